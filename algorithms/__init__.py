@@ -1,0 +1,1 @@
+"""The built-in algorithms. Each uses the public API of lollipy and nothing else."""

@@ -1,0 +1,1 @@
+"""Keep graph algorithms up to date while the graph changes."""

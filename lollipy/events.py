@@ -1,0 +1,49 @@
+"""The columnar batch in which events travel from a source to the router."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+
+class Op(IntEnum):
+    ADD_EDGE = 0
+    REMOVE_EDGE = 1
+    SET_WEIGHT = 2
+    ADD_VERTEX = 3
+    REMOVE_VERTEX = 4
+    EXPIRE = 5  # made by the window: remove the copy with this weight and serial, if it is still there
+    QUERY = 6
+
+
+@dataclass(frozen=True)
+class Events:
+    """Aligned columns, one row per event.
+
+    `src` and `dst` are int64, or object arrays of `int` and `str`. A vertex event repeats its id in both,
+    and a query holds 0. In `weight` and `time`, NaN means "not given", so a source refuses a written NaN.
+    """
+
+    op: np.ndarray  # uint8
+    src: np.ndarray
+    dst: np.ndarray
+    weight: np.ndarray | None = None  # float64
+    time: np.ndarray | None = None  # float64 seconds
+    row: np.ndarray | None = None  # int64 line or row numbers for messages, from 1
+    serial: np.ndarray | None = None  # int64, rising: the window's name for each copy
+    origin: str = ""  # the file or call that `row` refers to
+
+    def __len__(self) -> int:
+        return len(self.op)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> Events:
+        optional = (self.weight, self.time, self.row, self.serial)
+        weight, time, row, serial = (None if column is None else column[rows] for column in optional)
+        return Events(self.op[rows], self.src[rows], self.dst[rows], weight, time, row, serial, self.origin)
+
+    def where(self, index: int) -> str:
+        """Name the event at `index` the way its author would look for it."""
+        row = index + 1 if self.row is None else int(self.row[index])
+        return f"{self.origin}, row {row}" if self.origin else f"row {row}"
