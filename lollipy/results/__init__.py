@@ -1,0 +1,1 @@
+"""Answers to queries, and the files and tables they are handed on as."""

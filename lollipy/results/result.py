@@ -1,0 +1,219 @@
+"""The answer to a query: one row per vertex."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections import namedtuple
+from collections.abc import Iterator, Mapping, Set
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lollipy.errors import InputError, UnknownVertexError, UsageError, suggest
+from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, Labels, as_label
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+    import pyarrow
+
+_PREVIEW_ROWS = 10
+_ROWS_PER_STEP = 4096
+
+
+@cache
+def row_type(names: tuple[str, ...]) -> Any:
+    """Return the named tuple `(vertex, *names)`."""
+    return namedtuple("Row", ("vertex", *names))
+
+
+class Result:
+    """Rows in id order: integers ascending, then strings. It stays valid after its engine closes.
+
+    Sorting and translating wait until they are needed, so a query costs only the copy out of the workers.
+    """
+
+    def __init__(
+        self,
+        keys: np.ndarray,
+        columns: Mapping[str, np.ndarray],
+        labels: Labels,
+        vertex_columns: Set[str] = frozenset(),
+        removed: np.ndarray | None = None,
+    ) -> None:
+        self._keys = keys
+        self._values = columns
+        self._labels = labels
+        self._vertex_columns = vertex_columns
+        self._removed = removed
+        self._ordered: dict[str, np.ndarray] = {}
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the algorithm's result columns."""
+        return tuple(self._values)
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """The vertices: int64, or objects where some id is not a 64-bit signed integer."""
+        return self._labels.labels(self._keys[self._order])
+
+    @cached_property
+    def removed(self) -> np.ndarray:
+        """In the answer of `changes()`, the ids that are gone."""
+        keys = np.empty(0, np.int64) if self._removed is None else self._removed
+        return self._labels.labels(keys[_id_order(keys, np.argsort(keys), self._labels)])
+
+    def column(self, name: str) -> np.ndarray:
+        """Return one column, aligned with `ids`. A column of vertices holds None where there is none."""
+        if name == "vertex":
+            return self.ids
+        if name not in self._values:
+            raise UsageError(f"there is no column {name!r}. {suggest(name, self._values)}")
+        if name not in self._ordered:
+            self._ordered[name] = self._read(name, self._order)
+        return self._ordered[name]
+
+    def path(self, vertex: Label) -> list[Label] | None:
+        """Return the vertices from the source to `vertex`, or None if it is unreachable."""
+        if "predecessor" not in self._vertex_columns:
+            raise UsageError("this result has no paths, because it has no predecessor column")
+        predecessors = self._values["predecessor"]
+        trail = [self._require(vertex)]
+        while (key := int(predecessors[trail[-1]])) != NO_VERTEX:
+            if (index := self._find_key(key)) is None:
+                raise UsageError(f"the path to {vertex!r} leaves these rows: use query(), not changes()")
+            if len(trail) == len(self):
+                raise UsageError(f"the predecessors of {vertex!r} form a cycle")
+            trail.append(index)
+        if len(trail) == 1 and not self._is_source(trail[0]):
+            return None
+        return self._labels.labels(self._keys[trail[::-1]]).tolist()
+
+    def to_arrow(self) -> pyarrow.Table:
+        """Return a table. Where ids mix integers and strings, all of them become strings."""
+        from lollipy.results.arrow import to_table
+
+        columns = {
+            name: values[self._order] for name, values in {"vertex": self._keys, **self._values}.items()
+        }
+        return to_table(columns, {"vertex", *self._vertex_columns}, self._labels)
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """Return a data frame. Integer predecessors are nullable integers, never floats."""
+        import pandas
+
+        columns: dict[str, Any] = {name: self.column(name) for name in ("vertex", *self._values)}
+        for name in self._vertex_columns:
+            keys = self._values[name][self._order]
+            missing = keys == NO_VERTEX
+            if self.ids.dtype == np.int64 and (missing | (keys >= FIRST_PLAIN_KEY)).all():
+                columns[name] = pandas.arrays.IntegerArray(keys, missing)
+        return pandas.DataFrame(columns)
+
+    def to_networkx(self) -> networkx.DiGraph:
+        """Return the vertices with their columns as attributes, and an edge from each predecessor."""
+        import networkx
+
+        graph = networkx.DiGraph()
+        graph.add_nodes_from((vertex, dict(zip(self._values, rest, strict=True))) for vertex, *rest in self)
+        if "predecessor" in self._vertex_columns:
+            graph.add_edges_from((row.predecessor, row.vertex) for row in self if row.predecessor is not None)
+        return graph
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __contains__(self, vertex: object) -> bool:
+        return self._find(vertex) is not None
+
+    def __getitem__(self, vertex: Label) -> Any:
+        return self._rows(np.array([self._require(vertex)]))[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        for start in range(0, len(self), _ROWS_PER_STEP):
+            yield from self._rows(self._order[start : start + _ROWS_PER_STEP])
+
+    def __repr__(self) -> str:
+        cells = self._preview()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.rjust, row, widths)) for row in cells]
+        return "\n".join([f"Result: {self._caption()}", *lines])
+
+    def _repr_html_(self) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        head, *body = self._preview()
+        return (
+            f"<table><caption>{self._caption()}</caption><thead>{line('th', head)}</thead>"
+            f"<tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
+        )
+
+    def _caption(self) -> str:
+        caption = "1 vertex" if len(self) == 1 else f"{len(self):,} vertices"
+        if len(self.removed):
+            caption += f", {len(self.removed):,} removed"
+        return caption + (f" (the first {_PREVIEW_ROWS} shown)" if len(self) > _PREVIEW_ROWS else "")
+
+    def _preview(self) -> list[list[str]]:
+        rows = self._rows(self._order[:_PREVIEW_ROWS])
+        return [["vertex", *self._values], *([_cell(value) for value in row] for row in rows)]
+
+    @cached_property
+    def _key_order(self) -> np.ndarray:
+        return np.argsort(self._keys)
+
+    @cached_property
+    def _sorted_keys(self) -> np.ndarray:
+        return self._keys[self._key_order]
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return _id_order(self._keys, self._key_order, self._labels)
+
+    def _read(self, name: str, indices: np.ndarray) -> np.ndarray:
+        values = self._values[name][indices]
+        return self._labels.labels(values) if name in self._vertex_columns else values
+
+    def _rows(self, indices: np.ndarray) -> list[Any]:
+        columns = [self._labels.labels(self._keys[indices]), *(self._read(n, indices) for n in self._values)]
+        return list(map(row_type(self.columns), *(column.tolist() for column in columns)))
+
+    def _is_source(self, index: int) -> bool:
+        """Tell a source from an unreachable vertex, given that neither has a predecessor."""
+        return "distance" in self._values and math.isfinite(self._values["distance"][index])
+
+    def _find_key(self, key: int) -> int | None:
+        place = self._sorted_keys.searchsorted(key)
+        return int(self._key_order[place]) if place < len(self) and self._sorted_keys[place] == key else None
+
+    def _find(self, vertex: object) -> int | None:
+        try:
+            return self._find_key(self._labels.find(as_label(vertex)))
+        except InputError:
+            return None
+
+    def _require(self, vertex: object) -> int:
+        if (index := self._find(vertex)) is None:
+            raise UnknownVertexError(vertex)
+        return index
+
+
+def _id_order(keys: np.ndarray, key_order: np.ndarray, labels: Labels) -> np.ndarray:
+    """Turn the order of `keys` into that of their labels. Only interned keys, the lowest, can move."""
+    if not len(keys) or keys[key_order[0]] >= FIRST_PLAIN_KEY:
+        return key_order
+    interned, plain = np.split(key_order, [np.count_nonzero(keys < FIRST_PLAIN_KEY)])
+    names = labels.labels(keys[interned]).tolist()
+    ranks = sorted(range(len(names)), key=lambda index: (isinstance(names[index], str), names[index]))
+    below_plain = sum(isinstance(name, int) and name < 0 for name in names)
+    return np.concatenate([interned[ranks[:below_plain]], plain, interned[ranks[below_plain:]]])
+
+
+def _cell(value: object) -> str:
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = text if text.isprintable() else repr(text)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,60 @@
+"""Lengths of stream, as `window` and `query_every` give them: a count or a time."""
+
+import math
+import re
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from lollipy.errors import InputError, UsageError
+from lollipy.events import Events, Op
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_NUMBER_AND_UNIT = re.compile(r"([0-9][0-9_]*\.?[0-9]*(?:e[+-]?[0-9]+)?|\.[0-9]+)\s*([a-z]*)")
+
+
+class Span(NamedTuple):
+    length: float
+    timed: bool  # seconds if so, else a count
+
+
+def parse_span(key: str, value: int | float | str | timedelta) -> Span:
+    span = _read(value)
+    if span is None or not 0 < span.length < math.inf or not (span.timed or span.length.is_integer()):
+        raise UsageError(
+            f"{key} must be a positive count such as 5000, or a time such as 90s, 15m, 12h, 30d or 2w, "
+            f"not {value!r}"
+        )
+    return span
+
+
+def _read(value: object) -> Span | None:
+    if isinstance(value, timedelta):
+        return Span(value.total_seconds(), timed=True)
+    # A capital M could mean months or millions, so it is not folded into minutes.
+    match = None if "M" in str(value) else _NUMBER_AND_UNIT.fullmatch(str(value).strip().lower())
+    if not match or (match[2] and match[2] not in _SECONDS):
+        return None
+    return Span(float(match[1].replace("_", "")) * _SECONDS.get(match[2], 1), timed=bool(match[2]))
+
+
+def require_times(key: str, events: Events) -> None:
+    """Refuse a batch that a span of time cannot be measured over."""
+    unusable = events.op == Op.ADD_EDGE.value
+    if events.time is not None:
+        unusable = (unusable & np.isnan(events.time)) | np.isinf(events.time)
+    if unusable.any():
+        raise InputError(
+            f"{events.where(int(unusable.argmax()))}: {key} is a span of time, but this event has no finite "
+            f"time. Name the time column with columns=, or give {key} as a count, with no unit"
+        )
+
+
+def running_time(events: Events, before: float) -> np.ndarray:
+    """Return the highest time so far at each row. Rows ahead of the stream's first time share that time."""
+    if events.time is None:
+        return np.full(len(events), before)
+    if before == -math.inf and len(known := events.time[~np.isnan(events.time)]):
+        before = known[0]
+    return np.maximum.accumulate(np.fmax(events.time, before))
