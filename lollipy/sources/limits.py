@@ -1,0 +1,11 @@
+"""Sizes. The limits lie above real use and turn a wrong file into a quick refusal."""
+
+MAX_LINE_BYTES = 16 * 2**20
+MAX_ID_LENGTH = 10_000
+MAX_QUOTED_LINES = 1_000
+MAX_DECLARED_VERTICES = 500_000_000
+MAX_DECLARED_EDGES = 10**12
+
+BLOCK_BYTES = 2**20
+BATCH_ROWS = 2**17
+SAMPLE_ROWS = 1_000

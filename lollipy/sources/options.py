@@ -1,0 +1,79 @@
+"""The keys that say how to read an input."""
+
+import codecs
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args, get_origin
+
+from lollipy.errors import UsageError, suggest
+from lollipy.sources.columns import parse_columns
+
+Format = Literal[
+    "auto", "events", "edges", "csv", "tsv", "snap", "konect", "ldbc", "vertices", "adjacency",
+    "adjacency_graph", "dimacs", "mtx", "jsonl", "parquet", "arrow",
+]  # fmt: skip
+
+DELIMITERS = {"space": " ", "tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
+
+
+def _key(default: Any, help: str) -> Any:
+    return field(default=default, metadata={"help": help})
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read an input. `auto` and None mean that the input itself decides."""
+
+    format: Format = _key("auto", "the input's format")  # noqa: RUF009
+    columns: str | None = _key(None, "by position (src,dst,_,time) or by header (src:from,dst:to)")
+    on_error: Literal["stop", "skip"] = _key("stop", "stop at a bad row, or skip and count it")
+    sort: bool = _key(False, "order the events by time, stably")
+    weights: bool = _key(True, "false ignores the input's weights, so that every edge weighs 1")
+    symmetric: bool | None = _key(None, "whether each row stands for both directions (as the file says)")
+    header: bool | None = _key(None, "whether the first row names the columns (detected)")
+    delimiter: str | None = _key(None, "space, tab, comma, semicolon, pipe or one character (detected)")
+    comments: str = _key("#%", "the characters that start a comment line, or none")
+    encoding: str | None = _key(None, "the text encoding, such as cp1251 (detected)")
+    decimal: Literal["auto", "point", "comma"] = _key("auto", "the decimal mark")
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = _key("auto", "how to read a date such as 01/02/03")
+    time_unit: Literal["auto", "s", "ms", "us", "ns"] = _key("auto", "the unit of numeric times")
+
+    def __post_init__(self) -> None:
+        for key in fields(self):
+            _check_type(key.name, key.type, getattr(self, key.name))
+        if self.columns is not None:
+            parse_columns(self.columns)
+        if self.encoding is not None:
+            _check_encoding(self.encoding)
+        mark = self.separator
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n.-'):
+            raise UsageError(
+                f"delimiter is space, tab, comma, semicolon, pipe or a punctuation mark, not {mark!r}"
+            )
+
+    @property
+    def separator(self) -> str | None:
+        """The delimiter as one character; a space stands for any run of blanks."""
+        if self.delimiter is None:
+            return "\t" if self.format == "tsv" else None
+        return DELIMITERS.get(self.delimiter, self.delimiter)
+
+    @property
+    def comment_marks(self) -> tuple[str, ...]:
+        return () if self.comments == "none" else tuple(self.comments)
+
+
+def _check_type(name: str, annotation: Any, value: object) -> None:
+    if get_origin(annotation) is Literal:
+        if value not in get_args(annotation):
+            raise UsageError(f"{name} cannot be {value!r}. {suggest(str(value), get_args(annotation))}")
+    elif not isinstance(value, annotation):
+        expected = "text" if isinstance("", annotation) else "true or false"
+        raise UsageError(f"{name} must be {expected}, not {value!r}")
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "a".encode(name)
+        codecs.getincrementaldecoder(name)
+    except (LookupError, ValueError):
+        raise UsageError(f"encoding {name!r} is unknown; examples are utf-8, utf-16 and cp1251") from None

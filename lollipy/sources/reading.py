@@ -1,0 +1,110 @@
+"""What one pass over an input shares: its options, its account of itself, and its bad rows."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from lollipy.errors import InputError
+from lollipy.events import Events, Op
+from lollipy.labels import Label
+from lollipy.sources.columns import AmbiguityError
+from lollipy.sources.limits import BATCH_ROWS
+from lollipy.sources.options import ReadOptions
+
+Event = tuple[int, Label, Label, float, float]  # op, src, dst, weight, time
+Item = TypeVar("Item")
+
+QUERY: Event = (Op.QUERY, 0, 0, math.nan, math.nan)
+_EXAMPLES = 5
+
+
+@dataclass
+class Reading:
+    name: str
+    options: ReadOptions
+    nonnegative: bool = False
+    undirected: bool = False
+    facts: list[str] = field(default_factory=list)  # the pieces of the description
+    symmetric: bool = False  # the input says that each row stands for both directions
+    progress: float | None = None
+    skipped: int = 0
+    skipped_examples: list[str] = field(default_factory=list)
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.symmetric if self.options.symmetric is None else self.options.symmetric
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        return LocatedError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")
+
+    def reject(self, row: int, cause: InputError) -> None:
+        """Stop at a bad row, or count it under on_error=skip."""
+        error = self.error(str(cause), row)
+        if self.options.on_error == "stop" or isinstance(cause, AmbiguityError):
+            raise error from None
+        self.skipped += 1
+        if len(self.skipped_examples) < _EXAMPLES:
+            self.skipped_examples.append(str(error))
+
+    def collect(
+        self, items: Iterable[tuple[int, Item]], convert: Callable[[Item], Event | None]
+    ) -> Iterator[Events]:
+        """Convert numbered items one at a time. The events before a bad row come out before its error."""
+        events: list[Event] = []
+        rows: list[int] = []
+        for row, item in items:
+            try:
+                event = convert(item)
+            except InputError as cause:
+                if events and self.options.on_error == "stop":
+                    yield self._batch(events, rows)
+                self.reject(row, cause)
+                continue
+            if event is not None:
+                events.append(event)
+                rows.append(row)
+                if len(events) == BATCH_ROWS:
+                    yield self._batch(events, rows)
+                    events, rows = [], []
+        if events:
+            yield self._batch(events, rows)
+
+    def _batch(self, events: list[Event], rows: list[int]) -> Events:
+        op, src, dst, weight, time = ([event[at] for event in events] for at in range(5))
+        return Events(
+            np.array(op, np.uint8),
+            label_array(src),
+            label_array(dst),
+            if_given(np.array(weight, np.float64)),
+            if_given(np.array(time, np.float64)),
+            np.array(rows, np.int64),
+            origin=self.name,
+        )
+
+    def numbered_vertices(self, first: int, count: int, row: int) -> Iterator[Events]:
+        """Add the vertices that a size line declares."""
+        for start in range(first, first + count, BATCH_ROWS):
+            ids = np.arange(start, min(start + BATCH_ROWS, first + count), dtype=np.int64)
+            op = np.full(len(ids), Op.ADD_VERTEX, np.uint8)
+            yield Events(op, ids, ids, row=np.full(len(ids), row, np.int64), origin=self.name)
+
+
+class LocatedError(InputError):
+    """An error whose message already names its input."""
+
+
+def label_array(labels: list) -> np.ndarray:
+    """Pack plain labels as int64 where they all fit, and else as objects."""
+    if str not in set(map(type, labels)):
+        try:
+            return np.array(labels, np.int64)
+        except OverflowError:
+            pass
+    return np.array(labels, object)
+
+
+def if_given(column: np.ndarray) -> np.ndarray | None:
+    return None if np.isnan(column).all() else column

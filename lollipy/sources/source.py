@@ -1,0 +1,206 @@
+"""One pass over one input, whatever it is."""
+
+import io
+import os
+import stat
+import sys
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from lollipy.errors import InputError, UsageError, suggest
+from lollipy.events import Events
+from lollipy.sources import limits, streams
+from lollipy.sources.files import read_file
+from lollipy.sources.memory import read_object
+from lollipy.sources.mirroring import mirror
+from lollipy.sources.options import ReadOptions
+from lollipy.sources.reading import LocatedError, Reading
+
+Opener = Callable[[ExitStack], Iterator[Events]]
+
+DEFAULTS = ReadOptions()
+
+
+class Source:
+    """The events of one input, in batches. It can be iterated once, and closes itself at the end."""
+
+    def __init__(
+        self, reading: Reading, opener: Opener, path: Path | None = None, live: bool = False
+    ) -> None:
+        self.name = reading.name
+        self.path = path
+        self.live = live
+        self._reading, self._opener = reading, opener
+        self._stack = ExitStack()
+        self._used = False
+        # Opening live input waits for its writer, so that is left to the first batch.
+        with self._closing_on_error():
+            self._batches = None if live else opener(self._stack)
+
+    @property
+    def description(self) -> str:
+        """One line that says how the input is read."""
+        reading = self._reading
+        facts = list(reading.facts) or ["not read yet"]
+        if reading.is_symmetric:
+            facts.append("undirected" if reading.undirected else "undirected, so each edge is mirrored")
+        if reading.options.sort:
+            facts.append("sorted by time")
+        line = f"{self.name}: {'; '.join(facts)}"
+        return "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
+
+    @property
+    def progress(self) -> float | None:
+        return self._reading.progress
+
+    @property
+    def skipped(self) -> int:
+        return self._reading.skipped
+
+    @property
+    def skipped_examples(self) -> list[str]:
+        return self._reading.skipped_examples
+
+    def __iter__(self) -> Generator[Events, None, None]:
+        if self._used:
+            raise UsageError(f"{self.name} has been read or closed; open it again")
+        self._used = True
+        return self._read()
+
+    def _read(self) -> Generator[Events, None, None]:
+        reading = self._reading
+        with self._closing_on_error():
+            batches = self._batches or self._opener(self._stack)
+            if reading.options.sort:
+                from lollipy.sources.sorting import sort_by_time
+
+                batches = sort_by_time(batches, reading)
+            for events in batches:
+                for start in range(0, len(events), limits.BATCH_ROWS):
+                    part = events[start : start + limits.BATCH_ROWS]
+                    yield mirror(part) if reading.is_symmetric and not reading.undirected else part
+        reading.progress = None if self.live else 1.0
+        self.close()
+
+    @contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.close()
+            if isinstance(error, InputError) and not isinstance(error, LocatedError):
+                raise self._reading.error(str(error)) from None
+            if isinstance(error, OSError) and (self.path or self.live):
+                raise self._reading.error(f"cannot be read ({error.strerror or error})") from None
+            raise
+
+    def close(self) -> None:
+        self._used = True
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def open_source(
+    data: Any,
+    options: ReadOptions = DEFAULTS,
+    *,
+    nonnegative: bool = False,
+    undirected: bool = False,
+    seed: int = 0,
+) -> Source:
+    """Open a path, "-", a generator spec, an open file, or events, a table or a graph in memory.
+
+    `nonnegative` refuses negative weights. `undirected` says that the caller mirrors every event itself.
+    """
+
+    def reading(name: str) -> Reading:
+        return Reading(name, options, nonnegative, undirected)
+
+    if isinstance(data, io.IOBase):
+        return _open_stream(data, reading(str(getattr(data, "name", "stream"))))
+    if not isinstance(data, str | os.PathLike):
+        held = reading(type(data).__name__)
+        return Source(held, lambda _: read_object(data, held))
+    name = os.fsdecode(data)
+    if data == "-":
+        return _open_stream(sys.stdin, reading("standard input"))
+    if isinstance(data, str) and not os.path.isfile(name):
+        from lollipy.sources.generators import is_generator
+
+        if is_generator(name):
+            return _open_generator(seed, reading(name))
+    return _open_path(Path(os.path.expanduser(name)), reading(name))
+
+
+def _open_stream(file: Any, reading: Reading) -> Source:
+    if file is None:
+        raise reading.error("it is closed")
+    file = getattr(file, "buffer", file) if file is sys.stdin else file
+    chunks: Iterator[bytes]
+    if isinstance(file, io.TextIOBase):
+        reading.options = replace(reading.options, encoding="utf-8")
+        chunks = (line.encode(errors="surrogatepass") for line in streams.text_chunks(file))
+    else:
+        chunks = streams.live_chunks(file)
+    return Source(reading, lambda stack: read_file(chunks, None, None, reading, stack), live=True)
+
+
+def _open_path(path: Path, reading: Reading) -> Source:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        raise reading.error(f"there is no such file{_nearest_file(path)}") from None
+    except (OSError, ValueError) as error:
+        raise reading.error(f"cannot be read ({getattr(error, 'strerror', error)})") from None
+    if stat.S_ISDIR(status.st_mode):
+        raise reading.error("this is a folder; name a file in it")
+    if not os.access(path, os.R_OK):
+        raise reading.error("cannot be read (Permission denied)")
+    live = not stat.S_ISREG(status.st_mode)
+
+    def opener(stack: ExitStack) -> Iterator[Events]:
+        file = stack.enter_context(path.open("rb"))
+        if live:
+            return read_file(streams.live_chunks(file), path, None, reading, stack)
+        return read_file(streams.file_chunks(file, status.st_size, reading), path, file, reading, stack)
+
+    return Source(reading, opener, path, live)
+
+
+def _nearest_file(path: Path) -> str:
+    try:
+        hint = suggest(path.name, os.listdir(path.parent))
+    except OSError:
+        return ""
+    return f". {hint}" if hint.startswith("Did you mean") else ""
+
+
+def _open_generator(seed: int, reading: Reading) -> Source:
+    from lollipy.sources.generators import generate
+
+    total, batches = generate(reading.name, seed)
+    reading.facts += ["generated", f"{total:,} events", f"seed={seed}"]
+    reading.progress = 0.0
+
+    def numbered(_: ExitStack) -> Iterator[Events]:
+        done = 0
+        for events in batches:
+            row = np.arange(done + 1, done + len(events) + 1, dtype=np.int64)
+            done += len(events)
+            reading.progress = min(done / max(total, 1), 1.0)
+            weight = events.weight
+            if weight is not None and not reading.options.weights:
+                weight = np.where(np.isnan(weight), np.nan, 1.0)
+            yield replace(events, weight=weight, row=row, origin=reading.name)
+
+    return Source(reading, numbered)
