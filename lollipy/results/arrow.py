@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Labels
-from lollipy.results.jsonl import to_json
+from lollipy.results.json_text import to_json
 
 
 def to_table(columns: Mapping[str, np.ndarray], id_names: Set[str], labels: Labels) -> pa.Table:

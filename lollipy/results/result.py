@@ -202,6 +202,15 @@ class Result:
         return index
 
 
+def measurements(result: Result) -> dict[str, np.ndarray]:
+    """Return the columns that hold quantities rather than ids or objects, without sorting them."""
+    return {
+        name: values
+        for name, values in result._values.items()
+        if name not in result._vertex_columns and values.ndim == 1 and values.dtype.kind in "iuf"
+    }
+
+
 def _id_order(keys: np.ndarray, key_order: np.ndarray, labels: Labels) -> np.ndarray:
     """Turn the order of `keys` into that of their labels. Only interned keys, the lowest, can move."""
     if not len(keys) or keys[key_order[0]] >= FIRST_PLAIN_KEY:

@@ -19,7 +19,8 @@ _BYTES_PER_BATCH = 1024
 
 def spooled(batches: Iterable[Events], memory_bytes: int = MEMORY_BYTES) -> Iterator[Events]:
     """Yield `batches` again, the first only after the last has been read without an error."""
-    remaining, held, size = iter(batches), [], 0
+    remaining, size = iter(batches), 0
+    held: list[Events] = []
     for batch in remaining:
         size += _footprint(batch)
         if size > memory_bytes:

@@ -1,0 +1,108 @@
+"""Choosing a subcommand, and turning the way it ends into an exit status."""
+
+import importlib
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from lollipy.cli.arguments import Arguments
+from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
+from lollipy.errors import InputError, LollipyError, UsageError, suggest
+
+# Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
+COMMANDS = {
+    "run": ("lollipy.cli.run", "run an algorithm over a stream of graph events"),
+    "list": ("lollipy.cli.listing", "show the algorithms and their parameters"),
+    "inspect": ("lollipy.cli.inspection", "show how a file would be read, without running anything"),
+}
+_HELP_FLAGS = ("-h", "--help")
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does so that workers and unfinished files are cleared away."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    debug = False
+    try:
+        with _unwinding_on_sigterm(), notices():
+            arguments = Arguments([word for word in words[1:] if word not in _HELP_FLAGS])
+            debug = arguments.flag("debug")
+            _dispatch(words, arguments)
+        return 0
+    except ReaderGoneError:
+        return 0
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            say(traceback.format_exc().rstrip())
+        status, message = _explain(error)
+        say(f"lollipy: {message}")
+        return status
+    finally:
+        release_closed_pipes()
+
+
+def _dispatch(words: list[str], arguments: Arguments) -> None:
+    if not words or words[0] in _HELP_FLAGS or words == ["help"]:
+        show(_overview())
+    elif words[0] in ("--version", "-V"):
+        from importlib.metadata import version
+
+        show(f"lollipy {version('lollipy')}")
+    elif words[0] == "help":
+        _dispatch([words[1], "--help"], Arguments(words[2:]))
+    elif words[0] in COMMANDS:
+        command = importlib.import_module(COMMANDS[words[0]][0])
+        if any(word in _HELP_FLAGS for word in words):
+            show(command.describe(arguments))
+        else:
+            command.execute(arguments)
+    elif "=" in words[0] or words[0].startswith("--"):
+        raise UsageError(f"a command comes first, as in: lollipy run {' '.join(words)}")
+    else:
+        raise UsageError(f"unknown command {words[0]!r}. {suggest(words[0], COMMANDS)}")
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<12}{summary}" for name, (_, summary) in COMMANDS.items())
+    return (
+        "Keep graph algorithms up to date while the graph changes.\n\n"
+        f"usage: lollipy COMMAND [key=value ...]\n\n{commands}\n\n"
+        "  lollipy run algorithm=sssp_del\n"
+        "  lollipy run algorithm=sssp_del input=calls.txt source=1 window=30d output=tree.csv\n\n"
+        "`lollipy COMMAND --help` lists a command's keys, and `lollipy --version` gives the version."
+    )
+
+
+def _explain(error: BaseException) -> tuple[int, str]:
+    if isinstance(error, _Terminated):
+        return 128 + signal.SIGTERM, "terminated"
+    if isinstance(error, KeyboardInterrupt):
+        return 128 + signal.SIGINT, "interrupted"
+    if isinstance(error, UsageError | InputError):
+        return 2, f"error: {error}"
+    if isinstance(error, LollipyError | OSError):
+        return 1, f"error: {error}"
+    if isinstance(error, MemoryError):
+        return 1, "error: out of memory"
+    return 1, f"error: unexpected {type(error).__name__}: {error} (debug=true shows where)"
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    def terminate(*_: object) -> None:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,93 @@
+"""Results as Parquet."""
+
+import io
+from collections.abc import Iterator
+from typing import IO, Any
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from lollipy.results.arrow import as_text
+from lollipy.results.destination import Destination
+from lollipy.results.result import Result
+from lollipy.results.tables import answer_tables
+
+_ROWS_PER_GROUP = 1 << 17
+
+
+class ParquetWriter:
+    """Parks answers in `scratch` until the end: a file has one schema, and a late string id can widen it."""
+
+    def __init__(self, destination: Destination, scratch: IO[bytes]) -> None:
+        self._destination = destination
+        self._scratch = scratch
+        self._sizes: list[int] = []
+        self._types: dict[str, pa.DataType] = {}
+
+    def write(self, result: Result, query: int | None = None) -> None:
+        for table in answer_tables(result, query):
+            if table.num_rows or not self._types:
+                self._park(table)
+
+    def finish(self, final: Result) -> None:
+        if not self._types:
+            self._park(next(answer_tables(final, query=0)).slice(0, 0))
+        schema = pa.schema(self._types)
+        with pyarrow.parquet.ParquetWriter(_Stream(self._destination), schema) as writer:
+            for group in self._row_groups(schema):
+                writer.write_table(pa.concat_tables(group))
+
+    def _park(self, table: pa.Table) -> None:
+        for field in table.schema:
+            self._types[field.name] = _common_type(self._types.get(field.name, field.type), field.type)
+        buffer = pa.BufferOutputStream()
+        with pa.ipc.new_stream(buffer, table.schema) as writer:
+            writer.write_table(table)
+        with self._destination.reporting_errors():
+            self._sizes.append(self._scratch.write(buffer.getvalue()))
+            self._scratch.flush()
+
+    def _row_groups(self, schema: pa.Schema) -> Iterator[list[pa.Table]]:
+        self._scratch.seek(0)
+        group, rows = [], 0
+        for number, size in enumerate(self._sizes, 1):
+            table = pa.ipc.open_stream(self._scratch.read(size)).read_all()
+            group.append(
+                pa.Table.from_arrays(list(map(_widened, table.columns, schema.types)), schema=schema)
+            )
+            rows += table.num_rows
+            if rows >= _ROWS_PER_GROUP or number == len(self._sizes):
+                yield group
+                group, rows = [], 0
+
+
+class _Stream(io.RawIOBase):
+    """A destination as the file object that Arrow expects."""
+
+    def __init__(self, destination: Destination) -> None:
+        self._destination = destination
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self._destination.write(data)
+        return len(data)
+
+
+def _common_type(first: pa.DataType, second: pa.DataType) -> pa.DataType:
+    if {first, second} == {pa.int64(), pa.uint64()}:
+        return pa.string()  # neither holds the other
+    try:
+        schemas = [pa.schema({"column": kind}) for kind in (first, second)]
+        return pa.unify_schemas(schemas, promote_options="permissive").types[0]
+    except pa.ArrowException:
+        return pa.string()
+
+
+def _widened(column: pa.ChunkedArray, kind: pa.DataType) -> pa.Array | pa.ChunkedArray:
+    if column.type == kind:
+        return column
+    if pa.types.is_nested(kind):
+        return pa.array(column.to_pylist(), kind)
+    return as_text(column) if kind == pa.string() else column.cast(kind, safe=False)
