@@ -82,7 +82,7 @@ def run(
         sources = []
         for name in options.input:
             source = open_source(
-                os.path.expanduser(name),
+                name,
                 reading or ReadOptions(),
                 nonnegative=algorithm.nonnegative_weights,
                 undirected=settings.undirected,
@@ -98,6 +98,7 @@ def run(
         from lollipy.engine import Engine
 
         engine = stack.enter_context(Engine(algorithm, **(engine_keys or {}), **(parameters or {})))
+        engine._warns_at_query = False  # the source may still be to come; closing warns if it never did
         began = time.perf_counter()
         loop = _Loop(engine, sinks, schedule, throttle, on_progress)
         loop.read(sources)

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from lollipy import __version__
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
@@ -51,9 +52,7 @@ def _dispatch(words: list[str], arguments: Arguments) -> None:
     if not words or words[0] in _HELP_FLAGS or words == ["help"]:
         show(_overview())
     elif words[0] in ("--version", "-V"):
-        from importlib.metadata import version
-
-        show(f"lollipy {version('lollipy')}")
+        show(f"lollipy {__version__}")
     elif words[0] == "help":
         _dispatch([words[1], "--help"], Arguments(words[2:]))
     elif words[0] in COMMANDS:

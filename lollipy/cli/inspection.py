@@ -1,7 +1,5 @@
 """`lollipy inspect`."""
 
-import os
-
 from lollipy.cli.arguments import Arguments, required
 from lollipy.cli.console import show
 from lollipy.cli.keys import help_section, keys_of, switches, values_for
@@ -19,7 +17,7 @@ def execute(arguments: Arguments) -> None:
     if not names:
         raise UsageError("name the file to inspect: lollipy inspect FILE")
     for index, name in enumerate(names):
-        show(("\n" if index else "") + inspect_source(os.path.expanduser(name), options).rstrip("\n"))
+        show(("\n" if index else "") + inspect_source(name, options).rstrip("\n"))
 
 
 def describe(arguments: Arguments) -> str:

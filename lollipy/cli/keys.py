@@ -36,7 +36,7 @@ class Key:
     def describe(self) -> str:
         text = self.help
         if not all(choice in text for choice in self.choices):
-            text += f": {', '.join(self.choices)}"
+            text += f" [{', '.join(self.choices)}]"
         if self.default is None:
             return text
         default = ",".join(self.default) if isinstance(self.default, tuple) else self.default

@@ -1,14 +1,16 @@
 """`lollipy list`."""
 
 import inspect
+from contextlib import suppress
 from typing import Any
 
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import algorithms
+from lollipy.api.schema import Schema
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import show
 from lollipy.cli.keys import help_rows
-from lollipy.errors import UsageError
+from lollipy.errors import PluginError, UsageError
 
 
 def execute(arguments: Arguments) -> None:
@@ -36,6 +38,6 @@ def parameter_rows(algorithm: type) -> list[tuple[str, str]]:
 def _entry(name: str, algorithm: Any) -> str:
     summary = inspect.cleandoc(algorithm.__doc__ or "").partition("\n")[0]
     rows = parameter_rows(algorithm)
-    if algorithm.results:
-        rows.append(("result", ", ".join(["vertex", *algorithm.results])))
+    with suppress(PluginError):  # running a misdeclared algorithm explains it; the others should still list
+        rows.append(("result", ", ".join(["vertex", *Schema(algorithm, compile=False).results])))
     return "\n".join(filter(None, [f"{name}: {summary}" if summary else name, help_rows(rows)]))

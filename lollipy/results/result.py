@@ -42,12 +42,14 @@ class Result:
         labels: Labels,
         vertex_columns: Set[str] = frozenset(),
         removed: np.ndarray | None = None,
+        roots: Set[int] | None = None,
     ) -> None:
         self._keys = keys
         self._values = columns
         self._labels = labels
         self._vertex_columns = vertex_columns
         self._removed = removed
+        self._roots = roots  # the keys that paths start from; by default, those at a finite distance
         self._ordered: dict[str, np.ndarray] = {}
 
     @property
@@ -184,6 +186,8 @@ class Result:
 
     def _is_source(self, index: int) -> bool:
         """Tell a source from an unreachable vertex, given that neither has a predecessor."""
+        if self._roots is not None:
+            return int(self._keys[index]) in self._roots
         return "distance" in self._values and math.isfinite(self._values["distance"][index])
 
     def _find_key(self, key: int) -> int | None:

@@ -25,12 +25,12 @@ def generate(spec: str, seed: int) -> tuple[int, Iterator[Events]]:
     """Return the number of rows, queries included, and the batches that hold them."""
     rng = np.random.default_rng(int(seed) % 2**64)
     if spec == "demo":
-        return _DEMO_ROUNDS * (_DEMO_ADDITIONS + _DEMO_REMOVALS + 1), _numbered(spec, _demo(rng))
+        return _DEMO_ROUNDS * (_DEMO_ADDITIONS + _DEMO_REMOVALS + 1), _demo(rng)
     if spec.startswith("rmat:"):
         scale = _size(spec, "rmat:SCALE", 1, _MAX_SCALE)
-        return _EDGES_PER_VERTEX << scale, _numbered(spec, _rmat(scale, _EDGES_PER_VERTEX << scale, rng))
+        return _EDGES_PER_VERTEX << scale, _rmat(scale, _EDGES_PER_VERTEX << scale, rng)
     side = _size(spec, "grid:SIDE", 2, _MAX_SIDE)
-    return 4 * side * (side - 1), _numbered(spec, _grid(side, rng))
+    return 4 * side * (side - 1), _grid(side, rng)
 
 
 def _size(spec: str, form: str, lowest: int, highest: int) -> int:
@@ -38,14 +38,6 @@ def _size(spec: str, form: str, lowest: int, highest: int) -> int:
     if not (text.isdecimal() and len(text) < 10 and lowest <= int(text) <= highest):
         raise UsageError(f"{form} takes a whole number from {lowest} to {highest:,}, not {text!r}")
     return int(text)
-
-
-def _numbered(origin: str, batches: Iterator[Events]) -> Iterator[Events]:
-    first = 1
-    for batch in batches:
-        rows = np.arange(first, first + len(batch))
-        yield Events(batch.op, batch.src, batch.dst, batch.weight, row=rows, origin=origin)
-        first += len(batch)
 
 
 def _batch(op: Op, src: np.ndarray, dst: np.ndarray, weight: np.ndarray | None = None) -> Events:

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from lollipy.errors import UnknownVertexError, UsageError
-from lollipy.labels import Labels
+from lollipy.labels import NO_VERTEX, Labels
 from lollipy.results.result import Result, row_type
 
 BIG = 2**62 + 1  # a float cannot hold it
@@ -49,6 +49,12 @@ def test_paths(tree):
         tree(ROWS[:1]).path(7)
     with pytest.raises(UsageError, match="cycle"):
         tree([(1, 0, 2), (2, 0, 1)]).path(1)
+
+
+def test_roots_tell_a_source_from_an_unreachable_vertex():
+    columns = {"width": np.array([inf, 0]), "predecessor": np.full(2, NO_VERTEX)}
+    result = Result(np.array([1, 2]), columns, Labels(), {"predecessor"}, roots={1})
+    assert (result.path(1), result.path(2)) == ([1], None)
 
 
 def test_an_empty_result(tree):

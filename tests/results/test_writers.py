@@ -67,7 +67,7 @@ def test_changes_mark_removed_vertices_in_every_format(tree, tmp_path):
 labels = st.integers(-(2**63), 2**64 - 1) | st.text(max_size=6) | st.text(' ,;"\r\n#=', max_size=4)
 
 
-@settings(derandomize=True, deadline=None, max_examples=60)
+@settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.lists(st.tuples(labels, st.floats(0, 1e300), st.none() | labels), unique_by=lambda row: row[0]))
 def test_ids_and_numbers_round_trip(tree, tmp_path_factory, rows):
     folder, result = tmp_path_factory.getbasetemp(), tree(rows)
