@@ -29,10 +29,17 @@ def read_block(block: Block, plan: Plan, origin: str) -> Events | None:
 def _has_padded_number(data: bytes, delimiter: int) -> bool:
     """Whether a cell starts as 007 does. Arrow would read it as 7."""
     text = np.frombuffer(data, np.uint8)
-    starts = (text[:-2] == delimiter) | (text[:-2] == ord("\n"))
-    starts &= text[1:-1] == _ZERO
-    starts &= text[2:] - np.uint8(_ZERO) < 10
-    return bool(starts.any()) or (data[:1] == b"0" and data[1:2].isdigit())
+    starts = text[:-1] <= ord(",")  # a newline and most delimiters; digits and the point lie above
+    if delimiter > ord(","):
+        starts |= text[:-1] == delimiter
+    starts &= text[1:] == _ZERO
+    after = text[np.flatnonzero(starts) + 2]
+    return bool((after - np.uint8(_ZERO) < 10).any()) or (data[:1] == b"0" and data[1:2].isdigit())
+
+
+def _floats(column: pa.Array) -> np.ndarray:
+    is_whole = pa.types.is_integer(column.type)
+    return values(column, np.int64 if is_whole else np.float64).astype(np.float64, copy=False)
 
 
 def _read_numbers(block: Block, plan: Plan, origin: str) -> Events:
@@ -45,11 +52,14 @@ def _read_numbers(block: Block, plan: Plan, origin: str) -> Events:
     require(schema.optional or width >= layout.width)
     # With no sign, blank or letter but an exponent's, every integer that Arrow takes is plainly spelled.
     plain = b"0123456789\n" + mark + (b"" if schema.decimal == "comma" else b".eE")
-    require(not first_line.translate(None, plain))
+    require(not first_line.translate(None, plain + b"+-"))
     if others := data.translate(None, plain):
-        require(not others.strip(b"+-") and data.count(b"e-") + data.count(b"e+") == len(others))
+        require(data.count(b"e-") + data.count(b"e+") == len(others))
+    require(not any(mark.encode() in plain for mark in plan.comments))
     require(not _has_padded_number(data, mark[0]))
-    types = {str(at): pa.int64() if at in (layout.src, layout.dst) else pa.float64() for at in range(width)}
+    whole = not any(symbol in data for symbol in b".eE")  # integers parse faster
+    ids = (layout.src, layout.dst)
+    types = {str(at): pa.int64() if whole or at in ids else pa.float64() for at in range(width)}
     table = pyarrow.csv.read_csv(
         pa.py_buffer(data),
         pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(data) + 1),
@@ -62,8 +72,8 @@ def _read_numbers(block: Block, plan: Plan, origin: str) -> Events:
     check_declared(src, dst, schema)
     weight = time = None
     if schema.weights and layout.weight is not None and layout.weight < width:
-        weight = check_weights(values(columns[layout.weight], np.float64), schema)
+        weight = check_weights(_floats(columns[layout.weight]), schema)
     if layout.time is not None and layout.time < width:
-        time = scale_times(values(columns[layout.time], np.float64), schema)
+        time = scale_times(_floats(columns[layout.time]), schema)
     row = np.arange(block.row, block.row + len(src), dtype=np.int64)
     return Events(np.zeros(len(src), np.uint8), src, dst, weight, time, row, origin=origin)

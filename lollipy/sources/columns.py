@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 from lollipy.errors import InputError, UsageError, suggest
 
@@ -28,7 +29,7 @@ _WORDS = {
     "op": set(),
 }
 _NUMBERED_END = re.compile(r"(node|vertex|id|user|person|protein|gene)(id)?([12ab])(id)?")
-_LETTER_ENDS = (("u", "v"), ("start", "end"))
+_LETTER_ENDS = (("u", "v"), ("s", "t"), ("i", "j"), ("start", "end"))
 _EXAMPLE = "columns=src:NAME,dst:NAME,weight:NAME,time:NAME"
 
 
@@ -46,11 +47,11 @@ class Layout:
     time: int | None = None
     op: int | None = None
 
-    @property
+    @cached_property
     def positions(self) -> dict[str, int]:
         return {role: at for role, at in asdict(self).items() if at is not None}
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max(self.positions.values()) + 1
 
@@ -157,7 +158,13 @@ def layout_from_names(names: Sequence[str], spec: str | None, weights: bool = Tr
 
 def _usual_layout(names: Sequence[str], weights: bool) -> Layout:
     found: dict[str, int] = {}
-    for role in ROLES:
+    plain = [plain_name(name) for name in names]
+    if not names_endpoints(names, None):
+        for src, dst in _LETTER_ENDS:
+            if src in plain and dst in plain:
+                found = {"src": plain.index(src), "dst": plain.index(dst)}
+                break
+    for role in [role for role in ROLES if role not in found]:
         options = [at for at in _candidates(role, names) if at not in found.values()]
         if len(options) > 1 and (weights or role != "weight"):
             rivals = " or ".join(repr(names[at]) for at in options)
@@ -167,10 +174,6 @@ def _usual_layout(names: Sequence[str], weights: bool) -> Layout:
     if "src" in found and "dst" in found:
         return Layout(**found)
     rest = [at for at, name in enumerate(names) if at not in found.values() and name]
-    plain = [plain_name(name) for name in names]
-    for pair in _LETTER_ENDS:
-        if set(pair) <= set(plain):
-            rest = [plain.index(name) for name in pair]
     missing = [role for role in ("src", "dst") if role not in found]
     if len(rest) != len(missing) or any(plain[at] in ("id", "index") for at in rest):
         listed = ", ".join(name[:40] for name in names[:30])

@@ -8,8 +8,9 @@ from lollipy.sources import limits
 from lollipy.sources.columns import AmbiguityError, Layout
 from lollipy.sources.dialect import SPACE, OpenQuoteError, split
 from lollipy.sources.lines import Block
-from lollipy.sources.plan import AMBIGUOUS_LETTERS, Plan, fits_edge
-from lollipy.sources.reading import Event, Reading
+from lollipy.sources.numerals import looks_numeric, shown
+from lollipy.sources.plan import AMBIGUOUS_LETTERS, LEAST_GUESSED_TIME, Plan, fits_edge, is_integer
+from lollipy.sources.reading import QUERY, Event, Reading
 from lollipy.sources.schema import EVENT_LAYOUT, LOG_WORDS, VERTEX_OPS
 
 SMALL_BLOCK = 2**15  # below this, importing and calling pyarrow costs more than it saves
@@ -18,7 +19,6 @@ SMALL_BLOCK = 2**15  # below this, importing and calling pyarrow costs more than
 class DelimitedReader:
     def __init__(self, plan: Plan, reading: Reading) -> None:
         self._plan, self._reading = plan, reading
-        self._event_width = plan.event_layout.width
         self._open: list[str] = []  # the lines so far of a row that is inside quotes
         self._open_row = 0
         self._letters_were_events: bool | None = None
@@ -70,10 +70,17 @@ class DelimitedReader:
         if isinstance(cells, InputError):
             raise cells
         plan = self._plan
+        if cells in (["q"], ["Q"]) and not plan.schema.declared:
+            return QUERY
         if plan.letters != "never":
             op = LOG_WORDS.get(cells[0].lower())
             if op is not None and (plan.letters == "always" or self._is_event(op, cells)):
                 return self._logged_event(op, cells[1:])
+        if plan.is_log and len(cells) > 2 and [is_integer(text) for text in cells[:3]] == [False, True, True]:
+            raise InputError(
+                f"{shown(cells[0])} is not an operation (a, d, u, av, dv, q); "
+                "if it is a vertex, set format=edges"
+            )
         if not plan.fewest <= len(cells) <= plan.most:
             raise InputError(plan.width_fault(len(cells)))
         return plan.schema.event(cells)
@@ -81,18 +88,20 @@ class DelimitedReader:
     def _is_event(self, op: Op, cells: list[str]) -> bool:
         """Among named vertices a letter is a vertex if its row fits the others. No file may need both."""
         if op == Op.QUERY:
-            return len(cells) == 1
+            return False
         is_event = not fits_edge(cells, self._plan.fewest, self._plan.most)
         if is_event and op not in VERTEX_OPS and len(cells) < 3:
             return False
-        doubtful = not is_event and cells[0].lower() not in ("a", "d", "u")
-        if self._letters_were_events is (not is_event) or (doubtful and cells[0].islower()):
+        numbered = self._plan.mixed_ids and len(cells) > 2 and all(map(is_integer, cells[1:3]))
+        doubtful = not is_event and (numbered or cells[0] in ("av", "dv", "+", "-"))
+        if doubtful or self._letters_were_events is (not is_event):
             raise AmbiguityError(AMBIGUOUS_LETTERS)
         self._letters_were_events = is_event
         return is_event
 
     def _logged_event(self, op: Op, cells: list[str]) -> Event:
-        layout = self._plan.event_layout
+        plan = self._plan
+        layout = EVENT_LAYOUT if plan.guessed_times and len(cells) > 3 else plan.event_layout
         if op == Op.QUERY:
             fewest, most, usage = 0, 0, "q"
         elif op in VERTEX_OPS:
@@ -100,10 +109,13 @@ class DelimitedReader:
         elif op == Op.SET_WEIGHT:
             fewest, most, usage, layout = 3, 4, "u SRC DST WEIGHT", EVENT_LAYOUT
         else:
-            fewest, most, usage = 2, self._event_width, "a|d SRC DST [WEIGHT [TIME]]"
+            fewest, most, usage = 2, layout.width, "a|d SRC DST [WEIGHT [TIME]]"
         if not fewest <= len(cells) <= most:
             raise InputError(
                 f"this row is too {'short' if len(cells) < fewest else 'long'} for `{usage}`; "
                 "if its first cell is a vertex, set format=edges"
             )
-        return self._plan.event_schema.event(cells, op, layout)
+        event = plan.event_schema.event(cells, op, layout)
+        if plan.guessed_times and event[-1] < LEAST_GUESSED_TIME and looks_numeric(cells[2]):
+            return plan.event_schema.event(cells, op, EVENT_LAYOUT)
+        return event

@@ -101,6 +101,8 @@ def _is_spaced(lines: Sequence[str], delimiter: str) -> bool:
     if delimiter == "\t":
         # Tabs that align, or that mix with spaces between numbers.
         cells = [try_split(line, "\t") for line in lines]
+        if len(set(map(len, cells))) == 1 < len(set(map(len, rows))):
+            return False
         aligned = 2 * sum("" in row[:2] for row in cells) > len(cells)
         plain = all(
             looks_numeric(text) or text.lower() in LOG_WORDS for row in rows[1:] or rows for text in row

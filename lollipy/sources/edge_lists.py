@@ -6,22 +6,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lollipy.events import Op
-from lollipy.labels import parse_label
 from lollipy.sources.columns import AmbiguityError, Layout
 from lollipy.sources.dialect import NAMES, SPACE, has_attributes, try_split, usual_width
 from lollipy.sources.headers import Top, find_top
-from lollipy.sources.plan import AMBIGUOUS_LETTERS, Letters, Plan, fits_edge
+from lollipy.sources.plan import AMBIGUOUS_LETTERS, Letters, Plan, fits_edge, is_integer, is_value
 from lollipy.sources.reading import Reading
 from lollipy.sources.schema import (
     EVENT_LAYOUT,
     LOG_WORDS,
     SIGNS,
-    VERTEX_OPS,
     column,
     make_schema,
     named_layout,
     unnamed_layout,
 )
+from lollipy.sources.times import look_like_times
 
 KONECT_HEADER = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
 _UNDIRECTED_HEADER = re.compile(r"#\s*undirected graph", re.IGNORECASE)
@@ -36,13 +35,17 @@ def plan_edge_list(sample: list[tuple[int, str]], reading: Reading, kind: str) -
     rows = [cells for line in content if (cells := try_split(line, top.delimiter))]
     reading.symmetric |= any(_UNDIRECTED_HEADER.match(line) for _, line in sample[:20])
     if top.names is not None:
-        plan, title = _plan_named(top, top.names, rows, reading), "table with a header"
+        plan = _plan_named(top, top.names, rows, reading)
+        title = "edge list, columns named in a comment" if top.commented else "table with a header"
     elif kind == "konect":
         plan, title = _plan_konect(top, sample[0][1] if sample else "", rows, reading), "KONECT edge list"
     else:
         plan = _plan_unnamed(top, rows, reading, kind, any(map(has_attributes, content)))
-        is_log = plan.letters == "always" and (kind == "events" or any(_letter(r) is not None for r in rows))
-        title = "event log" if is_log else "LDBC edge list" if kind == "ldbc" else "edge list, no header"
+        title = "event log" if plan.is_log else "LDBC edge list" if kind == "ldbc" else "edge list, no header"
+    if top.names is None and reading.options.header is None and _is_odd_one_out(rows):
+        reading.warn(f"{content[0][:40]!r} is read as an edge; if it is a title, put # before it")
+    if not rows:
+        title += ", no rows"
     reading.facts[:0] = [title, f"delimiter={NAMES.get(top.delimiter, top.delimiter)}"]
     reading.facts += plan.schema.describe(top.names)
     if top.title:
@@ -50,37 +53,56 @@ def plan_edge_list(sample: list[tuple[int, str]], reading: Reading, kind: str) -
     return plan
 
 
-def _is_integer(text: object) -> bool:
-    return isinstance(parse_label(str(text)), int)
+def _is_odd_one_out(rows: Rows) -> bool:
+    """Whether the first row alone has names, as `Road network 2024` has above rows of numbers."""
+    if len(rows) < 3 or len(rows[0]) < 2 or _letter(rows[0]) is not None or any(map(is_value, rows[0][:2])):
+        return False
+    return all(is_integer(text) for cells in rows[1:] for text in cells[:2])
 
 
 def _letter(cells: list[str]) -> Op | None:
     return LOG_WORDS.get(cells[0].lower())
 
 
+def _letters_under_header(top: Top, layout: Layout, rows: Rows, reading: Reading) -> Letters:
+    """A header speaks for every row, except in a list of numbers that has a log's lines among them."""
+    kind = reading.options.format
+    if (layout.src, layout.dst, layout.op) != (0, 1, None) or kind not in ("auto", "snap", "events"):
+        return "never"
+    plain = [cells for cells in rows if _letter(cells) is None]
+    numbered = bool(plain) and all(is_integer(cells[0]) for cells in plain)
+    if kind == "events" or (numbered and (top.commented or top.delimiter == SPACE)):
+        return "always"
+    if numbered and any(_is_numbered_event(cells) for cells in rows):
+        raise AmbiguityError(AMBIGUOUS_LETTERS)
+    return "never"
+
+
+def _is_numbered_event(cells: list[str]) -> bool:
+    return _letter(cells) is not None and len(cells) > 2 and is_integer(cells[1]) and is_integer(cells[2])
+
+
 def _plan_named(top: Top, names: list[str], rows: Rows, reading: Reading) -> Plan:
     layout = named_layout(reading, names, rows)
-    schema = make_schema(reading, layout, rows, top.delimiter)
+    letters = _letters_under_header(top, layout, rows, reading)
+    plain = [cells for cells in rows if letters == "never" or _letter(cells) is None]
+    plain = [cells for cells in plain if cells != names]
     spaced = top.delimiter == SPACE
-    # Between delimiters an absent cell is an empty one, which the schema reports by its role.
-    fewest = len(names) if spaced and layout.op is None else 1
-    first_cells = column(rows, 0)
-    numbered = all(_is_integer(cells[0]) or _letter(cells) is not None for cells in rows)
-    leads_with_ids = (layout.src, layout.dst, layout.op) == (0, 1, None)
-    logged = reading.options.format == "events" or (
-        reading.options.format == "auto" and numbered and any(map(_is_integer, first_cells))
+    leading_names = 0 not in layout.positions.values() or (
+        0 in (layout.src, layout.dst) and not all(is_integer(cells[0]) for cells in plain)
     )
     return Plan(
-        schema,
+        make_schema(reading, layout, plain, top.delimiter),
         top.delimiter,
-        fewest,
+        # Between delimiters an absent cell is an empty one, which the schema reports by its role.
+        len(names) if spaced and layout.op is None else 1,
         len(names),
         top.comments,
         top.first_row,
         header=names,
-        letters="always" if logged and leads_with_ids else "never",
-        event_layout=layout,
-        marks_start_names=not spaced and not (first_cells and numbered and 0 in (layout.src, layout.dst)),
+        letters=letters,
+        event_layout=layout if layout.width > 2 else EVENT_LAYOUT,
+        marks_start_names=leading_names and not spaced and not top.commented,
     )
 
 
@@ -113,22 +135,33 @@ def _letters(rows: Rows, reading: Reading, kind: str) -> Letters:
         return "never"
     plain = [cells for cells in rows if _letter(cells) is None]
     lettered = [cells for cells in rows if _letter(cells) is not None]
-    if plain and all(_is_integer(cells[0]) for cells in plain):
+    if not plain:
+        return _letters_alone(lettered)
+    # A few unreadable lines in a log are faults to report, not a reason to doubt the rest.
+    width = usual_width(plain)
+    named = sum(len(cells) == width and not is_integer(cells[0]) for cells in plain)
+    mostly_events = sum(map(_is_numbered_event, lettered)) >= len(plain)
+    if (not named or mostly_events) and not any(text in ("a", "d", "u") for text in column(plain, 1)):
         return "always"
-    if plain:
-        width = usual_width(plain)
-        events = [cells for cells in lettered if len(cells) > 2 and not fits_edge(cells, width, width)]
-        # A few unreadable lines in a log are faults to report, not a reason to doubt the rest.
-        return "always" if len(events) > len(plain) else "unfit"
-    if not lettered or any(_letter(cells) in (*VERTEX_OPS, Op.QUERY) and len(cells) < 3 for cells in rows):
-        return "always"
-    width = len(lettered[0])
-    if any(cells[0] in "+-" or not fits_edge(cells, width, width) for cells in lettered):
-        return "always"
-    if width < 2 or any(_is_integer(cells[1]) for cells in lettered):
-        return "always"
-    if width == 2:
-        return "unfit"
+    if width > 2 and not any(map(is_value, column(plain, 2))):
+        # With words in the third column, `a x y` fits both readings.
+        if any(len(cells) == width for cells in lettered):
+            raise AmbiguityError(AMBIGUOUS_LETTERS)
+        return "unfit" if lettered else "never"
+    events = sum(len(cells) > 2 and not fits_edge(cells, width, width) for cells in lettered)
+    return "always" if events > len(plain) else "unfit"
+
+
+def _letters_alone(rows: Rows) -> Letters:
+    """Decide for a sample in which every row starts with a letter."""
+    width = len(rows[0]) if rows else 0
+    for cells in rows:
+        if width < 2 or cells[0].lower() not in ("a", "d", "u") or not fits_edge(cells, width, width):
+            return "always"
+        if is_integer(cells[1]):
+            return "always"
+    if width <= 2:
+        return "unfit" if rows else "always"
     raise AmbiguityError(AMBIGUOUS_LETTERS)
 
 
@@ -137,24 +170,33 @@ def _plan_unnamed(top: Top, rows: Rows, reading: Reading, kind: str, attributes:
     plain = [cells for cells in rows if letters == "never" or _letter(cells) is None]
     if letters == "unfit":
         plain = plain or [cells for cells in rows if len(cells) > 1]
-    logged = [cells[1:] for cells in rows if letters == "always" and _letter(cells) is not None]
-    is_log = kind == "events" or len(logged) > len(plain) or not rows
+    logged = [cells[1:] for cells in rows if letters == "always" and _letter(cells) not in (None, Op.QUERY)]
+    is_log = letters == "always" and (kind == "events" or len(logged) >= len(plain))
     width = usual_width(plain)
     chosen = reading.options.columns is not None
-    if not chosen and (is_log or attributes):
+    timed = not chosen and kind != "ldbc" and not attributes and look_like_times(column(plain, 2))
+    free = (is_log or attributes) and not chosen and not timed
+    if free:
         layout = EVENT_LAYOUT
-    elif not chosen and kind == "ldbc":
+    elif kind == "ldbc" and not chosen:
         layout = Layout(weight=2 if width > 2 else None)
     else:
         layout = unnamed_layout(reading, width, plain)
-    schema = make_schema(reading, layout, [*plain, *logged], top.delimiter)
+    schema = make_schema(reading, layout, plain if timed else [*plain, *logged], top.delimiter)
     if layout.op is not None:
         letters, fewest, most = "never", 1, sys.maxsize
     elif chosen:
+        # Between blanks, a row with more cells than the rest is probably a name with a space.
         fewest, most = layout.width, max(width, layout.width) if top.delimiter == SPACE else sys.maxsize
-    elif is_log or attributes:
+    elif free:
         schema, fewest, most = replace(schema, optional=True), 2, 4
     else:
         fewest = most = width
-    event_layout = layout if chosen or layout.time == 2 else EVENT_LAYOUT
-    return Plan(schema, top.delimiter, fewest, most, top.comments, top.first_row, None, letters, event_layout)
+    plan = Plan(schema, top.delimiter, fewest, most, top.comments, top.first_row, letters=letters)
+    return replace(
+        plan,
+        event_layout=layout if chosen or layout.time == 2 else EVENT_LAYOUT,
+        is_log=is_log and letters == "always",
+        mixed_ids=any(is_integer(cells[0]) for cells in plain),
+        guessed_times=timed and layout.time == 2,
+    )

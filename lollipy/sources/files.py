@@ -84,7 +84,9 @@ def _can_start(lines: list[str], options: ReadOptions) -> bool:
     if all(line.startswith("c ") or line == "c" for line in content):
         # Either DIMACS comments or the edges of a vertex named c.
         return bool(content) and options.format in ("edges", "events")
-    if declared.MATRIX_BANNER.match(lines[0]):
+    if content[-1].strip().lower() == "q":
+        return True
+    if options.header or declared.MATRIX_BANNER.match(lines[0]):
         return len(content) > 1
     return content[-1].lstrip()[0] == "{" or not is_known_header(content[-1], options)
 

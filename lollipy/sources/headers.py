@@ -23,6 +23,7 @@ class Top:
     first_row: int = 1
     names: list[str] | None = None
     title: str = ""
+    commented: bool = False  # the names come from a comment
 
     def is_comment(self, line: str) -> bool:
         return line.lstrip().startswith(self.comments)
@@ -106,16 +107,16 @@ def _commented_header(sample: Lines, content: Lines, delimiter: str, options: Re
     if not above or (options.columns and ":" not in options.columns):
         return None
     rows = [try_split(line, delimiter) for _, line in content]
+    rows = [cells for cells in rows if cells and cells[0].lower() not in LOG_WORDS]
     for mark in (delimiter, SPACE, ","):
         names = try_split(above[-1].lstrip("#% \t"), mark)
         prose = mark == SPACE and not options.columns and not names_endpoints(names[:2], None)
         prose &= "to" in names or "from" in names
-        lettered = any(cells and cells[0].lower() in LOG_WORDS for cells in rows)
-        if len(names) != usual_width(rows) or not _is_header(names, options) or prose or lettered:
+        if len(names) != usual_width(rows) or not _is_header(names, options) or prose or not rows:
             continue
         # A name that is not known says nothing, and the column is then judged by its values.
         if options.columns or _all_known(names):
-            return Top(delimiter, options.comment_marks, content[0][0], names)
+            return Top(delimiter, options.comment_marks, content[0][0], names, commented=True)
     return None
 
 
@@ -154,6 +155,8 @@ def _is_logged(cells: list[str], below: Sequence[list[str]]) -> bool:
     """Whether a row that starts with an operation letter is an event, unlike the header `u v w`."""
     if cells[0].lower() not in LOG_WORDS:
         return False
+    if len(cells) != usual_width(below):
+        return True
     return [text.lower() for text in cells[:2]] not in (["u", "v"], ["a", "b"]) or any(
         row and row[0].lower() in LOG_WORDS for row in below
     )

@@ -1,13 +1,12 @@
 """Text in any encoding and with any line ending, as numbered blocks of whole UTF-8 lines."""
 
 import codecs
-import warnings
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from lollipy.errors import LollipyWarning
 from lollipy.sources import limits
 from lollipy.sources.reading import Reading
 
@@ -19,6 +18,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SAMPLE_BYTES = 2**20
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 class Block(NamedTuple):
@@ -99,18 +99,22 @@ class Text:
         return Block(block.row, data)
 
     def _recode(self, row: int, line: bytes) -> bytes:
-        for encoding in ("utf-8", "cp1252") if self._may_guess else ("utf-8",):
-            try:
-                text = line.decode(encoding)
-            except UnicodeDecodeError:
-                continue
-            if encoding == "cp1252" and not self._guessed:
-                self._guessed = True
-                self._reading.facts.append("encoding=cp1252 (a guess)")
-                advice = "not UTF-8, so read as Windows-1252; if names look wrong, set encoding="
-                warnings.warn(str(self._reading.error(advice, row)), LollipyWarning, stacklevel=2)
-            return text.encode()
-        raise self._reading.error("the text is not UTF-8; name its encoding, as in encoding=cp1250", row)
+        """Read the bytes that are not UTF-8 as Windows-1252, and say so once."""
+        text = line.decode(errors="surrogateescape")
+        if not _NOT_UTF8.search(text):
+            return line
+        refusal = self._reading.error("the text is not UTF-8; name its encoding, as in encoding=cp1250", row)
+        if not self._may_guess:
+            raise refusal
+        try:
+            text = _NOT_UTF8.sub(lambda run: run[0].encode(errors="surrogateescape").decode("cp1252"), text)
+        except UnicodeDecodeError:
+            raise refusal from None
+        if not self._guessed:
+            self._guessed = True
+            self._reading.facts.append("encoding=cp1252 (a guess)")
+            self._reading.warn("not UTF-8, so read as Windows-1252; if names look wrong, set encoding=", row)
+        return text.encode()
 
     def sample(self, enough: Callable[[list[str]], bool]) -> list[tuple[int, str]]:
         """Return the first non-blank lines. Live input is awaited only until `enough` accepts them."""

@@ -35,7 +35,7 @@ class ReadOptions:
     encoding: str | None = _key(None, "the text encoding, such as cp1251 (detected)")
     decimal: Literal["auto", "point", "comma"] = _key("auto", "the decimal mark")
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = _key("auto", "how to read a date such as 01/02/03")
-    time_unit: Literal["auto", "s", "ms", "us", "ns"] = _key("auto", "the unit of numeric times")
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "excel"] = _key("auto", "the unit of numeric times")
 
     def __post_init__(self) -> None:
         for key in fields(self):

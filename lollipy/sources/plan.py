@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
+from lollipy.labels import parse_label
 from lollipy.sources.columns import Layout
 from lollipy.sources.dialect import SPACE, try_split
 from lollipy.sources.numerals import looks_numeric
@@ -14,9 +15,16 @@ from lollipy.sources.times import looks_like_date
 # When a first cell such as `a` or `d` is an operation; "unfit" is when its row is no plain edge.
 Letters = Literal["always", "unfit", "never"]
 
+# Among guessed times, the 5 in `a 1 2 5` is still a weight.
+LEAST_GUESSED_TIME = 1e8
+
 AMBIGUOUS_LETTERS = (
     "a first cell such as `a` or `d` could be an operation or a vertex; set format=events or format=edges"
 )
+
+
+def is_integer(text: object) -> bool:
+    return isinstance(parse_label(str(text)), int)
 
 
 def is_value(text: object) -> bool:
@@ -38,6 +46,9 @@ class Plan:
     header: list[str] | None = None
     letters: Letters = "never"
     event_layout: Layout = EVENT_LAYOUT  # of the cells after an operation letter
+    is_log: bool = False  # most rows have a letter, so `x 1 2` is a mistyped one
+    mixed_ids: bool = False  # integers among the names, so `d 1 2` could well be an event
+    guessed_times: bool = False  # the third column is a time only by its looks
     marks_start_names: bool = False  # a full row such as `#tag,x` is data
 
     @cached_property

@@ -1,17 +1,18 @@
 """What one pass over an input shares: its options, its account of itself, and its bad rows."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 
-from lollipy.errors import InputError
+from lollipy.errors import InputError, LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.labels import Label
+from lollipy.sources import limits
 from lollipy.sources.columns import AmbiguityError
-from lollipy.sources.limits import BATCH_ROWS
 from lollipy.sources.options import ReadOptions
 
 Event = tuple[int, Label, Label, float, float]  # op, src, dst, weight, time
@@ -40,6 +41,9 @@ class Reading:
     def error(self, message: str, row: int | None = None) -> InputError:
         return LocatedError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")
 
+    def warn(self, message: str, row: int | None = None) -> None:
+        warnings.warn(str(self.error(message, row)), LollipyWarning, stacklevel=2)
+
     def reject(self, row: int, cause: InputError) -> None:
         """Stop at a bad row, or count it under on_error=skip."""
         error = self.error(str(cause), row)
@@ -66,7 +70,7 @@ class Reading:
             if event is not None:
                 events.append(event)
                 rows.append(row)
-                if len(events) == BATCH_ROWS:
+                if len(events) == limits.BATCH_ROWS:
                     yield self._batch(events, rows)
                     events, rows = [], []
         if events:
@@ -86,8 +90,8 @@ class Reading:
 
     def numbered_vertices(self, first: int, count: int, row: int) -> Iterator[Events]:
         """Add the vertices that a size line declares."""
-        for start in range(first, first + count, BATCH_ROWS):
-            ids = np.arange(start, min(start + BATCH_ROWS, first + count), dtype=np.int64)
+        for start in range(first, first + count, limits.BATCH_ROWS):
+            ids = np.arange(start, min(start + limits.BATCH_ROWS, first + count), dtype=np.int64)
             op = np.full(len(ids), Op.ADD_VERTEX, np.uint8)
             yield Events(op, ids, ids, row=np.full(len(ids), row, np.int64), origin=self.name)
 

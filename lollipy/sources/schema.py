@@ -1,6 +1,7 @@
 """The meaning of a row's cells, and the exact conversion of one row to one event."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -13,7 +14,7 @@ from lollipy.sources.columns import AmbiguityError, Layout, layout_from_names, p
 from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.numerals import detect_decimal, looks_numeric, parse_number, shown
 from lollipy.sources.reading import QUERY, Event, Reading
-from lollipy.sources.times import TimeStyle, look_like_times
+from lollipy.sources.times import TimeStyle, look_like_serial_dates, look_like_times
 
 Rows = Sequence[Sequence[object]]
 
@@ -32,6 +33,7 @@ _TABLE_WORDS = {
 }
 VERTEX_OPS = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
 EVENT_LAYOUT = Layout(weight=2, time=3)
+_WHOLE_FLOAT = re.compile(r"[0-9]+\.0+|[0-9]\.[0-9]+e\+[0-9]{2}")
 _IGNORE_WEIGHTS = "To ignore the weights, set weights=false"
 
 
@@ -96,19 +98,18 @@ class Schema:
         if op == Op.QUERY:
             return QUERY
         src = self.label(cell(cells, layout.src), "src")
-        required = op == Op.ADD_EDGE and not self.optional
-        weight = time = math.nan
-        if layout.time is not None:
-            if not _blank(value := cell(cells, layout.time)):
-                time = self.time(value)
-            elif required:
-                raise InputError("the time is missing")
-        if op in VERTEX_OPS:
-            return op, src, src, weight, time
-        dst = self.label(cell(cells, layout.dst), "dst")
+        dst = src if op in VERTEX_OPS else self.label(cell(cells, layout.dst), "dst")
         if self.declared:
             _check_declared(src, self.declared[0])
             _check_declared(dst, self.declared[1])
+        required = op == Op.ADD_EDGE and not self.optional
+        weight = time = math.nan
+        if not _blank(value := cell(cells, layout.time)):
+            time = self.time(value)
+        elif required and layout.time is not None:
+            raise InputError("the time is missing")
+        if op in VERTEX_OPS:
+            return op, src, dst, weight, time
         if not self.weights:
             weight = 1.0 if op == Op.SET_WEIGHT else weight
         elif not _blank(value := cell(cells, layout.weight)):
@@ -146,9 +147,18 @@ def column(rows: Rows, at: int | None) -> list[object]:
     return [value for cells in rows if not _blank(value := cell(cells, at))]
 
 
+def _warn_of_float_ids(*columns: list[object], reading: Reading) -> None:
+    for ids in columns:
+        if ids and all(_WHOLE_FLOAT.fullmatch(str(label)) for label in ids):
+            reading.warn(f"ids such as {shown(ids[0])} are strings; write integer ids with no decimal point")
+            return
+
+
 def make_schema(reading: Reading, layout: Layout, sample: Rows, delimiter: str | None = None) -> Schema:
     """Settle how numbers and times are spelled. With no delimiter, the cells are typed values."""
     options = reading.options
+    if delimiter is not None:
+        _warn_of_float_ids(column(sample, layout.src), column(sample, layout.dst), reading=reading)
     times = column(sample, layout.time)
     decimal: str = options.decimal
     if decimal == "auto":
@@ -168,6 +178,13 @@ def make_schema(reading: Reading, layout: Layout, sample: Rows, delimiter: str |
 def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
     """Find the roles by name. Loose names such as `type` count only if their values bear them out."""
     layout = layout_from_names(names, reading.options.columns, reading.options.weights)
+    is_date = layout.time is not None and "date" in names[layout.time].lower()
+    if (
+        is_date
+        and reading.options.time_unit == "auto"
+        and look_like_serial_dates(column(sample, layout.time))
+    ):
+        raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
     for at, name in enumerate(map(plain_name, names)):
         if name not in ("type", "action", "event", "kind", "change") or at in layout.positions.values():
             continue
@@ -188,6 +205,15 @@ def _name_operations(words: set[str], name: str) -> bool:
     return 2 * len(words & _TABLE_WORDS.keys()) > len(words)
 
 
+def _starts_with_times(sample: Rows) -> bool:
+    """Large ids look like Unix times too, but then they fill both columns, or come in any order."""
+    first = column(sample, 0)
+    if not look_like_times(first) or look_like_times(column(sample, 1)):
+        return False
+    texts = [str(value) for value in first]
+    return not looks_numeric(first[0]) or (len(texts) > 3 and texts == sorted(texts) and texts[0] < texts[-1])
+
+
 def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
     """Find the roles in rows that have no header."""
     if spec := reading.options.columns:
@@ -198,12 +224,12 @@ def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
         )
     if width <= 2:
         return Layout()
+    if _starts_with_times(sample):
+        raise AmbiguityError("the first column looks like times; set columns=, as in columns=time,src,dst")
     timed = look_like_times(column(sample, 2))
     if width == 3:
         return Layout(time=2) if timed else Layout(weight=2)
     if width == 4 and (not timed or look_like_times(column(sample, 3))):
-        if look_like_times(column(sample, 0)):
-            raise AmbiguityError("the first column looks like times; set columns=, as in time,src,dst,weight")
         return EVENT_LAYOUT
     if width == 4 and not any(map(looks_numeric, column(sample, 3))):
         return Layout(time=2)

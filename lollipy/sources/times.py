@@ -14,6 +14,7 @@ from lollipy.sources.columns import AmbiguityError
 from lollipy.sources.numerals import looks_numeric, parse_number, shown
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_EXCEL_1970 = 25_569
 _UNIX_SPAN = (3e8, 4.2e9)  # 1979 to 2103
 _MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
 _DATE = re.compile(
@@ -61,6 +62,12 @@ def look_like_times(values: Sequence[object]) -> bool:
     return _unix_unit(values) is not None and any(number % 1e6 for number in _numbers(values))
 
 
+def look_like_serial_dates(values: Sequence[object]) -> bool:
+    """Whether these could be the day numbers that a spreadsheet keeps for the years 1970 to 2064."""
+    numbers = _numbers(values)
+    return bool(numbers) and all(_EXCEL_1970 <= number <= 60_000 for number in numbers)
+
+
 def _evident_order(match: re.Match[str]) -> str | None:
     first, mark, second, last = match.group(1, 2, 3, 4)
     if first.isalpha():
@@ -94,7 +101,7 @@ def _seconds(match: re.Match[str], order: str) -> float:
 
 @dataclass(frozen=True)
 class TimeStyle:
-    unit: str = "s"  # or "yyyymmdd"
+    unit: str = "s"  # or "excel" for a spreadsheet's days, or "yyyymmdd"
     order: str = "auto"
 
     @classmethod
@@ -138,7 +145,10 @@ class TimeStyle:
             return _seconds(match, self._order(match))
         if self.unit == "yyyymmdd" or (isinstance(value, str) and value[8:9] == "T"):
             return self._parse(datetime.fromisoformat(str(value)), decimal)
-        return parse_number(value, decimal, "time") / PER_SECOND[self.unit]
+        number = parse_number(value, decimal, "time")
+        if self.unit == "excel":
+            return round((number - _EXCEL_1970) * 86_400, 3)
+        return number / PER_SECOND[self.unit]
 
     def _order(self, match: re.Match[str]) -> str:
         evident = _evident_order(match)

@@ -8,7 +8,7 @@ from lollipy.events import Events, Op
 from lollipy.sources.columns import Layout
 from lollipy.sources.dialect import SPACE
 from lollipy.sources.lines import Block
-from lollipy.sources.plan import Plan
+from lollipy.sources.plan import LEAST_GUESSED_TIME, Plan
 from lollipy.sources.schema import LOG_WORDS, VERTEX_OPS
 from lollipy.sources.vectors import convert_columns, operations
 from lollipy.sources.views import flags, require, take, values
@@ -112,4 +112,8 @@ def read_tokens(block: Block, plan: Plan, origin: str) -> Events:
         at[_PLAIN] = _position(schema.layout, role, 0)
         return rows.column(at[letters], wanted)
 
-    return convert_columns(op, cells, schema, ~plain | schema.optional, rows.row, origin)
+    events = convert_columns(op, cells, schema, ~plain | schema.optional, rows.row, origin)
+    require(not (plan.is_log and plain.any() and events.src.dtype == object))
+    if plan.guessed_times and events.time is not None:
+        require(not (events.time[~plain] < LEAST_GUESSED_TIME).any())
+    return events

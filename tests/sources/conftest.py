@@ -1,0 +1,58 @@
+import math
+from pathlib import Path
+
+import pytest
+
+from lollipy.sources import ReadOptions, open_source
+
+LETTERS = ("a", "d", "u", "av", "dv", "expire", "q")
+
+
+def spell(batches):
+    """Events as tuples in the log's own shape, with None for a weight that is not given before a time."""
+    found = []
+    for events in batches:
+        absent = [math.nan] * len(events)
+        measures = [absent if column is None else column.tolist() for column in (events.weight, events.time)]
+        for op, src, dst, *rest in zip(
+            events.op, events.src.tolist(), events.dst.tolist(), *measures, strict=True
+        ):
+            rest = [None if math.isnan(value) else value for value in rest]
+            while rest and rest[-1] is None:
+                rest.pop()
+            letter = LETTERS[op]
+            ids = () if letter == "q" else (src,) if letter.endswith("v") else (src, dst)
+            found.append((letter, *ids, *rest))
+    return found
+
+
+class Reader:
+    """Reads text or bytes through a file, and anything else as it is."""
+
+    spell = staticmethod(spell)
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def open(self, data, name="graph.txt", nonnegative=False, undirected=False, **keys):
+        if isinstance(data, str | bytes):
+            path = self.folder / name
+            path.write_bytes(data.encode() if isinstance(data, str) else data)
+            data = path
+        return open_source(data, ReadOptions(**keys), nonnegative=nonnegative, undirected=undirected)
+
+    def __call__(self, data, **keys):
+        return spell(self.open(data, **keys))
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    return Reader(tmp_path_factory.mktemp("input"))
+
+
+@pytest.fixture
+def public_data():
+    folder = Path(__file__).resolve().parents[3] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the public graph files are absent")
+    return folder
