@@ -26,15 +26,24 @@ def read_block(block: Block, plan: Plan, origin: str) -> Events | None:
         return None
 
 
-def _has_padded_number(data: bytes, delimiter: int) -> bool:
-    """Whether a cell starts as 007 does. Arrow would read it as 7."""
+def _check_spelling(data: bytes, mark: bytes, plan: Plan) -> bool:
+    """Require that every integer Arrow could take is plainly spelled: not +7, 0x10 or 007.
+
+    Return whether all cells are integers, which parse faster.
+    """
     text = np.frombuffer(data, np.uint8)
-    starts = text[:-1] <= ord(",")  # a newline and most delimiters; digits and the point lie above
-    if delimiter > ord(","):
-        starts |= text[:-1] == delimiter
-    starts &= text[1:] == _ZERO
-    after = text[np.flatnonzero(starts) + 2]
-    return bool((after - np.uint8(_ZERO) < 10).any()) or (data[:1] == b"0" and data[1:2].isdigit())
+    breaks = (text == ord("\n")) | (text == mark[0])
+    digits = text - np.uint8(_ZERO) < 10
+    whole = np.count_nonzero(digits) + np.count_nonzero(breaks) == len(text)
+    if not whole:
+        others = data.translate(None, b"0123456789.eE\n" + mark)
+        require(plan.schema.decimal != "comma")
+        require(not others or data.count(b"e-") + data.count(b"e+") == len(others))
+    require(not any(comment in "0123456789.eE" + mark.decode() for comment in plan.comments))
+    padded = (text[:-1] == _ZERO) & digits[1:]
+    padded[1:] &= breaks[:-2]
+    require(not padded.any())
+    return bool(whole)
 
 
 def _floats(column: pa.Array) -> np.ndarray:
@@ -50,14 +59,8 @@ def _read_numbers(block: Block, plan: Plan, origin: str) -> Events:
     width = first_line.count(mark) + 1
     require(layout.op is None and max(plan.fewest, layout.src + 1, layout.dst + 1) <= width <= plan.most)
     require(schema.optional or width >= layout.width)
-    # With no sign, blank or letter but an exponent's, every integer that Arrow takes is plainly spelled.
-    plain = b"0123456789\n" + mark + (b"" if schema.decimal == "comma" else b".eE")
-    require(not first_line.translate(None, plain + b"+-"))
-    if others := data.translate(None, plain):
-        require(data.count(b"e-") + data.count(b"e+") == len(others))
-    require(not any(mark.encode() in plain for mark in plan.comments))
-    require(not _has_padded_number(data, mark[0]))
-    whole = not any(symbol in data for symbol in b".eE")  # integers parse faster
+    require(not first_line.translate(None, b"0123456789.eE+-" + mark))
+    whole = _check_spelling(data, mark, plan)
     ids = (layout.src, layout.dst)
     types = {str(at): pa.int64() if whole or at in ids else pa.float64() for at in range(width)}
     table = pyarrow.csv.read_csv(

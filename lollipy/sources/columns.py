@@ -28,7 +28,9 @@ _WORDS = {
     "time": {"timestamp", "date", "datetime"},
     "op": set(),
 }
-_NUMBERED_END = re.compile(r"(node|vertex|id|user|person|protein|gene)(id)?([12ab])(id)?")
+_NUMBERED_END = re.compile(
+    r"(node|vertex|id|user|person|name|character|word|city|author|protein|gene)(id)?([12ab])(id)?"
+)
 _LETTER_ENDS = (("u", "v"), ("s", "t"), ("i", "j"), ("start", "end"))
 _EXAMPLE = "columns=src:NAME,dst:NAME,weight:NAME,time:NAME"
 

@@ -43,7 +43,10 @@ def plan_edge_list(sample: list[tuple[int, str]], reading: Reading, kind: str) -
         plan = _plan_unnamed(top, rows, reading, kind, any(map(has_attributes, content)))
         title = "event log" if plan.is_log else "LDBC edge list" if kind == "ldbc" else "edge list, no header"
     if top.names is None and reading.options.header is None and _is_odd_one_out(rows):
-        reading.warn(f"{content[0][:40]!r} is read as an edge; if it is a title, put # before it")
+        reading.warn(
+            f"{content[0][:40]!r} is read as an edge; if it is a title, put # before it; "
+            "if it is a header, set header=true"
+        )
     if not rows:
         title += ", no rows"
     reading.facts[:0] = [title, f"delimiter={NAMES.get(top.delimiter, top.delimiter)}"]
@@ -54,10 +57,12 @@ def plan_edge_list(sample: list[tuple[int, str]], reading: Reading, kind: str) -
 
 
 def _is_odd_one_out(rows: Rows) -> bool:
-    """Whether the first row alone has names, as `Road network 2024` has above rows of numbers."""
+    """Whether the first row alone has names, or has names that never return among others that do."""
     if len(rows) < 3 or len(rows[0]) < 2 or _letter(rows[0]) is not None or any(map(is_value, rows[0][:2])):
         return False
-    return all(is_integer(text) for cells in rows[1:] for text in cells[:2])
+    ids = [text for cells in rows[1:] for text in cells[:2]]
+    lonely = len(rows[0]) == 2 and len(ids) > 4 * len(set(ids)) and set(rows[0]).isdisjoint(ids)
+    return lonely or all(map(is_integer, ids))
 
 
 def _letter(cells: list[str]) -> Op | None:
@@ -154,6 +159,8 @@ def _letters(rows: Rows, reading: Reading, kind: str) -> Letters:
 
 def _letters_alone(rows: Rows) -> Letters:
     """Decide for a sample in which every row starts with a letter."""
+    pairs = [cells for cells in rows if _letter(cells) != Op.QUERY]
+    rows = pairs if all(len(cells) == 2 for cells in pairs) else rows
     width = len(rows[0]) if rows else 0
     for cells in rows:
         if width < 2 or cells[0].lower() not in ("a", "d", "u") or not fits_edge(cells, width, width):

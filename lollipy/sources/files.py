@@ -109,7 +109,8 @@ def _format_by_content(lines: list[str]) -> str | None:
             raise InputError(
                 f"this looks like {name}, which is not read; save the edges as CSV or JSON Lines"
             )
-    return "jsonl" if re.match(r'\{\s*["}]|\[\s*["\d-].*,.*\]$', first) else None
+    first = next((line.strip() for line in lines if not line.startswith(("#", "// "))), "")
+    return "jsonl" if re.match(r'\{\s*["}]|\[\s*["\d-][^,]*,.*\]$', first) else None
 
 
 def _read_text(kind: str, text: Text, sample: declared.Sample, reading: Reading) -> Iterator[Events]:

@@ -79,7 +79,9 @@ def _known_header(content: Lines, usual: str, options: ReadOptions) -> Top | Non
             above = [try_split(text, delimiter) for _, text in content[:at]]
             if any(_resembles(cells, below, width, delimiter) for cells in above):
                 return None
-            if len(names) == 2 and not options.header and _recur(names, below):
+            if sum(len(cells) == width for cells in above) > 1 and not _value_columns(below, width):
+                return None
+            if len(names) == 2 and not options.header and (_recur(names, below) or _is_series(names, below)):
                 return None
             return Top(delimiter, options.comment_marks, row + 1, names, content[0][1].strip() if at else "")
     return None
@@ -93,7 +95,17 @@ def _value_columns(rows: Sequence[list[str]], width: int) -> list[int]:
 def _resembles(cells: list[str], rows: Sequence[list[str]], width: int, delimiter: str) -> bool:
     if cells and cells[0].lower() in LOG_WORDS and len(cells) <= 5 and delimiter == SPACE:
         return True
-    return len(cells) == width and all(is_value(cells[at]) for at in _value_columns(rows, width))
+    if len(cells) != width:
+        return False
+    values = _value_columns(rows, width)
+    return all(is_value(cells[at]) for at in values) if values else _recur(cells, rows)
+
+
+def _is_series(names: list[str], rows: Sequence[list[str]]) -> bool:
+    """Whether `node1 node2` is followed by more of its kind, or by nothing that says otherwise."""
+    stem = names[0].rstrip("0123456789")
+    ids = [cells[0] for cells in rows if len(cells) > 1]
+    return stem != names[0] and (not ids or any(text.startswith(stem) for text in ids))
 
 
 def _recur(names: list[str], rows: Sequence[list[str]]) -> bool:

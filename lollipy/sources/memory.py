@@ -102,14 +102,16 @@ def _read_items(data: Iterable[object], reading: Reading) -> Iterator[Events]:
     total = len(data) if isinstance(data, Sized) else 0
     items = map(_named, data)
     sample = list(itertools.islice(items, limits.SAMPLE_ROWS))
-    convert = ItemReader(sample, reading, textual=False).event
+    reader = ItemReader(sample, reading, textual=False)
+    everything = itertools.chain(sample, items)
 
     def batches() -> Iterator[Events]:
         done = 0
-        for events in reading.collect(enumerate(itertools.chain(sample, items), 1), convert):
-            done += len(events)
+        while part := list(itertools.islice(everything, limits.BATCH_ROWS)):
+            rows = range(done + 1, done + len(part) + 1)
+            done += len(part)
             reading.progress = min(done / total, 1.0) if total else None
-            yield events
+            yield from reader.read(part, rows)
 
     return batches()
 

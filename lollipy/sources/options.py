@@ -59,7 +59,7 @@ class ReadOptions:
 
     @property
     def comment_marks(self) -> tuple[str, ...]:
-        return () if self.comments == "none" else tuple(self.comments)
+        return () if self.comments == "none" else (*self.comments, "// ")
 
 
 def _check_type(name: str, annotation: Any, value: object) -> None:

@@ -1,7 +1,7 @@
 """Rows that name their own cells: JSON Lines, and dictionaries from Python."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from lollipy.sources.lines import Text
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.schema import Schema, make_schema, named_layout
 from lollipy.sources.tuples import TupleReader
+from lollipy.sources.uniform import convert_additions
 
 _MOST_SHAPES = 1_000
 
@@ -49,13 +50,25 @@ class RecordReader:
         absent = {"src": len(names), "dst": len(names)}
         return Layout(**(absent | {role: at for role, at in found.items() if at is not None}))
 
-    def event(self, record: Mapping[Any, Any]) -> Event:
-        keys = tuple(record)
+    def _layout(self, keys: tuple[Any, ...]) -> Layout:
         if (layout := self._layouts.get(keys)) is None:
             layout = self._layout_of([str(key) for key in keys], self._names)
             if len(self._layouts) < _MOST_SHAPES:
                 self._layouts[keys] = layout
-        return self._schema.event(list(record.values()), layout=layout)
+        return layout
+
+    def event(self, record: Mapping[Any, Any]) -> Event:
+        return self._schema.event(list(record.values()), layout=self._layout(tuple(record)))
+
+    def additions(self, records: Sequence[Any], rows: Sequence[int]) -> Events | None:
+        if len(shapes := set(map(tuple, records))) > 1:
+            return None
+        try:
+            layout = self._layout(shapes.pop())
+        except InputError:
+            return None
+        cells = [tuple(record.values()) for record in records]
+        return convert_additions(cells, layout, self._schema, rows, self._reading.name)
 
 
 def _has_op(names: list[str]) -> bool:
@@ -73,31 +86,37 @@ def read_json_lines(text: Text, sample: list[tuple[int, str]], reading: Reading)
     reading.facts.insert(0, "JSON Lines")
     items = ItemReader([_decode(line) for _, line in sample], reading, textual=True)
     marks = reading.options.comment_marks
-    return (
-        events
-        for block in text.blocks()
-        for events in reading.collect(
-            (
-                (row, _decode(line))
-                for row, line in block.lines()
-                if line.strip() and not line.startswith(marks)
-            ),
-            items.event,
-        )
-    )
+
+    def batches() -> Iterator[Events]:
+        for block in text.blocks():
+            lines = {row: line for row, line in block.lines() if line.strip() and not line.startswith(marks)}
+            yield from items.read(list(map(_decode, lines.values())), list(lines))
+
+    return batches()
 
 
 class ItemReader:
     """Converts a mix of records and tuples."""
 
     def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
+        self._reading = reading
         records = [item for item in sample if isinstance(item, Mapping)]
         self._records = RecordReader(records, reading, textual)
         self._tuples = TupleReader(
             [item for item in sample if not isinstance(item, Mapping)], reading, textual
         )
 
-    def event(self, item: object) -> Event:
+    def read(self, items: Sequence[object], rows: Sequence[int]) -> Iterable[Events]:
+        kinds, events = set(map(type, items)), None
+        if kinds == {dict}:
+            events = self._records.additions(items, rows)
+        elif kinds and kinds <= {tuple, list}:
+            events = self._tuples.additions(items, rows)
+        return (
+            self._reading.collect(zip(rows, items, strict=True), self._event) if events is None else [events]
+        )
+
+    def _event(self, item: object) -> Event:
         if isinstance(item, InputError):
             raise item
         return self._records.event(item) if isinstance(item, dict | Mapping) else self._tuples.event(item)

@@ -195,7 +195,18 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
             raise AmbiguityError("the edges are both directed and undirected; set symmetric=true or false")
         elif layout.op is None and not reading.options.columns and _name_operations(words, name):
             layout = replace(layout, op=at)
+    if layout.weight is None and reading.options.weights and not reading.options.columns:
+        _warn_of_unused_numbers(reading, layout, names, sample)
     return layout
+
+
+def _warn_of_unused_numbers(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
+    unused = [at for at, name in enumerate(names) if name and at not in layout.positions.values()]
+    if len(unused) != 1 or unused[0] < layout.dst or plain_name(names[unused[0]]) in ("id", "key", "index"):
+        return
+    if (cells := column(sample, unused[0])) and all(map(looks_numeric, cells)):
+        key = replace(layout, weight=unused[0]).describe(names)
+        reading.warn(f"every edge weighs 1; to use {names[unused[0]]!r}, set {key}, or else weights=false")
 
 
 def _name_operations(words: set[str], name: str) -> bool:
@@ -224,6 +235,8 @@ def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
         )
     if width <= 2:
         return Layout()
+    if (second := set(map(str, column(sample, 1)))) and second <= {"->", "-->", "=>", "--", "\u2192"}:
+        raise AmbiguityError("the second column holds arrows; skip it with columns=src,_,dst")
     if _starts_with_times(sample):
         raise AmbiguityError("the first column looks like times; set columns=, as in columns=time,src,dst")
     timed = look_like_times(column(sample, 2))

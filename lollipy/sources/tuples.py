@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lollipy.errors import InputError
-from lollipy.events import Op
+from lollipy.events import Events, Op
 from lollipy.sources.columns import AmbiguityError, Layout
 from lollipy.sources.numerals import looks_numeric, shown
 from lollipy.sources.plan import AMBIGUOUS_LETTERS
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.schema import EVENT_LAYOUT, LOG_WORDS, make_schema, unnamed_layout
+from lollipy.sources.uniform import convert_additions
 
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
@@ -40,6 +42,7 @@ def _could_be_edge(cells: Sequence[object]) -> bool:
 class TupleReader:
     def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
         rows = [cells for cells in map(_cells, sample) if cells]
+        self._origin = reading.name
         self._format = reading.options.format
         self._chosen = reading.options.columns is not None
         layout = unnamed_layout(reading, 0, []) if self._chosen and rows else EVENT_LAYOUT
@@ -66,6 +69,14 @@ class TupleReader:
         if not self._has_names and (self._has_events or not isinstance(cells[1], str)):
             return op
         raise AmbiguityError(AMBIGUOUS_LETTERS)
+
+    def additions(self, items: Sequence[Any], rows: Sequence[int]) -> Events | None:
+        width, layout = len(items[0]), self._schema.layout
+        if len(set(map(len, items))) > 1 or not 2 <= width <= layout.width:
+            return None
+        if self._letters and any(isinstance(item[0], str) and item[0].lower() in LOG_WORDS for item in items):
+            return None
+        return convert_additions(items, layout, self._schema, rows, self._origin)
 
     def event(self, item: object) -> Event:
         if (cells := _cells(item)) is None:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lollipy.events import Events, Op
+from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.numerals import PLAIN_NUMBER
 from lollipy.sources.reading import if_given, label_array
 from lollipy.sources.schema import VERTEX_OPS, Schema
@@ -44,6 +45,12 @@ def _labels(array: pa.Array, schema: Schema) -> np.ndarray:
                 return values(numbers, np.int64)
     except pa.ArrowInvalid:
         pass
+    if _is_text(array):
+        encoded = array.dictionary_encode()
+        lengths = values(pc.binary_length(encoded.dictionary).cast(pa.int64()), np.int64)
+        numbered = schema.textual and flags(pc.match_substring_regex(encoded.dictionary, r"^-?\d+$")).any()
+        if not numbered and lengths.min() > 0 and lengths.max() <= MAX_ID_LENGTH:
+            return np.array(encoded.dictionary.to_pylist(), object)[values(encoded.indices, np.int32)]
     distinct, at = _each_distinct(array, schema.label)
     return label_array(distinct)[at]
 

@@ -58,6 +58,11 @@ def test_spellings_of_one_graph(read, text):
     [
         ("", []),
         ("source,target\n", []),
+        ("// note\n1 2\n// more\n", [("a", 1, 2)]),
+        ("user1 user2\nuser3 user4\n", [("a", "user1", "user2"), ("a", "user3", "user4")]),
+        ("name1,name2\nann,bob\n", [("a", "ann", "bob")]),
+        ("Call graph\nsource target\nx y\n", [("a", "x", "y")]),
+        ("a b\nq\n", [("a", "a", "b"), ("q",)]),
         ("C# F#\n", [("a", "C#", "F#")]),
         ("007 7\n+7 0x10\n-0 -3\n", [("a", "007", 7), ("a", "+7", "0x10"), ("a", "-0", -3)]),
         (f"{2**64 - 1} {2**64}\n", [("a", 2**64 - 1, str(2**64))]),
@@ -133,7 +138,8 @@ def test_dates(read, written):
         ("1;2;1.234\n", {"decimal": "comma"}, [("a", 1, 2, 1234)]),
         ("src,dst,date\n1,2,45306\n", {"time_unit": "excel"}, [("a", 1, 2, None, JAN_15)]),
         ("2024-01-15 1 2\n", {"columns": "time,src,dst"}, [("a", 1, 2, None, JAN_15)]),
-        ("x 1 5\n1 2 5\nd 1 2\n", {"format": "events"}, [("a", "x", 1, 5), ("a", 1, 2, 5), ("d", 1, 2)]),
+        ("x 1 5\n1 2 5\nd 1 2\n", {"format": "edges"}, [("a", "x", 1, 5), ("a", 1, 2, 5), ("a", "d", 1, 2)]),
+        ("1 -> 2\n", {"columns": "src,_,dst"}, [("a", 1, 2)]),
         ("1 2 3 4 5\n", {"columns": "_,dst,src,_,time"}, [("a", 3, 2, None, 5)]),
         ("x,y,z\n1,2,3\n", {"columns": "src:Z,dst:x"}, [("a", 3, 1)]),
         ("src,dst,cost,length\n1,2,3,4\n", {"columns": "src:src,dst:dst,weight:length"}, [("a", 1, 2, 4)]),
@@ -194,6 +200,18 @@ def test_ignored_weights_are_not_checked(read):
 def test_a_title_that_fits_as_an_edge_warns(read):
     with pytest.warns(LollipyWarning, match="if it is a title"):
         assert len(read("Road network 2024\n1 2 3\n2 3 4\n")) == 3
+
+
+def test_an_unknown_header_over_names_warns(read):
+    text = "airport,other\n" + "JFK,LAX\n" * 5
+    with pytest.warns(LollipyWarning, match="header=true"):
+        read(text)
+    assert read(text, header=True) == [("a", "JFK", "LAX")] * 5
+
+
+def test_a_column_that_could_be_weights_warns(read):
+    with pytest.warns(LollipyWarning, match="columns=src:from,dst:to,weight:miles"):
+        assert read("from,to,miles\n1,2,3\n") == [("a", 1, 2)]
 
 
 def test_ids_written_as_floats_warn(read):
