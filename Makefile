@@ -1,5 +1,5 @@
 PYTHON ?= python3
-VENV ?= .venv
+VENV = .venv
 
 .PHONY: demo test lint setup clean
 
@@ -17,7 +17,7 @@ lint: setup
 setup: $(VENV)/.installed-dev
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf .venv build dist *.egg-info
 
 $(VENV)/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("lollipy needs Python 3.11 or later: make PYTHON=python3.11")'

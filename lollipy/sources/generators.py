@@ -22,10 +22,10 @@ def is_generator(spec: object) -> bool:
 
 
 def generate(spec: str, seed: int) -> tuple[int, Iterator[Events]]:
-    """Return the number of rows, queries included, and the batches that hold them."""
+    """Return the number of events, not counting queries, and the batches that hold them."""
     rng = np.random.default_rng(int(seed) % 2**64)
     if spec == "demo":
-        return _DEMO_ROUNDS * (_DEMO_ADDITIONS + _DEMO_REMOVALS + 1), _demo(rng)
+        return _DEMO_ROUNDS * (_DEMO_ADDITIONS + _DEMO_REMOVALS), _demo(rng)
     if spec.startswith("rmat:"):
         scale = _size(spec, "rmat:SCALE", 1, _MAX_SCALE)
         return _EDGES_PER_VERTEX << scale, _rmat(scale, _EDGES_PER_VERTEX << scale, rng)

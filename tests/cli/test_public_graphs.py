@@ -12,7 +12,9 @@ import scipy.io
 def lines_of(path):
     data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     return [
-        line.replace(",", " ").split() for line in data.decode().splitlines() if line and line[0] not in "#%"
+        tuple(line.replace(",", " ").split())
+        for line in data.decode().splitlines()
+        if line and line[0] not in "#%"
     ]
 
 

@@ -13,7 +13,7 @@ def columns(spec, seed=0):
     count, batches = generate(spec, seed)
     parts = [(b.op, b.src, b.dst, np.ones(len(b)) if b.weight is None else b.weight) for b in batches]
     op, src, dst, weight = map(np.concatenate, zip(*parts, strict=True))
-    assert len(op) == count
+    assert np.count_nonzero(op != Op.QUERY) == count
     return op, src, dst, weight
 
 
