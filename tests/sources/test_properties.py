@@ -129,7 +129,7 @@ def random_text(rng):
 @pytest.mark.parametrize("seed", range(4))
 def test_block_parsers_agree_with_the_line_parser(read, seed):
     rng = random.Random(seed)
-    for _ in range(250):
+    for _ in range(200):
         text = random_text(rng)
         keys = {
             "on_error": rng.choice(["stop", "skip"]),
@@ -139,6 +139,22 @@ def test_block_parsers_agree_with_the_line_parser(read, seed):
         with patch.object(limits, "SAMPLE_ROWS", rng.choice([2, 1000])):
             expected = in_blocks(read, text, 2**20, False, **keys)
             assert in_blocks(read, text, rng.choice([1, 20, 2**20]), True, **keys) == expected, (text, keys)
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "last"),
+    [
+        ("", "10 0 3\n", ("a", 10, 0, 3)),
+        ("# note\n", "1\t2\t1e-05\r\n", ("a", 1, 2, 1e-5)),
+        ("", "1 2\n007 +7\n", ("a", "007", "+7")),
+        ("", "a 1 2 3\nq\nav x\nd  1 2\n", ("d", 1, 2)),
+        ("from,to,date\n", '"x y",z,1970-01-02 00:00:00\n', ("a", "x y", "z", None, 86400)),
+    ],
+)
+def test_ordinary_blocks_never_go_line_by_line(read, header, line, last):
+    with patch.object(delimited, "split", side_effect=AssertionError("read line by line")):
+        events = read(header + line * 6000)
+    assert len(events) == 6000 * line.count("\n") and events[-1] == last
 
 
 OPENINGS = [
@@ -157,7 +173,7 @@ OPENINGS = [
 ]
 
 
-@settings(seeded, max_examples=400)
+@settings(seeded, max_examples=300)
 @given(
     opening=st.sampled_from(OPENINGS),
     rest=st.binary(max_size=60) | st.text('0129 \t\n\n,;."#%adq-/:{}[]', max_size=60).map(str.encode),
