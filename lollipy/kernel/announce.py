@@ -1,0 +1,154 @@
+"""Tells the algorithm what a batch changed: first what was taken away, then what was gained.
+
+Handlers see the graph as announced so far. An edge is in `out_edges` from its ADDED call until its
+REMOVED call, with the weight of its latest call.
+"""
+
+import math
+
+from lollipy.api.algorithm import Change
+from lollipy.kernel.copies import show_weight, weight_of
+from lollipy.kernel.edges import add_note, hide, prefetch_edge, show
+from lollipy.kernel.memory import copy_bytes, item, swap, word
+from lollipy.kernel.records import (
+    ANNOUNCED,
+    AWAITS_QUIET,
+    EDGE_BYTES,
+    NOTED,
+    VISIBLE,
+    Buffer,
+    Call,
+    Combine,
+    Core,
+    Edge,
+    Note,
+    Side,
+)
+from lollipy.kernel.table import end_of_entries, erase, find, first_entry
+from lollipy.kernel.vertices import remove_vertex, reset_state, slot_of, table_of, vertex_at
+from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
+
+_LOOK_AHEAD = 12
+
+
+@inlined
+def _tell_vertex(core: Core, slot: int, change: int) -> None:
+    if not core.muted:
+        core.change = change
+        call_handler(core.handler, core, Call.VERTEX.value, slot, 0)
+
+
+@inlined
+def _tell_edge(core: Core, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
+    if not core.muted and (core.weighted or change == Change.ADDED or change == Change.REMOVED):
+        core.change, core.changed_edge, core.old_weight = change, address_of(edge), old_weight
+        call_handler(core.handler, core, side.call, slot, address_of(edge))
+        core.changed_edge = 0
+
+
+@native
+def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
+    """Find a note's edge, and start fetching those of the notes after it."""
+    if index + 2 * _LOOK_AHEAD < notes.size:
+        far = at(Note, item(notes, index + 2 * _LOOK_AHEAD))
+        near = at(Note, item(notes, index + _LOOK_AHEAD))
+        prefetch(address_of(table_of(side, far.slot)))
+        prefetch(item(core.vertices, near.slot))
+        prefetch_edge(side, near.slot, near.neighbour)
+    note = at(Note, item(notes, index))
+    return at(Edge, find(table_of(side, note.slot), side.shape.stride, note.neighbour))
+
+
+@native
+def _retract_edges(core: Core, side: Side) -> None:
+    notes = side.touched
+    if side.reweighted:  # put back the weights that the algorithm knows, and keep the new ones in the notes
+        for index in range(notes.size):
+            note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
+            known, note.weight = note.weight, weight_of(edge)
+            show_weight(edge, known)
+    for index in range(notes.size):
+        note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
+        edge.flags &= ~NOTED
+        known = weight_of(edge)
+        if edge.copies == 0:
+            hide(side, table_of(side, note.slot), edge)
+            _tell_edge(core, side, note.slot, edge, Change.REMOVED.value, known)
+            erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
+        elif note.weight != known:
+            if (note.weight > known) == (core.combine == Combine.MIN):
+                show_weight(edge, note.weight)
+                _tell_edge(core, side, note.slot, edge, Change.WORSENED.value, known)
+            else:
+                add_note(side.fresh, note.slot, note.neighbour, note.weight)
+    notes.size, side.reweighted = 0, False
+
+
+@native
+def retract(core: Core) -> None:
+    _retract_edges(core, core.outgoing)
+    _retract_edges(core, core.incoming)
+    for index in range(core.doomed.size):
+        slot = word(core.doomed, index)
+        if vertex_at(core, slot).flags & ANNOUNCED:
+            _tell_vertex(core, slot, Change.REMOVED.value)
+        remove_vertex(core, slot)
+    core.doomed.size = 0
+
+
+@native
+def _extend_edges(core: Core, side: Side) -> None:
+    for index in range(side.fresh.size):
+        note, edge = at(Note, item(side.fresh, index)), _noted_edge(core, side, side.fresh, index)
+        if not math.isnan(note.weight):
+            known = weight_of(edge)
+            show_weight(edge, note.weight)
+            _tell_edge(core, side, note.slot, edge, Change.IMPROVED.value, known)
+        elif edge and not edge.flags & VISIBLE:  # else the batch took it away again, or noted it twice
+            show(side, table_of(side, note.slot), edge)
+            _tell_edge(core, side, note.slot, edge, Change.ADDED.value, weight_of(edge))
+    side.fresh.size = 0
+
+
+@native
+def extend(core: Core) -> None:
+    swap(core.quiet_round, core.awaiting_quiet)  # whoever asks from here on waits for the next quiet
+    for index in range(core.quiet_round.size):
+        vertex_at(core, word(core.quiet_round, index)).flags &= ~AWAITS_QUIET
+    for index in range(core.born.size):
+        slot = word(core.born, index)
+        if slot_of(core, vertex_at(core, slot).key) == slot:
+            vertex_at(core, slot).flags |= ANNOUNCED
+            _tell_vertex(core, slot, Change.ADDED.value)
+    core.born.size = 0
+    _extend_edges(core, core.outgoing)
+    _extend_edges(core, core.incoming)
+    count = core.quiet_round.size
+    for index in range(count):
+        far = word(core.quiet_round, min(index + 2 * _LOOK_AHEAD, count - 1))
+        near = word(core.quiet_round, min(index + _LOOK_AHEAD, count - 1))
+        prefetch(address_of(table_of(core.incoming, far)))
+        prefetch(item(core.vertices, near))
+        prefetch(first_entry(table_of(core.incoming, near)))
+        slot = word(core.quiet_round, index)
+        if vertex_at(core, slot).flags & ANNOUNCED and not core.muted:
+            call_handler(core.handler, core, Call.QUIET.value, slot, 0)
+    core.quiet_round.size = 0
+
+
+@native
+def _reset_edges(side: Side, slot: int) -> None:
+    if side.state_size:
+        table, stride = table_of(side, slot), side.shape.stride
+        for address in range(first_entry(table), end_of_entries(table, stride), stride):
+            copy_bytes(address + EDGE_BYTES, side.blank + EDGE_BYTES, side.state_size)
+
+
+@native
+def restart(core: Core) -> None:
+    for slot in range(core.vertices.size):
+        if vertex_at(core, slot).flags & ANNOUNCED:
+            reset_state(core, slot)
+            _reset_edges(core.outgoing, slot)
+            _reset_edges(core.incoming, slot)
+            _tell_vertex(core, slot, Change.ADDED.value)

@@ -1,0 +1,178 @@
+"""Applies events to the store, and notes what the algorithm must hear.
+
+Each worker applies its own half of an edge. Nothing runs a handler here: an edge is noted once however
+often a batch touches it, which reduces the batch to its net effect on each pair.
+"""
+
+import math
+
+from lollipy.events import Op
+from lollipy.kernel.copies import ANY_SERIAL, add_copy, drop_copies, remove_copy, weight_of
+from lollipy.kernel.mail import new_envelope
+from lollipy.kernel.memory import copy_record, push, push_word, word
+from lollipy.kernel.records import (
+    DETACH,
+    DETACH_IN,
+    DETACH_OUT,
+    GROUP,
+    NO_SLOT,
+    NOTED,
+    USED,
+    VISIBLE,
+    Buffer,
+    Core,
+    Edge,
+    HalfEvent,
+    Note,
+    Side,
+    Table,
+)
+from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
+from lollipy.kernel.vertices import INDEX_STRIDE, add_vertex, slot_of, table_of, vertex_at
+from lollipy.native.primitives import address_of, at, inlined, native, prefetch
+from lollipy.native.structs import Address
+
+_CACHE_LINE = 64
+
+
+@inlined
+def prefetch_edge(side: Side, slot: int, neighbour: int) -> None:
+    start = home(table_of(side, slot), side.shape.stride, neighbour)
+    prefetch(start)
+    prefetch(start + _CACHE_LINE)
+
+
+@inlined
+def add_note(notes: Buffer, slot: int, neighbour: int, weight: float) -> None:
+    note = at(Note, push(notes))
+    note.slot, note.neighbour, note.weight = slot, neighbour, weight
+
+
+@inlined
+def show(side: Side, table: Table, edge: Edge) -> None:
+    edge.flags |= VISIBLE
+    table.visible += 1
+    side.edges += 1
+
+
+@inlined
+def hide(side: Side, table: Table, edge: Edge) -> None:
+    if edge.flags & VISIBLE:
+        edge.flags &= ~VISIBLE
+        table.visible -= 1
+        side.edges -= 1
+
+
+@inlined
+def _after_change(core: Core, side: Side, slot: int, edge: Edge, old_weight: float) -> None:
+    if side.watched and not core.muted and edge.flags & VISIBLE:
+        reweighted = weight_of(edge) != old_weight
+        side.reweighted |= reweighted
+        if (reweighted or edge.copies == 0) and not edge.flags & NOTED:
+            edge.flags |= NOTED
+            add_note(side.touched, slot, edge.neighbour, old_weight)
+    elif edge.copies == 0:
+        hide(side, table_of(side, slot), edge)
+        erase(core.arena, side.shape, table_of(side, slot), address_of(edge))
+
+
+@inlined
+def _add_half(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
+    table, serial = table_of(side, slot), event.serial if core.windowed else 0
+    edge = at(Edge, find_or_add(core.arena, side.shape, table, event.neighbour))
+    if edge.flags:
+        old_weight = weight_of(edge)
+        if event.op == Op.SET_WEIGHT:
+            drop_copies(core, edge)
+        add_copy(core, side, edge, event.weight, serial)
+        _after_change(core, side, slot, edge, old_weight)
+        return
+    copy_record(address_of(edge), side.blank, side.shape.stride)
+    edge.neighbour, edge.flags = event.neighbour, USED
+    add_copy(core, side, edge, event.weight, serial)
+    if side.watched and not core.muted:
+        add_note(side.fresh, slot, event.neighbour, math.nan)
+    else:
+        show(side, table, edge)
+
+
+@native
+def remove_half(
+    core: Core, side: Side, slot: int, neighbour: int, op: int, weight: float, serial: int
+) -> bool:
+    """Return whether there was something to remove."""
+    edge = at(Edge, find(table_of(side, slot), side.shape.stride, neighbour))
+    if not edge:
+        return False
+    old_weight = weight_of(edge)
+    if op == DETACH:
+        drop_copies(core, edge)
+    elif not remove_copy(core, side, edge, weight, serial):
+        return False
+    _after_change(core, side, slot, edge, old_weight)
+    return True
+
+
+@inlined
+def _apply(core: Core, slot: int, event: HalfEvent) -> None:
+    side, found = core.incoming if event.incoming else core.outgoing, slot != NO_SLOT
+    if event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT:
+        _add_half(core, side, slot, event)
+    elif found and event.op == Op.REMOVE_VERTEX:
+        push_word(core.doomed, slot)
+    elif found and event.op != Op.ADD_VERTEX:
+        serial = event.serial if event.op == Op.EXPIRE else ANY_SERIAL
+        found = remove_half(core, side, slot, event.neighbour, event.op, event.weight, serial)
+    if event.counted and not found:
+        core.missing_removals += 1
+
+
+@native
+def _detach(core: Core, side: Side, slot: int, own_kind: int, other_kind: int) -> None:
+    """Have both halves of each edge dropped. This vertex's own go by message too: its table is being read."""
+    table, key = table_of(side, slot), vertex_at(core, slot).key
+    for address in range(first_entry(table), end_of_entries(table, side.shape.stride), side.shape.stride):
+        edge = at(Edge, address)
+        if edge.flags:
+            own = new_envelope(core, key)
+            own.sender, own.kind = edge.neighbour, own_kind
+            other = new_envelope(core, edge.neighbour)
+            other.sender, other.kind = key, other_kind
+
+
+@native
+def apply_events(core: Core, events: Address, count: int, stride: int) -> None:
+    """Each event needs three places in memory, each found from the last, so a group goes step by step."""
+    slots = core.group_slots
+    for start in range(0, count, GROUP):
+        group, size = events + start * stride, min(GROUP, count - start)
+        for index in range(size):
+            prefetch(home(core.index, INDEX_STRIDE, at(HalfEvent, group + index * stride).vertex))
+        for index in range(size):
+            event = at(HalfEvent, group + index * stride)
+            slot = slot_of(core, event.vertex)
+            if slot == NO_SLOT and (
+                event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT or event.op == Op.ADD_VERTEX
+            ):
+                slot = add_vertex(core, event.vertex)
+            slots[index] = slot
+            prefetch(address_of(table_of(core.incoming if event.incoming else core.outgoing, slot)))
+        for index in range(size):
+            event = at(HalfEvent, group + index * stride)
+            if slots[index] != NO_SLOT:
+                prefetch_edge(
+                    core.incoming if event.incoming else core.outgoing, slots[index], event.neighbour
+                )
+        for index in range(size):
+            _apply(core, slots[index], at(HalfEvent, group + index * stride))
+    core.half_events += count
+    for index in range(core.doomed.size):
+        _detach(core, core.outgoing, word(core.doomed, index), DETACH_OUT, DETACH_IN)
+        _detach(core, core.incoming, word(core.doomed, index), DETACH_IN, DETACH_OUT)
+
+
+@inlined
+def find_edge(side: Side, slot: int, neighbour: int) -> Address:
+    """The edge to or from a neighbour, if the algorithm knows of it; else 0."""
+    address = find(table_of(side, slot), side.shape.stride, neighbour)
+    return address if address and at(Edge, address).flags & VISIBLE else 0

@@ -1,0 +1,79 @@
+"""The kernel's functions that Python calls."""
+
+import gc
+import importlib
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+
+import msgpack
+
+from lollipy.errors import EngineError
+from lollipy.native.cache import cached
+from lollipy.native.library import MachineCode, load
+
+# name: (module, number of arguments)
+_ENTRIES = {
+    "reserve": ("memory", 2),
+    "free_buffer": ("memory", 1),
+    "free_arena": ("memory", 1),
+    "locate": ("vertices", 2),
+    "mark_changed": ("vertices", 2),
+    "collect_changes": ("vertices", 1),
+    "find_edge": ("edges", 3),
+    "find_owner": ("mail", 2),
+    "post": ("mail", 2),
+    "call_when_quiet": ("mail", 2),
+    "begin": ("scheduler", 5),
+    "advance": ("scheduler", 3),
+    "converge": ("scheduler", 2),
+    "interpret": ("scheduler", 4),
+    "route": ("routing", 4),
+}
+
+
+_COMPILE = (
+    "import sys; sys.path[:] = sys.argv[1:]; from lollipy.kernel.entries import _print_code; _print_code()"
+)
+
+
+def kernel_code() -> MachineCode:
+    return cached("the engine", "kernel", _compile_elsewhere)
+
+
+def _compile_elsewhere() -> MachineCode:
+    """In a process of its own, so that this one can compile the algorithm meanwhile."""
+    done = subprocess.run(
+        [sys.executable, "-c", _COMPILE, *map(str, sys.path)], capture_output=True, stdin=subprocess.DEVNULL
+    )
+    if done.returncode:
+        raise EngineError(f"the engine could not be compiled:\n{done.stderr.decode(errors='replace')}")
+    return MachineCode(*msgpack.unpackb(done.stdout))
+
+
+def _print_code() -> None:
+    from lollipy.native.build import build
+
+    gc.disable()  # numba makes millions of objects and frees few
+    modules = {
+        name: importlib.import_module(f"lollipy.kernel.{module}") for name, (module, _) in _ENTRIES.items()
+    }
+    sys.stdout.buffer.write(
+        msgpack.packb(build({name: getattr(module, name) for name, module in modules.items()}))
+    )
+    sys.stdout.flush()
+    os._exit(0)
+
+
+class Kernel:
+    """The entries, bound for use by one thread at a time. Records are passed by address."""
+
+    def __init__(self, code: MachineCode, *, keep_gil: bool = False) -> None:
+        library = load(code)
+        self.addresses = library.addresses
+        for name, (_, arguments) in _ENTRIES.items():
+            setattr(self, name, library.function(name, arguments, keep_gil=keep_gil))
+
+    def __getattr__(self, name: str) -> Callable[..., int]:
+        raise AttributeError(f"the kernel has no entry {name!r}")

@@ -1,0 +1,60 @@
+"""Who owns a vertex, and sending it a message."""
+
+from lollipy.kernel.memory import copy_record, push, push_word
+from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, Buffer, Core, Envelope, Placement
+from lollipy.kernel.vertices import vertex_at
+from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
+from lollipy.native.structs import Address
+
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)
+_WITHOUT_SIGN = (1 << 63) - 1
+
+
+@inlined
+def owner(placement: Placement, key: int) -> int:
+    """Runs of neighbouring ids share an owner, because in roads and meshes they are neighbours.
+
+    Runs lengthen with the id, so a small graph still spreads over all workers, as do the low ids,
+    which are often the hubs.
+    """
+    if placement.workers == 1:
+        return 0
+    number = key & _WITHOUT_SIGN
+    shift = min(max(bit_length(number) - placement.fine_bits, 0), placement.widest_shift)
+    run = (number >> shift) + (shift << (placement.fine_bits - 1))
+    return shift_right(wrapping_product(run, _GOLDEN_RATIO), 32) * placement.workers >> 32
+
+
+@native
+def find_owner(placement: Placement, key: int) -> int:
+    return owner(placement, key)
+
+
+@inlined
+def outbox(core: Core, worker: int) -> Buffer:
+    return at(Buffer, core.outboxes + worker * BUFFER_BYTES)
+
+
+@inlined
+def new_envelope(core: Core, target: int) -> Envelope:
+    """Queue a message for the caller to fill in."""
+    envelope = at(Envelope, push(outbox(core, owner(core.placement, target))))
+    envelope.target = target
+    return envelope
+
+
+@native
+def post(core: Core, message: Address) -> int:
+    """Send a whole message, for handlers that are not compiled."""
+    box = outbox(core, owner(core.placement, at(Envelope, message).target))
+    copy_record(push(box), message, box.stride)
+    return 0
+
+
+@native
+def call_when_quiet(core: Core, slot: int) -> int:
+    vertex = vertex_at(core, slot)
+    if not vertex.flags & AWAITS_QUIET:
+        vertex.flags |= AWAITS_QUIET
+        push_word(core.awaiting_quiet, slot)
+    return 0

@@ -1,0 +1,134 @@
+"""Growing buffers, and an arena that reuses its freed blocks."""
+
+import mmap
+
+from lollipy.kernel.records import Arena, Buffer, Word
+from lollipy.native.primitives import at, c_function, copy_16_bytes, inlined, native
+from lollipy.native.structs import Address
+
+_aligned_alloc = c_function("aligned_alloc", 2)
+_realloc = c_function("realloc", 2)
+_free = c_function("free", 1)
+_madvise = c_function("madvise", 3)
+copy_bytes = c_function("memmove", 3)
+compare_bytes = c_function("memcmp", 3)
+fill_bytes = c_function("memset", 3)
+
+_PAGE = mmap.PAGESIZE
+_HUGE_PAGE = 2 << 20
+_SMALLEST_CHUNK, _LARGEST_CHUNK = 1 << 16, 32 << 20
+_WORTH_RETURNING = 1 << 18
+_USE_HUGE_PAGES = getattr(mmap, "MADV_HUGEPAGE", mmap.MADV_NORMAL)
+_RETURN_PAGES = mmap.MADV_DONTNEED
+
+
+@inlined
+def copy_record(target: Address, source: Address, size: int) -> None:
+    """Copy 16 bytes or more. Two overlapping moves cover the usual sizes without a call."""
+    if size > 32:
+        copy_bytes(target, source, size)
+    else:
+        copy_16_bytes(target, source)
+        copy_16_bytes(target + size - 16, source + size - 16)
+
+
+@native
+def _checked(address: Address, size: int) -> Address:
+    if address == 0:
+        raise MemoryError
+    if size >= 2 * _HUGE_PAGE:  # access is random, so much of its cost is address translation
+        _madvise(address & -_PAGE, size + (address & (_PAGE - 1)), _USE_HUGE_PAGES)
+    return address
+
+
+@native
+def reserve(buffer: Buffer, extra: int) -> Address:
+    """Make room for more items, and return where the next one goes."""
+    if buffer.size + extra > buffer.capacity:
+        capacity = 2 * buffer.size + extra + 16
+        size = capacity * buffer.stride
+        buffer.base = _checked(_realloc(buffer.base, size), size)
+        buffer.capacity = capacity
+    return buffer.base + buffer.size * buffer.stride
+
+
+@inlined
+def item(buffer: Buffer, index: int) -> Address:
+    return buffer.base + index * buffer.stride
+
+
+@inlined
+def push(buffer: Buffer) -> Address:
+    size = buffer.size
+    if size == buffer.capacity:
+        reserve(buffer, 1)
+    buffer.size = size + 1
+    return buffer.base + size * buffer.stride
+
+
+@inlined
+def push_word(buffer: Buffer, value: int) -> None:
+    at(Word, push(buffer)).value = value
+
+
+@inlined
+def word(buffer: Buffer, index: int) -> int:
+    return at(Word, buffer.base + 8 * index).value
+
+
+@native
+def swap(left: Buffer, right: Buffer) -> None:
+    left.base, right.base = right.base, left.base
+    left.size, right.size = right.size, left.size
+    left.capacity, right.capacity = right.capacity, left.capacity
+
+
+@native
+def _new_chunk(arena: Arena, size: int) -> Address:
+    alignment = _HUGE_PAGE if size >= 2 * _HUGE_PAGE else 64
+    size = (size + alignment - 1) & -alignment
+    chunk = _checked(_aligned_alloc(alignment, size), size)
+    push_word(arena.chunks, chunk)
+    arena.reserved += size
+    return chunk
+
+
+@native
+def take_block(arena: Arena, free_list: Word, size: int) -> Address:
+    """Return a block of `size` bytes; `free_list` chains the freed blocks of that size."""
+    block = free_list.value
+    if block:
+        free_list.value = at(Word, block).value
+        return block
+    if arena.next + size > arena.end:
+        chunk_size = min(max(arena.reserved, _SMALLEST_CHUNK), _LARGEST_CHUNK)
+        if 8 * size > chunk_size:
+            return _new_chunk(arena, size)
+        arena.next = _new_chunk(arena, chunk_size)
+        arena.end = arena.next + chunk_size
+    block = arena.next
+    arena.next += size
+    return block
+
+
+@native
+def give_block(free_list: Word, block: Address, size: int) -> None:
+    if size >= _WORTH_RETURNING:  # few tables ever grow this large, so the block may wait a long time
+        first = (block + _PAGE) & -_PAGE
+        _madvise(first, (block + size - first) & -_PAGE, _RETURN_PAGES)
+    at(Word, block).value = free_list.value
+    free_list.value = block
+
+
+@native
+def free_buffer(buffer: Buffer) -> int:
+    _free(buffer.base)
+    buffer.base = buffer.size = buffer.capacity = 0
+    return 0
+
+
+@native
+def free_arena(arena: Arena) -> int:
+    for index in range(arena.chunks.size):
+        _free(word(arena.chunks, index))
+    return free_buffer(arena.chunks)

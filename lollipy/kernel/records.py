@@ -1,0 +1,356 @@
+"""The records and constants that Python and compiled code share."""
+
+from __future__ import annotations
+
+import ctypes
+from enum import IntEnum
+from typing import Annotated, Any
+
+from lollipy.native.structs import POINTER, Address, Struct, f32, struct, u8, u32
+
+GROUP = 64  # items whose memory is prefetched together
+MESSAGE_KINDS = 256
+DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
+DETACH = 7  # the operation that they stand for, after those of events.Op
+NO_SLOT = -1
+PACKED_BITS = 3  # tables of up to 8 entries are lists
+
+# Entry.flags
+USED = 1
+VISIBLE = 2  # of an edge: the algorithm knows of it; of an index entry: the vertex is in the graph
+NOTED = 4  # the edge is in Side.touched
+BUNDLED = 8  # Edge.weight holds the address of a Bundle
+
+# Vertex.flags
+ANNOUNCED = 1  # the algorithm knows of it
+AWAITS_QUIET = 2
+UNREPORTED = 4  # in Core.reported.dirty
+UNDELIVERED = 8  # in Core.delivered.dirty
+
+# Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
+FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
+
+
+class Phase(IntEnum):
+    """The steps of an epoch. All is quiet between one and the next."""
+
+    DETACH = 0  # removed vertices tell their neighbours' owners
+    RETRACT = 1  # handlers hear of removals and of weights that got worse
+    EXTEND = 2  # handlers hear of additions and better weights, then on_quiet runs; repeats while any asks
+    RESTART = 3  # all state is reset and every vertex is announced again
+    REMEMBER = 4  # a query was answered: its rows become `vertex.reported`
+
+
+class Call(IntEnum):
+    """What the scheduler asks of an algorithm."""
+
+    ARRIVE = 0  # returns the message's priority, having handled it if that is AT_ONCE
+    RECEIVE = 1
+    OUT_EDGE = 2
+    IN_EDGE = 3
+    VERTEX = 4
+    QUIET = 5
+
+
+class Status(IntEnum):
+    """What is left in a partition after a slice of work."""
+
+    DONE = 0
+    HAS_NEWS = 1  # no message, but something for the next phase
+    QUEUED = 2  # only messages that wait their turn
+    DELIVERING = 3
+
+
+class Combine(IntEnum):
+    MIN = 0
+    MAX = 1
+    SUM = 2
+
+
+@struct
+class Word(Struct):
+    value: int
+
+
+@struct
+class Real(Struct):
+    value: float
+
+
+@struct
+class Byte(Struct):
+    value: u8
+
+
+@struct
+class Buffer(Struct):
+    """A growing array of records of `stride` bytes."""
+
+    base: Address
+    size: int
+    capacity: int
+    stride: int
+
+
+@struct
+class Arena(Struct):
+    """Memory that is cut into blocks and never moves."""
+
+    next: Address
+    end: Address
+    reserved: int
+    chunks: Buffer
+    free_copies: Word
+    free_bundles: Word
+
+
+@struct
+class Table(Struct):
+    """A hash table of entries in one block."""
+
+    block: int  # the block's address << 6 | log2 of its capacity; 0 while empty
+    size: u32
+    visible: u32
+
+
+@struct
+class Shape(Struct):
+    """What all tables with one kind of entry share."""
+
+    stride: int
+    free_blocks: Annotated[Any, ctypes.c_int64 * 40]  # by log2 of the capacity
+
+
+@struct
+class Entry(Struct):
+    key: int
+    flags: u8
+
+
+@struct
+class IndexEntry(Struct):
+    key: int
+    flags: u8
+    padding: Annotated[Any, ctypes.c_uint8 * 3]
+    slot: u32
+
+
+@struct
+class Edge(Struct):
+    """One end's half of an edge. The algorithm's state follows and, under a window, the copy's serial."""
+
+    neighbour: int
+    flags: u8
+    copies: u8  # of one weight; 1 when bundled
+    weight: float
+
+
+@struct
+class Copy(Struct):
+    """A node in both a list by age and a treap by weight."""
+
+    weight: float
+    serial: int
+    total: float  # of the weights in this subtree
+    left: Annotated[Copy, POINTER]
+    right: Annotated[Copy, POINTER]
+    older: Annotated[Copy, POINTER]
+    newer: Annotated[Copy, POINTER]
+
+
+@struct
+class Bundle(Struct):
+    """The parallel copies of one edge, when they differ."""
+
+    weight: float
+    root: Annotated[Copy, POINTER]
+    oldest: Annotated[Copy, POINTER]
+    newest: Annotated[Copy, POINTER]
+
+
+@struct
+class Vertex(Struct):
+    """The algorithm's state follows, result fields first."""
+
+    key: int
+    lowest_queued: f32  # no lower than the lowest priority queued for this vertex
+    flags: u32
+
+
+@struct
+class HalfEvent(Struct):
+    """An event as one end's owner sees it. `serial` is there only under a window."""
+
+    vertex: int
+    neighbour: int
+    weight: float
+    op: u8
+    incoming: bool
+    counted: bool  # only one half counts a removal that finds nothing
+    serial: int
+
+
+@struct
+class Envelope(Struct):
+    """The message's own fields follow."""
+
+    target: int
+    sender: int
+    kind: u8
+
+
+@struct
+class Queued(Struct):
+    priority: float
+    parcel: u32  # the message's place in Core.parcels
+    slot: u32
+
+
+@struct
+class Note(Struct):
+    """An edge that the algorithm has yet to hear about."""
+
+    neighbour: int
+    weight: float
+    slot: int
+
+
+@struct
+class Side(Struct):
+    """All out-edges of a partition, or all in-edges."""
+
+    shape: Shape
+    tables: Buffer  # a Table for each slot
+    blank: Address  # an Edge with the default state
+    state_size: int
+    edges: int
+    watched: bool  # changes wait for their handler; otherwise they show at once
+    reweighted: bool
+    call: int
+    touched: Buffer  # Notes with the weight that the algorithm knows
+    fresh: Buffer  # Notes of additions, and of improvements with their new weight
+
+
+@struct
+class Baseline(Struct):
+    """The results as they were at some earlier time, and the slots that may have changed since."""
+
+    rows: Buffer  # a byte for "present", then the result fields
+    dirty: Buffer
+    flag: int
+
+
+@struct
+class KeySet(Struct):
+    """A VertexSet parameter: sorted keys that lie `offset` bytes past this record."""
+
+    offset: int
+    size: int
+
+
+@struct
+class Placement(Struct):
+    """Which worker owns which key."""
+
+    workers: int
+    fine_bits: int
+    widest_shift: int
+
+
+@struct
+class Core(Struct):
+    """One partition."""
+
+    placement: Placement
+    worker: int
+    handler: Address
+    parameters: Address
+    interpreter: Address  # a Python callable, for handlers that are not compiled
+    combine: int
+    weighted: bool
+    windowed: bool
+    keep_lowest: bool
+    muted: bool  # handlers are skipped until the next restart
+    wants_restart: bool
+    phase: int
+
+    arena: Arena
+    index: Table
+    index_shape: Shape
+    vertices: Buffer
+    free_slots: Buffer
+    blank_vertex: Address
+    outgoing: Side
+    incoming: Side
+    born: Buffer
+    doomed: Buffer
+    awaiting_quiet: Buffer
+    quiet_round: Buffer
+    next_serial: int
+
+    outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
+    inbox: Buffer
+    inbox_read: int
+    queue: Buffer
+    parcels: Buffer
+    free_parcels: Buffer
+    floor: float  # the lowest priority in the queue
+    uses: int
+    habits: Annotated[Any, ctypes.c_int64 * (2 * MESSAGE_KINDS)]  # `uses` by call and kind
+    group_slots: Annotated[Any, ctypes.c_int64 * GROUP]
+    group_items: Annotated[Any, ctypes.c_int64 * GROUP]
+
+    reported: Baseline  # as of the last query of any kind
+    delivered: Baseline  # as of the last changes()
+    changed_rows: Buffer
+
+    change: int  # the rest of the current call's arguments
+    changed_edge: Address
+    old_weight: float
+    call: int
+    slot: int
+    item: Address
+    priority: float
+
+    vertex_count: int
+    half_events: int
+    missing_removals: int
+    received: Annotated[Any, ctypes.c_int64 * MESSAGE_KINDS]
+
+
+@struct
+class Column(Struct):
+    base: Address
+    stride: int
+
+
+@struct
+class Columns(Struct):
+    """A batch of events, wherever its columns lie."""
+
+    op: Column
+    src: Column
+    dst: Column
+    weight: Column
+    serial: Column
+
+
+@struct
+class Router(Struct):
+    placement: Placement
+    undirected: bool
+    replace: bool
+    per_deletion: bool
+    windowed: bool
+    additions_only_improve: bool
+    halves: Address  # a Buffer of HalfEvents for each worker
+    plan: Buffer  # for each epoch: its first Phase, then where it ends in each worker's halves
+    arena: Arena
+    removed: Table  # the vertices removed in this epoch
+    removed_shape: Shape
+
+
+BUFFER_BYTES = ctypes.sizeof(Buffer)
+EDGE_BYTES = ctypes.sizeof(Edge)
+VERTEX_BYTES = ctypes.sizeof(Vertex)
+ENVELOPE_BYTES = ctypes.sizeof(Envelope)

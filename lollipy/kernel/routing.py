@@ -1,0 +1,118 @@
+"""Cuts a batch into epochs, and each event into the halves that its two ends' owners apply.
+
+This is all the coordinator does for an event. Finding vertices and netting are the workers' job.
+"""
+
+import math
+
+from lollipy.events import Op
+from lollipy.kernel.mail import owner
+from lollipy.kernel.memory import push, push_word
+from lollipy.kernel.records import (
+    BUFFER_BYTES,
+    Buffer,
+    Byte,
+    Column,
+    Columns,
+    HalfEvent,
+    Phase,
+    Real,
+    Router,
+    Word,
+)
+from lollipy.kernel.table import add_key, clear, find
+from lollipy.native.primitives import at, inlined, native
+from lollipy.native.structs import Address
+
+
+@inlined
+def _cell(column: Column, row: int) -> Address:
+    return column.base + row * column.stride
+
+
+@inlined
+def _halves(router: Router, worker: int) -> Buffer:
+    return at(Buffer, router.halves + worker * BUFFER_BYTES)
+
+
+@inlined
+def _op(router: Router, columns: Columns, row: int) -> int:
+    op = at(Byte, _cell(columns.op, row)).value
+    return Op.SET_WEIGHT.value if router.replace and op == Op.ADD_EDGE else op
+
+
+@native
+def _send_halves(
+    router: Router, columns: Columns, start: int, stop: int, incoming: bool, mirrored: bool
+) -> None:
+    """One half of each event. A pair's two directions stay in one pass, so that they stay in order."""
+    for row in range(start, stop):
+        op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
+        src, dst = at(Word, _cell(columns.src, row)).value, at(Word, _cell(columns.dst, row)).value
+        on_vertex = op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX
+        if on_vertex and not incoming:  # in the second pass, after whichever half may have added the vertex
+            continue
+        if math.isnan(weight) and op != Op.REMOVE_EDGE:
+            weight = 1.0
+        vertex, neighbour = (dst, src) if incoming else (src, dst)
+        for direction in range(2 if mirrored and src != dst else 1):
+            half = at(HalfEvent, push(_halves(router, owner(router.placement, vertex))))
+            half.vertex, half.neighbour, half.weight = vertex, neighbour, weight
+            half.op, half.incoming = op, incoming
+            half.counted = incoming and direction == 0 and op != Op.EXPIRE
+            if router.windowed:
+                half.serial = at(Word, _cell(columns.serial, row)).value
+            vertex, neighbour = neighbour, vertex
+
+
+@native
+def _mentions_removed(router: Router, columns: Columns, row: int) -> bool:
+    src, dst = at(Word, _cell(columns.src, row)).value, at(Word, _cell(columns.dst, row)).value
+    stride = router.removed_shape.stride
+    return find(router.removed, stride, src) != 0 or find(router.removed, stride, dst) != 0
+
+
+@native
+def _plan_epoch(router: Router, columns: Columns, start: int, count: int) -> int:
+    """Add an epoch's first phase to the plan, and return the row at which the epoch ends.
+
+    Workers remove vertices last, so an event about a removed vertex has to wait for the next epoch.
+    """
+    phase = Phase.EXTEND.value if router.additions_only_improve else Phase.RETRACT.value
+    row = start
+    while row < count:
+        op = _op(router, columns, row)
+        deletes = op != Op.ADD_EDGE and op != Op.ADD_VERTEX
+        if router.per_deletion and deletes and row > start:
+            break
+        if router.removed.size and op != Op.EXPIRE and _mentions_removed(router, columns, row):
+            break
+        if op == Op.REMOVE_VERTEX:
+            add_key(
+                router.arena, router.removed_shape, router.removed, at(Word, _cell(columns.src, row)).value
+            )
+            phase = Phase.DETACH.value
+        elif deletes:
+            phase = min(phase, Phase.RETRACT.value)
+        row += 1
+        if router.per_deletion and deletes:
+            break
+    clear(router.removed_shape, router.removed)
+    push_word(router.plan, phase)
+    return row
+
+
+@native
+def route(router: Router, columns: Columns, start: int, stop: int) -> int:
+    """Fill the router's plan and halves from some rows of a batch. Return the number of epochs."""
+    router.plan.size = epochs = 0
+    for worker in range(router.placement.workers):
+        _halves(router, worker).size = 0
+    while start < stop:
+        end = _plan_epoch(router, columns, start, stop)
+        _send_halves(router, columns, start, end, False, router.undirected)
+        _send_halves(router, columns, start, end, True, router.undirected)
+        for worker in range(router.placement.workers):
+            push_word(router.plan, _halves(router, worker).size)
+        start, epochs = end, epochs + 1
+    return epochs

@@ -1,0 +1,154 @@
+"""Hash tables keyed by vertex: each vertex's edges, and the partition's index.
+
+An edge list is its own hash table, so finding an edge costs one cache miss even at a hub. Small tables
+are packed lists. Larger ones probe linearly and close gaps on removal, so they never hold tombstones.
+"""
+
+import random
+
+import numpy as np
+
+from lollipy.kernel.memory import copy_record, fill_bytes, give_block, take_block
+from lollipy.kernel.records import PACKED_BITS, USED, Arena, Entry, Shape, Table, Word
+from lollipy.native.primitives import address_of, at, inlined, native, shift_right, wrapping_product
+from lollipy.native.structs import Address
+
+
+def _multiplier(seed: int) -> int:
+    """Like the golden ratio, a fraction whose continued form has only 1s and 2s spreads runs of ids evenly."""
+    terms, numerator, denominator = random.Random(seed), 0, 1
+    for _ in range(100):
+        numerator, denominator = denominator, numerator + denominator * (1 + (terms.random() < 0.25))
+    return (numerator << 64) // denominator | 1
+
+
+# One for each capacity: with a single one, keys that come in one table's order would pile up in a smaller one.
+_MULTIPLIERS = np.array([_multiplier(bits) for bits in range(64)], np.uint64).view(np.int64)
+
+
+@inlined
+def first_entry(table: Table) -> Address:
+    return table.block >> 6
+
+
+@inlined
+def end_of_entries(table: Table, stride: int) -> Address:
+    bits = table.block & 63
+    return (table.block >> 6) + stride * (table.size if bits <= PACKED_BITS else 1 << bits)
+
+
+@inlined
+def _home_index(key: int, bits: int) -> int:
+    return shift_right(wrapping_product(key, _MULTIPLIERS[bits]), 64 - bits)
+
+
+@inlined
+def home(table: Table, stride: int, key: int) -> Address:
+    """Where the search for `key` starts."""
+    bits = table.block & 63
+    return (table.block >> 6) + (0 if bits <= PACKED_BITS else stride * _home_index(key, bits))
+
+
+@inlined
+def _probe(table: Table, stride: int, key: int) -> Address:
+    """Return the key's entry or the place for it, which in a packed table may be past the end."""
+    address, end = home(table, stride, key), end_of_entries(table, stride)
+    if table.block & 63 <= PACKED_BITS:
+        while address != end and at(Entry, address).key != key:
+            address += stride
+        return address
+    while at(Entry, address).flags and at(Entry, address).key != key:
+        address += stride
+        if address == end:
+            address = first_entry(table)
+    return address
+
+
+@inlined
+def find(table: Table, stride: int, key: int) -> Address:
+    """Return the address of the key's entry, or 0."""
+    address = _probe(table, stride, key)
+    return address if address != end_of_entries(table, stride) and at(Entry, address).flags else 0
+
+
+@inlined
+def _free_list(shape: Shape, bits: int) -> Word:
+    return at(Word, address_of(shape) + 8 + 8 * bits)
+
+
+@native
+def _resize(arena: Arena, shape: Shape, table: Table, bits: int) -> None:
+    stride, old_bits = shape.stride, table.block & 63
+    old, old_end = first_entry(table), end_of_entries(table, shape.stride)
+    block = take_block(arena, _free_list(shape, bits), stride << bits)
+    if bits > PACKED_BITS:
+        fill_bytes(block, 0, stride << bits)
+    table.block, table.size = block << 6 | bits, 0
+    for address in range(old, old_end, stride):
+        if at(Entry, address).flags:
+            copy_record(_probe(table, stride, at(Entry, address).key), address, stride)
+            table.size += 1
+    if old:
+        give_block(_free_list(shape, old_bits), old, stride << old_bits)
+
+
+@inlined
+def find_or_add(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
+    """Return the key's entry. A new one has no flags, and the caller must fill it in and set USED."""
+    stride, bits = shape.stride, table.block & 63
+    address = _probe(table, stride, key)
+    if address != end_of_entries(table, stride) and at(Entry, address).flags:
+        return address
+    if table.block == 0 or table.size == (1 << bits if bits <= PACKED_BITS else 13 << (bits - 4)):
+        _resize(arena, shape, table, bits + 1)
+        address = _probe(table, stride, key)
+    table.size += 1
+    at(Entry, address).flags = 0
+    return address
+
+
+@native
+def add_key(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
+    """Like find_or_add, for entries that are only a key and flags until the caller says more."""
+    entry = at(Entry, find_or_add(arena, shape, table, key))
+    entry.key = key
+    entry.flags |= USED
+    return address_of(entry)
+
+
+@native
+def clear(shape: Shape, table: Table) -> None:
+    if table.block:
+        bits = table.block & 63
+        give_block(_free_list(shape, bits), first_entry(table), shape.stride << bits)
+    table.block = table.size = 0
+
+
+@inlined
+def _close_gap(table: Table, stride: int, gap: Address) -> None:
+    """Pull later entries of the run back, unless that would put one before its home."""
+    first, end = first_entry(table), end_of_entries(table, stride)
+    address = gap
+    while True:
+        address = first if address + stride == end else address + stride
+        if not at(Entry, address).flags:
+            break
+        start = home(table, stride, at(Entry, address).key)
+        if (start <= gap) + (gap < address) + (address < start) == 2:  # start, gap, address in cyclic order
+            copy_record(gap, address, stride)
+            gap = address
+    at(Entry, gap).flags = 0
+
+
+@native
+def erase(arena: Arena, shape: Shape, table: Table, address: Address) -> None:
+    stride, bits = shape.stride, table.block & 63
+    if bits <= PACKED_BITS:
+        copy_record(address, end_of_entries(table, stride) - stride, stride)
+    else:
+        _close_gap(table, stride, address)
+    table.size -= 1
+    if table.size == 0:
+        clear(shape, table)
+    elif 8 * table.size <= 1 << bits and bits > PACKED_BITS:  # a scan must cost about the size
+        _resize(arena, shape, table, bits - 2)

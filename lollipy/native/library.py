@@ -1,0 +1,121 @@
+"""Loads cached machine code and calls it. This needs llvmlite but not numba, so workers start quickly."""
+
+import ctypes
+import functools
+import pickle
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from llvmlite import binding as llvm
+
+from lollipy.native.structs import Address, Struct, struct, u32
+
+_LLVM_LOCK = threading.Lock()
+
+
+class MachineCode(NamedTuple):
+    object_file: bytes
+    symbols: dict[str, str]
+    needs_numba: bool
+
+
+class CompiledCodeError(Exception):
+    """An exception from compiled code: its class, the arguments known when compiling, and its place."""
+
+    def __init__(
+        self, kind: type[BaseException], arguments: tuple, place: tuple[str, str, int] | None
+    ) -> None:
+        text = " ".join(argument for argument in map(str, arguments) if argument != "None")
+        where = f'File "{place[1]}", line {place[2]}, in {place[0]}\n' if place else ""
+        super().__init__(f"{where}{kind.__name__}: {text}".removesuffix(": "))
+        self.kind = kind
+
+
+@struct
+class _Outcome(Struct):
+    """The two out-parameters of numba's calling convention."""
+
+    value: int
+    raised: Address
+
+
+@struct
+class _Raised(Struct):
+    pickled: Address
+    size: u32
+
+
+@functools.cache
+def host() -> tuple[str, str, str]:
+    """The triple, processor and features that code is compiled for."""
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, cpu, features = host()
+    relocation = "static" if triple.startswith("x86") else "default"
+    return llvm.Target.from_triple(triple).create_target_machine(
+        cpu=cpu, features=features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+class Library:
+    """Machine code, mapped into this process for as long as the process lives."""
+
+    def __init__(self, code: MachineCode) -> None:
+        if code.needs_numba:
+            _start_numba_runtime()
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+        self._engine.finalize_object()
+        self.addresses = {
+            name: self._engine.get_function_address(symbol) for name, symbol in code.symbols.items()
+        }
+
+    def function(self, name: str, arguments: int, *, keep_gil: bool = False) -> Callable[..., int]:
+        """Bind an entry that takes and returns integers. One thread at a time may call the result."""
+        prototype = (ctypes.PYFUNCTYPE if keep_gil else ctypes.CFUNCTYPE)(
+            ctypes.c_int32, *[ctypes.c_void_p] * (2 + arguments)
+        )
+        entry, outcome = prototype(self.addresses[name]), _Outcome()
+        value = ctypes.addressof(outcome)
+        raised = value + ctypes.sizeof(ctypes.c_int64)
+
+        def call(*args: int) -> int:
+            if entry(value, raised, *args):
+                raise _exception_at(outcome.raised)
+            return outcome.value
+
+        return call
+
+
+_loaded: dict[bytes, Library] = {}
+
+
+def load(code: MachineCode) -> Library:
+    with _LLVM_LOCK:
+        if code.object_file not in _loaded:
+            _loaded[code.object_file] = Library(code)
+        return _loaded[code.object_file]
+
+
+def _exception_at(address: Address) -> CompiledCodeError:
+    raised = _Raised.from_address(address)
+    # numba pickles each `raise` into the machine code itself.
+    kind, arguments, place = pickle.loads(ctypes.string_at(raised.pickled, raised.size))
+    return CompiledCodeError(kind, arguments or (), place)
+
+
+def _start_numba_runtime() -> None:
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    cpu_target.target_context.refresh()
+    rtsys.initialize(cpu_target.target_context)

@@ -1,0 +1,146 @@
+"""Messages in compiled handlers. All of an algorithm's message classes are one type: the record's bits."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.errors import TypingError
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_getattr_generic, models, register_model
+
+from lollipy.api.schema import Schema
+from lollipy.kernel.records import Envelope
+from lollipy.native.primitives import (
+    BYTE,
+    WORD,
+    memory_type,
+    narrow,
+    operation,
+    pointer_to,
+    scalar_type,
+    widen,
+)
+
+_SKIPPED = Envelope.sender.offset  # type: ignore[attr-defined]  # the target is no part of the value
+_KIND = Envelope.kind.offset  # type: ignore[attr-defined]
+
+
+class MessageType(types.Type):
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
+        self.bits = ir.IntType(8 * (schema.layout.message_size - _SKIPPED))
+        super().__init__("message")
+
+    @property
+    def key(self) -> Schema:
+        return self.schema
+
+
+@register_model(MessageType)
+class _MessageModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, message: MessageType) -> None:
+        super().__init__(manager, message, message.bits)
+
+
+def _field_pointer(builder: Any, scratch: Any, offset: int, pointee: Any) -> Any:
+    """Fields go through a stack copy of the bits, which LLVM turns into shifts."""
+    start = builder.gep(builder.bitcast(scratch, BYTE.as_pointer()), [WORD(offset - _SKIPPED)])
+    return builder.bitcast(start, pointee.as_pointer())
+
+
+def _read(builder: Any, message: Any, offset: int, pointee: Any) -> Any:
+    return builder.load(
+        _field_pointer(builder, cgutils.alloca_once_value(builder, message), offset, pointee), align=1
+    )
+
+
+def _is_one_of(builder: Any, message: Any, kinds: Any) -> Any:
+    kind, result = _read(builder, message, _KIND, BYTE), cgutils.false_bit
+    for candidate in kinds:
+        result = builder.or_(result, builder.icmp_unsigned("==", kind, BYTE(candidate)))
+    return result
+
+
+@infer_getattr
+class _MessageFields(AttributeTemplate):
+    key = MessageType
+
+    def generic_resolve(self, message: MessageType, name: str) -> Any:
+        if field := message.schema.message_fields.get(name):
+            return scalar_type(field.stored)
+        return types.int64 if name == "sender" else None
+
+
+@lower_getattr_generic(MessageType)
+def _get_field(context: Any, builder: Any, kind: MessageType, message: Any, name: str) -> Any:
+    if name == "sender":
+        return _read(builder, message, _SKIPPED, WORD)
+    field = kind.schema.message_fields[name]
+    with cgutils.if_unlikely(builder, builder.not_(_is_one_of(builder, message, field.kinds))):
+        context.call_conv.return_user_exc(
+            builder, AttributeError, (f"this type of message has no field {name!r}",)
+        )
+    return widen(builder, _read(builder, message, field.offset, memory_type(field.stored)), field.stored)
+
+
+def constructor(message_type: MessageType, declaration: Any) -> Any:
+    """What stands for a message class in compiled code: call it, or give it to isinstance."""
+    schema = message_type.schema
+    kind = schema.messages.index(declaration)
+    fields = [schema.message_fields[field.name] for field in dataclasses.fields(declaration)]
+    call = inspect.signature(declaration)
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        scratch = cgutils.alloca_once_value(builder, message_type.bits(0))
+        builder.store(BYTE(kind), _field_pointer(builder, scratch, _KIND, BYTE))
+        for field, value in zip(fields, args, strict=True):
+            target = _field_pointer(builder, scratch, field.offset, memory_type(field.stored))
+            builder.store(narrow(builder, value, field.stored), target, align=1)
+        return builder.load(scratch)
+
+    def resolve(_typing: Any, *args: Any, **kwargs: Any) -> Any:
+        try:
+            call.bind(*args, **kwargs)
+        except TypeError as error:
+            raise TypingError(f"{declaration.__name__}(): {error}") from None
+        return message_type(*(scalar_type(field.stored) for field in fields)), generate
+
+    typing = inspect.Parameter("_typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    resolve.__name__ = declaration.__name__
+    resolve.__signature__ = call.replace(parameters=[typing, *call.parameters.values()])  # type: ignore[attr-defined]
+    made = operation(resolve)
+    made.kinds = [number for number, other in enumerate(schema.messages) if issubclass(other, declaration)]
+    return made
+
+
+@operation
+def is_message(_typing, message, classes):  # type: ignore[no-untyped-def]
+    """Stands for isinstance."""
+    choices = classes.types if isinstance(classes, types.BaseTuple) else [classes]
+    kinds = [getattr(getattr(choice, "typing_key", None), "kinds", None) for choice in choices]
+    if not isinstance(message, MessageType) or None in kinds:
+        raise TypingError("in compiled handlers, isinstance takes a message and message classes")
+    wanted = {kind for some in kinds for kind in some}
+    return types.boolean(message, classes), lambda _context, builder, _signature, args: _is_one_of(
+        builder, args[0], wanted
+    )
+
+
+@operation
+def read_message(_typing, kind, _address):  # type: ignore[no-untyped-def]
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.load(pointer_to(builder, args[1], _SKIPPED, kind.instance_type.bits), align=1)
+
+    return kind.instance_type(kind, types.int64), generate
+
+
+@operation
+def write_message(_typing, envelope, message):  # type: ignore[no-untyped-def]
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        builder.store(args[1], pointer_to(builder, args[0], _SKIPPED, message.bits), align=1)
+        return context.get_dummy_value()
+
+    return types.void(envelope, message), generate

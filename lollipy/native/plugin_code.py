@@ -1,0 +1,108 @@
+"""Compiles a plugin's undecorated functions and methods.
+
+Each function is copied with its own globals, in which helpers and message classes are replaced by their
+compiled forms. The plugin's objects stay untouched, and nothing of one compilation leaks into the next.
+"""
+
+import functools
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import lower_getattr_generic, overload_attribute, overload_method, register_model
+
+from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.reach import is_library, is_subclass, members, names_in
+from lollipy.api.schema import Schema
+from lollipy.kernel.records import Core
+from lollipy.native.message_types import MessageType, constructor, is_message
+from lollipy.native.primitives import DEFERRED, INLINE, at
+from lollipy.native.vertex_types import Handle, HandleModel, words_of
+
+_OPTIONS = {"boundscheck": True, **DEFERRED}
+
+
+class SelfType(Handle):
+    """`self` in a handler. Each algorithm gets a subclass, because numba keeps methods by class."""
+
+    words = 1  # core
+
+    def __init__(self, static: dict[str, Any]) -> None:
+        self.static = static  # attributes that are functions or classes, and so have no value at run time
+        super().__init__("self")
+
+
+@infer_getattr
+class _StaticAttributes(AttributeTemplate):
+    key = SelfType
+
+    def generic_resolve(self, owner: SelfType, name: str) -> Any:
+        return self.context.resolve_value_type(owner.static[name]) if name in owner.static else None
+
+
+@lower_getattr_generic(SelfType)
+def _get_static(context: Any, _builder: Any, _owner: Any, _value: Any, _name: str) -> Any:
+    return context.get_dummy_value()
+
+
+class PluginCode:
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
+        self.message_type = MessageType(schema)
+        self._compiled: dict[Any, Any] = {}
+        subclass = type("SelfType", (SelfType,), {})
+        register_model(subclass)(HandleModel)
+        self.self_type = subclass({})
+        names = sorted({name for function in schema.reach.functions for name in names_in(function.__code__)})
+        for name, value in (dict(members(schema.algorithm, names)) | schema.handlers).items():
+            self._define_on_self(subclass, name, value)
+
+    def _define_on_self(self, subclass: type, name: str, value: Any) -> None:
+        if name in self.schema.parameters:
+            _define_parameter(subclass, name, self.schema.parameter_record())
+        elif isinstance(value, FunctionType):
+            copy = self._translate(value, []).py_func
+            choose = functools.wraps(copy)(
+                lambda *_args, **_kwargs: copy
+            )  # numba reads the signature from it
+            overload_method(subclass, name, jit_options=_OPTIONS, strict=False)(choose)
+        elif isinstance(value, staticmethod) or is_subclass(value, Message):
+            self.self_type.static[name] = self._translate(value, [])
+        else:
+            overload_attribute(subclass, name, jit_options=INLINE)(lambda owner: lambda owner: value)
+
+    def _translate(self, value: Any, names: list[str]) -> Any:
+        value = value.__func__ if isinstance(value, staticmethod) else value
+        if is_subclass(value, Message):
+            if value not in self._compiled:
+                self._compiled[value] = constructor(self.message_type, value)
+        elif isinstance(value, FunctionType) and not is_library(value):
+            if value not in self._compiled:
+                self._copy(value)
+        elif is_subclass(value, Algorithm) or (isinstance(value, ModuleType) and not is_library(value)):
+            namespace = ModuleType(value.__name__)
+            for name, member in members(value, names):
+                setattr(namespace, name, self._translate(member, [other for other in names if other != name]))
+            return namespace
+        else:
+            return value
+        return self._compiled[value]
+
+    def _copy(self, function: FunctionType) -> None:
+        names = names_in(function.__code__)
+        scope = {**function.__globals__, "isinstance": is_message}
+        cells = tuple(CellType() for _ in function.__closure__ or ())
+        copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+        self._compiled[function] = numba.njit(**_OPTIONS)(copy)  # first, as functions may call each other
+        scope.update({name: self._translate(scope[name], names) for name in names if name in scope})
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self._translate(original.cell_contents, names)
+
+
+def _define_parameter(subclass: type, name: str, record: Any) -> None:
+    if name in dict(record._fields_):
+
+        @overload_attribute(subclass, name, jit_options=INLINE)
+        def _parameter(owner):  # type: ignore[no-untyped-def]
+            return lambda owner: getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)

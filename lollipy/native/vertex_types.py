@@ -1,0 +1,295 @@
+"""The `vertex` and `edge` of compiled handlers: a few addresses, with the attributes of the public API."""
+
+import itertools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl
+from numba.extending import (
+    lower_builtin,
+    models,
+    overload,
+    overload_attribute,
+    overload_method,
+    register_model,
+)
+
+from lollipy.kernel import mail
+from lollipy.kernel.copies import weight_of
+from lollipy.kernel.edges import find_edge
+from lollipy.kernel.memory import item
+from lollipy.kernel.records import (
+    EDGE_BYTES,
+    FINDS_IN,
+    FINDS_OUT,
+    SCANS_IN,
+    SCANS_OUT,
+    VERTEX_BYTES,
+    VISIBLE,
+    Core,
+    Edge,
+    KeySet,
+    Word,
+)
+from lollipy.kernel.table import end_of_entries, first_entry
+from lollipy.kernel.vertices import table_of
+from lollipy.native.message_types import MessageType, write_message
+from lollipy.native.primitives import BYTE, INLINE, WORD, Ref, address_of, at, operation, pointer_to
+
+_IDENTITIES = itertools.count()
+_FLAGS_OFFSET = Edge.flags.offset  # type: ignore[attr-defined]
+
+
+class Handle(types.Type):
+    """A value made of a few words. No two such types are equal: each algorithm has its own."""
+
+    words = 0
+
+    def __init__(self, name: str) -> None:
+        self._identity = next(_IDENTITIES)
+        super().__init__(name)
+
+    @property
+    def key(self) -> int:
+        return self._identity
+
+
+class HandleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, handle: Handle) -> None:
+        super().__init__(
+            manager, handle, manager.lookup(types.UniTuple(types.int64, handle.words)).get_value_type()
+        )
+
+
+class EdgeType(Handle):
+    words = 3  # core, this vertex's key, the edge's address
+
+    def __init__(self, state: Any, incoming: bool) -> None:
+        self.state, self.incoming = state, incoming
+        super().__init__("in-edge" if incoming else "out-edge")
+
+
+class EdgesType(Handle, types.IterableType):
+    words = 5  # core, this vertex's key, first entry, end, stride
+
+    def __init__(self, edge: EdgeType) -> None:
+        self.edge = edge
+        super().__init__(f"{edge}s")
+
+    @property
+    def iterator_type(self) -> Any:
+        return EdgeIterator(f"iterator of {self} {self.key}", self.edge)
+
+
+class EdgeIterator(types.SimpleIteratorType):
+    pass
+
+
+class VertexType(Handle):
+    words = 3  # core, slot, the vertex's address
+
+    def __init__(self, state: Any, reported: Any, out_edge: EdgeType, in_edge: EdgeType) -> None:
+        self.state, self.reported = state, reported
+        self.edges = {False: EdgesType(out_edge), True: EdgesType(in_edge)}
+        super().__init__("vertex")
+
+
+for _handle in (EdgeType, EdgesType, VertexType):
+    register_model(_handle)(HandleModel)
+
+
+@register_model(EdgeIterator)
+class _EdgeIteratorModel(models.StructModel):
+    def __init__(self, manager: Any, iterator: Any) -> None:
+        members = [
+            ("edges", types.UniTuple(types.int64, EdgesType.words)),
+            ("next", types.EphemeralPointer(types.int64)),
+        ]
+        super().__init__(manager, iterator, members)
+
+
+@operation
+def words_of(_typing, handle):  # type: ignore[no-untyped-def]
+    return types.UniTuple(types.int64, handle.words)(
+        handle
+    ), lambda _context, _builder, _signature, args: args[0]
+
+
+@operation
+def from_words(_typing, kind, _words):  # type: ignore[no-untyped-def]
+    signature = kind.instance_type(kind, types.UniTuple(types.int64, kind.instance_type.words))
+    return signature, lambda _context, _builder, _signature, args: args[1]
+
+
+@lower_builtin("getiter", EdgesType)
+def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    iterator = context.make_helper(builder, signature.return_type)
+    iterator.edges = args[0]
+    iterator.next = cgutils.alloca_once_value(builder, builder.extract_value(args[0], 2))
+    return iterator._getvalue()
+
+
+@lower_builtin("iternext", EdgeIterator)
+@iternext_impl(RefType.UNTRACKED)
+def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+    iterator = context.make_helper(builder, signature.args[0], args[0])
+    core, key, _, end, stride = cgutils.unpack_tuple(builder, iterator.edges)
+    look, test, done = (builder.append_basic_block(name) for name in ("look", "test", "done"))
+    builder.branch(look)
+    with builder.goto_block(look):
+        address = builder.load(iterator.next)
+        inside = builder.icmp_unsigned("<", address, end)
+        builder.cbranch(inside, test, done)
+    with builder.goto_block(test):
+        builder.store(builder.add(address, stride), iterator.next)
+        flags = builder.load(pointer_to(builder, address, _FLAGS_OFFSET, BYTE))
+        builder.cbranch(builder.icmp_unsigned("!=", builder.and_(flags, BYTE(VISIBLE)), BYTE(0)), done, look)
+    builder.position_at_end(done)
+    result.set_valid(inside)
+    result.yield_(cgutils.pack_array(builder, [core, key, address], WORD))
+
+
+def _method(handle: type, name: str) -> Callable[[Any], Any]:
+    return overload_method(handle, name, jit_options=INLINE)
+
+
+def _own_end(edge: Any) -> Any:
+    return words_of(edge)[1]
+
+
+def _other_end(edge: Any) -> Any:
+    return at(Edge, words_of(edge)[2]).neighbour
+
+
+def _define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any]]) -> None:
+    overload_attribute(handle, name, jit_options=INLINE, strict=False)(choose)
+
+
+def _old_weight(edge: Any) -> float:
+    core, _, address = words_of(edge)
+    return (
+        at(Core, core).old_weight if at(Core, core).changed_edge == address else weight_of(at(Edge, address))
+    )
+
+
+def _edge_state(kind: EdgeType) -> Callable[[Any], Any]:
+    record = kind.state
+    return lambda edge: at(record, words_of(edge)[2] + EDGE_BYTES)
+
+
+def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:
+    record = kind.state
+    return lambda vertex: at(record, words_of(vertex)[2] + VERTEX_BYTES)
+
+
+def _reported(kind: VertexType) -> Callable[[Any], Any]:
+    record = kind.reported
+    return lambda vertex: at(
+        record, item(at(Core, words_of(vertex)[0]).reported.rows, words_of(vertex)[1]) + 1
+    )
+
+
+_define(EdgeType, "neighbour", lambda kind: _other_end)
+_define(EdgeType, "source", lambda kind: _other_end if kind.incoming else _own_end)
+_define(EdgeType, "target", lambda kind: _own_end if kind.incoming else _other_end)
+_define(EdgeType, "weight", lambda kind: lambda edge: weight_of(at(Edge, words_of(edge)[2])))
+_define(EdgeType, "old_weight", lambda kind: _old_weight)
+_define(EdgeType, "state", _edge_state)
+_define(VertexType, "id", lambda kind: lambda vertex: at(Word, words_of(vertex)[2]).value)
+_define(VertexType, "state", _vertex_state)
+_define(VertexType, "reported", _reported)
+
+
+def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
+    def degree(vertex: Any) -> int:
+        core = at(Core, words_of(vertex)[0])
+        core.uses |= scans
+        return table_of(core.incoming if incoming else core.outgoing, words_of(vertex)[1]).visible
+
+    def edges(kind: VertexType) -> Callable[[Any], Any]:
+        result = kind.edges[incoming]
+
+        def scan(vertex: Any) -> Any:
+            core = at(Core, words_of(vertex)[0])
+            core.uses |= scans
+            side = core.incoming if incoming else core.outgoing
+            table, stride = table_of(side, words_of(vertex)[1]), side.shape.stride
+            return from_words(
+                result,
+                (address_of(core), vertex.id, first_entry(table), end_of_entries(table, stride), stride),
+            )
+
+        return scan
+
+    @_method(VertexType, f"{prefix}_edge")
+    def edge(vertex, neighbour):  # type: ignore[no-untyped-def]
+        result = vertex.edges[incoming].edge
+
+        def find(vertex, neighbour):  # type: ignore[no-untyped-def]
+            core = at(Core, words_of(vertex)[0])
+            core.uses |= finds
+            address = find_edge(core.incoming if incoming else core.outgoing, words_of(vertex)[1], neighbour)
+            return from_words(result, (address_of(core), vertex.id, address)) if address else None
+
+        return find if isinstance(neighbour, types.Integer) else None
+
+    _define(VertexType, f"{prefix}_degree", lambda kind: degree)
+    _define(VertexType, f"{prefix}_edges", edges)
+
+
+_define_side("out", False, FINDS_OUT, SCANS_OUT)
+_define_side("in", True, FINDS_IN, SCANS_IN)
+
+
+@_method(VertexType, "send")
+def _send(vertex, target, message):  # type: ignore[no-untyped-def]
+    def send(vertex, target, message):  # type: ignore[no-untyped-def]
+        envelope = mail.new_envelope(at(Core, words_of(vertex)[0]), target)
+        write_message(envelope, message)
+        envelope.sender = vertex.id
+
+    return send if isinstance(target, types.Integer) and isinstance(message, MessageType) else None
+
+
+@_method(VertexType, "call_when_quiet")
+def _call_when_quiet(vertex):  # type: ignore[no-untyped-def]
+    def ask(vertex):  # type: ignore[no-untyped-def]
+        mail.call_when_quiet(at(Core, words_of(vertex)[0]), words_of(vertex)[1])
+
+    return ask
+
+
+@_method(VertexType, "start_over")
+def _start_over(vertex):  # type: ignore[no-untyped-def]
+    def ask(vertex):  # type: ignore[no-untyped-def]
+        at(Core, words_of(vertex)[0]).wants_restart = True
+
+    return ask
+
+
+@overload(bool, jit_options=INLINE)
+def _edge_is_true(edge):  # type: ignore[no-untyped-def]
+    return (lambda edge: True) if isinstance(edge, EdgeType) else None
+
+
+@overload(len, jit_options=INLINE)
+def _set_size(keys):  # type: ignore[no-untyped-def]
+    return (lambda keys: keys.size) if keys == Ref(KeySet) else None
+
+
+@overload(operator.contains, jit_options=INLINE)
+def _set_contains(keys, key):  # type: ignore[no-untyped-def]
+    def search(keys, key):  # type: ignore[no-untyped-def]
+        first, low, high = address_of(keys) + keys.offset, 0, keys.size
+        while low < high:
+            middle = (low + high) >> 1
+            if at(Word, first + 8 * middle).value < key:
+                low = middle + 1
+            else:
+                high = middle
+        return low < keys.size and at(Word, first + 8 * low).value == key
+
+    return search if keys == Ref(KeySet) else None
