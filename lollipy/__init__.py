@@ -1,1 +1,64 @@
 """Keep graph algorithms up to date while the graph changes."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from lollipy.api.algorithm import AT_ONCE, DROP, Algorithm, Change, Edge, Message, Vertex
+from lollipy.api.graph import Graph
+from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
+from lollipy.errors import (
+    EngineError,
+    InputError,
+    LollipyError,
+    LollipyWarning,
+    PluginError,
+    UnknownVertexError,
+    UsageError,
+    VerificationError,
+)
+from lollipy.results.result import Result
+
+if TYPE_CHECKING:
+    from lollipy.api.registry import hookimpl
+    from lollipy.engine import Engine
+
+__version__ = "0.1.0"
+__all__ = [
+    "AT_ONCE",
+    "DROP",
+    "FIRST_VERTEX",
+    "NO_VERTEX",
+    "Algorithm",
+    "Change",
+    "Edge",
+    "Engine",
+    "EngineError",
+    "Graph",
+    "InputError",
+    "LollipyError",
+    "LollipyWarning",
+    "Message",
+    "PluginError",
+    "Result",
+    "UnknownVertexError",
+    "UsageError",
+    "VerificationError",
+    "Vertex",
+    "VertexId",
+    "VertexSet",
+    "hookimpl",
+    "parameter",
+]
+
+# Imported on first use, because every worker imports this package and needs neither.
+_LATE = {"Engine": "lollipy.engine", "hookimpl": "lollipy.api.registry"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATE:
+        raise AttributeError(f"module 'lollipy' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LATE[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -28,7 +28,11 @@ def as_label(value: object) -> Label:
     """Return `value` as a plain `int` or `str`, or refuse it."""
     if isinstance(value, str):
         return str(value)
-    if isinstance(value, int | np.integer) and not isinstance(value, bool) and NO_VERTEX <= int(value) < 2**64:
+    if (
+        isinstance(value, int | np.integer)
+        and not isinstance(value, bool)
+        and NO_VERTEX <= int(value) < 2**64
+    ):
         return int(value)
     raise InputError(f"a vertex id is a 64-bit integer or a string, not {value!r}")
 

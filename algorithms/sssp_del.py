@@ -1,0 +1,142 @@
+"""SSSP-Del, by Javanrood and Ripeanu: shortest paths that survive deletions.
+
+While edges are only added, distances only fall, so offers may arrive in any order. A deletion can make
+them rise, but only in the subtree that hung on the deleted edge. Each vertex therefore knows its
+successors, and a deletion is repaired in two phases with quiet between them:
+
+1. Invalidation. SetToInfinity runs down the subtree. No offer is in flight, so none can outlive its path.
+2. Recomputation. Each invalidated vertex asks its in-neighbours for offers, and distances fall again.
+
+The engine announces removals and worse weights first, waits for quiet, and only then announces
+additions and calls on_quiet. So the two phases repair any number of deletions at once.
+"""
+
+import math
+
+from lollipy_algorithms.references import verify_shortest_paths
+
+from lollipy import (
+    AT_ONCE,
+    DROP,
+    FIRST_VERTEX,
+    NO_VERTEX,
+    Algorithm,
+    Change,
+    Edge,
+    Graph,
+    Message,
+    Result,
+    Vertex,
+    VertexId,
+    parameter,
+)
+
+
+class DistanceUpdate(Message):
+    distance: float
+    from_closer: bool  # the sender is strictly nearer the source than this offer
+
+
+class DistanceQuery(Message):
+    weight: float  # of the edge that is asked about, which saves its tail from looking it up
+
+
+class SetToInfinity(Message):
+    pass
+
+
+class AddToSuccessor(Message):
+    pass
+
+
+class RemoveFromSuccessor(Message):
+    pass
+
+
+class SsspDel(Algorithm):
+    """Shortest paths from one source, under additions and deletions."""
+
+    name = "sssp_del"
+    source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
+    nonnegative_weights = True
+    keep_lowest = True
+
+    class VertexState:
+        distance: float = math.inf
+        predecessor: VertexId = NO_VERTEX
+
+    class OutEdgeState:
+        successor: bool = False
+
+    def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
+        if change == Change.ADDED and vertex.id == self.source:
+            vertex.state.distance = 0.0
+
+    def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
+        if change == Change.ADDED or change == Change.IMPROVED:
+            self.offer(vertex, edge.target, edge.weight)
+        else:
+            self.cut_off(vertex, edge)
+
+    def on_message_received(self, vertex: Vertex, message: Message) -> None:
+        if isinstance(message, DistanceUpdate):
+            self.on_distance_update(vertex, message)
+        elif isinstance(message, DistanceQuery):
+            self.offer(vertex, message.sender, message.weight)
+        elif isinstance(message, SetToInfinity):
+            self.on_set_to_infinity(vertex)
+        elif edge := vertex.out_edge(message.sender):
+            edge.state.successor = isinstance(message, AddToSuccessor)
+
+    def on_distance_update(self, vertex: Vertex, update: Message) -> None:
+        if update.distance < vertex.state.distance:
+            vertex.state.distance = update.distance
+            self.follow(vertex, update.sender)
+            for edge in vertex.out_edges:
+                self.offer(vertex, edge.target, edge.weight)
+        elif self.wins_tie(vertex, update):
+            self.follow(vertex, update.sender)
+
+    def on_set_to_infinity(self, vertex: Vertex) -> None:
+        vertex.state.distance = math.inf
+        vertex.state.predecessor = NO_VERTEX
+        for edge in vertex.out_edges:
+            self.cut_off(vertex, edge)
+        vertex.call_when_quiet()  # the paper's MarkedAsInfinity
+
+    def on_quiet(self, vertex: Vertex) -> None:
+        for edge in vertex.in_edges:
+            vertex.send(edge.source, DistanceQuery(edge.weight))
+
+    def priority(self, vertex: Vertex, message: Message) -> float:
+        """Lowest offer first, so that most vertices improve only once."""
+        if not isinstance(message, DistanceUpdate):
+            return AT_ONCE
+        if message.distance < vertex.state.distance or self.wins_tie(vertex, message):
+            return message.distance
+        return DROP
+
+    def offer(self, vertex: Vertex, target: VertexId, weight: float) -> None:
+        distance = vertex.state.distance + weight
+        if distance < math.inf:
+            vertex.send(target, DistanceUpdate(distance, vertex.state.distance < distance))
+
+    def cut_off(self, vertex: Vertex, edge: Edge) -> None:
+        if edge.state.successor:
+            edge.state.successor = False
+            vertex.send(edge.target, SetToInfinity())
+
+    def follow(self, vertex: Vertex, predecessor: VertexId) -> None:
+        if predecessor != vertex.state.predecessor:
+            if vertex.state.predecessor != NO_VERTEX:
+                vertex.send(vertex.state.predecessor, RemoveFromSuccessor())
+            vertex.state.predecessor = predecessor
+            vertex.send(predecessor, AddToSuccessor())
+
+    def wins_tie(self, vertex: Vertex, update: Message) -> bool:
+        """The predecessor of the last query wins, unless zero weights could then close a cycle."""
+        tied = update.distance == vertex.state.distance
+        return tied and update.from_closer and update.sender == vertex.reported.predecessor
+
+    def verify(self, graph: Graph, result: Result) -> None:
+        verify_shortest_paths(graph, result, [self.source])

@@ -1,0 +1,1 @@
+"""What an algorithm declares, and how the engine finds and checks it."""

@@ -1,0 +1,61 @@
+"""The plain copy of the graph that an algorithm's reference solves from scratch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lollipy.errors import VerificationError
+from lollipy.labels import Label
+
+if TYPE_CHECKING:
+    from lollipy.results.result import Result
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Vertices by their ids as the user wrote them, and one combined weight for each pair."""
+
+    vertices: list[Label]
+    edges: dict[tuple[Label, Label], float]
+
+    @cached_property
+    def index(self) -> dict[Label, int]:
+        """Each vertex's row and column in `to_scipy()`."""
+        return {vertex: number for number, vertex in enumerate(self.vertices)}
+
+    def to_scipy(self) -> Any:
+        """A CSR matrix of weights. An edge of weight zero is a stored zero, which csgraph counts as an edge."""
+        from scipy.sparse import csr_matrix
+
+        ends = np.array([self.index[end] for pair in self.edges for end in pair], np.int32).reshape(-1, 2)
+        weights = np.fromiter(self.edges.values(), float, len(self.edges))
+        return csr_matrix((weights, (ends[:, 0], ends[:, 1])), (len(self.vertices),) * 2)
+
+    def to_networkx(self) -> Any:
+        import networkx
+
+        graph = networkx.DiGraph()
+        graph.add_nodes_from(self.vertices)
+        graph.add_weighted_edges_from((*pair, weight) for pair, weight in self.edges.items())
+        return graph
+
+    def compare(
+        self, result: Result, expected: Mapping[str, Mapping[Label, Any]], tolerance: float = 1e-9
+    ) -> None:
+        """Raise VerificationError unless `result` has these values; floats within a relative tolerance."""
+        for name, values in expected.items():
+            for vertex, got in zip(result.ids.tolist(), result.column(name).tolist(), strict=True):
+                if vertex not in values:
+                    raise VerificationError(f"the reference gives no {name} for vertex {vertex!r}")
+                want = values[vertex]
+                numbers = isinstance(got, float) and isinstance(want, int | float | np.number)
+                if not (math.isclose(got, want, rel_tol=tolerance) if numbers else got == want):
+                    raise VerificationError(
+                        f"vertex {vertex!r} has {name} {got!r}, but the reference gives {want!r}"
+                    )

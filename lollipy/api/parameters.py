@@ -1,0 +1,108 @@
+"""An algorithm's parameters: annotated class attributes, read as `self.name` in handlers."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NewType
+
+import numpy as np
+
+from lollipy import labels
+from lollipy.errors import InputError, PluginError, UsageError
+from lollipy.labels import as_label, parse_label
+
+VertexId = NewType("VertexId", int)
+"""A vertex, as handlers know it: an integer id is itself, and a string id is an opaque integer."""
+VertexSet = NewType("VertexSet", frozenset)
+"""A parameter that holds several vertices. Handlers can use `in` and `len` on it."""
+NO_VERTEX = VertexId(labels.NO_VERTEX)
+FIRST_VERTEX: Any = ...
+"""The default of a VertexId parameter that stands for the stream's first vertex."""
+
+_REQUIRED: Any = inspect.Parameter.empty
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_DESCRIPTIONS: dict[Any, str] = {
+    int: "a 64-bit whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+    VertexId: "a vertex id",
+    VertexSet: "a list of vertex ids",
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    default: Any
+    help: str
+    name: str = ""
+    kind: Any = None
+
+    @property
+    def default_text(self) -> str:
+        if self.default is FIRST_VERTEX:
+            return "the stream's first vertex"
+        if self.default is _REQUIRED:
+            return "required"
+        if self.kind is VertexSet:
+            return ",".join(map(str, self.default)) or "none"
+        return str(self.default).lower() if self.kind is bool else str(self.default)
+
+    def parse(self, text: str) -> Any:
+        """Read a value from the command line."""
+        if self.kind is VertexId:
+            return parse_label(text)
+        if self.kind is VertexSet:
+            return [parse_label(token.strip()) for token in text.split(",") if token.strip()]
+        try:
+            return _TRUTH[text.lower()] if self.kind is bool else self.kind(text)
+        except (KeyError, ValueError):
+            raise self._refusal(text) from None
+
+    def checked(self, value: Any) -> Any:
+        """Return a value given in Python in its plain form."""
+        try:
+            if self.kind is VertexId:
+                return value if value is FIRST_VERTEX or value is None else as_label(value)
+            if self.kind is VertexSet and isinstance(value, Iterable) and not isinstance(value, str):
+                return list(dict.fromkeys(map(as_label, value)))
+        except InputError:
+            raise self._refusal(value) from None
+        value = value.item() if isinstance(value, np.generic) else value
+        if self.kind is float and type(value) is int:
+            return float(value)
+        if type(value) is not self.kind or (self.kind is int and not -(2**63) <= value < 2**63):
+            raise self._refusal(value)
+        return value
+
+    def _refusal(self, value: Any) -> UsageError:
+        return UsageError(f"{self.name} must be {_DESCRIPTIONS[self.kind]}, not {value!r}")
+
+
+def parameter(default: Any = _REQUIRED, help: str = "") -> Any:
+    """Declare a parameter: `tolerance: float = parameter(1e-3, "how close is close enough")`."""
+    return Parameter(default, help)
+
+
+def parameters_of(algorithm: type) -> dict[str, Parameter]:
+    found: dict[str, Parameter] = {}
+    for cls in reversed(algorithm.__mro__):
+        for name, declared in vars(cls).items():
+            if not isinstance(declared, Parameter):
+                found.pop(name, None)  # a subclass has fixed its value
+                continue
+            kind = inspect.get_annotations(cls, eval_str=True).get(name, type(declared.default))
+            if kind not in _DESCRIPTIONS:
+                raise PluginError(
+                    f"{cls.__name__}.{name}: annotate a parameter as int, float, bool, str, VertexId or VertexSet"
+                )
+            found[name] = replace(declared, name=name, kind=kind)
+    return found
+
+
+def bind(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Check the given values and fill in the defaults."""
+    values = {name: given.get(name, declaration.default) for name, declaration in declared.items()}
+    if missing := [name for name, value in values.items() if value is _REQUIRED]:
+        raise UsageError(f"the algorithm needs a value for {', '.join(missing)}")
+    return {name: declared[name].checked(value) for name, value in values.items()}

@@ -1,0 +1,314 @@
+"""Checks an algorithm's declarations once, and lays out its records."""
+
+import ctypes
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from types import FunctionType
+from typing import Any, NamedTuple, get_type_hints
+
+import numpy as np
+
+from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.parameters import NO_VERTEX, VertexId, VertexSet, parameters_of
+from lollipy.api.reach import Reach
+from lollipy.errors import PluginError, suggest
+from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
+from lollipy.native.structs import Struct, make_struct
+
+HANDLERS = (
+    "on_vertex_changed",
+    "on_edge_changed",
+    "on_in_edge_changed",
+    "on_message_received",
+    "on_quiet",
+    "priority",
+)
+DIGEST_BYTES = 16  # stands in the store for results that are Python objects
+TICKET_BYTES = 8  # stands in a message for fields that are Python objects
+
+_STORED: dict[Any, Any] = {
+    int: ctypes.c_int64,
+    float: ctypes.c_double,
+    bool: ctypes.c_bool,
+    VertexId: ctypes.c_int64,
+    **{
+        scalar: np.ctypeslib.as_ctypes_type(scalar)
+        for scalar in (
+            np.int8,
+            np.int16,
+            np.int32,
+            np.int64,
+            np.uint8,
+            np.uint16,
+            np.uint32,
+            np.float32,
+            np.float64,
+        )
+    },
+}
+
+
+class Layout(NamedTuple):
+    """What the store needs to know of an algorithm: plain data, so a worker need not import the plugin."""
+
+    blank_state: bytes
+    result_format: str  # for the struct module
+    blank_out_edge: bytes
+    blank_in_edge: bytes
+    message_size: int
+    watch_in_edges: bool
+    combine: int
+    weighted: bool
+    keep_lowest: bool
+
+
+class Field(NamedTuple):
+    hint: Any
+    default: Any
+
+
+def place_of(definition: Any) -> str:
+    """Where a function or class is written, for an error message."""
+    if isinstance(definition, FunctionType):
+        return f"{definition.__code__.co_filename}, line {definition.__code__.co_firstlineno}"
+    try:
+        return f"{inspect.getfile(definition)}, line {inspect.getsourcelines(definition)[1]}"
+    except (OSError, TypeError):
+        return definition.__qualname__
+
+
+def _camel_case(name: str) -> str:
+    first, *rest = name.split("_")
+    return first + "".join(map(str.title, rest))
+
+
+def _handlers(algorithm: type[Algorithm]) -> dict[str, FunctionType]:
+    spellings = {spelling: name for name in HANDLERS for spelling in (name, _camel_case(name))}
+    found = {}
+    for cls in reversed(algorithm.__mro__):
+        for spelling, function in vars(cls).items():
+            if spelling in spellings:
+                _check_signature(function, spellings[spelling], cls)
+                found[spellings[spelling]] = function
+    return found
+
+
+def _check_signature(function: Any, name: str, owner: type) -> None:
+    expected = list(inspect.signature(getattr(Algorithm, name)).parameters)
+    if not isinstance(function, FunctionType):
+        raise PluginError(
+            f"{place_of(owner)}: {name} must be a plain method: def {name}({', '.join(expected)})"
+        )
+    try:
+        inspect.signature(function).bind(*expected)
+    except TypeError:
+        raise PluginError(
+            f"{place_of(function)}: write it as def {function.__name__}({', '.join(expected)})"
+        ) from None
+
+
+def _fields(declaration: type | None) -> dict[str, Field]:
+    if declaration is None:
+        return {}
+    try:
+        hints = get_type_hints(declaration)
+    except NameError as error:
+        raise PluginError(f"{place_of(declaration)}: {error}") from None
+    for name in vars(declaration):
+        if not name.startswith("_") and name not in hints and not callable(getattr(declaration, name)):
+            raise PluginError(f"{place_of(declaration)}: give the field a type, as in `{name}: float = 0.0`")
+    missing = dataclasses.MISSING
+    return {name: Field(hint, getattr(declaration, name, missing)) for name, hint in hints.items()}
+
+
+def _stored(declaration: Any, name: str, field: Field) -> Any:
+    if field.hint not in _STORED:
+        raise PluginError(
+            f"{place_of(declaration)}: the field {name!r} cannot be compiled. Use int, float, bool, VertexId or a "
+            "sized NumPy number, or set `compiled = False` on the algorithm to keep any Python object."
+        )
+    return _STORED[field.hint]
+
+
+class State:
+    """One of the nested classes VertexState, OutEdgeState and InEdgeState."""
+
+    def __init__(self, algorithm: type[Algorithm], name: str, first: tuple[str, ...] = ()) -> None:
+        self.name, self.declaration = name, getattr(algorithm, name, None)
+        fields = _fields(self.declaration)
+        self.fields = {name: fields[name] for name in first if name in fields} | fields
+
+    def record(self, count: int | None = None) -> type[Struct]:
+        fields = list(self.fields.items())[:count]
+        return make_struct(
+            self.name, {name: _stored(self.declaration, name, field) for name, field in fields}
+        )
+
+    def defaults(self) -> dict[str, Any]:
+        return {
+            name: _zero(field.hint) if field.default is dataclasses.MISSING else field.default
+            for name, field in self.fields.items()
+        }
+
+    def blank(self) -> bytes:
+        record = self.record()()
+        for name, default in self.defaults().items():
+            try:
+                setattr(record, name, default)
+            except TypeError:
+                raise PluginError(
+                    f"{place_of(self.declaration)}: {default!r} does not fit the field {name!r}"
+                ) from None
+        return bytes(record)
+
+
+def _zero(hint: Any) -> Any:
+    try:
+        return NO_VERTEX if hint is VertexId else hint()
+    except TypeError:
+        return None
+
+
+class MessageField(NamedTuple):
+    stored: Any
+    offset: int
+    kinds: tuple[int, ...]
+
+
+def _lay_out_messages(messages: list[type[Message]]) -> dict[str, MessageField]:
+    """Give each field name one place in all messages. Fields that never meet share their bytes."""
+    uses: dict[str, dict[int, Any]] = {}
+    for kind, message in enumerate(messages):
+        for name, field in _fields(message).items():
+            uses.setdefault(name, {})[kind] = _stored(message, name, field)
+            if name == "sender" or len(set(uses[name].values())) > 1:
+                problem = (
+                    "is filled in by the engine"
+                    if name == "sender"
+                    else "has another type in another message"
+                )
+                raise PluginError(f"{place_of(message)}: the field {name!r} {problem}; rename it")
+    ends, fields = [ENVELOPE_BYTES] * len(messages), {}
+    for name, by_kind in uses.items():
+        stored, offset = next(iter(by_kind.values())), max(ends[kind] for kind in by_kind)
+        fields[name] = MessageField(stored, offset, tuple(by_kind))
+        for kind in by_kind:
+            ends[kind] = offset + ctypes.sizeof(stored)
+    return fields
+
+
+class Schema:
+    """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects."""
+
+    def __init__(self, algorithm: type[Algorithm], *, compile: bool = True) -> None:
+        self.algorithm = algorithm
+        self.name = getattr(algorithm, "name", algorithm.__name__)
+        self.handlers = _handlers(algorithm)
+        self.parameters = parameters_of(algorithm)
+        self.reach = Reach(algorithm, self.handlers)
+        self.messages = self.reach.messages
+        self.vertex = State(algorithm, "VertexState", tuple(algorithm.results))
+        self.out_edge, self.in_edge = State(algorithm, "OutEdgeState"), State(algorithm, "InEdgeState")
+        self.results = tuple(algorithm.results) or tuple(self.vertex.fields)
+        self.numeric = algorithm.compiled and self.vertex.declaration is not None
+        self.compiled = self.numeric and compile
+        self._check()
+        self.message_fields = _lay_out_messages(self.messages) if self.numeric else {}
+        self.vertex_columns = frozenset(
+            name for name in self.results if self.numeric and self.vertex.fields[name].hint is VertexId
+        )
+        self.layout = self._layout()
+
+    def defines(self, method: str) -> bool:
+        return self.handlers.get(method, getattr(self.algorithm, method)) is not getattr(Algorithm, method)
+
+    def _check(self) -> None:
+        problem = None
+        unknown = [name for name in self.results if name not in self.vertex.fields] if self.numeric else []
+        if isinstance(self.algorithm.results, str):
+            problem = f"results is a tuple of names: results = ({self.algorithm.results!r},)"
+        elif unknown:
+            problem = (
+                f"the result {unknown[0]!r} is not in VertexState. {suggest(unknown[0], self.vertex.fields)}"
+            )
+        elif not self.results:
+            problem = (
+                "there is no result: declare a VertexState, or name the state's result fields in `results`"
+            )
+        elif "vertex" in self.results:
+            problem = "a result cannot be called 'vertex', which is the column of ids"
+        elif self.algorithm.combine not in ("min", "max", "sum"):
+            problem = f'combine is "min", "max" or "sum", not {self.algorithm.combine!r}'
+        elif len(self.messages) >= DETACH_OUT:
+            problem = f"there can be at most {DETACH_OUT - 1} message types"
+        if problem:
+            raise PluginError(f"{place_of(self.algorithm)}: {problem}")
+
+    def _layout(self) -> Layout:
+        blanks, result_format = (bytes(DIGEST_BYTES), b"", b""), f"{DIGEST_BYTES}s"
+        if self.numeric:
+            blanks = self.vertex.blank(), self.out_edge.blank(), self.in_edge.blank()
+            codes = (_STORED[self.vertex.fields[name].hint]._type_ for name in self.results)
+            result_format = "".join(codes).replace("l", "q")
+        ends = (field.offset + ctypes.sizeof(field.stored) for field in self.message_fields.values())
+        return Layout(
+            blank_state=blanks[0] + bytes(-len(blanks[0]) % 8),
+            result_format="=" + result_format,
+            blank_out_edge=blanks[1],
+            blank_in_edge=blanks[2],
+            message_size=max(ends, default=ENVELOPE_BYTES)
+            if self.compiled
+            else ENVELOPE_BYTES + TICKET_BYTES,
+            watch_in_edges=self.defines("on_in_edge_changed")
+            or bool(self.in_edge.fields)
+            or not self.numeric,
+            combine=Combine[self.algorithm.combine.upper()].value,
+            weighted=bool(self.algorithm.weighted),
+            keep_lowest=bool(self.algorithm.keep_lowest),
+        )
+
+    def row_dtype(self) -> np.dtype:
+        """A vertex's record in the store, as NumPy sees it."""
+        header = np.dtype(
+            {"names": [".key", ".flags"], "formats": ["i8", "u4"], "offsets": [0, Vertex.flags.offset]}
+        )  # type: ignore[attr-defined]
+        fields = dict(header.fields or {})
+        if self.numeric:
+            record = self.vertex.record(len(self.results))
+            fields |= {
+                name: (np.dtype(stored), VERTEX_BYTES + getattr(record, name).offset)
+                for name, stored in record._fields_
+            }  # type: ignore[misc]
+        formats, offsets = zip(*fields.values(), strict=True)
+        size = VERTEX_BYTES + len(self.layout.blank_state)
+        return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
+
+    def parameter_record(self) -> type[Struct]:
+        kinds = _STORED | {VertexSet: KeySet}
+        return make_struct(
+            "parameters", {name: kinds[p.kind] for name, p in self.parameters.items() if p.kind in kinds}
+        )
+
+    def pack_parameters(self, values: Mapping[str, Any]) -> bytes:
+        """Lay out parameter values, with vertices already as keys, for compiled handlers."""
+        record, tail = self.parameter_record()(), b""
+        for name, stored, *_ in record._fields_:
+            if stored is KeySet:
+                offset = ctypes.sizeof(record) + len(tail) - getattr(type(record), name).offset
+                setattr(record, name, KeySet(offset, len(values[name])))
+                tail += np.array(sorted(values[name]), np.int64).tobytes()
+            else:
+                setattr(record, name, values[name])
+        return bytes(record) + tail
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes whenever the compiled handlers would."""
+        states = [
+            {name: field.hint for name, field in state.fields.items()}
+            for state in (self.vertex, self.out_edge, self.in_edge)
+        ]
+        messages = [(message.__name__, list(_fields(message))) for message in self.messages]
+        parameters = {name: parameter.kind for name, parameter in self.parameters.items()}
+        return repr((self.reach.fingerprint, states, self.results, messages, self.message_fields, parameters))

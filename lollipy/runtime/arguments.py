@@ -1,0 +1,69 @@
+"""An algorithm's parameter values, and whether the vertices that they name have appeared."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind
+from lollipy.api.schema import Schema
+from lollipy.events import Events, Op
+from lollipy.labels import NO_VERTEX, Labels
+from lollipy.runtime import objects
+
+_log = logging.getLogger("lollipy")
+
+
+class Arguments:
+    def __init__(self, schema: Schema, given: Mapping[str, Any], labels: Labels) -> None:
+        self._schema, self._labels = schema, labels
+        self.values = bind(schema.parameters, given)
+        self.absent = dict(self.vertices())
+        """The parameter for each key that no event has added yet."""
+        self._awaiting_first = [name for name, value in self.values.items() if value is FIRST_VERTEX]
+        self.values.update(dict.fromkeys(self._awaiting_first))
+
+    @property
+    def is_watching(self) -> bool:
+        return bool(self.absent or self._awaiting_first)
+
+    def vertices(self) -> list[tuple[int, str]]:
+        """The key of each vertex that a parameter names, with that parameter."""
+        named = []
+        for name, value in self._with_keys().items():
+            kind = self._schema.parameters[name].kind
+            keys = value if kind is VertexSet else [value] if kind is VertexId else []
+            named += [(key, name) for key in keys if key != NO_VERTEX]
+        return named
+
+    def watch(self, events: Events) -> bool:
+        """Note which vertices appear. Return whether that settled a parameter's value."""
+        adds = (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
+        if self.absent:
+            absent = np.fromiter(self.absent, np.int64)
+            for key in absent[np.isin(absent, np.r_[events.src[adds], events.dst[adds]])].tolist():
+                del self.absent[key]
+        if not (self._awaiting_first and adds.any()):
+            return False
+        first = self._labels.label(int(events.src[adds.argmax()]))
+        while self._awaiting_first:
+            self.values[name := self._awaiting_first.pop()] = first
+            _log.info("%s=%s, the stream's first vertex", name, first)
+        return True
+
+    def to_wire(self) -> list[bytes]:
+        """For compiled handlers, and for interpreted ones."""
+        values = self._with_keys()
+        return [self._schema.pack_parameters(values), objects.pack(values)]
+
+    def _with_keys(self) -> dict[str, Any]:
+        values = dict(self.values)
+        for name, value in values.items():
+            if self._schema.parameters[name].kind is VertexSet:
+                values[name] = frozenset(map(self._labels.key, value))
+            elif self._schema.parameters[name].kind is VertexId:
+                values[name] = (
+                    NO_VERTEX if value is None or value is FIRST_VERTEX else self._labels.key(value)
+                )
+        return values

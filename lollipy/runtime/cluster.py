@@ -1,0 +1,170 @@
+"""The workers as the engine sees them: something that takes routed events and answers requests."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from lollipy import errors
+from lollipy.kernel.records import Phase, Status
+from lollipy.native.library import CompiledCodeError
+from lollipy.runtime.leader import NEEDS_RESULTS
+from lollipy.runtime.partition import Answer, Partition, contents, explain
+from lollipy.runtime.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, LEADER, REPLY, REQUEST, Transport
+from lollipy.runtime.router import Router
+
+_JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
+_SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
+_SECONDS_FOR_COUNTERS = 2.0
+_OUT_OF_TURN = 0  # the job number of a request that does not wait for quiet
+
+
+class NotConverged(Exception):
+    """The timeout has passed."""
+
+
+class Cluster(Protocol):
+    def submit(self, router: Router) -> None:
+        """Start on the router's events. This blocks while the workers are too far behind."""
+
+    def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
+        """Apply the router's events, converge, and call a request of `Partition` at one worker or EVERYONE."""
+
+    def shared_rows(self, worker: int, size: int) -> memoryview: ...
+
+    def remember(self) -> None:
+        """Tell the workers that their rows have been read, as the answer to a query."""
+
+    def counters_now(self) -> list[dict[str, Any]]:
+        """The counters of those workers that can answer without converging."""
+
+    def close(self) -> None: ...
+
+
+class Solo:
+    """One partition in this process. Its quiet is everyone's, so the kernel steps through phases itself."""
+
+    def __init__(self, partition: Partition, timeout: float | None) -> None:
+        self._partition, self._timeout = partition, timeout or math.inf
+        self._stale = False
+
+    def submit(self, router: Router) -> None:
+        partition, plan, start = self._partition, router.plan(), 0
+        events = router.halves[0].base
+        for index in range(0, len(plan), 2):
+            self._settle(plan[index], events + start * partition.event_size, plan[index + 1] - start)
+            start = plan[index + 1]
+        self._stale = partition.core.wants_restart
+
+    def _settle(self, phase: int, events: int = 0, count: int = 0) -> None:
+        partition, deadline = self._partition, 0.0
+        partition.core.muted = partition.core.wants_restart and phase != Phase.RESTART
+        try:
+            partition.begin(phase, events, count)
+            while partition.kernel.converge(partition.address, _SLICE) != Status.DONE:
+                deadline = deadline or time.monotonic() + self._timeout
+                if time.monotonic() > deadline:
+                    raise NotConverged
+        except CompiledCodeError as error:
+            raise explain(error) from None
+
+    def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
+        if router:
+            self.submit(router)
+        if self._stale and name in NEEDS_RESULTS:
+            self._stale = False
+            self._settle(Phase.RESTART)
+        return (getattr(self._partition, name)(argument),)
+
+    def shared_rows(self, worker: int, size: int) -> memoryview:
+        return contents(self._partition.core.vertices)
+
+    def remember(self) -> None:
+        self._partition.begin(Phase.REMEMBER)
+
+    def counters_now(self) -> list[dict[str, Any]]:
+        return [self._partition.counters(None)[0]]
+
+    def close(self) -> None:
+        self._partition.close()
+
+
+class Coordinator:
+    """Workers behind a transport."""
+
+    def __init__(self, transport: Transport, workers: int, timeout: float | None) -> None:
+        self._transport, self._timeout = transport, timeout
+        self._everyone = list(range(workers))
+        self._sent = self._done = 0
+        self._awaited = -1
+        self._replies: dict[int, Answer] = {}
+        self.shared_rows, self.close = transport.shared_rows, transport.close
+
+    def submit(self, router: Router) -> None:
+        self._start(router, None)
+        deadline = self._deadline()
+        while self._transport.backlog or self._sent - self._done >= _JOBS_IN_FLIGHT:
+            self._listen(deadline)
+
+    def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
+        self._start(router, [name, argument, target])
+        self._awaited, self._replies = self._sent, {}
+        expected, deadline = len(self._everyone) if target == EVERYONE else 1, self._deadline()
+        while len(self._replies) < expected:
+            self._listen(deadline)
+        self._done = self._sent
+        return [self._replies[worker] for worker in sorted(self._replies)]
+
+    def remember(self) -> None:
+        self._sent += 1
+        self._transport.send(LEADER, [JOB, [], self._sent, [[int(Phase.REMEMBER), self._everyone]], None])
+
+    def counters_now(self) -> list[dict[str, Any]]:
+        self._awaited, self._replies = _OUT_OF_TURN, {}
+        for worker in self._everyone:
+            self._transport.send(worker, [REQUEST, _OUT_OF_TURN, "counters", None])
+        deadline = time.monotonic() + _SECONDS_FOR_COUNTERS
+        try:
+            while len(self._replies) < len(self._everyone):
+                self._listen(deadline)
+        except NotConverged:
+            pass  # a worker is stuck inside one handler
+        return [value for value, _ in self._replies.values()]
+
+    def _start(self, router: Router | None, request: list | None) -> None:
+        self._sent += 1
+        if router is None:
+            self._transport.send(LEADER, [JOB, [], self._sent, [], request])
+            return
+        plan, epochs = iter(router.plan()), []
+        counts: list[list[int]] = [[] for _ in self._everyone]
+        ends = [0] * len(self._everyone)
+        for phase in plan:
+            members = []
+            for worker, end in zip(self._everyone, plan, strict=False):
+                if end > ends[worker]:
+                    members.append(worker)
+                    counts[worker].append(end - ends[worker])
+                    ends[worker] = end
+            epochs.append((phase, members))
+        for worker in self._everyone[1:]:
+            if counts[worker]:
+                self._transport.send(worker, [EVENTS, counts[worker]], contents(router.halves[worker]))
+        self._transport.send(
+            LEADER, [JOB, counts[LEADER], self._sent, epochs, request], contents(router.halves[LEADER])
+        )
+
+    def _deadline(self) -> float | None:
+        return self._timeout and time.monotonic() + self._timeout
+
+    def _listen(self, deadline: float | None) -> None:
+        wait = None if deadline is None else deadline - time.monotonic()
+        if wait is not None and wait <= 0:
+            raise NotConverged
+        for worker, head, payload in self._transport.receive(wait):
+            if head[0] == REPLY and head[1] == self._awaited:
+                self._replies[worker] = head[2], bytes(payload)
+            elif head[0] == DONE:
+                self._done = max(self._done, head[1])
+            elif head[0] == FAILED:
+                raise getattr(errors, head[1])(head[2])

@@ -1,0 +1,260 @@
+"""Partitions whose handlers run as plain Python. The store, scheduler and transport are the compiled ones.
+
+A message in the kernel holds a ticket for its packed fields, which travel beside it in the frame's head.
+"""
+
+import copy
+import ctypes
+import dataclasses
+import functools
+import hashlib
+import itertools
+import math
+import pickle
+import struct
+import traceback
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from lollipy.api.algorithm import AT_ONCE, Algorithm, Change, Message
+from lollipy.api.schema import DIGEST_BYTES, Schema, State
+from lollipy.errors import PluginError
+from lollipy.kernel.records import ANNOUNCED, EDGE_BYTES, ENVELOPE_BYTES, VERTEX_BYTES, Call, Phase, Vertex
+from lollipy.native.structs import Address, view
+from lollipy.runtime import objects
+from lollipy.runtime.handles import EdgeHandle, VertexHandle
+from lollipy.runtime.partition import Answer, Partition, contents
+from lollipy.runtime.setup import Setup
+
+_ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
+_TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
+_CHANGES = list(Change)
+_ENGINE_FOLDER = str(Path(__file__).parent)
+
+
+class Plain(Message):
+    """How a value that is not of a message class arrives."""
+
+    body: Any
+
+
+class InterpretedPartition(Partition):
+    """Declared numeric state stays in the store, as when compiled."""
+
+    def __init__(self, setup: Setup, worker: int, segment: int | None, schema: Schema) -> None:
+        super().__init__(setup, worker, segment)
+        self.schema = schema
+        self.sides = self.core.outgoing, self.core.incoming
+        self._algorithm = schema.algorithm()
+        self._on = {name: function.__get__(self._algorithm) for name, function in schema.handlers.items()}
+        self._kinds = {cls: kind for kind, cls in enumerate([*schema.messages, Plain])}
+        self._classes = list(self._kinds)
+        self._field_names = [[field.name for field in dataclasses.fields(cls)] for cls in self._classes]  # type: ignore[arg-type]
+        self._tickets = itertools.count(worker, setup.workers)
+        self._parcels: dict[int, bytes] = {}
+        self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
+        self._callback = self._call
+        self.core.interpreter = id(self._callback)
+
+    @functools.cached_property
+    def _records(self) -> SimpleNamespace:
+        schema = self.schema
+        edges = schema.out_edge.record(), schema.in_edge.record()
+        return SimpleNamespace(
+            vertex=schema.vertex.record(), reported=schema.vertex.record(len(schema.results)), edges=edges
+        )
+
+    def record_address(self, slot: int) -> Address:
+        return self._vertices.base + slot * self._vertices.stride
+
+    def vertex_state(self, key: int, slot: int) -> Any:
+        return self._records.vertex.from_address(self.record_address(slot) + VERTEX_BYTES)
+
+    def reported_state(self, key: int, slot: int) -> Any:
+        rows = self.core.reported.rows
+        return self._records.reported.from_address(rows.base + slot * rows.stride + 1)
+
+    def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
+        return self._records.edges[incoming].from_address(address + EDGE_BYTES)
+
+    def post(self, sender: int, target: int, message: Any) -> None:
+        kind = self._kinds.get(type(message))
+        if kind is None:
+            if isinstance(message, Message):
+                raise TypeError(f"list {type(message).__name__} in the algorithm's `messages`")
+            kind, message = self._kinds[Plain], Plain(message)
+        ticket = next(self._tickets)
+        self._parcels[ticket] = objects.pack([getattr(message, name) for name in self._field_names[kind]])
+        try:
+            _ENVELOPE.pack_into(self._envelope, 0, target, sender, kind, ticket)
+        except struct.error:
+            raise TypeError(
+                f"a message goes to a vertex's id, such as edge.target, not to {target!r}"
+            ) from None
+        self.kernel.post(self.address, ctypes.addressof(self._envelope))
+
+    def attachment(self, messages: memoryview) -> Any:
+        return [self._parcels.pop(ticket, None) for (ticket,) in _TICKET.iter_unpack(messages)]
+
+    def receive(self, messages: memoryview | bytes, attachment: Any) -> None:
+        super().receive(messages, attachment)
+        arrivals = zip(_TICKET.iter_unpack(messages), attachment, strict=True)
+        self._parcels.update((ticket, parcel) for (ticket,), parcel in arrivals if parcel is not None)
+
+    def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
+        if not self._own_box.size:
+            self._parcels.clear()  # of messages that the kernel dropped
+        super().begin(phase, events, count)
+
+    def configure(self, parameters: list) -> Answer:
+        vars(self._algorithm).update(objects.unpack(parameters[1]))
+        return None, b""
+
+    def _call(self) -> None:
+        vertex = VertexHandle(self, self.core.slot)
+        try:
+            self._dispatch(vertex, self.core.call, self.core.item)
+        except Exception as error:
+            raise _plugin_error(error) from None
+        self.kernel.mark_changed(self.address, self.core.slot)
+
+    def _dispatch(self, vertex: VertexHandle, call: int, item: Address) -> None:
+        if call <= Call.RECEIVE:
+            self._deliver(vertex, item, call == Call.ARRIVE)
+        elif call == Call.VERTEX:
+            self._on["on_vertex_changed"](vertex, _CHANGES[self.core.change])
+        elif call == Call.QUIET:
+            self._on["on_quiet"](vertex)
+        else:
+            incoming = call == Call.IN_EDGE
+            handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
+            handler(vertex, EdgeHandle(vertex, incoming, item), _CHANGES[self.core.change])
+
+    def _deliver(self, vertex: VertexHandle, item: Address, arriving: bool) -> None:
+        _, sender, kind, ticket = _ENVELOPE.unpack(view(item, _ENVELOPE.size))
+        message = self._classes[kind](*objects.unpack(self._parcels[ticket]))
+        message.sender = sender  # type: ignore[misc]
+        self.core.priority = priority = self._on["priority"](vertex, message) if arriving else AT_ONCE
+        if math.isnan(priority):
+            raise ValueError("priority() returned NaN")
+        if math.isinf(priority):
+            del self._parcels[ticket]
+        if priority == AT_ONCE:
+            self._on["on_message_received"](vertex, message)
+
+
+class ObjectPartition(InterpretedPartition):
+    """State is Python objects. The store holds a digest of the results, which is how it finds changes."""
+
+    def __init__(self, setup: Setup, worker: int, segment: int | None, schema: Schema) -> None:
+        super().__init__(setup, worker, None, schema)
+        self.states: dict[int, Any] = {}
+        self.edge_states: dict[int, dict[tuple[bool, int], Any]] = {}
+        self.reported: dict[int, bytes] = {}
+        self._touched: dict[int, int] = {}  # slots by key, since the last query
+
+    def vertex_state(self, key: int, slot: int) -> Any:
+        if key not in self.states:
+            self.states[key] = _new_state(self.schema.vertex)
+        return self.states[key]
+
+    def reported_state(self, key: int, slot: int) -> Any:
+        if key in self.reported:
+            return SimpleNamespace(
+                **dict(zip(self.schema.results, objects.unpack(self.reported[key]), strict=True))
+            )
+        return SimpleNamespace(**dict.fromkeys(self.schema.results) | self.schema.vertex.defaults())
+
+    def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
+        states = self.edge_states.setdefault(key, {})
+        if (incoming, neighbour) not in states:
+            states[incoming, neighbour] = _new_state(
+                self.schema.in_edge if incoming else self.schema.out_edge
+            )
+        return states[incoming, neighbour]
+
+    def _dispatch(self, vertex: VertexHandle, call: int, item: Address) -> None:
+        self._touched[vertex.id] = self.core.slot
+        if call == Call.VERTEX and self.core.change == Change.ADDED:
+            self._forget(vertex.id)
+        super()._dispatch(vertex, call, item)
+        if self.core.change != Change.REMOVED:
+            return
+        if call == Call.VERTEX:
+            self._forget(vertex.id)
+            if vertex.id not in self.reported:
+                del self._touched[vertex.id]
+        elif call in (Call.OUT_EDGE, Call.IN_EDGE):
+            neighbour = EdgeHandle(vertex, False, item).neighbour
+            self.edge_states.get(vertex.id, {}).pop((call == Call.IN_EDGE, neighbour), None)
+
+    def _forget(self, key: int) -> None:
+        self.states.pop(key, None)
+        self.edge_states.pop(key, None)
+
+    def _packed_results(self, key: int) -> bytes:
+        state = self.vertex_state(key, 0)
+        try:
+            return objects.pack([getattr(state, name, None) for name in self.schema.results])
+        except (TypeError, OverflowError) as error:
+            raise PluginError(f"{self.schema.name} has a result that cannot be collected: {error}") from None
+
+    def _remember(self) -> None:
+        for key, slot in self._touched.items():
+            record = Vertex.from_address(self.record_address(slot))
+            if record.key == key and record.flags & ANNOUNCED:
+                self.reported[key] = packed = self._packed_results(key)
+                digest = hashlib.blake2b(packed, digest_size=DIGEST_BYTES).digest()
+                view(self.record_address(slot) + VERTEX_BYTES, DIGEST_BYTES)[:] = digest
+            else:
+                self.reported.pop(key, None)
+        self._touched.clear()
+
+    def _results_of(self, rows: memoryview | bytes) -> list[bytes]:
+        records = (
+            Vertex.from_buffer_copy(rows, offset) for offset in range(0, len(rows), self._vertices.stride)
+        )
+        return [self._packed_results(record.key) for record in records if record.flags & ANNOUNCED]
+
+    def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
+        if phase == Phase.REMEMBER:
+            self._remember()
+        super().begin(phase, events, count)
+
+    def values(self, slot: int) -> Any:
+        return objects.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))
+
+    def read(self, key: int) -> Answer:
+        values, _ = super().read(key)
+        return None if values is None else objects.pack(values), b""
+
+    def rows(self, _: None) -> Answer:
+        rows = contents(self._vertices)
+        return [len(rows), True, self._results_of(rows)], rows
+
+    def changes(self, _: None) -> Answer:
+        self._remember()
+        _, rows = super().changes(None)
+        return self._results_of(rows), rows
+
+
+def _new_state(state: State) -> Any:
+    return SimpleNamespace(**copy.deepcopy(state.defaults()))
+
+
+def _plugin_error(error: Exception) -> PluginError:
+    """The traceback as the plugin's author would see it, without the engine's own frames."""
+    described = traceback.TracebackException.from_exception(error)
+    own = [frame for frame in described.stack if not frame.filename.startswith(_ENGINE_FOLDER)]
+    described.stack = traceback.StackSummary.from_list(own)
+    return PluginError(f"the algorithm raised an exception\n{''.join(described.format()).rstrip()}")
+
+
+def open_interpreted(setup: Setup, worker: int, segment: int | None) -> Partition:
+    # The pickle is this run's own, straight from the coordinator.
+    algorithm: type[Algorithm] = (
+        pickle.loads(setup.algorithm) if isinstance(setup.algorithm, bytes) else setup.algorithm
+    )  # type: ignore[assignment]
+    schema = Schema(algorithm, compile=False)
+    return (InterpretedPartition if schema.numeric else ObjectPartition)(setup, worker, segment, schema)

@@ -1,0 +1,187 @@
+"""One partition: the kernel's records, and the questions that the coordinator can ask of them."""
+
+import ctypes
+import math
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+from lollipy.errors import EngineError, PluginError
+from lollipy.kernel import records
+from lollipy.kernel.entries import Kernel
+from lollipy.kernel.records import NO_SLOT, VERTEX_BYTES, Buffer, Call, Core
+from lollipy.labels import NO_VERTEX
+from lollipy.native.library import CompiledCodeError, load
+from lollipy.native.structs import Address, Struct, view
+from lollipy.runtime.segment import map_for_writing
+from lollipy.runtime.setup import Setup
+
+Answer = tuple[Any, memoryview | bytes]  # a value for msgpack, and packed records
+_SERIAL_BYTES = 8
+
+
+def half_event_size(windowed: bool) -> int:
+    return ctypes.sizeof(records.HalfEvent) - (0 if windowed else _SERIAL_BYTES)
+
+
+def contents(buffer: Buffer) -> memoryview:
+    return view(buffer.base, buffer.size * buffer.stride)
+
+
+def buffers_in(record: Struct) -> Iterator[Buffer]:
+    for name, *_ in record._fields_:
+        member = getattr(record, name)
+        if isinstance(member, Buffer):
+            yield member
+        elif isinstance(member, Struct) and not isinstance(member, records.Arena):
+            yield from buffers_in(member)
+
+
+def explain(error: CompiledCodeError) -> Exception:
+    if issubclass(error.kind, MemoryError):
+        return EngineError("a worker ran out of memory")
+    return PluginError(f"the algorithm raised an exception; compile=false shows its full traceback\n{error}")
+
+
+class Partition:
+    """Its vertex records lie in the shared segment `segment`, if there is one."""
+
+    def __init__(self, setup: Setup, worker: int, segment: int | None = None) -> None:
+        layout = setup.layout
+        self.kernel = Kernel(setup.kernel, keep_gil=setup.handlers is None)
+        self.core = core = Core(placement=setup.placement(), worker=worker, windowed=setup.windowed)
+        self.address = ctypes.addressof(core)
+        self.event_size = half_event_size(setup.windowed)
+        self.message_size = layout.message_size
+        self.outboxes = (Buffer * setup.workers)(*[Buffer(stride=layout.message_size)] * setup.workers)
+        self.remote_messages = 0
+        self._own_box = self.outboxes[worker]
+        self._vertices = core.vertices
+        self._results = struct.Struct(layout.result_format)
+        self._segment, self._mapping = segment, None
+        self._pinned: list[ctypes.Array] = []
+
+        core.combine, core.weighted, core.keep_lowest = layout.combine, layout.weighted, layout.keep_lowest
+        core.handler = (
+            load(setup.handlers).addresses["handler"]
+            if setup.handlers
+            else self.kernel.addresses["interpret"]
+        )
+        core.floor = math.inf
+        core.outboxes = ctypes.addressof(self.outboxes)
+        core.blank_vertex = self._pin(bytes(VERTEX_BYTES) + layout.blank_state)
+        for buffer in (*buffers_in(core), core.arena.chunks):
+            buffer.stride = ctypes.sizeof(records.Word)
+        core.vertices.stride = core.changed_rows.stride = VERTEX_BYTES + len(layout.blank_state)
+        core.inbox.stride = core.parcels.stride = layout.message_size
+        core.queue.stride = ctypes.sizeof(records.Queued)
+        core.index_shape.stride = ctypes.sizeof(records.IndexEntry)
+        core.reported.rows.stride = core.delivered.rows.stride = 1 + self._results.size
+        core.reported.flag, core.delivered.flag = records.UNREPORTED, records.UNDELIVERED
+        self._lay_out(core.outgoing, Call.OUT_EDGE, layout.blank_out_edge, True)
+        self._lay_out(core.incoming, Call.IN_EDGE, layout.blank_in_edge, layout.watch_in_edges)
+
+    def _lay_out(self, side: records.Side, call: Call, blank_state: bytes, watched: bool) -> None:
+        blank = bytes(records.EDGE_BYTES) + blank_state + bytes(_SERIAL_BYTES if self.core.windowed else 0)
+        side.blank, side.shape.stride, side.state_size = self._pin(blank), len(blank), len(blank_state)
+        side.call, side.watched = call, watched
+        side.tables.stride = ctypes.sizeof(records.Table)
+        side.touched.stride = side.fresh.stride = ctypes.sizeof(records.Note)
+
+    def _pin(self, data: bytes) -> Address:
+        self._pinned.append(ctypes.create_string_buffer(data))
+        return ctypes.addressof(self._pinned[-1])
+
+    def close(self) -> None:
+        if self._segment is not None:
+            self._vertices.base = 0
+        for buffer in (*buffers_in(self.core), *self.outboxes):
+            self.kernel.free_buffer(ctypes.addressof(buffer))
+        self.kernel.free_arena(ctypes.addressof(self.core.arena))
+
+    def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
+        if self._segment is not None and self._vertices.size + count > self._vertices.capacity:
+            self._grow_segment(self._segment, count)
+        self.kernel.begin(self.address, phase, events, count, self.event_size)
+
+    def _grow_segment(self, segment: int, extra: int) -> None:
+        vertices = self._vertices
+        capacity = vertices.size + max(extra, vertices.size // 4, 1024)
+        self._mapping = mapping = map_for_writing(segment, capacity * vertices.stride)  # type: ignore[assignment]
+        vertices.base, vertices.capacity = ctypes.addressof(ctypes.c_char.from_buffer(mapping)), capacity
+
+    def attachment(self, messages: memoryview) -> Any:
+        """What must travel along with these outgoing messages."""
+        return None
+
+    def receive(self, messages: memoryview | bytes, attachment: Any) -> None:
+        count = len(messages) // self.message_size
+        end = self.kernel.reserve(ctypes.addressof(self._own_box), count)
+        view(end, len(messages))[:] = messages
+        self._own_box.size += count
+
+    def holds_messages(self) -> bool:
+        core = self.core
+        return (
+            core.inbox_read < core.inbox.size or core.queue.size > 0 or any(box.size for box in self.outboxes)
+        )
+
+    def owns(self, key: int) -> bool:
+        return (
+            self.kernel.find_owner(self.address, key) == self.core.worker
+        )  # a Core starts with its Placement
+
+    def values(self, slot: int) -> tuple:
+        state = self._vertices.base + slot * self._vertices.stride + VERTEX_BYTES
+        return self._results.unpack(view(state, self._results.size))
+
+    # Requests, by the name that the coordinator sends.
+
+    def configure(self, parameters: list) -> Answer:
+        self.core.parameters = self._pin(parameters[0])
+        return None, b""
+
+    def read(self, key: int) -> Answer:
+        slot = self.kernel.locate(self.address, key)
+        return None if slot == NO_SLOT else self.values(slot), b""
+
+    def climb(self, request: list[int]) -> Answer:
+        """Follow a column of vertices from `key` for as long as they are in this partition."""
+        key, column = request
+        trail = []
+        while key != NO_VERTEX and self.owns(key) and len(trail) <= self._vertices.size:
+            if (slot := self.kernel.locate(self.address, key)) == NO_SLOT:
+                return None, b""
+            trail.append(key := self.values(slot)[column])
+        return trail, b""
+
+    def rows(self, _: None) -> Answer:
+        """Every record, unless the coordinator can read them itself. Some may be of removed vertices."""
+        records = contents(self._vertices)
+        has_gaps = self._vertices.size != self.core.vertex_count
+        return [len(records), has_gaps, None], b"" if self._segment is not None else records
+
+    def changes(self, _: None) -> Answer:
+        self.kernel.collect_changes(self.address)
+        return None, contents(self.core.changed_rows)
+
+    def counters(self, _: None) -> Answer:
+        core = self.core
+        buffers = (*buffers_in(core), *self.outboxes)
+        return {
+            "vertices": core.vertex_count,
+            "edges": core.outgoing.edges,
+            "half_events": core.half_events,
+            "missing_removals": core.missing_removals,
+            "remote_messages": self.remote_messages,
+            "received": core.received[:],
+            "memory_bytes": core.arena.reserved + sum(buffer.capacity * buffer.stride for buffer in buffers),
+        }, b""
+
+
+def open_partition(setup: Setup, worker: int, segment: int | None = None) -> Partition:
+    if setup.handlers is not None:
+        return Partition(setup, worker, segment)
+    from lollipy.runtime.interpreter import open_interpreted
+
+    return open_interpreted(setup, worker, segment)

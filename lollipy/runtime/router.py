@@ -1,0 +1,70 @@
+"""The coordinator's handle on the kernel's router."""
+
+import ctypes
+
+import numpy as np
+
+from lollipy.events import Events
+from lollipy.kernel import records
+from lollipy.kernel.entries import Kernel
+from lollipy.kernel.records import Buffer, Column, Columns, Combine
+from lollipy.native.structs import Address
+from lollipy.options import EngineOptions
+from lollipy.runtime.partition import contents, half_event_size
+from lollipy.runtime.setup import Setup
+
+_NO_WEIGHT = np.broadcast_to(np.nan, 1)
+
+
+def columns_of(events: Events) -> Columns:
+    """Point at the arrays of `events`, whose ids are keys. The caller keeps them alive."""
+    weight = _NO_WEIGHT if events.weight is None else events.weight
+    arrays = (
+        events.op,
+        events.src,
+        events.dst,
+        weight,
+        events.src if events.serial is None else events.serial,
+    )
+    return Columns(
+        *(Column(array.ctypes.data, array.strides[0] * (array is not _NO_WEIGHT)) for array in arrays)
+    )
+
+
+class Router:
+    """After `route`, `halves` holds each worker's events and `plan()` says where each epoch ends in them."""
+
+    def __init__(self, setup: Setup, options: EngineOptions) -> None:
+        self._kernel = Kernel(setup.kernel)
+        self._halves = (Buffer * setup.workers)(
+            *[Buffer(stride=half_event_size(setup.windowed))] * setup.workers
+        )
+        self.halves = list(self._halves)
+        self._record = record = records.Router(
+            placement=setup.placement(),
+            undirected=options.undirected,
+            replace=options.duplicates == "replace",
+            per_deletion=options.epochs == "per_deletion",
+            windowed=setup.windowed,
+            additions_only_improve=setup.layout.combine != Combine.SUM,
+            halves=ctypes.addressof(self._halves),
+        )
+        record.plan.stride = record.arena.chunks.stride = ctypes.sizeof(records.Word)
+        record.removed_shape.stride = ctypes.sizeof(records.IndexEntry)
+        self._address, self._plan = ctypes.addressof(record), record.plan
+        self.epochs = 0
+
+    def route(self, columns: Address, start: int, stop: int) -> None:
+        self.epochs += self._kernel.route(self._address, columns, start, stop)
+
+    def plan(self) -> list[int]:
+        """For each epoch: its first phase, then the end of its events for each worker."""
+        return contents(self._plan).cast("q").tolist()
+
+    def owner(self, key: int) -> int:
+        return self._kernel.find_owner(self._address, key)  # a Router starts with its Placement
+
+    def close(self) -> None:
+        for buffer in (*self.halves, self._plan):
+            self._kernel.free_buffer(ctypes.addressof(buffer))
+        self._kernel.free_arena(ctypes.addressof(self._record.arena))

@@ -1,0 +1,79 @@
+"""Everything that a worker is told at the start."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from lollipy.api.schema import Layout, Schema
+from lollipy.kernel.entries import kernel_code
+from lollipy.kernel.records import Placement
+from lollipy.native.cache import cached
+from lollipy.native.library import MachineCode
+from lollipy.options import EngineOptions
+
+_RUNS_PER_WORKER_BITS = 4  # each doubling of the id has about 8 runs for each worker
+_LONGEST_RUN_BITS = 13
+
+
+class Setup(NamedTuple):
+    workers: int
+    scatter: bool
+    windowed: bool
+    layout: Layout
+    kernel: MachineCode
+    handlers: MachineCode | None  # None where the algorithm is interpreted
+    algorithm: type | bytes | None  # for the interpreter: the class or, on its way to a process, its pickle
+
+    @classmethod
+    def prepare(cls, schema: Schema, options: EngineOptions, workers: int) -> "Setup":
+        """Compile what is not in the cache. This happens once, before any worker starts."""
+        with ThreadPoolExecutor(1) as elsewhere:
+            compiling = elsewhere.submit(kernel_code)
+            handlers = (
+                cached(schema.name, schema.fingerprint, lambda: _compile(schema)) if schema.compiled else None
+            )
+            kernel = compiling.result()
+        algorithm = None if schema.compiled else schema.algorithm
+        return cls(
+            workers,
+            options.partition == "hash",
+            options.window is not None,
+            schema.layout,
+            kernel,
+            handlers,
+            algorithm,
+        )
+
+    def placement(self) -> Placement:
+        fine_bits = _RUNS_PER_WORKER_BITS + (self.workers - 1).bit_length()
+        return Placement(self.workers, fine_bits, 0 if self.scatter else _LONGEST_RUN_BITS)
+
+    def to_wire(self) -> list:
+        return [*self[:-1], _pickled(self.algorithm) if isinstance(self.algorithm, type) else None]
+
+    @classmethod
+    def from_wire(cls, wire: list) -> "Setup":
+        *plain, layout, kernel, handlers, algorithm = wire
+        handlers = handlers and MachineCode(*handlers)
+        return cls(*plain, Layout(*layout), MachineCode(*kernel), handlers, algorithm)  # type: ignore[call-arg]
+
+
+def _compile(schema: Schema) -> MachineCode:
+    from lollipy.native.handlers import compile_handlers
+
+    return compile_handlers(schema)
+
+
+def _pickled(algorithm: type) -> bytes:
+    """Classes from a script, a notebook or a plugin file go by value, since a worker cannot import them."""
+    import cloudpickle
+
+    module = sys.modules.get(algorithm.__module__)
+    if module is not None and module.__name__ != "__main__" and not _is_importable(module.__name__):
+        cloudpickle.register_pickle_by_value(module)
+    return cloudpickle.dumps(algorithm)
+
+
+def _is_importable(name: str) -> bool:
+    top = name.partition(".")[0]
+    return any(finder.find_spec(top, None) for finder in sys.meta_path)

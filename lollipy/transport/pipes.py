@@ -1,0 +1,151 @@
+"""Frames over pipes. Nothing here blocks on a write, so two full pipes cannot deadlock.
+
+On the wire a frame is one msgpack array: [bytes in the head, bytes in the payload, head, payload]. The
+lengths have a fixed width, so that the payload is written and read where it lies, without a copy.
+"""
+
+import contextlib
+import fcntl
+import os
+import select
+import struct
+import time
+from collections import deque
+from collections.abc import Iterator
+
+import msgpack
+
+from lollipy.runtime.protocol import Frame, Payload
+
+_PREFIX = struct.Struct(">BBIBI")  # array of 4, uint32, uint32
+_BINARY = struct.Struct(">BI")
+_ARRAY_OF_4, _UINT32, _BIN32 = 0x94, 0xCE, 0xC6
+_FIRST_BUFFER = 1 << 16
+_PIPE_MEMORY = 16 << 20  # for all pipes of an engine; Linux gives each user 64 MB before it shrinks new pipes
+_LARGEST_PIPE = 1 << 20
+
+
+class PeerLost(BaseException):
+    """The other end of a pipe has gone."""
+
+    def __init__(self, peer: int) -> None:
+        self.peer = peer
+
+
+def widen(descriptor: int, workers: int) -> None:
+    """Let a pipe hold more, so that a sender seldom has to keep what it could not write."""
+    size = min(_PIPE_MEMORY // (workers + 1) ** 2, _LARGEST_PIPE)
+    if hasattr(fcntl, "F_SETPIPE_SZ"):
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << (size.bit_length() - 1))
+
+
+class _Reader:
+    def __init__(self, peer: int, descriptor: int) -> None:
+        self.peer, self.descriptor = peer, descriptor
+        self._buffer = memoryview(bytearray(_FIRST_BUFFER))
+        self._start = self._end = 0
+
+    def frames(self) -> Iterator[Frame]:
+        """Read once, and yield the frames that are now whole."""
+        buffer = self._buffer
+        got = os.readv(self.descriptor, [buffer[self._end :]])
+        if not got:
+            raise PeerLost(self.peer)
+        self._end += got
+        needed = _PREFIX.size
+        while self._end - self._start >= _PREFIX.size:
+            _, _, head_size, _, payload_size = _PREFIX.unpack_from(buffer, self._start)
+            head, size = self._start + _PREFIX.size, _PREFIX.size + head_size + _BINARY.size + payload_size
+            if self._start + size > self._end:
+                needed = size
+                break
+            self._start = stop = self._start + size
+            yield (
+                self.peer,
+                msgpack.unpackb(buffer[head : head + head_size]),
+                buffer[stop - payload_size : stop],
+            )
+        if self._start == self._end:
+            self._start = self._end = 0
+        elif self._start + needed > len(buffer):
+            rest = buffer[self._start : self._end]
+            if needed > len(buffer):
+                self._buffer = memoryview(bytearray(needed + needed // 2))
+            self._buffer[: len(rest)] = rest
+            self._start, self._end = 0, len(rest)
+
+
+class PipeLink:
+    """With `spin`, it polls for that many seconds before it sleeps: waking up costs more than most phases."""
+
+    def __init__(self, spin: float = 0.0) -> None:
+        self.backlog = 0
+        self.spin = spin
+        self._poller = select.poll()
+        self._readers: dict[int, _Reader] = {}
+        self._writers: dict[int, int] = {}
+        self._unsent: dict[int, deque[memoryview]] = {}
+        self._pack = msgpack.Packer().pack
+
+    def listen(self, peer: int, descriptor: int) -> None:
+        self._readers[descriptor] = _Reader(peer, descriptor)
+        self._poller.register(descriptor, select.POLLIN)
+
+    def connect(self, peer: int, descriptor: int) -> None:
+        self._writers[peer] = descriptor
+        os.set_blocking(descriptor, False)
+
+    def close(self) -> None:
+        for descriptor in (*self._readers, *self._writers.values()):
+            os.close(descriptor)
+        self._readers, self._writers = {}, {}
+
+    def send(self, peer: int, head: list, payload: Payload = b"") -> None:
+        descriptor, packed, size = self._writers[peer], self._pack(head), len(payload)
+        lead = (
+            _PREFIX.pack(_ARRAY_OF_4, _UINT32, len(packed), _UINT32, size)
+            + packed
+            + _BINARY.pack(_BIN32, size)
+        )
+        written = 0 if descriptor in self._unsent else self._write(descriptor, [lead, payload])
+        if written < len(lead) + size:
+            rest = lead[written:] + payload[max(written - len(lead), 0) :]
+            self._unsent.setdefault(descriptor, deque()).append(memoryview(rest))
+            self._poller.register(descriptor, select.POLLOUT)
+            self.backlog += len(rest)
+
+    def receive(self, timeout: float | None) -> Iterator[Frame]:
+        poll = self._poller.poll
+        ready = poll(0) if self.spin or timeout == 0 else None
+        if not ready and timeout != 0:
+            until = time.perf_counter() + self.spin
+            while self.spin and not ready and time.perf_counter() < until:
+                os.sched_yield()
+                ready = poll(0)
+            ready = ready or poll(timeout and 1000 * timeout)
+        for descriptor, _ in ready or ():
+            if descriptor in self._readers:
+                yield from self._readers[descriptor].frames()
+            else:
+                self._drain(descriptor)
+
+    def _write(self, descriptor: int, parts: list[Payload]) -> int:
+        try:
+            return os.writev(descriptor, parts)
+        except BlockingIOError:
+            return 0
+        except BrokenPipeError:
+            raise PeerLost(next(peer for peer, own in self._writers.items() if own == descriptor)) from None
+
+    def _drain(self, descriptor: int) -> None:
+        unsent = self._unsent[descriptor]
+        while unsent:
+            written = self._write(descriptor, [unsent[0]])
+            self.backlog -= written
+            if written < len(unsent[0]):
+                unsent[0] = unsent[0][written:]
+                return
+            unsent.popleft()
+        del self._unsent[descriptor]
+        self._poller.unregister(descriptor)

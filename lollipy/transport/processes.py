@@ -1,0 +1,152 @@
+"""Starts worker processes on this machine, joins them by pipes, and sees to it that none is left behind.
+
+Workers are fresh interpreters, not forks or `multiprocessing` children, so a script needs no `__main__`
+guard. They open the pipes between them by name, in a private folder that is gone once they have: a full
+mesh made here would pass the usual limit of 1,024 open files.
+"""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+
+from lollipy import errors
+from lollipy.errors import EngineError
+from lollipy.options import usable_cores
+from lollipy.runtime.protocol import FAILED, Frame, Payload
+from lollipy.runtime.segment import SegmentReader, create_segment
+from lollipy.runtime.setup import Setup
+from lollipy.transport.pipes import PeerLost, PipeLink, widen
+
+_BOOT = "import sys; sys.path[:] = sys.argv[5:]; from lollipy.transport.worker_process import main; main()"
+_SPIN_SECONDS = 300e-6
+_STANDARD_ERROR = 2
+_FILES_PER_WORKER = 4
+
+
+class Processes:
+    def __init__(self, setup: Setup, pin: bool | None) -> None:
+        self._link = PipeLink()
+        self._processes: list[subprocess.Popen] = []
+        self._segments: list[SegmentReader] = []
+        self._owner = os.getpid()
+        try:
+            self._start(setup, pin)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, OSError):
+                raise _cannot_start(error, setup.workers) from error
+            raise
+
+    def _start(self, setup: Setup, pin: bool | None) -> None:
+        cores = usable_cores()
+        core_each = setup.workers <= len(cores)
+        for worker in range(setup.workers):
+            self._spawn(worker, setup.workers)
+        wire = setup.to_wire()
+        with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
+            for worker in range(setup.workers):
+                core = cores[worker % len(cores)] if (core_each if pin is None else pin) else None
+                self.send(worker, [worker, wire, folder, core, _SPIN_SECONDS if core_each else 0.0])
+            self._await_everyone()  # each has its own pipes open for reading
+            for worker in range(setup.workers):
+                self.send(worker, [])
+            self._await_everyone()  # and its peers' pipes for writing
+
+    def _spawn(self, worker: int, workers: int) -> None:
+        self._segments.append(SegmentReader(create_segment()))
+        inherited = []
+        try:
+            commands, own = os.pipe()
+            inherited.append(commands)
+            self._link.connect(worker, own)
+            own, replies = os.pipe()
+            inherited.append(replies)
+            self._link.listen(worker, own)
+            for descriptor in inherited:
+                widen(descriptor, workers)
+            descriptors = [*inherited, self._segments[-1].descriptor]
+            arguments = [
+                sys.executable,
+                "-c",
+                _BOOT,
+                f"lollipy-worker-{worker}",
+                *map(str, descriptors),
+                *map(str, sys.path),
+            ]
+            process = subprocess.Popen(
+                arguments,
+                pass_fds=descriptors,
+                stdin=subprocess.DEVNULL,
+                stdout=_STANDARD_ERROR,  # standard output is for data
+                start_new_session=True,  # Ctrl-C is for the coordinator to act on
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"},
+            )
+            self._processes.append(process)
+        finally:
+            for descriptor in inherited:
+                os.close(descriptor)
+
+    def _await_everyone(self) -> None:
+        waiting = len(self._processes)
+        while waiting:
+            for _, head, _ in self.receive(None):
+                if head and head[0] == FAILED:
+                    raise getattr(errors, head[1])(head[2])
+                waiting -= 1
+
+    @property
+    def backlog(self) -> int:
+        return self._link.backlog
+
+    @property
+    def pids(self) -> list[int]:
+        return [process.pid for process in self._processes]
+
+    def send(self, peer: int, head: list, payload: Payload = b"") -> None:
+        try:
+            self._link.send(peer, head, payload)
+        except PeerLost as lost:
+            raise self._obituary(lost.peer) from None
+
+    def receive(self, timeout: float | None) -> Iterator[Frame]:
+        try:
+            yield from self._link.receive(timeout)
+        except PeerLost as lost:
+            raise self._obituary(lost.peer) from None
+
+    def _obituary(self, worker: int) -> EngineError:
+        process = self._processes[worker]
+        status = process.wait()
+        if status >= 0:
+            return EngineError(f"worker {worker} (process {process.pid}) exited with status {status}")
+        hint = (
+            ", which is what happens when the machine runs out of memory" if -status == signal.SIGKILL else ""
+        )
+        return EngineError(
+            f"worker {worker} (process {process.pid}) was killed by {signal.Signals(-status).name}{hint}"
+        )
+
+    def shared_rows(self, worker: int, size: int) -> memoryview:
+        return self._segments[worker].read(size)
+
+    def close(self) -> None:
+        """Workers hold nothing that outlives them, so they are simply killed."""
+        if os.getpid() == self._owner:  # and not a fork of it
+            for process in self._processes:
+                process.kill()
+            for process in self._processes:
+                process.wait()
+        self._link.close()
+        while self._segments:
+            self._segments.pop().close()
+
+
+def _cannot_start(error: OSError, workers: int) -> EngineError:
+    remedy = "Use fewer workers; workers=1 needs no process, pipe or shared memory."
+    if error.errno == errno.EMFILE:
+        remedy = f"Raise the limit (ulimit -n {_FILES_PER_WORKER * workers + 64}), or use fewer workers."
+    return EngineError(f"cannot start {workers} workers: {error}. {remedy}")

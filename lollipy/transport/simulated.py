@@ -1,0 +1,96 @@
+"""A transport for tests: the real workers in one process, with frames delayed and interleaved by a seed.
+
+It keeps only the promise that every transport makes, which is order between each two parties.
+"""
+
+import random
+from collections import defaultdict, deque
+from collections.abc import Iterator
+
+import msgpack
+
+from lollipy.errors import EngineError
+from lollipy.runtime.partition import open_partition
+from lollipy.runtime.protocol import COORDINATOR, LEADER, MESSAGES, Frame, Payload
+from lollipy.runtime.setup import Setup
+from lollipy.runtime.worker import Worker, report_failure
+
+_SLICES = (1, 2, 5, 1000)
+_PACES = (1, 1, 10, 100)  # some pipes and workers are a hundred times slower than others
+
+
+class _WorkerEnd:
+    backlog = 0
+
+    def __init__(self, network: "Simulated", worker: int) -> None:
+        self._network, self._worker = network, worker
+
+    def send(self, peer: int, head: list, payload: Payload = b"") -> None:
+        self._network.carry(self._worker, peer, head, payload)
+
+    def receive(self, timeout: float | None) -> Iterator[Frame]:
+        raise NotImplementedError("the simulation hands frames to its workers")
+
+
+class Simulated:
+    """It also watches the leader, and raises if a phase is declared over while any message is left."""
+
+    backlog = 0
+
+    def __init__(self, setup: Setup, seed: int) -> None:
+        self._random = random.Random(seed)
+        self._pipes: dict[tuple[int, int], deque[tuple[bytes, bytes]]] = {}  # only those that hold frames
+        self._paces: dict[tuple[int, int], int] = defaultdict(lambda: self._random.choice(_PACES))
+        self._partitions = [open_partition(setup, worker) for worker in range(setup.workers)]
+        self._ends = [_WorkerEnd(self, worker) for worker in range(setup.workers)]
+        self._workers = [
+            Worker(partition, end, self._random.choice(_SLICES))
+            for partition, end in zip(self._partitions, self._ends, strict=True)
+        ]
+        self._awake: set[int] = set()
+        self._workers[LEADER].leader.on_quiet = self._require_quiet
+
+    def carry(self, sender: int, receiver: int, head: list, payload: Payload) -> None:
+        self._pipes.setdefault((sender, receiver), deque()).append((msgpack.packb(head), bytes(payload)))
+
+    def _require_quiet(self) -> None:
+        in_flight = any(
+            msgpack.unpackb(head)[0] == MESSAGES for pipe in self._pipes.values() for head, _ in pipe
+        )
+        if in_flight or any(partition.holds_messages() for partition in self._partitions):
+            raise EngineError("quiet was declared while messages were left")
+
+    def send(self, peer: int, head: list, payload: Payload = b"") -> None:
+        self.carry(COORDINATOR, peer, head, payload)
+
+    def receive(self, timeout: float | None) -> Iterator[Frame]:
+        """Take one random step: a frame arrives, or a worker works."""
+        choices = [*self._pipes, *((worker, worker) for worker in sorted(self._awake))]
+        if not choices:
+            raise EngineError("the workers are stuck: none has work, and no frame is on its way")
+        ((sender, receiver),) = self._random.choices(choices, [1 / self._paces[choice] for choice in choices])
+        if receiver == COORDINATOR:
+            yield self._take(sender, receiver)
+            return
+        try:
+            if sender != receiver:
+                self._workers[receiver].handle(*self._take(sender, receiver))
+                self._awake.add(receiver)
+            elif not self._workers[receiver].work():
+                self._awake.remove(receiver)
+        except Exception as error:
+            report_failure(self._ends[receiver], receiver, error)
+            yield receiver, msgpack.unpackb(self._pipes[receiver, COORDINATOR].pop()[0]), b""
+
+    def _take(self, sender: int, receiver: int) -> Frame:
+        head, payload = self._pipes[sender, receiver].popleft()
+        if not self._pipes[sender, receiver]:
+            del self._pipes[sender, receiver]
+        return sender, msgpack.unpackb(head), payload
+
+    def shared_rows(self, worker: int, size: int) -> memoryview:
+        raise NotImplementedError("simulated workers send their rows")
+
+    def close(self) -> None:
+        for partition in self._partitions:
+            partition.close()

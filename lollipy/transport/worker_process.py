@@ -1,0 +1,75 @@
+"""What a worker process runs: its half of the start-up in `processes`, then the worker loop."""
+
+import contextlib
+import os
+import select
+import shutil
+import sys
+import threading
+
+from lollipy.runtime.partition import open_partition
+from lollipy.runtime.protocol import COORDINATOR
+from lollipy.runtime.setup import Setup
+from lollipy.runtime.worker import Worker, report_failure
+from lollipy.transport.pipes import PeerLost, PipeLink, widen
+
+
+def main() -> None:
+    commands, replies, segment = map(int, sys.argv[2:5])
+    link, folders = PipeLink(), list[str]()
+    link.listen(COORDINATOR, commands)
+    link.connect(COORDINATOR, replies)
+    watchdog = threading.Thread(target=_exit_with_coordinator, args=(commands, folders), daemon=True)
+    watchdog.start()
+    # If a peer has gone, the coordinator sees that too. Staying alive lets it name the right worker.
+    with contextlib.suppress(PeerLost):
+        me, wire, folder, core, link.spin = _next_head(link)
+        folders.append(folder)
+        try:
+            if core is not None:
+                _pin(core)
+            setup = Setup.from_wire(wire)
+            partition = open_partition(setup, me, segment)
+            _join_peers(link, me, setup.workers, folder)
+        except Exception as error:
+            report_failure(link, me, error)
+        else:
+            Worker(partition, link).serve()
+    watchdog.join()
+
+
+def _exit_with_coordinator(commands: int, folders: list[str]) -> None:
+    """This is a thread, so that it works even while a compiled handler never returns."""
+    poller = select.poll()
+    poller.register(commands, select.POLLHUP)
+    poller.poll()
+    for folder in folders:
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
+
+
+def _next_head(link: PipeLink) -> list:
+    while True:
+        if heads := [head for _, head, _ in link.receive(None)]:
+            return heads[0]
+
+
+def _pin(core: int) -> None:
+    import psutil
+
+    if hasattr(psutil.Process, "cpu_affinity"):
+        psutil.Process().cpu_affinity([core])
+
+
+def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> None:
+    peers, inbound = [peer for peer in range(workers) if peer != me], {}
+    for peer in peers:
+        os.mkfifo(path := f"{folder}/{peer}-{me}", 0o600)
+        inbound[peer] = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        widen(inbound[peer], workers)
+    link.send(COORDINATOR, [])
+    _next_head(link)
+    for peer in peers:
+        link.connect(peer, os.open(f"{folder}/{me}-{peer}", os.O_WRONLY))
+        link.listen(peer, inbound[peer])
+    link.send(COORDINATOR, [])
