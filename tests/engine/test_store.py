@@ -1,0 +1,122 @@
+import math
+import random
+
+import numpy as np
+import pytest
+
+import lollipy
+
+
+class Weights(lollipy.Algorithm):
+    """Reports what the store shows, and what the handlers were told, at both ends of the edges."""
+
+    class VertexState:
+        out_weight: float = 0.0
+        in_weight: float = 0.0
+        scanned: float = 0.0
+        degree: int = 0
+
+    def on_edge_changed(self, vertex, edge, change):
+        vertex.state.out_weight += gain(edge, change)
+        vertex.call_when_quiet()
+
+    def on_in_edge_changed(self, vertex, edge, change):
+        vertex.state.in_weight += gain(edge, change)
+
+    def on_quiet(self, vertex):
+        vertex.state.degree = vertex.out_degree
+        vertex.state.scanned = 0.0
+        for edge in vertex.out_edges:
+            vertex.state.scanned += vertex.out_edge(edge.target).weight
+
+
+def gain(edge, change):
+    if change == lollipy.Change.ADDED:
+        return edge.weight
+    return -edge.weight if change == lollipy.Change.REMOVED else edge.weight - edge.old_weight
+
+
+@pytest.mark.parametrize(("combine", "function"), [("min", min), ("max", max), ("sum", sum)])
+@pytest.mark.parametrize(("vertices", "compile"), [(2, True), (60, True), (5, False)])
+def test_copies_combine_as_declared(combine, function, vertices, compile):
+    rng, copies = random.Random(vertices), {}
+    with lollipy.Engine(type("W", (Weights,), {"combine": combine}), workers=1, compile=compile) as graph:
+        for step in range(60):
+            for _ in range(rng.choice([1, 10, 400])):
+                pair, weight = (
+                    (rng.randrange(3) % vertices, rng.randrange(vertices)),
+                    float(rng.randrange(-3, 9)),
+                )
+                live = copies.setdefault(pair, [])
+                if rng.random() < (0.7 if step % 20 < 10 else 0.2):
+                    graph.add_edge(*pair, weight)
+                    live.append(weight)
+                elif rng.random() < 0.5:
+                    graph.remove_edge(*pair)
+                    del live[:1]
+                else:
+                    graph.remove_edge(*pair, weight)
+                    if weight in live:
+                        live.remove(weight)
+            weights = {pair: function(live) for pair, live in copies.items() if live}
+            for row in graph.query():
+                outgoing = [weight for (src, _), weight in weights.items() if src == row.vertex]
+                incoming = [weight for (_, dst), weight in weights.items() if dst == row.vertex]
+                assert row[1:] == (sum(outgoing), sum(incoming), sum(outgoing), len(outgoing))
+
+
+def test_more_equal_copies_than_a_count_holds():
+    with lollipy.Engine(source=0, workers=1) as graph:
+        graph.add_edges([0] * 1000, [1] * 1000, [2.0] * 999 + [5.0])
+        graph.remove_edges([0] * 998, [1] * 998)
+        for expected in (2.0, 5.0, math.inf):
+            assert graph.get(1).distance == expected
+            graph.remove_edge(0, 1)
+
+
+def test_a_batch_is_reduced_to_its_net_effect():
+    with lollipy.Engine(source=0, workers=1) as graph:
+        graph.add_edges([0, 1], [1, 2])
+        before = graph.stats().messages
+        events = [("d", 0, 1), ("a", 0, 1, 1.0), ("a", 0, 2, 0.5), ("d", 0, 2)]
+        assert graph.ingest(events) == 4
+        assert graph.stats().messages == before
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_freed_space_is_used_again(workers):
+    rng, size, used = np.random.default_rng(0), 20_000, []
+    with lollipy.Engine(source=0, workers=workers, window=size) as graph:
+        graph.add_vertex(0)
+        for _ in range(40):
+            graph.add_edges(rng.integers(0, 300, size), rng.integers(0, 300, size), rng.integers(1, 9, size))
+            used.append(graph.stats().memory_bytes)
+    assert used[-1] <= 1.3 * used[5]
+
+
+def test_the_slots_of_removed_vertices_are_used_again():
+    used = []
+    with lollipy.Engine(source=0, workers=1) as graph:
+        for start in range(1, 60_000, 2000):
+            graph.add_edges([0] * 2000, range(start, start + 2000))
+            assert len(graph.changes()) >= 2000
+            for vertex in range(start, start + 2000):
+                graph.remove_vertex(vertex)
+            used.append(graph.stats().memory_bytes)
+        assert len(graph.query()) == 1
+    assert used[-1] <= 1.1 * used[5]
+
+
+def test_expiry_takes_its_own_copy_and_no_other():
+    with lollipy.Engine(source=0, workers=1, window="10s") as graph:
+        graph.add_edge(0, 1, 3.0, time=0)
+        graph.remove_edge(0, 1)
+        graph.add_edge(0, 1, 3.0, time=8)
+        graph.add_edge(0, 2, 1.0, time=15)
+        assert graph.get(1).distance == 3
+        graph.add_edge(0, 2, 1.0, time=19)
+        assert graph.get(1).distance == math.inf
+        assert graph.stats().missing_removals == 0
+        with pytest.raises(lollipy.InputError, match="time"):
+            graph.add_edge(0, 3)
+        assert len(graph.query()) == 3

@@ -1,0 +1,172 @@
+"""Random event histories, and a check of shortest paths that shares no code with the engine."""
+
+import math
+import random
+
+import networkx as nx
+
+import lollipy
+from lollipy.runtime.cluster import Coordinator
+from lollipy.runtime.setup import Setup
+from lollipy.transport.simulated import Simulated
+
+WEIGHTS = {
+    "unit": [1.0],
+    "tied": [1.0, 2.0, 3.0],
+    "zero": [0.0, 0.0, 1.0, 2.0],
+    "varied": [0.1, 0.25, 1.7, 3.0, 9.5],
+}
+
+
+def simulated_engine(algorithm, order, **keys):
+    """An engine whose frames are delayed and interleaved by the seed `order`."""
+
+    class SimulatedEngine(lollipy.Engine):
+        def _start(self):
+            setup = Setup.prepare(self._schema, self._options, self._options.worker_count)
+            return setup, Coordinator(Simulated(setup, order), setup.workers, self._options.timeout)
+
+    return SimulatedEngine(algorithm, **keys)
+
+
+def random_history(seed, weights, length=160):
+    """Calls as (method, arguments). Ids are integers and strings, and the source is 0."""
+    rng = random.Random(seed)
+    ids = [0, *rng.sample([*range(1, 40), "a", "b", "007", 2**62, -5], rng.choice([3, 6, 12, 25]))]
+    query_rate, added = rng.choice([0.02, 0.1, 0.4]), [(0, 0)]
+    for _ in range(length):
+        draw, weight = rng.random(), rng.choice(WEIGHTS[weights])
+        pair = rng.choice(ids), rng.choice(ids)
+        if draw < 0.5:
+            added.append(pair)
+            yield "add_edge", (*pair, weight)
+        elif draw < 0.72:
+            yield "remove_edge", rng.choice(added[-30:])
+        elif draw < 0.8:
+            yield "remove_edge", (*rng.choice(added), weight)
+        elif draw < 0.92:
+            yield "set_weight", (*rng.choice([pair, *added]), weight)
+        else:
+            yield rng.choice(["add_vertex", "remove_vertex"]), pair[:1]
+        if rng.random() < query_rate:
+            yield rng.choice(["query", "changes", "get"]), pair[:1]
+    yield "changes", ()
+
+
+class Shadow:
+    """The stream's meaning, as a NetworkX multigraph whose edge keys count upwards."""
+
+    def __init__(self, undirected=False, duplicates="keep", **_engine_keys):
+        self.graph = nx.MultiGraph() if undirected else nx.MultiDiGraph()
+        self.replace = duplicates == "replace"
+        self.clock = self.missing = 0
+
+    def add_edge(self, src, dst, weight):
+        if self.replace:
+            self._clear(src, dst)
+        self.clock += 1
+        self.graph.add_edge(src, dst, self.clock, weight=weight)
+
+    def set_weight(self, src, dst, weight):
+        self._clear(src, dst)
+        self.add_edge(src, dst, weight)
+
+    def remove_edge(self, src, dst, weight=None):
+        copies = self.graph.get_edge_data(src, dst) or {}
+        if ages := [age for age, copy in copies.items() if weight in (None, copy["weight"])]:
+            self.graph.remove_edge(src, dst, min(ages))
+        else:
+            self.missing += 1
+
+    def add_vertex(self, vertex):
+        self.graph.add_node(vertex)
+
+    def remove_vertex(self, vertex):
+        if vertex in self.graph:
+            self.graph.remove_node(vertex)
+        else:
+            self.missing += 1
+
+    def _clear(self, src, dst):
+        while self.graph.has_edge(src, dst):
+            self.graph.remove_edge(src, dst)
+
+    def weight(self, src, dst):
+        return min(
+            (copy["weight"] for copy in (self.graph.get_edge_data(src, dst) or {}).values()), default=math.inf
+        )
+
+    def distances(self):
+        reached = nx.single_source_dijkstra_path_length(self.graph, 0) if 0 in self.graph else {}
+        return {vertex: reached.get(vertex, math.inf) for vertex in self.graph}
+
+
+def check_tree(shadow, rows):
+    distance = shadow.distances()
+    assert {vertex: row.distance for vertex, row in rows.items()} == distance
+    tree = nx.DiGraph()
+    for vertex, row in rows.items():
+        assert (row.predecessor is None) == (vertex == 0 or row.distance == math.inf)
+        if row.predecessor is not None:
+            assert distance[row.predecessor] + shadow.weight(row.predecessor, vertex) == row.distance
+            tree.add_edge(row.predecessor, vertex)
+    assert nx.is_directed_acyclic_graph(tree)
+
+
+def check_stability(shadow, before, rows):
+    for vertex, row in rows.items():
+        old = before[vertex].predecessor if vertex in before else None
+        if old in rows and rows[old].distance + shadow.weight(old, vertex) == row.distance < math.inf:
+            assert row.predecessor == old, f"{vertex} left {old}, which is still on a shortest path"
+
+
+def check_one_vertex(engine, shadow, vertex):
+    if vertex not in shadow.graph:
+        return
+    distance, path = shadow.distances()[vertex], engine.path(vertex)
+    assert engine.get(vertex).distance == distance
+    if distance == math.inf:
+        assert path is None
+    else:
+        assert (path[0], path[-1]) == (0, vertex)
+        assert sum(map(shadow.weight, path, path[1:])) == distance
+
+
+def play(engine, history, shadow, stable):
+    """Check every query of a history. Both query() and changes() count as queries for stability."""
+    replayed, last = {}, {}
+    for method, arguments in history:
+        if method == "get":
+            check_one_vertex(engine, shadow, *arguments)
+            continue
+        if method not in ("query", "changes"):
+            getattr(engine, method)(*arguments)
+            getattr(shadow, method)(*arguments)
+            continue
+        if method == "changes":
+            delta = engine.changes()
+            assert all(replayed.get(row.vertex) != row for row in delta)
+            for vertex in delta.removed.tolist():
+                del replayed[vertex]
+            replayed |= {row.vertex: row for row in delta}
+        rows = dict(replayed) if method == "changes" else {row.vertex: row for row in engine.query()}
+        check_tree(shadow, rows)
+        if stable:
+            check_stability(shadow, last, rows)
+        last = rows
+    assert replayed == {row.vertex: row for row in engine.query()}
+    stats = engine.stats()
+    assert (stats.vertices, stats.missing_removals) == (len(shadow.graph), shadow.missing)
+    assert stats.edges == nx.DiGraph(shadow.graph).number_of_edges()
+
+
+def check_history(make_engine, seed, weights, algorithm="sssp_del", **keys):
+    with make_engine(algorithm, source=0, **keys) as engine:
+        engine.add_vertex(0)
+        (shadow := Shadow(**keys)).add_vertex(0)
+        play(
+            engine,
+            random_history(seed, weights),
+            shadow,
+            stable=algorithm == "sssp_del" and weights != "zero",
+        )
