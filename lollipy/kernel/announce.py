@@ -8,12 +8,14 @@ import math
 
 from lollipy.api.algorithm import Change
 from lollipy.kernel.copies import show_weight, weight_of
-from lollipy.kernel.edges import add_note, hide, prefetch_edge, show
+from lollipy.kernel.edges import add_note, hide, prefetch_runs, show
+from lollipy.kernel.index import slot_of
 from lollipy.kernel.memory import copy_bytes, item, swap, word
 from lollipy.kernel.records import (
     ANNOUNCED,
     AWAITS_QUIET,
     EDGE_BYTES,
+    GROUP,
     NOTED,
     VISIBLE,
     Buffer,
@@ -24,11 +26,10 @@ from lollipy.kernel.records import (
     Note,
     Side,
 )
-from lollipy.kernel.table import end_of_entries, erase, find, first_entry
-from lollipy.kernel.vertices import remove_vertex, reset_state, slot_of, table_of, vertex_at
+from lollipy.kernel.table import end_of_entries, erase, find, first_entry, home
+from lollipy.kernel.vertices import remove_vertex, reset_state, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
 
-_LOOK_AHEAD = 12
 
 
 @inlined
@@ -47,20 +48,28 @@ def _tell_edge(core: Core, side: Side, slot: int, edge: Edge, change: int, old_w
 
 
 @native
+def _prefetch_notes(core: Core, side: Side, notes: Buffer, start: int) -> None:
+    size = min(GROUP, notes.size - start)
+    for index in range(size):
+        slot = at(Note, item(notes, start + index)).slot
+        prefetch(address_of(table_of(side, slot)))
+        prefetch(item(core.vertices, slot))
+    for index in range(size):
+        note = at(Note, item(notes, start + index))
+        core.group_items[index] = home(table_of(side, note.slot), side.shape.stride, note.neighbour)
+    prefetch_runs(core, size)
+
+
+@inlined
 def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
-    """Find a note's edge, and start fetching those of the notes after it."""
-    if index + 2 * _LOOK_AHEAD < notes.size:
-        far = at(Note, item(notes, index + 2 * _LOOK_AHEAD))
-        near = at(Note, item(notes, index + _LOOK_AHEAD))
-        prefetch(address_of(table_of(side, far.slot)))
-        prefetch(item(core.vertices, near.slot))
-        prefetch_edge(side, near.slot, near.neighbour)
+    if index % GROUP == 0:
+        _prefetch_notes(core, side, notes, index)
     note = at(Note, item(notes, index))
     return at(Edge, find(table_of(side, note.slot), side.shape.stride, note.neighbour))
 
 
 @native
-def _retract_edges(core: Core, side: Side) -> None:
+def _retract_side(core: Core, side: Side) -> None:
     notes = side.touched
     if side.reweighted:  # put back the weights that the algorithm knows, and keep the new ones in the notes
         for index in range(notes.size):
@@ -85,9 +94,13 @@ def _retract_edges(core: Core, side: Side) -> None:
 
 
 @native
-def retract(core: Core) -> None:
-    _retract_edges(core, core.outgoing)
-    _retract_edges(core, core.incoming)
+def retract_edges(core: Core) -> None:
+    _retract_side(core, core.outgoing)
+    _retract_side(core, core.incoming)
+
+
+@native
+def retract_vertices(core: Core) -> None:
     for index in range(core.doomed.size):
         slot = word(core.doomed, index)
         if vertex_at(core, slot).flags & ANNOUNCED:
@@ -97,7 +110,7 @@ def retract(core: Core) -> None:
 
 
 @native
-def _extend_edges(core: Core, side: Side) -> None:
+def _extend_side(core: Core, side: Side) -> None:
     for index in range(side.fresh.size):
         note, edge = at(Note, item(side.fresh, index)), _noted_edge(core, side, side.fresh, index)
         if not math.isnan(note.weight):
@@ -111,29 +124,38 @@ def _extend_edges(core: Core, side: Side) -> None:
 
 
 @native
-def extend(core: Core) -> None:
-    swap(core.quiet_round, core.awaiting_quiet)  # whoever asks from here on waits for the next quiet
-    for index in range(core.quiet_round.size):
-        vertex_at(core, word(core.quiet_round, index)).flags &= ~AWAITS_QUIET
+def announce_additions(core: Core) -> None:
     for index in range(core.born.size):
         slot = word(core.born, index)
         if slot_of(core, vertex_at(core, slot).key) == slot:
             vertex_at(core, slot).flags |= ANNOUNCED
             _tell_vertex(core, slot, Change.ADDED.value)
     core.born.size = 0
-    _extend_edges(core, core.outgoing)
-    _extend_edges(core, core.incoming)
-    count = core.quiet_round.size
-    for index in range(count):
-        far = word(core.quiet_round, min(index + 2 * _LOOK_AHEAD, count - 1))
-        near = word(core.quiet_round, min(index + _LOOK_AHEAD, count - 1))
-        prefetch(address_of(table_of(core.incoming, far)))
-        prefetch(item(core.vertices, near))
-        prefetch(first_entry(table_of(core.incoming, near)))
-        slot = word(core.quiet_round, index)
-        if vertex_at(core, slot).flags & ANNOUNCED and not core.muted:
-            call_handler(core.handler, core, Call.QUIET.value, slot, 0)
-    core.quiet_round.size = 0
+    _extend_side(core, core.outgoing)
+    _extend_side(core, core.incoming)
+
+
+@native
+def close_quiet_round(core: Core) -> None:
+    """Whoever asks from here on waits for the next quiet."""
+    swap(core.quiet_round, core.awaiting_quiet)
+    for index in range(core.quiet_round.size):
+        vertex_at(core, word(core.quiet_round, index)).flags &= ~AWAITS_QUIET
+
+
+@native
+def announce_quiet(core: Core) -> None:
+    slots = core.quiet_round
+    for start in range(0, 0 if core.muted else slots.size, GROUP):
+        stop = min(start + GROUP, slots.size)
+        for index in range(start, stop):
+            prefetch(item(core.vertices, word(slots, index)))
+            core.group_items[index - start] = first_entry(table_of(core.incoming, word(slots, index)))
+        prefetch_runs(core, stop - start)
+        for index in range(start, stop):
+            if vertex_at(core, word(slots, index)).flags & ANNOUNCED:
+                call_handler(core.handler, core, Call.QUIET.value, word(slots, index), 0)
+    slots.size = 0
 
 
 @native

@@ -9,7 +9,7 @@ import math
 from lollipy.events import Op
 from lollipy.kernel.copies import ANY_SERIAL, add_copy, drop_copies, remove_copy, weight_of
 from lollipy.kernel.mail import new_envelope
-from lollipy.kernel.memory import copy_record, push, push_word, word
+from lollipy.kernel.memory import CACHE_LINE, copy_record, push, push_word, word
 from lollipy.kernel.records import (
     DETACH,
     DETACH_IN,
@@ -28,18 +28,23 @@ from lollipy.kernel.records import (
     Table,
 )
 from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
-from lollipy.kernel.vertices import INDEX_STRIDE, add_vertex, slot_of, table_of, vertex_at
+from lollipy.kernel.index import prefetch_key, slot_of
+from lollipy.kernel.vertices import add_vertex, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
-_CACHE_LINE = 64
 
 
 @inlined
-def prefetch_edge(side: Side, slot: int, neighbour: int) -> None:
-    start = home(table_of(side, slot), side.shape.stride, neighbour)
-    prefetch(start)
-    prefetch(start + _CACHE_LINE)
+def prefetch_runs(core: Core, count: int) -> None:
+    """Fetch the start of the runs of edges at `group_items`.
+
+    A prefetch holds up later instructions until its page is translated. So they are issued back to back,
+    here and elsewhere, which lets the translations overlap.
+    """
+    for index in range(count):
+        prefetch(core.group_items[index])
+        prefetch(core.group_items[index] + CACHE_LINE)
 
 
 @inlined
@@ -140,32 +145,45 @@ def _detach(core: Core, side: Side, slot: int, own_kind: int, other_kind: int) -
             other.sender, other.kind = key, other_kind
 
 
+@inlined
+def _side_of(core: Core, event: HalfEvent) -> Side:
+    return core.incoming if event.incoming else core.outgoing
+
+
+@inlined
+def _adds_vertex(event: HalfEvent) -> bool:
+    return event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT or event.op == Op.ADD_VERTEX
+
+
 @native
 def apply_events(core: Core, events: Address, count: int, stride: int) -> None:
-    """Each event needs three places in memory, each found from the last, so a group goes step by step."""
-    slots = core.group_slots
+    """An event needs three places in memory, each found from the last, so a group goes step by step."""
+    slots, wanted = core.group_slots, core.group_items
     for start in range(0, count, GROUP):
         group, size = events + start * stride, min(GROUP, count - start)
         for index in range(size):
-            prefetch(home(core.index, INDEX_STRIDE, at(HalfEvent, group + index * stride).vertex))
+            prefetch_key(core, at(HalfEvent, group + index * stride).vertex)
         for index in range(size):
             event = at(HalfEvent, group + index * stride)
             slot = slot_of(core, event.vertex)
-            if slot == NO_SLOT and (
-                event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT or event.op == Op.ADD_VERTEX
-            ):
-                slot = add_vertex(core, event.vertex)
-            slots[index] = slot
-            prefetch(address_of(table_of(core.incoming if event.incoming else core.outgoing, slot)))
+            slots[index] = add_vertex(core, event.vertex) if slot == NO_SLOT and _adds_vertex(event) else slot
         for index in range(size):
-            event = at(HalfEvent, group + index * stride)
+            side = _side_of(core, at(HalfEvent, group + index * stride))
+            prefetch(address_of(table_of(side, slots[index])))
+            if side.watched:
+                prefetch(address_of(vertex_at(core, slots[index])))
+        for index in range(size):
+            event, wanted[index] = at(HalfEvent, group + index * stride), group
             if slots[index] != NO_SLOT:
-                prefetch_edge(
-                    core.incoming if event.incoming else core.outgoing, slots[index], event.neighbour
-                )
+                side = _side_of(core, event)
+                wanted[index] = home(table_of(side, slots[index]), side.shape.stride, event.neighbour)
+        prefetch_runs(core, size)
         for index in range(size):
             _apply(core, slots[index], at(HalfEvent, group + index * stride))
-    core.half_events += count
+
+
+@native
+def detach_doomed(core: Core) -> None:
     for index in range(core.doomed.size):
         _detach(core, core.outgoing, word(core.doomed, index), DETACH_OUT, DETACH_IN)
         _detach(core, core.incoming, word(core.doomed, index), DETACH_IN, DETACH_OUT)

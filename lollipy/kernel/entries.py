@@ -3,11 +3,13 @@
 import gc
 import importlib
 import os
+import platform
 import subprocess
 import sys
 from collections.abc import Callable
 
 import msgpack
+from llvmlite import binding as llvm
 
 from lollipy.errors import EngineError
 from lollipy.native.cache import cached
@@ -18,14 +20,14 @@ _ENTRIES = {
     "reserve": ("memory", 2),
     "free_buffer": ("memory", 1),
     "free_arena": ("memory", 1),
-    "locate": ("vertices", 2),
+    "locate": ("index", 2),
     "mark_changed": ("vertices", 2),
-    "collect_changes": ("vertices", 1),
+    "remember": ("vertices", 2),
     "find_edge": ("edges", 3),
     "find_owner": ("mail", 2),
     "post": ("mail", 2),
     "call_when_quiet": ("mail", 2),
-    "begin": ("scheduler", 5),
+    "begin": ("scheduler", 4),
     "advance": ("scheduler", 3),
     "converge": ("scheduler", 2),
     "interpret": ("scheduler", 4),
@@ -55,6 +57,8 @@ def _compile_elsewhere() -> MachineCode:
 def _print_code() -> None:
     from lollipy.native.build import build
 
+    if platform.machine() == "x86_64":  # LLVM would turn the heap's selects into branches that are never predicted
+        llvm.set_option("lollipy", "-x86-cmov-converter=false")
     gc.disable()  # numba makes millions of objects and frees few
     modules = {
         name: importlib.import_module(f"lollipy.kernel.{module}") for name, (module, _) in _ENTRIES.items()

@@ -1,5 +1,6 @@
 """Who owns a vertex, and sending it a message."""
 
+from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.memory import copy_record, push, push_word
 from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, Buffer, Core, Envelope, Placement
 from lollipy.kernel.vertices import vertex_at
@@ -7,7 +8,6 @@ from lollipy.native.primitives import at, bit_length, inlined, native, shift_rig
 from lollipy.native.structs import Address
 
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)
-_WITHOUT_SIGN = (1 << 63) - 1
 
 
 @inlined
@@ -19,7 +19,7 @@ def owner(placement: Placement, key: int) -> int:
     """
     if placement.workers == 1:
         return 0
-    number = key & _WITHOUT_SIGN
+    number = key & WITHOUT_SIGN
     shift = min(max(bit_length(number) - placement.fine_bits, 0), placement.widest_shift)
     run = (number >> shift) + (shift << (placement.fine_bits - 1))
     return shift_right(wrapping_product(run, _GOLDEN_RATIO), 32) * placement.workers >> 32

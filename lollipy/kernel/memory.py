@@ -3,17 +3,17 @@
 import mmap
 
 from lollipy.kernel.records import Arena, Buffer, Word
-from lollipy.native.primitives import at, c_function, copy_16_bytes, inlined, native
+from lollipy.native.primitives import at, c_function, copy_16_bytes, inlined, native, out_of_line
 from lollipy.native.structs import Address
 
 _aligned_alloc = c_function("aligned_alloc", 2)
-_realloc = c_function("realloc", 2)
-_free = c_function("free", 1)
+_calloc = c_function("calloc", 2)
+free = c_function("free", 1)
 _madvise = c_function("madvise", 3)
 copy_bytes = c_function("memmove", 3)
-compare_bytes = c_function("memcmp", 3)
 fill_bytes = c_function("memset", 3)
 
+CACHE_LINE = 64
 _PAGE = mmap.PAGESIZE
 _HUGE_PAGE = 2 << 20
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 1 << 16, 32 << 20
@@ -33,22 +33,39 @@ def copy_record(target: Address, source: Address, size: int) -> None:
 
 
 @native
-def _checked(address: Address, size: int) -> Address:
+def _allocate(size: int) -> Address:
+    """Memory that starts on a cache line. Access is random, so large pieces ask for huge pages."""
+    alignment = _HUGE_PAGE if size >= _HUGE_PAGE else CACHE_LINE
+    size = (size + alignment - 1) & -alignment
+    address = _aligned_alloc(alignment, size)
     if address == 0:
         raise MemoryError
-    if size >= 2 * _HUGE_PAGE:  # access is random, so much of its cost is address translation
-        _madvise(address & -_PAGE, size + (address & (_PAGE - 1)), _USE_HUGE_PAGES)
+    if alignment == _HUGE_PAGE:
+        _madvise(address, size, _USE_HUGE_PAGES)
     return address
 
 
 @native
+def zeroed(count: int, size: int) -> Address:
+    address = _calloc(count, size)
+    if address == 0:
+        raise MemoryError
+    return address
+
+
+@out_of_line
+def _grow(buffer: Buffer, capacity: int) -> None:
+    larger = _allocate(capacity * buffer.stride)
+    copy_bytes(larger, buffer.base, buffer.size * buffer.stride)
+    free(buffer.base)
+    buffer.base, buffer.capacity = larger, capacity
+
+
+@inlined
 def reserve(buffer: Buffer, extra: int) -> Address:
     """Make room for more items, and return where the next one goes."""
     if buffer.size + extra > buffer.capacity:
-        capacity = 2 * buffer.size + extra + 16
-        size = capacity * buffer.stride
-        buffer.base = _checked(_realloc(buffer.base, size), size)
-        buffer.capacity = capacity
+        _grow(buffer, max(2 * buffer.capacity, buffer.size + extra + 16))
     return buffer.base + buffer.size * buffer.stride
 
 
@@ -59,11 +76,9 @@ def item(buffer: Buffer, index: int) -> Address:
 
 @inlined
 def push(buffer: Buffer) -> Address:
-    size = buffer.size
-    if size == buffer.capacity:
-        reserve(buffer, 1)
-    buffer.size = size + 1
-    return buffer.base + size * buffer.stride
+    address = reserve(buffer, 1)
+    buffer.size += 1
+    return address
 
 
 @inlined
@@ -85,9 +100,7 @@ def swap(left: Buffer, right: Buffer) -> None:
 
 @native
 def _new_chunk(arena: Arena, size: int) -> Address:
-    alignment = _HUGE_PAGE if size >= 2 * _HUGE_PAGE else 64
-    size = (size + alignment - 1) & -alignment
-    chunk = _checked(_aligned_alloc(alignment, size), size)
+    chunk = _allocate(size)
     push_word(arena.chunks, chunk)
     arena.reserved += size
     return chunk
@@ -122,7 +135,7 @@ def give_block(free_list: Word, block: Address, size: int) -> None:
 
 @native
 def free_buffer(buffer: Buffer) -> int:
-    _free(buffer.base)
+    free(buffer.base)
     buffer.base = buffer.size = buffer.capacity = 0
     return 0
 
@@ -130,5 +143,5 @@ def free_buffer(buffer: Buffer) -> int:
 @native
 def free_arena(arena: Arena) -> int:
     for index in range(arena.chunks.size):
-        _free(word(arena.chunks, index))
+        free(word(arena.chunks, index))
     return free_buffer(arena.chunks)

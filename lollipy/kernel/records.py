@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 from lollipy.native.structs import POINTER, Address, Struct, f32, struct, u8, u32
 
-GROUP = 64  # items whose memory is prefetched together
+GROUP = 64  # the most items whose memory is being fetched at once
+MOST_SHARES = 256
 MESSAGE_KINDS = 256
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 7  # the operation that they stand for, after those of events.Op
@@ -17,15 +18,17 @@ PACKED_BITS = 3  # tables of up to 8 entries are lists
 
 # Entry.flags
 USED = 1
-VISIBLE = 2  # of an edge: the algorithm knows of it; of an index entry: the vertex is in the graph
+VISIBLE = 2  # the algorithm knows of the edge
 NOTED = 4  # the edge is in Side.touched
 BUNDLED = 8  # Edge.weight holds the address of a Bundle
 
 # Vertex.flags
 ANNOUNCED = 1  # the algorithm knows of it
 AWAITS_QUIET = 2
-UNREPORTED = 4  # in Core.reported.dirty
-UNDELIVERED = 8  # in Core.delivered.dirty
+UNREPORTED = 4  # in Core.unreported
+UNDELIVERED = 8  # in Core.undelivered
+WAS_REPORTED = 16  # it was in the graph at the last query
+WAS_DELIVERED = 32  # and at the last changes()
 
 # Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -128,11 +131,16 @@ class Entry(Struct):
 
 
 @struct
+class Cell(Struct):
+    value: u32  # (slot + 1) << 1 | whether the vertex is in the graph
+
+
+@struct
 class IndexEntry(Struct):
     key: int
     flags: u8
     padding: Annotated[Any, ctypes.c_uint8 * 3]
-    slot: u32
+    cell: u32
 
 
 @struct
@@ -201,7 +209,7 @@ class Envelope(Struct):
 
 @struct
 class Queued(Struct):
-    priority: float
+    rank: int  # the priority's bits, made to sort as an integer
     parcel: u32  # the message's place in Core.parcels
     slot: u32
 
@@ -229,15 +237,6 @@ class Side(Struct):
     call: int
     touched: Buffer  # Notes with the weight that the algorithm knows
     fresh: Buffer  # Notes of additions, and of improvements with their new weight
-
-
-@struct
-class Baseline(Struct):
-    """The results as they were at some earlier time, and the slots that may have changed since."""
-
-    rows: Buffer  # a byte for "present", then the result fields
-    dirty: Buffer
-    flag: int
 
 
 @struct
@@ -275,7 +274,10 @@ class Core(Struct):
     phase: int
 
     arena: Arena
-    index: Table
+    plain_keys: Buffer  # Cells by key
+    interned_keys: Buffer  # and by key less NO_VERTEX; this must come next
+    other_keys: Table
+    spare_table: Table
     index_shape: Shape
     vertices: Buffer
     free_slots: Buffer
@@ -287,6 +289,8 @@ class Core(Struct):
     awaiting_quiet: Buffer
     quiet_round: Buffer
     next_serial: int
+    sorted_events: Buffer
+    share_ends: Annotated[Any, ctypes.c_int64 * (2 * MOST_SHARES)]
 
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
     inbox: Buffer
@@ -298,10 +302,13 @@ class Core(Struct):
     uses: int
     habits: Annotated[Any, ctypes.c_int64 * (2 * MESSAGE_KINDS)]  # `uses` by call and kind
     group_slots: Annotated[Any, ctypes.c_int64 * GROUP]
+    group_messages: Annotated[Any, ctypes.c_int64 * GROUP]
     group_items: Annotated[Any, ctypes.c_int64 * GROUP]
 
-    reported: Baseline  # as of the last query of any kind
-    delivered: Baseline  # as of the last changes()
+    earlier: Buffer  # for each slot: the reported results and the delivered ones, each in whole words
+    last_result_word: int  # a mask: the rest of that word is other state
+    unreported: Buffer
+    undelivered: Buffer
     changed_rows: Buffer
 
     change: int  # the rest of the current call's arguments

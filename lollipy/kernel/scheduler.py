@@ -2,18 +2,19 @@
 
 import math
 
-from lollipy.kernel.announce import extend, restart, retract
+from lollipy.kernel.announce import announce_additions, announce_quiet, close_quiet_round, restart, retract_edges, retract_vertices
 from lollipy.kernel.copies import ANY_SERIAL
-from lollipy.kernel.edges import apply_events, prefetch_edge, remove_half
+from lollipy.kernel.edges import prefetch_runs, remove_half
+from lollipy.kernel.index import prefetch_key, slot_of
+from lollipy.kernel.intake import take_in
 from lollipy.kernel.mail import outbox
 from lollipy.kernel.memory import item, swap
-from lollipy.kernel.queue import drop_lowest, enqueue
+from lollipy.kernel.queue import drop_lowest, enqueue, lowest_priority
 from lollipy.kernel.records import (
     ANNOUNCED,
     DETACH,
     DETACH_IN,
     DETACH_OUT,
-    FINDS_IN,
     FINDS_OUT,
     GROUP,
     MESSAGE_KINDS,
@@ -28,44 +29,44 @@ from lollipy.kernel.records import (
     Status,
 )
 from lollipy.kernel.table import first_entry, home
-from lollipy.kernel.vertices import INDEX_STRIDE, refresh, slot_of, table_of, vertex_at
+from lollipy.kernel.vertices import remember, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, c_function, call_handler, inlined, native, prefetch
 from lollipy.native.structs import Address
 
 _call_python = c_function("PyObject_CallNoArgs", 1)
 _release_python = c_function("Py_DecRef", 1)
 
+_OUT = FINDS_OUT | SCANS_OUT
 _MOST_OUT_OF_ORDER = 32
 _QUEUED_PER_EARLY_MESSAGE = 64
-_CACHE_LINE = 64
 
 
-@inlined
-def _prefetch_tables(core: Core, slot: int, habit: int) -> None:
-    if habit & (FINDS_OUT | SCANS_OUT):
-        prefetch(address_of(table_of(core.outgoing, slot)))
-    if habit & (FINDS_IN | SCANS_IN):
-        prefetch(address_of(table_of(core.incoming, slot)))
-
-
-@inlined
-def _prefetch_edges(core: Core, slot: int, sender: int, habit: int) -> None:
-    if habit & FINDS_OUT:
-        prefetch_edge(core.outgoing, slot, sender)
-    if habit & FINDS_IN:
-        prefetch_edge(core.incoming, slot, sender)
-    if habit & SCANS_OUT:
-        prefetch(first_entry(table_of(core.outgoing, slot)))
-        prefetch(first_entry(table_of(core.outgoing, slot)) + _CACHE_LINE)
-    if habit & SCANS_IN:
-        prefetch(first_entry(table_of(core.incoming, slot)))
+@native
+def _prefetch_edges(core: Core, call: int, count: int) -> None:
+    """Fetch the edges that handlers have used before, for each message in the group."""
+    slots, messages, runs = core.group_slots, core.group_messages, 0
+    for index in range(count):
+        habit = core.habits[call * MESSAGE_KINDS + at(Envelope, messages[index]).kind]
+        if habit:
+            prefetch(address_of(table_of(core.outgoing if habit & _OUT else core.incoming, slots[index])))
+    for index in range(count):
+        message = at(Envelope, messages[index])
+        habit = core.habits[call * MESSAGE_KINDS + message.kind]
+        if habit and slots[index] != NO_SLOT:
+            side = core.outgoing if habit & _OUT else core.incoming
+            table = table_of(side, slots[index])
+            scans = habit & (SCANS_OUT | SCANS_IN)
+            core.group_items[runs] = first_entry(table) if scans else home(table, side.shape.stride, message.sender)
+            runs += 1
+    prefetch_runs(core, runs)
 
 
 @inlined
 def _call(core: Core, call: int, slot: int, message: Envelope) -> float:
-    core.uses = 0
     priority = call_handler(core.handler, core, call, slot, address_of(message))
-    core.habits[call * MESSAGE_KINDS + message.kind] |= core.uses
+    if core.uses:
+        core.habits[call * MESSAGE_KINDS + message.kind] |= core.uses
+        core.uses = 0
     return priority
 
 
@@ -87,40 +88,37 @@ def _deliver_group(core: Core) -> int:
     group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
     core.inbox_read += size
     for index in range(size):
-        prefetch(home(core.index, INDEX_STRIDE, at(Envelope, group + index * stride).target))
-    any_habit = 0
+        prefetch_key(core, at(Envelope, group + index * stride).target)
+    habits = 0
     for index in range(size):
         message = at(Envelope, group + index * stride)
-        slots[index] = slot = slot_of(core, message.target)
-        prefetch(item(core.vertices, slot))
-        _prefetch_tables(core, slot, core.habits[message.kind])
-        any_habit |= core.habits[message.kind]
+        slots[index], core.group_messages[index] = slot_of(core, message.target), address_of(message)
+        habits |= core.habits[message.kind]
+    for index in range(size):
+        prefetch(item(core.vertices, slots[index]))
+    if habits:
+        _prefetch_edges(core, Call.ARRIVE.value, size)
+    for index in range(size):
+        message = at(Envelope, group + index * stride)
         core.received[message.kind] += 1
-    for index in range(size if any_habit else 0):
-        message = at(Envelope, group + index * stride)
         if slots[index] != NO_SLOT:
-            _prefetch_edges(core, slots[index], message.sender, core.habits[message.kind])
-    for index in range(size):
-        if slots[index] != NO_SLOT:
-            _deliver(core, slots[index], at(Envelope, group + index * stride))
+            _deliver(core, slots[index], message)
     return size
 
 
 @native
 def _receive_lowest(core: Core) -> int:
     """Handle the lowest queued messages. Taking a few at once lets their memory be fetched together."""
-    slots, messages = core.group_slots, core.group_items
+    slots, messages = core.group_slots, core.group_messages
     size = min(1 + core.queue.size // _QUEUED_PER_EARLY_MESSAGE, _MOST_OUT_OF_ORDER)
     for index in range(size):
         lowest = at(Queued, core.queue.base)
         slots[index], messages[index] = lowest.slot, item(core.parcels, lowest.parcel)
-        prefetch(messages[index])
-        prefetch(item(core.vertices, slots[index]))
-        prefetch(address_of(table_of(core.outgoing, slots[index])))
         drop_lowest(core)
     for index in range(size):
-        message = at(Envelope, messages[index])
-        _prefetch_edges(core, slots[index], message.sender, core.habits[MESSAGE_KINDS + message.kind])
+        prefetch(messages[index])
+        prefetch(item(core.vertices, slots[index]))
+    _prefetch_edges(core, Call.RECEIVE.value, size)
     for index in range(size):
         vertex_at(core, slots[index]).lowest_queued = math.inf
         _call(core, Call.RECEIVE.value, slots[index], at(Envelope, messages[index]))
@@ -136,19 +134,24 @@ def _has_news(core: Core) -> bool:
 
 
 @native
-def begin(core: Core, phase: int, events: Address, count: int, stride: int) -> int:
+def begin(core: Core, phase: int, events: Address, count: int) -> int:
     """Start a phase, with the epoch's events if it is the first. Topology goes before any message."""
     core.phase = phase
+    if phase == Phase.EXTEND:
+        close_quiet_round(core)
     if count:
-        apply_events(core, events, count, stride)
-    if phase == Phase.RESTART:
+        take_in(core, events, count)
+    if phase == Phase.RETRACT:
+        retract_edges(core)
+        retract_vertices(core)
+    elif phase == Phase.EXTEND:
+        announce_additions(core)
+        announce_quiet(core)
+    elif phase == Phase.RESTART:
         restart(core)
     elif phase == Phase.REMEMBER:
-        refresh(core, core.reported, False)
-    elif phase != Phase.DETACH:
-        retract(core)
-        if phase == Phase.EXTEND:
-            extend(core)
+        remember(core, False)
+    core.uses = 0
     return 0
 
 
@@ -166,7 +169,7 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
             ordered -= _receive_lowest(core)
         else:
             break
-    core.floor = at(Queued, core.queue.base).priority if core.queue.size else math.inf
+    core.floor = lowest_priority(core)
     if core.inbox_read < core.inbox.size or own.size:
         return Status.DELIVERING.value
     if core.queue.size:
@@ -183,7 +186,7 @@ def converge(core: Core, budget: int) -> int:
         if status != Status.HAS_NEWS:
             return status
         core.muted |= core.wants_restart and core.phase == Phase.RETRACT
-        begin(core, Phase.RETRACT.value if core.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0, 0)
+        begin(core, Phase.RETRACT.value if core.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0)
     return Status.DELIVERING.value
 
 

@@ -1,34 +1,32 @@
-"""A partition's vertices: their slots, and the baselines that make a query cost what changed.
+"""A partition's vertices: their slots, and the earlier results that make a query cost what changed.
 
-A removed vertex keeps its slot while a baseline still lists it. That is how changes() can report it, and
-how it finds its last reported result again if it comes back before the next query.
+Each vertex has two earlier results side by side: the one `reported` at the last query of any kind, and
+the one `delivered` by the last changes(). A removed vertex keeps its slot while it has either. That is
+how changes() can list it, and how it finds its last result again if it comes back before the next query.
 """
 
 import ctypes
 
-from lollipy.kernel.memory import compare_bytes, copy_bytes, fill_bytes, item, push, push_word, word
+from lollipy.kernel.index import add_cell, drop_cell, find_cell
+from lollipy.kernel.memory import copy_bytes, copy_record, fill_bytes, item, push, push_word, word
 from lollipy.kernel.records import (
     ANNOUNCED,
-    NO_SLOT,
+    GROUP,
     UNDELIVERED,
     UNREPORTED,
     VERTEX_BYTES,
-    VISIBLE,
-    Baseline,
-    Byte,
+    WAS_DELIVERED,
+    WAS_REPORTED,
     Core,
-    IndexEntry,
     Side,
     Table,
     Vertex,
+    Word,
 )
-from lollipy.kernel.table import add_key, erase, find
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
-INDEX_STRIDE = ctypes.sizeof(IndexEntry)
 _TABLE_BYTES = ctypes.sizeof(Table)
-_LOOK_AHEAD = 16
 _NOTHING_QUEUED = float("inf")
 
 
@@ -43,20 +41,13 @@ def table_of(side: Side, slot: int) -> Table:
 
 
 @inlined
-def slot_of(core: Core, key: int) -> int:
-    """The slot of a vertex that is in the graph, or NO_SLOT."""
-    entry = at(IndexEntry, find(core.index, INDEX_STRIDE, key))
-    return entry.slot if entry and entry.flags & VISIBLE else NO_SLOT
-
-
-@native
 def mark_changed(core: Core, slot: int) -> int:
     vertex = vertex_at(core, slot)
     if not vertex.flags & UNREPORTED:
-        push_word(core.reported.dirty, slot)
-    if not vertex.flags & UNDELIVERED:
-        push_word(core.delivered.dirty, slot)
-    vertex.flags |= UNREPORTED | UNDELIVERED
+        push_word(core.unreported, slot)
+        if not vertex.flags & UNDELIVERED:
+            push_word(core.undelivered, slot)
+        vertex.flags |= UNREPORTED | UNDELIVERED
     return 0
 
 
@@ -67,10 +58,17 @@ def reset_state(core: Core, slot: int) -> None:
     mark_changed(core, slot)
 
 
-@native
-def _write_absent(core: Core, baseline: Baseline, row: Address) -> None:
-    at(Byte, row).value = 0
-    copy_bytes(row + 1, core.blank_vertex + VERTEX_BYTES, baseline.rows.stride - 1)
+@inlined
+def _copy_results(core: Core, target: Address, vertex: Address) -> bool:
+    """Copy a vertex's result fields, and return whether that changed anything."""
+    difference = 0
+    for offset in range(0, core.earlier.stride >> 1, 8):
+        value = at(Word, vertex + VERTEX_BYTES + offset).value
+        if offset + 8 == core.earlier.stride >> 1:
+            value &= core.last_result_word
+        difference |= value ^ at(Word, target + offset).value
+        at(Word, target + offset).value = value
+    return difference != 0
 
 
 @native
@@ -82,39 +80,36 @@ def _take_slot(core: Core) -> int:
     vertex.flags, vertex.lowest_queued = 0, _NOTHING_QUEUED
     fill_bytes(push(core.outgoing.tables), 0, _TABLE_BYTES)
     fill_bytes(push(core.incoming.tables), 0, _TABLE_BYTES)
-    _write_absent(core, core.reported, push(core.reported.rows))
-    _write_absent(core, core.delivered, push(core.delivered.rows))
+    _copy_results(core, push(core.earlier), core.blank_vertex)
     return core.vertices.size - 1
 
 
 @native
 def add_vertex(core: Core, key: int) -> int:
     """Add a vertex that is not in the graph, and return its slot. The algorithm hears of it later."""
-    known = core.index.size
-    entry = at(IndexEntry, add_key(core.arena, core.index_shape, core.index, key))
-    if core.index.size > known:
-        entry.slot = _take_slot(core)
-    entry.flags |= VISIBLE
-    vertex_at(core, entry.slot).key = key
-    reset_state(core, entry.slot)
-    push_word(core.born, entry.slot)
+    cell = add_cell(core, key)
+    slot = (cell.value >> 1) - 1 if cell.value else _take_slot(core)
+    cell.value = (slot + 1) << 1 | 1
+    vertex_at(core, slot).key = key
+    reset_state(core, slot)
+    push_word(core.born, slot)
     core.vertex_count += 1
-    return entry.slot
+    return slot
 
 
 @native
 def _release_if_forgotten(core: Core, slot: int) -> None:
-    if at(Byte, item(core.reported.rows, slot)).value or at(Byte, item(core.delivered.rows, slot)).value:
-        return
-    erase(core.arena, core.index_shape, core.index, find(core.index, INDEX_STRIDE, vertex_at(core, slot).key))
-    push_word(core.free_slots, slot)
+    vertex = vertex_at(core, slot)
+    if not vertex.flags & (WAS_REPORTED | WAS_DELIVERED):
+        drop_cell(core, vertex.key)
+        push_word(core.free_slots, slot)
 
 
 @native
 def remove_vertex(core: Core, slot: int) -> None:
     """Remove a vertex that has no edges left."""
     vertex = vertex_at(core, slot)
-    at(IndexEntry, find(core.index, INDEX_STRIDE, vertex.key)).flags &= ~VISIBLE
+    find_cell(core, vertex.key).value &= ~1
     vertex.flags &= ~ANNOUNCED
     core.vertex_count -= 1
     mark_changed(core, slot)
@@ -122,40 +117,27 @@ def remove_vertex(core: Core, slot: int) -> None:
 
 
 @native
-def refresh(core: Core, baseline: Baseline, collect: bool) -> int:
-    """Bring a baseline up to date. With `collect`, leave the records that differed in `changed_rows`."""
-    size, count = baseline.rows.stride - 1, baseline.dirty.size
-    for index in range(count):
-        coming = word(baseline.dirty, min(index + _LOOK_AHEAD, count - 1))
-        prefetch(item(core.vertices, coming))
-        prefetch(item(baseline.rows, coming))
-        slot = word(baseline.dirty, index)
-        vertex, row = vertex_at(core, slot), item(baseline.rows, slot)
-        vertex.flags &= ~baseline.flag
-        results, was_present = address_of(vertex) + VERTEX_BYTES, at(Byte, row).value
-        if vertex.flags & ANNOUNCED:
-            if was_present and compare_bytes(row + 1, results, size) & 0xFFFFFFFF == 0:
-                continue
-            at(Byte, row).value = 1
-            copy_bytes(row + 1, results, size)
-        elif was_present:
-            _write_absent(core, baseline, row)
-            _release_if_forgotten(core, slot)
-        else:
-            continue
-        if collect:
-            copy_bytes(push(core.changed_rows), address_of(vertex), core.vertices.stride)
-    baseline.dirty.size = 0
-    return 0
-
-
-@native
-def collect_changes(core: Core) -> int:
+def remember(core: Core, deliver: bool) -> int:
+    """Make the present results the reported ones. With `deliver`, also put the changes in `changed_rows`."""
+    dirty = core.undelivered if deliver else core.unreported  # the first includes the second
+    kept = WAS_REPORTED | WAS_DELIVERED if deliver else WAS_REPORTED
+    cleared = UNREPORTED | UNDELIVERED if deliver else UNREPORTED
     core.changed_rows.size = 0
-    refresh(core, core.delivered, True)
-    return refresh(core, core.reported, False)
-
-
-@native
-def locate(core: Core, key: int) -> int:
-    return slot_of(core, key)
+    for index in range(dirty.size):
+        for coming in range(index, min(index + GROUP, dirty.size) if index % GROUP == 0 else index):
+            prefetch(item(core.vertices, word(dirty, coming)))
+            prefetch(item(core.earlier, word(dirty, coming)))
+        slot = word(dirty, index)
+        vertex, reported = vertex_at(core, slot), item(core.earlier, slot)
+        flags, present = vertex.flags, vertex.flags & ANNOUNCED != 0
+        results = address_of(vertex) if present else core.blank_vertex
+        _copy_results(core, reported, results)
+        if deliver:
+            differs = _copy_results(core, reported + (core.earlier.stride >> 1), results)
+            if (differs and present) or present != (flags & WAS_DELIVERED != 0):
+                copy_record(push(core.changed_rows), address_of(vertex), core.vertices.stride)
+        vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
+        if flags & kept and not present:
+            _release_if_forgotten(core, slot)
+    dirty.size = core.unreported.size = 0
+    return 0

@@ -17,10 +17,10 @@ from lollipy.api.reach import is_library, is_subclass, members, names_in
 from lollipy.api.schema import Schema
 from lollipy.kernel.records import Core
 from lollipy.native.message_types import MessageType, constructor, is_message
-from lollipy.native.primitives import DEFERRED, INLINE, at
+from lollipy.native.primitives import INLINE, at
 from lollipy.native.vertex_types import Handle, HandleModel, words_of
 
-_OPTIONS = {"boundscheck": True, **DEFERRED}
+_OPTIONS = {"boundscheck": True, **INLINE}
 
 
 class SelfType(Handle):

@@ -30,11 +30,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD, BYTE, INT = ir.IntType(64), ir.IntType(8), ir.IntType(32)
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-DEFERRED = {
-    "pipeline_class": DeferredCompiler,
-    **_NO_WRAPPERS,
-}  # numba's options for code that only `build` runs
-INLINE = {"forceinline": True, **DEFERRED}
+INLINE = {"forceinline": True, "pipeline_class": DeferredCompiler, **_NO_WRAPPERS}  # for code that only `build` runs
 _FLOATS = {ctypes.c_double: ir.DoubleType(), ctypes.c_float: ir.FloatType()}
 
 
@@ -194,6 +190,16 @@ def bit_length(builder: Any, value: Any) -> Any:
     return builder.sub(WORD(64), builder.ctlz(value, ir.IntType(1)(0)))
 
 
+@_machine_operation(types.int64, types.float64)
+def bits_of_float(builder: Any, value: Any) -> Any:
+    return builder.bitcast(value, WORD)
+
+
+@_machine_operation(types.float64, types.int64)
+def float_from_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(bits, ir.DoubleType())
+
+
 @_machine_operation(types.void, types.int64, types.int64)
 def copy_16_bytes(builder: Any, target: Any, source: Any) -> None:
     block = ir.VectorType(WORD, 2)
@@ -231,6 +237,8 @@ def _declared_type(hint: Any) -> Any:
 class NativeFunction(CPUDispatcher):
     """Compiles once, on first use, for its annotated types; numba would compile again for each constant."""
 
+    is_cold = False
+
     @functools.cached_property
     def declared(self) -> Any:
         *arguments, result = map(_declared_type, get_type_hints(self.py_func).values())
@@ -240,6 +248,10 @@ class NativeFunction(CPUDispatcher):
         if not self.overloads:
             self.compile(self.declared)
             self.disable_compile()
+            if self.is_cold:
+                (compiled,) = self.overloads.values()
+                for attribute in ("cold", "noinline"):
+                    compiled.library.get_function(compiled.fndesc.mangled_name).add_function_attribute(attribute)
         return super().get_call_template(args, kws)
 
 
@@ -252,3 +264,10 @@ def native(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """Mark a function of the kernel that is always merged into its callers."""
     return native(function, forceinline=True)
+
+
+def out_of_line(function: Function) -> Function:
+    """Mark a function of the kernel that seldom runs, and so is kept out of its callers' loops."""
+    dispatcher: Any = native(function)
+    dispatcher.is_cold = True
+    return dispatcher

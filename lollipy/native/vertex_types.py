@@ -104,11 +104,8 @@ for _handle in (EdgeType, EdgesType, VertexType):
 @register_model(EdgeIterator)
 class _EdgeIteratorModel(models.StructModel):
     def __init__(self, manager: Any, iterator: Any) -> None:
-        members = [
-            ("edges", types.UniTuple(types.int64, EdgesType.words)),
-            ("next", types.EphemeralPointer(types.int64)),
-        ]
-        super().__init__(manager, iterator, members)
+        cursor = [(name, types.EphemeralPointer(types.int64)) for name in ("next", "stretch", "visible")]
+        super().__init__(manager, iterator, [("edges", types.UniTuple(types.int64, EdgesType.words)), *cursor])
 
 
 @operation
@@ -129,26 +126,37 @@ def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any
     iterator = context.make_helper(builder, signature.return_type)
     iterator.edges = args[0]
     iterator.next = cgutils.alloca_once_value(builder, builder.extract_value(args[0], 2))
+    iterator.stretch, iterator.visible = (cgutils.alloca_once_value(builder, WORD(0)) for _ in range(2))
     return iterator._getvalue()
 
 
 @lower_builtin("iternext", EdgeIterator)
 @iternext_impl(RefType.UNTRACKED)
 def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+    """A table is about half empty, at random. So this gathers a stretch's visible entries in a bit mask."""
     iterator = context.make_helper(builder, signature.args[0], args[0])
     core, key, _, end, stride = cgutils.unpack_tuple(builder, iterator.edges)
-    look, test, done = (builder.append_basic_block(name) for name in ("look", "test", "done"))
+    look, gather, done = (builder.append_basic_block(name) for name in ("look", "gather", "done"))
     builder.branch(look)
     with builder.goto_block(look):
-        address = builder.load(iterator.next)
-        inside = builder.icmp_unsigned("<", address, end)
-        builder.cbranch(inside, test, done)
-    with builder.goto_block(test):
-        builder.store(builder.add(address, stride), iterator.next)
-        flags = builder.load(pointer_to(builder, address, _FLAGS_OFFSET, BYTE))
-        builder.cbranch(builder.icmp_unsigned("!=", builder.and_(flags, BYTE(VISIBLE)), BYTE(0)), done, look)
+        start, visible = builder.load(iterator.next), builder.load(iterator.visible)
+        found = cgutils.is_not_null(builder, visible)
+        builder.cbranch(builder.or_(found, builder.icmp_unsigned(">=", start, end)), done, gather)
+    builder.position_at_end(gather)
+    stop = builder.add(start, builder.mul(stride, WORD(64)))
+    stop = builder.select(builder.icmp_unsigned("<", stop, end), stop, end)
+    builder.store(start, iterator.stretch)
+    builder.store(stop, iterator.next)
+    with cgutils.for_range_slice(builder, start, stop, stride, WORD) as (entry, place):
+        flags = builder.zext(builder.load(pointer_to(builder, entry, _FLAGS_OFFSET, BYTE)), WORD)
+        bit = builder.shl(builder.udiv(builder.and_(flags, WORD(VISIBLE)), WORD(VISIBLE)), place)
+        builder.store(builder.or_(builder.load(iterator.visible), bit), iterator.visible)
+    builder.branch(look)
     builder.position_at_end(done)
-    result.set_valid(inside)
+    place = builder.cttz(visible, cgutils.false_bit)
+    address = builder.add(builder.load(iterator.stretch), builder.mul(place, stride))
+    builder.store(builder.and_(visible, builder.sub(visible, WORD(1))), iterator.visible)
+    result.set_valid(found)
     result.yield_(cgutils.pack_array(builder, [core, key, address], WORD))
 
 
@@ -188,7 +196,7 @@ def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:
 def _reported(kind: VertexType) -> Callable[[Any], Any]:
     record = kind.reported
     return lambda vertex: at(
-        record, item(at(Core, words_of(vertex)[0]).reported.rows, words_of(vertex)[1]) + 1
+        record, item(at(Core, words_of(vertex)[0]).earlier, words_of(vertex)[1])
     )
 
 

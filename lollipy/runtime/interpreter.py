@@ -72,8 +72,8 @@ class InterpretedPartition(Partition):
         return self._records.vertex.from_address(self.record_address(slot) + VERTEX_BYTES)
 
     def reported_state(self, key: int, slot: int) -> Any:
-        rows = self.core.reported.rows
-        return self._records.reported.from_address(rows.base + slot * rows.stride + 1)
+        rows = self.core.earlier
+        return self._records.reported.from_address(rows.base + slot * rows.stride)
 
     def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
         return self._records.edges[incoming].from_address(address + EDGE_BYTES)

@@ -3,6 +3,7 @@
 import ctypes
 import math
 import struct
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -76,8 +77,11 @@ class Partition:
         core.inbox.stride = core.parcels.stride = layout.message_size
         core.queue.stride = ctypes.sizeof(records.Queued)
         core.index_shape.stride = ctypes.sizeof(records.IndexEntry)
-        core.reported.rows.stride = core.delivered.rows.stride = 1 + self._results.size
-        core.reported.flag, core.delivered.flag = records.UNREPORTED, records.UNDELIVERED
+        core.plain_keys.stride = core.interned_keys.stride = ctypes.sizeof(records.Cell)
+        core.sorted_events.stride = self.event_size
+        spare_bytes = -self._results.size % 8
+        core.earlier.stride = 2 * (self._results.size + spare_bytes)
+        core.last_result_word = int.from_bytes(b"\xff" * (8 - spare_bytes) + bytes(spare_bytes), sys.byteorder, signed=True)
         self._lay_out(core.outgoing, Call.OUT_EDGE, layout.blank_out_edge, True)
         self._lay_out(core.incoming, Call.IN_EDGE, layout.blank_in_edge, layout.watch_in_edges)
 
@@ -102,7 +106,7 @@ class Partition:
     def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
         if self._segment is not None and self._vertices.size + count > self._vertices.capacity:
             self._grow_segment(self._segment, count)
-        self.kernel.begin(self.address, phase, events, count, self.event_size)
+        self.kernel.begin(self.address, phase, events, count)
 
     def _grow_segment(self, segment: int, extra: int) -> None:
         vertices = self._vertices
@@ -162,7 +166,7 @@ class Partition:
         return [len(records), has_gaps, None], b"" if self._segment is not None else records
 
     def changes(self, _: None) -> Answer:
-        self.kernel.collect_changes(self.address)
+        self.kernel.remember(self.address, True)
         return None, contents(self.core.changed_rows)
 
     def counters(self, _: None) -> Answer:

@@ -94,6 +94,10 @@ class Worker:
         self._flush()
         return self._status > _HAS_NEWS or bool(self._to_self)
 
+    def has_work(self) -> bool:
+        begins = any(head[0] == protocol.BEGIN for head in self._to_self)
+        return begins or self._order is not None or self._partition.holds_messages()
+
     def _is_ahead(self) -> bool:
         """Work far above a peer's lowest priority is likely to be undone, so only one slice of it is allowed."""
         return bool(self._floors) and min(self._earlier_floor, self._core.floor) > min(self._floors.values())

@@ -11,7 +11,7 @@ import msgpack
 
 from lollipy.errors import EngineError
 from lollipy.runtime.partition import open_partition
-from lollipy.runtime.protocol import COORDINATOR, LEADER, MESSAGES, Frame, Payload
+from lollipy.runtime.protocol import BEGIN, COORDINATOR, LEADER, MESSAGES, RETURN, Frame, Payload
 from lollipy.runtime.setup import Setup
 from lollipy.runtime.worker import Worker, report_failure
 
@@ -55,10 +55,10 @@ class Simulated:
 
     def _require_quiet(self) -> None:
         in_flight = any(
-            msgpack.unpackb(head)[0] == MESSAGES for pipe in self._pipes.values() for head, _ in pipe
+            msgpack.unpackb(head)[0] in (BEGIN, MESSAGES, RETURN) for pipe in self._pipes.values() for head, _ in pipe
         )
-        if in_flight or any(partition.holds_messages() for partition in self._partitions):
-            raise EngineError("quiet was declared while messages were left")
+        if in_flight or any(worker.has_work() for worker in self._workers):
+            raise EngineError("quiet was declared while work was left")
 
     def send(self, peer: int, head: list, payload: Payload = b"") -> None:
         self.carry(COORDINATOR, peer, head, payload)
