@@ -1,0 +1,97 @@
+"""From a vertex's key to its slot.
+
+Most graphs number their vertices from about 0, and string ids are numbered as they come. For such keys
+the index is an array of 4 bytes a key, which mostly stays in cache. Other keys go in a hash table.
+"""
+
+import ctypes
+
+from lollipy.kernel.memory import free, zeroed
+from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry
+from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
+from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch, shift_right
+
+WITHOUT_SIGN = (1 << 63) - 1
+_STRIDE = ctypes.sizeof(IndexEntry)
+_CELL_OFFSET = IndexEntry.cell.offset  # type: ignore[attr-defined]
+_CELL_BYTES = ctypes.sizeof(Cell)
+_KEYS_PER_VERTEX = 8  # the sparsest numbering that an array is used for
+_ALWAYS_DENSE = 1 << 12
+
+
+@inlined
+def _array(core: Core, key: int) -> Buffer:
+    return at(Buffer, address_of(core.plain_keys) + BUFFER_BYTES * shift_right(key, 63))
+
+
+@inlined
+def prefetch_key(core: Core, key: int) -> None:
+    array, number = _array(core, key), key & WITHOUT_SIGN
+    prefetch(array.base + _CELL_BYTES * number if number < array.size else home(core.other_keys, _STRIDE, key))
+
+
+@inlined
+def find_cell(core: Core, key: int) -> Cell:
+    """The key's cell, or null. A cell that holds 0 is unused."""
+    array, number = _array(core, key), key & WITHOUT_SIGN
+    if number < array.size:
+        return at(Cell, array.base + _CELL_BYTES * number)
+    entry = find(core.other_keys, _STRIDE, key)
+    return at(Cell, entry + _CELL_OFFSET if entry else 0)
+
+
+@inlined
+def slot_of(core: Core, key: int) -> int:
+    """The slot of a vertex that is in the graph, or NO_SLOT."""
+    cell = find_cell(core, key)
+    return (cell.value >> 1) - 1 if cell and cell.value & 1 else NO_SLOT
+
+
+@native
+def _place(core: Core, key: int) -> Cell:
+    cell = find_cell(core, key)
+    if not cell:
+        cell = at(Cell, add_key(core.arena, core.index_shape, core.other_keys, key) + _CELL_OFFSET)
+        cell.value = 0
+    return cell
+
+
+@native
+def _widen(core: Core, array: Buffer, size: int) -> None:
+    """Pages are touched only where they hold a key, so a worker pays for its own runs of ids alone."""
+    wider = zeroed(size, _CELL_BYTES)
+    for offset in range(0, _CELL_BYTES * array.size, _CELL_BYTES):
+        if at(Cell, array.base + offset).value:
+            at(Cell, wider + offset).value = at(Cell, array.base + offset).value
+    free(array.base)
+    array.base, array.size, array.capacity = wider, size, size
+    old = core.spare_table
+    old.block, old.size = core.other_keys.block, core.other_keys.size
+    core.other_keys.block = core.other_keys.size = 0
+    for address in range(first_entry(old), end_of_entries(old, _STRIDE), _STRIDE):
+        entry = at(IndexEntry, address)
+        if entry.flags:
+            _place(core, entry.key).value = entry.cell
+    clear(core.index_shape, old)
+
+
+@native
+def add_cell(core: Core, key: int) -> Cell:
+    """Like find_cell, but never null."""
+    array, number = _array(core, key), key & WITHOUT_SIGN
+    if array.size <= number < _KEYS_PER_VERTEX * core.vertex_count * core.placement.workers + _ALWAYS_DENSE:
+        _widen(core, array, 1 << bit_length(number))
+    return _place(core, key)
+
+
+@native
+def drop_cell(core: Core, key: int) -> None:
+    cell = find_cell(core, key)
+    cell.value = 0
+    if key & WITHOUT_SIGN >= _array(core, key).size:
+        erase(core.arena, core.index_shape, core.other_keys, address_of(cell) - _CELL_OFFSET)
+
+
+@native
+def locate(core: Core, key: int) -> int:
+    return slot_of(core, key)
