@@ -30,20 +30,21 @@ from lollipy.kernel.table import end_of_entries, erase, find, first_entry, home
 from lollipy.kernel.vertices import remove_vertex, reset_state, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
 
+_STILL_IN_CACHE = 2048  # notes
 
 
 @inlined
 def _tell_vertex(core: Core, slot: int, change: int) -> None:
     if not core.muted:
         core.change = change
-        call_handler(core.handler, core, Call.VERTEX.value, slot, 0)
+        call_handler(core.announce, core, Call.VERTEX.value, slot, 0)
 
 
 @inlined
 def _tell_edge(core: Core, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
     if not core.muted and (core.weighted or change == Change.ADDED or change == Change.REMOVED):
         core.change, core.changed_edge, core.old_weight = change, address_of(edge), old_weight
-        call_handler(core.handler, core, side.call, slot, address_of(edge))
+        call_handler(core.announce, core, side.call, slot, address_of(edge))
         core.changed_edge = 0
 
 
@@ -62,7 +63,7 @@ def _prefetch_notes(core: Core, side: Side, notes: Buffer, start: int) -> None:
 
 @inlined
 def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
-    if index % GROUP == 0:
+    if index % GROUP == 0 and notes.size > _STILL_IN_CACHE:
         _prefetch_notes(core, side, notes, index)
     note = at(Note, item(notes, index))
     return at(Edge, find(table_of(side, note.slot), side.shape.stride, note.neighbour))
@@ -154,7 +155,7 @@ def announce_quiet(core: Core) -> None:
         prefetch_runs(core, stop - start)
         for index in range(start, stop):
             if vertex_at(core, word(slots, index)).flags & ANNOUNCED:
-                call_handler(core.handler, core, Call.QUIET.value, word(slots, index), 0)
+                call_handler(core.announce, core, Call.QUIET.value, word(slots, index), 0)
     slots.size = 0
 
 

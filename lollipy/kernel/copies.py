@@ -9,7 +9,7 @@ import math
 
 from lollipy.kernel.memory import give_block, take_block
 from lollipy.kernel.records import BUNDLED, Bundle, Combine, Copy, Core, Edge, Side, Word
-from lollipy.native.primitives import address_of, at, inlined, native, shift_right, wrapping_product
+from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, shift_right, wrapping_product
 
 ANY_SERIAL = -1
 _WEIGHT_OFFSET = Edge.weight.offset  # type: ignore[attr-defined]
@@ -147,13 +147,8 @@ def _append(core: Core, bundle: Bundle, weight: float, serial: int) -> None:
     bundle.root = _with(bundle.root, copy)
 
 
-@native
-def add_copy(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
-    if edge.copies == 0:
-        edge.copies, edge.weight = 1, weight
-        if core.windowed:
-            serial_of(side, edge).value = serial
-        return
+@out_of_line
+def _add_parallel(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
     if not edge.flags & BUNDLED:
         countable = not core.windowed and core.combine != Combine.SUM
         if countable and weight == edge.weight and edge.copies < _MOST_COUNTED:
@@ -167,6 +162,16 @@ def add_copy(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> 
         _bundle_link(edge).value = address_of(bundle)
     _append(core, bundle_of(edge), weight, serial)
     _combine(core, bundle_of(edge))
+
+
+@inlined
+def add_copy(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
+    if edge.copies:
+        _add_parallel(core, side, edge, weight, serial)
+        return
+    edge.copies, edge.weight = 1, weight
+    if core.windowed:
+        serial_of(side, edge).value = serial
 
 
 @native
@@ -183,7 +188,7 @@ def drop_copies(core: Core, edge: Edge) -> None:
     edge.copies = 0
 
 
-@native
+@out_of_line
 def _remove_bundled(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> bool:
     bundle = bundle_of(edge)
     copy = bundle.oldest if math.isnan(weight) else _search(bundle.root, weight, serial)

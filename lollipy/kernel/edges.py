@@ -28,11 +28,10 @@ from lollipy.kernel.records import (
     Table,
 )
 from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
-from lollipy.kernel.index import prefetch_key, slot_of
+from lollipy.kernel.index import find_slots, slot_of
 from lollipy.kernel.vertices import add_vertex, table_of, vertex_at
-from lollipy.native.primitives import address_of, at, inlined, native, prefetch
+from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
-
 
 
 @inlined
@@ -101,7 +100,7 @@ def _add_half(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
         show(side, table, edge)
 
 
-@native
+@inlined
 def remove_half(
     core: Core, side: Side, slot: int, neighbour: int, op: int, weight: float, serial: int
 ) -> bool:
@@ -119,16 +118,17 @@ def remove_half(
 
 
 @inlined
-def _apply(core: Core, slot: int, event: HalfEvent) -> None:
-    side, found = core.incoming if event.incoming else core.outgoing, slot != NO_SLOT
-    if event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT:
+def _apply(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
+    op, found = event.op, slot != NO_SLOT
+    if op == Op.ADD_EDGE or op == Op.SET_WEIGHT:
         _add_half(core, side, slot, event)
-    elif found and event.op == Op.REMOVE_VERTEX:
+        return
+    if found and op == Op.REMOVE_VERTEX:
         push_word(core.doomed, slot)
-    elif found and event.op != Op.ADD_VERTEX:
-        serial = event.serial if event.op == Op.EXPIRE else ANY_SERIAL
-        found = remove_half(core, side, slot, event.neighbour, event.op, event.weight, serial)
-    if event.counted and not found:
+    elif found and op != Op.ADD_VERTEX:
+        serial = event.serial if op == Op.EXPIRE else ANY_SERIAL
+        found = remove_half(core, side, slot, event.neighbour, op, event.weight, serial)
+    if not found and event.counted:
         core.missing_removals += 1
 
 
@@ -145,41 +145,34 @@ def _detach(core: Core, side: Side, slot: int, own_kind: int, other_kind: int) -
             other.sender, other.kind = key, other_kind
 
 
-@inlined
-def _side_of(core: Core, event: HalfEvent) -> Side:
-    return core.incoming if event.incoming else core.outgoing
-
-
-@inlined
-def _adds_vertex(event: HalfEvent) -> bool:
-    return event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT or event.op == Op.ADD_VERTEX
+@out_of_line
+def _add_if_asked(core: Core, event: HalfEvent) -> int:
+    """The slot for an event whose vertex was not in the graph when its group began."""
+    slot = slot_of(core, event.vertex)
+    adds = event.op == Op.ADD_EDGE or event.op == Op.SET_WEIGHT or event.op == Op.ADD_VERTEX
+    return add_vertex(core, event.vertex) if slot == NO_SLOT and adds else slot
 
 
 @native
-def apply_events(core: Core, events: Address, count: int, stride: int) -> None:
+def apply_events(core: Core, side: Side, events: Address, end: Address) -> None:
     """An event needs three places in memory, each found from the last, so a group goes step by step."""
-    slots, wanted = core.group_slots, core.group_items
-    for start in range(0, count, GROUP):
-        group, size = events + start * stride, min(GROUP, count - start)
+    slots, stride, edge_stride = core.group_slots, core.sorted_events.stride, side.shape.stride
+    for group in range(events, end, GROUP * stride):
+        size = min(GROUP, (end - group) // stride)
+        find_slots(core, group, stride, size)
         for index in range(size):
-            prefetch_key(core, at(HalfEvent, group + index * stride).vertex)
+            prefetch(address_of(table_of(side, slots[index])))
+        for index in range(size if side.watched else 0):
+            prefetch(address_of(vertex_at(core, slots[index])))
         for index in range(size):
             event = at(HalfEvent, group + index * stride)
-            slot = slot_of(core, event.vertex)
-            slots[index] = add_vertex(core, event.vertex) if slot == NO_SLOT and _adds_vertex(event) else slot
-        for index in range(size):
-            side = _side_of(core, at(HalfEvent, group + index * stride))
-            prefetch(address_of(table_of(side, slots[index])))
-            if side.watched:
-                prefetch(address_of(vertex_at(core, slots[index])))
-        for index in range(size):
-            event, wanted[index] = at(HalfEvent, group + index * stride), group
-            if slots[index] != NO_SLOT:
-                side = _side_of(core, event)
-                wanted[index] = home(table_of(side, slots[index]), side.shape.stride, event.neighbour)
+            if slots[index] == NO_SLOT:
+                slots[index], core.group_items[index] = _add_if_asked(core, event), group
+            else:
+                core.group_items[index] = home(table_of(side, slots[index]), edge_stride, event.neighbour)
         prefetch_runs(core, size)
         for index in range(size):
-            _apply(core, slots[index], at(HalfEvent, group + index * stride))
+            _apply(core, side, slots[index], at(HalfEvent, group + index * stride))
 
 
 @native

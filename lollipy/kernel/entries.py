@@ -57,7 +57,9 @@ def _compile_elsewhere() -> MachineCode:
 def _print_code() -> None:
     from lollipy.native.build import build
 
-    if platform.machine() == "x86_64":  # LLVM would turn the heap's selects into branches that are never predicted
+    if (
+        platform.machine() == "x86_64"
+    ):  # LLVM would turn the heap's selects into branches that are never predicted
         llvm.set_option("lollipy", "-x86-cmov-converter=false")
     gc.disable()  # numba makes millions of objects and frees few
     modules = {

@@ -7,9 +7,10 @@ the index is an array of 4 bytes a key, which mostly stays in cache. Other keys 
 import ctypes
 
 from lollipy.kernel.memory import free, zeroed
-from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry
+from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry, Word
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
-from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch, shift_right
+from lollipy.native.primitives import address_of, at, bit_length, inlined, is_index, native, prefetch, shift_right
+from lollipy.native.structs import Address
 
 WITHOUT_SIGN = (1 << 63) - 1
 _STRIDE = ctypes.sizeof(IndexEntry)
@@ -25,9 +26,11 @@ def _array(core: Core, key: int) -> Buffer:
 
 
 @inlined
-def prefetch_key(core: Core, key: int) -> None:
+def _prefetch_key(core: Core, key: int) -> None:
     array, number = _array(core, key), key & WITHOUT_SIGN
-    prefetch(array.base + _CELL_BYTES * number if number < array.size else home(core.other_keys, _STRIDE, key))
+    prefetch(
+        array.base + _CELL_BYTES * number if number < array.size else home(core.other_keys, _STRIDE, key)
+    )
 
 
 @inlined
@@ -45,6 +48,25 @@ def slot_of(core: Core, key: int) -> int:
     """The slot of a vertex that is in the graph, or NO_SLOT."""
     cell = find_cell(core, key)
     return (cell.value >> 1) - 1 if cell and cell.value & 1 else NO_SLOT
+
+
+@inlined
+def find_slots(core: Core, keys: Address, stride: int, count: int) -> None:
+    """Fill `group_slots` for keys that lie `stride` bytes apart."""
+    cells, size, slots = core.plain_keys.base, core.plain_keys.size, core.group_slots
+    for index in range(count):
+        key = at(Word, keys + index * stride).value
+        if is_index(key, size):
+            prefetch(cells + _CELL_BYTES * key)
+        else:
+            _prefetch_key(core, key)
+    for index in range(count):
+        key = at(Word, keys + index * stride).value
+        if is_index(key, size):
+            cell = at(Cell, cells + _CELL_BYTES * key).value
+            slots[index] = ((cell >> 1) & -(cell & 1)) - 1
+        else:
+            slots[index] = slot_of(core, key)
 
 
 @native

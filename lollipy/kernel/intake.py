@@ -1,5 +1,6 @@
 """Takes an epoch's events into the store, a cache-sized share of the vertices at a time."""
 
+from lollipy.events import Op
 from lollipy.kernel.announce import announce_additions, retract_edges
 from lollipy.kernel.edges import apply_events, detach_doomed
 from lollipy.kernel.memory import copy_record, reserve
@@ -8,6 +9,8 @@ from lollipy.native.primitives import at, bit_length, inlined, native, shift_rig
 from lollipy.native.structs import Address
 
 _EVENTS_PER_SHARE = 512
+_PLAIN_ADDING = 1 << Op.ADD_EDGE | 1 << Op.ADD_VERTEX
+_ADDING = _PLAIN_ADDING | 1 << Op.SET_WEIGHT
 _SCRAMBLE = 0x2545F4914F6CDD1D
 
 
@@ -35,21 +38,52 @@ def _sort_into_shares(core: Core, events: Address, count: int, bits: int) -> Add
 
 
 @native
+def _is_one_way(events: Address, end: Address, stride: int) -> bool:
+    """Whether the events only add or only remove, so that none can undo another."""
+    ops = 0
+    for address in range(events, end, stride):
+        ops |= 1 << at(HalfEvent, address).op
+    return ops & _ADDING == 0 or ops == ops & _PLAIN_ADDING
+
+
+@native
+def _first_incoming(events: Address, count: int, stride: int) -> Address:
+    """The router puts an epoch's outgoing halves before its incoming ones."""
+    low, high = 0, count
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if at(HalfEvent, events + middle * stride).incoming else (middle + 1, high)
+    return events + low * stride
+
+
+@native
+def _take_share(core: Core, events: Address, incoming: Address, end: Address) -> None:
+    apply_events(core, core.outgoing, events, incoming)
+    apply_events(core, core.incoming, incoming, end)
+    if core.phase != Phase.DETACH:
+        retract_edges(core)
+    if core.phase == Phase.EXTEND:
+        announce_additions(core)
+
+
+@native
 def take_in(core: Core, events: Address, count: int) -> None:
-    """All events of a vertex fall in one share, so its handlers can run while its edges are still in cache."""
+    """Handlers run after each share, while its edges are still in cache.
+
+    Where events can undo each other, a share holds all events of its vertices, so that they are netted.
+    """
     stride = core.sorted_events.stride
-    bits = min(bit_length(count // _EVENTS_PER_SHARE), bit_length(MOST_SHARES) - 1)
-    if bits < 2:
-        bits, core.share_ends[1] = 0, events + count * stride
+    incoming, end = _first_incoming(events, count, stride), events + count * stride
+    if count <= 4 * _EVENTS_PER_SHARE or _is_one_way(events, end, stride):
+        step = stride * (count if count <= 4 * _EVENTS_PER_SHARE else _EVENTS_PER_SHARE)
+        for start in range(events, end, step):
+            stop = min(start + step, end)
+            _take_share(core, start, min(max(incoming, start), stop), stop)
     else:
-        events = _sort_into_shares(core, events, count, bits)
-    for share in range(1 << bits):
-        end = core.share_ends[2 * share + 1]
-        apply_events(core, events, (end - events) // stride, stride)
-        events = end
-        if core.phase != Phase.DETACH:
-            retract_edges(core)
-        if core.phase == Phase.EXTEND:
-            announce_additions(core)
+        bits = min(bit_length(count // _EVENTS_PER_SHARE), bit_length(MOST_SHARES) - 1)
+        start = _sort_into_shares(core, events, count, bits)
+        for share in range(1 << bits):
+            _take_share(core, start, core.share_ends[2 * share], core.share_ends[2 * share + 1])
+            start = core.share_ends[2 * share + 1]
     core.half_events += count
     detach_doomed(core)

@@ -6,7 +6,15 @@ import math
 from lollipy.kernel.memory import copy_record, item, push, push_word, word
 from lollipy.kernel.records import Core, Queued
 from lollipy.kernel.vertices import vertex_at
-from lollipy.native.primitives import at, bits_of_float, copy_16_bytes, float_from_bits, inlined, native, shift_right
+from lollipy.native.primitives import (
+    at,
+    bits_of_float,
+    copy_16_bytes,
+    float_from_bits,
+    inlined,
+    native,
+    shift_right,
+)
 from lollipy.native.structs import Address
 
 _NODE = ctypes.sizeof(Queued)
@@ -68,7 +76,10 @@ def drop_lowest(core: Core) -> None:
         second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
         left = second if _rank(heap, second) < _rank(heap, first) else first
         right = fourth if _rank(heap, fourth) < _rank(heap, third) else third
-        left_rank, right_rank = min(_rank(heap, first), _rank(heap, second)), min(_rank(heap, third), _rank(heap, fourth))
+        left_rank, right_rank = (
+            min(_rank(heap, first), _rank(heap, second)),
+            min(_rank(heap, third), _rank(heap, fourth)),
+        )
         child = right if right_rank < left_rank else left
         if min(left_rank, right_rank) >= sinking:
             break

@@ -47,8 +47,8 @@ class Phase(IntEnum):
 class Call(IntEnum):
     """What the scheduler asks of an algorithm."""
 
-    ARRIVE = 0  # returns the message's priority, having handled it if that is AT_ONCE
-    RECEIVE = 1
+    ARRIVE = 0  # a group of messages; those to be queued move to its front, and their number is returned
+    RECEIVE = 1  # a group from the queue
     OUT_EDGE = 2
     IN_EDGE = 3
     VERTEX = 4
@@ -262,7 +262,8 @@ class Core(Struct):
 
     placement: Placement
     worker: int
-    handler: Address
+    deliver: Address  # (core, Call, size of the group, 0)
+    announce: Address  # (core, Call, slot, edge)
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
@@ -303,6 +304,7 @@ class Core(Struct):
     habits: Annotated[Any, ctypes.c_int64 * (2 * MESSAGE_KINDS)]  # `uses` by call and kind
     group_slots: Annotated[Any, ctypes.c_int64 * GROUP]
     group_messages: Annotated[Any, ctypes.c_int64 * GROUP]
+    group_priorities: Annotated[Any, ctypes.c_double * GROUP]
     group_items: Annotated[Any, ctypes.c_int64 * GROUP]
 
     earlier: Buffer  # for each slot: the reported results and the delivered ones, each in whole words
@@ -317,7 +319,7 @@ class Core(Struct):
     call: int
     slot: int
     item: Address
-    priority: float
+    returned: int
 
     vertex_count: int
     half_events: int

@@ -41,28 +41,32 @@ def _op(router: Router, columns: Columns, row: int) -> int:
     return Op.SET_WEIGHT.value if router.replace and op == Op.ADD_EDGE else op
 
 
-@native
-def _send_halves(
-    router: Router, columns: Columns, start: int, stop: int, incoming: bool, mirrored: bool
-) -> None:
+@inlined
+def _push_half(router: Router, op: int, vertex: int, neighbour: int, weight: float, serial: int) -> HalfEvent:
+    half = at(HalfEvent, push(_halves(router, owner(router.placement, vertex))))
+    if router.windowed:
+        half.serial = serial
+    half.vertex, half.neighbour, half.weight, half.op = vertex, neighbour, weight, op
+    return half
+
+
+@inlined
+def _send_halves(router: Router, columns: Columns, start: int, stop: int, incoming: bool) -> None:
     """One half of each event. A pair's two directions stay in one pass, so that they stay in order."""
+    near, far = (columns.dst, columns.src) if incoming else (columns.src, columns.dst)
     for row in range(start, stop):
         op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
-        src, dst = at(Word, _cell(columns.src, row)).value, at(Word, _cell(columns.dst, row)).value
-        on_vertex = op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX
-        if on_vertex and not incoming:  # in the second pass, after whichever half may have added the vertex
-            continue
+        if not incoming and (op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX):
+            continue  # these go in the second pass, after whichever half may have added the vertex
         if math.isnan(weight) and op != Op.REMOVE_EDGE:
             weight = 1.0
-        vertex, neighbour = (dst, src) if incoming else (src, dst)
-        for direction in range(2 if mirrored and src != dst else 1):
-            half = at(HalfEvent, push(_halves(router, owner(router.placement, vertex))))
-            half.vertex, half.neighbour, half.weight = vertex, neighbour, weight
-            half.op, half.incoming = op, incoming
-            half.counted = incoming and direction == 0 and op != Op.EXPIRE
-            if router.windowed:
-                half.serial = at(Word, _cell(columns.serial, row)).value
-            vertex, neighbour = neighbour, vertex
+        vertex, neighbour = at(Word, _cell(near, row)).value, at(Word, _cell(far, row)).value
+        serial = at(Word, _cell(columns.serial, row)).value if router.windowed else 0
+        half = _push_half(router, op, vertex, neighbour, weight, serial)
+        half.incoming, half.counted = incoming, incoming and op != Op.EXPIRE
+        if router.undirected and vertex != neighbour:
+            half = _push_half(router, op, neighbour, vertex, weight, serial)
+            half.incoming, half.counted = incoming, False
 
 
 @native
@@ -110,8 +114,8 @@ def route(router: Router, columns: Columns, start: int, stop: int) -> int:
         _halves(router, worker).size = 0
     while start < stop:
         end = _plan_epoch(router, columns, start, stop)
-        _send_halves(router, columns, start, end, False, router.undirected)
-        _send_halves(router, columns, start, end, True, router.undirected)
+        _send_halves(router, columns, start, end, False)
+        _send_halves(router, columns, start, end, True)
         for worker in range(router.placement.workers):
             push_word(router.plan, _halves(router, worker).size)
         start, epochs = end, epochs + 1

@@ -2,16 +2,22 @@
 
 import math
 
-from lollipy.kernel.announce import announce_additions, announce_quiet, close_quiet_round, restart, retract_edges, retract_vertices
+from lollipy.kernel.announce import (
+    announce_additions,
+    announce_quiet,
+    close_quiet_round,
+    restart,
+    retract_edges,
+    retract_vertices,
+)
 from lollipy.kernel.copies import ANY_SERIAL
 from lollipy.kernel.edges import prefetch_runs, remove_half
-from lollipy.kernel.index import prefetch_key, slot_of
+from lollipy.kernel.index import find_slots
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.mail import outbox
 from lollipy.kernel.memory import item, swap
 from lollipy.kernel.queue import drop_lowest, enqueue, lowest_priority
 from lollipy.kernel.records import (
-    ANNOUNCED,
     DETACH,
     DETACH_IN,
     DETACH_OUT,
@@ -30,7 +36,7 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertices import remember, table_of, vertex_at
-from lollipy.native.primitives import address_of, at, c_function, call_handler, inlined, native, prefetch
+from lollipy.native.primitives import address_of, at, c_function, call_handler, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
 
 _call_python = c_function("PyObject_CallNoArgs", 1)
@@ -43,66 +49,53 @@ _QUEUED_PER_EARLY_MESSAGE = 64
 
 @native
 def _prefetch_edges(core: Core, call: int, count: int) -> None:
-    """Fetch the edges that handlers have used before, for each message in the group."""
-    slots, messages, runs = core.group_slots, core.group_messages, 0
+    """Fetch the edges that handlers have used before, for the messages whose places are in `group_items`."""
+    slots, messages, wanted = core.group_slots, core.group_messages, core.group_items
     for index in range(count):
-        habit = core.habits[call * MESSAGE_KINDS + at(Envelope, messages[index]).kind]
-        if habit:
-            prefetch(address_of(table_of(core.outgoing if habit & _OUT else core.incoming, slots[index])))
+        habit = core.habits[call * MESSAGE_KINDS + at(Envelope, messages[wanted[index]]).kind]
+        prefetch(address_of(table_of(core.outgoing if habit & _OUT else core.incoming, slots[wanted[index]])))
     for index in range(count):
-        message = at(Envelope, messages[index])
+        slot, message = slots[wanted[index]], at(Envelope, messages[wanted[index]])
         habit = core.habits[call * MESSAGE_KINDS + message.kind]
-        if habit and slots[index] != NO_SLOT:
-            side = core.outgoing if habit & _OUT else core.incoming
-            table = table_of(side, slots[index])
-            scans = habit & (SCANS_OUT | SCANS_IN)
-            core.group_items[runs] = first_entry(table) if scans else home(table, side.shape.stride, message.sender)
-            runs += 1
-    prefetch_runs(core, runs)
+        side = core.outgoing if habit & _OUT else core.incoming
+        if habit & (SCANS_OUT | SCANS_IN):
+            wanted[index] = first_entry(table_of(side, slot))
+        else:
+            wanted[index] = home(table_of(side, slot), side.shape.stride, message.sender)
+    prefetch_runs(core, count)
 
 
-@inlined
-def _call(core: Core, call: int, slot: int, message: Envelope) -> float:
-    priority = call_handler(core.handler, core, call, slot, address_of(message))
-    if core.uses:
-        core.habits[call * MESSAGE_KINDS + message.kind] |= core.uses
-        core.uses = 0
-    return priority
-
-
-@inlined
-def _deliver(core: Core, slot: int, message: Envelope) -> None:
-    if message.kind >= DETACH_OUT:
-        side = core.incoming if message.kind == DETACH_IN else core.outgoing
-        remove_half(core, side, slot, message.sender, DETACH, math.nan, ANY_SERIAL)
-    elif vertex_at(core, slot).flags & ANNOUNCED:
-        priority = _call(core, Call.ARRIVE.value, slot, message)
-        if abs(priority) < math.inf:
-            enqueue(core, slot, address_of(message), priority)
+@out_of_line
+def _detach_group(core: Core, group: Address, size: int) -> None:
+    for index in range(size):
+        message, slot = at(Envelope, group + index * core.inbox.stride), core.group_slots[index]
+        if slot != NO_SLOT:
+            side = core.incoming if message.kind == DETACH_IN else core.outgoing
+            remove_half(core, side, slot, message.sender, DETACH, math.nan, ANY_SERIAL)
 
 
 @native
 def _deliver_group(core: Core) -> int:
     """Deliver the next messages of the inbox; those for a vertex that is gone are dropped."""
-    slots, stride = core.group_slots, core.inbox.stride
+    slots, messages, stride = core.group_slots, core.group_messages, core.inbox.stride
     group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
     core.inbox_read += size
+    find_slots(core, group, stride, size)
+    if at(Envelope, group).kind >= DETACH_OUT:  # that phase has no other messages
+        _detach_group(core, group, size)
+        return size
+    vertices, vertex_stride, with_habits = core.vertices.base, core.vertices.stride, 0
     for index in range(size):
-        prefetch_key(core, at(Envelope, group + index * stride).target)
-    habits = 0
+        prefetch(vertices + slots[index] * vertex_stride)
     for index in range(size):
-        message = at(Envelope, group + index * stride)
-        slots[index], core.group_messages[index] = slot_of(core, message.target), address_of(message)
-        habits |= core.habits[message.kind]
-    for index in range(size):
-        prefetch(item(core.vertices, slots[index]))
-    if habits:
-        _prefetch_edges(core, Call.ARRIVE.value, size)
-    for index in range(size):
-        message = at(Envelope, group + index * stride)
-        core.received[message.kind] += 1
-        if slots[index] != NO_SLOT:
-            _deliver(core, slots[index], message)
+        messages[index] = message = group + index * stride
+        kind = at(Envelope, message).kind
+        core.received[kind] += 1
+        core.group_items[with_habits] = index
+        with_habits += (core.habits[kind] != 0) & (slots[index] != NO_SLOT)
+    _prefetch_edges(core, Call.ARRIVE.value, with_habits)
+    for index in range(call_handler(core.deliver, core, Call.ARRIVE.value, size, 0)):
+        enqueue(core, slots[index], messages[index], core.group_priorities[index])
     return size
 
 
@@ -114,6 +107,7 @@ def _receive_lowest(core: Core) -> int:
     for index in range(size):
         lowest = at(Queued, core.queue.base)
         slots[index], messages[index] = lowest.slot, item(core.parcels, lowest.parcel)
+        core.group_items[index] = index
         drop_lowest(core)
     for index in range(size):
         prefetch(messages[index])
@@ -121,7 +115,7 @@ def _receive_lowest(core: Core) -> int:
     _prefetch_edges(core, Call.RECEIVE.value, size)
     for index in range(size):
         vertex_at(core, slots[index]).lowest_queued = math.inf
-        _call(core, Call.RECEIVE.value, slots[index], at(Envelope, messages[index]))
+    call_handler(core.deliver, core, Call.RECEIVE.value, size, 0)
     return size
 
 
@@ -151,7 +145,6 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
         restart(core)
     elif phase == Phase.REMEMBER:
         remember(core, False)
-    core.uses = 0
     return 0
 
 
@@ -191,11 +184,11 @@ def converge(core: Core, budget: int) -> int:
 
 
 @native
-def interpret(core: Core, call: int, slot: int, subject: Address) -> float:
+def interpret(core: Core, call: int, slot: int, subject: Address) -> int:
     """The handler of an algorithm that is not compiled. Its caller must hold the GIL."""
     core.call, core.slot, core.item = call, slot, subject
     result = _call_python(core.interpreter)
     if result == 0:
         raise RuntimeError  # unwinds the kernel; ctypes then raises Python's own pending exception
     _release_python(result)
-    return core.priority
+    return core.returned

@@ -10,7 +10,7 @@ import numpy as np
 
 from lollipy.kernel.memory import copy_record, fill_bytes, give_block, take_block
 from lollipy.kernel.records import PACKED_BITS, USED, Arena, Entry, Shape, Table, Word
-from lollipy.native.primitives import address_of, at, inlined, native, shift_right, wrapping_product
+from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, shift_right, wrapping_product
 from lollipy.native.structs import Address
 
 
@@ -76,7 +76,7 @@ def _free_list(shape: Shape, bits: int) -> Word:
     return at(Word, address_of(shape) + 8 + 8 * bits)
 
 
-@native
+@out_of_line
 def _resize(arena: Arena, shape: Shape, table: Table, bits: int) -> None:
     stride, old_bits = shape.stride, table.block & 63
     old, old_end = first_entry(table), end_of_entries(table, shape.stride)

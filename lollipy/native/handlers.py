@@ -1,26 +1,27 @@
-"""Compiles an algorithm's handlers into the one function that the kernel calls."""
+"""Compiles an algorithm's handlers into the two functions that the kernel calls."""
 
 import ctypes
-import math
+import functools
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from lollipy.api.algorithm import AT_ONCE, Change
+from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.api.schema import Schema
 from lollipy.errors import PluginError
-from lollipy.kernel.memory import item
-from lollipy.kernel.records import VERTEX_BYTES, Call, Core
+from lollipy.kernel.records import ANNOUNCED, MESSAGE_KINDS, NO_SLOT, VERTEX_BYTES, Call, Core, Envelope, Vertex
 from lollipy.kernel.vertices import mark_changed
 from lollipy.native.build import build
 from lollipy.native.library import MachineCode
 from lollipy.native.message_types import read_message
 from lollipy.native.plugin_code import PluginCode
-from lollipy.native.primitives import address_of, native, operation, pointer_to
+from lollipy.native.primitives import address_of, at, native, operation, pointer_to
 from lollipy.native.structs import Address
 from lollipy.native.vertex_types import EdgeType, VertexType, from_words
+
+plugin_function = functools.partial(native, _nrt=True, error_model="python")
 
 
 @operation
@@ -47,7 +48,7 @@ def _result_reader(size: int) -> Any:
     )
 
 
-def _entry(schema: Schema) -> Any:
+def _entries(schema: Schema) -> dict[str, Any]:
     plugin = PluginCode(schema)
     self_type, message_type = plugin.self_type, plugin.message_type
     out_edge, in_edge = EdgeType(schema.out_edge.record(), False), EdgeType(schema.in_edge.record(), True)
@@ -55,40 +56,57 @@ def _entry(schema: Schema) -> Any:
     vertex_type = VertexType(schema.vertex.record(), results, out_edge, in_edge)
     read_results = _result_reader(ctypes.sizeof(results))
 
-    def handler(core: Core, call: int, slot: int, subject: Address) -> float:
-        own, address = address_of(core), item(core.vertices, slot)
-        algorithm, vertex = from_words(self_type, (own,)), from_words(vertex_type, (own, slot, address))
-        before, priority = read_results(address), AT_ONCE
-        if call == Call.ARRIVE or call == Call.RECEIVE:
-            message = read_message(message_type, subject)
-            if call == Call.ARRIVE:
-                priority = float(algorithm.priority(vertex, message))
+    stride = VERTEX_BYTES + len(schema.layout.blank_state)
+
+    @plugin_function
+    def deliver(core: Core, call: int, count: int) -> int:
+        own, vertices, queued = address_of(core), core.vertices.base, 0
+        algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
+        for index in range(count):
+            slot = slots[index]
+            address = vertices + slot * stride
+            if slot == NO_SLOT or not at(Vertex, address).flags & ANNOUNCED:
+                continue
+            vertex, before = from_words(vertex_type, (own, slot, address)), read_results(address)
+            message = read_message(message_type, messages[index])
+            priority = float(algorithm.priority(vertex, message)) if call == Call.ARRIVE else AT_ONCE
             if priority == AT_ONCE:
+                core.uses = 0
                 algorithm.on_message_received(vertex, message)
-            elif math.isnan(priority):
+                if core.uses:
+                    core.habits[call * MESSAGE_KINDS + at(Envelope, messages[index]).kind] |= core.uses
+            elif priority < DROP:
+                slots[queued], messages[queued], core.group_priorities[queued] = slot, messages[index], priority
+                queued += 1
+            elif priority != DROP:
                 raise ValueError("priority() returned NaN")
-        elif call == Call.OUT_EDGE:
-            algorithm.on_edge_changed(
-                vertex, from_words(out_edge, (own, vertex.id, subject)), _as_change(core.change)
-            )
+            if read_results(address) != before:
+                mark_changed(core, slot)
+        return queued
+
+    @plugin_function
+    def announce(core: Core, call: int, slot: int, edge: Address) -> int:
+        own, address = address_of(core), core.vertices.base + slot * stride
+        algorithm, vertex = from_words(self_type, (own,)), from_words(vertex_type, (own, slot, address))
+        before, change = read_results(address), _as_change(core.change)
+        if call == Call.OUT_EDGE:
+            algorithm.on_edge_changed(vertex, from_words(out_edge, (own, vertex.id, edge)), change)
         elif call == Call.IN_EDGE:
-            algorithm.on_in_edge_changed(
-                vertex, from_words(in_edge, (own, vertex.id, subject)), _as_change(core.change)
-            )
+            algorithm.on_in_edge_changed(vertex, from_words(in_edge, (own, vertex.id, edge)), change)
         elif call == Call.VERTEX:
-            algorithm.on_vertex_changed(vertex, _as_change(core.change))
+            algorithm.on_vertex_changed(vertex, change)
         else:
             algorithm.on_quiet(vertex)
         if read_results(address) != before:
             mark_changed(core, slot)
-        return priority
+        return 0
 
-    return native(handler, _nrt=True, error_model="python")
+    return {"deliver": deliver, "announce": announce}
 
 
 def compile_handlers(schema: Schema) -> MachineCode:
     try:
-        return build({"handler": _entry(schema)})
+        return build(_entries(schema))
     except (NumbaError, UnsupportedBytecodeError) as error:
         raise PluginError(
             f"{schema.name} cannot be compiled; compile=false runs it as plain Python.\n{error}"

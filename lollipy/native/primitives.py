@@ -30,7 +30,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 WORD, BYTE, INT = ir.IntType(64), ir.IntType(8), ir.IntType(32)
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-INLINE = {"forceinline": True, "pipeline_class": DeferredCompiler, **_NO_WRAPPERS}  # for code that only `build` runs
+INLINE = {
+    "forceinline": True,
+    "pipeline_class": DeferredCompiler,
+    **_NO_WRAPPERS,
+}  # for code that only `build` runs
 _FLOATS = {ctypes.c_double: ir.DoubleType(), ctypes.c_float: ir.FloatType()}
 
 
@@ -95,7 +99,7 @@ def field_type(record: Any, name: str) -> Any:
     if issubclass(stored, Struct):
         return Ref(stored)
     if issubclass(stored, ctypes.Array):
-        return types.CPointer(types.int64)
+        return types.CPointer(scalar_type(stored._type_))
     return scalar_type(stored)
 
 
@@ -113,7 +117,7 @@ def _get_field(_context: Any, builder: Any, ref: Ref, address: Any, name: str) -
     if issubclass(stored, Struct):
         return builder.add(address, WORD(offset))
     if issubclass(stored, ctypes.Array):
-        return pointer_to(builder, address, offset, WORD)
+        return pointer_to(builder, address, offset, memory_type(stored._type_))
     return widen(
         builder, builder.load(pointer_to(builder, address, offset, memory_type(stored)), align=1), stored
     )
@@ -190,6 +194,12 @@ def bit_length(builder: Any, value: Any) -> Any:
     return builder.sub(WORD(64), builder.ctlz(value, ir.IntType(1)(0)))
 
 
+@_machine_operation(types.boolean, types.int64, types.int64)
+def is_index(builder: Any, value: Any, size: Any) -> Any:
+    """0 <= value < size, in one comparison."""
+    return builder.icmp_unsigned("<", value, size)
+
+
 @_machine_operation(types.int64, types.float64)
 def bits_of_float(builder: Any, value: Any) -> Any:
     return builder.bitcast(value, WORD)
@@ -214,14 +224,14 @@ def call_handler(_typing, function, core, call, slot, item):  # type: ignore[no-
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         convention, arguments = context.call_conv, (types.int64,) * 4
         callee = builder.inttoptr(
-            args[0], convention.get_function_type(types.float64, arguments).as_pointer()
+            args[0], convention.get_function_type(types.int64, arguments).as_pointer()
         )
-        status, value = convention.call_function(builder, callee, types.float64, arguments, args[1:])
+        status, value = convention.call_function(builder, callee, types.int64, arguments, args[1:])
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
         return value
 
-    return types.float64(types.int64, core, types.int64, types.int64, types.int64), generate
+    return types.int64(types.int64, core, types.int64, types.int64, types.int64), generate
 
 
 def c_function(name: str, arguments: int) -> Any:
@@ -251,7 +261,9 @@ class NativeFunction(CPUDispatcher):
             if self.is_cold:
                 (compiled,) = self.overloads.values()
                 for attribute in ("cold", "noinline"):
-                    compiled.library.get_function(compiled.fndesc.mangled_name).add_function_attribute(attribute)
+                    compiled.library.get_function(compiled.fndesc.mangled_name).add_function_attribute(
+                        attribute
+                    )
         return super().get_call_template(args, kws)
 
 

@@ -105,7 +105,9 @@ for _handle in (EdgeType, EdgesType, VertexType):
 class _EdgeIteratorModel(models.StructModel):
     def __init__(self, manager: Any, iterator: Any) -> None:
         cursor = [(name, types.EphemeralPointer(types.int64)) for name in ("next", "stretch", "visible")]
-        super().__init__(manager, iterator, [("edges", types.UniTuple(types.int64, EdgesType.words)), *cursor])
+        super().__init__(
+            manager, iterator, [("edges", types.UniTuple(types.int64, EdgesType.words)), *cursor]
+        )
 
 
 @operation
@@ -195,9 +197,7 @@ def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:
 
 def _reported(kind: VertexType) -> Callable[[Any], Any]:
     record = kind.reported
-    return lambda vertex: at(
-        record, item(at(Core, words_of(vertex)[0]).earlier, words_of(vertex)[1])
-    )
+    return lambda vertex: at(record, item(at(Core, words_of(vertex)[0]).earlier, words_of(vertex)[1]))
 
 
 _define(EdgeType, "neighbour", lambda kind: _other_end)

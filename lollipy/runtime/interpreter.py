@@ -20,7 +20,7 @@ from typing import Any
 from lollipy.api.algorithm import AT_ONCE, Algorithm, Change, Message
 from lollipy.api.schema import DIGEST_BYTES, Schema, State
 from lollipy.errors import PluginError
-from lollipy.kernel.records import ANNOUNCED, EDGE_BYTES, ENVELOPE_BYTES, VERTEX_BYTES, Call, Phase, Vertex
+from lollipy.kernel.records import ANNOUNCED, EDGE_BYTES, ENVELOPE_BYTES, NO_SLOT, VERTEX_BYTES, Call, Phase, Vertex
 from lollipy.native.structs import Address, view
 from lollipy.runtime import objects
 from lollipy.runtime.handles import EdgeHandle, VertexHandle
@@ -112,36 +112,52 @@ class InterpretedPartition(Partition):
         return None, b""
 
     def _call(self) -> None:
-        vertex = VertexHandle(self, self.core.slot)
+        core = self.core
         try:
-            self._dispatch(vertex, self.core.call, self.core.item)
+            if core.call <= Call.RECEIVE:
+                core.returned = self._deliver_group(core.slot, core.call == Call.ARRIVE)
+            else:
+                self._announce(self._visit(core.slot), core.call, core.item)
         except Exception as error:
             raise _plugin_error(error) from None
-        self.kernel.mark_changed(self.address, self.core.slot)
 
-    def _dispatch(self, vertex: VertexHandle, call: int, item: Address) -> None:
-        if call <= Call.RECEIVE:
-            self._deliver(vertex, item, call == Call.ARRIVE)
-        elif call == Call.VERTEX:
+    def _visit(self, slot: int) -> VertexHandle:
+        self.kernel.mark_changed(self.address, slot)
+        return VertexHandle(self, slot)
+
+    def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
+        if call == Call.VERTEX:
             self._on["on_vertex_changed"](vertex, _CHANGES[self.core.change])
         elif call == Call.QUIET:
             self._on["on_quiet"](vertex)
         else:
             incoming = call == Call.IN_EDGE
             handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
-            handler(vertex, EdgeHandle(vertex, incoming, item), _CHANGES[self.core.change])
+            handler(vertex, EdgeHandle(vertex, incoming, edge), _CHANGES[self.core.change])
 
-    def _deliver(self, vertex: VertexHandle, item: Address, arriving: bool) -> None:
-        _, sender, kind, ticket = _ENVELOPE.unpack(view(item, _ENVELOPE.size))
+    def _deliver_group(self, count: int, arriving: bool) -> int:
+        slots, messages, queued = self.core.group_slots, self.core.group_messages, 0
+        for slot, address in zip(slots[:count], messages[:count], strict=True):
+            if slot == NO_SLOT or not Vertex.from_address(self.record_address(slot)).flags & ANNOUNCED:
+                continue
+            priority = self._deliver(self._visit(slot), address, arriving)
+            if math.isfinite(priority):
+                slots[queued], messages[queued], self.core.group_priorities[queued] = slot, address, priority
+                queued += 1
+        return queued
+
+    def _deliver(self, vertex: VertexHandle, address: Address, arriving: bool) -> float:
+        _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
         message = self._classes[kind](*objects.unpack(self._parcels[ticket]))
         message.sender = sender  # type: ignore[misc]
-        self.core.priority = priority = self._on["priority"](vertex, message) if arriving else AT_ONCE
+        priority = self._on["priority"](vertex, message) if arriving else AT_ONCE
         if math.isnan(priority):
             raise ValueError("priority() returned NaN")
         if math.isinf(priority):
             del self._parcels[ticket]
         if priority == AT_ONCE:
             self._on["on_message_received"](vertex, message)
+        return priority
 
 
 class ObjectPartition(InterpretedPartition):
@@ -174,11 +190,15 @@ class ObjectPartition(InterpretedPartition):
             )
         return states[incoming, neighbour]
 
-    def _dispatch(self, vertex: VertexHandle, call: int, item: Address) -> None:
-        self._touched[vertex.id] = self.core.slot
+    def _visit(self, slot: int) -> VertexHandle:
+        vertex = super()._visit(slot)
+        self._touched[vertex.id] = slot
+        return vertex
+
+    def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
         if call == Call.VERTEX and self.core.change == Change.ADDED:
             self._forget(vertex.id)
-        super()._dispatch(vertex, call, item)
+        super()._announce(vertex, call, edge)
         if self.core.change != Change.REMOVED:
             return
         if call == Call.VERTEX:
@@ -186,7 +206,7 @@ class ObjectPartition(InterpretedPartition):
             if vertex.id not in self.reported:
                 del self._touched[vertex.id]
         elif call in (Call.OUT_EDGE, Call.IN_EDGE):
-            neighbour = EdgeHandle(vertex, False, item).neighbour
+            neighbour = EdgeHandle(vertex, False, edge).neighbour
             self.edge_states.get(vertex.id, {}).pop((call == Call.IN_EDGE, neighbour), None)
 
     def _forget(self, key: int) -> None:

@@ -63,11 +63,11 @@ class Partition:
         self._pinned: list[ctypes.Array] = []
 
         core.combine, core.weighted, core.keep_lowest = layout.combine, layout.weighted, layout.keep_lowest
-        core.handler = (
-            load(setup.handlers).addresses["handler"]
-            if setup.handlers
-            else self.kernel.addresses["interpret"]
-        )
+        if setup.handlers:
+            addresses = load(setup.handlers).addresses
+            core.deliver, core.announce = addresses["deliver"], addresses["announce"]
+        else:
+            core.deliver = core.announce = self.kernel.addresses["interpret"]
         core.floor = math.inf
         core.outboxes = ctypes.addressof(self.outboxes)
         core.blank_vertex = self._pin(bytes(VERTEX_BYTES) + layout.blank_state)
@@ -81,7 +81,9 @@ class Partition:
         core.sorted_events.stride = self.event_size
         spare_bytes = -self._results.size % 8
         core.earlier.stride = 2 * (self._results.size + spare_bytes)
-        core.last_result_word = int.from_bytes(b"\xff" * (8 - spare_bytes) + bytes(spare_bytes), sys.byteorder, signed=True)
+        core.last_result_word = int.from_bytes(
+            b"\xff" * (8 - spare_bytes) + bytes(spare_bytes), sys.byteorder, signed=True
+        )
         self._lay_out(core.outgoing, Call.OUT_EDGE, layout.blank_out_edge, True)
         self._lay_out(core.incoming, Call.IN_EDGE, layout.blank_in_edge, layout.watch_in_edges)
 

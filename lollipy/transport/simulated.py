@@ -55,7 +55,9 @@ class Simulated:
 
     def _require_quiet(self) -> None:
         in_flight = any(
-            msgpack.unpackb(head)[0] in (BEGIN, MESSAGES, RETURN) for pipe in self._pipes.values() for head, _ in pipe
+            msgpack.unpackb(head)[0] in (BEGIN, MESSAGES, RETURN)
+            for pipe in self._pipes.values()
+            for head, _ in pipe
         )
         if in_flight or any(worker.has_work() for worker in self._workers):
             raise EngineError("quiet was declared while work was left")
