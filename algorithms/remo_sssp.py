@@ -35,7 +35,7 @@ class RemoSssp(Algorithm):
     name = "remo_sssp"
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
     nonnegative_weights = True
-    keep_lowest = True
+    keep_lowest = (DistanceUpdate,)
 
     class VertexState:
         distance: float = math.inf
@@ -62,7 +62,8 @@ class RemoSssp(Algorithm):
         vertex.state.distance = distance
         vertex.state.predecessor = predecessor
         for edge in vertex.out_edges:
-            vertex.send(edge.target, DistanceUpdate(distance + edge.weight))
+            if edge.target != predecessor:
+                vertex.send(edge.target, DistanceUpdate(distance + edge.weight))
 
     def verify(self, graph: Graph, result: Result) -> None:
         verify_shortest_paths(graph, result, [self.source])

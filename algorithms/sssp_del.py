@@ -31,6 +31,8 @@ from lollipy import (
     parameter,
 )
 
+HUB_DEGREE = 16
+
 
 class DistanceUpdate(Message):
     distance: float
@@ -53,13 +55,19 @@ class RemoveFromSuccessor(Message):
     pass
 
 
+class Reminder(Message):
+    """To oneself, and not in the paper: the in-edges above this weight have yet to be asked."""
+
+    weight: float
+
+
 class SsspDel(Algorithm):
     """Shortest paths from one source, under additions and deletions."""
 
     name = "sssp_del"
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
     nonnegative_weights = True
-    keep_lowest = True
+    keep_lowest = (DistanceUpdate,)
 
     class VertexState:
         distance: float = math.inf
@@ -85,6 +93,8 @@ class SsspDel(Algorithm):
             self.offer(vertex, message.sender, message.weight)
         elif isinstance(message, SetToInfinity):
             self.on_set_to_infinity(vertex)
+        elif isinstance(message, Reminder):
+            self.ask(vertex, message.weight, vertex.state.distance)
         elif edge := vertex.out_edge(message.sender):
             edge.state.successor = isinstance(message, AddToSuccessor)
 
@@ -93,7 +103,8 @@ class SsspDel(Algorithm):
             vertex.state.distance = update.distance
             self.follow(vertex, update.sender)
             for edge in vertex.out_edges:
-                self.offer(vertex, edge.target, edge.weight)
+                if edge.target != update.sender:
+                    self.offer(vertex, edge.target, edge.weight)
         elif self.wins_tie(vertex, update):
             self.follow(vertex, update.sender)
 
@@ -105,11 +116,16 @@ class SsspDel(Algorithm):
         vertex.call_when_quiet()  # the paper's MarkedAsInfinity
 
     def on_quiet(self, vertex: Vertex) -> None:
-        for edge in vertex.in_edges:
-            vertex.send(edge.source, DistanceQuery(edge.weight))
+        """An edge heavier than the new distance cannot matter, so a hub asks along its light edges first."""
+        light = 2 * vertex.reported.distance if vertex.in_degree > HUB_DEGREE else math.inf
+        self.ask(vertex, -math.inf, light)
+        if light < math.inf:
+            vertex.send(vertex.id, Reminder(light))
 
     def priority(self, vertex: Vertex, message: Message) -> float:
         """Lowest offer first, so that most vertices improve only once."""
+        if isinstance(message, Reminder):
+            return message.weight
         if not isinstance(message, DistanceUpdate):
             return AT_ONCE
         if message.distance < vertex.state.distance or self.wins_tie(vertex, message):
@@ -120,6 +136,12 @@ class SsspDel(Algorithm):
         distance = vertex.state.distance + weight
         if distance < math.inf:
             vertex.send(target, DistanceUpdate(distance, vertex.state.distance < distance))
+
+    def ask(self, vertex: Vertex, above: float, up_to: float) -> None:
+        if above < up_to:
+            for edge in vertex.in_edges:
+                if above < edge.weight <= up_to:
+                    vertex.send(edge.source, DistanceQuery(edge.weight))
 
     def cut_off(self, vertex: Vertex, edge: Edge) -> None:
         if edge.state.successor:

@@ -101,8 +101,8 @@ class Algorithm:
     weighted: ClassVar[bool] = True
     """If false, handlers do not hear of changes of weight."""
     nonnegative_weights: ClassVar[bool] = False
-    keep_lowest: ClassVar[bool] = False
-    """If true, a message may be dropped when one of lower priority is queued for the same vertex."""
+    keep_lowest: ClassVar[tuple[type[Message], ...]] = ()
+    """Types of message that may be dropped when one of them with a lower priority is queued for the same vertex."""
     compiled: ClassVar[bool] = True
     """If false, or if there is no VertexState, state and messages may hold any Python objects."""
 

@@ -52,7 +52,7 @@ class Reach:
         self.functions: list[FunctionType] = []
         self.messages: list[type[Message]] = []
         self._digest = hashlib.sha256()
-        for value in (*algorithm.messages, *handlers.items()):
+        for value in (*algorithm.messages, *algorithm.keep_lowest, *handlers.items()):
             self._visit(value, [])
 
     @property

@@ -60,7 +60,7 @@ class Layout(NamedTuple):
     watch_in_edges: bool
     combine: int
     weighted: bool
-    keep_lowest: bool
+    keep_lowest: list[int]  # kinds of message
 
 
 class Field(NamedTuple):
@@ -265,7 +265,7 @@ class Schema:
             or not self.numeric,
             combine=Combine[self.algorithm.combine.upper()].value,
             weighted=bool(self.algorithm.weighted),
-            keep_lowest=bool(self.algorithm.keep_lowest),
+            keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
         )
 
     def row_dtype(self) -> np.dtype:

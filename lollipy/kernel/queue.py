@@ -4,7 +4,7 @@ import ctypes
 import math
 
 from lollipy.kernel.memory import copy_record, item, push, push_word, word
-from lollipy.kernel.records import Core, Queued
+from lollipy.kernel.records import Core, Envelope, Queued
 from lollipy.kernel.vertices import vertex_at
 from lollipy.native.primitives import (
     at,
@@ -40,7 +40,7 @@ def lowest_priority(core: Core) -> float:
 
 @inlined
 def enqueue(core: Core, slot: int, message: Address, priority: float) -> None:
-    if core.keep_lowest:
+    if core.keeps_lowest[at(Envelope, message).kind]:
         vertex = vertex_at(core, slot)
         if priority > vertex.lowest_queued:
             return

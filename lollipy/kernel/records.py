@@ -269,7 +269,6 @@ class Core(Struct):
     combine: int
     weighted: bool
     windowed: bool
-    keep_lowest: bool
     muted: bool  # handlers are skipped until the next restart
     wants_restart: bool
     phase: int
@@ -300,6 +299,7 @@ class Core(Struct):
     parcels: Buffer
     free_parcels: Buffer
     floor: float  # the lowest priority in the queue
+    keeps_lowest: Annotated[Any, ctypes.c_int64 * MESSAGE_KINDS]
     uses: int
     habits: Annotated[Any, ctypes.c_int64 * (2 * MESSAGE_KINDS)]  # `uses` by call and kind
     group_slots: Annotated[Any, ctypes.c_int64 * GROUP]

@@ -247,7 +247,7 @@ def _declared_type(hint: Any) -> Any:
 class NativeFunction(CPUDispatcher):
     """Compiles once, on first use, for its annotated types; numba would compile again for each constant."""
 
-    is_cold = False
+    stays_apart = False
 
     @functools.cached_property
     def declared(self) -> Any:
@@ -258,12 +258,9 @@ class NativeFunction(CPUDispatcher):
         if not self.overloads:
             self.compile(self.declared)
             self.disable_compile()
-            if self.is_cold:
+            if self.stays_apart:
                 (compiled,) = self.overloads.values()
-                for attribute in ("cold", "noinline"):
-                    compiled.library.get_function(compiled.fndesc.mangled_name).add_function_attribute(
-                        attribute
-                    )
+                compiled.library.get_function(compiled.fndesc.mangled_name).add_function_attribute("noinline")
         return super().get_call_template(args, kws)
 
 
@@ -281,5 +278,5 @@ def inlined(function: Function) -> Function:
 def out_of_line(function: Function) -> Function:
     """Mark a function of the kernel that seldom runs, and so is kept out of its callers' loops."""
     dispatcher: Any = native(function)
-    dispatcher.is_cold = True
+    dispatcher.stays_apart = True
     return dispatcher

@@ -62,7 +62,9 @@ class Partition:
         self._segment, self._mapping = segment, None
         self._pinned: list[ctypes.Array] = []
 
-        core.combine, core.weighted, core.keep_lowest = layout.combine, layout.weighted, layout.keep_lowest
+        core.combine, core.weighted = layout.combine, layout.weighted
+        for kind in layout.keep_lowest:
+            core.keeps_lowest[kind] = True
         if setup.handlers:
             addresses = load(setup.handlers).addresses
             core.deliver, core.announce = addresses["deliver"], addresses["announce"]

@@ -16,7 +16,7 @@ from lollipy.runtime.protocol import COORDINATOR, FLOOR, LEADER, MESSAGES, RESTA
 
 _HAS_NEWS, _QUEUED = int(Status.HAS_NEWS), int(Status.QUEUED)
 _MOST_BACKLOG = 4 << 20  # bytes; past this a worker only reads, until its peers have caught up
-_DELIVERIES_PER_PEER, _MOST_DELIVERIES = 8192, 65536
+_DELIVERIES_PER_PEER, _MOST_DELIVERIES = 2048, 65536
 _ORDERED_PER_SLICE = 512
 
 
