@@ -26,7 +26,7 @@ from lollipy.kernel.records import (
     Note,
     Side,
 )
-from lollipy.kernel.table import end_of_entries, erase, find, first_entry, home
+from lollipy.kernel.table import end_of_entries, erase, find, first_entry
 from lollipy.kernel.vertices import remove_vertex, reset_state, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
 
@@ -52,13 +52,10 @@ def _tell_edge(core: Core, side: Side, slot: int, edge: Edge, change: int, old_w
 def _prefetch_notes(core: Core, side: Side, notes: Buffer, start: int) -> None:
     size = min(GROUP, notes.size - start)
     for index in range(size):
-        slot = at(Note, item(notes, start + index)).slot
-        prefetch(address_of(table_of(side, slot)))
-        prefetch(item(core.vertices, slot))
-    for index in range(size):
         note = at(Note, item(notes, start + index))
-        core.group_items[index] = home(table_of(side, note.slot), side.shape.stride, note.neighbour)
-    prefetch_runs(core, size)
+        prefetch(address_of(table_of(side, note.slot)))
+        prefetch(item(core.vertices, note.slot))
+        prefetch(note.address)
 
 
 @inlined
@@ -66,7 +63,9 @@ def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
     if index % GROUP == 0 and notes.size > _STILL_IN_CACHE:
         _prefetch_notes(core, side, notes, index)
     note = at(Note, item(notes, index))
-    return at(Edge, find(table_of(side, note.slot), side.shape.stride, note.neighbour))
+    table, stride, edge = table_of(side, note.slot), side.shape.stride, at(Edge, note.address)
+    inside = first_entry(table) <= note.address < end_of_entries(table, stride)
+    return edge if inside and edge.flags and edge.neighbour == note.neighbour else at(Edge, find(table, stride, note.neighbour))
 
 
 @native
@@ -90,7 +89,7 @@ def _retract_side(core: Core, side: Side) -> None:
                 show_weight(edge, note.weight)
                 _tell_edge(core, side, note.slot, edge, Change.WORSENED.value, known)
             else:
-                add_note(side.fresh, note.slot, note.neighbour, note.weight)
+                add_note(side.fresh, note.slot, edge, note.weight)
     notes.size, side.reweighted = 0, False
 
 

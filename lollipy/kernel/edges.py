@@ -47,9 +47,9 @@ def prefetch_runs(core: Core, count: int) -> None:
 
 
 @inlined
-def add_note(notes: Buffer, slot: int, neighbour: int, weight: float) -> None:
+def add_note(notes: Buffer, slot: int, edge: Edge, weight: float) -> None:
     note = at(Note, push(notes))
-    note.slot, note.neighbour, note.weight = slot, neighbour, weight
+    note.slot, note.neighbour, note.weight, note.address = slot, edge.neighbour, weight, address_of(edge)
 
 
 @inlined
@@ -74,7 +74,7 @@ def _after_change(core: Core, side: Side, slot: int, edge: Edge, old_weight: flo
         side.reweighted |= reweighted
         if (reweighted or edge.copies == 0) and not edge.flags & NOTED:
             edge.flags |= NOTED
-            add_note(side.touched, slot, edge.neighbour, old_weight)
+            add_note(side.touched, slot, edge, old_weight)
     elif edge.copies == 0:
         hide(side, table_of(side, slot), edge)
         erase(core.arena, side.shape, table_of(side, slot), address_of(edge))
@@ -95,7 +95,7 @@ def _add_half(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
     edge.neighbour, edge.flags = event.neighbour, USED
     add_copy(core, side, edge, event.weight, serial)
     if side.watched and not core.muted:
-        add_note(side.fresh, slot, event.neighbour, math.nan)
+        add_note(side.fresh, slot, edge, math.nan)
     else:
         show(side, table, edge)
 
@@ -171,8 +171,6 @@ def apply_events(core: Core, side: Side, events: Address, end: Address) -> None:
             else:
                 core.group_items[index] = home(table_of(side, slots[index]), edge_stride, event.neighbour)
         prefetch_runs(core, size)
-        for index in range(size):  # a change often probes on to the end of its run
-            prefetch(core.group_items[index] + 2 * CACHE_LINE)
         for index in range(size):
             _apply(core, side, slots[index], at(HalfEvent, group + index * stride))
 

@@ -9,6 +9,7 @@ from lollipy.native.primitives import at, bit_length, inlined, native, shift_rig
 from lollipy.native.structs import Address
 
 _EVENTS_PER_SHARE = 512
+_WORTH_SORTING = 1 << 17  # so many events meet each vertex several times
 _PLAIN_ADDING = 1 << Op.ADD_EDGE | 1 << Op.ADD_VERTEX
 _ADDING = _PLAIN_ADDING | 1 << Op.SET_WEIGHT
 _SCRAMBLE = 0x2545F4914F6CDD1D
@@ -74,7 +75,7 @@ def take_in(core: Core, events: Address, count: int) -> None:
     """
     stride = core.sorted_events.stride
     incoming, end = _first_incoming(events, count, stride), events + count * stride
-    if count <= 4 * _EVENTS_PER_SHARE or _is_one_way(events, end, stride):
+    if count <= 4 * _EVENTS_PER_SHARE or (count < _WORTH_SORTING and _is_one_way(events, end, stride)):
         step = stride * (count if count <= 4 * _EVENTS_PER_SHARE else _EVENTS_PER_SHARE)
         for start in range(events, end, step):
             stop = min(start + step, end)

@@ -4,25 +4,31 @@ from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.memory import copy_record, push, push_word
 from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, Buffer, Core, Envelope, Placement
 from lollipy.kernel.vertices import vertex_at
-from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
+from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch, shift_right, wrapping_product
 from lollipy.native.structs import Address
 
+_WRITE_AHEAD = 512  # bytes
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
 @inlined
-def owner(placement: Placement, key: int) -> int:
+def place(key: int, workers: int, fine_bits: int, widest_shift: int) -> int:
     """Runs of neighbouring ids share an owner, because in roads and meshes they are neighbours.
 
     Runs lengthen with the id, so a small graph still spreads over all workers, as do the low ids,
     which are often the hubs.
     """
-    if placement.workers == 1:
+    if workers == 1:
         return 0
     number = key & WITHOUT_SIGN
-    shift = min(max(bit_length(number) - placement.fine_bits, 0), placement.widest_shift)
-    run = (number >> shift) + (shift << (placement.fine_bits - 1))
-    return shift_right(wrapping_product(run, _GOLDEN_RATIO), 32) * placement.workers >> 32
+    shift = min(max(bit_length(number) - fine_bits, 0), widest_shift)
+    run = (number >> shift) + (shift << (fine_bits - 1))
+    return shift_right(wrapping_product(run, _GOLDEN_RATIO), 32) * workers >> 32
+
+
+@inlined
+def owner(placement: Placement, key: int) -> int:
+    return place(key, placement.workers, placement.fine_bits, placement.widest_shift)
 
 
 @native
@@ -39,6 +45,7 @@ def outbox(core: Core, worker: int) -> Buffer:
 def new_envelope(core: Core, target: int) -> Envelope:
     """Queue a message for the caller to fill in."""
     envelope = at(Envelope, push(outbox(core, owner(core.placement, target))))
+    prefetch(address_of(envelope) + _WRITE_AHEAD)
     envelope.target = target
     return envelope
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from lollipy.native.structs import POINTER, Address, Struct, f32, struct, u8, u32
 
 GROUP = 64  # the most items whose memory is being fetched at once
-MOST_SHARES = 256
+MOST_SHARES = 1024
 MESSAGE_KINDS = 256
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 7  # the operation that they stand for, after those of events.Op
@@ -221,6 +221,7 @@ class Note(Struct):
     neighbour: int
     weight: float
     slot: int
+    address: Address  # of the edge, unless its table has changed since
 
 
 @struct

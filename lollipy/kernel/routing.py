@@ -6,7 +6,7 @@ This is all the coordinator does for an event. Finding vertices and netting are 
 import math
 
 from lollipy.events import Op
-from lollipy.kernel.mail import owner
+from lollipy.kernel.mail import place
 from lollipy.kernel.memory import push, push_word
 from lollipy.kernel.records import (
     BUFFER_BYTES,
@@ -21,8 +21,10 @@ from lollipy.kernel.records import (
     Word,
 )
 from lollipy.kernel.table import add_key, clear, find
-from lollipy.native.primitives import at, inlined, native
+from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
+
+_WRITE_AHEAD = 1024  # bytes
 
 
 @inlined
@@ -41,19 +43,13 @@ def _op(router: Router, columns: Columns, row: int) -> int:
     return Op.SET_WEIGHT.value if router.replace and op == Op.ADD_EDGE else op
 
 
-@inlined
-def _push_half(router: Router, op: int, vertex: int, neighbour: int, weight: float, serial: int) -> HalfEvent:
-    half = at(HalfEvent, push(_halves(router, owner(router.placement, vertex))))
-    if router.windowed:
-        half.serial = serial
-    half.vertex, half.neighbour, half.weight, half.op = vertex, neighbour, weight, op
-    return half
-
-
-@inlined
+@native
 def _send_halves(router: Router, columns: Columns, start: int, stop: int, incoming: bool) -> None:
     """One half of each event. A pair's two directions stay in one pass, so that they stay in order."""
     near, far = (columns.dst, columns.src) if incoming else (columns.src, columns.dst)
+    # Read once: as far as the compiler knows, any store below could change them.
+    workers, fine_bits, widest = router.placement.workers, router.placement.fine_bits, router.placement.widest_shift
+    halves, windowed, undirected = router.halves, router.windowed, router.undirected
     for row in range(start, stop):
         op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
         if not incoming and (op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX):
@@ -61,12 +57,17 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
         if math.isnan(weight) and op != Op.REMOVE_EDGE:
             weight = 1.0
         vertex, neighbour = at(Word, _cell(near, row)).value, at(Word, _cell(far, row)).value
-        serial = at(Word, _cell(columns.serial, row)).value if router.windowed else 0
-        half = _push_half(router, op, vertex, neighbour, weight, serial)
-        half.incoming, half.counted = incoming, incoming and op != Op.EXPIRE
-        if router.undirected and vertex != neighbour:
-            half = _push_half(router, op, neighbour, vertex, weight, serial)
-            half.incoming, half.counted = incoming, False
+        counted, mirror = incoming and op != Op.EXPIRE, undirected and vertex != neighbour
+        while True:
+            half = at(HalfEvent, push(at(Buffer, halves + BUFFER_BYTES * place(vertex, workers, fine_bits, widest))))
+            prefetch(address_of(half) + _WRITE_AHEAD)
+            half.vertex, half.neighbour, half.weight = vertex, neighbour, weight
+            half.op, half.incoming, half.counted = op, incoming, counted
+            if windowed:
+                half.serial = at(Word, _cell(columns.serial, row)).value
+            if not mirror:
+                break
+            vertex, neighbour, counted, mirror = neighbour, vertex, False, False
 
 
 @native

@@ -43,6 +43,7 @@ _call_python = c_function("PyObject_CallNoArgs", 1)
 _release_python = c_function("Py_DecRef", 1)
 
 _OUT = FINDS_OUT | SCANS_OUT
+_LONGEST_SLICE = 1 << 17
 _MOST_OUT_OF_ORDER = 32
 _QUEUED_PER_EARLY_MESSAGE = 64
 
@@ -152,6 +153,8 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
 def advance(core: Core, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
     own = outbox(core, core.worker)
+    # With much mail waiting, peers have much too, and frames can be fewer and larger.
+    deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
     while deliveries > 0:
         if core.inbox_read < core.inbox.size:
             deliveries -= _deliver_group(core)

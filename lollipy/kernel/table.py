@@ -13,6 +13,9 @@ from lollipy.kernel.records import PACKED_BITS, USED, Arena, Entry, Shape, Table
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, shift_right, wrapping_product
 from lollipy.native.structs import Address
 
+_MOST_SPLITS = 6
+_LARGEST_SPLIT_BITS = 13  # larger blocks give their pages back instead
+
 
 def _multiplier(seed: int) -> int:
     """Like the golden ratio, a fraction whose continued form has only 1s and 2s spreads runs of ids evenly."""
@@ -76,10 +79,25 @@ def _free_list(shape: Shape, bits: int) -> Word:
     return at(Word, address_of(shape) + 8 + 8 * bits)
 
 
+@inlined
+def _split_a_larger_block(shape: Shape, bits: int) -> None:
+    """A growing graph leaves outgrown blocks behind, and they can serve smaller tables."""
+    larger = bits
+    while larger < min(bits + _MOST_SPLITS, _LARGEST_SPLIT_BITS) and not _free_list(shape, larger).value:
+        larger += 1
+    block = _free_list(shape, larger).value
+    if block and larger > bits:
+        _free_list(shape, larger).value = at(Word, block).value
+        size = shape.stride << bits
+        for piece in range(block, block + (shape.stride << larger), size):
+            give_block(_free_list(shape, bits), piece, size)
+
+
 @out_of_line
 def _resize(arena: Arena, shape: Shape, table: Table, bits: int) -> None:
     stride, old_bits = shape.stride, table.block & 63
     old, old_end = first_entry(table), end_of_entries(table, shape.stride)
+    _split_a_larger_block(shape, bits)
     block = take_block(arena, _free_list(shape, bits), stride << bits)
     if bits > PACKED_BITS:
         fill_bytes(block, 0, stride << bits)

@@ -20,7 +20,7 @@ from lollipy.runtime.router import Router, columns_of
 from lollipy.runtime.setup import Setup
 from lollipy.stream.window import Window
 
-_BATCH_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 1 << 15, 1 << 16, 1 << 20
+_BATCH_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 1 << 15, 1 << 18, 1 << 20
 
 
 class Pipeline:

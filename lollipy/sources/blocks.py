@@ -1,4 +1,6 @@
-"""The fastest way through a block of text: a rectangle of plain numbers, parsed by Arrow's CSV reader."""
+"""The fastest way through a block of text: a rectangle of plain numbers, parsed without a look at each line."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ from lollipy.sources.dialect import SPACE
 from lollipy.sources.lines import Block
 from lollipy.sources.plan import Plan
 from lollipy.sources.views import check_declared, check_weights, require, scale_times, values
+from lollipy.sources.whole_numbers import WORTH_COMPILING, read_whole_numbers
 
 _ZERO = ord("0")
 
@@ -39,16 +42,31 @@ def _check_spelling(data: bytes, mark: bytes, plan: Plan) -> bool:
         others = data.translate(None, b"0123456789.eE\n" + mark)
         require(plan.schema.decimal != "comma")
         require(not others or data.count(b"e-") + data.count(b"e+") == len(others))
-    require(not any(comment in "0123456789.eE" + mark.decode() for comment in plan.comments))
     padded = (text[:-1] == _ZERO) & digits[1:]
     padded[1:] &= breaks[:-2]
     require(not padded.any())
     return bool(whole)
 
 
-def _floats(column: pa.Array) -> np.ndarray:
-    is_whole = pa.types.is_integer(column.type)
-    return values(column, np.int64 if is_whole else np.float64).astype(np.float64, copy=False)
+def _parse(block: Block, mark: bytes, width: int, plan: Plan) -> Sequence[np.ndarray]:
+    data, layout = block.data, plan.schema.layout
+    if block.row > WORTH_COMPILING and (numbers := read_whole_numbers(data, mark, width)) is not None:
+        return list(numbers)
+    whole = _check_spelling(data, mark, plan)
+    kinds = [np.int64 if whole or at in (layout.src, layout.dst) else np.float64 for at in range(width)]
+    types = {str(at): pa.from_numpy_dtype(kind) for at, kind in enumerate(kinds)}
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(data),
+        pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(data) + 1),
+        pyarrow.csv.ParseOptions(delimiter=mark.decode(), quote_char=False, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(column_types=types, null_values=[]),
+    )
+    require(table.column(0).num_chunks == 1)
+    return [values(column.chunk(0), kind) for column, kind in zip(table.columns, kinds, strict=True)]
+
+
+def _floats(column: np.ndarray) -> np.ndarray:
+    return column.astype(np.float64, copy=False)
 
 
 def _read_numbers(block: Block, plan: Plan, origin: str) -> Events:
@@ -60,18 +78,9 @@ def _read_numbers(block: Block, plan: Plan, origin: str) -> Events:
     require(layout.op is None and max(plan.fewest, layout.src + 1, layout.dst + 1) <= width <= plan.most)
     require(schema.optional or width >= layout.width)
     require(not first_line.translate(None, b"0123456789.eE+-" + mark))
-    whole = _check_spelling(data, mark, plan)
-    ids = (layout.src, layout.dst)
-    types = {str(at): pa.int64() if whole or at in ids else pa.float64() for at in range(width)}
-    table = pyarrow.csv.read_csv(
-        pa.py_buffer(data),
-        pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(data) + 1),
-        pyarrow.csv.ParseOptions(delimiter=mark.decode(), quote_char=False, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(column_types=types, null_values=[]),
-    )
-    require(table.column(0).num_chunks == 1)
-    columns = [column.chunk(0) for column in table.columns]
-    src, dst = values(columns[layout.src], np.int64), values(columns[layout.dst], np.int64)
+    require(not any(comment in "0123456789.eE" + mark.decode() for comment in plan.comments))
+    columns = _parse(block, mark, width, plan)
+    src, dst = columns[layout.src], columns[layout.dst]
     check_declared(src, dst, schema)
     weight = time = None
     if schema.weights and layout.weight is not None and layout.weight < width:
