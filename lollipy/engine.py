@@ -26,12 +26,12 @@ from lollipy.options import EngineOptions
 from lollipy.results.result import Result
 from lollipy.runtime.answers import Answers, Columns, difference
 from lollipy.runtime.arguments import Arguments
-from lollipy.runtime.cluster import Cluster, Coordinator, Solo
-from lollipy.runtime.partition import open_partition
+from lollipy.runtime.cluster import Cluster
 from lollipy.runtime.pipeline import Pipeline
 from lollipy.runtime.setup import Setup
 from lollipy.sources import ReadOptions, edge_events, open_source
 from lollipy.stream.spool import spooled
+from lollipy.transport.start import start_cluster
 
 _ADD_EDGE, _REMOVE_EDGE, _SET_WEIGHT = int(Op.ADD_EDGE), int(Op.REMOVE_EDGE), int(Op.SET_WEIGHT)
 _LAST_PLAIN_KEY = 2**63 - 1
@@ -80,13 +80,15 @@ class Engine:
             if key not in known:
                 raise UsageError(f"there is no key {key!r}. {suggest(key, known)}")
         self._options = EngineOptions(**{key: keys.pop(key) for key in _ENGINE_KEYS if key in keys})
-        self._schema = Schema(algorithm.variant(keys), compile=self._options.compile)
+        self._schema = Schema(
+            algorithm.variant(keys), compile=self._options.compile and not self._options.trace
+        )
         if self._options.verify and not (self._schema.defines("verify") or self._schema.defines("reference")):
             raise UsageError(
                 f"verify needs a reference, and {self._schema.name} defines neither reference() nor verify()"
             )
         self._labels = Labels()
-        self._arguments = Arguments(self._schema, keys, self._labels)
+        self._arguments = Arguments(self._schema, keys, self._labels, self._options)
         self._answers = Answers(self._schema, self._labels)
         self._lowest_weight = 0.0 if algorithm.nonnegative_weights else -_HEAVIEST
         self._finishes = self._schema.defines("finish")
@@ -103,13 +105,7 @@ class Engine:
         weakref.finalize(self, self._pipeline.close)
 
     def _start(self) -> tuple[Setup, Cluster]:
-        options = self._options
-        setup = Setup.prepare(self._schema, options, options.worker_count)
-        if setup.workers == 1:
-            return setup, Solo(open_partition(setup, 0), options.timeout)
-        from lollipy.transport.processes import Processes
-
-        return setup, Coordinator(Processes(setup, options.pin), setup.workers, options.timeout)
+        return start_cluster(self._schema, self._options)
 
     @property
     def algorithm(self) -> type[Algorithm]:
@@ -155,7 +151,7 @@ class Engine:
         self._edge_events(Op.SET_WEIGHT, src, dst, weights, times, "set_weights")
 
     def ingest(self, data: Any, **keys: Any) -> int:
-        """Apply a file, an iterable of events, a table, a sparse matrix or a NetworkX graph; return the count.
+        """Apply a file, events, a table, a sparse matrix or a NetworkX graph, and return the count.
 
         `keys` are the command line's input keys, such as `columns`. Query markers are passed over. All of
         `data` is read before any is applied, so that a refused row leaves the graph as it was.
@@ -240,7 +236,7 @@ class Engine:
             return result
 
     def changes(self) -> Result:
-        """Converge, and return the rows that differ since the last changes(), with `.removed` for those gone."""
+        """Converge, and return the rows that differ since the last changes(); `.removed` has those gone."""
         with self._lock:
             if self._finishes:
                 before, self._delivered = self._delivered, self._rows()
@@ -330,7 +326,7 @@ class Engine:
         return Result(keys, columns, self._labels, self._schema.vertex_columns, removed, self._roots())
 
     def _plain_algorithm(self) -> Algorithm:
-        """An instance for the methods that run here, in which vertex parameters are ids as the user wrote them."""
+        """An instance for the methods that run here. Its vertex parameters are ids as the user wrote them."""
         algorithm = self.algorithm()
         vars(algorithm).update(self._arguments.values)
         return algorithm
@@ -349,7 +345,7 @@ class Engine:
         if self._arguments.absent and self._events and not self._warned:
             self._warned = True
             absent = (f"{name} {self._labels.label(key)!r}" for key, name in self._arguments.absent.items())
-            message = f"the {', '.join(itertools.islice(absent, 5))} never appeared in the stream, so it reaches nothing"
+            message = f"the {', '.join(itertools.islice(absent, 5))} never appeared in the stream"
             warnings.warn(message, LollipyWarning, stacklevel=3)
 
     def _verify(self, result: Result) -> None:

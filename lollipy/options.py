@@ -41,6 +41,10 @@ class EngineOptions:
     seed: int = _key(0, "for the window's draws and for generated input")
     verify: bool = _key(False, "check every query against the algorithm's independent reference")
     compile: bool = _key(True, "false runs the handlers as plain Python, for print and the debugger")
+    trace: str | None = _key(
+        None, "print the events and messages at these vertices; this interprets the algorithm"
+    )
+    transport: Literal["pipes", "mpi"] = _key("pipes", "mpi runs across the ranks that mpiexec starts")
     timeout: float | None = _key(None, "seconds that the algorithm may take to converge (no limit)")
 
     def __post_init__(self) -> None:

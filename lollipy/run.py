@@ -8,23 +8,24 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from lollipy.api.registry import find_algorithm
 from lollipy.errors import LollipyError, LollipyWarning, UsageError
 from lollipy.events import Events
+from lollipy.extensions import Extensions
+from lollipy.observers import Observer, Query, Run
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
-from lollipy.results.sink import Sink, open_sink
-from lollipy.sources import ReadOptions, open_source
+from lollipy.results.sink import Sink
+from lollipy.sources import ReadOptions
 from lollipy.stream.queries import QuerySchedule
 from lollipy.stream.rate import Throttle
 from lollipy.summary import Summary, counted
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import Algorithm
-    from lollipy.engine import Engine
     from lollipy.results.result import Result
     from lollipy.sources import Source
 
@@ -50,6 +51,8 @@ class RunOptions:
     output: str | None = _key(None, "the final result: a .csv, .jsonl or .parquet file, or - for CSV")
     snapshots: str | None = _key(None, "like output, for every query's whole result")
     changes: str | None = _key(None, "like output, for the rows that each query changed")
+    metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
+    report: str | None = _key(None, "the same as one .html page with plots")
     spreadsheet: bool = _key(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
 
     @property
@@ -78,10 +81,12 @@ def run(
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
     schedule = QuerySchedule(options.query_every)
     throttle = None if options.rate is None else Throttle(options.rate)
+    extensions = Extensions(options.plugin)
+    observers = list(extensions.observers)
     with ExitStack() as stack:
         sources = []
         for name in options.input:
-            source = open_source(
+            source = extensions.open_source(
                 name,
                 reading or ReadOptions(),
                 nonnegative=algorithm.nonnegative_weights,
@@ -91,19 +96,25 @@ def run(
             sources.append(stack.enter_context(closing(source)))
         _refuse_overlaps(options.destinations, sources)
         sinks = {
-            key: stack.enter_context(open_sink(name, options.spreadsheet))
+            key: stack.enter_context(extensions.open_sink(name, options.spreadsheet))
             for key, name in options.destinations.items()
         }
+        if options.metrics or options.report:
+            from lollipy.metrics.recorder import recording
+
+            observers.append(stack.enter_context(recording(options.metrics, options.report)))
 
         from lollipy.engine import Engine
 
         engine = stack.enter_context(Engine(algorithm, **(engine_keys or {}), **(parameters or {})))
         engine._warns_at_query = False  # the source may still be to come; closing warns if it never did
-        began = time.perf_counter()
-        loop = _Loop(engine, sinks, schedule, throttle, on_progress)
+        observed = Run(engine, asdict(options) | asdict(reading or ReadOptions()) | asdict(settings))
+        for observer in observers:
+            observer.run_started(observed)
+        loop = _Loop(observed, observers, sinks, schedule, throttle, on_progress)
         loop.read(sources)
         result = engine.query()
-        seconds = time.perf_counter() - began
+        seconds = time.perf_counter() - loop.began
         summary = Summary(
             algorithm=algorithm.name,
             parameters=engine.parameters,
@@ -119,20 +130,25 @@ def run(
         )
         engine.close()  # free the graph before the result is sorted and spelt
         loop.finish(result)
+        for observer in observers:
+            observer.run_finished(observed, summary)
         return summary
 
 
 class _Loop:
     def __init__(
         self,
-        engine: Engine,
+        run: Run,
+        observers: list[Observer],
         sinks: dict[str, Sink],
         schedule: QuerySchedule,
         throttle: Throttle | None,
         on_progress: OnProgress | None,
     ) -> None:
         self.events = self.queries = 0
-        self._engine, self._sinks, self._schedule = engine, sinks, schedule
+        self._engine, self._sinks, self._schedule = run.engine, sinks, schedule
+        self._run, self._observers = run, observers
+        self.began = time.perf_counter()
         self._throttle, self._on_progress = throttle, on_progress
 
     def read(self, sources: list[Source]) -> None:
@@ -180,8 +196,16 @@ class _Loop:
     def _answer(self, live: bool) -> None:
         self.queries += 1
         snapshots, changes = self._sinks.get("snapshots"), self._sinks.get("changes")
-        if snapshots:
-            snapshots.write(self._engine.query(), self.queries, live)
+        if snapshots or self._observers:
+            issued = time.perf_counter()
+            result = self._engine.query()
+            query = Query(
+                self.queries, self.events, issued - self.began, time.perf_counter() - issued, result
+            )
+            for observer in self._observers:
+                observer.query_answered(self._run, query)
+            if snapshots:
+                snapshots.write(result, self.queries, live)
         if changes:
             changes.write(self._engine.changes(), self.queries, live)
         if not snapshots and not changes:

@@ -85,7 +85,7 @@ class Vertex(Protocol):
         """Have `on_quiet` run here, once, when no message is left anywhere."""
 
     def start_over(self) -> None:
-        """Give up working incrementally: from now on, each query resets all state and announces each vertex."""
+        """Stop working incrementally: from now on, a query resets all state and announces each vertex."""
 
 
 class Algorithm:
@@ -102,7 +102,7 @@ class Algorithm:
     """If false, handlers do not hear of changes of weight."""
     nonnegative_weights: ClassVar[bool] = False
     keep_lowest: ClassVar[tuple[type[Message], ...]] = ()
-    """Types of message that may be dropped when one of them with a lower priority is queued for the same vertex."""
+    """Types of message that may be dropped while one of lower priority is queued for the same vertex."""
     compiled: ClassVar[bool] = True
     """If false, or if there is no VertexState, state and messages may hold any Python objects."""
 

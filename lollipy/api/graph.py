@@ -30,7 +30,7 @@ class Graph:
         return {vertex: number for number, vertex in enumerate(self.vertices)}
 
     def to_scipy(self) -> Any:
-        """A CSR matrix of weights. An edge of weight zero is a stored zero, which csgraph counts as an edge."""
+        """A CSR matrix of weights. A zero weight is a stored zero, which csgraph counts as an edge."""
         from scipy.sparse import csr_matrix
 
         ends = np.array([self.index[end] for pair in self.edges for end in pair], np.int32).reshape(-1, 2)

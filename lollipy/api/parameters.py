@@ -94,7 +94,7 @@ def parameters_of(algorithm: type) -> dict[str, Parameter]:
             kind = inspect.get_annotations(cls, eval_str=True).get(name, type(declared.default))
             if kind not in _DESCRIPTIONS:
                 raise PluginError(
-                    f"{cls.__name__}.{name}: annotate a parameter as int, float, bool, str, VertexId or VertexSet"
+                    f"{cls.__name__}.{name}: a parameter is int, float, bool, str, VertexId or VertexSet"
                 )
             found[name] = replace(declared, name=name, kind=kind)
     return found

@@ -1,5 +1,6 @@
 """Finds algorithms through pluggy. It is asked once, at the start; no handler goes through it."""
 
+import contextlib
 import hashlib
 import importlib.metadata
 import sys
@@ -60,7 +61,10 @@ def _load_file(path: Path) -> ModuleType:
 def _manager(plugin: str | Path | None) -> pluggy.PluginManager:
     manager = pluggy.PluginManager(_PROJECT)
     manager.add_hookspecs(_Hooks)
-    modules = [entry.load() for entry in importlib.metadata.entry_points(group=_PROJECT)]
+    modules = []
+    for entry in importlib.metadata.entry_points(group=_PROJECT):
+        with contextlib.suppress(ModuleNotFoundError):
+            modules.append(entry.load())
     for module in dict.fromkeys([*modules, *([_load_file(Path(plugin))] if plugin else [])]):
         manager.register(module)
         if not hasattr(module, "lollipy_algorithms"):

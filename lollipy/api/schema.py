@@ -125,8 +125,8 @@ def _fields(declaration: type | None) -> dict[str, Field]:
 def _stored(declaration: Any, name: str, field: Field) -> Any:
     if field.hint not in _STORED:
         raise PluginError(
-            f"{place_of(declaration)}: the field {name!r} cannot be compiled. Use int, float, bool, VertexId or a "
-            "sized NumPy number, or set `compiled = False` on the algorithm to keep any Python object."
+            f"{place_of(declaration)}: the field {name!r} cannot be compiled. Use int, float, bool, "
+            "VertexId or a sized NumPy number, or set `compiled = False` to keep any Python object."
         )
     return _STORED[field.hint]
 
@@ -270,16 +270,11 @@ class Schema:
 
     def row_dtype(self) -> np.dtype:
         """A vertex's record in the store, as NumPy sees it."""
-        header = np.dtype(
-            {"names": [".key", ".flags"], "formats": ["i8", "u4"], "offsets": [0, Vertex.flags.offset]}
-        )  # type: ignore[attr-defined]
-        fields = dict(header.fields or {})
+        fields: dict[str, tuple[Any, int]] = {".key": ("i8", 0), ".flags": ("u4", Vertex.offset_of("flags"))}
         if self.numeric:
             record = self.vertex.record(len(self.results))
-            fields |= {
-                name: (np.dtype(stored), VERTEX_BYTES + getattr(record, name).offset)
-                for name, stored in record._fields_
-            }  # type: ignore[misc]
+            for name, stored, *_ in record._fields_:
+                fields[name] = np.dtype(stored), VERTEX_BYTES + record.offset_of(name)
         formats, offsets = zip(*fields.values(), strict=True)
         size = VERTEX_BYTES + len(self.layout.blank_state)
         return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})

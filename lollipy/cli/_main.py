@@ -18,6 +18,8 @@ COMMANDS = {
     "run": ("lollipy.cli.run", "run an algorithm over a stream of graph events"),
     "list": ("lollipy.cli.listing", "show the algorithms and their parameters"),
     "inspect": ("lollipy.cli.inspection", "show how a file would be read, without running anything"),
+    "new": ("lollipy.cli.new", "write a package for a new algorithm"),
+    "experiment": ("lollipy.cli.experiment", "repeat the paper's evaluation, or one part of it"),
 }
 _HELP_FLAGS = ("-h", "--help")
 

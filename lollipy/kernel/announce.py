@@ -65,7 +65,11 @@ def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
     note = at(Note, item(notes, index))
     table, stride, edge = table_of(side, note.slot), side.shape.stride, at(Edge, note.address)
     inside = first_entry(table) <= note.address < end_of_entries(table, stride)
-    return edge if inside and edge.flags and edge.neighbour == note.neighbour else at(Edge, find(table, stride, note.neighbour))
+    return (
+        edge
+        if inside and edge.flags and edge.neighbour == note.neighbour
+        else at(Edge, find(table, stride, note.neighbour))
+    )
 
 
 @native

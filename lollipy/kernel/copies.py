@@ -9,10 +9,18 @@ import math
 
 from lollipy.kernel.memory import give_block, take_block
 from lollipy.kernel.records import BUNDLED, Bundle, Combine, Copy, Core, Edge, Side, Word
-from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, shift_right, wrapping_product
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    inlined,
+    native,
+    out_of_line,
+    shift_right,
+    wrapping_product,
+)
 
 ANY_SERIAL = -1
-_WEIGHT_OFFSET = Edge.weight.offset  # type: ignore[attr-defined]
+_WEIGHT_OFFSET = Edge.offset_of("weight")
 _COPY_BYTES, _BUNDLE_BYTES = ctypes.sizeof(Copy), ctypes.sizeof(Bundle)
 _MOST_COUNTED = 255
 _SCRAMBLE = 0x2545F4914F6CDD1D

@@ -8,6 +8,7 @@ import math
 
 from lollipy.events import Op
 from lollipy.kernel.copies import ANY_SERIAL, add_copy, drop_copies, remove_copy, weight_of
+from lollipy.kernel.index import find_slots, slot_of
 from lollipy.kernel.mail import new_envelope
 from lollipy.kernel.memory import CACHE_LINE, copy_record, push, push_word, word
 from lollipy.kernel.records import (
@@ -28,7 +29,6 @@ from lollipy.kernel.records import (
     Table,
 )
 from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
-from lollipy.kernel.index import find_slots, slot_of
 from lollipy.kernel.vertices import add_vertex, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address

@@ -9,12 +9,21 @@ import ctypes
 from lollipy.kernel.memory import free, zeroed
 from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry, Word
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
-from lollipy.native.primitives import address_of, at, bit_length, inlined, is_index, native, prefetch, shift_right
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    bit_length,
+    inlined,
+    is_index,
+    native,
+    prefetch,
+    shift_right,
+)
 from lollipy.native.structs import Address
 
 WITHOUT_SIGN = (1 << 63) - 1
 _STRIDE = ctypes.sizeof(IndexEntry)
-_CELL_OFFSET = IndexEntry.cell.offset  # type: ignore[attr-defined]
+_CELL_OFFSET = IndexEntry.offset_of("cell")
 _CELL_BYTES = ctypes.sizeof(Cell)
 _KEYS_PER_VERTEX = 8  # the sparsest numbering that an array is used for
 _ALWAYS_DENSE = 1 << 12

@@ -48,7 +48,11 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
     """One half of each event. A pair's two directions stay in one pass, so that they stay in order."""
     near, far = (columns.dst, columns.src) if incoming else (columns.src, columns.dst)
     # Read once: as far as the compiler knows, any store below could change them.
-    workers, fine_bits, widest = router.placement.workers, router.placement.fine_bits, router.placement.widest_shift
+    workers, fine_bits, widest = (
+        router.placement.workers,
+        router.placement.fine_bits,
+        router.placement.widest_shift,
+    )
     halves, windowed, undirected = router.halves, router.windowed, router.undirected
     for row in range(start, stop):
         op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
@@ -59,7 +63,9 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
         vertex, neighbour = at(Word, _cell(near, row)).value, at(Word, _cell(far, row)).value
         counted, mirror = incoming and op != Op.EXPIRE, undirected and vertex != neighbour
         while True:
-            half = at(HalfEvent, push(at(Buffer, halves + BUFFER_BYTES * place(vertex, workers, fine_bits, widest))))
+            half = at(
+                HalfEvent, push(at(Buffer, halves + BUFFER_BYTES * place(vertex, workers, fine_bits, widest)))
+            )
             prefetch(address_of(half) + _WRITE_AHEAD)
             half.vertex, half.neighbour, half.weight = vertex, neighbour, weight
             half.op, half.incoming, half.counted = op, incoming, counted

@@ -36,7 +36,16 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertices import remember, table_of, vertex_at
-from lollipy.native.primitives import address_of, at, c_function, call_handler, inlined, native, out_of_line, prefetch
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    c_function,
+    call_handler,
+    inlined,
+    native,
+    out_of_line,
+    prefetch,
+)
 from lollipy.native.structs import Address
 
 _call_python = c_function("PyObject_CallNoArgs", 1)

@@ -10,7 +10,15 @@ import numpy as np
 
 from lollipy.kernel.memory import copy_record, fill_bytes, give_block, take_block
 from lollipy.kernel.records import PACKED_BITS, USED, Arena, Entry, Shape, Table, Word
-from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, shift_right, wrapping_product
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    inlined,
+    native,
+    out_of_line,
+    shift_right,
+    wrapping_product,
+)
 from lollipy.native.structs import Address
 
 _MOST_SPLITS = 6
@@ -18,14 +26,14 @@ _LARGEST_SPLIT_BITS = 13  # larger blocks give their pages back instead
 
 
 def _multiplier(seed: int) -> int:
-    """Like the golden ratio, a fraction whose continued form has only 1s and 2s spreads runs of ids evenly."""
+    """Like the golden ratio, a continued fraction of only 1s and 2s spreads runs of ids evenly."""
     terms, numerator, denominator = random.Random(seed), 0, 1
     for _ in range(100):
         numerator, denominator = denominator, numerator + denominator * (1 + (terms.random() < 0.25))
     return (numerator << 64) // denominator | 1
 
 
-# One for each capacity: with a single one, keys that come in one table's order would pile up in a smaller one.
+# One for each capacity: with only one, keys that come in one table's order would pile up in a smaller one.
 _MULTIPLIERS = np.array([_multiplier(bits) for bits in range(64)], np.uint64).view(np.int64)
 
 

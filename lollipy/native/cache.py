@@ -84,7 +84,8 @@ def _write(path: Path, code: MachineCode) -> None:
         os.replace(draft, path)
     except OSError as error:
         _log.warning(
-            "cannot keep compiled code in %s (%s), so every run will compile; set LOLLIPY_CACHE to a writable folder",
+            "cannot keep compiled code in %s (%s), so every run will compile; "
+            "set LOLLIPY_CACHE to a writable folder",
             path.parent,
             error.strerror,
         )

@@ -11,7 +11,16 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.api.schema import Schema
 from lollipy.errors import PluginError
-from lollipy.kernel.records import ANNOUNCED, MESSAGE_KINDS, NO_SLOT, VERTEX_BYTES, Call, Core, Envelope, Vertex
+from lollipy.kernel.records import (
+    ANNOUNCED,
+    MESSAGE_KINDS,
+    NO_SLOT,
+    VERTEX_BYTES,
+    Call,
+    Core,
+    Envelope,
+    Vertex,
+)
 from lollipy.kernel.vertices import mark_changed
 from lollipy.native.build import build
 from lollipy.native.library import MachineCode
@@ -76,7 +85,11 @@ def _entries(schema: Schema) -> dict[str, Any]:
                 if core.uses:
                     core.habits[call * MESSAGE_KINDS + at(Envelope, messages[index]).kind] |= core.uses
             elif priority < DROP:
-                slots[queued], messages[queued], core.group_priorities[queued] = slot, messages[index], priority
+                slots[queued], messages[queued], core.group_priorities[queued] = (
+                    slot,
+                    messages[index],
+                    priority,
+                )
                 queued += 1
             elif priority != DROP:
                 raise ValueError("priority() returned NaN")

@@ -24,8 +24,8 @@ from lollipy.native.primitives import (
     widen,
 )
 
-_SKIPPED = Envelope.sender.offset  # type: ignore[attr-defined]  # the target is no part of the value
-_KIND = Envelope.kind.offset  # type: ignore[attr-defined]
+_SKIPPED = Envelope.offset_of("sender")  # the target is no part of the value
+_KIND = Envelope.offset_of("kind")
 
 
 class MessageType(types.Type):

@@ -223,9 +223,7 @@ def call_handler(_typing, function, core, call, slot, item):  # type: ignore[no-
 
     def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         convention, arguments = context.call_conv, (types.int64,) * 4
-        callee = builder.inttoptr(
-            args[0], convention.get_function_type(types.int64, arguments).as_pointer()
-        )
+        callee = builder.inttoptr(args[0], convention.get_function_type(types.int64, arguments).as_pointer())
         status, value = convention.call_function(builder, callee, types.int64, arguments, args[1:])
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)

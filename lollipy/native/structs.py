@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args, get_type_hints
 
 u8 = Annotated[int, ctypes.c_uint8]
 u32 = Annotated[int, ctypes.c_uint32]
@@ -24,6 +24,11 @@ class Struct(ctypes.Structure, metaclass=StructClass):  # type: ignore[metaclass
     __slots__ = ()
     _pack_ = 1
     _layout_ = "ms"
+    _pointees_: ClassVar[dict[str, Any]] = {}
+
+    @classmethod
+    def offset_of(cls, field: str) -> int:
+        return getattr(cls, field).offset
 
 
 _ALL_MEMORY = memoryview((ctypes.c_ubyte * 2**56).from_address(0)).cast("B")
@@ -41,6 +46,8 @@ def struct(cls: type[AnyStruct]) -> type[AnyStruct]:
     """Lay out a class's annotated fields in order, without padding."""
     fields, pointees = [], {}
     for name, hint in get_type_hints(cls, localns={cls.__name__: cls}, include_extras=True).items():
+        if name not in cls.__annotations__:
+            continue
         target, stored = get_args(hint) or (hint, _PLAIN.get(hint, hint))
         if stored == POINTER:
             pointees[name], stored = target, ctypes.c_int64
@@ -51,5 +58,5 @@ def struct(cls: type[AnyStruct]) -> type[AnyStruct]:
 
 def make_struct(name: str, fields: Mapping[str, Any]) -> type[Struct]:
     """Build a record from field names and ctypes scalars known only at run time."""
-    body = {"__slots__": (), "_fields_": list(fields.items()), "_pointees_": {}}
-    return StructClass(name, (Struct,), body)  # type: ignore[return-value]
+    body = {"__slots__": (), "_fields_": list(fields.items())}
+    return type(name, (Struct,), body)

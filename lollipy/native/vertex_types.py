@@ -40,7 +40,7 @@ from lollipy.native.message_types import MessageType, write_message
 from lollipy.native.primitives import BYTE, INLINE, WORD, Ref, address_of, at, operation, pointer_to
 
 _IDENTITIES = itertools.count()
-_FLAGS_OFFSET = Edge.flags.offset  # type: ignore[attr-defined]
+_FLAGS_OFFSET = Edge.offset_of("flags")
 
 
 class Handle(types.Type):

@@ -71,7 +71,7 @@ class Answers:
         }
 
     def _with_labels(self, value: Any) -> Any:
-        """Keys for string ids lie in a range that no ordinary number is near, so they can be found anywhere."""
+        """Keys for string ids lie far from any ordinary number, so they can be found anywhere."""
         if type(value) is int and NO_VERTEX <= value < min(
             NO_VERTEX + 1 + len(self._labels.interned), FIRST_PLAIN_KEY
         ):

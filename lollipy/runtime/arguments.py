@@ -10,13 +10,16 @@ from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind
 from lollipy.api.schema import Schema
 from lollipy.events import Events, Op
 from lollipy.labels import NO_VERTEX, Labels
+from lollipy.options import EngineOptions
 from lollipy.runtime import objects
 
 _log = logging.getLogger("lollipy")
 
 
 class Arguments:
-    def __init__(self, schema: Schema, given: Mapping[str, Any], labels: Labels) -> None:
+    def __init__(
+        self, schema: Schema, given: Mapping[str, Any], labels: Labels, options: EngineOptions
+    ) -> None:
         self._schema, self._labels = schema, labels
         self.values = bind(schema.parameters, given)
         self.absent = dict(self.vertices())

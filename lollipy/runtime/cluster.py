@@ -28,7 +28,7 @@ class Cluster(Protocol):
         """Start on the router's events. This blocks while the workers are too far behind."""
 
     def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
-        """Apply the router's events, converge, and call a request of `Partition` at one worker or EVERYONE."""
+        """Apply the router's events, converge, and put a request of `Partition` to a worker or EVERYONE."""
 
     def shared_rows(self, worker: int, size: int) -> memoryview: ...
 

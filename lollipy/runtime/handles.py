@@ -12,7 +12,7 @@ from lollipy.kernel.records import BUNDLED, PACKED_BITS, VISIBLE
 if TYPE_CHECKING:
     from lollipy.runtime.interpreter import InterpretedPartition
 
-_WEIGHT_OFFSET = records.Edge.weight.offset  # type: ignore[attr-defined]
+_WEIGHT_OFFSET = records.Edge.offset_of("weight")
 _TABLE_BYTES = ctypes.sizeof(records.Table)
 
 

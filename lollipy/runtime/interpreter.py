@@ -17,10 +17,19 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from lollipy.api.algorithm import AT_ONCE, Algorithm, Change, Message
+from lollipy.api.algorithm import AT_ONCE, Change, Message
 from lollipy.api.schema import DIGEST_BYTES, Schema, State
 from lollipy.errors import PluginError
-from lollipy.kernel.records import ANNOUNCED, EDGE_BYTES, ENVELOPE_BYTES, NO_SLOT, VERTEX_BYTES, Call, Phase, Vertex
+from lollipy.kernel.records import (
+    ANNOUNCED,
+    EDGE_BYTES,
+    ENVELOPE_BYTES,
+    NO_SLOT,
+    VERTEX_BYTES,
+    Call,
+    Phase,
+    Vertex,
+)
 from lollipy.native.structs import Address, view
 from lollipy.runtime import objects
 from lollipy.runtime.handles import EdgeHandle, VertexHandle
@@ -50,7 +59,7 @@ class InterpretedPartition(Partition):
         self._on = {name: function.__get__(self._algorithm) for name, function in schema.handlers.items()}
         self._kinds = {cls: kind for kind, cls in enumerate([*schema.messages, Plain])}
         self._classes = list(self._kinds)
-        self._field_names = [[field.name for field in dataclasses.fields(cls)] for cls in self._classes]  # type: ignore[arg-type]
+        self._field_names = [[field.name for field in dataclasses.fields(cls)] for cls in self._classes]
         self._tickets = itertools.count(worker, setup.workers)
         self._parcels: dict[int, bytes] = {}
         self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
@@ -149,7 +158,7 @@ class InterpretedPartition(Partition):
     def _deliver(self, vertex: VertexHandle, address: Address, arriving: bool) -> float:
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
         message = self._classes[kind](*objects.unpack(self._parcels[ticket]))
-        message.sender = sender  # type: ignore[misc]
+        message.sender = sender
         priority = self._on["priority"](vertex, message) if arriving else AT_ONCE
         if math.isnan(priority):
             raise ValueError("priority() returned NaN")
@@ -273,8 +282,6 @@ def _plugin_error(error: Exception) -> PluginError:
 
 def open_interpreted(setup: Setup, worker: int, segment: int | None) -> Partition:
     # The pickle is this run's own, straight from the coordinator.
-    algorithm: type[Algorithm] = (
-        pickle.loads(setup.algorithm) if isinstance(setup.algorithm, bytes) else setup.algorithm
-    )  # type: ignore[assignment]
+    algorithm: Any = pickle.loads(setup.algorithm) if isinstance(setup.algorithm, bytes) else setup.algorithm
     schema = Schema(algorithm, compile=False)
     return (InterpretedPartition if schema.numeric else ObjectPartition)(setup, worker, segment, schema)

@@ -19,7 +19,7 @@ class Leader:
     def __init__(self, workers: int, send: Callable[[int, list], None]) -> None:
         self._everyone = list(range(workers))
         self._send = send
-        self._jobs: deque[Iterator[None]] = deque()
+        self._jobs: deque[Iterator[bool]] = deque()
         self._credit = Credit()
         self._news: set[int] = set()
         self._serial = 0
@@ -42,10 +42,10 @@ class Leader:
             self._resume()
 
     def _resume(self) -> None:
-        while self._jobs and next(self._jobs[0], True):
+        while self._jobs and not next(self._jobs[0], False):
             self._jobs.popleft()
 
-    def _run(self, job: int, epochs: list, request: list | None) -> Iterator[None]:
+    def _run(self, job: int, epochs: list, request: list | None) -> Iterator[bool]:
         """Yields whenever it has to wait for quiet."""
         for phase, members in epochs:
             yield from self._settle(phase, members)
@@ -60,7 +60,7 @@ class Leader:
         for worker in reversed(self._everyone) if target == EVERYONE else [target]:
             self._send(worker, [REQUEST, job, name, argument])
 
-    def _settle(self, phase: int, members: list[int]) -> Iterator[None]:
+    def _settle(self, phase: int, members: list[int]) -> Iterator[bool]:
         """Run a phase, and then further ones among the workers that still have news for the algorithm."""
         with_events, restarting = phase < _RESTART, phase == _RESTART
         while members:
@@ -68,7 +68,7 @@ class Leader:
             muted = self._muted and not restarting
             for member, piece in zip(members, shares(len(members)), strict=True):
                 self._send(member, [BEGIN, self._serial, members, piece, phase, with_events, muted])
-            yield
+            yield True
             if RESTART_WANTED in self._news:
                 self._news.remove(RESTART_WANTED)
                 self._muted = True

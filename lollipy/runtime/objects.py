@@ -6,7 +6,7 @@ import msgpack
 import numpy as np
 
 _CONTAINERS = (tuple, set, frozenset)
-_PLAIN = (bool, int, float, str, bytes, list, dict)
+_PLAIN: tuple[Any, ...] = (bool, int, float, str, bytes, list, dict)
 
 
 def _encode(value: Any) -> Any:

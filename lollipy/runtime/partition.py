@@ -156,7 +156,7 @@ class Partition:
     def climb(self, request: list[int]) -> Answer:
         """Follow a column of vertices from `key` for as long as they are in this partition."""
         key, column = request
-        trail = []
+        trail: list[int] = []
         while key != NO_VERTEX and self.owns(key) and len(trail) <= self._vertices.size:
             if (slot := self.kernel.locate(self.address, key)) == NO_SLOT:
                 return None, b""

@@ -110,7 +110,7 @@ class Pipeline:
         return {name: count for name, count in counts.items() if count or name != "plain"}
 
     def _route_pending(self) -> Router | None:
-        """Return the router if it now holds the pending events, so that they can share a job with a request."""
+        """Return the router if it now holds the pending events, which can then share a request's job."""
         if not self._pending.count:
             return None
         if not self._is_direct:
@@ -160,7 +160,8 @@ class Pipeline:
             counts = self.message_counts(self.cluster.counters_now())
             shown = ", ".join(f"{name} {count:,}" for name, count in counts.items()) or "unknown"
             error = EngineError(
-                f"{self._schema.name} did not converge in {self._options.timeout:g} s. Messages so far: {shown}"
+                f"{self._schema.name} did not converge in {self._options.timeout:g} s. "
+                f"Messages so far: {shown}"
             )
         stopped = EngineError(f"the engine was stopped in the middle of its work by {type(error).__name__}")
         self.close(error if isinstance(error, LollipyError) else stopped)

@@ -34,8 +34,9 @@ Frame = tuple[int, list, Payload]  # sender, head, records
 class Link(Protocol):
     """One party's end of a transport. Frames between two parties arrive in the order they were sent."""
 
-    backlog: int
-    """Bytes that were sent but that the transport has not yet taken."""
+    @property
+    def backlog(self) -> int:
+        """Bytes that were sent but that the transport has not yet taken."""
 
     def send(self, peer: int, head: list, payload: Payload = b"") -> None:
         """Never blocks. The payload may be overwritten as soon as this returns."""

@@ -1,4 +1,4 @@
-"""Shared memory for one partition's vertex records: the worker writes, and the coordinator reads when quiet."""
+"""Shared memory for a partition's vertex records: the worker writes, and the coordinator reads when quiet."""
 
 import errno
 import mmap
@@ -42,7 +42,8 @@ def map_for_writing(descriptor: int, size: int) -> mmap.mmap:
                 raise
             raise EngineError(
                 f"/dev/shm has no room for {size / 2**20:,.1f} MiB of vertices in one worker. Make it larger "
-                "(docker run --shm-size=1g, or mount -o remount,size=1g /dev/shm), or use workers=1, which needs none."
+                "(docker run --shm-size=1g, or mount -o remount,size=1g /dev/shm), "
+                "or use workers=1, which needs none."
             ) from None
     return mmap.mmap(descriptor, size)
 

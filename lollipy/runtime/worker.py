@@ -99,7 +99,7 @@ class Worker:
         return begins or self._order is not None or self._partition.holds_messages()
 
     def _is_ahead(self) -> bool:
-        """Work far above a peer's lowest priority is likely to be undone, so only one slice of it is allowed."""
+        """Work far above a peer's lowest priority is likely to be undone, so one slice of it is the limit."""
         return bool(self._floors) and min(self._earlier_floor, self._core.floor) > min(self._floors.values())
 
     def _flush(self) -> None:

@@ -1,4 +1,4 @@
-"""The fastest way through a block of text: a rectangle of plain numbers, parsed without a look at each line."""
+"""The fastest way through a block: a rectangle of plain numbers, parsed without a look at each line."""
 
 from collections.abc import Sequence
 

@@ -52,9 +52,10 @@ class Processes:
                 core = cores[worker % len(cores)] if (core_each if pin is None else pin) else None
                 self.send(worker, [worker, wire, folder, core, _SPIN_SECONDS if core_each else 0.0])
             self._await_everyone()  # each has its own pipes open for reading
-            for worker in range(setup.workers):
-                self.send(worker, [])
-            self._await_everyone()  # and its peers' pipes for writing
+            for _step in ("open the peers' pipes", "listen"):
+                for worker in range(setup.workers):
+                    self.send(worker, [])
+                self._await_everyone()
 
     def _spawn(self, worker: int, workers: int) -> None:
         self._segments.append(SegmentReader(create_segment()))

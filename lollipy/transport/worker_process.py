@@ -71,5 +71,8 @@ def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> None:
     _next_head(link)
     for peer in peers:
         link.connect(peer, os.open(f"{folder}/{me}-{peer}", os.O_WRONLY))
+    link.send(COORDINATOR, [])
+    _next_head(link)
+    for peer in peers:  # only now: a pipe whose writer is still opening it can look as if it had hung up
         link.listen(peer, inbound[peer])
     link.send(COORDINATOR, [])

@@ -104,7 +104,7 @@ def test_the_slots_of_removed_vertices_are_used_again():
                 graph.remove_vertex(vertex)
             used.append(graph.stats().memory_bytes)
         assert len(graph.query()) == 1
-    assert used[-1] <= 1.1 * used[5]
+    assert used[-1] <= 1.1 * used[len(used) // 2]
 
 
 def test_expiry_takes_its_own_copy_and_no_other():
