@@ -282,6 +282,7 @@ class Core(Struct):
     index_shape: Shape
     vertices: Buffer
     free_slots: Buffer
+    tidied_size: int
     blank_vertex: Address
     outgoing: Side
     incoming: Side

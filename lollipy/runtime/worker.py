@@ -8,6 +8,7 @@ from collections import deque
 from lollipy.errors import EngineError, LollipyError
 from lollipy.kernel.records import Status
 from lollipy.native.library import CompiledCodeError
+from lollipy.native.structs import view
 from lollipy.runtime import protocol
 from lollipy.runtime.credit import Credit
 from lollipy.runtime.leader import Leader
@@ -18,6 +19,8 @@ _HAS_NEWS, _QUEUED = int(Status.HAS_NEWS), int(Status.QUEUED)
 _MOST_BACKLOG = 4 << 20  # bytes; past this a worker only reads, until its peers have caught up
 _DELIVERIES_PER_PEER, _MOST_DELIVERIES = 2048, 65536
 _ORDERED_PER_SLICE = 512
+_HUGE_PAGE = 2 << 20
+_TOUCHED_AHEAD = 8 * _HUGE_PAGE
 
 
 def report_failure(link: Link, worker: int, error: Exception) -> None:
@@ -59,12 +62,16 @@ class Worker:
         self._floor = math.inf  # mine, as my peers know it
         self._earlier_floor = -math.inf  # mine, before the last slice of queued messages
         self._status = int(Status.DONE)
+        self._is_growing = False
+        self._touched = 0  # the arena's pages are present up to this address
 
     def serve(self) -> None:
         """Run until told to stop. A failure is sent to the coordinator, which then stops everyone."""
         try:
             while not self.stopped:
-                for sender, head, payload in self._link.receive(0 if self.work() else None):
+                for sender, head, payload in self._link.receive(
+                    0 if self.work() or self._touch_memory() else None
+                ):
                     self.handle(sender, head, payload)
         except Exception as error:
             report_failure(self._link, self._me, error)
@@ -93,6 +100,19 @@ class Worker:
         )
         self._flush()
         return self._status > _HAS_NEWS or bool(self._to_self)
+
+    def _touch_memory(self) -> bool:
+        """While large batches grow the graph, use a wait to fault in the next page of edges."""
+        if not self._is_growing:
+            return False
+        arena = self._core.arena
+        if not arena.next <= self._touched <= arena.end:
+            self._touched = arena.next
+        page = self._touched + _HUGE_PAGE
+        self._is_growing = page < min(arena.end, arena.next + _TOUCHED_AHEAD)
+        if self._is_growing:
+            view(page, 1)[0], self._touched = 0, page
+        return self._is_growing
 
     def has_work(self) -> bool:
         begins = any(head[0] == protocol.BEGIN for head in self._to_self)
@@ -154,7 +174,9 @@ class Worker:
             return False
         _storage, address, count = self._events.popleft() if with_events else (None, 0, 0)
         self._core.muted = muted
+        used = self._core.arena.next
         self._partition.begin(phase, address, count)
+        self._is_growing = count > 0 and abs(self._core.arena.next - used) >= _HUGE_PAGE
         self._credit.add([piece])
         self._order, self._begun = None, True
         return True

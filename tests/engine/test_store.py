@@ -3,6 +3,8 @@ import random
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
 
 import lollipy
 
@@ -120,3 +122,28 @@ def test_expiry_takes_its_own_copy_and_no_other():
         with pytest.raises(lollipy.InputError, match="time"):
             graph.add_edge(0, 3)
         assert len(graph.query()) == 3
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_large_grid_that_arrives_shuffled_keeps_its_results_when_slots_are_sorted(workers):
+    side, rng = 280, np.random.default_rng(0)
+    cell = np.arange(side * side).reshape(side, side)
+    order = rng.permutation(2 * side * (side - 1))
+    src = np.r_[cell[:, :-1].ravel(), cell[:-1].ravel()][order]
+    dst = np.r_[cell[:, 1:].ravel(), cell[1:].ravel()][order]
+    weight, replayed = rng.integers(1, 9, len(src)), {}
+    with lollipy.Engine(source=0, workers=workers) as graph:
+        for step, rows in enumerate(np.array_split(np.arange(len(src)), 8)):
+            graph.add_edges(src[rows], dst[rows], weight[rows])
+            graph.add_edges([f"name {step}", 2**50 + step], [1, 1])
+            graph.remove_vertex(f"name {step - 1}")
+            if step % 3 == 1:
+                delta = graph.changes()
+                replayed |= zip(delta.ids.tolist(), delta.column("distance").tolist(), strict=True)
+                for vertex in delta.removed:
+                    del replayed[vertex]
+        result = graph.query()
+    expected = dijkstra(csr_matrix((weight, (src, dst)), (side * side,) * 2), indices=0)
+    others = dict.fromkeys(["name 7", *range(2**50, 2**50 + 8)], math.inf)
+    assert replayed == dict(enumerate(expected.tolist())) | others
+    assert replayed == dict(zip(result.ids.tolist(), result.column("distance").tolist(), strict=True))

@@ -1,0 +1,82 @@
+"""Puts the slots in the order of their keys, for graphs in which near ids are neighbours.
+
+Slots are given out as vertices arrive. That suits a graph with hubs, which arrive first and so lie
+together. In a road network it scatters each neighbourhood over memory.
+"""
+
+import ctypes
+
+from lollipy.kernel.index import WITHOUT_SIGN
+from lollipy.kernel.memory import copy_bytes, free, item, push_word, word, zeroed
+from lollipy.kernel.records import UNDELIVERED, UNREPORTED, Buffer, Cell, Core, Edge, IndexEntry
+from lollipy.kernel.table import end_of_entries, first_entry
+from lollipy.kernel.vertices import table_of, vertex_at
+from lollipy.native.primitives import at, inlined, native, out_of_line
+
+_FEWEST_VERTICES = 1 << 15  # fewer stay in cache anyway
+_SAMPLES = 256
+_NEAR = 32  # a neighbour is near if its id is within this fraction of the number of vertices
+_INDEX_STRIDE = ctypes.sizeof(IndexEntry)
+_CELL_OFFSET = IndexEntry.offset_of("cell")
+
+
+@native
+def _near_ids_are_neighbours(core: Core) -> bool:
+    size, votes = core.vertices.size, 0
+    for slot in range(0, size, size // _SAMPLES):
+        table = table_of(core.outgoing, slot)
+        if table.size and at(Edge, first_entry(table)).flags:
+            distance = (at(Edge, first_entry(table)).neighbour & WITHOUT_SIGN) - (
+                vertex_at(core, slot).key & WITHOUT_SIGN
+            )
+            votes += 1 if abs(distance) < size // _NEAR else -1
+    return votes > 0
+
+
+@native
+def _renumber(order: Buffer, cell: Cell) -> None:
+    if cell.value:
+        push_word(order, (cell.value >> 1) - 1)
+        cell.value = order.size << 1 | cell.value & 1
+
+
+@native
+def _rearrange(records: Buffer, order: Buffer) -> None:
+    arranged = zeroed(order.size + 1, records.stride)
+    for slot in range(order.size):
+        copy_bytes(arranged + slot * records.stride, item(records, word(order, slot)), records.stride)
+    copy_bytes(records.base, arranged, order.size * records.stride)
+    free(arranged)
+    records.size = order.size
+
+
+@out_of_line
+def _sort_slots(core: Core) -> None:
+    order = core.free_slots  # there will be none
+    order.size = 0
+    for array in (core.interned_keys, core.plain_keys):
+        for number in range(array.size):
+            _renumber(order, at(Cell, item(array, number)))
+    for entry in range(
+        first_entry(core.other_keys), end_of_entries(core.other_keys, _INDEX_STRIDE), _INDEX_STRIDE
+    ):
+        if at(IndexEntry, entry).flags:
+            _renumber(order, at(Cell, entry + _CELL_OFFSET))
+    for records in (core.vertices, core.earlier, core.outgoing.tables, core.incoming.tables):
+        _rearrange(records, order)
+    order.size = core.unreported.size = core.undelivered.size = 0
+    for slot in range(core.vertices.size):
+        if vertex_at(core, slot).flags & UNREPORTED:
+            push_word(core.unreported, slot)
+        if vertex_at(core, slot).flags & UNDELIVERED:
+            push_word(core.undelivered, slot)
+
+
+@inlined
+def tidy(core: Core) -> None:
+    """Call this between epochs. It looks again each time the partition has grown by a quarter."""
+    size = core.vertices.size
+    if size >= max(_FEWEST_VERTICES, core.tidied_size + core.tidied_size // 4) and not core.interpreter:
+        core.tidied_size = size
+        if _near_ids_are_neighbours(core):
+            _sort_slots(core)
