@@ -1,13 +1,18 @@
 PYTHON ?= python3
 VENV = .venv
+SIZE = quick
 
-.PHONY: demo test lint setup clean
+.PHONY: demo test benchmark lint setup clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/lollipy run algorithm=sssp_del verify=true
 
 test: setup
 	$(VENV)/bin/python -m pytest
+
+benchmark: setup
+	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[peers]'
+	LOLLIPY_BENCHMARK=$(SIZE) $(VENV)/bin/python -m pytest benchmarks -s
 
 lint: setup
 	$(VENV)/bin/ruff check .
