@@ -1,56 +1,16 @@
-"""Random event histories, and a check of shortest paths that shares no code with the engine."""
+"""A check of shortest paths over random histories, which shares no code with the engine."""
 
 import math
-import random
 
 import networkx as nx
 
-import lollipy
-from lollipy.runtime.cluster import Coordinator
-from lollipy.runtime.setup import Setup
-from lollipy.transport.simulated import Simulated
-
-WEIGHTS = {
-    "unit": [1.0],
-    "tied": [1.0, 2.0, 3.0],
-    "zero": [0.0, 0.0, 1.0, 2.0],
-    "varied": [0.1, 0.25, 1.7, 3.0, 9.5],
-}
+from lollipy.testing._history import WEIGHTS, random_history
+from lollipy.testing._simulation import SimulatedEngine
 
 
 def simulated_engine(algorithm, order, **keys):
     """An engine whose frames are delayed and interleaved by the seed `order`."""
-
-    class SimulatedEngine(lollipy.Engine):
-        def _start(self):
-            setup = Setup.prepare(self._schema, self._options, self._options.worker_count)
-            return setup, Coordinator(Simulated(setup, order), setup.workers, self._options.timeout)
-
-    return SimulatedEngine(algorithm, **keys)
-
-
-def random_history(seed, weights, length=160):
-    """Calls as (method, arguments). Ids are integers and strings, and the source is 0."""
-    rng = random.Random(seed)
-    ids = [0, *rng.sample([*range(1, 40), "a", "b", "007", 2**62, -5], rng.choice([3, 6, 12, 25]))]
-    query_rate, added = rng.choice([0.02, 0.1, 0.4]), [(0, 0)]
-    for _ in range(length):
-        draw, weight = rng.random(), rng.choice(WEIGHTS[weights])
-        pair = rng.choice(ids), rng.choice(ids)
-        if draw < 0.5:
-            added.append(pair)
-            yield "add_edge", (*pair, weight)
-        elif draw < 0.72:
-            yield "remove_edge", rng.choice(added[-30:])
-        elif draw < 0.8:
-            yield "remove_edge", (*rng.choice(added), weight)
-        elif draw < 0.92:
-            yield "set_weight", (*rng.choice([pair, *added]), weight)
-        else:
-            yield rng.choice(["add_vertex", "remove_vertex"]), pair[:1]
-        if rng.random() < query_rate:
-            yield rng.choice(["query", "changes", "get"]), pair[:1]
-    yield "changes", ()
+    return SimulatedEngine(algorithm, order, **keys)
 
 
 class Shadow:
@@ -166,7 +126,7 @@ def check_history(make_engine, seed, weights, algorithm="sssp_del", **keys):
         (shadow := Shadow(**keys)).add_vertex(0)
         play(
             engine,
-            random_history(seed, weights),
+            random_history(seed, WEIGHTS[weights]),
             shadow,
             stable=algorithm == "sssp_del" and weights != "zero",
         )

@@ -39,10 +39,14 @@ class Parameter:
     kind: Any = None
 
     @property
+    def is_required(self) -> bool:
+        return self.default is _REQUIRED
+
+    @property
     def default_text(self) -> str:
         if self.default is FIRST_VERTEX:
             return "the stream's first vertex"
-        if self.default is _REQUIRED:
+        if self.is_required:
             return "required"
         if self.kind is VertexSet:
             return ",".join(map(str, self.default)) or "none"

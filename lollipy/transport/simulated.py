@@ -41,11 +41,11 @@ class Simulated:
         self._random = random.Random(seed)
         self._pipes: dict[tuple[int, int], deque[tuple[bytes, bytes]]] = {}  # only those that hold frames
         self._paces: dict[tuple[int, int], int] = defaultdict(lambda: self._random.choice(_PACES))
-        self._partitions = [open_partition(setup, worker) for worker in range(setup.workers)]
+        self.partitions = [open_partition(setup, worker) for worker in range(setup.workers)]
         self._ends = [_WorkerEnd(self, worker) for worker in range(setup.workers)]
         self._workers = [
             Worker(partition, end, self._random.choice(_SLICES))
-            for partition, end in zip(self._partitions, self._ends, strict=True)
+            for partition, end in zip(self.partitions, self._ends, strict=True)
         ]
         self._awake: set[int] = set()
         self._workers[LEADER].leader.on_quiet = self._require_quiet
@@ -94,5 +94,5 @@ class Simulated:
         raise NotImplementedError("simulated workers send their rows")
 
     def close(self) -> None:
-        for partition in self._partitions:
+        for partition in self.partitions:
             partition.close()

@@ -1,0 +1,100 @@
+"""Makes a failing trial as short and plain as it can be while it still fails in the same way."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+
+from lollipy.labels import Label
+from lollipy.testing._history import QUERY, Call
+from lollipy.testing._trial import Trial, is_endless
+
+_MOST_RUNS = 3000
+_ORDERS = 4  # a race needs its own order again once the history has changed
+_HASTE = 50  # an endless trial is cut this much shorter while it is being shrunk
+
+
+def shrink(trial: Trial, fault: Exception, anchors: set[Label]) -> tuple[Trial, Exception]:
+    """`anchors` are the ids that parameters name, which must keep their names."""
+    if not is_endless(fault):
+        return _Shrinker(trial, fault, anchors).run()
+    timeout = trial.keys["timeout"]
+    hasty = replace(
+        trial,
+        keys={**trial.keys, "timeout": timeout and timeout / _HASTE},
+        max_messages=trial.max_messages // _HASTE,
+    )
+    small, _ = _Shrinker(hasty, fault, anchors).run()
+    small = replace(small, keys={**small.keys, "timeout": timeout}, max_messages=trial.max_messages)
+    confirmed = small.fault()
+    return (small, confirmed) if confirmed and is_endless(confirmed) else (trial, fault)
+
+
+class _Shrinker:
+    def __init__(self, trial: Trial, fault: Exception, anchors: set[Label]) -> None:
+        self._trial, self._fault, self._anchors = trial, fault, anchors
+        self._runs = 0
+
+    def run(self) -> tuple[Trial, Exception]:
+        while True:
+            before = self._trial
+            self._simplify_keys()
+            self._drop_calls()
+            while any(map(self._adopt_history, self._simpler_histories())):
+                pass
+            if self._trial is before:
+                return self._trial, self._fault
+
+    def _adopt(self, candidate: Trial) -> bool:
+        others = range(_ORDERS - 1) if candidate.keys["workers"] > 1 else ()
+        for order in dict.fromkeys([candidate.order, *others]):
+            if self._runs == _MOST_RUNS:
+                break
+            self._runs += 1
+            trial = replace(candidate, order=order)
+            if (fault := trial.fault()) and type(fault) is type(self._fault):
+                self._trial, self._fault = trial, fault
+                return True
+        return False
+
+    def _adopt_history(self, history: list[Call]) -> bool:
+        return self._adopt(replace(self._trial, history=history))
+
+    def _simplify_keys(self) -> None:
+        for workers in range(1, self._trial.keys["workers"]):
+            if self._adopt(replace(self._trial, keys={**self._trial.keys, "workers": workers})):
+                break
+        if self._trial.keys["epochs"] != "batched":
+            self._adopt(replace(self._trial, keys={**self._trial.keys, "epochs": "batched"}))
+
+    def _drop_calls(self) -> None:
+        """Delta debugging: drop halves, then quarters, down to single calls. The last query stays."""
+        size = len(self._trial.history)
+        while size := size // 2:
+            end = len(self._trial.history) - 1
+            while end > 0:
+                history, start = self._trial.history, max(end - size, 0)
+                self._adopt_history([*history[:start], *history[end:]])
+                end = start
+
+    def _simpler_histories(self) -> Iterator[list[Call]]:
+        history = list(self._trial.history)
+        for index, (method, arguments) in enumerate(history):
+            if method == "set_weight":
+                plainer = Call("add_edge", arguments)
+            elif len(arguments) == 3:
+                plainer = Call(method, arguments[:2])
+            else:
+                continue
+            yield [*history[:index], plainer, *history[index + 1 :]]
+        used = dict.fromkeys(vertex for call in history for vertex in call.arguments[:2])
+        lowest = next(number for number in count() if number not in used and number not in self._anchors)
+        for vertex in used:
+            if vertex not in self._anchors and not (isinstance(vertex, int) and 0 <= vertex < lowest):
+                yield [_renamed(call, vertex, lowest) for call in history]
+
+
+def _renamed(call: Call, old: Label, new: Label) -> Call:
+    if call == QUERY:
+        return call
+    ids = (new if vertex == old else vertex for vertex in call.arguments[:2])
+    return Call(call.method, (*ids, *call.arguments[2:]))

@@ -1,0 +1,61 @@
+"""One history, played on one engine and checked at every query."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from lollipy.api.algorithm import Algorithm
+from lollipy.engine import Engine
+from lollipy.errors import EngineError, LollipyWarning, VerificationError
+from lollipy.labels import Label
+from lollipy.testing._history import QUERY, Call
+from lollipy.testing._simulation import SimulatedEngine
+
+
+@dataclass(frozen=True)
+class Trial:
+    algorithm: type[Algorithm]
+    history: Sequence[Call]
+    keys: Mapping[str, Any]
+    order: int
+    max_messages: int
+
+    def fault(self) -> Exception | None:
+        """What goes wrong in this history. A mistake in the keys or the declarations is raised instead."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LollipyWarning)  # a short history may lack the source
+            engine = SimulatedEngine(self.algorithm, self.order, **{**self.keys, "verify": True})
+            # Holding the lock keeps the clock from cutting batches, which would make a failure come and go.
+            with engine._lock, engine:
+                try:
+                    self._play(engine)
+                except Exception as error:
+                    return error
+        return None
+
+    def _play(self, engine: SimulatedEngine) -> None:
+        replayed: dict[Label, Any] = {}
+        engine.allow_messages(self.max_messages)
+        for call in self.history:
+            if call == QUERY:
+                _check_answers(engine, replayed)
+                engine.allow_messages(self.max_messages)
+            else:
+                getattr(engine, call.method)(*call.arguments)
+
+
+def is_endless(fault: Exception) -> bool:
+    return isinstance(fault, EngineError) and "did not converge" in str(fault)
+
+
+def _check_answers(engine: Engine, replayed: dict[Label, Any]) -> None:
+    rows = {row.vertex: row for row in engine.query()}  # which the engine compares with the reference
+    delta = engine.changes()
+    for vertex in delta.removed.tolist():
+        replayed.pop(vertex, None)
+    replayed |= {row.vertex: row for row in delta}
+    for vertex in rows | replayed:
+        rebuilt, row = replayed.get(vertex), rows.get(vertex)
+        if rebuilt != row and repr(rebuilt) != repr(row):  # NaN is not equal to itself
+            raise VerificationError(f"replaying changes() gives {rebuilt}, but query() gives {row}")
