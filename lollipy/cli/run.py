@@ -15,11 +15,14 @@ from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT
 from lollipy.run import OnProgress, OutputClosedError, RunOptions, run
 from lollipy.sources import ReadOptions
+from lollipy.transport.mpi_entry import take_role
 
 _RUN, _READING, _ENGINE = keys_of(RunOptions), keys_of(ReadOptions), keys_of(EngineOptions)
 
 
 def execute(arguments: Arguments) -> None:
+    transport, plugin = (arguments.texts.get(key, [None])[-1] for key in ("transport", "plugin"))
+    take_role(transport and transport.lower(), plugin)
     options = _run_options(arguments)
     algorithm = find_algorithm(options.algorithm, options.plugin)
     declared = parameters_of(algorithm)

@@ -1,0 +1,117 @@
+"""What a rank other than 0 runs: the worker loop for one engine after another, until rank 0 ends.
+
+The workers run in a second thread, so that the first can end the rank even while a handler never returns.
+"""
+
+import contextlib
+import logging
+import os
+import pickle
+import signal
+import socket
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+from typing import NoReturn
+
+from lollipy.api.schema import Schema
+from lollipy.errors import PluginError
+from lollipy.native.cache import _toolchain
+from lollipy.options import EngineOptions, usable_cores
+from lollipy.runtime.partition import Partition, open_partition
+from lollipy.runtime.protocol import COORDINATOR, STOP
+from lollipy.runtime.setup import Setup
+from lollipy.runtime.worker import Worker, report_failure
+from lollipy.transport import mpi_job
+from lollipy.transport.mpi_identity import Source, release, require_same
+from lollipy.transport.mpi_link import HungUp, MpiLink
+
+# Frames of this transport's own. Those of the protocol are numbered from 0.
+IDLE = -1  # to the coordinator: release, compiler's target, machine, usable cores
+START = -2  # to a worker: setup, sources, core, whether to compile for itself
+READY = -3
+_SECONDS_BETWEEN_LOOKS = 0.05
+
+
+def serve(link: MpiLink, plugin: str | Path | None) -> NoReturn:
+    """`plugin` is the file that this rank was given for the first engine."""
+    if sys.stdout:
+        sys.stdout.flush()
+    os.dup2(2, 1)  # standard output is for data
+    logging.getLogger("lollipy").setLevel(logging.WARNING)
+    reasons: list[str] = []
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the coordinator to act on
+        signal.signal(signal.SIGTERM, lambda *_: reasons.append("was terminated"))
+    threading.Thread(target=_serve_engines, args=(link, plugin, reasons), daemon=True).start()
+    while not (reasons or link.is_told_to_end()):
+        time.sleep(_SECONDS_BETWEEN_LOOKS)
+    mpi_job.leave(reasons[0] if reasons else "")
+
+
+def _serve_engines(link: MpiLink, plugin: str | Path | None, reasons: list[str]) -> None:
+    try:
+        cores = usable_cores()
+        greeting = [IDLE, release(), _toolchain(), socket.gethostname(), cores]
+        link.send(COORDINATOR, greeting)
+        while True:
+            link.engine += 1
+            if (head := _await(link, START, STOP))[0] == START:
+                _serve_engine(link, plugin, cores, *head[1:])
+            plugin = None
+            link.send(COORDINATOR, greeting)
+    except HungUp:
+        pass
+    except BaseException:
+        reasons.append(f"failed:\n{traceback.format_exc(limit=-20)}")
+
+
+def _serve_engine(
+    link: MpiLink,
+    plugin: str | Path | None,
+    cores: list[int],
+    wire: list,
+    sources: list[Source],
+    core: int | None,
+    compiles: bool,
+) -> None:
+    """Return once the coordinator has said STOP."""
+    with contextlib.ExitStack() as stack:
+        try:
+            require_same(sources, plugin, link.rank)
+            partition = _open(Setup.from_wire(wire), link.rank, compiles)
+            stack.callback(partition.close)
+            if hasattr(os, "sched_setaffinity"):
+                os.sched_setaffinity(0, cores if core is None else [core])
+            link.send(COORDINATOR, [READY])
+            Worker(partition, link).serve()
+            return
+        except SystemExit as error:
+            report_failure(link, link.rank - 1, PluginError(f"the algorithm called exit({error.code!r})"))
+        except Exception as error:
+            report_failure(link, link.rank - 1, error)
+        _await(link, STOP)
+
+
+def _open(setup: Setup, rank: int, compiles: bool) -> Partition:
+    if isinstance(setup.algorithm, bytes):
+        try:
+            algorithm = pickle.loads(setup.algorithm)  # this job's own, straight from rank 0
+        except ImportError as error:
+            raise PluginError(f"rank {rank} cannot load the algorithm: {error}") from None
+        setup = setup._replace(algorithm=algorithm)
+        if compiles:
+            own = Setup.prepare(
+                Schema(algorithm, compile=bool(setup.handlers)), EngineOptions(), setup.workers
+            )
+            setup = setup._replace(kernel=own.kernel, handlers=own.handlers)
+    return open_partition(setup, rank - 1)
+
+
+def _await(link: MpiLink, *kinds: int) -> list:
+    while True:
+        for _, head, _ in link.receive(None):
+            if head[0] in kinds:
+                return head
