@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+import os
 import sys
 import warnings
 import weakref
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.api.schema import Schema
+from lollipy.durability.holdings import Holdings
+from lollipy.durability.identity import Identity, keys_in
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError, suggest
 from lollipy.events import Events, Op
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, Labels, as_label
@@ -30,35 +32,17 @@ from lollipy.runtime.cluster import Cluster
 from lollipy.runtime.pipeline import Pipeline
 from lollipy.runtime.setup import Setup
 from lollipy.sources import ReadOptions, edge_events, open_source
+from lollipy.stats import Stats
 from lollipy.stream.spool import spooled
 from lollipy.transport.start import start_cluster
+
+if TYPE_CHECKING:
+    from lollipy.durability.folder import Folder
 
 _ADD_EDGE, _REMOVE_EDGE, _SET_WEIGHT = int(Op.ADD_EDGE), int(Op.REMOVE_EDGE), int(Op.SET_WEIGHT)
 _LAST_PLAIN_KEY = 2**63 - 1
 _HEAVIEST = sys.float_info.max
 _ENGINE_KEYS = [key.name for key in dataclasses.fields(EngineOptions)]
-
-
-@dataclass(frozen=True)
-class Stats:
-    """Counts since the engine started."""
-
-    workers: int
-    events: int
-    vertices: int
-    edges: int
-    """Pairs, however many copies each has."""
-    missing_removals: int
-    """Removals of what was not there."""
-    epochs: int
-    messages: dict[str, int]
-    """By type."""
-    remote_messages: int
-    """Those that crossed from one partition to another."""
-    memory_bytes: int
-    """Set aside for the partitions."""
-    load: list[int]
-    """For each worker, the edge ends it updated plus the messages it received."""
 
 
 class Engine:
@@ -71,6 +55,41 @@ class Engine:
     def __init__(
         self, algorithm: str | type[Algorithm] = "sssp_del", *, plugin: str | Path | None = None, **keys: Any
     ):
+        self._open(algorithm, plugin, keys, None)
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike,
+        algorithm: str | type[Algorithm] | None = None,
+        *,
+        plugin: str | Path | None = None,
+        **keys: Any,
+    ) -> Self:
+        """Return an engine that carries on from a folder that `save` or `state=` wrote. It is only read.
+
+        The algorithm, its parameters and the keys that give the stream its meaning are the saved ones.
+        `keys` choose the rest, such as `workers`. An algorithm that is not installed must be given again.
+        """
+        from lollipy.durability.opening import is_same_folder, open_saved
+        from lollipy.durability.restoring import saved_identity
+
+        engine = cls.__new__(cls)
+        with closing(open_saved(path)) as folder:
+            saved = saved_identity(folder)
+            if resumes := bool(keys.get("state")) and is_same_folder(keys["state"], path):
+                folder.close()
+            origin = None if resumes else folder
+            engine._open(algorithm or saved["algorithm"], plugin, keys_in(saved) | keys, origin)
+        return engine
+
+    def _open(
+        self,
+        algorithm: str | type[Algorithm],
+        plugin: str | Path | None,
+        keys: dict[str, Any],
+        origin: Folder | None,
+    ) -> None:
         if isinstance(algorithm, str):
             algorithm = find_algorithm(algorithm, plugin)
         if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
@@ -95,7 +114,6 @@ class Engine:
         self._finished: tuple[int, Result] | None = (
             None  # for get(): a whole result, and the events before it
         )
-        self._delivered: tuple[np.ndarray, Columns] | None = None  # the finished rows at the last changes()
         self._events = 0
         self._warns_at_query = True  # of an absent source; a run that has more input to come turns this off
         self._warned = False
@@ -103,6 +121,13 @@ class Engine:
         self._lock = self._pipeline.lock
         self._needs_times = bool(self._pipeline.window and self._pipeline.window.span.timed)
         weakref.finalize(self, self._pipeline.close)
+        identity = Identity(algorithm, self._schema, keys, self._options)
+        self._held = Holdings(identity, self._schema, self._labels, self._arguments, self._pipeline)
+        if origin or self._options.state is not None:
+            from lollipy.durability.opening import bring_up
+
+            with self._lock:
+                self._events = self._pipeline.guarded(bring_up, self._held, self._options.state, origin)
 
     def _start(self) -> tuple[Setup, Cluster]:
         return start_cluster(self._schema, self._options)
@@ -174,21 +199,12 @@ class Engine:
             with self._lock:
                 before = self._events
                 for batch in () if first is None else itertools.chain([first], batches):
-                    self.apply(batch)
+                    self._apply(batch)
                 count = self._events - before
         if source.skipped:
             examples = "; ".join(map(str, source.skipped_examples))
             warnings.warn(f"skipped {source.skipped:,} bad rows: {examples}", LollipyWarning, stacklevel=2)
         return count
-
-    def apply(self, events: Events) -> None:
-        """Take a batch that a source has checked. This is how the command line feeds the engine."""
-        with self._lock:
-            keys = self._labels.keys
-            self._pipeline.extend(
-                dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst))
-            )
-            self._events += len(events)
 
     def flush(self) -> None:
         """Wait until every event so far has been applied and all is quiet."""
@@ -229,7 +245,7 @@ class Engine:
         """Converge, and return every vertex's row."""
         with self._lock:
             result = self._result(*self._rows())
-            self._pipeline.remember()
+            self._remember()
             self._verify(result)
             if self._warns_at_query:
                 self._warn_of_absent_vertices()
@@ -238,12 +254,7 @@ class Engine:
     def changes(self) -> Result:
         """Converge, and return the rows that differ since the last changes(); `.removed` has those gone."""
         with self._lock:
-            if self._finishes:
-                before, self._delivered = self._delivered, self._rows()
-                self._pipeline.remember()
-                result = self._result(*difference(before, self._delivered))
-            else:
-                result = self._result(*self._answers.changes(self._pipeline.ask("changes")))
+            result = self._result(*self._changed_rows())
             if self._pipeline.model:
                 self._verify(self._result(*self._rows()))
             return result
@@ -252,15 +263,22 @@ class Engine:
         """Converge, and return counts of the graph and of the work done."""
         with self._lock:
             counters = [value for value, _ in self._pipeline.ask("counters")]
-            summed = ("vertices", "edges", "missing_removals", "remote_messages", "memory_bytes")
             return Stats(
                 workers=len(counters),
                 events=self._events,
-                epochs=self._pipeline.router.epochs,
-                messages=self._pipeline.message_counts(counters),
                 load=[one["half_events"] + sum(one["received"]) for one in counters],
-                **{name: sum(one[name] for one in counters) for name in summed},
+                **{
+                    name: sum(one[name] for one in counters) for name in ("vertices", "edges", "memory_bytes")
+                },
+                **self._held.totals(counters),
             )
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Converge, and write the whole state to the folder `path`, in place of any that it holds."""
+        from lollipy.durability.opening import save
+
+        with self._lock:
+            save(self._held, path, self._events)
 
     def close(self) -> None:
         """Stop the workers and free the graph. Results stay valid."""
@@ -302,8 +320,36 @@ class Engine:
             self._events += 1
 
     def _edge_events(self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str) -> None:
-        self.apply(
+        self._apply(
             edge_events(op, src, dst, weights, times, nonnegative=self._lowest_weight == 0, origin=origin)
+        )
+
+    def _apply(self, events: Events) -> None:
+        """Take a batch that a source has checked. This is how a run feeds the engine."""
+        with self._lock:
+            keys = self._labels.keys
+            self._pipeline.extend(
+                dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst))
+            )
+            self._events += len(events)
+
+    def _remember(self) -> None:
+        """Make the present results those of the last query."""
+        if journal := self._pipeline.journal:
+            self._pipeline.guarded(journal.reported)
+        self._pipeline.remember()
+
+    def _changed_rows(self) -> tuple[np.ndarray, Columns, np.ndarray]:
+        pipeline, journal = self._pipeline, self._pipeline.journal
+        if self._finishes:
+            rows = self._rows()
+            delta, self._held.finished = difference(self._held.finished, rows), rows
+            self._remember()
+            if journal:
+                pipeline.guarded(journal.finished, *delta)
+            return delta
+        return self._answers.changes(
+            pipeline.guarded(journal.changes) if journal else pipeline.ask("changes")
         )
 
     def _checked(self, events: Events) -> Events:

@@ -44,6 +44,11 @@ class Labels:
         self.interned: list[Label] = []
         self._keys: dict[Label, int] = {}
 
+    def clear(self) -> None:
+        """Only for an engine that is about to take a saved state's labels."""
+        self.interned.clear()
+        self._keys.clear()
+
     def find(self, label: Label) -> int:
         """Return the key of `label`, or NO_VERTEX if it has none yet."""
         if isinstance(label, int) and FIRST_PLAIN_KEY <= label < 2**63:

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from lollipy.errors import UsageError, suggest
@@ -46,6 +47,7 @@ class EngineOptions:
     )
     transport: Literal["pipes", "mpi"] = _key("pipes", "mpi runs across the ranks that mpiexec starts")
     timeout: float | None = _key(None, "seconds that the algorithm may take to converge (no limit)")
+    state: str | Path | None = _key(None, "a folder that makes the run durable, and resumes it")
 
     def __post_init__(self) -> None:
         for key in fields(self):
@@ -66,6 +68,8 @@ class EngineOptions:
             raise UsageError(f"seed must be a whole number, not {self.seed!r}")
         if self.timeout is not None and not (isinstance(self.timeout, Real) and self.timeout > 0):
             raise UsageError(f"timeout must be a positive number of seconds, not {self.timeout!r}")
+        if self.state is not None and not (isinstance(self.state, str | os.PathLike) and self.state):
+            raise UsageError(f"state must be the path of a folder, not {self.state!r}")
 
     @property
     def worker_count(self) -> int:

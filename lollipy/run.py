@@ -189,7 +189,7 @@ class _Loop:
                 yield 0
                 continue
             for piece in self._throttle.pace(stretch) if self._throttle else [stretch]:
-                self._engine.apply(piece)
+                self._engine._apply(piece)
                 self.events += len(piece)
                 yield len(piece)
 

@@ -50,7 +50,7 @@ def _measure(lab: Lab, churn: Churn, epochs: str) -> Row:
     with lab.engine(trial, epochs=epochs) as engine:
         for first, last in pairwise([trial.start, *even_marks(trial.start, stop, _STRETCHES)]):
             began = time.perf_counter()
-            engine.apply(workload.events[first:last])
+            engine._apply(workload.events[first:last])
             engine.flush()
             rates.append((last - first) / (time.perf_counter() - began))
         result = engine.query()

@@ -91,7 +91,7 @@ class Lab:
             engine.add_edge(self.spare_vertex, source)
             engine.flush()
             engine.remove_edge(self.spare_vertex, source)
-            engine.apply(self.workload(trial.churn).additions_at(trial.start))
+            engine._apply(self.workload(trial.churn).additions_at(trial.start))
             engine.query()
             yield engine
 
@@ -119,10 +119,10 @@ class Lab:
                 stretch = workload.events[start:stop]
                 began = issued = time.perf_counter()
                 if trial.holds_events:
-                    engine.apply(stretch)
+                    engine._apply(stretch)
                 else:
                     for piece in throttle.pace(stretch) if throttle else _pieces(stretch):
-                        engine.apply(piece)
+                        engine._apply(piece)
                     issued = time.perf_counter()
                 result = engine.query()
                 answered = time.perf_counter()

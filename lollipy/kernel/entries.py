@@ -32,6 +32,14 @@ _ENTRIES = {
     "converge": ("scheduler", 2),
     "interpret": ("scheduler", 4),
     "route": ("routing", 4),
+    "export_copies": ("export", 4),
+    "export_edge_states": ("export", 5),
+    "export_unreported": ("export", 1),
+    "find_owners": ("restore", 4),
+    "restore_vertices": ("restore", 3),
+    "restore_edge_states": ("restore", 4),
+    "restore_reported": ("restore", 4),
+    "deliver_reported": ("restore", 1),
 }
 
 

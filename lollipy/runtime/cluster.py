@@ -2,20 +2,20 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from lollipy import errors
 from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
-from lollipy.runtime.leader import NEEDS_RESULTS
+from lollipy.runtime.leader import MODE, NEEDS_RESULTS
 from lollipy.runtime.partition import Answer, Partition, contents, explain
 from lollipy.runtime.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, LEADER, REPLY, REQUEST, Transport
 from lollipy.runtime.router import Router
 
 _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
 _SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
-_SECONDS_FOR_COUNTERS = 2.0
+_SECONDS_FOR_COUNTERS = 1.0
 _OUT_OF_TURN = 0  # the job number of a request that does not wait for quiet
 
 
@@ -29,6 +29,12 @@ class Cluster(Protocol):
 
     def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
         """Apply the router's events, converge, and put a request of `Partition` to a worker or EVERYONE."""
+
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
+        """Put a request to quiet workers, each with its own argument. Return the values that are not None."""
+
+    def mode(self, new: list[bool] | None) -> list[bool]:
+        """Whether handlers wait for a restart, and whether one is owed. With `new`, set both first."""
 
     def shared_rows(self, worker: int, size: int) -> memoryview: ...
 
@@ -76,6 +82,16 @@ class Solo:
             self._settle(Phase.RESTART)
         return (getattr(self._partition, name)(argument),)
 
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
+        request = getattr(self._partition, name)
+        values = [request(argument)[0] for arguments in rounds for argument in arguments.values()]
+        return [value for value in values if value is not None]
+
+    def mode(self, new: list[bool] | None) -> list[bool]:
+        core = self._partition.core
+        core.wants_restart, self._stale = new or (core.wants_restart, self._stale)
+        return [core.wants_restart, self._stale]
+
     def shared_rows(self, worker: int, size: int) -> memoryview:
         return contents(self._partition.core.vertices)
 
@@ -114,6 +130,23 @@ class Coordinator:
             self._listen(deadline)
         self._done = self._sent
         return [self._replies[worker] for worker in sorted(self._replies)]
+
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
+        self.mode(None)  # these requests bypass the leader, so its jobs must be over
+        values = []
+        for arguments in rounds:
+            self._sent += 1
+            self._awaited, self._replies = self._sent, {}
+            for worker, argument in arguments.items():
+                self._transport.send(worker, [REQUEST, self._sent, name, argument])
+            while len(self._replies) < len(arguments):
+                self._listen(None)
+            values += [value for value, _ in self._replies.values() if value is not None]
+        self._done = self._sent
+        return values
+
+    def mode(self, new: list[bool] | None) -> list[bool]:
+        return self.ask(None, MODE, new, LEADER)[0][0]
 
     def remember(self) -> None:
         self._sent += 1

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 
 from lollipy.kernel.records import Phase
 from lollipy.runtime.credit import Credit, shares
-from lollipy.runtime.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REQUEST, RESTART_WANTED
+from lollipy.runtime.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, RESTART_WANTED
 
 _DETACH, _RETRACT, _EXTEND, _RESTART, _REMEMBER = map(int, Phase)
-NEEDS_RESULTS = frozenset({"read", "climb", "rows", "changes"})
+NEEDS_RESULTS = frozenset({"read", "climb", "rows", "changes", "unreported"})
+MODE = "mode"  # the one request that the leader answers itself
 
 
 class Leader:
@@ -54,6 +55,10 @@ class Leader:
             self._send(COORDINATOR, [DONE, job])
             return
         name, argument, target = request
+        if name == MODE:
+            self._muted, self._stale = argument or (self._muted, self._stale)
+            self._send(COORDINATOR, [REPLY, job, [self._muted, self._stale]])
+            return
         if self._stale and name in NEEDS_RESULTS:
             self._stale = False
             yield from self._settle(_RESTART, self._everyone)

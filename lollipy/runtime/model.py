@@ -36,6 +36,16 @@ class Model:
                 for pair in {(src, dst), (dst, src)} if self._options.undirected else [(src, dst)]:
                     self._apply_to_pair(op, pair, weight, serial)
 
+    def restore(self, copies: Events) -> None:
+        """Take saved copies, which are already mirrored and replaced."""
+        assert copies.weight is not None
+        serials = repeat(0) if copies.serial is None else copies.serial.tolist()
+        rows = zip(copies.src.tolist(), copies.dst.tolist(), copies.weight.tolist(), serials, strict=False)
+        for src, dst, weight, serial in rows:
+            self.copies[src, dst].append((weight, serial))
+            self.neighbours[src].add(dst)
+            self.neighbours[dst].add(src)
+
     def _apply_to_pair(self, op: int, pair: tuple[int, int], weight: float, serial: int) -> None:
         copies = self.copies[pair]
         if op in (Op.ADD_EDGE, Op.SET_WEIGHT):

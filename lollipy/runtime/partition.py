@@ -1,6 +1,7 @@
 """One partition: the kernel's records, and the questions that the coordinator can ask of them."""
 
 import ctypes
+import functools
 import math
 import struct
 import sys
@@ -108,9 +109,13 @@ class Partition:
         self.kernel.free_arena(ctypes.addressof(self.core.arena))
 
     def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
-        if self._segment is not None and self._vertices.size + count > self._vertices.capacity:
-            self._grow_segment(self._segment, count)
+        if count:
+            self.make_room(count)
         self.kernel.begin(self.address, phase, events, count)
+
+    def make_room(self, vertices: int) -> None:
+        if self._segment is not None and self._vertices.size + vertices > self._vertices.capacity:
+            self._grow_segment(self._segment, vertices)
 
     def _grow_segment(self, segment: int, extra: int) -> None:
         vertices = self._vertices
@@ -172,6 +177,20 @@ class Partition:
     def changes(self, _: None) -> Answer:
         self.kernel.remember(self.address, True)
         return None, contents(self.core.changed_rows)
+
+    def unreported(self, _: None) -> Answer:
+        """Like `changes`, but since the last query of either kind, and nothing is remembered."""
+        return self._transfer.unreported()
+
+    def transfer(self, request: list) -> Answer:
+        """A method of `Transfer`, and its arguments."""
+        return getattr(self._transfer, request[0])(*request[1:])
+
+    @functools.cached_property
+    def _transfer(self) -> Any:
+        from lollipy.runtime.transfer import open_transfer
+
+        return open_transfer(self)
 
     def counters(self, _: None) -> Answer:
         core = self.core

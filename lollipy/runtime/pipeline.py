@@ -1,10 +1,13 @@
 """The way from a call to the workers: pending events, the window, the router and the cluster."""
 
+from __future__ import annotations
+
 import ctypes
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from lollipy.api.schema import Schema
 from lollipy.errors import EngineError, LollipyError
@@ -19,6 +22,9 @@ from lollipy.runtime.protocol import EVERYONE
 from lollipy.runtime.router import Router, columns_of
 from lollipy.runtime.setup import Setup
 from lollipy.stream.window import Window
+
+if TYPE_CHECKING:
+    from lollipy.durability.journal import Journal
 
 _BATCH_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 1 << 15, 1 << 18, 1 << 20
 
@@ -40,7 +46,9 @@ class Pipeline:
         self.model = Model(options, schema.algorithm.combine) if options.verify else None
         self._schema, self._options, self._arguments = schema, options, arguments
         self._failure: LollipyError | None = None
+        self.journal: Journal | None = None
         setup, self.cluster = start()
+        self._setup = setup
         self.workers = setup.workers
         self.router = Router(setup, options)
         self._batch = min(max(_BATCH_PER_WORKER * setup.workers, _SMALLEST_BATCH), _LARGEST_BATCH)
@@ -65,39 +73,76 @@ class Pipeline:
         with self.lock:
             if self._failure is None:
                 self._failure = reason or EngineError("the engine is closed")
-                self._pending.take()
-                self.cluster.close()
-                self.router.close()
+                unsent = self._pending.take_events()
+                try:
+                    if self.journal:
+                        self.journal.close(unsent)
+                finally:
+                    self.cluster.close()
+                    self.router.close()
+
+    def attach(self, journal: Journal) -> None:
+        """From here on, it sees every event."""
+        self.journal, self._is_direct = journal, False
 
     def add(self, op: int, src: int, dst: int, weight: float) -> None:
         if self._failure:
             self.require_open()
         self._pending.add(op, src, dst, weight)
         if self._pending.count >= FULL:
-            self._guarded(self._send_pending)
+            self.guarded(self._send_pending)
 
     def extend(self, events: Events) -> None:
         """Take checked events whose ids are keys."""
         self.require_open()
         if len(events) >= FULL:
-            self._guarded(self._send_pending)
-            self._guarded(self._send, events)
+            self.guarded(self._send_pending)
+            self.guarded(self._send, events)
         elif len(events):
             self._pending.extend(events)
             if self._pending.count >= FULL:
-                self._guarded(self._send_pending)
+                self.guarded(self._send_pending)
 
     def ask(self, name: str, argument: Any = None, target: int = EVERYONE) -> Sequence[Answer]:
         """Converge on every event so far, then put a request to the partitions."""
         if self._failure:
             self.require_open()
         try:
-            return self.cluster.ask(self._route_pending(), name, argument, target)
+            router = self._route_pending()
+            if self.journal:
+                self.journal.sync()  # while the workers are busy with those events
+            return self.cluster.ask(router, name, argument, target)
         except BaseException as error:
             self._fail(error)
 
+    def drain(self) -> None:
+        """Send the pending events on their way."""
+        self.require_open()
+        self.guarded(self._send_pending)
+
+    # For checkpoints. These leave pending events where they are.
+
+    def request(self, name: str, argument: Any, target: int) -> Sequence[Answer]:
+        return self.guarded(self.cluster.ask, None, name, argument, target)
+
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
+        return self.guarded(self.cluster.scatter, name, rounds)
+
+    def mode(self, new: list[bool] | None = None) -> list[bool]:
+        return self.guarded(self.cluster.mode, new)
+
+    def restore_copies(self, batches: Iterable[Events]) -> None:
+        """Add saved copies just as they are: neither mirrored, replaced nor numbered again."""
+        with closing(Router(self._setup, EngineOptions())) as router:
+            for batch in batches:
+                if self.model:
+                    self.model.restore(batch)
+                columns = columns_of(batch)
+                router.route(ctypes.addressof(columns), 0, len(batch))
+                self.guarded(self.cluster.submit, router)
+
     def remember(self) -> None:
-        self._guarded(self.cluster.remember)
+        self.guarded(self.cluster.remember)
 
     def message_counts(self, counters: Sequence[dict[str, Any]]) -> dict[str, int]:
         names = [message.__name__ for message in self._schema.messages] + ["plain"] * (
@@ -132,9 +177,11 @@ class Pipeline:
                 self.cluster.submit(self.router)
 
     def _prepare(self, events: Events) -> Events:
+        if self.journal:
+            self.journal.record(events)
         if self._arguments.is_watching and self._arguments.watch(events):
             self.cluster.ask(None, "configure", self._arguments.to_wire(), EVERYONE)
-        self._is_direct = not (self._arguments.is_watching or self.window or self.model)
+        self._is_direct = not (self._arguments.is_watching or self.window or self.model or self.journal)
         if self.window:
             events = self.window.slide(events)
         if self.model:
@@ -145,24 +192,30 @@ class Pipeline:
         with self.lock:
             try:
                 if self._failure is None:
-                    self._guarded(self._send_pending)
+                    self.guarded(self._send_pending)
             except LollipyError:
                 pass  # the next call raises it
 
-    def _guarded(self, action: Callable[..., None], *args: Any) -> None:
+    def guarded(self, action: Callable[..., Any], *args: Any) -> Any:
+        """Stop the engine if `action` fails."""
         try:
-            action(*args)
+            return action(*args)
         except BaseException as error:
             self._fail(error)
 
     def _fail(self, error: BaseException) -> NoReturn:
+        name = self._schema.name
         if isinstance(error, NotConverged):
-            counts = self.message_counts(self.cluster.counters_now())
-            shown = ", ".join(f"{name} {count:,}" for name, count in counts.items()) or "unknown"
-            error = EngineError(
-                f"{self._schema.name} did not converge in {self._options.timeout:g} s. "
-                f"Messages so far: {shown}"
-            )
+            error = EngineError(f"{name} did not converge in {self._options.timeout:g} s. {self._messages()}")
+        elif isinstance(error, KeyboardInterrupt) and self.is_open:
+            error.add_note(f"{name} was still at work. {self._messages()}")
         stopped = EngineError(f"the engine was stopped in the middle of its work by {type(error).__name__}")
-        self.close(error if isinstance(error, LollipyError) else stopped)
+        with suppress(EngineError):  # the first failure is the one to tell
+            self.close(error if isinstance(error, LollipyError) else stopped)
         raise error from (None if isinstance(error, LollipyError) else error.__cause__)
+
+    def _messages(self) -> str:
+        counts = {}
+        with suppress(Exception, KeyboardInterrupt):  # an interrupt may have cut a frame in two
+            counts = self.message_counts(self.cluster.counters_now())
+        return "Messages so far: " + (", ".join(f"{name} {n:,}" for name, n in counts.items()) or "unknown")

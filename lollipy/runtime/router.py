@@ -64,6 +64,11 @@ class Router:
     def owner(self, key: int) -> int:
         return self._kernel.find_owner(self._address, key)  # a Router starts with its Placement
 
+    def owners(self, keys: np.ndarray) -> np.ndarray:
+        keys, owners = np.ascontiguousarray(keys, np.int64), np.empty(len(keys), np.uint8)
+        self._kernel.find_owners(self._address, keys.ctypes.data, owners.ctypes.data, len(keys))
+        return owners
+
     def close(self) -> None:
         for buffer in (*self.halves, self._plan):
             self._kernel.free_buffer(ctypes.addressof(buffer))

@@ -2,7 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from lollipy.stream.span import parse_span, require_times, running_time
 
 # Times are badly unsorted once one copy in this many, or this many copies, lag by over half a window.
 _STRAGGLER_LIMIT = 100
+_POSITION = ("now", "last_serial", "stragglers", "warned")
 
 
 class Window:
@@ -32,6 +35,14 @@ class Window:
         self.stragglers = 0
         self.warned = False
         self.doomed = ExpiryQueue()
+
+    def position(self) -> dict[str, Any]:
+        """All that it holds, apart from `doomed`."""
+        return {name: getattr(self, name) for name in _POSITION}
+
+    def resume(self, position: Mapping[str, Any]) -> None:
+        for name in _POSITION:
+            setattr(self, name, position[name])
 
     def check(self, events: Events) -> None:
         """Raise the InputError that `slide` would raise, changing nothing."""

@@ -1,0 +1,115 @@
+"""What a saved state was computed with, and whether an engine may carry on from it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lollipy.api.algorithm import Algorithm
+from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind, parameters_of
+from lollipy.api.schema import Schema, State
+from lollipy.errors import UsageError
+from lollipy.options import EngineOptions
+from lollipy.stream.span import parse_span
+
+
+def name_of(algorithm: type[Algorithm]) -> str:
+    return getattr(algorithm, "name", algorithm.__name__)
+
+
+def _field_types(state: State) -> dict[str, str]:
+    return {
+        name: "vertex" if state.fields[name].hint is VertexId else np.dtype(stored).name
+        for name, stored, *_ in state.record()._fields_
+    }
+
+
+def _window(window: Any) -> int | str | None:
+    """In one spelling, so that 1d is 24h."""
+    if window is None:
+        return None
+    span = parse_span("window", window)
+    return f"{span.length!r}s" if span.timed else int(span.length)
+
+
+class Identity:
+    """`algorithm` is the class that was asked for, of which the schema's may be a variant."""
+
+    def __init__(
+        self, algorithm: type[Algorithm], schema: Schema, given: Mapping[str, Any], options: EngineOptions
+    ) -> None:
+        self._algorithm, self._schema, self._given, self._options = algorithm, schema, given, options
+
+    def describe(self) -> dict[str, Any]:
+        schema, options = self._schema, self._options
+        values = bind(schema.parameters, self._given)
+        declared = parameters_of(self._algorithm) | schema.parameters
+        given = {name: declared[name].checked(value) for name, value in self._given.items()}
+        states = {"vertex": schema.vertex, "out_edge": schema.out_edge, "in_edge": schema.in_edge}
+        return {
+            "algorithm": name_of(self._algorithm),
+            "parameters": {
+                name: value for name, value in (values | given).items() if value is not FIRST_VERTEX
+            },
+            "given": [name for name, value in given.items() if value is not FIRST_VERTEX],
+            "first_vertex": [name for name, value in values.items() if value is FIRST_VERTEX],
+            "keys": {
+                "undirected": bool(options.undirected),
+                "duplicates": options.duplicates,
+                "window": _window(options.window),
+                "delete_prob": float(options.delete_prob),
+                "seed": int(options.seed),
+            },
+            "declarations": {
+                "results": sorted(schema.results),
+                "combine": schema.algorithm.combine,
+                **{name: _field_types(state) if schema.numeric else None for name, state in states.items()},
+            },
+        }
+
+    def require_same(self, saved: Mapping[str, Any], first_vertex: Any, place: object) -> None:
+        """Refuse a state that this engine would have computed differently."""
+        now = self.describe()
+
+        def refuse(what: str, before: Any, after: Any) -> UsageError:
+            return UsageError(
+                f"{place} was saved with {what}={before}, not {after}. "
+                "Give the same value to resume, or use another folder to start afresh"
+            )
+
+        if saved["algorithm"] != now["algorithm"]:
+            raise refuse("algorithm", saved["algorithm"], now["algorithm"])
+        for key, before in saved["keys"].items():
+            if before != now["keys"][key] and (key != "seed" or saved["keys"]["delete_prob"] != 1):
+                raise refuse(key, before, now["keys"][key])
+        parameters = {**saved["parameters"], **dict.fromkeys(saved["first_vertex"], FIRST_VERTEX)}
+        for name, after in {**now["parameters"], **dict.fromkeys(now["first_vertex"], FIRST_VERTEX)}.items():
+            if name not in parameters and name not in now["given"]:
+                continue  # a later release of the algorithm has added it
+            before = parameters.pop(name, None)
+            if before is FIRST_VERTEX and after is not FIRST_VERTEX and first_vertex is not None:
+                before = first_vertex
+            if not self._is_same(name, before, after):
+                raise refuse(name, _spelt(before), _spelt(after))
+        for name in parameters.keys() & saved["given"]:
+            raise refuse(name, _spelt(parameters[name]), "left out")
+        for part, before in saved["declarations"].items():
+            if before != (after := now["declarations"][part]):
+                raise UsageError(
+                    f"{place} was saved by another version of {now['algorithm']}: its {part} declaration "
+                    f"was {before}, and is now {after}. Use that version, or another folder to start afresh"
+                )
+
+    def _is_same(self, name: str, before: Any, after: Any) -> bool:
+        if name in self._schema.parameters and self._schema.parameters[name].kind is VertexSet:
+            return set(before or ()) == set(after)
+        return before == after or (before != before and after != after)
+
+
+def _spelt(value: Any) -> str:
+    return "the stream's first vertex" if value is FIRST_VERTEX else repr(value)
+
+
+def keys_in(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The keyword arguments that make an engine like the saved one."""
+    return {**saved["keys"], **{name: saved["parameters"][name] for name in saved["given"]}}

@@ -1,0 +1,75 @@
+"""The write-ahead log as a file: appending to it, and telling a torn tail from damage."""
+
+import logging
+import mmap
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lollipy.durability.folder import writing
+from lollipy.durability.records import SIGNATURE, DamageError, Parts, RecordFile, encode, write
+
+_SYNCED = b"".join(encode("synced"))  # says that all before it had reached the disk
+_sync = getattr(os, "fdatasync", os.fsync)
+_log = logging.getLogger("lollipy")
+
+
+class Survey(NamedTuple):
+    """The part of a log that counts."""
+
+    end: int
+    answers: list[int]  # where each answer record starts
+    last_delivery: int  # where the last answer of changes() starts, or 0
+    progress: dict[str, Any] | None
+
+
+def survey(file: RecordFile) -> Survey:
+    """Check every record. A run's records are provisional until the progress record that follows them."""
+    end = reached = len(SIGNATURE)
+    answers, progress = [], None
+    for record in file.records():
+        if record.kind == "answer":
+            answers.append((record.start, record.head["delivered"]))
+        elif record.kind == "progress":
+            progress = record.head["progress"]
+        if not record.head.get("provisional") and (record.kind != "synced" or end == reached):
+            end = record.end
+        reached = record.end
+    if reached < file.size:
+        with mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as contents:
+            if contents.find(_SYNCED, reached) >= 0:
+                raise DamageError(file.path, f"the record at byte {reached:,} fails its checksum")
+        _log.info("%s: dropped a torn tail of %s bytes", file.path, f"{file.size - reached:,}")
+    kept = [(start, delivered) for start, delivered in answers if start < end]
+    last_delivery = max((start for start, delivered in kept if delivered), default=0)
+    return Survey(end, [start for start, _ in kept], last_delivery, progress)
+
+
+class Log:
+    """Open for appending at `size`. After one failure it takes nothing more, so a torn record stays last."""
+
+    def __init__(self, path: Path, size: int = len(SIGNATURE)) -> None:
+        self.path, self.size = path, size
+        self.is_sound = True
+        self._synced = size
+        with writing(path):
+            self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+            os.ftruncate(self._descriptor, size)
+
+    def append(self, parts: Parts) -> None:
+        self.is_sound = False
+        with writing(self.path):
+            self.size += write(self._descriptor, parts)
+        self.is_sound = True
+
+    def sync(self) -> None:
+        if self._synced < self.size:
+            self.is_sound = False
+            with writing(self.path):
+                _sync(self._descriptor)
+            self.append([_SYNCED])
+            self._synced = self.size
+
+    def close(self) -> None:
+        self.is_sound = False
+        os.close(self._descriptor)

@@ -1,0 +1,56 @@
+"""The three ways in which an engine meets a folder: `state=`, `load` and `save`."""
+
+import os
+from contextlib import closing
+
+from lollipy.durability import saving
+from lollipy.durability.folder import Folder
+from lollipy.durability.holdings import Holdings
+from lollipy.durability.journal import Journal
+from lollipy.durability.restoring import restore
+from lollipy.errors import UsageError
+
+
+def open_saved(path: str | os.PathLike) -> Folder:
+    folder = Folder(path, write=False)
+    try:
+        if not folder.holds_state:
+            raise UsageError(f"there is no saved state in {path}")
+    except BaseException:
+        folder.close()
+        raise
+    return folder
+
+
+def bring_up(held: Holdings, state: str | os.PathLike | None, origin: Folder | None) -> int:
+    """Load `origin` if there is one, and keep the folder `state` from here on. Return the events so far."""
+    if state is None:
+        return restore(held, origin).events if origin else 0
+    folder = Folder(state, write=True)
+    try:
+        if origin and folder.holds_state:
+            raise UsageError(f"{state} already holds a state; load into a new folder")
+        source = origin or (folder if folder.holds_state else None)
+        restored = restore(held, source) if source else None
+        events = restored.events if restored else 0
+        held.pipeline.attach(Journal(held, folder, events, None if origin else restored))
+    except BaseException:
+        folder.close()
+        raise
+    return events
+
+
+def save(held: Holdings, path: str | os.PathLike, events: int) -> None:
+    journal = held.pipeline.journal
+    held.pipeline.ask("counters")
+    if journal and is_same_folder(path, journal.folder.path):
+        held.pipeline.guarded(journal.checkpoint)
+        return
+    with closing(Folder(path, write=True)) as folder:
+        if folder.checkpoint.exists():
+            folder.read(folder.checkpoint).close()  # never replace a newer release's file, or another's
+        folder.replace(saving.checkpoint(held, events))
+
+
+def is_same_folder(one: str | os.PathLike, other: str | os.PathLike) -> bool:
+    return os.path.realpath(os.path.expanduser(one)) == os.path.realpath(os.path.expanduser(other))

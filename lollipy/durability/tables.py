@@ -1,0 +1,91 @@
+"""Between a partition's packed records and the named columns that are stored."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lollipy.api.schema import DIGEST_BYTES, Schema, State
+from lollipy.durability.records import Table
+from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, WAS_DELIVERED, WAS_REPORTED, Vertex
+
+Fields = dict[str, tuple[Any, int]]  # a type and an offset
+COPY = np.dtype([("src", "i8"), ("dst", "i8"), ("weight", "f8"), ("serial", "i8")])
+_FLAGS = {"present": ANNOUNCED, "reported": WAS_REPORTED, "delivered": WAS_DELIVERED}
+_ENDS_BYTES = 16
+
+
+def _fields(state: State, count: int | None = None) -> Fields:
+    record = state.record(count)
+    return {name: (np.dtype(stored), record.offset_of(name)) for name, stored, *_ in record._fields_}
+
+
+def _placed(prefix: str, fields: Fields, start: int) -> Fields:
+    return {f"{prefix}.{name}": (kind, start + offset) for name, (kind, offset) in fields.items()}
+
+
+class Shape:
+    """One kind of packed record. Its flags are stored as a true-or-false column each."""
+
+    def __init__(self, fields: Fields, size: int, flags: Sequence[str] = ()) -> None:
+        self._names, self._flags = list(fields), flags
+        fields = fields | ({"flags": ("u4", Vertex.offset_of("flags"))} if flags else {})
+        formats, offsets = zip(*fields.values(), strict=True)
+        self.dtype = np.dtype(
+            {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
+        )
+
+    def table(self, records: bytes | memoryview) -> Table:
+        rows = np.frombuffer(records, self.dtype)
+        flags = {name: rows["flags"] & _FLAGS[name] != 0 for name in self._flags}
+        return {name: rows[name] for name in self._names} | flags
+
+    def records(self, table: Mapping[str, np.ndarray]) -> np.ndarray:
+        """As opaque items, which NumPy copies whole."""
+        rows = np.zeros(len(table[self._names[0]]), self.dtype)
+        for name in self._names:
+            rows[name] = table[name]
+        for name in self._flags:
+            rows["flags"] |= table[name] * np.uint32(_FLAGS[name])
+        return rows.view(f"V{self.dtype.itemsize}")
+
+
+class Shapes:
+    """Where state is Python objects, the store holds only a digest of the results."""
+
+    def __init__(self, schema: Schema) -> None:
+        digest: Fields = {"digest": (np.dtype(f"V{DIGEST_BYTES}"), 0)}
+        results = _fields(schema.vertex, len(schema.results)) if schema.numeric else digest
+        state = _fields(schema.vertex) if schema.numeric else {}
+        record = VERTEX_BYTES + len(schema.layout.blank_state)
+        result = -(-sum(kind.itemsize for kind, _ in results.values()) // 8) * 8
+        key: Fields = {"vertex": ("i8", 0)}
+        self.vertices = Shape(
+            key
+            | _placed("state", state, VERTEX_BYTES)
+            | _placed("reported", results, record)
+            | _placed("delivered", results, record + result),
+            record + 2 * result,
+            list(_FLAGS),
+        )
+        self.answer = Shape(key | _placed("result", results, VERTEX_BYTES), record, ["present"])
+        self.edge_states = {
+            incoming: Shape(
+                {"dst" if incoming else "src": ("i8", 0), "src" if incoming else "dst": ("i8", 8)}
+                | _placed("state", _fields(side) if schema.numeric else {}, _ENDS_BYTES),
+                _ENDS_BYTES + len(blank),
+            )
+            for incoming, side, blank in (
+                (False, schema.out_edge, schema.layout.blank_out_edge),
+                (True, schema.in_edge, schema.layout.blank_in_edge),
+            )
+        }
+        self._results, self._result_bytes = results, result
+
+    def result_mask(self, names: frozenset[str] | None = None) -> bytes:
+        """The bytes of a vertex's results that these columns take, or that all do."""
+        mask = bytearray(self._result_bytes)
+        for name, (kind, offset) in self._results.items():
+            if names is None or name in names:
+                mask[offset : offset + kind.itemsize] = b"\xff" * kind.itemsize
+        return bytes(mask)

@@ -1,0 +1,28 @@
+"""The record that Python and compiled code share while a partition's edges are read out."""
+
+from lollipy.native.structs import Address, Struct, struct
+
+
+@struct
+class Cursor(Struct):
+    """Where the reading has got to. It is valid for as long as no event is applied."""
+
+    slot: int
+    offset: int  # bytes into the slot's table
+    copy: Address  # the next copy in that edge's bundle, or 0 for its oldest
+
+
+@struct
+class CopyRow(Struct):
+    src: int
+    dst: int
+    weight: float
+    serial: int
+
+
+@struct
+class StateRow(Struct):
+    """The algorithm's state for this half of an edge follows."""
+
+    vertex: int
+    neighbour: int

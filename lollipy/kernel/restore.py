@@ -1,0 +1,103 @@
+"""Puts saved vertices and states back into a quiet partition. No handler runs.
+
+Every vertex that this touches is left marked as changed, so the next query compares it afresh.
+"""
+
+import ctypes
+
+from lollipy.kernel.cursor import StateRow
+from lollipy.kernel.edges import find_edge
+from lollipy.kernel.index import slot_of
+from lollipy.kernel.mail import owner
+from lollipy.kernel.memory import copy_bytes, item
+from lollipy.kernel.records import (
+    ANNOUNCED,
+    EDGE_BYTES,
+    NO_SLOT,
+    VERTEX_BYTES,
+    WAS_DELIVERED,
+    WAS_REPORTED,
+    Byte,
+    Core,
+    Placement,
+    Side,
+    Vertex,
+    Word,
+)
+from lollipy.kernel.vertices import add_vertex, mark_changed, remove_vertex, vertex_at
+from lollipy.native.primitives import at, native
+from lollipy.native.structs import Address
+
+_STATE_ROW_BYTES = ctypes.sizeof(StateRow)
+
+
+@native
+def find_owners(placement: Placement, keys: Address, owners: Address, count: int) -> int:
+    for index in range(count):
+        at(Byte, owners + index).value = owner(placement, at(Word, keys + 8 * index).value)
+    return 0
+
+
+@native
+def _add_unannounced(core: Core, key: int) -> int:
+    slot = add_vertex(core, key)
+    core.born.size -= 1
+    return slot
+
+
+@native
+def restore_vertices(core: Core, rows: Address, count: int) -> int:
+    """Each row is a vertex record followed by its two earlier results."""
+    stride = core.vertices.stride + core.earlier.stride
+    for row in range(rows, rows + count * stride, stride):
+        saved = at(Vertex, row)
+        slot = _add_unannounced(core, saved.key)
+        state = item(core.vertices, slot) + VERTEX_BYTES
+        copy_bytes(state, row + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
+        copy_bytes(item(core.earlier, slot), row + core.vertices.stride, core.earlier.stride)
+        vertex_at(core, slot).flags |= saved.flags & (ANNOUNCED | WAS_REPORTED | WAS_DELIVERED)
+        if not saved.flags & ANNOUNCED:
+            remove_vertex(core, slot)
+    return 0
+
+
+@native
+def restore_edge_states(core: Core, side: Side, rows: Address, count: int) -> int:
+    stride = _STATE_ROW_BYTES + side.state_size
+    for row in range(rows, rows + count * stride, stride):
+        slot = slot_of(core, at(StateRow, row).vertex)
+        edge = 0 if slot == NO_SLOT else find_edge(side, slot, at(StateRow, row).neighbour)
+        if edge:
+            copy_bytes(edge + EDGE_BYTES, row + _STATE_ROW_BYTES, side.state_size)
+    return 0
+
+
+@native
+def restore_reported(core: Core, rows: Address, count: int, mask: Address) -> int:
+    """Make the rows of a logged answer the reported ones, in the bytes that are set in `mask`."""
+    for row in range(rows, rows + count * core.vertices.stride, core.vertices.stride):
+        key, listed = at(Vertex, row).key, at(Vertex, row).flags & ANNOUNCED != 0
+        found = slot_of(core, key)
+        slot = _add_unannounced(core, key) if found == NO_SLOT else found
+        results, reported = (row if listed else core.blank_vertex) + VERTEX_BYTES, item(core.earlier, slot)
+        for offset in range(0, core.earlier.stride >> 1, 8):
+            chosen, target = at(Word, mask + offset).value, at(Word, reported + offset)
+            target.value = target.value & ~chosen | at(Word, results + offset).value & chosen
+        vertex = vertex_at(core, slot)
+        vertex.flags = vertex.flags | WAS_REPORTED if listed else vertex.flags & ~WAS_REPORTED
+        mark_changed(core, slot)
+        if found == NO_SLOT:
+            remove_vertex(core, slot)
+    return 0
+
+
+@native
+def deliver_reported(core: Core) -> int:
+    """Make the reported results the delivered ones too."""
+    size = core.earlier.stride >> 1
+    for slot in range(core.vertices.size):
+        vertex, reported = vertex_at(core, slot), item(core.earlier, slot)
+        copy_bytes(reported + size, reported, size)
+        listed = vertex.flags & WAS_REPORTED != 0
+        vertex.flags = vertex.flags | WAS_DELIVERED if listed else vertex.flags & ~WAS_DELIVERED
+    return 0
