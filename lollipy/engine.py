@@ -34,6 +34,7 @@ from lollipy.runtime.setup import Setup
 from lollipy.sources import ReadOptions, edge_events, open_source
 from lollipy.stats import Stats
 from lollipy.stream.spool import spooled
+from lollipy.transport.mpi_entry import take_role
 from lollipy.transport.start import start_cluster
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class Engine:
     def __init__(
         self, algorithm: str | type[Algorithm] = "sssp_del", *, plugin: str | Path | None = None, **keys: Any
     ):
+        take_role(keys.get("transport"), plugin)
         self._open(algorithm, plugin, keys, None)
 
     @classmethod
@@ -74,6 +76,7 @@ class Engine:
         from lollipy.durability.opening import is_same_folder, open_saved
         from lollipy.durability.restoring import saved_identity
 
+        take_role(keys.get("transport"), plugin)
         engine = cls.__new__(cls)
         with closing(open_saved(path)) as folder:
             saved = saved_identity(folder)

@@ -47,7 +47,7 @@ class EngineOptions:
     )
     transport: Literal["pipes", "mpi"] = _key("pipes", "mpi runs across the ranks that mpiexec starts")
     timeout: float | None = _key(None, "seconds that the algorithm may take to converge (no limit)")
-    state: str | Path | None = _key(None, "a folder that makes the run durable, and resumes it")
+    state: str | Path | None = _key(None, "a folder that makes the run durable, and resumes it")  # noqa: RUF009
 
     def __post_init__(self) -> None:
         for key in fields(self):
