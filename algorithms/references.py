@@ -1,5 +1,6 @@
-"""From-scratch checks that several algorithms share. They use SciPy, and none of the engine."""
+"""Solvers and checks that start from scratch. They use SciPy, and none of the engine."""
 
+import heapq
 import math
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -9,6 +10,59 @@ import numpy as np
 from lollipy import Graph, Result, VerificationError
 
 
+def by_vertex(graph: Graph, values: np.ndarray) -> dict[Any, Any]:
+    return dict(zip(graph.vertices, values.tolist(), strict=True))
+
+
+def by_row(result: Result, column: str) -> dict[Any, Any]:
+    return dict(zip(result.ids.tolist(), result.column(column).tolist(), strict=True))
+
+
+def unweighted(matrix: Any) -> Any:
+    """A CSR matrix with 1 for each edge, those of weight 0 too."""
+    return type(matrix)((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def count_triangles(matrix: Any) -> np.ndarray:
+    """With each link pointing to its end of higher degree, a triangle has a first, middle and last corner."""
+    from scipy.sparse import triu
+
+    links = unweighted(unweighted(matrix) + unweighted(matrix).T)
+    order = np.argsort(np.diff(links.indptr))
+    upward = triu(links[order][:, order], 1, "csr")
+    first_to_last = (upward @ upward).multiply(upward)
+    middle_to_last = (upward.T @ upward).multiply(upward)
+    counts = np.empty(len(order), np.int64)
+    counts[order] = np.ravel(first_to_last.sum(1) + first_to_last.sum(0).T + middle_to_last.sum(1))
+    return counts
+
+
+def power_iteration(matrix: Any, damping: float, tolerance: float) -> np.ndarray:
+    """PageRank within `tolerance` in L1. A vertex with no out-edges passes its rank to everyone."""
+    size, inward = max(matrix.shape[0], 1), unweighted(matrix).T
+    share = damping / np.maximum(np.diff(matrix.indptr), 1)
+    rank = np.full(matrix.shape[0], 1 / size)
+    while True:
+        before, rank = rank, inward @ (rank * share)
+        rank += (1 - rank.sum()) / size
+        if np.abs(rank - before).sum() * damping <= tolerance * (1 - damping):
+            return rank
+
+
+def widest_paths(matrix: Any, root: int) -> np.ndarray:
+    """Dijkstra's algorithm, widest first."""
+    starts, heads, weights = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+    widths, heap = [0.0] * matrix.shape[0], [(-math.inf, root)]
+    widths[root] = math.inf
+    while heap:
+        negated, tail = heapq.heappop(heap)
+        for edge in range(starts[tail], starts[tail + 1]) if -negated == widths[tail] else ():
+            if (width := min(-negated, weights[edge])) > widths[heads[edge]]:
+                widths[heads[edge]] = width
+                heapq.heappush(heap, (-width, heads[edge]))
+    return np.array(widths)
+
+
 def verify_shortest_paths(graph: Graph, result: Result, sources: Iterable[Any]) -> None:
     from scipy.sparse.csgraph import dijkstra
 
@@ -16,7 +70,7 @@ def verify_shortest_paths(graph: Graph, result: Result, sources: Iterable[Any]) 
     distances = np.full(len(graph.vertices), math.inf)
     if roots:
         distances = dijkstra(graph.to_scipy(), indices=[graph.index[root] for root in roots], min_only=True)
-    distance = dict(zip(graph.vertices, distances.tolist(), strict=True))
+    distance = by_vertex(graph, distances)
     graph.compare(result, {"distance": distance})
     reached = {vertex for vertex in graph.vertices if distance[vertex] < math.inf}
     verify_tree(
@@ -34,7 +88,7 @@ def verify_tree(
     graph: Graph, result: Result, roots: Iterable[Any], reached: set[Any], is_best: Callable[[Any, Any], bool]
 ) -> None:
     """Check that the predecessors of exactly the reached vertices lead to a root, over best edges."""
-    predecessor = dict(zip(result.ids.tolist(), result.column("predecessor").tolist(), strict=True))
+    predecessor = by_row(result, "predecessor")
     rooted = set(roots)
     for vertex, tail in predecessor.items():
         if (tail is not None) != (vertex in reached and vertex not in rooted):

@@ -12,6 +12,8 @@ additions and calls on_quiet. So the two phases repair any number of deletions a
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from lollipy_algorithms.references import verify_shortest_paths
 
@@ -28,6 +30,7 @@ from lollipy import (
     Result,
     Vertex,
     VertexId,
+    VertexSet,
     parameter,
 )
 
@@ -61,11 +64,41 @@ class Reminder(Message):
     weight: float
 
 
-class SsspDel(Algorithm):
+class Tree(Algorithm):
+    """Predecessors, successors and invalidation, which the other path-like algorithms share."""
+
+    class OutEdgeState:
+        successor: bool = False
+
+    def follow(self, vertex: Vertex, predecessor: VertexId) -> None:
+        if predecessor != vertex.state.predecessor:
+            if vertex.state.predecessor != NO_VERTEX:
+                vertex.send(vertex.state.predecessor, RemoveFromSuccessor())
+            vertex.state.predecessor = predecessor
+            vertex.send(predecessor, AddToSuccessor())
+
+    def on_successor_changed(self, vertex: Vertex, message: Message) -> None:
+        if (edge := vertex.out_edge(message.sender)) is not None:
+            edge.state.successor = isinstance(message, AddToSuccessor)
+
+    def cut_off(self, vertex: Vertex, edge: Edge) -> None:
+        if edge.state.successor:
+            edge.state.successor = False
+            vertex.send(edge.neighbour, SetToInfinity())
+
+    def invalidate(self, vertex: Vertex) -> None:
+        vertex.state.predecessor = NO_VERTEX
+        for edge in vertex.out_edges:
+            self.cut_off(vertex, edge)
+        vertex.call_when_quiet()  # the paper's MarkedAsInfinity
+
+
+class SsspDel(Tree):
     """Shortest paths from one source, under additions and deletions."""
 
     name = "sssp_del"
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
+    sources: VertexSet = parameter((), "several instead; the column `source` then has the nearest")
     nonnegative_weights = True
     keep_lowest = (DistanceUpdate,)
 
@@ -73,8 +106,11 @@ class SsspDel(Algorithm):
         distance: float = math.inf
         predecessor: VertexId = NO_VERTEX
 
-    class OutEdgeState:
-        successor: bool = False
+    @classmethod
+    def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
+        from lollipy_algorithms.nearest_source import for_sources
+
+        return for_sources(cls, parameters) if "sources" in parameters else cls
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.ADDED and vertex.id == self.source:
@@ -95,8 +131,8 @@ class SsspDel(Algorithm):
             self.on_set_to_infinity(vertex)
         elif isinstance(message, Reminder):
             self.ask(vertex, message.weight, vertex.state.distance)
-        elif edge := vertex.out_edge(message.sender):
-            edge.state.successor = isinstance(message, AddToSuccessor)
+        else:
+            self.on_successor_changed(vertex, message)
 
     def on_distance_update(self, vertex: Vertex, update: Message) -> None:
         if update.distance < vertex.state.distance:
@@ -110,10 +146,7 @@ class SsspDel(Algorithm):
 
     def on_set_to_infinity(self, vertex: Vertex) -> None:
         vertex.state.distance = math.inf
-        vertex.state.predecessor = NO_VERTEX
-        for edge in vertex.out_edges:
-            self.cut_off(vertex, edge)
-        vertex.call_when_quiet()  # the paper's MarkedAsInfinity
+        self.invalidate(vertex)
 
     def on_quiet(self, vertex: Vertex) -> None:
         """An edge heavier than the new distance cannot matter, so a hub asks along its light edges first."""
@@ -142,18 +175,6 @@ class SsspDel(Algorithm):
             for edge in vertex.in_edges:
                 if above < edge.weight <= up_to:
                     vertex.send(edge.source, DistanceQuery(edge.weight))
-
-    def cut_off(self, vertex: Vertex, edge: Edge) -> None:
-        if edge.state.successor:
-            edge.state.successor = False
-            vertex.send(edge.target, SetToInfinity())
-
-    def follow(self, vertex: Vertex, predecessor: VertexId) -> None:
-        if predecessor != vertex.state.predecessor:
-            if vertex.state.predecessor != NO_VERTEX:
-                vertex.send(vertex.state.predecessor, RemoveFromSuccessor())
-            vertex.state.predecessor = predecessor
-            vertex.send(predecessor, AddToSuccessor())
 
     def wins_tie(self, vertex: Vertex, update: Message) -> bool:
         """The predecessor of the last query wins, unless zero weights could then close a cycle."""
