@@ -1,6 +1,7 @@
 """What a launcher such as mpiexec or srun says about this process. Nothing here loads MPI."""
 
 import os
+import stat
 from typing import NamedTuple
 
 # MPICH and its relatives, Open MPI, Slurm. SLURM_NTASKS will not do: a plain batch script has it too.
@@ -17,11 +18,21 @@ class Launch(NamedTuple):
 
 
 def launch() -> Launch:
+    if _is_child_of_a_rank():
+        return Launch(0, 1)
     for names in _VARIABLES:
         values = [os.environ.get(name, "") for name in names]
         if all(value.isdecimal() for value in values):
             return Launch(*map(int, values))
     return Launch(0, 1)
+
+
+def _is_child_of_a_rank() -> bool:
+    """Such a process inherits the variables, but not MPICH's socket to the launcher."""
+    try:
+        return "PMI_FD" in os.environ and not stat.S_ISSOCK(os.fstat(int(os.environ["PMI_FD"])).st_mode)
+    except (OSError, ValueError):
+        return True
 
 
 def watch_exit_if_launched() -> None:

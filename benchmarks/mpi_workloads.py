@@ -1,0 +1,127 @@
+"""What test_mpi.py starts, alone or under mpiexec: `python mpi_workloads.py TASK TRANSPORT WORKERS`.
+
+It prints its findings as JSON. Every workload's last result is checked against SciPy.
+"""
+
+import json
+import sys
+import time
+from collections import Counter
+
+import psutil
+from streams import FULL, GRID_SIDE, LARGE_SCALE, MEDIUM_SCALE, check, grid, loaded, rmat, seconds, slide
+
+import lollipy
+from lollipy.runtime import protocol
+from lollipy.runtime.leader import Leader
+from lollipy.runtime.partition import Partition
+from lollipy.transport.mpi_link import MpiLink
+
+BATCH = 65536 if FULL else 8192
+# name: stream, its size, events between two changes(), steps, epochs
+WORKLOADS = {
+    "R-MAT, large batches": (rmat, LARGE_SCALE, BATCH, 20, "batched"),
+    "R-MAT, batches of 1,024": (rmat, MEDIUM_SCALE, 1024, 200 if FULL else 20, "batched"),
+    "grid, batches of 1,024": (grid, GRID_SIDE, 1024, 10 if FULL else 3, "batched"),
+    "R-MAT, per_deletion": (rmat, MEDIUM_SCALE, 1024, 10 if FULL else 1, "per_deletion"),
+}
+traffic = Counter()  # of this rank
+
+
+def each_workload(keys):
+    for name, (make, size, events, most, epochs) in WORKLOADS.items():
+        stream = make(size)
+        steps = list(stream.slides(events, most))
+        with loaded(stream, epochs=epochs, **keys) as graph:
+            yield name, graph, stream, steps, events * len(steps)
+            check(graph, stream, steps[-1][2])
+
+
+def speed(keys):
+    """Events a second."""
+    rates = {
+        name: events / seconds(slide, graph, stream, steps)
+        for name, graph, stream, steps, events in each_workload(keys)
+    }
+    stream, calls = rmat(MEDIUM_SCALE), 5000 if FULL else 500
+    edges = zip(
+        *(part.tolist() for part in stream.rows(slice(stream.window, stream.window + calls))), strict=True
+    )
+    with loaded(stream, **keys) as graph:
+        began = time.perf_counter()
+        for src, dst, weight in edges:
+            graph.add_edge(src, dst, weight)
+            graph.get(dst)
+        rates["add_edge, then get"] = calls / (time.perf_counter() - began)
+        check(graph, stream, slice(stream.window + calls))
+    return rates
+
+
+def idle(keys):
+    """The share of a core that the busiest rank takes while an open engine has nothing to do."""
+    with lollipy.Engine(source=0, **keys) as graph:
+        graph.add_edge(0, 1)
+        graph.flush()
+        ranks = psutil.Process().parent().children()
+        time.sleep(0.5)
+        for rank in ranks:
+            rank.cpu_percent()
+        time.sleep(5 if FULL else 1)
+        return max(rank.cpu_percent() for rank in ranks) / 100
+
+
+def count(keys):
+    """Traffic on all links, by the event, and phases by the epoch."""
+    found = {}
+    for name, graph, stream, steps, events in each_workload(keys):
+        before = _totals(graph)
+        slide(graph, stream, steps)
+        used = _totals(graph)
+        used.subtract(before)
+        epochs, rounds = used.pop("epochs"), used.pop("rounds")
+        found[name] = {key: value / events for key, value in used.items()}
+        found[name] |= {"rounds": rounds / epochs, "frames an epoch": used["frames"] / epochs}
+    return found
+
+
+def _totals(graph):
+    stats = graph.stats()
+    totals = Counter(traffic, epochs=stats.epochs, messages=stats.remote_messages)
+    for counters, _ in graph._pipeline.ask("counters"):
+        totals.update(counters["traffic"])
+    return totals
+
+
+def _install_counters():
+    """Every rank runs this, because it comes before the first engine."""
+    send, post, counters, start = MpiLink.send, MpiLink._post, Partition.counters, Leader.__init__
+
+    def counted_send(link, peer, head, payload=b""):
+        link.is_counted = not (head[0] == protocol.REPLY and isinstance(head[2], dict))  # these counts
+        link.route = "coordinator bytes" if protocol.COORDINATOR in (peer, link.rank - 1) else "worker bytes"
+        send(link, peer, head, payload)
+
+    def counted_post(link, rank, piece):
+        if link.is_counted:
+            traffic.update({"frames": 1, link.route: len(piece)})
+        post(link, rank, piece)
+
+    def with_traffic(partition, argument):
+        value, records = counters(partition, argument)
+        return value | {"traffic": dict(traffic)}, records
+
+    def counted_start(leader, *arguments):
+        start(leader, *arguments)
+        leader.on_quiet = lambda: traffic.update(rounds=1)
+
+    MpiLink.send, MpiLink._post = counted_send, counted_post
+    Partition.counters, Leader.__init__ = with_traffic, counted_start
+
+
+if __name__ == "__main__":
+    task, transport, workers = sys.argv[1:]
+    if task == "count":
+        _install_counters()
+    keys = {"transport": transport, "workers": int(workers)}
+    lollipy.Engine(**keys).close()  # other ranks stop here, before any stream is generated
+    print(json.dumps({"speed": speed, "idle": idle, "count": count}[task](keys)))

@@ -1,0 +1,61 @@
+"""Starting jobs with the mpiexec that belongs to this environment."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+import pytest
+
+MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+LOLLIPY = [sys.executable, "-m", "lollipy", "run"]
+PATIENCE = 180
+needs_mpi = pytest.mark.skipif(
+    not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpiexec: the dev extra"
+)
+# MPICH leaves a file in /dev/shm whenever a job is killed, unless it uses none.
+NO_SHARED_MEMORY = {"MPIR_CVAR_NOLOCAL": "1"}
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def require(self, status, message=None):
+        """Require the status, and that the message is there just once."""
+        assert self.status == status, self.out + self.err
+        assert message is None or self.err.count(message) == 1, self.err
+        return self
+
+
+def start(*words, env=None):
+    paths = [str(Path(__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return subprocess.Popen(
+        [MPIEXEC, *map(str, words)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)} | (env or {}),
+    )
+
+
+def finish(job, text=None):
+    try:
+        out, err = job.communicate(text, timeout=PATIENCE)
+    except subprocess.TimeoutExpired:
+        for process in psutil.Process(job.pid).children(recursive=True):
+            process.kill()
+        job.kill()
+        pytest.fail(f"the job did not end: {job.communicate()}")
+    return Outcome(job.returncode, out, err)
+
+
+def mpiexec(*words, env=None, text=None):
+    return finish(start(*words, env=env), text)

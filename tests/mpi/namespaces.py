@@ -1,0 +1,135 @@
+"""Run ranks as if on separate machines, and check the results against SciPy. It needs root and iproute2.
+
+    sudo .venv/bin/python tests/mpi/namespaces.py [RANKS]
+
+Each rank has its own network, host name, /dev/shm and working folder, and a veth link to a bridge. The bridge
+is in a namespace too, so the machine's own network is untouched, and all of it ends with this process.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from launching import LOLLIPY, MPIEXEC, PATIENCE
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+
+VERTICES, QUERIES = 20_000, 4
+EDGES = 5 * VERTICES
+CHURN = {"batched": 10_000, "per_deletion": 200}  # edges that come, and go, between two queries
+ONLY_TCP = {
+    "MPIR_CVAR_NOLOCAL": "1",
+    "UCX_TLS": "tcp,self",
+    "UCX_NET_DEVICES": "eth0",
+    "FI_PROVIDER": "tcp",
+    "FI_TCP_IFACE": "eth0",
+}
+# Only rank 0 keeps its view of the folder that holds the input and the output.
+ISOLATE = """
+set -e
+hostname "rank$1"
+mount -t tmpfs tmpfs /dev/shm
+[ "$1" = 0 ] || mount -t tmpfs tmpfs "$2"
+cd "$2"
+shift 2
+exec "$@"
+"""
+
+
+def ip(words):
+    return subprocess.run(["ip", *words.split()], check=True, stdout=subprocess.PIPE).stdout
+
+
+def build_network(ranks):
+    os.makedirs("/run/netns", exist_ok=True)
+    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", "/run/netns"], check=True)
+    ip("link set lo up")
+    ip("link add switch up type bridge")
+    for rank in range(ranks):
+        ip(f"netns add rank{rank}")
+        ip(f"link add port{rank} up master switch type veth peer name eth0 netns rank{rank}")
+        ip(f"-n rank{rank} address add 10.0.0.{rank + 1}/24 dev eth0")
+        ip(f"-n rank{rank} link set eth0 up")
+        ip(f"-n rank{rank} link set lo up")
+
+
+def bytes_so_far(ranks):
+    """A row for each rank: sent, received."""
+    links = (json.loads(ip(f"-n rank{rank} -json -stats link show eth0"))[0] for rank in range(ranks))
+    return np.array([[link["stats64"][way]["bytes"] for way in ("tx", "rx")] for link in links])
+
+
+def write_stream(path, churn):
+    """Write a sliding window over random edges. Return its events and SciPy's distances at each query."""
+    rng = np.random.default_rng(churn)
+    src, dst = np.divmod(rng.choice(VERTICES**2, EDGES + churn * QUERIES, replace=False), VERTICES)
+    src[: EDGES : EDGES // 20] = VERTICES  # the source, which keeps some edges to the end
+    weight = rng.integers(1, 100, len(src))
+    lines, answers = [f"a {src[i]} {dst[i]} {weight[i]}" for i in range(EDGES)], []
+    for start in range(0, churn * QUERIES, churn):
+        for old, new in enumerate(range(start + EDGES, start + EDGES + churn), start):
+            lines += f"a {src[new]} {dst[new]} {weight[new]}", f"d {src[old]} {dst[old]}"
+        lines.append("q")
+        live = slice(start + churn, start + churn + EDGES)
+        graph = csr_matrix((weight[live], (src[live], dst[live])), (VERTICES + 1,) * 2)
+        answers.append(dijkstra(graph, indices=VERTICES))
+    path.write_text("\n".join(lines) + "\n")
+    return len(lines) - QUERIES, answers
+
+
+def run_job(ranks, folder, epochs):
+    keys = f"transport=mpi input=events.txt source={VERTICES} epochs={epochs} snapshots=answers.csv".split()
+    command = [MPIEXEC]
+    for rank in range(ranks):
+        isolated = ["ip", "netns", "exec", f"rank{rank}", "unshare", "--mount", "--ipc", "--uts"]
+        command += ["-n", "1", *isolated, "sh", "-c", ISOLATE, "sh", str(rank), folder, *LOLLIPY, *keys, ":"]
+    subprocess.run(command[:-1], check=True, env=os.environ | ONLY_TCP, timeout=PATIENCE)
+
+
+def require(holds, complaint):
+    if not holds:
+        sys.exit(f"FAILED: {complaint}")
+
+
+def check(ranks, folder, epochs):
+    events, answers = write_stream(Path(folder, "events.txt"), CHURN[epochs])
+    before = bytes_so_far(ranks)
+    run_job(ranks, folder, epochs)
+    sent, received = (bytes_so_far(ranks) - before).T
+    rows = np.loadtxt(Path(folder, "answers.csv"), delimiter=",", skiprows=1, usecols=(0, 1, 2))
+    for query, expected in enumerate(answers, 1):
+        _, vertices, distances = rows[rows[:, 0] == query].T
+        got = np.full(VERTICES + 1, np.inf)
+        got[vertices.astype(int)] = distances
+        require(np.isfinite(expected).mean() > 0.5, "the stream reaches too little to prove anything")
+        require(np.array_equal(got, expected), f"query {query} differs from SciPy")
+    for rank in range(ranks):
+        print(f"rank {rank}: eth0 sent {sent[rank]:,} bytes and received {received[rank]:,}")
+    # Bounds that start-up and acknowledgements come nowhere near: an event has two ids and a weight, and
+    # a row has two ids and a distance.
+    require(sent[0] > 24 * events, "the events did not cross the network")
+    require(received[0] > 24 * len(rows), "the results did not cross the network")
+    require(ranks == 2 or received[1:].sum() - sent[0] > 8 * EDGES, "the workers' messages did not cross")
+    print(f"epochs={epochs}: {events:,} events, and all {QUERIES} queries equal SciPy's\n", flush=True)
+
+
+def main(ranks="4", stage="outside"):
+    if stage == "outside":
+        require(os.geteuid() == 0, "making namespaces needs root")
+        require(MPIEXEC and shutil.which("ip"), "this needs mpiexec and ip")
+        require(ranks.isdecimal() and 2 <= int(ranks) <= 254, "the number of ranks is from 2 to 254")
+        os.execvp("unshare", ["unshare", "--net", "--mount", sys.executable, __file__, ranks, "inside"])
+    require(len(json.loads(ip("-json -4 address"))) == 0, "this is not a new network namespace")
+    build_network(int(ranks))
+    with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
+        for epochs in CHURN:
+            check(int(ranks), folder, epochs)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
