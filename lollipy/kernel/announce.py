@@ -10,12 +10,13 @@ from lollipy.api.algorithm import Change
 from lollipy.kernel.copies import show_weight, weight_of
 from lollipy.kernel.edges import add_note, hide, prefetch_runs, show
 from lollipy.kernel.index import slot_of
-from lollipy.kernel.memory import copy_bytes, item, swap, word
+from lollipy.kernel.memory import copy_bytes, item, push_word, swap, word
 from lollipy.kernel.records import (
     ANNOUNCED,
     AWAITS_QUIET,
     EDGE_BYTES,
     GROUP,
+    KEPT,
     NOTED,
     VISIBLE,
     Buffer,
@@ -82,12 +83,16 @@ def _retract_side(core: Core, side: Side) -> None:
             show_weight(edge, known)
     for index in range(notes.size):
         note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
-        edge.flags &= ~NOTED
+        edge.flags &= ~(NOTED | KEPT)
         known = weight_of(edge)
         if edge.copies == 0:
             hide(side, table_of(side, note.slot), edge)
             _tell_edge(core, side, note.slot, edge, Change.REMOVED.value, known)
-            erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
+            if edge.flags & KEPT:
+                show(side, table_of(side, note.slot), edge)
+                add_note(side.fresh, note.slot, edge, math.nan)
+            else:
+                erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
         elif note.weight != known:
             if (note.weight > known) == (core.combine == Combine.MIN):
                 show_weight(edge, note.weight)
@@ -105,12 +110,16 @@ def retract_edges(core: Core) -> None:
 
 @native
 def retract_vertices(core: Core) -> None:
-    for index in range(core.doomed.size):
+    """A vertex whose edges are kept until quiet stays in `doomed` as long as they do."""
+    count, core.doomed.size = core.doomed.size, 0
+    for index in range(count):
         slot = word(core.doomed, index)
+        if table_of(core.outgoing, slot).size or table_of(core.incoming, slot).size:
+            push_word(core.doomed, slot)
+            continue
         if vertex_at(core, slot).flags & ANNOUNCED:
             _tell_vertex(core, slot, Change.REMOVED.value)
         remove_vertex(core, slot)
-    core.doomed.size = 0
 
 
 @native
@@ -121,6 +130,9 @@ def _extend_side(core: Core, side: Side) -> None:
             known = weight_of(edge)
             show_weight(edge, note.weight)
             _tell_edge(core, side, note.slot, edge, Change.IMPROVED.value, known)
+        elif edge and edge.copies == 0:  # it was kept until quiet
+            hide(side, table_of(side, note.slot), edge)
+            erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
         elif edge and not edge.flags & VISIBLE:  # else the batch took it away again, or noted it twice
             show(side, table_of(side, note.slot), edge)
             _tell_edge(core, side, note.slot, edge, Change.ADDED.value, weight_of(edge))

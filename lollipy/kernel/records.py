@@ -21,6 +21,7 @@ USED = 1
 VISIBLE = 2  # the algorithm knows of the edge
 NOTED = 4  # the edge is in Side.touched
 BUNDLED = 8  # Edge.weight holds the address of a Bundle
+KEPT = 16  # the handler that heard of its removal wants it to stay until all is quiet
 
 # Vertex.flags
 ANNOUNCED = 1  # the algorithm knows of it

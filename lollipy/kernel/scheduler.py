@@ -150,6 +150,7 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
         retract_vertices(core)
     elif phase == Phase.EXTEND:
         announce_additions(core)
+        retract_vertices(core)
         announce_quiet(core)
     elif phase == Phase.RESTART:
         restart(core)
