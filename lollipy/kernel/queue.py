@@ -1,15 +1,21 @@
-"""Messages that wait their turn, lowest priority first, in a heap of four children to a node."""
+"""Messages that wait their turn, in a radix heap.
+
+A message is filed under the highest bit in which its rank differs from `base_rank`, so lower levels hold
+lower ranks. The lowest level is split again only while it is too large to be handled as one group, which
+is far less work than keeping every message in order.
+"""
 
 import ctypes
 import math
 
 from lollipy.kernel.memory import copy_record, item, push, push_word, word
-from lollipy.kernel.records import Core, Envelope, Queued
+from lollipy.kernel.records import BUFFER_BYTES, LEVELS, Buffer, Core, Envelope, Queued
 from lollipy.kernel.vertices import vertex_at
 from lollipy.native.primitives import (
+    address_of,
     at,
+    bit_length,
     bits_of_float,
-    copy_16_bytes,
     float_from_bits,
     inlined,
     native,
@@ -18,24 +24,66 @@ from lollipy.native.primitives import (
 from lollipy.native.structs import Address
 
 _NODE = ctypes.sizeof(Queued)
+_BELOW_BASE = LEVELS - 1  # the level of messages that came too late for the others
+_SIGN = -(1 << 63)
 _FLOAT32_STEP = 2.0**-22
 _FLOAT32_TINY = 1e-37
 
 
 @inlined
-def _rank(heap: Address, index: int) -> int:
-    return at(Queued, heap + index * _NODE).rank
+def _rank(priority: float) -> int:
+    """An integer of 62 bits that sorts as the priority does."""
+    bits = bits_of_float(priority)
+    return shift_right(bits ^ (bits >> 63 | _SIGN), 2)
 
 
 @inlined
-def _sortable(bits: int) -> int:
-    """A float's bits to an integer of the same order, and back. Integers compare without a branch."""
-    return bits ^ shift_right(bits >> 63, 1)
+def _bucket(core: Core, level: int) -> Buffer:
+    return at(Buffer, address_of(core.buckets) + level * BUFFER_BYTES)
+
+
+@inlined
+def _lowest_level(core: Core) -> int:
+    levels = core.filled_levels
+    return _BELOW_BASE if levels < 0 else bit_length(levels & -levels) - 1
 
 
 @inlined
 def lowest_priority(core: Core) -> float:
-    return float_from_bits(_sortable(_rank(core.queue.base, 0))) if core.queue.size else math.inf
+    if not core.queued:
+        return math.inf
+    bits = core.lowest_ranks[_lowest_level(core)] << 2
+    return float_from_bits(bits ^ (~bits >> 63 | _SIGN))
+
+
+@inlined
+def _file(core: Core, rank: int, parcel: int, slot: int) -> None:
+    level = _BELOW_BASE if rank < core.base_rank else bit_length(rank ^ core.base_rank)
+    bucket = _bucket(core, level)
+    core.lowest_ranks[level] = min(rank, core.lowest_ranks[level]) if bucket.size else rank
+    core.filled_levels |= 1 << level
+    node = at(Queued, push(bucket))
+    node.rank, node.parcel, node.slot = rank, parcel, slot
+
+
+@native
+def _refile(core: Core, level: int) -> None:
+    """After the base has moved, none of a level's messages belongs there any more."""
+    bucket = _bucket(core, level)
+    for address in range(bucket.base, item(bucket, bucket.size), _NODE):
+        node = at(Queued, address)
+        _file(core, node.rank, node.parcel, node.slot)
+    bucket.size = 0
+    core.filled_levels &= ~(1 << level)
+
+
+@inlined
+def _split(core: Core, level: int) -> None:
+    old_base, core.base_rank = core.base_rank, core.lowest_ranks[level]
+    if level == _BELOW_BASE:
+        for lower in range(bit_length(old_base ^ core.base_rank)):
+            _refile(core, lower)
+    _refile(core, level)
 
 
 @inlined
@@ -53,36 +101,30 @@ def enqueue(core: Core, slot: int, message: Address, priority: float) -> None:
         parcel = core.parcels.size
         push(core.parcels)
     copy_record(item(core.parcels, parcel), message, core.parcels.stride)
-    index = core.queue.size
-    push(core.queue)
-    heap, rank = core.queue.base, _sortable(bits_of_float(priority))
-    while index and _rank(heap, (index - 1) >> 2) > rank:
-        copy_16_bytes(heap + index * _NODE, heap + ((index - 1) >> 2) * _NODE)
-        index = (index - 1) >> 2
-    node = at(Queued, heap + index * _NODE)
-    node.rank, node.parcel, node.slot = rank, parcel, slot
+    core.queued += 1
+    _file(core, _rank(priority), parcel, slot)
 
 
 @native
-def drop_lowest(core: Core) -> None:
-    """Remove the heap's root. Its parcel stays readable until the next enqueue."""
-    heap, last = core.queue.base, core.queue.size - 1
-    push_word(core.free_parcels, at(Queued, heap).parcel)
-    core.queue.size = last
-    index, sinking = 0, _rank(heap, last)
-    while 4 * index + 1 < last:
-        # Past the end stands the sinking node itself, which never wins, so no child needs a branch.
-        first = 4 * index + 1
-        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        left = second if _rank(heap, second) < _rank(heap, first) else first
-        right = fourth if _rank(heap, fourth) < _rank(heap, third) else third
-        left_rank, right_rank = (
-            min(_rank(heap, first), _rank(heap, second)),
-            min(_rank(heap, third), _rank(heap, fourth)),
-        )
-        child = right if right_rank < left_rank else left
-        if min(left_rank, right_rank) >= sinking:
-            break
-        copy_16_bytes(heap + index * _NODE, heap + child * _NODE)
-        index = child
-    copy_16_bytes(heap + index * _NODE, heap + last * _NODE)
+def take_lowest(core: Core, wanted: int) -> int:
+    """Make a group of the lowest messages: at least `wanted` if there are as many, and under twice that.
+
+    Their parcels stay readable until the next enqueue.
+    """
+    taken = 0
+    while taken < wanted and core.filled_levels:
+        level = _lowest_level(core)
+        bucket = _bucket(core, level)
+        if level and bucket.size > wanted:
+            _split(core, level)
+            continue
+        for _ in range(min(bucket.size, wanted)):
+            bucket.size -= 1
+            node = at(Queued, item(bucket, bucket.size))
+            core.group_slots[taken], core.group_messages[taken] = node.slot, item(core.parcels, node.parcel)
+            push_word(core.free_parcels, node.parcel)
+            taken += 1
+        if not bucket.size:
+            core.filled_levels &= ~(1 << level)
+    core.queued -= taken
+    return taken

@@ -6,9 +6,10 @@ import ctypes
 from enum import IntEnum
 from typing import Annotated, Any
 
-from lollipy.native.structs import POINTER, Address, Struct, f32, struct, u8, u32
+from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, struct, u8, u32
 
 GROUP = 64  # the most items whose memory is being fetched at once
+LEVELS = 64  # of the queue
 MOST_SHARES = 1024
 MESSAGE_KINDS = 256
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
@@ -210,9 +211,12 @@ class Envelope(Struct):
 
 @struct
 class Queued(Struct):
-    rank: int  # the priority's bits, made to sort as an integer
+    rank: int
     parcel: u32  # the message's place in Core.parcels
     slot: u32
+
+
+Buckets = make_struct("Buckets", {f"level_{level}": Buffer for level in range(LEVELS)})
 
 
 @struct
@@ -298,7 +302,11 @@ class Core(Struct):
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
     inbox: Buffer
     inbox_read: int
-    queue: Buffer
+    queued: int
+    base_rank: int
+    filled_levels: int  # a bit for each
+    lowest_ranks: Annotated[Any, ctypes.c_int64 * LEVELS]
+    buckets: Annotated[Any, Buckets]
     parcels: Buffer
     free_parcels: Buffer
     floor: float  # the lowest priority in the queue

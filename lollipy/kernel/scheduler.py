@@ -16,7 +16,7 @@ from lollipy.kernel.index import find_slots
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.mail import outbox
 from lollipy.kernel.memory import item, swap
-from lollipy.kernel.queue import drop_lowest, enqueue, lowest_priority
+from lollipy.kernel.queue import enqueue, lowest_priority, take_lowest
 from lollipy.kernel.records import (
     DETACH,
     DETACH_IN,
@@ -31,7 +31,6 @@ from lollipy.kernel.records import (
     Core,
     Envelope,
     Phase,
-    Queued,
     Status,
 )
 from lollipy.kernel.table import first_entry, home
@@ -53,8 +52,7 @@ _release_python = c_function("Py_DecRef", 1)
 
 _OUT = FINDS_OUT | SCANS_OUT
 _LONGEST_SLICE = 1 << 17
-_MOST_OUT_OF_ORDER = 32
-_QUEUED_PER_EARLY_MESSAGE = 64
+_QUEUED_PER_EARLY_MESSAGE = 32
 
 
 @native
@@ -113,13 +111,9 @@ def _deliver_group(core: Core) -> int:
 def _receive_lowest(core: Core) -> int:
     """Handle the lowest queued messages. Taking a few at once lets their memory be fetched together."""
     slots, messages = core.group_slots, core.group_messages
-    size = min(1 + core.queue.size // _QUEUED_PER_EARLY_MESSAGE, _MOST_OUT_OF_ORDER)
+    size = take_lowest(core, min(1 + core.queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
     for index in range(size):
-        lowest = at(Queued, core.queue.base)
-        slots[index], messages[index] = lowest.slot, item(core.parcels, lowest.parcel)
         core.group_items[index] = index
-        drop_lowest(core)
-    for index in range(size):
         prefetch(messages[index])
         prefetch(item(core.vertices, slots[index]))
     _prefetch_edges(core, Call.RECEIVE.value, size)
@@ -171,14 +165,14 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
         elif own.size:
             core.inbox.size = core.inbox_read = 0
             swap(core.inbox, own)
-        elif core.queue.size and ordered > 0:
+        elif core.queued and ordered > 0:
             ordered -= _receive_lowest(core)
         else:
             break
     core.floor = lowest_priority(core)
     if core.inbox_read < core.inbox.size or own.size:
         return Status.DELIVERING.value
-    if core.queue.size:
+    if core.queued:
         return Status.QUEUED.value
     core.parcels.size = core.free_parcels.size = 0
     return Status.HAS_NEWS.value if _has_news(core) else Status.DONE.value

@@ -78,7 +78,8 @@ class Partition:
             buffer.stride = ctypes.sizeof(records.Word)
         core.vertices.stride = core.changed_rows.stride = VERTEX_BYTES + len(layout.blank_state)
         core.inbox.stride = core.parcels.stride = layout.message_size
-        core.queue.stride = ctypes.sizeof(records.Queued)
+        for bucket in buffers_in(core.buckets):
+            bucket.stride = ctypes.sizeof(records.Queued)
         core.index_shape.stride = ctypes.sizeof(records.IndexEntry)
         core.plain_keys.stride = core.interned_keys.stride = ctypes.sizeof(records.Cell)
         core.sorted_events.stride = self.event_size
@@ -135,9 +136,7 @@ class Partition:
 
     def holds_messages(self) -> bool:
         core = self.core
-        return (
-            core.inbox_read < core.inbox.size or core.queue.size > 0 or any(box.size for box in self.outboxes)
-        )
+        return core.inbox_read < core.inbox.size or core.queued > 0 or any(box.size for box in self.outboxes)
 
     def owns(self, key: int) -> bool:
         return (

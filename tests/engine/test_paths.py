@@ -1,6 +1,7 @@
 """Cases that shortest-path libraries have got wrong. The source is 0."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -104,3 +105,15 @@ def test_large_shapes_take_near_linear_work(workers, shape, backwards):
         stats = graph.stats()
     assert stats.edges == 0
     assert sum(stats.messages.values()) <= 5 * size
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_ordered_relaxation_improves_most_vertices_once(workers):
+    side, rng = 120, np.random.default_rng(0)
+    cell = np.arange(side * side).reshape(side, side)
+    near, far = np.r_[cell[:, :-1].ravel(), cell[:-1].ravel()], np.r_[cell[:, 1:].ravel(), cell[1:].ravel()]
+    make = partial(simulated_engine, order=3) if workers > 1 else lollipy.Engine
+    with make("sssp_del", source=0, workers=workers, undirected=True) as graph:
+        graph.add_edges(near, far, rng.uniform(1e-3, 1e3, len(near)))
+        offers = graph.stats().messages["DistanceUpdate"]
+    assert offers < 1.5 * 3 * side * side  # in order of arrival it is hundreds of times that
