@@ -14,6 +14,7 @@ copy_bytes = c_function("memmove", 3)
 fill_bytes = c_function("memset", 3)
 
 CACHE_LINE = 64
+WRITE_AHEAD = 1024  # how far past its end a buffer that is being filled is fetched
 _PAGE = mmap.PAGESIZE
 _HUGE_PAGE = 2 << 20
 _SMALLEST_CHUNK, _LARGEST_CHUNK = 1 << 16, 32 << 20

@@ -311,7 +311,8 @@ class Core(Struct):
     free_parcels: Buffer
     floor: float  # the lowest priority in the queue
     keeps_lowest: Annotated[Any, ctypes.c_int64 * MESSAGE_KINDS]
-    uses: int
+    uses: u8  # as wide as the stores that set its bits: a wider load would wait for all earlier stores
+    padding: Annotated[Any, ctypes.c_uint8 * 7]
     habits: Annotated[Any, ctypes.c_int64 * (2 * MESSAGE_KINDS)]  # `uses` by call and kind
     group_slots: Annotated[Any, ctypes.c_int64 * GROUP]
     group_messages: Annotated[Any, ctypes.c_int64 * GROUP]

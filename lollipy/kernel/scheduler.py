@@ -15,7 +15,7 @@ from lollipy.kernel.edges import prefetch_runs, remove_half
 from lollipy.kernel.index import find_slots
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.mail import outbox
-from lollipy.kernel.memory import item, swap
+from lollipy.kernel.memory import CACHE_LINE, item, swap
 from lollipy.kernel.queue import enqueue, lowest_priority, take_lowest
 from lollipy.kernel.records import (
     DETACH,
@@ -88,6 +88,8 @@ def _deliver_group(core: Core) -> int:
     slots, messages, stride = core.group_slots, core.group_messages, core.inbox.stride
     group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
     core.inbox_read += size
+    for line in range(group + size * stride, group + 2 * size * stride, CACHE_LINE):
+        prefetch(line)
     find_slots(core, group, stride, size)
     if at(Envelope, group).kind >= DETACH_OUT:  # that phase has no other messages
         _detach_group(core, group, size)

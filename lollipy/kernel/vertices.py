@@ -8,7 +8,7 @@ how changes() can list it, and how it finds its last result again if it comes ba
 import ctypes
 
 from lollipy.kernel.index import add_cell, drop_cell, find_cell
-from lollipy.kernel.memory import copy_bytes, copy_record, fill_bytes, item, push, push_word, word
+from lollipy.kernel.memory import WRITE_AHEAD, copy_bytes, copy_record, fill_bytes, item, push, push_word, word
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,
@@ -135,7 +135,9 @@ def remember(core: Core, deliver: bool) -> int:
         if deliver:
             differs = _copy_results(core, reported + (core.earlier.stride >> 1), results)
             if (differs and present) or present != (flags & WAS_DELIVERED != 0):
-                copy_record(push(core.changed_rows), address_of(vertex), core.vertices.stride)
+                row = push(core.changed_rows)
+                prefetch(row + WRITE_AHEAD)
+                copy_record(row, address_of(vertex), core.vertices.stride)
         vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
         if flags & kept and not present:
             _release_if_forgotten(core, slot)
