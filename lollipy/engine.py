@@ -197,12 +197,14 @@ class Engine:
             seed=self._options.seed,
         )
         with closing(source):
-            batches = spooled(self._checked(batch[batch.op != Op.QUERY]) for batch in source)
-            first = next(batches, None)  # reads everything, without keeping other threads waiting
+            batches = spooled(self._checked(read[read.op != Op.QUERY]) for read in source)
+            batch = next(batches, None)  # reads everything, without keeping other threads waiting
             with self._lock:
                 before = self._events
-                for batch in () if first is None else itertools.chain([first], batches):
-                    self._apply(batch)
+                while batch is not None:
+                    following = next(batches, None)
+                    self._apply(batch, more_follow=following is not None)
+                    batch = following
                 count = self._events - before
         if source.skipped:
             examples = "; ".join(map(str, source.skipped_examples))
@@ -327,12 +329,13 @@ class Engine:
             edge_events(op, src, dst, weights, times, nonnegative=self._lowest_weight == 0, origin=origin)
         )
 
-    def _apply(self, events: Events) -> None:
+    def _apply(self, events: Events, more_follow: bool = False) -> None:
         """Take a batch that a source has checked. This is how a run feeds the engine."""
         with self._lock:
             keys = self._labels.keys
             self._pipeline.extend(
-                dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst))
+                dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst)),
+                more_follow,
             )
             self._events += len(events)
 

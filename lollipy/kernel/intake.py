@@ -64,7 +64,7 @@ def _take_share(core: Core, events: Address, incoming: Address, end: Address) ->
     apply_events(core, core.incoming, incoming, end)
     if core.phase != Phase.DETACH:
         retract_edges(core)
-    if core.phase == Phase.EXTEND:
+    if core.phase == Phase.EXTEND or core.phase == Phase.GATHER:
         announce_additions(core)
 
 

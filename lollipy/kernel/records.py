@@ -42,8 +42,10 @@ class Phase(IntEnum):
     DETACH = 0  # removed vertices tell their neighbours' owners
     RETRACT = 1  # handlers hear of removals and of weights that got worse
     EXTEND = 2  # handlers hear of additions and better weights, then on_quiet runs; repeats while any asks
-    RESTART = 3  # all state is reset and every vertex is announced again
-    REMEMBER = 4  # a query was answered: its rows become `vertex.reported`
+    GATHER = 3  # the start of an EXTEND whose events come in several batches; its messages wait
+    RELEASE = 4  # and are delivered
+    RESTART = 5  # all state is reset and every vertex is announced again
+    REMEMBER = 6  # a query was answered: its rows become `vertex.reported`
 
 
 class Call(IntEnum):
@@ -364,6 +366,7 @@ class Router(Struct):
     per_deletion: bool
     windowed: bool
     additions_only_improve: bool
+    gathers: bool  # more events follow before anything is asked
     halves: Address  # a Buffer of HalfEvents for each worker
     plan: Buffer  # for each epoch: its first Phase, then where it ends in each worker's halves
     arena: Arena

@@ -89,7 +89,9 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int) -> int
 
     Workers remove vertices last, so an event about a removed vertex has to wait for the next epoch.
     """
-    phase = Phase.EXTEND.value if router.additions_only_improve else Phase.RETRACT.value
+    phase = Phase.GATHER.value if router.gathers else Phase.EXTEND.value
+    if not router.additions_only_improve:
+        phase = Phase.RETRACT.value
     row = start
     while row < count:
         op = _op(router, columns, row)

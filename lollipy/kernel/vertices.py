@@ -8,7 +8,16 @@ how changes() can list it, and how it finds its last result again if it comes ba
 import ctypes
 
 from lollipy.kernel.index import add_cell, drop_cell, find_cell
-from lollipy.kernel.memory import WRITE_AHEAD, copy_bytes, copy_record, fill_bytes, item, push, push_word, word
+from lollipy.kernel.memory import (
+    WRITE_AHEAD,
+    copy_bytes,
+    copy_record,
+    fill_bytes,
+    item,
+    push,
+    push_word,
+    word,
+)
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,

@@ -16,6 +16,7 @@ from lollipy.runtime.router import Router
 _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
 _SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
 _SECONDS_FOR_COUNTERS = 1.0
+_GATHER = int(Phase.GATHER)
 _OUT_OF_TURN = 0  # the job number of a request that does not wait for quiet
 
 
@@ -52,22 +53,30 @@ class Solo:
 
     def __init__(self, partition: Partition, timeout: float | None) -> None:
         self._partition, self._timeout = partition, timeout or math.inf
-        self._stale = False
+        self._stale = self._gathered = False
 
     def submit(self, router: Router) -> None:
         partition, plan, start = self._partition, router.plan(), 0
         events = router.halves[0].base
         for index in range(0, len(plan), 2):
-            self._settle(plan[index], events + start * partition.event_size, plan[index + 1] - start)
-            start = plan[index + 1]
+            phase, first, count = plan[index], events + start * partition.event_size, plan[index + 1] - start
+            if self._gathered and (phase != _GATHER or partition.mail_is_full()):
+                self._release()
+            self._settle(phase, first, count)
+            self._gathered, start = phase == _GATHER, plan[index + 1]
         self._stale = partition.core.wants_restart
+
+    def _release(self) -> None:
+        self._gathered = False
+        self._settle(Phase.RELEASE)
+        self._stale = self._partition.core.wants_restart
 
     def _settle(self, phase: int, events: int = 0, count: int = 0) -> None:
         partition, deadline = self._partition, 0.0
         partition.core.muted = partition.core.wants_restart and phase != Phase.RESTART
         try:
             partition.begin(phase, events, count)
-            while partition.kernel.converge(partition.address, _SLICE) != Status.DONE:
+            while phase != _GATHER and partition.kernel.converge(partition.address, _SLICE) != Status.DONE:
                 deadline = deadline or time.monotonic() + self._timeout
                 if time.monotonic() > deadline:
                     raise NotConverged
@@ -77,6 +86,8 @@ class Solo:
     def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
         if router:
             self.submit(router)
+        if self._gathered:
+            self._release()
         if self._stale and name in NEEDS_RESULTS:
             self._stale = False
             self._settle(Phase.RESTART)
@@ -88,6 +99,8 @@ class Solo:
         return [value for value in values if value is not None]
 
     def mode(self, new: list[bool] | None) -> list[bool]:
+        if self._gathered:
+            self._release()
         core = self._partition.core
         core.wants_restart, self._stale = new or (core.wants_restart, self._stale)
         return [core.wants_restart, self._stale]

@@ -9,9 +9,18 @@ from collections.abc import Callable, Iterator
 
 from lollipy.kernel.records import Phase
 from lollipy.runtime.credit import Credit, shares
-from lollipy.runtime.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, RESTART_WANTED
+from lollipy.runtime.protocol import (
+    BEGIN,
+    COORDINATOR,
+    DONE,
+    EVERYONE,
+    MAIL_IS_FULL,
+    REPLY,
+    REQUEST,
+    RESTART_WANTED,
+)
 
-_DETACH, _RETRACT, _EXTEND, _RESTART, _REMEMBER = map(int, Phase)
+_DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER = map(int, Phase)
 NEEDS_RESULTS = frozenset({"read", "climb", "rows", "changes", "unreported"})
 MODE = "mode"  # the one request that the leader answers itself
 
@@ -26,6 +35,7 @@ class Leader:
         self._serial = 0
         self._muted = False  # the algorithm has asked to start over at each query
         self._stale = False
+        self._gathered: set[int] = set()  # the workers whose messages wait for a RELEASE
         self.on_quiet: Callable[[], None] | None = None  # for a test transport to check the claim
 
     def submit(self, job: int, epochs: list, request: list | None) -> None:
@@ -38,7 +48,7 @@ class Leader:
         self._news.update(news)
         if self._credit.is_whole:
             self._credit.take_all()
-            if self.on_quiet:
+            if self.on_quiet and not self._gathered:
                 self.on_quiet()
             self._resume()
 
@@ -49,11 +59,17 @@ class Leader:
     def _run(self, job: int, epochs: list, request: list | None) -> Iterator[bool]:
         """Yields whenever it has to wait for quiet."""
         for phase, members in epochs:
+            if phase == _GATHER:
+                self._gathered.update(members)
+            elif self._gathered:
+                yield from self._release()
             yield from self._settle(phase, members)
             self._stale |= self._muted and phase != _REMEMBER
         if request is None:
             self._send(COORDINATOR, [DONE, job])
             return
+        if self._gathered:
+            yield from self._release()
         name, argument, target = request
         if name == MODE:
             self._muted, self._stale = argument or (self._muted, self._stale)
@@ -65,15 +81,23 @@ class Leader:
         for worker in reversed(self._everyone) if target == EVERYONE else [target]:
             self._send(worker, [REQUEST, job, name, argument])
 
+    def _release(self) -> Iterator[bool]:
+        members, self._gathered = list(self._gathered), set()
+        yield from self._settle(_RELEASE, members)
+        self._stale |= self._muted
+
     def _settle(self, phase: int, members: list[int]) -> Iterator[bool]:
         """Run a phase, and then further ones among the workers that still have news for the algorithm."""
-        with_events, restarting = phase < _RESTART, phase == _RESTART
+        with_events, restarting = phase < _RELEASE, phase == _RESTART
         while members:
             self._serial += 1
             muted = self._muted and not restarting
             for member, piece in zip(members, shares(len(members)), strict=True):
                 self._send(member, [BEGIN, self._serial, members, piece, phase, with_events, muted])
             yield True
+            if MAIL_IS_FULL in self._news:
+                self._news.clear()
+                yield from self._release()
             if RESTART_WANTED in self._news:
                 self._news.remove(RESTART_WANTED)
                 self._muted = True

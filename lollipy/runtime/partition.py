@@ -20,6 +20,7 @@ from lollipy.runtime.setup import Setup
 
 Answer = tuple[Any, memoryview | bytes]  # a value for msgpack, and packed records
 _SERIAL_BYTES = 8
+_MOST_GATHERED_BYTES = 8 << 20  # of messages that wait for the end of a long run of additions
 
 
 def half_event_size(windowed: bool) -> int:
@@ -133,6 +134,9 @@ class Partition:
         end = self.kernel.reserve(ctypes.addressof(self._own_box), count)
         view(end, len(messages))[:] = messages
         self._own_box.size += count
+
+    def mail_is_full(self) -> bool:
+        return sum(box.size for box in self.outboxes) * self.message_size > _MOST_GATHERED_BYTES
 
     def holds_messages(self) -> bool:
         core = self.core

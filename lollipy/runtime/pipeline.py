@@ -92,12 +92,15 @@ class Pipeline:
         if self._pending.count >= FULL:
             self.guarded(self._send_pending)
 
-    def extend(self, events: Events) -> None:
-        """Take checked events whose ids are keys."""
+    def extend(self, events: Events, more_follow: bool = False) -> None:
+        """Take checked events whose ids are keys.
+
+        If more follow before anything is asked, additions need not converge yet.
+        """
         self.require_open()
         if len(events) >= FULL:
             self.guarded(self._send_pending)
-            self.guarded(self._send, events)
+            self.guarded(self._send, events, more_follow)
         elif len(events):
             self._pending.extend(events)
             if self._pending.count >= FULL:
@@ -168,12 +171,14 @@ class Pipeline:
         if router := self._route_pending():
             self.cluster.submit(router)
 
-    def _send(self, events: Events) -> None:
+    def _send(self, events: Events, more_follow: bool = False) -> None:
         for start in range(0, len(events), self._batch):
             batch = self._prepare(events[start : start + self._batch])
-            columns = columns_of(batch)
+            columns, more = columns_of(batch), more_follow or start + self._batch < len(events)
             for first in range(0, len(batch), 2 * self._batch):  # the window may have added many
-                self.router.route(ctypes.addressof(columns), first, min(first + 2 * self._batch, len(batch)))
+                self.router.route(
+                    ctypes.addressof(columns), first, min(first + 2 * self._batch, len(batch)), more
+                )
                 self.cluster.submit(self.router)
 
     def _prepare(self, events: Events) -> Events:

@@ -9,7 +9,7 @@ from typing import Protocol
 COORDINATOR = -1
 LEADER = 0  # the worker that starts each phase and sees it end
 EVERYONE = -2  # as the target of a request
-RESTART_WANTED = -1  # among the workers with news
+RESTART_WANTED, MAIL_IS_FULL = -1, -2  # among the workers with news
 
 # From the coordinator
 EVENTS = 0  # counts: this worker's events in each epoch in which it has any; their records

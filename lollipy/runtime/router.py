@@ -54,7 +54,8 @@ class Router:
         self._address, self._plan = ctypes.addressof(record), record.plan
         self.epochs = 0
 
-    def route(self, columns: Address, start: int, stop: int) -> None:
+    def route(self, columns: Address, start: int, stop: int, more_follow: bool = False) -> None:
+        self._record.gathers = more_follow
         self.epochs += self._kernel.route(self._address, columns, start, stop)
 
     def plan(self) -> list[int]:

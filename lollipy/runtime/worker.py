@@ -6,16 +6,26 @@ import traceback
 from collections import deque
 
 from lollipy.errors import EngineError, LollipyError
-from lollipy.kernel.records import Status
+from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
 from lollipy.runtime import protocol
 from lollipy.runtime.credit import Credit
 from lollipy.runtime.leader import Leader
 from lollipy.runtime.partition import Partition, contents, explain
-from lollipy.runtime.protocol import COORDINATOR, FLOOR, LEADER, MESSAGES, RESTART_WANTED, Link, Payload
+from lollipy.runtime.protocol import (
+    COORDINATOR,
+    FLOOR,
+    LEADER,
+    MAIL_IS_FULL,
+    MESSAGES,
+    RESTART_WANTED,
+    Link,
+    Payload,
+)
 
 _HAS_NEWS, _QUEUED = int(Status.HAS_NEWS), int(Status.QUEUED)
+_GATHER = int(Phase.GATHER)
 _MOST_BACKLOG = 4 << 20  # bytes; past this a worker only reads, until its peers have caught up
 _DELIVERIES_PER_PEER, _MOST_DELIVERIES = 2048, 65536
 _ORDERED_PER_SLICE = 512
@@ -88,7 +98,7 @@ class Worker:
         if self._order and not self._begin(*self._order):
             return False
         if not (self._begun and self._credit.pieces) or self._link.backlog > _MOST_BACKLOG:
-            return False
+            return bool(self._to_self)
         ahead = self._is_ahead()
         if ahead and self._status == _QUEUED:
             return False
@@ -177,7 +187,11 @@ class Worker:
         used = self._core.arena.next
         self._partition.begin(phase, address, count)
         self._is_growing = count > 0 and abs(self._core.arena.next - used) >= _HUGE_PAGE
-        self._credit.add([piece])
+        if phase == _GATHER:
+            news = [MAIL_IS_FULL] if self._partition.mail_is_full() else []
+            self._send(LEADER, [protocol.RETURN, [piece], news])
+        else:
+            self._credit.add([piece])
         self._order, self._begun = None, True
         return True
 

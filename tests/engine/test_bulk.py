@@ -1,0 +1,68 @@
+"""A long run of additions is stored batch by batch, and its messages wait for the end."""
+
+import numpy as np
+import pytest
+from histories import simulated_engine
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+import lollipy
+from lollipy.runtime import partition, pipeline
+
+VERTICES, EDGES = 1_500, 12_000
+
+
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch):
+    monkeypatch.setattr(pipeline, "_LARGEST_BATCH", 500)
+
+
+@pytest.fixture(scope="module")
+def edges():
+    random = np.random.default_rng(5)
+    src, dst = np.divmod(random.choice(VERTICES**2, EDGES, replace=False), VERTICES)
+    return src, dst, random.integers(1, 100, EDGES).astype(float)
+
+
+def start(workers, algorithm="sssp_del", **keys):
+    if workers == 3:
+        return simulated_engine(algorithm, order=1, source=0, workers=3, **keys)
+    return lollipy.Engine(algorithm, source=0, workers=workers, **keys)
+
+
+def require_exact(engine, src, dst, weights):
+    expected = dijkstra(csr_array((weights, (src, dst)), shape=(VERTICES, VERTICES)), indices=0)
+    result = engine.query()
+    assert np.isfinite(expected).sum() > VERTICES // 2
+    assert np.array_equal(result.column("distance"), expected[result.ids])
+
+
+@pytest.mark.parametrize("algorithm", ["sssp_del", "remo_sssp"])
+@pytest.mark.parametrize("workers", [1, 2, 3])
+def test_loads_between_removals(edges, workers, algorithm):
+    with start(workers, algorithm) as engine:
+        engine.add_edges(*edges)
+        engine.remove_edges(*(column[:5_000] for column in edges[:2]))
+        require_exact(engine, *(column[5_000:] for column in edges))
+        engine.add_edges(*(column[:5_000] for column in edges))
+        require_exact(engine, *edges)
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_window_that_starts_to_remove_in_the_middle(edges, workers):
+    with start(workers, window=8_000) as engine:
+        engine.add_edges(*edges)
+        require_exact(engine, *(column[-8_001:] for column in edges))
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_waiting_saves_messages_until_the_mail_is_full(edges, workers, monkeypatch):
+    def offers():
+        with start(workers) as engine:
+            engine.add_edges(*edges)
+            require_exact(engine, *edges)
+            return engine.stats().messages["DistanceUpdate"]
+
+    patient = offers()
+    monkeypatch.setattr(partition, "_MOST_GATHERED_BYTES", 0)
+    assert patient < 0.7 * offers()
