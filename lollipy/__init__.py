@@ -17,6 +17,7 @@ from lollipy.errors import (
     VerificationError,
 )
 from lollipy.results.result import Result
+from lollipy.transport.mpi_launch import watch_exit_if_launched as _watch_exit_if_launched
 
 if TYPE_CHECKING:
     from lollipy.api.registry import hookimpl
@@ -49,6 +50,8 @@ __all__ = [
     "hookimpl",
     "parameter",
 ]
+
+_watch_exit_if_launched()
 
 # Imported on first use, because every worker imports this package and needs neither.
 _LATE = {"Engine": "lollipy.engine", "hookimpl": "lollipy.api.registry"}

@@ -59,6 +59,9 @@ class Edge(Protocol):
     """The weight before the change that the handler is being told of."""
     state: Any
 
+    def keep_until_quiet(self) -> None:
+        """On hearing of this edge's removal: keep it and its vertex for the messages that removals cause."""
+
 
 class Vertex(Protocol):
     """The vertex that a handler runs at. It is valid only during that handler."""

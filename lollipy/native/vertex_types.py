@@ -25,6 +25,7 @@ from lollipy.kernel.records import (
     EDGE_BYTES,
     FINDS_IN,
     FINDS_OUT,
+    KEPT,
     SCANS_IN,
     SCANS_OUT,
     VERTEX_BYTES,
@@ -270,6 +271,14 @@ def _call_when_quiet(vertex):  # type: ignore[no-untyped-def]
     return ask
 
 
+@_method(EdgeType, "keep_until_quiet")
+def _keep_until_quiet(edge):  # type: ignore[no-untyped-def]
+    def keep(edge):  # type: ignore[no-untyped-def]
+        at(Edge, words_of(edge)[2]).flags |= KEPT
+
+    return keep
+
+
 @_method(VertexType, "start_over")
 def _start_over(vertex):  # type: ignore[no-untyped-def]
     def ask(vertex):  # type: ignore[no-untyped-def]
@@ -278,9 +287,22 @@ def _start_over(vertex):  # type: ignore[no-untyped-def]
     return ask
 
 
+def _is_optional_edge(kind: Any) -> bool:
+    return isinstance(kind, types.Optional) and isinstance(kind.type, EdgeType)
+
+
 @overload(bool, jit_options=INLINE)
 def _edge_is_true(edge):  # type: ignore[no-untyped-def]
+    if _is_optional_edge(edge):
+        return lambda edge: edge is not None
     return (lambda edge: True) if isinstance(edge, EdgeType) else None
+
+
+@overload(operator.not_, jit_options=INLINE)
+def _edge_is_false(edge):  # type: ignore[no-untyped-def]
+    if _is_optional_edge(edge):
+        return lambda edge: edge is None
+    return (lambda edge: False) if isinstance(edge, EdgeType) else None
 
 
 @overload(len, jit_options=INLINE)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from lollipy.kernel import records
-from lollipy.kernel.records import BUNDLED, PACKED_BITS, VISIBLE
+from lollipy.kernel.records import BUNDLED, KEPT, PACKED_BITS, VISIBLE
 
 if TYPE_CHECKING:
     from lollipy.runtime.interpreter import InterpretedPartition
@@ -46,6 +46,9 @@ class EdgeHandle:
         return self._vertex._partition.edge_state(
             self._vertex.id, self._incoming, self.neighbour, self._address
         )
+
+    def keep_until_quiet(self) -> None:
+        records.Edge.from_address(self._address).flags |= KEPT
 
     def __repr__(self) -> str:
         return f"Edge({self.source} -> {self.target}, weight={self.weight})"

@@ -24,9 +24,11 @@ from lollipy.kernel.records import (
     ANNOUNCED,
     EDGE_BYTES,
     ENVELOPE_BYTES,
+    KEPT,
     NO_SLOT,
     VERTEX_BYTES,
     Call,
+    Edge,
     Phase,
     Vertex,
 )
@@ -178,6 +180,7 @@ class ObjectPartition(InterpretedPartition):
         self.edge_states: dict[int, dict[tuple[bool, int], Any]] = {}
         self.reported: dict[int, bytes] = {}
         self._touched: dict[int, int] = {}  # slots by key, since the last query
+        self._kept: list[tuple[int, bool, int]] = []  # removed edges whose state lasts until quiet
 
     def vertex_state(self, key: int, slot: int) -> Any:
         if key not in self.states:
@@ -215,8 +218,15 @@ class ObjectPartition(InterpretedPartition):
             if vertex.id not in self.reported:
                 del self._touched[vertex.id]
         elif call in (Call.OUT_EDGE, Call.IN_EDGE):
-            neighbour = EdgeHandle(vertex, False, edge).neighbour
-            self.edge_states.get(vertex.id, {}).pop((call == Call.IN_EDGE, neighbour), None)
+            record = Edge.from_address(edge)
+            half = vertex.id, call == Call.IN_EDGE, record.neighbour
+            if record.flags & KEPT:
+                self._kept.append(half)
+            else:
+                self._forget_edge(*half)
+
+    def _forget_edge(self, key: int, incoming: bool, neighbour: int) -> None:
+        self.edge_states.get(key, {}).pop((incoming, neighbour), None)
 
     def _forget(self, key: int) -> None:
         self.states.pop(key, None)
@@ -249,6 +259,8 @@ class ObjectPartition(InterpretedPartition):
     def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
         if phase == Phase.REMEMBER:
             self._remember()
+        while phase == Phase.EXTEND and self._kept:
+            self._forget_edge(*self._kept.pop())
         super().begin(phase, events, count)
 
     def values(self, slot: int) -> Any:
