@@ -20,7 +20,7 @@ from lollipy.results.result import Result
 from lollipy.transport.mpi_launch import watch_exit_if_launched as _watch_exit_if_launched
 
 if TYPE_CHECKING:
-    from lollipy.api.registry import hookimpl
+    from lollipy.api.hooks import hookimpl
     from lollipy.engine import Engine
 
 __version__ = "0.1.0"
@@ -54,7 +54,7 @@ __all__ = [
 _watch_exit_if_launched()
 
 # Imported on first use, because every worker imports this package and needs neither.
-_LATE = {"Engine": "lollipy.engine", "hookimpl": "lollipy.api.registry"}
+_LATE = {"Engine": "lollipy.engine", "hookimpl": "lollipy.api.hooks"}
 
 
 def __getattr__(name: str) -> Any:

@@ -91,6 +91,11 @@ class Vertex(Protocol):
         """Stop working incrementally: from now on, a query resets all state and announces each vertex."""
 
 
+def attributes_of(protocol: type) -> list[str]:
+    """What a Vertex or an Edge offers."""
+    return [name for name in (*protocol.__annotations__, *vars(protocol)) if not name.startswith("_")]
+
+
 class Algorithm:
     """Subclass this, declare state, messages and parameters, and write the handlers that you need."""
 

@@ -8,6 +8,8 @@ from typing import Any, NewType
 import numpy as np
 
 from lollipy import labels
+from lollipy.api.hints import hint_of
+from lollipy.api.places import place_of
 from lollipy.errors import InputError, PluginError, UsageError
 from lollipy.labels import as_label, parse_label
 
@@ -95,10 +97,11 @@ def parameters_of(algorithm: type) -> dict[str, Parameter]:
             if not isinstance(declared, Parameter):
                 found.pop(name, None)  # a subclass has fixed its value
                 continue
-            kind = inspect.get_annotations(cls, eval_str=True).get(name, type(declared.default))
+            kind = hint_of(cls, name) if name in inspect.get_annotations(cls) else type(declared.default)
             if kind not in _DESCRIPTIONS:
                 raise PluginError(
-                    f"{cls.__name__}.{name}: a parameter is int, float, bool, str, VertexId or VertexSet"
+                    f"{place_of(cls)}: give the parameter {name!r} one of the types "
+                    "int, float, bool, str, VertexId and VertexSet"
                 )
             found[name] = replace(declared, name=name, kind=kind)
     return found

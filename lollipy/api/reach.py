@@ -10,7 +10,7 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterator, Mapping
-from types import CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -30,12 +30,25 @@ def is_subclass(value: Any, base: type) -> bool:
     return isinstance(value, type) and issubclass(value, base) and value is not base
 
 
+def plain_function(value: Any) -> Any:
+    """Unwrap a static method, or a function that numba has decorated and whose constants it has frozen."""
+    value = value.__func__ if isinstance(value, staticmethod) else value
+    return getattr(value, "py_func", value) if type(value).__module__.startswith("numba.") else value
+
+
 def names_in(code: CodeType) -> list[str]:
     """The global and attribute names that some code uses."""
     nested = (
         name for constant in code.co_consts if isinstance(constant, CodeType) for name in names_in(constant)
     )
     return sorted({*code.co_names, *nested})
+
+
+def contents_of(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:  # the enclosing function has yet to assign it
+        return None
 
 
 def members(owner: Any, names: list[str]) -> Iterator[tuple[str, Any]]:
@@ -63,7 +76,7 @@ class Reach:
         self._digest.update(repr(facts).encode())
 
     def _visit(self, value: Any, names: list[str]) -> None:
-        value = getattr(value, "__func__" if isinstance(value, staticmethod) else "py_func", value)
+        value = plain_function(value)
         if isinstance(value, FunctionType) and not is_library(value):
             self._visit_function(value)
         elif is_subclass(value, Message):
@@ -87,8 +100,9 @@ class Reach:
             return
         self.functions.append(function)
         names = names_in(function.__code__)
-        self._record(_describe(function.__code__), function.__defaults__, function.__kwdefaults__)
-        self._visit(tuple(cell.cell_contents for cell in function.__closure__ or ()), names)
+        self._record(_describe(function.__code__), function.__kwdefaults__)
+        self._visit(function.__defaults__, names)
+        self._visit(tuple(map(contents_of, function.__closure__ or ())), names)
         self._visit(
             tuple((name, function.__globals__[name]) for name in names if name in function.__globals__), names
         )

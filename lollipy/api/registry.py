@@ -1,91 +1,149 @@
-"""Finds algorithms through pluggy. It is asked once, at the start; no handler goes through it."""
+"""Finds algorithms and hooks through pluggy. It is asked at the start; no handler goes through it."""
 
-import contextlib
-import hashlib
 import importlib.metadata
-import sys
-import traceback
-from collections.abc import Iterable
+import inspect
+import warnings
+from collections import defaultdict
 from pathlib import Path
 from types import ModuleType
+from typing import Any, NamedTuple
 
 import pluggy
 
+from lollipy.api import hooks
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.schema import place_of
-from lollipy.errors import PluginError, UsageError, suggest
+from lollipy.api.places import authors_traceback, place_of
+from lollipy.api.plugin_file import load_file
+from lollipy.api.reach import is_subclass
+from lollipy.errors import LollipyWarning, PluginError, UsageError, suggest
 
-_PROJECT = "lollipy"
-hookimpl = pluggy.HookimplMarker(_PROJECT)
-_hookspec = pluggy.HookspecMarker(_PROJECT)
-
-
-class _Hooks:
-    @_hookspec
-    def lollipy_algorithms(self) -> Iterable[type[Algorithm]]:
-        """Return the algorithms that this plugin offers."""
-        return ()
+_BUILT_IN = "lollipy_algorithms."
+_HOOKS = [name for name in vars(hooks) if name.startswith(f"{hooks.PROJECT}_")]
 
 
-class _NamedClasses:
-    """Offers the named algorithms that a module defines, so that the module needs no hook of its own."""
-
-    def __init__(self, module: ModuleType) -> None:
-        self._module = module
-
-    @hookimpl
-    def lollipy_algorithms(self) -> list[type[Algorithm]]:
-        classes = (value for value in vars(self._module).values() if isinstance(value, type))
-        own = (
-            cls for cls in classes if issubclass(cls, Algorithm) and cls.__module__ == self._module.__name__
-        )
-        return [cls for cls in own if "name" in vars(cls)]
+class Broken(NamedTuple):
+    origin: str
+    summary: str
+    details: str
 
 
-def _load_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise UsageError(f"there is no plugin file {path}")
-    name = f"lollipy_plugin_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path.resolve())
-    try:  # not imported: a .pyc would hide an edit made within the same second
-        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
-    except Exception as error:
-        frames = error.__traceback__.tb_next if error.__traceback__ else None
-        raise PluginError(
-            f"{path} failed to load:\n{''.join(traceback.format_exception(type(error), error, frames))}"
-        ) from None
-    return module
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: Any, name: str) -> Any:
+        """A function with a hook's name needs no decorator."""
+        member = vars(plugin).get(name)
+        if not inspect.isfunction(member):
+            return None
+        if options := super().parse_hookimpl_opts(plugin, name):
+            name = options.get("specname") or name
+        elif not name.startswith(f"{hooks.PROJECT}_"):
+            return None
+        if name not in _HOOKS:
+            raise PluginError(f"{place_of(member)}: there is no hook {name!r}. {suggest(name, _HOOKS)}")
+        offered = inspect.signature(getattr(hooks, name)).parameters
+        taken = inspect.signature(member).parameters.values()
+        if any(one.name not in offered and one.default is one.empty for one in taken):
+            raise PluginError(f"{place_of(member)}: write it as def {name}({', '.join(offered)})")
+        return options or {}
 
 
-def _manager(plugin: str | Path | None) -> pluggy.PluginManager:
-    manager = pluggy.PluginManager(_PROJECT)
-    manager.add_hookspecs(_Hooks)
-    modules = []
-    for entry in importlib.metadata.entry_points(group=_PROJECT):
-        with contextlib.suppress(ModuleNotFoundError):
-            modules.append(entry.load())
-    for module in dict.fromkeys([*modules, *([_load_file(Path(plugin))] if plugin else [])]):
-        manager.register(module)
-        if not hasattr(module, "lollipy_algorithms"):
-            manager.register(_NamedClasses(module))
-    return manager
+class Plugins:
+    """The installed plugins, and the file `plugin`.
 
+    Built-in algorithms have no hooks and go by their entry point's name, so with `only` the rest of them
+    are not imported.
+    """
 
-def algorithms(plugin: str | Path | None = None) -> dict[str, type[Algorithm]]:
-    """All installed algorithms, and those in the file `plugin`, by name."""
-    found: dict[str, type[Algorithm]] = {}
-    for offered in _manager(plugin).hook.lollipy_algorithms():
+    def __init__(self, plugin: str | Path | None = None, only: str | None = None) -> None:
+        self._manager = _Manager(hooks.PROJECT)
+        self._manager.add_hookspecs(hooks)
+        self.hook = self._manager.hook
+        self.offers: dict[str, list[type[Algorithm]]] = defaultdict(list)
+        self.broken: dict[str, Broken] = {}
+        self.unloaded: list[str] = []
+        self.nameless: list[type[Algorithm]] = []
+        file = load_file(Path(plugin).expanduser()) if plugin else None
+        for entry in importlib.metadata.entry_points(group=hooks.PROJECT):
+            if only not in (None, entry.name) and entry.value.startswith(_BUILT_IN):
+                self.unloaded.append(entry.name)
+            else:
+                self._add_installed(entry, file)
+        if file:
+            self._add(file)
+            self.nameless = [cls for cls in _own_classes(file) if "name" not in vars(cls)]
+
+    def _add_installed(self, entry: importlib.metadata.EntryPoint, file: ModuleType | None) -> None:
+        try:
+            loaded = entry.load()
+            path = getattr(inspect.getmodule(loaded), "__file__", None)
+            if not (file and path and str(Path(path).resolve()) == file.__file__):
+                self._add(loaded)
+        except (Exception, SystemExit) as error:
+            origin = f"{entry.value}, from the package {entry.dist.name}" if entry.dist else entry.value
+            summary = details = str(error)
+            if not isinstance(error, PluginError):
+                summary, details = f"{type(error).__name__}: {error}", authors_traceback(error)
+            self.broken[entry.name] = Broken(origin, summary, details)
+
+    def _add(self, loaded: Any) -> None:
+        if isinstance(loaded, ModuleType):
+            offered = [cls for cls in _own_classes(loaded) if "name" in vars(cls)]
+            if inspect.isfunction(offer := getattr(loaded, "lollipy_algorithms", None)):
+                offered += offer()
+        else:
+            offered = [loaded]
         for cls in offered:
-            if found.setdefault(cls.name, cls) is not cls:
-                raise PluginError(
-                    f"two algorithms are named {cls.name!r}: {place_of(found[cls.name])} and {place_of(cls)}"
-                )
-    return dict(sorted(found.items()))
+            if not is_subclass(cls, Algorithm):
+                raise PluginError(f"a plugin is a module or a subclass of lollipy.Algorithm, not {cls!r}")
+            if not isinstance(getattr(cls, "name", None), str):
+                raise PluginError(f'{place_of(cls)}: {cls.__name__} needs a name, as in name = "mine"')
+        if isinstance(loaded, ModuleType) and not self._manager.is_registered(loaded):
+            try:
+                self._manager.register(loaded)
+            except PluginError:
+                self._manager.unregister(loaded)  # with those of its hooks that came before the bad one
+                raise
+        for cls in offered:
+            if cls not in self.offers[cls.name]:
+                self.offers[cls.name].append(cls)
+
+    def algorithm(self, name: str) -> type[Algorithm]:
+        if offered := self.offers.get(name):
+            if len(offered) > 1:
+                places = " and ".join(map(place_of, offered))
+                raise PluginError(f"two algorithms are named {name!r}: {places}. Rename or uninstall one")
+            return offered[0]
+        if broken := self.broken.get(name):
+            raise PluginError(f"the plugin {name!r} ({broken.origin}) is broken:\n{broken.details}")
+        hint = suggest(name, {*self.offers, *self.unloaded, *self.broken})
+        if self.nameless:
+            cls = self.nameless[-1]
+            hint += f' If it is {cls.__name__} ({place_of(cls)}), give that class name = "{name}".'
+        raise UsageError(f"there is no algorithm {name!r}. {hint}")
+
+    def warn_of_broken(self, besides: str = "") -> None:
+        for name, broken in self.broken.items():
+            if name != besides or name in self.offers:
+                message = f"the plugin {name!r} ({broken.origin}) is broken and left out: {broken.summary}"
+                warnings.warn(message, LollipyWarning, stacklevel=4)
+
+
+def _own_classes(module: ModuleType) -> list[type[Algorithm]]:
+    """Those defined in a module or, for a package, in its modules."""
+    classes = (value for value in vars(module).values() if is_subclass(value, Algorithm))
+    return [cls for cls in classes if f"{cls.__module__}.".startswith(f"{module.__name__}.")]
+
+
+_latest: dict[str | None, Plugins] = {}
 
 
 def find_algorithm(name: str, plugin: str | Path | None = None) -> type[Algorithm]:
-    known = algorithms(plugin)
-    if name not in known:
-        raise UsageError(f"there is no algorithm {name!r}. {suggest(name, known)}")
-    return known[name]
+    plugins = Plugins(plugin, only=name)
+    _latest.clear()
+    _latest[str(plugin) if plugin else None] = plugins
+    plugins.warn_of_broken(besides=name)
+    return plugins.algorithm(name)
+
+
+def hooks_for_run(plugin: str | None) -> Any:
+    """The hooks of the plugins that the run's algorithm was just found among, so no file runs twice."""
+    return (_latest.pop(plugin or None, None) or Plugins(plugin, only="")).hook

@@ -5,13 +5,16 @@ import dataclasses
 import inspect
 from collections.abc import Mapping
 from types import FunctionType
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, ClassVar, NamedTuple, get_origin
 
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.hints import hints_of
 from lollipy.api.parameters import NO_VERTEX, VertexId, VertexSet, parameters_of
-from lollipy.api.reach import Reach
+from lollipy.api.places import place_of
+from lollipy.api.reach import Reach, is_subclass
+from lollipy.api.spelling import check_spelling
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
 from lollipy.native.structs import Struct, make_struct
@@ -27,6 +30,7 @@ HANDLERS = (
 DIGEST_BYTES = 16  # stands in the store for results that are Python objects
 TICKET_BYTES = 8  # stands in a message for fields that are Python objects
 
+_NONE = dataclasses.MISSING
 _STORED: dict[Any, Any] = {
     int: ctypes.c_int64,
     float: ctypes.c_double,
@@ -68,29 +72,23 @@ class Field(NamedTuple):
     default: Any
 
 
-def place_of(definition: Any) -> str:
-    """Where a function or class is written, for an error message."""
-    if isinstance(definition, FunctionType):
-        return f"{definition.__code__.co_filename}, line {definition.__code__.co_firstlineno}"
-    try:
-        return f"{inspect.getfile(definition)}, line {inspect.getsourcelines(definition)[1]}"
-    except (OSError, TypeError):
-        return definition.__qualname__
-
-
 def _camel_case(name: str) -> str:
     first, *rest = name.split("_")
     return first + "".join(map(str.title, rest))
 
 
+_SPELLINGS = {spelling: name for name in HANDLERS for spelling in (name, _camel_case(name))}
+
+
 def _handlers(algorithm: type[Algorithm]) -> dict[str, FunctionType]:
-    spellings = {spelling: name for name in HANDLERS for spelling in (name, _camel_case(name))}
     found = {}
     for cls in reversed(algorithm.__mro__):
         for spelling, function in vars(cls).items():
-            if spelling in spellings:
-                _check_signature(function, spellings[spelling], cls)
-                found[spellings[spelling]] = function
+            if spelling in _SPELLINGS:
+                _check_signature(function, _SPELLINGS[spelling], cls)
+                found[_SPELLINGS[spelling]] = function
+            elif spelling in ("finish", "reference", "verify") and isinstance(function, FunctionType):
+                _check_signature(function, spelling, cls)
     return found
 
 
@@ -100,6 +98,8 @@ def _check_signature(function: Any, name: str, owner: type) -> None:
         raise PluginError(
             f"{place_of(owner)}: {name} must be a plain method: def {name}({', '.join(expected)})"
         )
+    if function.__code__.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE):
+        raise PluginError(f"{place_of(function)}: {name} would never run, because it yields or is async")
     try:
         inspect.signature(function).bind(*expected)
     except TypeError:
@@ -111,15 +111,22 @@ def _check_signature(function: Any, name: str, owner: type) -> None:
 def _fields(declaration: type | None) -> dict[str, Field]:
     if declaration is None:
         return {}
-    try:
-        hints = get_type_hints(declaration)
-    except NameError as error:
-        raise PluginError(f"{place_of(declaration)}: {error}") from None
+    hints = hints_of(declaration)
     for name in vars(declaration):
         if not name.startswith("_") and name not in hints and not callable(getattr(declaration, name)):
             raise PluginError(f"{place_of(declaration)}: give the field a type, as in `{name}: float = 0.0`")
-    missing = dataclasses.MISSING
-    return {name: Field(hint, getattr(declaration, name, missing)) for name, hint in hints.items()}
+    return {
+        name: Field(hint, _default(declaration, name))
+        for name, hint in hints.items()
+        if get_origin(hint) is not ClassVar
+    }
+
+
+def _default(declaration: type, name: str) -> Any:
+    default = getattr(declaration, name, getattr(declaration, "__dataclass_fields__", {}).get(name, _NONE))
+    if not isinstance(default, dataclasses.Field):
+        return default
+    return default.default if default.default_factory is _NONE else default.default_factory()
 
 
 def _stored(declaration: Any, name: str, field: Field) -> Any:
@@ -140,14 +147,14 @@ class State:
         self.fields = {name: fields[name] for name in first if name in fields} | fields
 
     def record(self, count: int | None = None) -> type[Struct]:
+        """The first `count` fields are the results, whose earlier values are `vertex.reported`."""
         fields = list(self.fields.items())[:count]
-        return make_struct(
-            self.name, {name: _stored(self.declaration, name, field) for name, field in fields}
-        )
+        stored = {name: _stored(self.declaration, name, field) for name, field in fields}
+        return make_struct(self.name if count is None else "reported", stored, read_only=count is not None)
 
     def defaults(self) -> dict[str, Any]:
         return {
-            name: _zero(field.hint) if field.default is dataclasses.MISSING else field.default
+            name: _zero(field.hint) if field.default is _NONE else field.default
             for name, field in self.fields.items()
         }
 
@@ -198,6 +205,13 @@ def _lay_out_messages(messages: list[type[Message]]) -> dict[str, MessageField]:
     return fields
 
 
+def _check_message_lists(algorithm: type[Algorithm]) -> None:
+    for name in ("messages", "keep_lowest"):
+        listed = getattr(algorithm, name)
+        if not (isinstance(listed, tuple | list) and all(is_subclass(one, Message) for one in listed)):
+            raise PluginError(f"{place_of(algorithm)}: {name} is a tuple of message classes, as in (Offer,)")
+
+
 class Schema:
     """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects."""
 
@@ -206,7 +220,9 @@ class Schema:
         self.name = getattr(algorithm, "name", algorithm.__name__)
         self.handlers = _handlers(algorithm)
         self.parameters = parameters_of(algorithm)
+        _check_message_lists(algorithm)
         self.reach = Reach(algorithm, self.handlers)
+        check_spelling(algorithm, _SPELLINGS, self.reach.functions)
         self.messages = self.reach.messages
         self.vertex = State(algorithm, "VertexState", tuple(algorithm.results))
         self.out_edge, self.in_edge = State(algorithm, "OutEdgeState"), State(algorithm, "InEdgeState")
@@ -225,10 +241,10 @@ class Schema:
 
     def _check(self) -> None:
         problem = None
-        unknown = [name for name in self.results if name not in self.vertex.fields] if self.numeric else []
+        unknown = [name for name in self.results if name not in self.vertex.fields]
         if isinstance(self.algorithm.results, str):
             problem = f"results is a tuple of names: results = ({self.algorithm.results!r},)"
-        elif unknown:
+        elif unknown and self.vertex.declaration is not None:
             problem = (
                 f"the result {unknown[0]!r} is not in VertexState. {suggest(unknown[0], self.vertex.fields)}"
             )
@@ -238,6 +254,8 @@ class Schema:
             )
         elif "vertex" in self.results:
             problem = "a result cannot be called 'vertex', which is the column of ids"
+        elif hidden := [name for name in self.results if name.startswith("_")]:
+            problem = f"the result {hidden[0]!r} cannot start with _; `results` names the fields to report"
         elif self.algorithm.combine not in ("min", "max", "sum"):
             problem = f'combine is "min", "max" or "sum", not {self.algorithm.combine!r}'
         elif len(self.messages) >= DETACH_OUT:
@@ -304,6 +322,8 @@ class Schema:
             {name: field.hint for name, field in state.fields.items()}
             for state in (self.vertex, self.out_edge, self.in_edge)
         ]
-        messages = [(message.__name__, list(_fields(message))) for message in self.messages]
+        messages = [
+            ([cls.__name__ for cls in message.__mro__], list(_fields(message))) for message in self.messages
+        ]
         parameters = {name: parameter.kind for name, parameter in self.parameters.items()}
         return repr((self.reach.fingerprint, states, self.results, messages, self.message_fields, parameters))

@@ -1,11 +1,9 @@
 """`lollipy list`."""
 
 import inspect
-from contextlib import suppress
-from typing import Any
 
 from lollipy.api.parameters import parameters_of
-from lollipy.api.registry import algorithms
+from lollipy.api.registry import Plugins
 from lollipy.api.schema import Schema
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import show
@@ -17,8 +15,11 @@ def execute(arguments: Arguments) -> None:
     arguments.refuse_unknown(["plugin"])
     if arguments.positional:
         raise UsageError(f"list takes only plugin=FILE.py, not {arguments.positional[0]!r}")
-    found = algorithms(arguments.text("plugin") if "plugin" in arguments.texts else None)
-    show("\n\n".join(_entry(name, found[name]) for name in sorted(found)))
+    plugins = Plugins(arguments.text("plugin") if "plugin" in arguments.texts else None)
+    entries = [(name, _entry(name, plugins)) for name in plugins.offers]
+    for name, broken in plugins.broken.items():
+        entries.append((name, _broken(name, f"{broken.origin}: {broken.summary}")))
+    show("\n\n".join(text for _, text in sorted(entries)))
 
 
 def describe(arguments: Arguments) -> str:
@@ -35,9 +36,16 @@ def parameter_rows(algorithm: type) -> list[tuple[str, str]]:
     ]
 
 
-def _entry(name: str, algorithm: Any) -> str:
+def _entry(name: str, plugins: Plugins) -> str:
+    try:
+        algorithm = plugins.algorithm(name)
+        results = ", ".join(["vertex", *Schema(algorithm, compile=False).results])
+        rows = [*parameter_rows(algorithm), ("result", results)]
+    except PluginError as error:
+        return _broken(name, str(error))
     summary = inspect.cleandoc(algorithm.__doc__ or "").partition("\n")[0]
-    rows = parameter_rows(algorithm)
-    with suppress(PluginError):  # running a misdeclared algorithm explains it; the others should still list
-        rows.append(("result", ", ".join(["vertex", *Schema(algorithm, compile=False).results])))
-    return "\n".join(filter(None, [f"{name}: {summary}" if summary else name, help_rows(rows)]))
+    return "\n".join([f"{name}: {summary}" if summary else name, help_rows(rows)])
+
+
+def _broken(name: str, reason: str) -> str:
+    return f"{name}: BROKEN\n  {reason}"

@@ -37,6 +37,8 @@ def _refuse_addresses(module: Any) -> None:
             raise PluginError("compiled handlers cannot use ctypes pointers or global arrays over 1 MB")
         if variable.name.startswith(".numba.unresolved"):
             raise PluginError("compiled functions can call themselves, but not each other in a circle")
+    if any(function.name == "numba_gil_ensure" for function in module.functions):
+        raise PluginError("compiled handlers cannot call back into Python, as objmode and print do")
 
 
 def _hide_all_but(module: Any, exported: set[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
+from numba.core.errors import NumbaError, TypingError
 
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.api.schema import Schema
@@ -23,10 +23,12 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.vertices import mark_changed
 from lollipy.native.build import build
+from lollipy.native.diagnosis import diagnose
 from lollipy.native.library import MachineCode
+from lollipy.native.lowering import watching
 from lollipy.native.message_types import read_message
 from lollipy.native.plugin_code import PluginCode
-from lollipy.native.primitives import address_of, at, native, operation, pointer_to
+from lollipy.native.primitives import OURS, address_of, at, native, operation, pointer_to
 from lollipy.native.structs import Address
 from lollipy.native.vertex_types import EdgeType, VertexType, from_words
 
@@ -57,8 +59,7 @@ def _result_reader(size: int) -> Any:
     )
 
 
-def _entries(schema: Schema) -> dict[str, Any]:
-    plugin = PluginCode(schema)
+def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     self_type, message_type = plugin.self_type, plugin.message_type
     out_edge, in_edge = EdgeType(schema.out_edge.record(), False), EdgeType(schema.in_edge.record(), True)
     results = schema.vertex.record(len(schema.results))
@@ -118,9 +119,16 @@ def _entries(schema: Schema) -> dict[str, Any]:
 
 
 def compile_handlers(schema: Schema) -> MachineCode:
+    plugin = PluginCode(schema)
     try:
-        return build(_entries(schema))
-    except (NumbaError, UnsupportedBytecodeError) as error:
-        raise PluginError(
-            f"{schema.name} cannot be compiled; compile=false runs it as plain Python.\n{error}"
-        ) from None
+        with watching({function.__code__.co_filename for function in schema.reach.functions}):
+            return build(_entries(schema, plugin))
+    except Exception as error:
+        if plugin.failures:
+            raise PluginError(diagnose(schema, *plugin.failures[-1])) from None
+        if ">>> float(" in str(error) or "float() only support" in str(error):
+            wrong = TypingError(f"{OURS}priority() must return a number, AT_ONCE or DROP")
+            raise PluginError(diagnose(schema, schema.handlers["priority"], wrong)) from None
+        if isinstance(error, NumbaError | PluginError):
+            raise PluginError(diagnose(schema, None, error)) from None
+        raise

@@ -2,7 +2,9 @@
 
 import ctypes
 import functools
+import linecache
 import pickle
+import re
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ from llvmlite import binding as llvm
 from lollipy.native.structs import Address, Struct, struct, u32
 
 _LLVM_LOCK = threading.Lock()
+_COMPUTED = ("None", "i8* null", "ptr null")  # what numba keeps of an argument that is not a constant
 
 
 class MachineCode(NamedTuple):
@@ -26,8 +29,14 @@ class CompiledCodeError(Exception):
     def __init__(
         self, kind: type[BaseException], arguments: tuple, place: tuple[str, str, int] | None
     ) -> None:
-        text = " ".join(argument for argument in map(str, arguments) if argument != "None")
-        where = f'File "{place[1]}", line {place[2]}, in {place[0]}\n' if place else ""
+        text = " ".join(argument for argument in map(str, arguments) if argument not in _COMPUTED)
+        text = re.sub(r"expected (out|in)-edge, got None", r"there is no such \1-edge, so it is None", text)
+        where = ""
+        if place:
+            function, file, line = place
+            linecache.checkcache(file)
+            source = linecache.getline(file, line).strip()
+            where = f'  File "{file}", line {line}, in {function}\n' + (f"    {source}\n" if source else "")
         super().__init__(f"{where}{kind.__name__}: {text}".removesuffix(": "))
         self.kind = kind
 

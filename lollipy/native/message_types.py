@@ -15,11 +15,13 @@ from lollipy.api.schema import Schema
 from lollipy.kernel.records import Envelope
 from lollipy.native.primitives import (
     BYTE,
+    OURS,
     WORD,
     memory_type,
     narrow,
     operation,
     pointer_to,
+    require_fit,
     scalar_type,
     widen,
 )
@@ -103,9 +105,12 @@ def constructor(message_type: MessageType, declaration: Any) -> Any:
 
     def resolve(_typing: Any, *args: Any, **kwargs: Any) -> Any:
         try:
-            call.bind(*args, **kwargs)
+            given = call.bind(*args, **kwargs).arguments
         except TypeError as error:
-            raise TypingError(f"{declaration.__name__}(): {error}") from None
+            raise TypingError(f"{OURS}{declaration.__name__}(): {error}") from None
+        for name, kind in given.items():
+            if not isinstance(kind, types.Omitted):
+                require_fit(f"{declaration.__name__}.{name}", schema.message_fields[name].stored, kind)
         return message_type(*(scalar_type(field.stored) for field in fields)), generate
 
     typing = inspect.Parameter("_typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -122,7 +127,7 @@ def is_message(_typing, message, classes):  # type: ignore[no-untyped-def]
     choices = classes.types if isinstance(classes, types.BaseTuple) else [classes]
     kinds = [getattr(getattr(choice, "typing_key", None), "kinds", None) for choice in choices]
     if not isinstance(message, MessageType) or None in kinds:
-        raise TypingError("in compiled handlers, isinstance takes a message and message classes")
+        raise TypingError(f"{OURS}in compiled handlers, isinstance takes a message and message classes")
     wanted = {kind for some in kinds for kind in some}
     return types.boolean(message, classes), lambda _context, builder, _signature, args: _is_one_of(
         builder, args[0], wanted

@@ -9,18 +9,49 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+from numba.core.errors import TypingError
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, overload_attribute, overload_method, register_model
 
 from lollipy.api.algorithm import Algorithm, Message
-from lollipy.api.reach import is_library, is_subclass, members, names_in
+from lollipy.api.reach import contents_of, is_library, is_subclass, members, names_in, plain_function
 from lollipy.api.schema import Schema
 from lollipy.kernel.records import Core
+from lollipy.native.deferred import DeferredCompiler
 from lollipy.native.message_types import MessageType, constructor, is_message
-from lollipy.native.primitives import INLINE, at
+from lollipy.native.primitives import INLINE, OURS, at, operation
 from lollipy.native.vertex_types import Handle, HandleModel, words_of
 
-_OPTIONS = {"boundscheck": True, **INLINE}
+_NEED_PYTHON = {
+    "print": "compiled code cannot print; trace= shows what happens at a vertex",
+    "breakpoint": "compiled code cannot stop at breakpoint()",
+    "super": "compiled code has no super(); call the parent by name, as in Parent.on_quiet(self, vertex)",
+}
+
+
+def _refusal(reason: str) -> Any:
+    def resolve(_typing, *_arguments):  # type: ignore[no-untyped-def]
+        raise TypingError(OURS + reason)
+
+    return operation(resolve)
+
+
+_STAND_INS = {"isinstance": is_message, **{name: _refusal(reason) for name, reason in _NEED_PYTHON.items()}}
+
+
+def _noting_failures(failures: list[tuple[FunctionType, Exception]]) -> type:
+    """A pipeline whose last note is of the innermost function behind the latest failure."""
+
+    class Compiler(DeferredCompiler):
+        def compile_extra(self, function: Any) -> Any:
+            try:
+                return super().compile_extra(function)
+            except Exception as error:
+                if not failures or failures[-1][0].__name__ not in str(error):
+                    failures.append((function, error))
+                raise
+
+    return Compiler
 
 
 class SelfType(Handle):
@@ -50,6 +81,8 @@ class PluginCode:
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
         self.message_type = MessageType(schema)
+        self.failures: list[tuple[FunctionType, Exception]] = []
+        self._options = {**INLINE, "boundscheck": True, "pipeline_class": _noting_failures(self.failures)}
         self._compiled: dict[Any, Any] = {}
         subclass = type("SelfType", (SelfType,), {})
         register_model(subclass)(HandleModel)
@@ -66,14 +99,14 @@ class PluginCode:
             choose = functools.wraps(copy)(
                 lambda *_args, **_kwargs: copy
             )  # numba reads the signature from it
-            overload_method(subclass, name, jit_options=_OPTIONS, strict=False)(choose)
+            overload_method(subclass, name, jit_options=self._options, strict=False)(choose)
         elif isinstance(value, staticmethod) or is_subclass(value, Message):
             self.self_type.static[name] = self._translate(value, [])
         else:
             overload_attribute(subclass, name, jit_options=INLINE)(lambda owner: lambda owner: value)
 
     def _translate(self, value: Any, names: list[str]) -> Any:
-        value = value.__func__ if isinstance(value, staticmethod) else value
+        value = plain_function(value)
         if is_subclass(value, Message):
             if value not in self._compiled:
                 self._compiled[value] = constructor(self.message_type, value)
@@ -91,13 +124,13 @@ class PluginCode:
 
     def _copy(self, function: FunctionType) -> None:
         names = names_in(function.__code__)
-        scope = {**function.__globals__, "isinstance": is_message}
+        scope = _STAND_INS | function.__globals__
         cells = tuple(CellType() for _ in function.__closure__ or ())
         copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
-        self._compiled[function] = numba.njit(**_OPTIONS)(copy)  # first, as functions may call each other
+        self._compiled[function] = numba.njit(**self._options)(copy)  # first, as functions may recurse
         scope.update({name: self._translate(scope[name], names) for name in names if name in scope})
         for cell, original in zip(cells, function.__closure__ or (), strict=True):
-            cell.cell_contents = self._translate(original.cell_contents, names)
+            cell.cell_contents = self._translate(contents_of(original), names)
 
 
 def _define_parameter(subclass: type, name: str, record: Any) -> None:

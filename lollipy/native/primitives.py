@@ -11,6 +11,7 @@ from typing import Any, TypeVar, get_type_hints
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.core.registry import CPUDispatcher
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import (
@@ -35,6 +36,7 @@ INLINE = {
     "pipeline_class": DeferredCompiler,
     **_NO_WRAPPERS,
 }  # for code that only `build` runs
+OURS = "lollipy says: "  # marks a sentence of our own, which numba buries in pages of its own
 _FLOATS = {ctypes.c_double: ir.DoubleType(), ctypes.c_float: ir.FloatType()}
 
 
@@ -88,6 +90,16 @@ def narrow(builder: Any, value: Any, stored: Any) -> Any:
     if stored is ctypes.c_bool:
         return builder.zext(value, BYTE)
     return (builder.fptrunc if stored in _FLOATS else builder.trunc)(value, memory_type(stored))
+
+
+def require_fit(field: str, stored: Any, given: Any) -> None:
+    """numba would cut a float down to a whole number without a word, where Python refuses."""
+    wanted = scalar_type(stored)
+    kind = given.type if isinstance(given, types.Optional) else given
+    if not isinstance(kind, types.Number | types.Boolean | types.IntEnumMember):
+        raise TypingError(f"{OURS}{field} takes {wanted}, not {given}")
+    if wanted == types.int64 and isinstance(kind, types.Float):
+        raise TypingError(f"{OURS}{field} takes int, not float; use int(...) or declare it as float")
 
 
 def field_type(record: Any, name: str) -> Any:

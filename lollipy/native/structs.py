@@ -25,6 +25,7 @@ class Struct(ctypes.Structure, metaclass=StructClass):  # type: ignore[metaclass
     _pack_ = 1
     _layout_ = "ms"
     _pointees_: ClassVar[dict[str, Any]] = {}
+    _read_only_ = False
 
     @classmethod
     def offset_of(cls, field: str) -> int:
@@ -56,7 +57,18 @@ def struct(cls: type[AnyStruct]) -> type[AnyStruct]:
     return cls
 
 
-def make_struct(name: str, fields: Mapping[str, Any]) -> type[Struct]:
-    """Build a record from field names and ctypes scalars known only at run time."""
-    body = {"__slots__": (), "_fields_": list(fields.items())}
-    return type(name, (Struct,), body)
+def make_struct(name: str, fields: Mapping[str, Any], read_only: bool = False) -> type[Struct]:
+    """Build a record of an algorithm's own, from field names and ctypes scalars known only at run time."""
+    body = {"__slots__": (), "_fields_": list(fields.items()), "_read_only_": read_only}
+    return type(
+        name, (Struct,), body | {"__repr__": _spell} | ({"__setattr__": _refuse} if read_only else {})
+    )
+
+
+def _spell(record: Any) -> str:
+    fields = (f"{name}={getattr(record, name)!r}" for name, _ in record._fields_)
+    return f"{type(record).__name__}({', '.join(fields)})"
+
+
+def _refuse(record: Struct, name: str, _value: Any) -> None:
+    raise TypeError(f"{type(record).__name__}.{name} cannot be assigned to")

@@ -7,6 +7,7 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
+from numba.core.errors import TypingError
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import (
     lower_builtin,
@@ -38,7 +39,7 @@ from lollipy.kernel.records import (
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.vertices import table_of
 from lollipy.native.message_types import MessageType, write_message
-from lollipy.native.primitives import BYTE, INLINE, WORD, Ref, address_of, at, operation, pointer_to
+from lollipy.native.primitives import BYTE, INLINE, OURS, WORD, Ref, address_of, at, operation, pointer_to
 
 _IDENTITIES = itertools.count()
 _FLAGS_OFFSET = Edge.offset_of("flags")
@@ -167,6 +168,11 @@ def _method(handle: type, name: str) -> Callable[[Any], Any]:
     return overload_method(handle, name, jit_options=INLINE)
 
 
+def _require_id(method: str, given: Any) -> None:
+    if not isinstance(given, types.Integer):
+        raise TypingError(f"{OURS}{method} takes a vertex's id, such as edge.target, not {given}")
+
+
 def _own_end(edge: Any) -> Any:
     return words_of(edge)[1]
 
@@ -243,7 +249,8 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
             address = find_edge(core.incoming if incoming else core.outgoing, words_of(vertex)[1], neighbour)
             return from_words(result, (address_of(core), vertex.id, address)) if address else None
 
-        return find if isinstance(neighbour, types.Integer) else None
+        _require_id(f"vertex.{prefix}_edge", neighbour)
+        return find
 
     _define(VertexType, f"{prefix}_degree", lambda kind: degree)
     _define(VertexType, f"{prefix}_edges", edges)
@@ -260,7 +267,11 @@ def _send(vertex, target, message):  # type: ignore[no-untyped-def]
         write_message(envelope, message)
         envelope.sender = vertex.id
 
-    return send if isinstance(target, types.Integer) and isinstance(message, MessageType) else None
+    _require_id("vertex.send", target)
+    if not isinstance(message, MessageType):
+        given = "a class" if isinstance(message, types.Function) else message
+        raise TypingError(f"{OURS}vertex.send takes a message, such as Offer(1.0), not {given}")
+    return send
 
 
 @_method(VertexType, "call_when_quiet")

@@ -12,6 +12,7 @@ from lollipy.events import Events, Op
 from lollipy.labels import NO_VERTEX, Labels
 from lollipy.options import EngineOptions
 from lollipy.runtime import objects
+from lollipy.runtime.tracing import traced_vertices
 
 _log = logging.getLogger("lollipy")
 
@@ -26,10 +27,12 @@ class Arguments:
         """The parameter for each key that no event has added yet."""
         self._awaiting_first = [name for name, value in self.values.items() if value is FIRST_VERTEX]
         self.values.update(dict.fromkeys(self._awaiting_first))
+        self._traced = [] if options.trace is None else traced_vertices(options.trace)
+        self._labels_told = 0  # to the workers' tracers
 
     @property
     def is_watching(self) -> bool:
-        return bool(self.absent or self._awaiting_first)
+        return bool(self.absent or self._awaiting_first or self._traced)
 
     def vertices(self) -> list[tuple[int, str]]:
         """The key of each vertex that a parameter names, with that parameter."""
@@ -41,24 +44,27 @@ class Arguments:
         return named
 
     def watch(self, events: Events) -> bool:
-        """Note which vertices appear. Return whether that settled a parameter's value."""
+        """Note which vertices appear. Return whether the workers must be configured again."""
         adds = (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
         if self.absent:
             absent = np.fromiter(self.absent, np.int64)
             for key in absent[np.isin(absent, np.r_[events.src[adds], events.dst[adds]])].tolist():
                 del self.absent[key]
         if not (self._awaiting_first and adds.any()):
-            return False
+            return bool(self._traced) and self._labels_told < len(self._labels.interned)
         first = self._labels.label(int(events.src[adds.argmax()]))
         while self._awaiting_first:
             self.values[name := self._awaiting_first.pop()] = first
             _log.info("%s=%s, the stream's first vertex", name, first)
         return True
 
-    def to_wire(self) -> list[bytes]:
-        """For compiled handlers, and for interpreted ones."""
-        values = self._with_keys()
-        return [self._schema.pack_parameters(values), objects.pack(values)]
+    def to_wire(self) -> list[Any]:
+        """For compiled handlers, for interpreted ones, and for a tracer."""
+        values, trace = self._with_keys(), None
+        if self._traced:
+            trace = [self._traced, self._labels_told, self._labels.interned[self._labels_told :]]
+            self._labels_told = len(self._labels.interned)
+        return [self._schema.pack_parameters(values), objects.pack(values), trace]
 
     def _with_keys(self) -> dict[str, Any]:
         values = dict(self.values)

@@ -121,3 +121,7 @@ class VertexHandle:
         side = ctypes.addressof(self._partition.sides[incoming])
         address = self._partition.kernel.find_edge(side, self._slot, neighbour)
         return EdgeHandle(self, incoming, address) if address else None
+
+
+# Python's own error messages then use the names that authors know.
+VertexHandle.__name__, EdgeHandle.__name__ = "Vertex", "Edge"

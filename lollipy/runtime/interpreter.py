@@ -10,16 +10,20 @@ import functools
 import hashlib
 import itertools
 import math
+import os
 import pickle
+import re
 import struct
-import traceback
-from pathlib import Path
+import sys
+from collections.abc import Callable
+from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
 from lollipy.api.algorithm import AT_ONCE, Change, Message
+from lollipy.api.places import authors_traceback, place_of
 from lollipy.api.schema import DIGEST_BYTES, Schema, State
-from lollipy.errors import PluginError
+from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,
     EDGE_BYTES,
@@ -32,16 +36,17 @@ from lollipy.kernel.records import (
     Phase,
     Vertex,
 )
+from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
 from lollipy.runtime import objects
 from lollipy.runtime.handles import EdgeHandle, VertexHandle
 from lollipy.runtime.partition import Answer, Partition, contents
 from lollipy.runtime.setup import Setup
+from lollipy.runtime.tracing import Tracer
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
 _CHANGES = list(Change)
-_ENGINE_FOLDER = str(Path(__file__).parent)
 
 
 class Plain(Message):
@@ -58,10 +63,20 @@ class InterpretedPartition(Partition):
         self.schema = schema
         self.sides = self.core.outgoing, self.core.incoming
         self._algorithm = schema.algorithm()
-        self._on = {name: function.__get__(self._algorithm) for name, function in schema.handlers.items()}
+        self._on: dict[str, Callable[..., Any]] = {
+            name: function.__get__(self._algorithm) for name, function in schema.handlers.items()
+        }
         self._kinds = {cls: kind for kind, cls in enumerate([*schema.messages, Plain])}
         self._classes = list(self._kinds)
         self._field_names = [[field.name for field in dataclasses.fields(cls)] for cls in self._classes]
+        self._stored = [
+            [schema.message_fields[name].stored for name in names]
+            if schema.numeric and cls is not Plain
+            else []
+            for cls, names in zip(self._classes, self._field_names, strict=True)
+        ]
+        self._tracer: Tracer | None = None
+        self._visited = NO_VERTEX
         self._tickets = itertools.count(worker, setup.workers)
         self._parcels: dict[int, bytes] = {}
         self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
@@ -94,9 +109,19 @@ class InterpretedPartition(Partition):
         if kind is None:
             if isinstance(message, Message):
                 raise TypeError(f"list {type(message).__name__} in the algorithm's `messages`")
+            if self.schema.numeric or isinstance(message, type):
+                raise TypeError(f"vertex.send takes a message, such as Offer(1.0), not {message!r}")
             kind, message = self._kinds[Plain], Plain(message)
-        ticket = next(self._tickets)
-        self._parcels[ticket] = objects.pack([getattr(message, name) for name in self._field_names[kind]])
+        ticket, values = next(self._tickets), [getattr(message, name) for name in self._field_names[kind]]
+        for place, stored in enumerate(self._stored[kind]):  # as compiled code would keep them
+            try:
+                values[place] = stored(values[place]).value
+            except TypeError:
+                field = f"{type(message).__name__}.{self._field_names[kind][place]}"
+                raise TypeError(
+                    f"{field} takes {type(stored().value).__name__}, not {values[place]!r}"
+                ) from None
+        self._parcels[ticket] = objects.pack(values)
         try:
             _ENVELOPE.pack_into(self._envelope, 0, target, sender, kind, ticket)
         except struct.error:
@@ -104,6 +129,8 @@ class InterpretedPartition(Partition):
                 f"a message goes to a vertex's id, such as edge.target, not to {target!r}"
             ) from None
         self.kernel.post(self.address, ctypes.addressof(self._envelope))
+        if self._tracer:
+            self._tracer.note_sent(target, message)
 
     def attachment(self, messages: memoryview) -> Any:
         return [self._parcels.pop(ticket, None) for (ticket,) in _TICKET.iter_unpack(messages)]
@@ -119,7 +146,13 @@ class InterpretedPartition(Partition):
         super().begin(phase, events, count)
 
     def configure(self, parameters: list) -> Answer:
-        vars(self._algorithm).update(objects.unpack(parameters[1]))
+        _, values, trace = parameters
+        vars(self._algorithm).update(objects.unpack(values))
+        if trace:
+            if self._tracer is None:
+                self._tracer = tracer = Tracer(trace[0])
+                self._on = {name: tracer.watching(name, handler) for name, handler in self._on.items()}
+            self._tracer.learn(*trace[1:])
         return None, b""
 
     def _call(self) -> None:
@@ -130,11 +163,22 @@ class InterpretedPartition(Partition):
             else:
                 self._announce(self._visit(core.slot), core.call, core.item)
         except Exception as error:
-            raise _plugin_error(error) from None
+            raise self._explain(error) from None
+
+    def _explain(self, error: Exception) -> PluginError:
+        vertex = self._tracer.label(self._visited) if self._tracer else self._visited
+        is_known = self._tracer or self._visited >= FIRST_PLAIN_KEY
+        text = authors_traceback(error)
+        if isinstance(error, AttributeError):
+            text += _nearest_attribute(self.schema, error)
+        where = f" at vertex {vertex!r}" if is_known else ""
+        return PluginError(f"the algorithm raised an exception{where}\n{text}")
 
     def _visit(self, slot: int) -> VertexHandle:
         self.kernel.mark_changed(self.address, slot)
-        return VertexHandle(self, slot)
+        vertex = VertexHandle(self, slot)
+        self._visited = vertex.id
+        return vertex
 
     def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
         if call == Call.VERTEX:
@@ -161,14 +205,15 @@ class InterpretedPartition(Partition):
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
         message = self._classes[kind](*objects.unpack(self._parcels[ticket]))
         message.sender = sender
-        priority = self._on["priority"](vertex, message) if arriving else AT_ONCE
-        if math.isnan(priority):
-            raise ValueError("priority() returned NaN")
+        priority: Any = self._on["priority"](vertex, message) if arriving else AT_ONCE
+        if priority is not AT_ONCE and (not isinstance(priority, Real) or math.isnan(priority)):
+            place = place_of(self.schema.handlers["priority"])
+            raise ValueError(f"{place}: priority() must return a number, AT_ONCE or DROP, not {priority!r}")
         if math.isinf(priority):
             del self._parcels[ticket]
         if priority == AT_ONCE:
             self._on["on_message_received"](vertex, message)
-        return priority
+        return float(priority)
 
 
 class ObjectPartition(InterpretedPartition):
@@ -180,12 +225,13 @@ class ObjectPartition(InterpretedPartition):
         self.edge_states: dict[int, dict[tuple[bool, int], Any]] = {}
         self.reported: dict[int, bytes] = {}
         self._touched: dict[int, int] = {}  # slots by key, since the last query
+        self._checked = [_checker(state) for state in (schema.vertex, schema.out_edge, schema.in_edge)]
         self._kept: list[tuple[int, bool, int]] = []  # removed edges whose state lasts until quiet
 
     def vertex_state(self, key: int, slot: int) -> Any:
         if key not in self.states:
             self.states[key] = _new_state(self.schema.vertex)
-        return self.states[key]
+        return self._checked[0](self.states[key])
 
     def reported_state(self, key: int, slot: int) -> Any:
         if key in self.reported:
@@ -200,7 +246,7 @@ class ObjectPartition(InterpretedPartition):
             states[incoming, neighbour] = _new_state(
                 self.schema.in_edge if incoming else self.schema.out_edge
             )
-        return states[incoming, neighbour]
+        return self._checked[1 + incoming](states[incoming, neighbour])
 
     def _visit(self, slot: int) -> VertexHandle:
         vertex = super()._visit(slot)
@@ -280,20 +326,50 @@ class ObjectPartition(InterpretedPartition):
         return self._results_of(rows), rows
 
 
+def _checker(state: State) -> Callable[[Any], Any]:
+    """Where fields are declared, handlers get a view of the state that refuses a misspelt one."""
+    if state.declaration is None:
+        return lambda held: held
+
+    def share(view: Any, held: Any) -> None:
+        object.__setattr__(view, "__dict__", vars(held))
+
+    def assign(view: Any, name: str, value: Any) -> None:
+        if name not in state.fields:
+            raise AttributeError(f"{state.name} has no {name!r}. {suggest(name, state.fields)}")
+        vars(view)[name] = value
+
+    def spell(view: Any) -> str:
+        return f"{state.name}({', '.join(f'{name}={value!r}' for name, value in vars(view).items())})"
+
+    return type(state.name, (), {"__init__": share, "__setattr__": assign, "__repr__": spell})
+
+
 def _new_state(state: State) -> Any:
     return SimpleNamespace(**copy.deepcopy(state.defaults()))
 
 
-def _plugin_error(error: Exception) -> PluginError:
-    """The traceback as the plugin's author would see it, without the engine's own frames."""
-    described = traceback.TracebackException.from_exception(error)
-    own = [frame for frame in described.stack if not frame.filename.startswith(_ENGINE_FOLDER)]
-    described.stack = traceback.StackSummary.from_list(own)
-    return PluginError(f"the algorithm raised an exception\n{''.join(described.format()).rstrip()}")
+def _nearest_attribute(schema: Schema, error: AttributeError) -> str:
+    """Python's own tracebacks suggest one only from 3.12, and never for an assignment."""
+    named = re.match(r"'(\w+)' object has no attribute '(\w+)'", str(error))
+    if not named or (error.obj is not None and sys.version_info >= (3, 12)):
+        return ""
+    owner, name = named.groups()
+    if owner == "Vertex" and name in schema.vertex.fields:
+        return f". Did you mean vertex.state.{name}?"
+    states = {state.name: state.fields for state in (schema.vertex, schema.out_edge, schema.in_edge)}
+    known = states.get(owner) or [one for one in dir(error.obj) if not one.startswith("_")]
+    return f". {suggest(name, known)}" if known else ""
+
+
+def _refuse_breakpoint(*_arguments: Any, **_keywords: Any) -> None:
+    raise RuntimeError("a worker has no terminal, so breakpoint() needs workers=1")
 
 
 def open_interpreted(setup: Setup, worker: int, segment: int | None) -> Partition:
     # The pickle is this run's own, straight from the coordinator.
     algorithm: Any = pickle.loads(setup.algorithm) if isinstance(setup.algorithm, bytes) else setup.algorithm
+    if isinstance(setup.algorithm, bytes) and "PYTHONBREAKPOINT" not in os.environ:
+        sys.breakpointhook = _refuse_breakpoint
     schema = Schema(algorithm, compile=False)
     return (InterpretedPartition if schema.numeric else ObjectPartition)(setup, worker, segment, schema)

@@ -101,7 +101,7 @@ def _resolve(algorithm: str | type[Algorithm], plugin: str | Path | None) -> typ
 
 def _named_vertices(algorithm: type[Algorithm], keys: Mapping[str, Any]) -> list[Label]:
     """The vertices that parameters name. Every history is about them too."""
-    named = []
+    named: list[Any] = []
     for name, declared in parameters_of(algorithm).items():
         if declared.kind in (VertexId, VertexSet) and (name in keys or not declared.is_required):
             value = declared.checked(keys.get(name, declared.default))

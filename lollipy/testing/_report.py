@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.registry import algorithms
+from lollipy.api.registry import Plugins
 from lollipy.errors import LollipyError
 from lollipy.testing._trial import is_endless
 
@@ -41,7 +41,7 @@ def _naming(algorithm: str | type[Algorithm]) -> dict[str, str]:
     if "name" not in vars(algorithm) or algorithm.__module__ == "__main__" or "." in algorithm.__qualname__:
         return {}
     try:
-        if algorithms().get(algorithm.name) is algorithm:
+        if Plugins().offers.get(algorithm.name) == [algorithm]:
             return {"algorithm": algorithm.name}
         return {"algorithm": algorithm.name, "plugin": inspect.getfile(algorithm)}
     except (LollipyError, OSError, TypeError):

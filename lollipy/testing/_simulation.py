@@ -32,13 +32,15 @@ class SimulatedEngine(Engine):
         setup = Setup.prepare(self._schema, self._options, self._options.worker_count)
         if setup.workers == 1:
             self._partitions = [open_partition(setup, 0)]
-            kernel, converge = self._partitions[0].kernel, self._partitions[0].kernel.converge
+            kernel: Any = self._partitions[0].kernel
+            converge = kernel.converge
             kernel.converge = self._limited(lambda core, _: converge(core, _SLICE))
             return setup, Solo(self._partitions[0], self._options.timeout)
         transport = Simulated(setup, self._order)
         self._partitions = transport.partitions
         for partition in self._partitions:
-            partition.kernel.advance = self._limited(partition.kernel.advance)
+            kernel = partition.kernel
+            kernel.advance = self._limited(kernel.advance)
         return setup, Coordinator(transport, setup.workers, self._options.timeout)
 
     def _received(self) -> int:

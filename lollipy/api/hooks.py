@@ -1,0 +1,48 @@
+"""The functions that a plugin module may define. Each takes only those of the arguments that it needs."""
+
+# mypy: disable-error-code="empty-body"
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from lollipy.api.algorithm import Algorithm
+    from lollipy.observers import Query, Run
+    from lollipy.summary import Summary
+
+PROJECT = "lollipy"
+hookimpl = pluggy.HookimplMarker(PROJECT)
+_hookspec = pluggy.HookspecMarker(PROJECT)
+
+
+@_hookspec
+def lollipy_algorithms() -> Iterable[type[Algorithm]]:
+    """Return algorithms to offer, besides the named classes that the module defines."""
+
+
+@_hookspec
+def lollipy_run_started(run: Run) -> None:
+    """The engine is ready, and has had no event of this run."""
+
+
+@_hookspec
+def lollipy_query_answered(run: Run, query: Query) -> None:
+    """A query that the input or `query_every` asked for has its result."""
+
+
+@_hookspec
+def lollipy_run_finished(run: Run, summary: Summary) -> None:
+    """The run has succeeded, and the engine is closed."""
+
+
+@_hookspec(firstresult=True)
+def lollipy_open_source(name: str) -> Iterable[Any] | None:
+    """If `input=name` is this plugin's, return its batches, each a list of events."""
+
+
+@_hookspec(firstresult=True)
+def lollipy_open_sink(name: str) -> Any:
+    """If the destination `name` is this plugin's, return an object with `write(result, query)`."""

@@ -1,0 +1,108 @@
+"""Turns numba's account of a failed compilation into the author's line and one sentence."""
+
+import linecache
+import re
+from types import FunctionType
+
+from lollipy.api.algorithm import Edge, Vertex, attributes_of
+from lollipy.api.schema import Schema
+from lollipy.errors import suggest
+from lollipy.native.primitives import OURS
+
+_INTERPRET = (
+    "compile=false runs the algorithm as plain Python, and `compiled = False` in its class always does."
+)
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_SPELLINGS = [
+    (r"Literal\[str\]\([^)]*\)|unicode_type", "str"),
+    (r"Literal\[(\w+)\]\([^)]*\)", r"\1"),
+    (r"OptionalType\(([^)]*)\)", r"\1 or None"),
+    (r"\b(int|float)64\b", r"\1"),
+    (r"(?<!There are )\bnone\b", "None"),
+    (r"<iv=[^>]*>", ""),
+]
+_PLAIN_ANSWERS = {
+    r"Untyped global name '(\w+)': Cannot determine Numba type of <class '([\w.]+)'>": (
+        "compiled code cannot use {0}, which is a {1}; numbers, tuples and NumPy arrays can be constants"
+    ),
+    r"Untyped global name '(\w+)'": "compiled code cannot use {0}",
+    r"NameError: (name '\w+' is not defined)": "{0}",
+    r"Cannot unify (.+?) and (.+?) for '([A-Za-z_]\w*)": "{2} must keep one type, but is both {0} and {1}",
+    r"Can't unify return type from the following types: (.+)": "a function returns one type, not {0}",
+    r"unsupported opcode \(IMPORT_NAME\)": "compiled code cannot import; do that at the top of the file",
+    r"yield in a closure": "compiled code has no generator expressions; write a loop, or a list in [ ]",
+    r"unsupported opcode \((SET_ADD|MAP_ADD)\)": "compiled code lacks this comprehension; write a loop",
+    r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": "compiled code cannot use {1}.{0}",
+    r"Cannot cast (.+?) to (\w+)": "{1} is needed here, not {0}",
+    r">>> len\((out|in)-edges\)": "use vertex.{0}_degree for the number of edges",
+    r">>> (.+)": "compiled code cannot do {0}",
+}
+
+
+def diagnose(schema: Schema, function: FunctionType | None, error: Exception) -> str:
+    """`function` is the innermost one of the author's that failed, with `error`."""
+    text = _COLOUR.sub("", str(error))
+    cause = _plainly(_cause(schema, text))
+    lines = [f"{schema.name} cannot be compiled: {cause}"]
+    if function is not None:
+        file, line = function.__code__.co_filename, _line(function, error, text)
+        lines.append(f'  File "{file}", line {line}, in {function.__name__}')
+        linecache.checkcache(file)
+        if source := linecache.getline(file, line).strip():
+            lines.append(f"    {source}")
+    return "\n".join([*lines, _INTERPRET])
+
+
+def _line(function: FunctionType, error: Exception, text: str) -> int:
+    code, place = function.__code__, getattr(error, "loc", None)
+    if place is not None and place.filename == code.co_filename and place.line:
+        return place.line
+    if found := re.search(rf"{re.escape(code.co_filename)} \((\d+)\)|, line (\d+)", text):
+        line = int(found[1] or found[2])
+        if line in {number for *_, number in code.co_lines()} or found[1]:
+            return line
+    return code.co_firstlineno
+
+
+def _cause(schema: Schema, text: str) -> str:
+    if found := re.search(f"{OURS}(.+)", text):
+        return found[1]
+    if found := re.search(r"Unknown attribute '(\w+)' of type (?:OptionalType\()?([\w-]+)", text):
+        if missing := _missing(schema, found[2], found[1], False):
+            return missing
+    elif found := re.search(r"Cannot resolve setattr: \((?:OptionalType\()?([\w-]+)\)+\.(\w+)", text):
+        return _missing(schema, found[1], found[2], True) or f"{found[2]} cannot be assigned to"
+    for pattern, answer in _PLAIN_ANSWERS.items():
+        if found := re.search(pattern, text):
+            return answer.format(*found.groups())
+    lines = (line.strip() for line in text.splitlines())
+    return next((line for line in lines if line and not line.startswith("Failed in nopython")), text)
+
+
+def _missing(schema: Schema, owner: str, name: str, assigned: bool) -> str | None:
+    states = (schema.vertex, schema.out_edge, schema.in_edge)
+    own = [name for name in dir(schema.algorithm) if not name.startswith("_")]
+    known = {
+        **{state.name: list(state.fields) for state in states},
+        "reported": list(schema.results),
+        "message": ["sender", *schema.message_fields],
+        "vertex": attributes_of(Vertex),
+        "out-edge": attributes_of(Edge),
+        "in-edge": attributes_of(Edge),
+        "self": own,
+    }.get(owner)
+    if known is None:
+        return None
+    if owner == "self" and name in schema.parameters and not assigned:
+        return f"compiled code cannot read the text parameter {name!r}; variant() can choose a class by it"
+    if assigned and (name in known or owner == "self"):
+        return f"{owner}.{name} cannot be assigned to; what changes belongs in vertex.state"
+    if owner == "vertex" and name in schema.vertex.fields:
+        return f"vertex has no {name!r}. Did you mean vertex.state.{name}?"
+    return f"{owner} has no {name!r}. {suggest(name, known)}"
+
+
+def _plainly(text: str) -> str:
+    for pattern, plain in _SPELLINGS:
+        text = re.sub(pattern, plain, text)
+    return text
