@@ -110,9 +110,9 @@ class MpiLink:
                     self._assemble()
                 else:
                     self._pause(waited, math.inf)
-            for request in filter(None, [self._arrival, *(ends if self.rank else ())]):
-                request.Cancel()
-                request.Test()
+            if self.rank and ends[0]:
+                ends[0].Cancel()
+                ends[0].Wait()
             return is_over
 
     def _require_open(self) -> None:
@@ -152,8 +152,13 @@ class MpiLink:
         return self.backlog < before
 
     def _poll(self) -> bool:
+        """Probe first: in MPICH 5.0 over TCP, a receive that is posted for any source may never complete."""
         if not self._arrival:
-            self._arrival = self._world.Irecv(self._inbox, self._mpi.ANY_SOURCE, _PIECE_TAG)
+            probe, anyone = self._world.Iprobe, self._mpi.ANY_SOURCE
+            # The first probe may only fetch what the second one finds.
+            if not (probe(anyone, _PIECE_TAG, self._status) or probe(anyone, _PIECE_TAG, self._status)):
+                return False
+            self._arrival = self._world.Irecv(self._inbox, self._status.source, _PIECE_TAG)
         return self._arrival.Test(self._status)
 
     def _assemble(self) -> Frame | None:

@@ -88,7 +88,8 @@ def run_job(ranks, folder, epochs):
     for rank in range(ranks):
         isolated = ["ip", "netns", "exec", f"rank{rank}", "unshare", "--mount", "--ipc", "--uts"]
         command += ["-n", "1", *isolated, "sh", "-c", ISOLATE, "sh", str(rank), folder, *LOLLIPY, *keys, ":"]
-    subprocess.run(command[:-1], check=True, env=os.environ | ONLY_TCP, timeout=PATIENCE)
+    job = subprocess.run(command[:-1], env=os.environ | ONLY_TCP | {"MPIEXEC_TIMEOUT": str(PATIENCE)})
+    require(job.returncode == 0, f"the job ended with status {job.returncode}")
 
 
 def require(holds, complaint):
