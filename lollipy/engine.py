@@ -272,9 +272,9 @@ class Engine:
                 workers=len(counters),
                 events=self._events,
                 load=[one["half_events"] + sum(one["received"]) for one in counters],
-                **{
-                    name: sum(one[name] for one in counters) for name in ("vertices", "edges", "memory_bytes")
-                },
+                vertices=sum(one["vertices"] for one in counters),
+                edges=sum(one["edges"] for one in counters),
+                memory_bytes=sum(one["memory_bytes"] for one in counters),
                 **self._held.totals(counters),
             )
 
@@ -287,7 +287,7 @@ class Engine:
 
     def close(self) -> None:
         """Stop the workers and free the graph. Results stay valid."""
-        with self._lock:
+        with self._pipeline.seized():
             finished = self._pipeline.is_open and self._pipeline.is_drained
             self._pipeline.close()
             if finished:
@@ -296,8 +296,10 @@ class Engine:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: type | None, *_: object) -> None:
+    def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
         self._warned |= failure is not None
+        if isinstance(failure, KeyboardInterrupt):
+            self._pipeline.explain(failure)
         self.close()
 
     def __repr__(self) -> str:

@@ -24,6 +24,7 @@ class Summary:
     skipped: int
     skipped_examples: list[str]
     written: Mapping[str, str]
+    earlier_events: int = 0  # those of `events` that came before the run was resumed
 
     def __str__(self) -> str:
         given = [f"{name}={_spell(value)}" for name, value in self.parameters.items() if _is_set(value)]
@@ -32,10 +33,10 @@ class Summary:
 
     def _lines(self) -> Iterator[tuple[str, str]]:
         stats = self.stats
-        yield (
-            "events",
-            f"{self.events:,} in {self.seconds:.2f} s ({self.events / self.seconds:,.0f} a second)",
-        )
+        events = self.events - self.earlier_events
+        yield "events", f"{events:,} in {self.seconds:.2f} s ({events / self.seconds:,.0f} a second)"
+        if self.earlier_events:
+            yield "resumed", f"after {counted(self.earlier_events, 'event')}, so {self.events:,} in all"
         if self.queries:
             yield "queries", f"{self.queries:,}"
         yield "graph", f"{counted(stats.vertices, 'vertex', 'vertices')}, {counted(stats.edges, 'edge')}"

@@ -1,17 +1,17 @@
 """Choosing a subcommand, and turning the way it ends into an exit status."""
 
 import importlib
+import os
 import signal
 import sys
-import threading
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from lollipy import __version__
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
+from lollipy.signals import Terminated, unwinding
 
 # Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
 COMMANDS = {
@@ -24,16 +24,12 @@ COMMANDS = {
 _HELP_FLAGS = ("-h", "--help")
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds as Ctrl-C does so that workers and unfinished files are cleared away."""
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     debug = False
     try:
-        with _unwinding_on_sigterm(), notices():
+        with unwinding(_give_up), notices():
             arguments = Arguments([word for word in words[1:] if word not in _HELP_FLAGS])
             debug = arguments.flag("debug")
             _dispatch(words, arguments)
@@ -81,10 +77,11 @@ def _overview() -> str:
 
 
 def _explain(error: BaseException) -> tuple[int, str]:
-    if isinstance(error, _Terminated):
-        return 128 + signal.SIGTERM, "terminated"
+    notes = getattr(error, "__notes__", [])
+    if isinstance(error, Terminated):
+        return 128 + signal.SIGTERM, "; ".join(["terminated", *notes])
     if isinstance(error, KeyboardInterrupt):
-        return 128 + signal.SIGINT, "interrupted"
+        return 128 + signal.SIGINT, "; ".join(["interrupted", *notes])
     if isinstance(error, UsageError | InputError):
         return 2, f"error: {error}"
     if isinstance(error, LollipyError | OSError):
@@ -94,16 +91,10 @@ def _explain(error: BaseException) -> tuple[int, str]:
     return 1, f"error: unexpected {type(error).__name__}: {error} (debug=true shows where)"
 
 
-@contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
-    def terminate(*_: object) -> None:
-        raise _Terminated
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+def _give_up(number: int) -> None:
+    """The main thread is stuck, so nothing will unwind. Workers exit when this process does."""
+    if destinations := sys.modules.get("lollipy.results.destination"):
+        destinations.discard_drafts()
+    verb = "terminated" if number == signal.SIGTERM else "interrupted"
+    os.write(2, f"lollipy: {verb} inside compiled code that did not return\n".encode())
+    os._exit(128 + number)

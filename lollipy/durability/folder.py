@@ -34,6 +34,7 @@ class Folder:
     def __init__(self, path: str | os.PathLike, *, write: bool) -> None:
         self.path = Path(os.path.expanduser(path)).absolute()  # the process may change its folder later
         self.checkpoint = self.path / "checkpoint"
+        self._owner = os.getpid()
         try:
             if write and not self.path.exists():
                 self.path.mkdir(0o700, parents=True, exist_ok=True)
@@ -99,6 +100,9 @@ class Folder:
 
     def close(self) -> None:
         if self._descriptor is not None:
+            if os.getpid() == self._owner:
+                with suppress(OSError):
+                    fcntl.flock(self._descriptor, fcntl.LOCK_UN)  # else a fork would keep it locked
             os.close(self._descriptor)
             self._descriptor = None
 

@@ -51,7 +51,7 @@ class Log:
     def __init__(self, path: Path, size: int = len(SIGNATURE)) -> None:
         self.path, self.size = path, size
         self.is_sound = True
-        self._synced = size
+        self._synced = len(SIGNATURE)  # a process that was killed may not have synced its records
         with writing(path):
             self._descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
             os.ftruncate(self._descriptor, size)

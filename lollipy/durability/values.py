@@ -165,7 +165,8 @@ def _classes_near(algorithm: type) -> Iterator[type]:
 
 
 def _mentioned(function: FunctionType) -> list[Any]:
-    names, codes = [], [function.__code__]
+    names: list[str] = []
+    codes = [function.__code__]
     for code in codes:
         names += code.co_names
         codes += [constant for constant in code.co_consts if isinstance(constant, type(code))]

@@ -18,10 +18,10 @@ _SPREADSHEET_SAFE = r"^(\pL|$|(0|-?[1-9][0-9]{0,14})$)"
 class CsvWriter:
     """With `spreadsheet`, an apostrophe goes before any text that a spreadsheet would not leave as it is."""
 
-    def __init__(self, destination: Destination, spreadsheet: bool = False) -> None:
+    def __init__(self, destination: Destination, spreadsheet: bool = False, has_header: bool = False) -> None:
         self._destination = destination
         self._spreadsheet = spreadsheet
-        self._has_header = False
+        self._has_header = has_header
 
     def write(self, result: Result, query: int | None = None) -> None:
         self._write_header(result, numbered=query is not None)

@@ -1,11 +1,14 @@
 """Where result bytes go: a file that is replaced only by a finished run, or a stream."""
 
 import errno
+import fcntl
+import glob
 import logging
 import os
 import secrets
 import stat
 import sys
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +19,7 @@ from lollipy.errors import EngineError, UsageError
 STANDARD_OUTPUT = ("-", "/dev/stdout")
 
 _log = logging.getLogger("lollipy")
+_drafts: "weakref.WeakSet[_ReplacedFile]" = weakref.WeakSet()
 
 
 class Destination:
@@ -80,7 +84,11 @@ class _ReplacedFile(Destination):
         self._draft = self._hidden("draft")
         self._previous: Path | None = None
         self._revealed = False
+        self._remove_orphans()
         super().__init__(name, self._draft.open("xb"))
+        _drafts.add(self)
+        with suppress(OSError):
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # tells other runs that it is no orphan
         with suppress(OSError):
             self._draft.chmod(stat.S_IMODE(target.stat().st_mode))
 
@@ -116,8 +124,22 @@ class _ReplacedFile(Destination):
                 _log.warning("%s is as it was before; this run's answers are in %s", self.name, partial)
             self._previous.replace(self._target)
 
+    def _remove_orphans(self) -> None:
+        """A run that was killed could not remove its draft."""
+        for draft in self._target.parent.glob(f".{glob.escape(self._target.name[:40])}.{'?' * 8}.draft"):
+            with suppress(OSError), draft.open("ab") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                draft.unlink()
+
     def _hidden(self, role: str) -> Path:
         return self._target.with_name(f".{self._target.name[:40]}.{secrets.token_hex(4)}.{role}")
+
+
+def discard_drafts() -> None:
+    """For a process that must exit without unwinding."""
+    for destination in list(_drafts):
+        with suppress(OSError):
+            destination.close()
 
 
 def is_stream(name: str) -> bool:

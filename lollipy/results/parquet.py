@@ -24,6 +24,14 @@ class ParquetWriter:
         self._sizes: list[int] = []
         self._types: dict[str, pa.DataType] = {}
 
+    def recall(self, length: int) -> None:
+        """Take over the answers that an earlier process parked in the first `length` bytes."""
+        self._scratch.seek(start := 0)
+        while start < length:
+            self._widen(pa.ipc.open_stream(self._scratch).read_all().schema)
+            self._sizes.append(self._scratch.tell() - start)
+            start += self._sizes[-1]
+
     def write(self, result: Result, query: int | None = None) -> None:
         for table in answer_tables(result, query):
             if table.num_rows or not self._types:
@@ -37,9 +45,12 @@ class ParquetWriter:
             for group in self._row_groups(schema):
                 writer.write_table(pa.concat_tables(group))
 
-    def _park(self, table: pa.Table) -> None:
-        for field in table.schema:
+    def _widen(self, schema: pa.Schema) -> None:
+        for field in schema:
             self._types[field.name] = _common_type(self._types.get(field.name, field.type), field.type)
+
+    def _park(self, table: pa.Table) -> None:
+        self._widen(table.schema)
         buffer = pa.BufferOutputStream()
         with pa.ipc.new_stream(buffer, table.schema) as writer:
             writer.write_table(table)

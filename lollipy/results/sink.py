@@ -4,10 +4,12 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from typing import Protocol
+from pathlib import Path
+from typing import IO, Protocol
 
 from lollipy.errors import UsageError
 from lollipy.results.destination import Destination, is_stream, open_destination
+from lollipy.results.kept import KeptFile
 from lollipy.results.result import Result
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
@@ -41,6 +43,26 @@ class Sink:
         self.destination.seal()
 
 
+class FileSink(Sink):
+    """A regular file in a built-in format, which a later process can carry on writing."""
+
+    def __init__(self, destination: Destination, writer: Writer, kind: str, spreadsheet: bool) -> None:
+        super().__init__(destination, writer, can_follow=kind != "parquet")
+        self.kind, self._spreadsheet = kind, spreadsheet
+
+    def keep(self, mark: list[int], parking: Path) -> KeptFile:
+        """Write in place from `mark` on. Parquet cannot grow, so its answers wait in the file `parking`."""
+        if self.kind == "parquet":
+            kept = KeptFile(str(parking), parking, mark)
+            self._writer = _writer(self.kind, self.destination, self._spreadsheet, kept.file, kept.length)
+            return kept
+        kept = KeptFile(self.destination.name, Path(os.path.realpath(self.destination.name)), mark)
+        self.destination.close()
+        self.destination = kept
+        self._writer = _writer(self.kind, kept, self._spreadsheet, None, kept.length)
+        return kept
+
+
 @contextmanager
 def open_sink(name: str, spreadsheet: bool = False) -> Iterator[Sink]:
     """Open `name`, and leave any earlier file of that name as it was unless the block commits."""
@@ -51,19 +73,32 @@ def open_sink(name: str, spreadsheet: bool = False) -> Iterator[Sink]:
         )
     with ExitStack() as stack:
         destination = stack.enter_context(closing(open_destination(name)))
-        writer: Writer
-        if kind == "csv":
-            from lollipy.results.csv import CsvWriter
-
-            writer = CsvWriter(destination, spreadsheet)
-        elif kind == "jsonl":
-            from lollipy.results.jsonl import JsonLinesWriter
-
-            writer = JsonLinesWriter(destination)
-        else:
-            from lollipy.results.parquet import ParquetWriter
-
+        scratch = None
+        if kind == "parquet":
             # Beside the file, since the usual temporary folder is often small, or held in memory.
             folder = None if is_stream(name) else os.path.dirname(os.path.realpath(name))
-            writer = ParquetWriter(destination, stack.enter_context(tempfile.TemporaryFile(dir=folder)))
-        yield Sink(destination, writer, can_follow=kind != "parquet")
+            scratch = stack.enter_context(tempfile.TemporaryFile(dir=folder))
+        writer = _writer(kind, destination, spreadsheet, scratch)
+        if is_stream(name):
+            yield Sink(destination, writer, can_follow=kind != "parquet")
+        else:
+            yield FileSink(destination, writer, kind, spreadsheet)
+
+
+def _writer(
+    kind: str, destination: Destination, spreadsheet: bool, scratch: IO[bytes] | None, written: int = 0
+) -> Writer:
+    """`written` is how many bytes an earlier process left in the destination, or in the scratch file."""
+    if scratch is not None:
+        from lollipy.results.parquet import ParquetWriter
+
+        writer = ParquetWriter(destination, scratch)
+        writer.recall(written)
+        return writer
+    if kind == "csv":
+        from lollipy.results.csv import CsvWriter
+
+        return CsvWriter(destination, spreadsheet, has_header=written > 0)
+    from lollipy.results.jsonl import JsonLinesWriter
+
+    return JsonLinesWriter(destination)

@@ -17,6 +17,7 @@ _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a 
 _SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
 _SECONDS_FOR_COUNTERS = 1.0
 _GATHER = int(Phase.GATHER)
+_LONGEST_WAIT = 0.5  # seconds between two looks at `is_cancelled`
 _OUT_OF_TURN = 0  # the job number of a request that does not wait for quiet
 
 
@@ -24,7 +25,18 @@ class NotConverged(Exception):
     """The timeout has passed."""
 
 
+class Cancelled(Exception):
+    """Another thread has had enough of waiting."""
+
+
 class Cluster(Protocol):
+    is_cancelled: bool
+    """Any thread may set this, to make the call that is waiting raise Cancelled."""
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether work was left, as far as is known."""
+
     def submit(self, router: Router) -> None:
         """Start on the router's events. This blocks while the workers are too far behind."""
 
@@ -53,7 +65,11 @@ class Solo:
 
     def __init__(self, partition: Partition, timeout: float | None) -> None:
         self._partition, self._timeout = partition, timeout or math.inf
-        self._stale = self._gathered = False
+        self._stale = self._gathered = self.is_cancelled = False
+
+    @property
+    def is_busy(self) -> bool:
+        return self._partition.holds_messages() or self._partition.core.awaiting_quiet.size > 0
 
     def submit(self, router: Router) -> None:
         partition, plan, start = self._partition, router.plan(), 0
@@ -80,6 +96,8 @@ class Solo:
                 deadline = deadline or time.monotonic() + self._timeout
                 if time.monotonic() > deadline:
                     raise NotConverged
+                if self.is_cancelled:
+                    raise Cancelled
         except CompiledCodeError as error:
             raise explain(error) from None
 
@@ -128,6 +146,11 @@ class Coordinator:
         self._awaited = -1
         self._replies: dict[int, Answer] = {}
         self.shared_rows, self.close = transport.shared_rows, transport.close
+        self.is_cancelled = False
+
+    @property
+    def is_busy(self) -> bool:
+        return self._done < self._sent
 
     def submit(self, router: Router) -> None:
         self._start(router, None)
@@ -204,9 +227,11 @@ class Coordinator:
         return self._timeout and time.monotonic() + self._timeout
 
     def _listen(self, deadline: float | None) -> None:
-        wait = None if deadline is None else deadline - time.monotonic()
-        if wait is not None and wait <= 0:
+        wait = _LONGEST_WAIT if deadline is None else min(deadline - time.monotonic(), _LONGEST_WAIT)
+        if wait <= 0:
             raise NotConverged
+        if self.is_cancelled:
+            raise Cancelled
         for worker, head, payload in self._transport.receive(wait):
             if head[0] == REPLY and head[1] == self._awaited:
                 self._replies[worker] = head[2], bytes(payload)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from lollipy.api.schema import Schema
@@ -14,7 +14,7 @@ from lollipy.errors import EngineError, LollipyError
 from lollipy.events import Events
 from lollipy.options import EngineOptions
 from lollipy.runtime.arguments import Arguments
-from lollipy.runtime.cluster import Cluster, NotConverged
+from lollipy.runtime.cluster import Cancelled, Cluster, NotConverged
 from lollipy.runtime.model import Model
 from lollipy.runtime.partition import Answer
 from lollipy.runtime.pending import FULL, Pending
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lollipy.durability.journal import Journal
 
 _BATCH_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 1 << 15, 1 << 18, 1 << 20
+_SECONDS_FOR_TIMER = 0.25
 
 
 class Pipeline:
@@ -46,6 +47,8 @@ class Pipeline:
         self.model = Model(options, schema.algorithm.combine) if options.verify else None
         self._schema, self._options, self._arguments = schema, options, arguments
         self._failure: LollipyError | None = None
+        self._unfinished: str | None = None  # the message counts, where the work was cut short
+        self._is_on_timer = False
         self.journal: Journal | None = None
         setup, self.cluster = start()
         self._setup = setup
@@ -69,8 +72,28 @@ class Pipeline:
         if self._failure:
             raise type(self._failure)(*self._failure.args)
 
+    @contextmanager
+    def seized(self) -> Iterator[None]:
+        """Take the lock in order to close. The timer's thread may be at work that will never converge."""
+        while not self.lock.acquire(timeout=_SECONDS_FOR_TIMER):
+            self.cluster.is_cancelled = self._is_on_timer
+        try:
+            yield
+        finally:
+            self.lock.release()
+
+    def explain(self, interrupt: KeyboardInterrupt) -> None:
+        """If the algorithm was at work, add a note of how much it had done."""
+        with self.seized():
+            if self.is_open:
+                messages = self._messages()
+                self._unfinished = messages if self.cluster.is_busy else None
+            if self._unfinished:
+                interrupt.add_note(f"{self._schema.name} had not converged. {self._unfinished}")
+                self._unfinished = None
+
     def close(self, reason: LollipyError | None = None) -> None:
-        with self.lock:
+        with self.seized():
             if self._failure is None:
                 self._failure = reason or EngineError("the engine is closed")
                 unsent = self._pending.take_events()
@@ -195,11 +218,14 @@ class Pipeline:
 
     def _send_stale(self) -> None:
         with self.lock:
+            self._is_on_timer = True
             try:
                 if self._failure is None:
                     self.guarded(self._send_pending)
-            except LollipyError:
+            except (LollipyError, Cancelled):
                 pass  # the next call raises it
+            finally:
+                self._is_on_timer = False
 
     def guarded(self, action: Callable[..., Any], *args: Any) -> Any:
         """Stop the engine if `action` fails."""
@@ -212,15 +238,17 @@ class Pipeline:
         name = self._schema.name
         if isinstance(error, NotConverged):
             error = EngineError(f"{name} did not converge in {self._options.timeout:g} s. {self._messages()}")
-        elif isinstance(error, KeyboardInterrupt) and self.is_open:
-            error.add_note(f"{name} was still at work. {self._messages()}")
+        elif isinstance(error, Cancelled) and self.is_open:
+            self._unfinished = self._messages()
+        elif isinstance(error, KeyboardInterrupt):
+            self.explain(error)
         stopped = EngineError(f"the engine was stopped in the middle of its work by {type(error).__name__}")
         with suppress(EngineError):  # the first failure is the one to tell
             self.close(error if isinstance(error, LollipyError) else stopped)
         raise error from (None if isinstance(error, LollipyError) else error.__cause__)
 
     def _messages(self) -> str:
-        counts = {}
+        counts, self.cluster.is_cancelled = {}, False
         with suppress(Exception, KeyboardInterrupt):  # an interrupt may have cut a frame in two
             counts = self.message_counts(self.cluster.counters_now())
         return "Messages so far: " + (", ".join(f"{name} {n:,}" for name, n in counts.items()) or "unknown")

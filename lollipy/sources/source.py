@@ -35,6 +35,7 @@ class Source:
         self.name = reading.name
         self.path = path
         self.live = live
+        self.is_repeatable = False  # opening it again gives the same events
         self._reading, self._opener = reading, opener
         self._stack = ExitStack()
         self._used = False
@@ -174,7 +175,9 @@ def _open_path(path: Path, reading: Reading) -> Source:
             return read_file(streams.live_chunks(file), path, None, reading, stack)
         return read_file(streams.file_chunks(file, status.st_size, reading), path, file, reading, stack)
 
-    return Source(reading, opener, path, live)
+    source = Source(reading, opener, path, live)
+    source.is_repeatable = not live
+    return source
 
 
 def _nearest_file(path: Path) -> str:
@@ -203,4 +206,6 @@ def _open_generator(seed: int, reading: Reading) -> Source:
                 weight = np.where(np.isnan(weight), np.nan, 1.0)
             yield replace(events, weight=weight, row=row, origin=reading.name)
 
-    return Source(reading, numbered)
+    source = Source(reading, numbered)
+    source.is_repeatable = True
+    return source

@@ -17,6 +17,9 @@ class QuerySchedule:
         self.events = 0
         self.start = self.now = -math.inf
 
+    def resume(self, events: int, start: float, now: float) -> None:
+        self.events, self.start, self.now = events, start, now
+
     def split(self, events: Events) -> Iterator[Events | None]:
         """Yield stretches of events, without their markers, and None in the place of each query."""
         is_marker = events.op == Op.QUERY.value

@@ -7,6 +7,7 @@ mesh made here would pass the usual limit of 1,024 open files.
 
 import errno
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -42,6 +43,7 @@ class Processes:
             raise
 
     def _start(self, setup: Setup, pin: bool | None) -> None:
+        _allow_files(_files_for(setup.workers))
         cores = usable_cores()
         core_each = setup.workers <= len(cores)
         for worker in range(setup.workers):
@@ -146,8 +148,21 @@ class Processes:
             self._segments.pop().close()
 
 
+def _files_for(workers: int) -> int:
+    return _FILES_PER_WORKER * workers + 64
+
+
+def _allow_files(count: int) -> None:
+    """A soft limit is only a default, so raise it as far as is needed and allowed."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < count:
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (count if hard == resource.RLIM_INFINITY else min(count, hard), hard)
+        )
+
+
 def _cannot_start(error: OSError, workers: int) -> EngineError:
     remedy = "Use fewer workers; workers=1 needs no process, pipe or shared memory."
     if error.errno == errno.EMFILE:
-        remedy = f"Raise the limit (ulimit -n {_FILES_PER_WORKER * workers + 64}), or use fewer workers."
+        remedy = f"Raise the limit (ulimit -n {_files_for(workers)}), or use fewer workers."
     return EngineError(f"cannot start {workers} workers: {error}. {remedy}")

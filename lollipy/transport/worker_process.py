@@ -19,7 +19,9 @@ def main() -> None:
     link, folders = PipeLink(), list[str]()
     link.listen(COORDINATOR, commands)
     link.connect(COORDINATOR, replies)
-    watchdog = threading.Thread(target=_exit_with_coordinator, args=(commands, folders), daemon=True)
+    watchdog = threading.Thread(
+        target=_exit_with_coordinator, args=(commands, os.getppid(), folders), daemon=True
+    )
     watchdog.start()
     # If a peer has gone, the coordinator sees that too. Staying alive lets it name the right worker.
     with contextlib.suppress(PeerLost):
@@ -38,11 +40,12 @@ def main() -> None:
     watchdog.join()
 
 
-def _exit_with_coordinator(commands: int, folders: list[str]) -> None:
+def _exit_with_coordinator(commands: int, parent: int, folders: list[str]) -> None:
     """This is a thread, so that it works even while a compiled handler never returns."""
     poller = select.poll()
     poller.register(commands, select.POLLHUP)
-    poller.poll()
+    while not poller.poll(1000) and os.getppid() == parent:  # a fork of it may keep the pipe open
+        pass
     for folder in folders:
         shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
