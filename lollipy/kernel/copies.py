@@ -142,7 +142,7 @@ def _combine(core: Core, bundle: Bundle) -> None:
 
 @native
 def _append(core: Core, bundle: Bundle, weight: float, serial: int) -> None:
-    copy = at(Copy, take_block(core.arena, core.arena.free_copies, _COPY_BYTES))
+    copy = at(Copy, take_block(core.fixed_arena, core.fixed_arena.free_copies, _COPY_BYTES))
     core.next_serial += 1
     copy.weight, copy.serial = weight, serial if core.windowed else core.next_serial
     copy.left = copy.right = copy.newer = at(Copy, 0)
@@ -162,7 +162,7 @@ def _add_parallel(core: Core, side: Side, edge: Edge, weight: float, serial: int
         if countable and weight == edge.weight and edge.copies < _MOST_COUNTED:
             edge.copies += 1
             return
-        bundle = at(Bundle, take_block(core.arena, core.arena.free_bundles, _BUNDLE_BYTES))
+        bundle = at(Bundle, take_block(core.fixed_arena, core.fixed_arena.free_bundles, _BUNDLE_BYTES))
         bundle.root = bundle.oldest = bundle.newest = at(Copy, 0)
         for _ in range(edge.copies):
             _append(core, bundle, edge.weight, serial_of(side, edge).value)
@@ -190,9 +190,9 @@ def drop_copies(core: Core, edge: Edge) -> None:
         edge.flags, edge.weight = edge.flags & ~BUNDLED, bundle.weight
         copy = bundle.oldest
         while copy:
-            give_block(core.arena.free_copies, address_of(copy), _COPY_BYTES)
+            give_block(core.fixed_arena.free_copies, address_of(copy), _COPY_BYTES)
             copy = copy.newer
-        give_block(core.arena.free_bundles, address_of(bundle), _BUNDLE_BYTES)
+        give_block(core.fixed_arena.free_bundles, address_of(bundle), _BUNDLE_BYTES)
     edge.copies = 0
 
 
@@ -211,7 +211,7 @@ def _remove_bundled(core: Core, side: Side, edge: Edge, weight: float, serial: i
         copy.newer.older = copy.older
     else:
         bundle.newest = copy.older
-    give_block(core.arena.free_copies, address_of(copy), _COPY_BYTES)
+    give_block(core.fixed_arena.free_copies, address_of(copy), _COPY_BYTES)
     if bundle.oldest.newer:
         _combine(core, bundle)
     else:

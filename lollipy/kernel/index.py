@@ -82,7 +82,7 @@ def find_slots(core: Core, keys: Address, stride: int, count: int) -> None:
 def _place(core: Core, key: int) -> Cell:
     cell = find_cell(core, key)
     if not cell:
-        cell = at(Cell, add_key(core.arena, core.index_shape, core.other_keys, key) + _CELL_OFFSET)
+        cell = at(Cell, add_key(core.fixed_arena, core.index_shape, core.other_keys, key) + _CELL_OFFSET)
         cell.value = 0
     return cell
 
@@ -120,7 +120,7 @@ def drop_cell(core: Core, key: int) -> None:
     cell = find_cell(core, key)
     cell.value = 0
     if key & WITHOUT_SIGN >= _array(core, key).size:
-        erase(core.arena, core.index_shape, core.other_keys, address_of(cell) - _CELL_OFFSET)
+        erase(core.fixed_arena, core.index_shape, core.other_keys, address_of(cell) - _CELL_OFFSET)
 
 
 @native

@@ -110,6 +110,7 @@ def _new_chunk(arena: Arena, size: int) -> Address:
 @native
 def take_block(arena: Arena, free_list: Word, size: int) -> Address:
     """Return a block of `size` bytes; `free_list` chains the freed blocks of that size."""
+    arena.taken += size
     block = free_list.value
     if block:
         free_list.value = at(Word, block).value

@@ -16,6 +16,7 @@ DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of
 DETACH = 7  # the operation that they stand for, after those of events.Op
 NO_SLOT = -1
 PACKED_BITS = 3  # tables of up to 8 entries are lists
+TABLE_SIZES = 40
 
 # Entry.flags
 USED = 1
@@ -106,6 +107,7 @@ class Arena(Struct):
     next: Address
     end: Address
     reserved: int
+    taken: int  # bytes handed out, a reused block counting each time
     chunks: Buffer
     free_copies: Word
     free_bundles: Word
@@ -125,7 +127,7 @@ class Shape(Struct):
     """What all tables with one kind of entry share."""
 
     stride: int
-    free_blocks: Annotated[Any, ctypes.c_int64 * 40]  # by log2 of the capacity
+    free_blocks: Annotated[Any, ctypes.c_int64 * TABLE_SIZES]  # by log2 of the capacity
 
 
 @struct
@@ -281,7 +283,9 @@ class Core(Struct):
     wants_restart: bool
     phase: int
 
-    arena: Arena
+    arena: Arena  # of the edge tables, which tidying may move to a new one
+    old_arena: Arena
+    fixed_arena: Arena  # of parallel copies and the index
     plain_keys: Buffer  # Cells by key
     interned_keys: Buffer  # and by key less NO_VERTEX; this must come next
     other_keys: Table
@@ -290,6 +294,7 @@ class Core(Struct):
     vertices: Buffer
     free_slots: Buffer
     tidied_size: int
+    tidied_bytes: int
     blank_vertex: Address
     outgoing: Side
     incoming: Side

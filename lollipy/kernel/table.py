@@ -8,8 +8,8 @@ import random
 
 import numpy as np
 
-from lollipy.kernel.memory import copy_record, fill_bytes, give_block, take_block
-from lollipy.kernel.records import PACKED_BITS, USED, Arena, Entry, Shape, Table, Word
+from lollipy.kernel.memory import copy_bytes, copy_record, fill_bytes, give_block, take_block
+from lollipy.kernel.records import PACKED_BITS, TABLE_SIZES, USED, Arena, Entry, Shape, Table, Word
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -148,6 +148,21 @@ def clear(shape: Shape, table: Table) -> None:
         bits = table.block & 63
         give_block(_free_list(shape, bits), first_entry(table), shape.stride << bits)
     table.block = table.size = 0
+
+
+@inlined
+def move_table(arena: Arena, shape: Shape, table: Table) -> None:
+    if table.block:
+        bits = table.block & 63
+        block = take_block(arena, _free_list(shape, bits), shape.stride << bits)
+        copy_bytes(block, first_entry(table), shape.stride << bits)
+        table.block = block << 6 | bits
+
+
+@inlined
+def forget_free_blocks(shape: Shape) -> None:
+    for bits in range(TABLE_SIZES):
+        _free_list(shape, bits).value = 0
 
 
 @inlined

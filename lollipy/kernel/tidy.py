@@ -1,4 +1,4 @@
-"""Puts the slots in the order of their keys, for graphs in which near ids are neighbours.
+"""Puts vertices and their edges in the order of their keys, for graphs in which near ids are neighbours.
 
 Slots are given out as vertices arrive. That suits a graph with hubs, which arrive first and so lie
 together. In a road network it scatters each neighbourhood over memory.
@@ -7,15 +7,26 @@ together. In a road network it scatters each neighbourhood over memory.
 import ctypes
 
 from lollipy.kernel.index import WITHOUT_SIGN
-from lollipy.kernel.memory import copy_bytes, free, item, push_word, word, zeroed
-from lollipy.kernel.records import UNDELIVERED, UNREPORTED, Buffer, Cell, Core, Edge, IndexEntry
-from lollipy.kernel.table import end_of_entries, first_entry
+from lollipy.kernel.memory import copy_bytes, free, free_arena, item, push_word, word, zeroed
+from lollipy.kernel.records import (
+    AWAITS_QUIET,
+    UNDELIVERED,
+    UNREPORTED,
+    Arena,
+    Buffer,
+    Cell,
+    Core,
+    Edge,
+    IndexEntry,
+)
+from lollipy.kernel.table import end_of_entries, first_entry, forget_free_blocks, move_table
 from lollipy.kernel.vertices import table_of, vertex_at
-from lollipy.native.primitives import at, inlined, native, out_of_line
+from lollipy.native.primitives import address_of, at, inlined, native, out_of_line
 
 _FEWEST_VERTICES = 1 << 15  # fewer stay in cache anyway
 _SAMPLES = 256
 _NEAR = 32  # a neighbour is near if its id is within this fraction of the number of vertices
+_ARENA_BYTES = ctypes.sizeof(Arena)
 _INDEX_STRIDE = ctypes.sizeof(IndexEntry)
 _CELL_OFFSET = IndexEntry.offset_of("cell")
 
@@ -64,19 +75,37 @@ def _sort_slots(core: Core) -> None:
             _renumber(order, at(Cell, entry + _CELL_OFFSET))
     for records in (core.vertices, core.earlier, core.outgoing.tables, core.incoming.tables):
         _rearrange(records, order)
-    order.size = core.unreported.size = core.undelivered.size = 0
+    order.size = core.unreported.size = core.undelivered.size = core.awaiting_quiet.size = 0
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & UNREPORTED:
             push_word(core.unreported, slot)
         if vertex_at(core, slot).flags & UNDELIVERED:
             push_word(core.undelivered, slot)
+        if vertex_at(core, slot).flags & AWAITS_QUIET:
+            push_word(core.awaiting_quiet, slot)
+
+
+@out_of_line
+def _sort_edge_tables(core: Core) -> None:
+    arena = core.arena
+    copy_bytes(address_of(core.old_arena), address_of(arena), _ARENA_BYTES)
+    arena.next = arena.end = arena.reserved = arena.taken = 0
+    arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
+    for side in (core.outgoing, core.incoming):
+        forget_free_blocks(side.shape)
+        for slot in range(core.vertices.size):
+            move_table(arena, side.shape, table_of(side, slot))
+    free_arena(core.old_arena)
 
 
 @inlined
 def tidy(core: Core) -> None:
-    """Call this between epochs. It looks again each time the partition has grown by a quarter."""
+    """Call this while no message is queued. It looks again once a quarter of the vertices or tables is new."""
     size = core.vertices.size
-    if size >= max(_FEWEST_VERTICES, core.tidied_size + core.tidied_size // 4) and not core.interpreter:
-        core.tidied_size = size
+    if size < _FEWEST_VERTICES or core.interpreter:
+        return
+    if 4 * size > 5 * core.tidied_size or 4 * core.arena.taken > 5 * core.tidied_bytes:
         if _near_ids_are_neighbours(core):
             _sort_slots(core)
+            _sort_edge_tables(core)
+        core.tidied_size, core.tidied_bytes = size, core.arena.taken

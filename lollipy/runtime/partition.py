@@ -75,7 +75,7 @@ class Partition:
         core.floor = math.inf
         core.outboxes = ctypes.addressof(self.outboxes)
         core.blank_vertex = self._pin(bytes(VERTEX_BYTES) + layout.blank_state)
-        for buffer in (*buffers_in(core), core.arena.chunks):
+        for buffer in (*buffers_in(core), core.arena.chunks, core.fixed_arena.chunks):
             buffer.stride = ctypes.sizeof(records.Word)
         core.vertices.stride = core.changed_rows.stride = VERTEX_BYTES + len(layout.blank_state)
         core.inbox.stride = core.parcels.stride = layout.message_size
@@ -108,7 +108,8 @@ class Partition:
             self._vertices.base = 0
         for buffer in (*buffers_in(self.core), *self.outboxes):
             self.kernel.free_buffer(ctypes.addressof(buffer))
-        self.kernel.free_arena(ctypes.addressof(self.core.arena))
+        for arena in (self.core.arena, self.core.old_arena, self.core.fixed_arena):
+            self.kernel.free_arena(ctypes.addressof(arena))
 
     def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
         if count:
@@ -197,7 +198,7 @@ class Partition:
 
     def counters(self, _: None) -> Answer:
         core = self.core
-        buffers = (*buffers_in(core), *self.outboxes)
+        buffered = sum(buffer.capacity * buffer.stride for buffer in (*buffers_in(core), *self.outboxes))
         return {
             "vertices": core.vertex_count,
             "edges": core.outgoing.edges,
@@ -205,7 +206,7 @@ class Partition:
             "missing_removals": core.missing_removals,
             "remote_messages": self.remote_messages,
             "received": core.received[:],
-            "memory_bytes": core.arena.reserved + sum(buffer.capacity * buffer.stride for buffer in buffers),
+            "memory_bytes": core.arena.reserved + core.fixed_arena.reserved + buffered,
         }, b""
 
 

@@ -66,3 +66,23 @@ def test_waiting_saves_messages_until_the_mail_is_full(edges, workers, monkeypat
     patient = offers()
     monkeypatch.setattr(partition, "_MOST_GATHERED_BYTES", 0)
     assert patient < 0.7 * offers()
+
+
+class OddOnes(lollipy.Algorithm):
+    class VertexState:
+        woken: int = 0
+
+    def on_vertex_changed(self, vertex, change):
+        if vertex.id % 2:
+            vertex.call_when_quiet()
+
+    def on_quiet(self, vertex):
+        vertex.state.woken += 1
+
+
+def test_vertices_that_await_quiet_are_found_after_slots_are_sorted():
+    tails = np.random.default_rng(0).permutation(50_000)
+    with lollipy.Engine(OddOnes, workers=1) as engine:
+        engine.add_edges(tails, tails + 1)
+        result = engine.query()
+    assert np.array_equal(result.column("woken"), result.ids % 2)

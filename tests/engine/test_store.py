@@ -99,7 +99,7 @@ def test_freed_space_is_used_again(workers):
 def test_the_slots_of_removed_vertices_are_used_again():
     used = []
     with lollipy.Engine(source=0, workers=1) as graph:
-        for start in range(1, 60_000, 2000):
+        for start in range(1, 100_000, 2000):
             graph.add_edges([0] * 2000, range(start, start + 2000))
             assert len(graph.changes()) >= 2000
             for vertex in range(start, start + 2000):
