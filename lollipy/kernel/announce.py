@@ -28,7 +28,7 @@ from lollipy.kernel.records import (
     Side,
 )
 from lollipy.kernel.table import end_of_entries, erase, find, first_entry
-from lollipy.kernel.vertices import remove_vertex, reset_state, table_of, vertex_at
+from lollipy.kernel.vertices import put_in_order, remove_vertex, reset_state, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
 
 _STILL_IN_CACHE = 2048  # notes
@@ -155,6 +155,7 @@ def announce_additions(core: Core) -> None:
 def close_quiet_round(core: Core) -> None:
     """Whoever asks from here on waits for the next quiet."""
     swap(core.quiet_round, core.awaiting_quiet)
+    put_in_order(core, core.quiet_round)
     for index in range(core.quiet_round.size):
         vertex_at(core, word(core.quiet_round, index)).flags &= ~AWAITS_QUIET
 

@@ -293,6 +293,7 @@ class Core(Struct):
     index_shape: Shape
     vertices: Buffer
     free_slots: Buffer
+    slot_bits: Buffer
     tidied_size: int
     tidied_bytes: int
     blank_vertex: Address

@@ -16,6 +16,7 @@ from lollipy.kernel.memory import (
     item,
     push,
     push_word,
+    reserve,
     word,
 )
 from lollipy.kernel.records import (
@@ -26,16 +27,18 @@ from lollipy.kernel.records import (
     VERTEX_BYTES,
     WAS_DELIVERED,
     WAS_REPORTED,
+    Buffer,
     Core,
     Side,
     Table,
     Vertex,
     Word,
 )
-from lollipy.native.primitives import address_of, at, inlined, native, prefetch
+from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch
 from lollipy.native.structs import Address
 
 _TABLE_BYTES = ctypes.sizeof(Table)
+_FEWEST_TO_SORT, _SPARSEST_TO_SORT = 1024, 128
 _NOTHING_QUEUED = float("inf")
 
 
@@ -126,12 +129,33 @@ def remove_vertex(core: Core, slot: int) -> None:
 
 
 @native
+def put_in_order(core: Core, slots: Buffer) -> None:
+    """Sort a list of distinct slots if it is dense enough to share cache lines, and so cheap to sort."""
+    if slots.size < max(_FEWEST_TO_SORT, core.vertices.size // _SPARSEST_TO_SORT):
+        return
+    words = (core.vertices.size >> 6) + 1
+    bits = reserve(core.slot_bits, words)
+    fill_bytes(bits, 0, 8 * words)
+    for index in range(slots.size):
+        slot = word(slots, index)
+        at(Word, bits + 8 * (slot >> 6)).value |= 1 << (slot & 63)
+    place = slots.base
+    for index in range(words):
+        rest = word(core.slot_bits, index)
+        while rest:
+            at(Word, place).value = (index << 6) + bit_length(rest & -rest) - 1
+            rest &= rest - 1
+            place += 8
+
+
+@native
 def remember(core: Core, deliver: bool) -> int:
     """Make the present results the reported ones. With `deliver`, also put the changes in `changed_rows`."""
     dirty = core.undelivered if deliver else core.unreported  # the first includes the second
     kept = WAS_REPORTED | WAS_DELIVERED if deliver else WAS_REPORTED
     cleared = UNREPORTED | UNDELIVERED if deliver else UNREPORTED
     core.changed_rows.size = 0
+    put_in_order(core, dirty)
     for index in range(dirty.size):
         for coming in range(index, min(index + GROUP, dirty.size) if index % GROUP == 0 else index):
             prefetch(item(core.vertices, word(dirty, coming)))
