@@ -18,6 +18,7 @@ import numpy as np
 from lollipy_algorithms.references import by_row, by_vertex, power_iteration
 
 from lollipy import (
+    AT_ONCE,
     Algorithm,
     Change,
     Edge,
@@ -31,6 +32,7 @@ from lollipy import (
 )
 
 DAMPING = 0.85
+FIRST_TURN = np.float32(0)
 FINEST_TOLERANCE = 1e-10  # well above what rounding leaves behind
 
 
@@ -38,6 +40,7 @@ class Gain(Message):
     """The share on an edge has changed by this much."""
 
     amount: float
+    turn: np.float32  # of the push that changed it
 
 
 class Withdrawal(Message):
@@ -46,6 +49,8 @@ class Withdrawal(Message):
 
 class Push(Message):
     """To oneself: bring your shares up to date."""
+
+    turn: np.float32
 
 
 class PageRank(Algorithm):
@@ -78,34 +83,39 @@ class PageRank(Algorithm):
             vertex.call_when_quiet()
         else:
             if state.share:
-                vertex.send(edge.target, Gain(state.share))
-            self.push_if_lagging(vertex)
+                vertex.send(edge.target, Gain(state.share, FIRST_TURN))
+            self.push_if_lagging(vertex, FIRST_TURN)
 
     def on_quiet(self, vertex: Vertex) -> None:
-        self.push_if_lagging(vertex)
+        self.push_if_lagging(vertex, FIRST_TURN)
 
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
         if isinstance(message, Gain):
             vertex.state.rank += message.amount
-            self.push_if_lagging(vertex)
+            self.push_if_lagging(vertex, message.turn)
         elif isinstance(message, Withdrawal):
             vertex.state.rank -= message.amount
             vertex.call_when_quiet()
         else:
-            self.push(vertex)
+            self.push(vertex, message.turn)
 
-    def push_if_lagging(self, vertex: Vertex) -> None:
+    def priority(self, vertex: Vertex, message: Message) -> float:
+        """Pushes take turns, so each includes the gains from all before it, as in Gauss-Seidel's method."""
+        return float(message.turn) if isinstance(message, Push) else AT_ONCE
+
+    def push_if_lagging(self, vertex: Vertex, turn: np.float32) -> None:
+        """A push costs more at a hub, so it waits longer there and gathers more."""
         if not vertex.state.is_due and self.is_lagging(vertex):
             vertex.state.is_due = True
-            vertex.send(vertex.id, Push())
+            vertex.send(vertex.id, Push(np.float32(turn + math.log2(1.0 + vertex.state.degree))))
 
-    def push(self, vertex: Vertex) -> None:
+    def push(self, vertex: Vertex, turn: np.float32) -> None:
         state = vertex.state
         state.is_due = False
         if self.is_lagging(vertex):
             share = DAMPING * state.rank / state.degree
             for edge in vertex.out_edges:
-                vertex.send(edge.target, Gain(share - state.share))
+                vertex.send(edge.target, Gain(share - state.share, turn))
             state.share = share
 
     def is_lagging(self, vertex: Vertex) -> bool:
