@@ -54,8 +54,13 @@ class Folder:
     def holds_state(self) -> bool:
         if self.checkpoint.exists():
             return True
-        if any(self.log(number).stat().st_size > len(SIGNATURE) for number in self._logs()):
-            raise DamageError(self.path, "it has a log, but no file called checkpoint")
+        for path in map(self.log, self._logs()):
+            with path.open("rb") as file:
+                start = file.read(len(SIGNATURE) + 1)
+            if not SIGNATURE.startswith(start[: len(SIGNATURE)]):
+                raise UsageError(f"{path} is not lollipy's, and would be replaced; use a folder of its own")
+            if len(start) > len(SIGNATURE):
+                raise DamageError(self.path, "it has a log, but no file called checkpoint")
         return False
 
     def log(self, number: int) -> Path:

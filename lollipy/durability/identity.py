@@ -1,5 +1,6 @@
 """What a saved state was computed with, and whether an engine may carry on from it."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,10 +18,17 @@ def name_of(algorithm: type[Algorithm]) -> str:
     return getattr(algorithm, "name", algorithm.__name__)
 
 
-def _field_types(state: State) -> dict[str, str]:
+def _fields(state: State, numeric: bool) -> dict[str, list]:
+    """Each field's type and default. Edges in the default state are not stored, so the default matters."""
+    if not numeric:
+        return {name: ["object", None] for name in state.fields}
+    blank = state.record().from_buffer_copy(state.blank())
     return {
-        name: "vertex" if state.fields[name].hint is VertexId else np.dtype(stored).name
-        for name, stored, *_ in state.record()._fields_
+        name: [
+            "vertex" if state.fields[name].hint is VertexId else np.dtype(stored).name,
+            getattr(blank, name),
+        ]
+        for name, stored, *_ in blank._fields_
     }
 
 
@@ -45,7 +53,6 @@ class Identity:
         values = bind(schema.parameters, self._given)
         declared = parameters_of(self._algorithm) | schema.parameters
         given = {name: declared[name].checked(value) for name, value in self._given.items()}
-        states = {"vertex": schema.vertex, "out_edge": schema.out_edge, "in_edge": schema.in_edge}
         return {
             "algorithm": name_of(self._algorithm),
             "parameters": {
@@ -60,12 +67,27 @@ class Identity:
                 "delete_prob": float(options.delete_prob),
                 "seed": int(options.seed),
             },
-            "declarations": {
-                "results": sorted(schema.results),
-                "combine": schema.algorithm.combine,
-                **{name: _field_types(state) if schema.numeric else None for name, state in states.items()},
-            },
+            "declarations": self.declarations(),
         }
+
+    def declarations(self) -> dict[str, Any]:
+        schema = self._schema
+        states = {"vertex": schema.vertex, "out_edge": schema.out_edge, "in_edge": schema.in_edge}
+        return {
+            "state_version": getattr(schema.algorithm, "state_version", 0),
+            "results": list(schema.results),
+            "combine": schema.algorithm.combine,
+            "objects": not schema.numeric,
+            **{name: _fields(state, schema.numeric) for name, state in states.items()},
+        }
+
+    def changed_declarations(self, saved: Mapping[str, Any]) -> list[str]:
+        """Compared as text, in which a NaN equals itself."""
+        return [
+            part
+            for part, now in self.declarations().items()
+            if json.dumps(now, sort_keys=True) != json.dumps(saved["declarations"][part], sort_keys=True)
+        ]
 
     def require_same(self, saved: Mapping[str, Any], first_vertex: Any, place: object) -> None:
         """Refuse a state that this engine would have computed differently."""
@@ -93,12 +115,6 @@ class Identity:
                 raise refuse(name, _spelt(before), _spelt(after))
         for name in parameters.keys() & saved["given"]:
             raise refuse(name, _spelt(parameters[name]), "left out")
-        for part, before in saved["declarations"].items():
-            if before != (after := now["declarations"][part]):
-                raise UsageError(
-                    f"{place} was saved by another version of {now['algorithm']}: its {part} declaration "
-                    f"was {before}, and is now {after}. Use that version, or another folder to start afresh"
-                )
 
     def _is_same(self, name: str, before: Any, after: Any) -> bool:
         if name in self._schema.parameters and self._schema.parameters[name].kind is VertexSet:

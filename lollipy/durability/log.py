@@ -18,7 +18,8 @@ class Survey(NamedTuple):
     """The part of a log that counts."""
 
     end: int
-    answers: list[int]  # where each answer record starts
+    labels: list[int]  # where each labels record starts
+    answers: list[int]  # and each answer record
     last_delivery: int  # where the last answer of changes() starts, or 0
     progress: dict[str, Any] | None
 
@@ -26,9 +27,11 @@ class Survey(NamedTuple):
 def survey(file: RecordFile) -> Survey:
     """Check every record. A run's records are provisional until the progress record that follows them."""
     end = reached = len(SIGNATURE)
-    answers, progress = [], None
+    labels, answers, progress = [], [], None
     for record in file.records():
-        if record.kind == "answer":
+        if record.kind == "labels":
+            labels.append(record.start)
+        elif record.kind == "answer":
             answers.append((record.start, record.head["delivered"]))
         elif record.kind == "progress":
             progress = record.head["progress"]
@@ -42,7 +45,8 @@ def survey(file: RecordFile) -> Survey:
         _log.info("%s: dropped a torn tail of %s bytes", file.path, f"{file.size - reached:,}")
     kept = [(start, delivered) for start, delivered in answers if start < end]
     last_delivery = max((start for start, delivered in kept if delivered), default=0)
-    return Survey(end, [start for start, _ in kept], last_delivery, progress)
+    labels = [start for start in labels if start < end]
+    return Survey(end, labels, [start for start, _ in kept], last_delivery, progress)
 
 
 class Log:

@@ -85,7 +85,9 @@ class DurableLoop(Loop):
         return self._is_settled and self._is_between_steps and self._pipeline.is_open
 
     def _position(self) -> str:
-        return f"{counted(self.events, 'event')} and {counted(self.queries, 'query', 'queries')}"
+        """A query that is owed will be answered, so a producer must not send it again."""
+        queries = counted(self.queries + self._owed, "query", "queries")
+        return f"{counted(self.events, 'event')} and {queries}"
 
     # Going back to the saved place.
 
@@ -110,7 +112,7 @@ class DurableLoop(Loop):
                     )
                 place.is_finished = False
         self._keep_sinks()
-        is_new = not (self.events or self.queries)
+        is_new = not (self.events or self.queries or self._owed)
         _log.info("state %s: %s", folder, "new" if is_new else f"resuming after {self._position()}")
         goes_on = bool(places) and (places[-1].kind == "live" or not places[-1].is_finished)
         first = len(places) - goes_on
@@ -140,6 +142,11 @@ class DurableLoop(Loop):
                         f"{name} would lack the first {counted(self.queries, 'query', 'queries')}, because "
                         f"they were answered without a {key} file. Leave it out, or use another state folder"
                     )
+                if self.queries and self._saved["columns"] != list(self._engine.columns):
+                    raise UsageError(
+                        f"{name} has the columns {', '.join(self._saved['columns'])}, which are no longer "
+                        "the algorithm's. Leave it out, or use another state folder"
+                    )
                 parking = self._journal.folder.path / f"{key}.arrows"
                 self._kept[key] = sink.keep(marks.get(key, [0, 0]), parking)
             elif self.queries and not is_stream(self._run.settings[key]):
@@ -163,6 +170,8 @@ class DurableLoop(Loop):
     def _begin(self) -> None:
         """The next event is the first that the state has not seen."""
         self._settle()
+        with self._pipeline.lock:
+            self._pipeline.drain()  # so that the journal has heard of the last input's final events
         if self._journal.is_behind:
             self._checkpoint()
         self._commit()
@@ -274,6 +283,8 @@ class DurableLoop(Loop):
             self._checkpoint()
 
     def _progress(self) -> dict[str, Any]:
+        # A file that this run leaves out stays complete until a query is answered.
+        earlier = self._saved if self.queries and self.queries == self._saved.get("queries") else {}
         return {
             "events": self.events,
             "queries": self.queries,
@@ -281,7 +292,8 @@ class DurableLoop(Loop):
             "schedule": self._clock,
             "keys": self._keys(),
             "inputs": [dict(vars(place)) for place in self._places],
-            "files": {key: kept.mark() for key, kept in self._kept.items()},
+            "columns": earlier.get("columns", list(self._engine.columns)),
+            "files": earlier.get("files", {}) | {key: kept.mark() for key, kept in self._kept.items()},
         }
 
     def _commit(self) -> None:

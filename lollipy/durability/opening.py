@@ -33,7 +33,8 @@ def bring_up(held: Holdings, state: str | os.PathLike | None, origin: Folder | N
         source = origin or (folder if folder.holds_state else None)
         restored = restore(held, source) if source else None
         events = restored.events if restored else 0
-        held.pipeline.attach(Journal(held, folder, events, None if origin else restored))
+        goes_on = restored and not (origin or restored.is_outdated)
+        held.pipeline.attach(Journal(held, folder, events, restored if goes_on else None))
     except BaseException:
         folder.close()
         raise
@@ -47,7 +48,7 @@ def save(held: Holdings, path: str | os.PathLike, events: int) -> None:
         held.pipeline.guarded(journal.checkpoint)
         return
     with closing(Folder(path, write=True)) as folder:
-        if folder.checkpoint.exists():
+        if folder.holds_state:
             folder.read(folder.checkpoint).close()  # never replace a newer release's file, or another's
         folder.replace(saving.checkpoint(held, events))
 

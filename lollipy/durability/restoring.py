@@ -1,6 +1,7 @@
 """Brings a new engine to the state that a folder holds: its checkpoint, and then its log."""
 
 import itertools
+import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -10,9 +11,11 @@ import numpy as np
 from lollipy.durability.folder import Folder
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.log import Survey, survey
+from lollipy.durability.migration import Migration
 from lollipy.durability.records import DamageError, Record, RecordFile, Table
 from lollipy.durability.saving import unsavable
 from lollipy.durability.tables import Shape, Shapes
+from lollipy.errors import LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.runtime.answers import Columns
 from lollipy.runtime.protocol import EVERYONE
@@ -23,6 +26,7 @@ class Restored(NamedTuple):
     events: int
     log: int
     log_size: int
+    is_outdated: bool  # what this engine logs would not fit the folder's checkpoint
 
 
 def saved_identity(folder: Folder) -> dict[str, Any]:
@@ -38,20 +42,33 @@ def restore(held: Holdings, folder: Folder) -> Restored:
         held.identity.require_same(engine["identity"], engine["first_vertex"], folder.path)
         with closing(folder.read(folder.log(number))) as log:
             surveyed = survey(log)
-            restorer = _Restorer(held)
-            restorer.load(engine, records)
+            restorer = _Restorer(held, _migration(held, engine["identity"], folder))
+            logged_labels = (record.table() for record in map(log.read, surveyed.labels) if record)
+            restorer.load(engine, records, logged_labels)
             events = engine["events"] + restorer.replay(log, surveyed)
     held.progress = surveyed.progress or engine["progress"]
-    return Restored(events, number, surveyed.end)
+    return Restored(events, number, surveyed.end, restorer.is_outdated)
+
+
+def _migration(held: Holdings, saved: dict[str, Any], folder: Folder) -> Migration | None:
+    if not (changed := held.identity.changed_declarations(saved)):
+        return None
+    warnings.warn(
+        f"{folder.path} was saved by another version of {saved['algorithm']} (it differs in: "
+        f"{', '.join(changed)}), so the algorithm's state is computed afresh from the saved graph",
+        LollipyWarning,
+        stacklevel=2,
+    )
+    return Migration(held.schema, saved["declarations"], held.identity.declarations())
 
 
 def _whole(file: RecordFile) -> Iterator[Record]:
     reached = 0
     for record in file.records():
+        yield record
         if record.kind == "end" and record.end == file.size:
             return
         reached = record.end
-        yield record
     raise DamageError(file.path, f"the record after byte {reached:,} is cut short or fails its checksum")
 
 
@@ -65,17 +82,31 @@ def _columns(table: Table) -> Columns:
 
 
 class _Restorer:
-    def __init__(self, held: Holdings) -> None:
+    def __init__(self, held: Holdings, migration: Migration | None) -> None:
         self._held, self._pipeline, self._shapes = held, held.pipeline, Shapes(held.schema)
+        self._migration = migration
+        self._keeps_finished = migration is None or migration.has_same_results
+        self.is_outdated = migration is not None
 
-    def load(self, engine: dict[str, Any], records: Iterator[Record]) -> None:
+    def load(self, engine: dict[str, Any], records: Iterator[Record], logged_labels: Iterator[Table]) -> None:
         held, pipeline = self._held, self._pipeline
         held.labels.clear()
-        pipeline.mode([True, False])  # handlers stay silent while the edges go in
-        for kind, group in itertools.groupby(records, lambda record: record.kind):
+        while (first := next(records)).kind == "labels":
+            held.labels.keys(first.table()["id"])
+        for table in logged_labels:
+            held.labels.keys(table["id"])
+        self._configure(engine)
+        if not self._migration:
+            pipeline.mode([True, False])  # handlers stay silent while the edges go in
+        for kind, group in itertools.groupby(itertools.chain([first], records), lambda record: record.kind):
             self._load(kind, (record.table() for record in group))
-        pipeline.mode([engine["starts_over"], engine["stale"]])
+        if not self._migration:
+            pipeline.mode([engine["starts_over"], engine["stale"]])
         pipeline.request("transfer", ["forget_load"], EVERYONE)
+
+    def _configure(self, engine: dict[str, Any]) -> None:
+        held, pipeline = self._held, self._pipeline
+        saved_labels = len(held.labels.interned)
         if engine["first_vertex"] is not None and held.arguments.is_watching:
             first = np.array([held.labels.key(engine["first_vertex"])])
             held.arguments.watch(Events(np.array([Op.ADD_VERTEX], np.uint8), first, first))
@@ -86,16 +117,20 @@ class _Restorer:
         if pipeline.window:
             pipeline.window.resume(engine["window"])
         held.earlier = engine["totals"]
+        self.is_outdated |= len(held.labels.interned) > saved_labels  # a new parameter names a vertex
 
     def _load(self, kind: str, tables: Iterator[Table]) -> None:
         held, pipeline = self._held, self._pipeline
-        if kind == "labels":
-            for table in tables:
-                held.labels.keys(table["id"])
+        if kind == "vertices" and self._migration:
+            for table in self._noting_vertices(tables):
+                departed = iter([self._migration.departed(table)])
+                self._scatter("restore_vertices", self._shapes.vertices, departed, "vertex")
+                if len(keys := table["vertex"][table["present"]]):
+                    pipeline.restore([Events(np.full(len(keys), Op.ADD_VERTEX, np.uint8), keys, keys)])
         elif kind == "vertices":
             self._scatter("restore_vertices", self._shapes.vertices, self._noting_vertices(tables), "vertex")
         elif kind == "copies":
-            pipeline.restore_copies(
+            pipeline.restore(
                 Events(
                     np.zeros(len(table["src"]), np.uint8),
                     table["src"],
@@ -105,14 +140,14 @@ class _Restorer:
                 )
                 for table in tables
             )
-        elif kind in ("out_edges", "in_edges"):
+        elif kind in ("out_edges", "in_edges") and not self._migration:
             incoming = kind == "in_edges"
             shape = self._shapes.edge_states[incoming]
             self._scatter("restore_edge_states", shape, tables, "dst" if incoming else "src", incoming)
         elif kind == "expiring" and pipeline.window:
             for table in tables:
                 pipeline.window.doomed.push(Copies(*(table[name].copy() for name in Copies._fields)))
-        elif kind == "finished":
+        elif kind == "finished" and self._keeps_finished:
             parts = list(tables)
             whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
             held.finished = whole["vertex"], _columns(whole)
@@ -150,9 +185,7 @@ class _Restorer:
         self._foretell(log, next(upcoming, None))
         for record in itertools.takewhile(lambda record: record.end <= surveyed.end, log.records()):
             table = record.table()
-            if record.kind == "labels":
-                self._held.labels.keys(table["id"])
-            elif record.kind == "events":
+            if record.kind == "events":
                 self._pipeline.extend(Events(**table))  # type: ignore[arg-type]
                 events += len(table["op"])
             elif record.kind == "answer":
@@ -161,7 +194,7 @@ class _Restorer:
                 if record.start == surveyed.last_delivery:
                     self._pipeline.ask("transfer", ["deliver_reported"])
                 self._foretell(log, next(upcoming, None))
-            elif record.kind == "finished":
+            elif record.kind == "finished" and self._keeps_finished:
                 self._overlay_finished(table, record.head["removed"])
         self._pipeline.ask("counters")
         return events
@@ -177,6 +210,7 @@ class _Restorer:
             self._report(listed, self._shapes.result_mask(choices))
 
     def _report(self, table: Table, mask: bytes) -> None:
+        table = self._migration.answer(table) if self._migration else table
         self._scatter("restore_reported", self._shapes.answer, iter([table]), "vertex", mask)
 
     def _overlay_finished(self, table: Table, removed: list[int]) -> None:

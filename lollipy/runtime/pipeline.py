@@ -157,11 +157,11 @@ class Pipeline:
     def mode(self, new: list[bool] | None = None) -> list[bool]:
         return self.guarded(self.cluster.mode, new)
 
-    def restore_copies(self, batches: Iterable[Events]) -> None:
-        """Add saved copies just as they are: neither mirrored, replaced nor numbered again."""
+    def restore(self, batches: Iterable[Events]) -> None:
+        """Add saved vertices or copies just as they are: neither mirrored, replaced nor numbered again."""
         with closing(Router(self._setup, EngineOptions())) as router:
             for batch in batches:
-                if self.model:
+                if self.model and batch.weight is not None:
                     self.model.restore(batch)
                 columns = columns_of(batch)
                 router.route(ctypes.addressof(columns), 0, len(batch))

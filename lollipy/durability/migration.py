@@ -1,0 +1,55 @@
+"""For a state that another version of its algorithm saved.
+
+No field of that version can be trusted, so the algorithm runs afresh on the saved graph. Only the earlier
+results are carried over, column by column, which keeps changes() and a stable tree continuous.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lollipy.api.schema import DIGEST_BYTES, Schema
+from lollipy.durability.records import Table, object_column
+
+
+class Migration:
+    """Turns saved tables into those that the present version would have written."""
+
+    def __init__(self, schema: Schema, saved: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+        self._schema = schema
+        self.has_same_results = saved["results"] == now["results"] and saved["objects"] == now["objects"]
+        self._defaults = {name: default for name, (_, default) in now["vertex"].items()}
+        if schema.numeric:
+            self._kept = {
+                name
+                for name in set(schema.results) & set(saved["results"])
+                if not saved["objects"] and saved["vertex"][name][0] == now["vertex"][name][0]
+            }
+        else:
+            self._kept = {"digest", "values"} if self.has_same_results else set()
+
+    def departed(self, vertices: Table) -> Table:
+        """The vertices as if each had been removed, so that it is announced when it is added again."""
+        size = len(vertices["vertex"])
+        table = {name: vertices[name] for name in ("vertex", "reported", "delivered")}
+        table["present"] = np.zeros(size, bool)
+        if self._schema.numeric:
+            table |= {f"state.{name}": np.full(size, default) for name, default in self._defaults.items()}
+        else:
+            table["state"] = object_column([None] * size)
+        return table | self._results(vertices, "reported") | self._results(vertices, "delivered")
+
+    def answer(self, table: Table) -> Table:
+        return {name: table[name] for name in ("vertex", "present")} | self._results(table, "result")
+
+    def _results(self, table: Table, prefix: str) -> Table:
+        size = len(table["vertex"])
+        if self._schema.numeric:
+            blank = {name: np.full(size, self._defaults[name]) for name in self._schema.results}
+        else:
+            blank = {"digest": np.zeros(size, f"V{DIGEST_BYTES}"), "values": object_column([None] * size)}
+        return {
+            f"{prefix}.{name}": table.get(f"{prefix}.{name}", column) if name in self._kept else column
+            for name, column in blank.items()
+        }
