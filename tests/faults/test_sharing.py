@@ -1,0 +1,127 @@
+"""Several engines, several threads, forks, and calls that come too late."""
+
+import gc
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import psutil
+import pytest
+
+from lollipy import Engine, EngineError
+
+CALLS = {
+    "add_edge": (0, 1),
+    "remove_edge": (0, 1),
+    "set_weight": (0, 1, 2.0),
+    "add_vertex": ("a",),
+    "remove_vertex": (0,),
+    "add_edges": ([0], [1]),
+    "remove_edges": ([], []),
+    "set_weights": ([0], [1], [2.0]),
+    "ingest": ([(0, 1)],),
+    "get": ("a",),
+    "path": (1,),
+    "save": ("never",),
+    **dict.fromkeys(["flush", "query", "changes", "stats"], ()),
+}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_every_call_after_close_raises(workers, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with Engine(workers=workers) as graph:
+        graph.add_edge(0, 1)
+        result = graph.query()
+    graph.close()
+    public = {name for name in dir(Engine) if not name.startswith("_") and callable(getattr(Engine, name))}
+    assert public - {"close", "load"} == CALLS.keys()
+    for method, arguments in CALLS.items():
+        with pytest.raises(EngineError, match="closed"):
+            getattr(graph, method)(*arguments)
+    assert result[1].distance == 1 and not list(tmp_path.iterdir())
+
+
+def test_engines_in_one_process_do_not_disturb_each_other(tmp_path):
+    def work(weight):
+        keys = {"workers": 1 + weight % 2, "state": tmp_path / str(weight) if weight > 2 else None}
+        with Engine(source=f"{weight}:0", **keys) as graph:
+            for step in range(40 * weight):  # so that each closes while others are at work
+                graph.add_edge(f"{weight}:{step}", f"{weight}:{step + 1}", weight)
+                assert graph.get(f"{weight}:{step + 1}").distance == weight * (step + 1)
+            return len(graph.query())
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(work, [1, 2, 3, 4])) == [41, 81, 121, 161]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_threads_share_an_engine(workers, tmp_path):
+    def work(name):
+        trail, delivered = ["root"], []
+        for step in range(60):
+            trail.append(f"{name}{step}")
+            graph.add_edge(*trail[-2:])
+            graph.add_edges(["root"], [trail[-1]], [0.5])
+            graph.remove_edge("root", trail[-1], 0.5)
+            assert graph.path(trail[-1]) == trail
+            delivered += graph.changes().ids.tolist()
+            if step % 25 == 0:
+                graph.save(tmp_path)
+        return delivered
+
+    with Engine(source="root", workers=workers, state=tmp_path) as graph, ThreadPoolExecutor(4) as pool:
+        delivered = {vertex for some in pool.map(work, "abcd") for vertex in some}
+        rows = list(graph.query())
+    assert len(delivered) == len(rows) == 241
+    with Engine.load(tmp_path, workers=1) as graph:
+        assert (list(graph.query()), graph.stats().events) == (rows, 720)
+
+
+def test_closing_stops_the_other_threads_with_an_error():
+    graph, started = Engine(source=0, workers=1), threading.Event()
+
+    def work():
+        while True:
+            graph.add_edges(range(5000), range(1, 5001))
+            graph.query()
+            started.set()
+
+    with ThreadPoolExecutor(1) as pool:
+        future = pool.submit(work)
+        started.wait(60)
+        graph.close()
+        with pytest.raises(EngineError, match="closed"):
+            future.result()
+
+
+def test_an_engine_that_is_dropped_leaves_nothing_behind(tmp_path):
+    def held():
+        gc.collect()
+        return psutil.Process().num_fds(), len(psutil.Process().children())
+
+    Engine(workers=1).close()
+    before = held()
+    Engine(workers=2, state=tmp_path).add_edge(0, 1)
+    assert held() <= before
+    with Engine(workers=1, state=tmp_path) as graph:
+        assert graph.get(1).distance == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_fork_that_closes_its_copy_does_no_harm(tmp_path):
+    with Engine(workers=2, state=tmp_path) as graph:
+        graph.add_edge(0, 1)
+        graph.flush()
+        with graph._lock:
+            child = os.fork()
+        if not child:
+            try:
+                graph.close()
+            finally:
+                os._exit(0)
+        os.waitpid(child, 0)
+        graph.add_edge(1, 2)
+        assert graph.path(2) == [0, 1, 2]
+        with pytest.raises(EngineError, match="in use"):
+            Engine.load(tmp_path)
