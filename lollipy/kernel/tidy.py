@@ -100,7 +100,7 @@ def _sort_edge_tables(core: Core) -> None:
 
 @inlined
 def tidy(core: Core) -> None:
-    """Call this while no message is queued. It looks again once a quarter of the vertices or tables is new."""
+    """Call this while no message is queued. It looks again once a quarter of what it sorts is new."""
     size = core.vertices.size
     if size < _FEWEST_VERTICES or core.interpreter:
         return
