@@ -6,6 +6,7 @@ import ctypes
 import functools
 import math
 import os
+import signal
 import sys
 import threading
 import time
@@ -130,12 +131,12 @@ def _watching_for_absentees() -> Iterator[None]:
             sightings = sightings + 1 if a_neighbour_has_ended() else 0
             is_late = time.monotonic() - began > _SECONDS_TO_GATHER
             if sightings > 2 or is_late:
-                # Ranks speak in turn, and the first to exit makes the launcher end the others.
+                # Ranks speak in turn, and the first to be killed makes the launcher end the others.
                 if started.wait(min(launch().rank, 10)):
                     return
                 cause = f"has not made an engine in {_SECONDS_TO_GATHER:g} s" if is_late else _NO_ENGINE
                 os.write(2, f"lollipy: error: another rank {cause}\n".encode())
-                os._exit(1)
+                os.kill(os.getpid(), signal.SIGKILL)  # at this stage, MPICH's launcher overlooks an exit
 
     threading.Thread(target=watch, name="lollipy-mpi-start", daemon=True).start()
     try:

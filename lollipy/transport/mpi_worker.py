@@ -33,6 +33,7 @@ IDLE = -1  # to the coordinator: release, compiler's target, machine, usable cor
 START = -2  # to a worker: setup, sources, core, whether to compile for itself
 READY = -3
 _SECONDS_BETWEEN_LOOKS = 0.05
+_SECONDS_OF_GRACE = 30.0  # after SIGTERM; as long as Slurm waits by default
 
 
 def serve(link: MpiLink, plugin: str | Path | None) -> NoReturn:
@@ -43,12 +44,22 @@ def serve(link: MpiLink, plugin: str | Path | None) -> NoReturn:
     logging.getLogger("lollipy").setLevel(logging.WARNING)
     reasons: list[str] = []
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the coordinator to act on
-        signal.signal(signal.SIGTERM, lambda *_: reasons.append("was terminated"))
+        _leave_signals_to_rank_0(reasons)
     threading.Thread(target=_serve_engines, args=(link, plugin, reasons), daemon=True).start()
     while not (reasons or link.is_told_to_end()):
         time.sleep(_SECONDS_BETWEEN_LOOKS)
     mpi_job.leave(reasons[0] if reasons else "")
+
+
+def _leave_signals_to_rank_0(reasons: list[str]) -> None:
+    """A launcher or a scheduler signals every rank, and rank 0 needs its workers while it saves its state."""
+
+    def leave_later(*_: object) -> None:
+        threading.Timer(_SECONDS_OF_GRACE, reasons.append, ["was terminated"]).start()
+
+    signal.set_wakeup_fd(-1)  # the command line's watch would take this rank to be stuck
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, leave_later)
 
 
 def _serve_engines(link: MpiLink, plugin: str | Path | None, reasons: list[str]) -> None:

@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +20,6 @@ PATIENCE = 180
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpiexec: the dev extra"
 )
-# MPICH leaves a file in /dev/shm whenever a job is killed, unless it uses none.
-NO_SHARED_MEMORY = {"MPIR_CVAR_NOLOCAL": "1"}
 
 
 class Outcome(NamedTuple):
@@ -28,10 +28,16 @@ class Outcome(NamedTuple):
     err: str
 
     def require(self, status, message=None):
-        """Require the status, and that the message is there just once."""
+        """Require the status, and that the message is there just once, with no other."""
         assert self.status == status, self.out + self.err
         assert message is None or self.err.count(message) == 1, self.err
+        assert self.err.count("lollipy: ") <= 1, self.err
         return self
+
+
+def python(script):
+    """-P keeps the script's neighbours from being imported in place of other modules."""
+    return [sys.executable, "-P", script]
 
 
 def start(*words, env=None):
@@ -59,3 +65,19 @@ def finish(job, text=None):
 
 def mpiexec(*words, env=None, text=None):
     return finish(start(*words, env=env), text)
+
+
+@contextmanager
+def clearing_shared_memory(job):
+    """MPICH leaves a file behind when a rank is killed. Wait for the job's to appear, and remove it after."""
+    paths = set()
+    while not paths and job.poll() is None and sys.platform == "linux":
+        time.sleep(0.1)
+        with suppress(psutil.Error):
+            for process in psutil.Process(job.pid).children(recursive=True):
+                paths |= {one.path for one in process.memory_maps() if "/mpich_shm" in one.path}
+    try:
+        yield
+    finally:
+        for path in paths:
+            Path(path).unlink(missing_ok=True)

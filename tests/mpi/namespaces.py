@@ -21,7 +21,8 @@ from scipy.sparse.csgraph import dijkstra
 
 VERTICES, QUERIES = 20_000, 4
 EDGES = 5 * VERTICES
-CHURN = {"batched": 10_000, "per_deletion": 200}  # edges that come, and go, between two queries
+# A run's keys, and the edges that come, and go, between two queries
+RUNS = {"epochs=batched": 10_000, "epochs=per_deletion": 200, "plugin=plugins.py algorithm=routes": 1000}
 ONLY_TCP = {
     "MPIR_CVAR_NOLOCAL": "1",
     "UCX_TLS": "tcp,self",
@@ -29,7 +30,7 @@ ONLY_TCP = {
     "FI_PROVIDER": "tcp",
     "FI_TCP_IFACE": "eth0",
 }
-# Only rank 0 keeps its view of the folder that holds the input and the output.
+# Only rank 0 keeps its view of the folder that holds the plugin, the input and the output.
 ISOLATE = """
 set -e
 hostname "rank$1"
@@ -46,8 +47,8 @@ def ip(words):
 
 
 def build_network(ranks):
-    os.makedirs("/run/netns", exist_ok=True)
-    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", "/run/netns"], check=True)
+    names = "/run/netns" if os.path.isdir("/run/netns") else "/run"  # where `ip` keeps its namespaces
+    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", names], check=True)
     ip("link set lo up")
     ip("link add switch up type bridge")
     for rank in range(ranks):
@@ -82,8 +83,8 @@ def write_stream(path, churn):
     return len(lines) - QUERIES, answers
 
 
-def run_job(ranks, folder, epochs):
-    keys = f"transport=mpi input=events.txt source={VERTICES} epochs={epochs} snapshots=answers.csv".split()
+def run_job(ranks, folder, run):
+    keys = f"transport=mpi input=events.txt source={VERTICES} {run} snapshots=answers.csv".split()
     command = [MPIEXEC]
     for rank in range(ranks):
         isolated = ["ip", "netns", "exec", f"rank{rank}", "unshare", "--mount", "--ipc", "--uts"]
@@ -97,10 +98,10 @@ def require(holds, complaint):
         sys.exit(f"FAILED: {complaint}")
 
 
-def check(ranks, folder, epochs):
-    events, answers = write_stream(Path(folder, "events.txt"), CHURN[epochs])
+def check(ranks, folder, run):
+    events, answers = write_stream(Path(folder, "events.txt"), RUNS[run])
     before = bytes_so_far(ranks)
-    run_job(ranks, folder, epochs)
+    run_job(ranks, folder, run)
     sent, received = (bytes_so_far(ranks) - before).T
     rows = np.loadtxt(Path(folder, "answers.csv"), delimiter=",", skiprows=1, usecols=(0, 1, 2))
     for query, expected in enumerate(answers, 1):
@@ -116,7 +117,7 @@ def check(ranks, folder, epochs):
     require(sent[0] > 24 * events, "the events did not cross the network")
     require(received[0] > 24 * len(rows), "the results did not cross the network")
     require(ranks == 2 or received[1:].sum() - sent[0] > 8 * EDGES, "the workers' messages did not cross")
-    print(f"epochs={epochs}: {events:,} events, and all {QUERIES} queries equal SciPy's\n", flush=True)
+    print(f"{run}: {events:,} events, and all {QUERIES} queries equal SciPy's\n", flush=True)
 
 
 def main(ranks="4", stage="outside"):
@@ -128,8 +129,9 @@ def main(ranks="4", stage="outside"):
     require(len(json.loads(ip("-json -4 address"))) == 0, "this is not a new network namespace")
     build_network(int(ranks))
     with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
-        for epochs in CHURN:
-            check(int(ranks), folder, epochs)
+        shutil.copy(Path(__file__).with_name("plugins.py"), folder)
+        for run in RUNS:
+            check(int(ranks), folder, run)
 
 
 if __name__ == "__main__":
