@@ -6,8 +6,7 @@ rank evenly, as it does the jumps, so it is x divided by its sum, and no message
 Each out-edge of a vertex carries the same share, and a rank is 1 plus the shares that come in. A new edge
 brings its share and a removed one takes it back, so this holds exactly after any history. Shares may lag
 behind their rank by a fraction e of it. In L1, that leaves x within e / 0.15 of its sum, and the result
-within twice that. So e follows from `tolerance`, and errors do not pile up along the stream. The bound is
-relative, so a hub gains and loses edges without telling its other neighbours each time.
+within twice that. So e follows from `tolerance`, and errors do not pile up along the stream.
 """
 
 import math

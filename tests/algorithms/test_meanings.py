@@ -1,0 +1,109 @@
+"""What each algorithm promises beyond a right value, and that its verifier can tell a wrong one."""
+
+import itertools
+from math import inf
+
+import numpy as np
+import pytest
+from library import NAMES, engine, first_column
+
+import lollipy
+
+
+def test_widest_path_takes_the_widest_copy_and_no_path_through_zero():
+    with engine("widest_path") as graph:
+        graph.add_edges([0, 0, 1, 2], [1, 1, 2, 3], [2, 9, 5, 0])
+        assert list(graph.query()) == [(0, inf, None), (1, 9, 0), (2, 5, 1), (3, 0, None)]
+        graph.remove_edge(0, 1, 9)
+        assert list(graph.changes())[1:3] == [(1, 2, 0), (2, 2, 1)]
+
+
+@pytest.mark.parametrize("name", ["bfs", "widest_path", "sssp_generations"])
+def test_a_cycle_cannot_support_itself(name):
+    with engine(name) as graph:
+        graph.add_edges([0, 1, 2, 3], [1, 2, 3, 1], [1, 1, 1, 1])
+        assert graph.path(3) == [0, 1, 2, 3]
+        graph.remove_edge(0, 1)
+        assert [graph.path(vertex) for vertex in range(4)] == [[0], None, None, None]
+
+
+def test_components_split_and_are_named_after_their_lowest_id():
+    with engine("cc") as graph:
+        graph.add_edges([5, 3, 3, 8], [1, 5, 8, 9])
+        assert set(first_column(graph.changes()).values()) == {1}
+        graph.remove_edge(3, 8)
+        assert list(graph.changes()) == [(8, 8), (9, 8)]
+        graph.remove_vertex(1)
+        assert list(graph.changes()) == [(3, 3), (5, 3)]
+
+
+def test_a_triangle_lasts_while_either_direction_of_each_side_does():
+    with engine("triangles") as graph:
+        graph.add_edges([0, 1, 1, 2, 2], [1, 0, 2, 0, 2])
+        assert first_column(graph.changes()) == {0: 1, 1: 1, 2: 1}
+        graph.remove_edge(0, 1)
+        assert len(graph.changes()) == 0
+        graph.remove_edge(1, 0)
+        graph.add_edge(0, 1)
+        assert len(graph.changes()) == 0
+        graph.remove_vertex(0)
+        assert first_column(graph.changes()) == {1: 0, 2: 0}
+
+
+def test_an_addition_recolours_one_vertex_at_most_and_a_removal_none():
+    src, dst = np.random.default_rng(0).integers(0, 100, (2, 900))
+    with engine("colouring") as graph:
+        graph.add_edges(src[:700], dst[:700])
+        colours, recoloured = first_column(graph.changes()), 0
+        for one, other in zip(src[700:].tolist(), dst[700:].tolist(), strict=True):
+            graph.add_edge(one, other)
+            changed = first_column(graph.changes())
+            assert len(changed) == (one != other and colours[one] == colours[other])
+            colours, recoloured = colours | changed, recoloured + len(changed)
+        graph.remove_edges(src[::2], dst[::2])
+        assert recoloured > 0 and len(graph.changes()) == 0
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_clique_takes_turns_and_more_colours_than_one_round_of_asking_covers(workers):
+    with engine("colouring", workers=workers) as graph:
+        graph.add_edges(*zip(*itertools.combinations(range(130), 2), strict=True))
+        assert sorted(graph.query().column("colour")) == list(range(130))
+        assert sum(graph.stats().messages.values()) < 30 * graph.stats().edges
+
+
+def test_the_nearest_source_follows_the_graph():
+    with engine("sources", "north", "south") as graph:
+        graph.add_edges(["north", "south", "a"], ["a", "a", "b"], [1, 4, 1])
+        assert graph.get("b") == ("b", 2, "a", "north")
+        graph.remove_vertex("north")
+        assert graph.get("b") == ("b", 5, "a", "south")
+        graph.remove_edge("south", "a")
+        assert graph.get("b") == ("b", inf, None, None)
+        graph.add_edge("north", "b")
+        assert graph.path("b") == ["north", "b"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [
+        ({"sources": []}, "at least one"),
+        ({"sources": [1], "source": 2}, "not both"),
+        *(({"algorithm": "pagerank", "tolerance": bad}, "tolerance") for bad in (0, 2, float("nan"), "-1")),
+    ],
+)
+def test_bad_parameters_are_refused(keys, complaint):
+    with pytest.raises(lollipy.UsageError, match=complaint):
+        lollipy.Engine(workers=1, **keys)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_verifier_refuses_the_answer_for_another_graph(name):
+    edges = {(0, 1): 1.0, (1, 2): 1.0, (3, 4): 9.0}
+    with engine(name) as graph:
+        graph.add_edges(*zip(*edges, strict=True), list(edges.values()))
+        result, verifier = graph.query(), graph.algorithm()
+        vars(verifier).update(graph.parameters)
+    verifier.verify(lollipy.Graph([*range(5)], edges), result)
+    with pytest.raises(lollipy.VerificationError):
+        verifier.verify(lollipy.Graph([*range(5)], edges | {(0, 2): 1.0, (2, 4): 1.0}), result)

@@ -1,0 +1,79 @@
+"""Graphs of hundreds of vertices under churn, beside a NetworkX graph that gets the same events."""
+
+import random
+
+import networkx as nx
+import pytest
+from library import NAMES, assert_agrees, engine, first_column, rank_error
+
+import lollipy
+
+
+def churn(graph, copies, rng, events, ids):
+    """Low ids are hubs. The last quarter have no out-edges, and the first four are never removed."""
+    live = list(copies.edges(keys=True))
+    for _ in range(events):
+        draw, weight = rng.random(), float(rng.randrange(6))
+        if draw < 0.01 and (vertex := rng.choice(ids[4:])) in copies:
+            graph.remove_vertex(vertex)
+            copies.remove_node(vertex)
+        elif draw < 0.6 or not live:
+            src, dst = ids[int(rng.random() ** 2 * 0.75 * len(ids))], ids[int(rng.random() ** 2 * len(ids))]
+            graph.add_edge(src, dst, weight)
+            live.append((src, dst, copies.add_edge(src, dst, weight=weight)))
+        elif copies.has_edge(*(edge := live.pop(rng.randrange(len(live))))):
+            src, dst, _ = edge
+            if draw < 0.95:
+                graph.remove_edge(src, dst, copies.edges[edge]["weight"])
+                copies.remove_edge(*edge)
+            else:
+                graph.set_weight(src, dst, weight)
+                copies.remove_edges_from([(src, dst)] * copies.number_of_edges(src, dst))
+                live.append((src, dst, copies.add_edge(src, dst, weight=weight)))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_changes_get_and_path_under_churn(name):
+    rng, copies, rows = random.Random(1), nx.MultiDiGraph(), {}
+    with engine(name) as graph:
+        for events in (2000, 3, 40, 1000):
+            churn(graph, copies, rng, events, range(200))
+            delta = graph.changes()
+            rows = {vertex: row for vertex, row in rows.items() if vertex not in delta.removed.tolist()}
+            rows |= {row.vertex: row for row in delta}
+            assert_agrees(name, rows.values(), copies)
+        for vertex, row in rows.items():
+            assert graph.get(vertex) == row
+            if "predecessor" in graph.columns and (path := graph.path(vertex)) is not None:
+                assert path[0] in (0, 3) and path[-1] == vertex and nx.is_path(copies, path)
+                assert getattr(row, "source", 0) == path[0]
+            elif "predecessor" in graph.columns:
+                assert row[1] == (0 if name == "widest_path" else float("inf"))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_string_ids_carry_on_after_save_and_load(name, tmp_path):
+    rng, copies, ids = random.Random(2), nx.MultiDiGraph(), [f"v{number}" for number in range(100)]
+    with engine(name, "v0", "v3") as graph:
+        churn(graph, copies, rng, 1500, ids)
+        saved = list(graph.query())
+        graph.save(tmp_path / "saved")
+    with lollipy.Engine.load(tmp_path / "saved", workers=2) as graph:
+        assert first_column(graph.query()) == pytest.approx(first_column(saved), rel=1e-12)
+        for events in (10, 600):
+            churn(graph, copies, rng, events, ids)
+            assert_agrees(name, graph.query(), copies, "v0", "v3")
+
+
+@pytest.mark.parametrize("tolerance", [0.1, 1e-3, 1e-8])
+def test_pagerank_keeps_its_tolerance_through_long_churn(tolerance):
+    rng, copies = random.Random(3), nx.MultiDiGraph()
+    with engine("pagerank", tolerance=tolerance) as graph:
+        for step in range(1, 301):
+            churn(graph, copies, rng, 30, range(60))
+            graph.flush()
+            if step % 100 == 0:
+                assert any(degree == 0 for _, degree in copies.out_degree)
+                assert rank_error(graph.query(), copies) <= tolerance
+        graph.remove_edges(*zip(*copies.edges(), strict=True))
+        assert graph.query().column("rank") == pytest.approx(1 / len(copies), rel=1e-9)
