@@ -4,9 +4,10 @@ A removal cannot spoil a colouring, so it changes nothing. An addition matters o
 colour, and then the end with fewer edges gives it up. A vertex without a colour asks its neighbours and takes
 the lowest that none of them has, so it disturbs no one.
 
-Two neighbours can choose at the same time. Then at least one finds the other without a colour, and so
-announces its choice. If they chose alike, that is a clash like any other. The senior of the two keeps its
-colour, so the most senior chooser is always done, and the choosing ends.
+Two neighbours can be choosing at the same time. Then at least one finds the other without a colour, and so
+announces its choice. A junior waits for that where it can, or a clique would choose again for each member.
+If they choose alike all the same, that is a clash like any other. The senior of the two keeps its colour, so
+the most senior chooser is always done, and the choosing ends.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from lollipy_algorithms.references import by_row
 from lollipy import AT_ONCE, Algorithm, Change, Edge, Graph, Message, Result, VerificationError, Vertex
 
 NO_COLOUR = -1
+AFTER_ME = -2  # the answer of a senior that has yet to choose
 PALETTE = 63  # the colours that one round of asking covers: a bit for each
 
 
@@ -29,7 +31,7 @@ class Choose(Message):
 
 
 class Ask(Message):
-    pass
+    degree: np.int32
 
 
 class Answer(Message):
@@ -48,7 +50,8 @@ class Colouring(Algorithm):
         taken: int = 0  # a bit for each colour from `first` on
         first: np.int32
         awaited: np.int32  # answers
-        has_rival: bool = False
+        seniors: np.int32  # that have promised a Claim
+        must_claim: bool = False
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.ADDED:
@@ -62,13 +65,15 @@ class Colouring(Algorithm):
         if isinstance(message, Claim):
             self.on_claim(vertex, message)
         elif isinstance(message, Ask):
-            vertex.send(message.sender, Answer(vertex.state.colour))
+            is_first = vertex.state.colour == NO_COLOUR and not self.is_junior(vertex, message)
+            vertex.state.must_claim |= is_first
+            vertex.send(message.sender, Answer(AFTER_ME if is_first else vertex.state.colour))
         elif isinstance(message, Answer):
-            vertex.state.has_rival |= message.colour == NO_COLOUR
+            vertex.state.must_claim |= message.colour < 0
+            vertex.state.seniors += int(message.colour == AFTER_ME)
             vertex.state.awaited -= 1
             self.rule_out(vertex, message.colour)
-            if vertex.state.awaited == 0:
-                self.choose(vertex)
+            self.choose_if_ready(vertex)
         else:
             self.ask(vertex, 0)
 
@@ -81,12 +86,18 @@ class Colouring(Algorithm):
     def on_claim(self, vertex: Vertex, claim: Message) -> None:
         if vertex.state.colour == NO_COLOUR:
             self.rule_out(vertex, claim.colour)
+            if vertex.state.seniors > 0:
+                vertex.state.seniors -= 1
+                self.choose_if_ready(vertex)
         elif vertex.state.colour == claim.colour:
-            own = degree(vertex), scrambled(vertex.id), vertex.id
-            if own < (int(claim.degree), scrambled(claim.sender), claim.sender):
+            if self.is_junior(vertex, claim):
                 self.give_up(vertex)
             else:
                 vertex.send(claim.sender, Claim(vertex.state.colour, np.int32(degree(vertex))))
+
+    def is_junior(self, vertex: Vertex, message: Message) -> bool:
+        own = degree(vertex), scrambled(vertex.id), vertex.id
+        return own < (int(message.degree), scrambled(message.sender), message.sender)
 
     def give_up(self, vertex: Vertex) -> None:
         vertex.state.colour = NO_COLOUR
@@ -94,8 +105,8 @@ class Colouring(Algorithm):
 
     def ask(self, vertex: Vertex, first: int) -> None:
         state = vertex.state
-        state.first, state.taken, state.has_rival = first, 0, False
-        state.awaited = tell_neighbours(vertex, Ask())
+        state.first, state.taken = first, 0
+        state.awaited = tell_neighbours(vertex, Ask(np.int32(degree(vertex))))
         if state.awaited == 0:
             state.colour = 0
 
@@ -103,12 +114,15 @@ class Colouring(Algorithm):
         if 0 <= colour - vertex.state.first < PALETTE:
             vertex.state.taken |= 1 << colour - vertex.state.first
 
-    def choose(self, vertex: Vertex) -> None:
+    def choose_if_ready(self, vertex: Vertex) -> None:
         state = vertex.state
+        if state.awaited > 0 or state.seniors > 0:
+            return
         for free in range(PALETTE):
             if not state.taken >> free & 1:
                 state.colour = state.first + free
-                if state.has_rival:
+                if state.must_claim:
+                    state.must_claim = False
                     tell_neighbours(vertex, Claim(state.colour, np.int32(degree(vertex))))
                 return
         self.ask(vertex, state.first + PALETTE)
