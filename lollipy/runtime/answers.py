@@ -96,7 +96,9 @@ def difference(
     """The changes between two whole results, for an algorithm whose finishing step can move every row."""
     keys, columns = after
     changed, removed = np.ones(len(keys), bool), keys[:0]
-    if before is not None:
+    if before is not None and np.array_equal(keys, before[0]):  # as is usual, and it needs no sort
+        changed = np.any([values != before[1][name] for name, values in columns.items()], axis=0)
+    elif before is not None:
         _, new, old = np.intersect1d(keys, before[0], assume_unique=True, return_indices=True)
         changed[new] = np.any(
             [values[new] != before[1][name][old] for name, values in columns.items()], axis=0

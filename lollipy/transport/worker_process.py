@@ -61,7 +61,8 @@ def _pin(core: int) -> None:
     import psutil
 
     if hasattr(psutil.Process, "cpu_affinity"):
-        psutil.Process().cpu_affinity([core])
+        with contextlib.suppress(psutil.AccessDenied):  # a sandbox may forbid it, and it only adds speed
+            psutil.Process().cpu_affinity([core])
 
 
 def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> None:
