@@ -3,12 +3,17 @@
 Processor time is given beside the time on the clock, because it means more on a busy machine.
 """
 
+import os
+import subprocess
+import sys
 import time
 from typing import NamedTuple
 
 import numpy as np
 import psutil
-from streams import LARGE_SCALE, check, loaded, rmat, slide
+import pyarrow as pa
+import pyarrow.csv
+from streams import LARGE_SCALE, check, loaded, require_exact, rmat, slide
 
 import lollipy
 
@@ -22,7 +27,7 @@ class Cost(NamedTuple):
 
 def now():
     workers = sum(sum(child.cpu_times()[:2]) for child in psutil.Process().children())
-    return np.array([time.perf_counter(), time.process_time() + workers])
+    return np.array([time.perf_counter(), sum(os.times()[:4]) + workers])
 
 
 def churn():
@@ -34,7 +39,18 @@ def megabytes(folder):
     return sum(path.stat().st_size for path in folder.iterdir()) / 1e6
 
 
-def test_overhead(tmp_path, once, figure):
+def compared(measure, events, folder):
+    """Take turns without state= and with it, and describe the medians."""
+    pairs = [[measure(None), measure(folder / str(turn))] for turn in range(ROUNDS)]
+    plain, durable = map(Cost._make, np.median(pairs, axis=0))
+    loss = Cost(*1 - np.divide(plain, durable))
+    return (
+        f"{events / plain.clock:,.0f} events/s, and {events / durable.clock:,.0f} with state=: "
+        f"a loss of {loss.clock:.0%} ({loss.processor:.0%} by processor time)"
+    )
+
+
+def test_logged_calls(tmp_path, once, figure):
     """Each step ends with changes(), so each is on disk before the next begins."""
     stream, steps = churn()
 
@@ -46,16 +62,28 @@ def test_overhead(tmp_path, once, figure):
             check(graph, stream, steps[-1][2])
         return cost
 
-    pairs = []
-    once(lambda: pairs.extend([measure(None), measure(tmp_path / str(turn))] for turn in range(ROUNDS)))
-    plain, durable = map(Cost._make, np.median(pairs, axis=0))
+    once(lambda: figure(compared(measure, len(steps) << LARGE_SCALE - 4, tmp_path)))
     with lollipy.Engine.load(tmp_path / "0", workers=1) as graph:
         check(graph, stream, steps[-1][2])
-    events = len(steps) << LARGE_SCALE - 4
-    figure(
-        f"{events / plain.clock:,.0f} events/s, and {events / durable.clock:,.0f} with state=: a loss of "
-        f"{1 - plain.clock / durable.clock:.0%} ({1 - plain.processor / durable.processor:.0%} by processor time)"
-    )
+
+
+def test_command(tmp_path, once, figure):
+    """A whole run over a text file, with its last checkpoint. A window makes the removals."""
+    stream, text, out = rmat(LARGE_SCALE), tmp_path / "all.txt", tmp_path / "out.csv"
+    table = pa.table([stream.src, stream.dst, stream.weight.astype(int)], names=list("sdw"))
+    pa.csv.write_csv(table, text, pa.csv.WriteOptions(include_header=False, delimiter=" "))
+    command = [sys.executable, "-m", "lollipy", "run", f"input={text}", f"output={out}", "workers=2"]
+    command += [f"source={stream.source}", f"window={stream.window}", f"query_every={1 << LARGE_SCALE - 5}"]
+
+    def measure(state):
+        began = now()
+        subprocess.run([*command, *([f"state={state}"] if state else [])], check=True, capture_output=True)
+        cost, result = now() - began, pa.csv.read_csv(out)
+        live = slice(-stream.window - 1, None)
+        require_exact(result["vertex"].to_numpy(), result["distance"].to_numpy(), stream, live)
+        return cost
+
+    once(lambda: figure(compared(measure, len(table), tmp_path)))
 
 
 def test_checkpoint(tmp_path, once, figure):

@@ -331,15 +331,14 @@ class Engine:
             edge_events(op, src, dst, weights, times, nonnegative=self._lowest_weight == 0, origin=origin)
         )
 
-    def _apply(self, events: Events, more_follow: bool = False) -> None:
-        """Take a batch that a source has checked. This is how a run feeds the engine."""
+    def _apply(self, events: Events, more_follow: bool = False) -> Events:
+        """Take a batch that a source has checked, as a run does, and return it with keys for ids."""
         with self._lock:
             keys = self._labels.keys
-            self._pipeline.extend(
-                dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst)),
-                more_follow,
-            )
+            keyed = dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst))
+            self._pipeline.extend(keyed, more_follow)
             self._events += len(events)
+            return keyed
 
     def _remember(self) -> None:
         """Make the present results those of the last query."""

@@ -125,10 +125,11 @@ class Loop:
     def _paced(self, stretch: Events) -> Iterator[Events]:
         return self._throttle.pace(stretch) if self._throttle else iter([stretch])
 
-    def _apply(self, events: Events, live: bool) -> None:
+    def _apply(self, events: Events, live: bool) -> Events:
         is_bulk_load = not (live or self._throttle or self._schedule.every or self.queries)
-        self._engine._apply(events, more_follow=is_bulk_load)
+        keyed = self._engine._apply(events, more_follow=is_bulk_load)
         self.events += len(events)
+        return keyed
 
     def _answer(self, live: bool) -> None:
         self.queries += 1

@@ -12,7 +12,6 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.labels import Labels
 from lollipy.results.kept import checksum
 
 if TYPE_CHECKING:
@@ -77,13 +76,13 @@ class Place:
         )
 
 
-def digested(digest: list[int], events: Events, labels: Labels) -> list[int]:
-    """Carry on a CRC-32 of each column. It does not depend on where batches end."""
+def digested(digest: list[int], events: Events) -> list[int]:
+    """Carry on a CRC-32 of each column, with keys for ids. It does not depend on where batches end."""
     numbers = (
         np.full(len(events), -math.inf) if column is None else np.fmax(column, -math.inf)  # one form of NaN
         for column in (events.weight, events.time)
     )
-    columns = (events.op, labels.keys(events.src), labels.keys(events.dst), *numbers)
+    columns = (events.op, events.src, events.dst, *numbers)
     return [
         zlib.crc32(np.ascontiguousarray(column).data, crc)
         for column, crc in zip(columns, digest, strict=True)

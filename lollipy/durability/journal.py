@@ -36,6 +36,7 @@ class Journal:
         self._pacing = Pacing(self._count_rows)
         self._labels = len(held.labels.interned)  # that the folder has
         self._reported_is_ahead = True  # a query() may have come since the last changes()
+        self._in_hand: list[Events] = []
         self._owner = os.getpid()
         self._log: Log
         if restored is None:
@@ -53,9 +54,10 @@ class Journal:
 
     def record(self, events: Events) -> None:
         """Take events whose ids are keys, just before the window does."""
+        self._in_hand = [events]  # a close from another thread, or Ctrl-C, may cut the checkpoint short
         if not self.is_guided and self.is_due:
             self.checkpoint()
-        self._record(events)
+        self._record(self._in_hand.pop())
 
     def sync(self) -> None:
         self._log.sync()
@@ -102,8 +104,8 @@ class Journal:
         """Events that never reached the workers are logged too."""
         try:
             if self._log.is_sound and os.getpid() == self._owner:  # and not a fork of it
-                if len(unsent):
-                    self._record(unsent)
+                for events in filter(len, [*self._in_hand, unsent]):
+                    self._record(events)
                 self._log.sync()
         finally:
             self._log.close()

@@ -207,7 +207,9 @@ class DurableLoop(Loop):
             else:
                 seen, unseen = step[: place.events - passed.events], step[place.events - passed.events :]
                 passed.events += len(seen)
-                passed.digest = digested(passed.digest, seen, self._held.labels)
+                keys = self._held.labels.keys
+                keyed = dataclasses.replace(seen, src=keys(seen.src), dst=keys(seen.dst))
+                passed.digest = digested(passed.digest, keyed)
                 left = [unseen] if len(unseen) else []
             if passed.events == place.events and passed.queries >= place.queries:
                 if (passed.queries, passed.digest) != (place.queries, place.digest):
@@ -235,14 +237,14 @@ class DurableLoop(Loop):
                     self._ask(live)
                 yield 0
                 continue
-            left = len(stretch)
+            left = len(self._engine._checked(stretch))  # between steps, where a refusal can be mended
             for piece in self._paced(stretch):
                 left -= len(piece)
                 with self._step():
-                    self._apply(piece, live)
+                    keyed = self._apply(piece, live)
                     place.events += len(piece)
                     if place.kind != "live":
-                        place.digest = digested(place.digest, piece, self._held.labels)
+                        place.digest = digested(place.digest, keyed)
                     else:
                         self._look_ahead(steps, index if left else index + 1)
                         self._commit()

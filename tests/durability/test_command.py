@@ -178,12 +178,13 @@ def test_a_result_file_that_was_changed_is_refused(run):
     assert Path("all.csv").read_text() == written
 
 
-def test_a_bad_row_can_be_mended(run):
-    lines, keys = stream(200), "input=in.txt query_every=20"
+@pytest.mark.parametrize("row", ["a 1 2 heavy\n", "a 1 2 0.5\n"], ids=["weight", "no time"])
+def test_a_bad_row_can_be_mended(run, row):
+    lines, keys = stream(200), "input=in.txt query_every=20 window=90s"
     write("in.txt", lines)
     run(f"{keys} {results('whole')}")
-    write("in.txt", [*lines[:150], "a 1 2 heavy\n", *lines[151:]])
-    assert "heavy" in run(f"{keys} state=state {results('parts')}", status=2).err
+    write("in.txt", [*lines[:150], row, *lines[151:]])
+    assert "in.txt, row" in run(f"{keys} state=state {results('parts')}", status=2).err
     write("in.txt", lines)
     run(f"{keys} state=state {results('parts')}")
     assert_same_results()

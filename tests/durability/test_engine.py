@@ -11,7 +11,7 @@ from durability.examples import Reach, Strength, totals
 from histories import Shadow, check_history, simulated_engine
 
 from lollipy import Algorithm, Engine, EngineError, InputError, PluginError, UsageError
-from lollipy.durability import pacing
+from lollipy.durability import pacing, saving
 from lollipy.testing._history import READS, WEIGHTS, random_history
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source")
@@ -168,6 +168,20 @@ def test_checkpoints_come_by_themselves_and_trim_the_log(tmp_path, monkeypatch, 
     with caplog.at_level(logging.INFO), Engine.load(tmp_path, workers=1) as graph:
         assert (graph.stats().events, graph.get(3).distance) == (200_000, 3)
     assert "torn" not in caplog.text
+
+
+def test_the_events_that_set_off_an_interrupted_checkpoint_are_kept(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with Engine(state=tmp_path, source=0, workers=1, compile=False) as graph:
+        monkeypatch.setattr(pacing.Pacing, "is_due", lambda *_: True)
+        monkeypatch.setattr(saving, "_chunks", interrupt)
+        graph.add_edge(0, 1)
+        with pytest.raises(KeyboardInterrupt):
+            graph.flush()
+    with Engine.load(tmp_path, workers=1) as graph:
+        assert graph.path(1) == [0, 1]
 
 
 @pytest.mark.parametrize(
