@@ -20,16 +20,17 @@ from lollipy.transport.mpi_link import MpiLink
 BATCH = 65536 if FULL else 8192
 # name: stream, its size, events between two changes(), steps, epochs
 WORKLOADS = {
-    "R-MAT, large batches": (rmat, LARGE_SCALE, BATCH, 20, "batched"),
+    "R-MAT, large batches": (rmat, MEDIUM_SCALE, BATCH, 20, "batched"),
     "R-MAT, batches of 1,024": (rmat, MEDIUM_SCALE, 1024, 200 if FULL else 20, "batched"),
     "grid, batches of 1,024": (grid, GRID_SIDE, 1024, 10 if FULL else 3, "batched"),
     "R-MAT, per_deletion": (rmat, MEDIUM_SCALE, 1024, 10 if FULL else 1, "per_deletion"),
 }
+ONLY_COUNTED = {"larger R-MAT, large batches": (rmat, LARGE_SCALE, BATCH, 20, "batched")}
 traffic = Counter()  # of this rank
 
 
-def each_workload(keys):
-    for name, (make, size, events, most, epochs) in WORKLOADS.items():
+def each_workload(keys, workloads=WORKLOADS):
+    for name, (make, size, events, most, epochs) in workloads.items():
         stream = make(size)
         steps = list(stream.slides(events, most))
         with loaded(stream, epochs=epochs, **keys) as graph:
@@ -72,16 +73,20 @@ def idle(keys):
 
 def count(keys):
     """Traffic on all links, by the event, and phases by the epoch."""
-    found = {}
-    for name, graph, stream, steps, events in each_workload(keys):
+    found, workloads = {}, (ONLY_COUNTED if keys["workers"] > 2 else {}) | WORKLOADS
+    for name, graph, stream, steps, events in each_workload(keys, workloads):
         before = _totals(graph)
+        if not found:  # the links' counts run on from one engine to the next, so only the first load is clear
+            found[f"loading for {name}"] = _shares(before, stream.window)
+            found["memory"] = graph.stats().memory_bytes / stream.window
         slide(graph, stream, steps)
-        used = _totals(graph)
-        used.subtract(before)
-        epochs, rounds = used.pop("epochs"), used.pop("rounds")
-        found[name] = {key: value / events for key, value in used.items()}
-        found[name] |= {"rounds": rounds / epochs, "frames an epoch": used["frames"] / epochs}
+        found[name] = _shares(_totals(graph) - before, events)
     return found
+
+
+def _shares(used, events):
+    shares = {key: used[key] / events for key in ("from 0", "to 0", "between", "messages", "sends")}
+    return shares | {f"{key} an epoch": used[key] / used["epochs"] for key in ("rounds", "sends")}
 
 
 def _totals(graph):
@@ -94,25 +99,26 @@ def _totals(graph):
 
 def _install_counters():
     """Every rank runs this, because it comes before the first engine."""
+    leaders = []
     send, post, counters, start = MpiLink.send, MpiLink._post, Partition.counters, Leader.__init__
 
     def counted_send(link, peer, head, payload=b""):
         link.is_counted = not (head[0] == protocol.REPLY and isinstance(head[2], dict))  # these counts
-        link.route = "coordinator bytes" if protocol.COORDINATOR in (peer, link.rank - 1) else "worker bytes"
+        link.route = "to 0" if peer == protocol.COORDINATOR else "between" if link.rank else "from 0"
         send(link, peer, head, payload)
 
     def counted_post(link, rank, piece):
         if link.is_counted:
-            traffic.update({"frames": 1, link.route: len(piece)})
+            traffic.update({"sends": 1, link.route: len(piece)})
         post(link, rank, piece)
 
     def with_traffic(partition, argument):
         value, records = counters(partition, argument)
-        return value | {"traffic": dict(traffic)}, records
+        return value | {"traffic": dict(traffic, rounds=leaders[-1]._serial)}, records
 
     def counted_start(leader, *arguments):
         start(leader, *arguments)
-        leader.on_quiet = lambda: traffic.update(rounds=1)
+        leaders[:] = [leader]
 
     MpiLink.send, MpiLink._post = counted_send, counted_post
     Partition.counters, Leader.__init__ = with_traffic, counted_start

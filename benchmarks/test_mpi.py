@@ -39,12 +39,15 @@ def test_idle_ranks(benchmark, figure):
     figure(f"the busiest takes {share:.1%} of a core")
 
 
-@pytest.mark.parametrize("workers", [2, 4, 8] if FULL else [2])
+@pytest.mark.parametrize("workers", [2, 8] if FULL else [2])
 def test_traffic(workers, benchmark, figure):
-    for name, counts in benchmark.pedantic(findings, ("count", "mpi", workers), rounds=1).items():
+    found = benchmark.pedantic(findings, ("count", "mpi", workers), rounds=1)
+    figure(f"the workers hold {found.pop('memory'):.0f} bytes an edge after the first load")
+    for name, counts in found.items():
         figure(
-            f"{name}: an event takes {counts['coordinator bytes']:,.1f} bytes to or from rank 0, "
-            f"{counts['worker bytes']:,.1f} bytes and {counts['messages']:,.2f} messages between workers, "
-            f"and {counts['frames']:.4f} MPI sends; an epoch takes {counts['rounds']:.2f} rounds "
-            f"and {counts['frames an epoch']:,.0f} sends"
+            f"{name}: an event takes {counts['from 0']:,.1f} bytes from rank 0 "
+            f"and {counts['to 0']:,.1f} to it, "
+            f"{counts['between']:,.1f} bytes and {counts['messages']:,.2f} messages between workers, "
+            f"and {counts['sends']:.4f} MPI sends; an epoch takes {counts['rounds an epoch']:.2f} rounds "
+            f"and {counts['sends an epoch']:,.0f} sends"
         )

@@ -59,10 +59,12 @@ def build_network(ranks):
         ip(f"-n rank{rank} link set lo up")
 
 
-def bytes_so_far(ranks):
-    """A row for each rank: sent, received."""
-    links = (json.loads(ip(f"-n rank{rank} -json -stats link show eth0"))[0] for rank in range(ranks))
-    return np.array([[link["stats64"][way]["bytes"] for way in ("tx", "rx")] for link in links])
+def traffic_so_far(rank):
+    """Bytes sent and received on the rank's only link, packets sent on it, and TCP segments sent."""
+    link = json.loads(ip(f"-n rank{rank} -json -stats link show eth0"))[0]["stats64"]
+    counters = ip(f"netns exec rank{rank} cat /proc/net/snmp").splitlines()
+    tcp = dict(zip(*(line.split() for line in counters if line.startswith(b"Tcp:")), strict=True))
+    return np.array([link["tx"]["bytes"], link["rx"]["bytes"], link["tx"]["packets"], int(tcp[b"OutSegs"])])
 
 
 def write_stream(path, churn):
@@ -100,9 +102,9 @@ def require(holds, complaint):
 
 def check(ranks, folder, run):
     events, answers = write_stream(Path(folder, "events.txt"), RUNS[run])
-    before = bytes_so_far(ranks)
+    before = [traffic_so_far(rank) for rank in range(ranks)]
     run_job(ranks, folder, run)
-    sent, received = (bytes_so_far(ranks) - before).T
+    sent, received, packets, segments = np.subtract([traffic_so_far(rank) for rank in range(ranks)], before).T
     rows = np.loadtxt(Path(folder, "answers.csv"), delimiter=",", skiprows=1, usecols=(0, 1, 2))
     for query, expected in enumerate(answers, 1):
         _, vertices, distances = rows[rows[:, 0] == query].T
@@ -111,7 +113,11 @@ def check(ranks, folder, run):
         require(np.isfinite(expected).mean() > 0.5, "the stream reaches too little to prove anything")
         require(np.array_equal(got, expected), f"query {query} differs from SciPy")
     for rank in range(ranks):
-        print(f"rank {rank}: eth0 sent {sent[rank]:,} bytes and received {received[rank]:,}")
+        print(
+            f"rank {rank}: sent {sent[rank]:,} bytes in {segments[rank]:,} TCP segments, "
+            f"and received {received[rank]:,}"
+        )
+    require(segments.sum() > 0.9 * packets.sum(), "the traffic was not TCP")
     # Bounds that start-up and acknowledgements come nowhere near: an event has two ids and a weight, and
     # a row has two ids and a distance.
     require(sent[0] > 24 * events, "the events did not cross the network")
