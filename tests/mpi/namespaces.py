@@ -9,6 +9,7 @@ is in a namespace too, so the machine's own network is untouched, and all of it 
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,10 +20,13 @@ from launching import LOLLIPY, MPIEXEC, PATIENCE
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-VERTICES, QUERIES = 20_000, 4
-EDGES = 5 * VERTICES
-# A run's keys, and the edges that come, and go, between two queries
-RUNS = {"epochs=batched": 10_000, "epochs=per_deletion": 200, "plugin=plugins.py algorithm=routes": 1000}
+QUERIES, DEGREE = 4, 5
+# A run's keys: its vertices, and the edges that come, and go, between two queries
+RUNS = {
+    "epochs=batched": (20_000, 10_000),
+    "epochs=per_deletion": (20_000, 200),
+    "plugin=plugins.py algorithm=routes": (1000, 100),  # interpreted
+}
 ONLY_TCP = {
     "MPIR_CVAR_NOLOCAL": "1",
     "UCX_TLS": "tcp,self",
@@ -67,26 +71,26 @@ def traffic_so_far(rank):
     return np.array([link["tx"]["bytes"], link["rx"]["bytes"], link["tx"]["packets"], int(tcp[b"OutSegs"])])
 
 
-def write_stream(path, churn):
+def write_stream(path, vertices, churn):
     """Write a sliding window over random edges. Return its events and SciPy's distances at each query."""
-    rng = np.random.default_rng(churn)
-    src, dst = np.divmod(rng.choice(VERTICES**2, EDGES + churn * QUERIES, replace=False), VERTICES)
-    src[: EDGES : EDGES // 20] = VERTICES  # the source, which keeps some edges to the end
+    rng, edges = np.random.default_rng(churn), DEGREE * vertices
+    src, dst = np.divmod(rng.choice(vertices**2, edges + churn * QUERIES, replace=False), vertices)
+    src[: edges : edges // 20] = vertices  # the source, which keeps some edges to the end
     weight = rng.integers(1, 100, len(src))
-    lines, answers = [f"a {src[i]} {dst[i]} {weight[i]}" for i in range(EDGES)], []
+    lines, answers = [f"a {src[i]} {dst[i]} {weight[i]}" for i in range(edges)], []
     for start in range(0, churn * QUERIES, churn):
-        for old, new in enumerate(range(start + EDGES, start + EDGES + churn), start):
+        for old, new in enumerate(range(start + edges, start + edges + churn), start):
             lines += f"a {src[new]} {dst[new]} {weight[new]}", f"d {src[old]} {dst[old]}"
         lines.append("q")
-        live = slice(start + churn, start + churn + EDGES)
-        graph = csr_matrix((weight[live], (src[live], dst[live])), (VERTICES + 1,) * 2)
-        answers.append(dijkstra(graph, indices=VERTICES))
+        live = slice(start + churn, start + churn + edges)
+        graph = csr_matrix((weight[live], (src[live], dst[live])), (vertices + 1,) * 2)
+        answers.append(dijkstra(graph, indices=vertices))
     path.write_text("\n".join(lines) + "\n")
     return len(lines) - QUERIES, answers
 
 
-def run_job(ranks, folder, run):
-    keys = f"transport=mpi input=events.txt source={VERTICES} {run} snapshots=answers.csv".split()
+def run_job(ranks, folder, run, source):
+    keys = f"transport=mpi input=events.txt source={source} {run} snapshots=answers.csv".split()
     command = [MPIEXEC]
     for rank in range(ranks):
         isolated = ["ip", "netns", "exec", f"rank{rank}", "unshare", "--mount", "--ipc", "--uts"]
@@ -101,15 +105,16 @@ def require(holds, complaint):
 
 
 def check(ranks, folder, run):
-    events, answers = write_stream(Path(folder, "events.txt"), RUNS[run])
+    vertices, churn = RUNS[run]
+    events, answers = write_stream(Path(folder, "events.txt"), vertices, churn)
     before = [traffic_so_far(rank) for rank in range(ranks)]
-    run_job(ranks, folder, run)
+    run_job(ranks, folder, run, source=vertices)
     sent, received, packets, segments = np.subtract([traffic_so_far(rank) for rank in range(ranks)], before).T
     rows = np.loadtxt(Path(folder, "answers.csv"), delimiter=",", skiprows=1, usecols=(0, 1, 2))
     for query, expected in enumerate(answers, 1):
-        _, vertices, distances = rows[rows[:, 0] == query].T
-        got = np.full(VERTICES + 1, np.inf)
-        got[vertices.astype(int)] = distances
+        _, ids, distances = rows[rows[:, 0] == query].T
+        got = np.full(vertices + 1, np.inf)
+        got[ids.astype(int)] = distances
         require(np.isfinite(expected).mean() > 0.5, "the stream reaches too little to prove anything")
         require(np.array_equal(got, expected), f"query {query} differs from SciPy")
     for rank in range(ranks):
@@ -122,7 +127,10 @@ def check(ranks, folder, run):
     # a row has two ids and a distance.
     require(sent[0] > 24 * events, "the events did not cross the network")
     require(received[0] > 24 * len(rows), "the results did not cross the network")
-    require(ranks == 2 or received[1:].sum() - sent[0] > 8 * EDGES, "the workers' messages did not cross")
+    require(
+        ranks == 2 or received[1:].sum() - sent[0] > 8 * DEGREE * vertices,
+        "the workers' messages did not cross",
+    )
     print(f"{run}: {events:,} events, and all {QUERIES} queries equal SciPy's\n", flush=True)
 
 
@@ -133,6 +141,7 @@ def main(ranks="4", stage="outside"):
         require(ranks.isdecimal() and 2 <= int(ranks) <= 254, "the number of ranks is from 2 to 254")
         os.execvp("unshare", ["unshare", "--net", "--mount", sys.executable, __file__, ranks, "inside"])
     require(len(json.loads(ip("-json -4 address"))) == 0, "this is not a new network namespace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folder is removed
     build_network(int(ranks))
     with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
         shutil.copy(Path(__file__).with_name("plugins.py"), folder)
