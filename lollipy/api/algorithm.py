@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, dataclass_transform
 
@@ -70,8 +70,8 @@ class Vertex(Protocol):
     state: Any
     reported: Any
     """The result fields as of the last query, or their defaults if the vertex was not in it."""
-    out_edges: Iterable[Edge]
-    in_edges: Iterable[Edge]
+    out_edges: Collection[Edge]
+    in_edges: Collection[Edge]
     out_degree: int
     in_degree: int
 
@@ -89,6 +89,9 @@ class Vertex(Protocol):
 
     def start_over(self) -> None:
         """Stop working incrementally: from now on, a query resets all state and announces each vertex."""
+
+
+ONLY_AN_ID = "Another vertex is only an id here. To learn of its state or edges, send it a message"
 
 
 def attributes_of(protocol: type) -> list[str]:
@@ -113,6 +116,8 @@ class Algorithm:
     """Types of message that may be dropped while one of lower priority is queued for the same vertex."""
     compiled: ClassVar[bool] = True
     """If false, or if there is no VertexState, state and messages may hold any Python objects."""
+    state_version: ClassVar[int] = 0
+    """Raise it when saved state no longer means what it did. A saved graph is then computed afresh."""
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         """Runs when a vertex is added, before its edges, and when it is removed, after them."""

@@ -18,6 +18,7 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm, Message
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
+_LONGEST_TUPLE = 1000  # that numba takes
 
 
 def is_library(value: Any) -> bool:
@@ -31,9 +32,20 @@ def is_subclass(value: Any, base: type) -> bool:
 
 
 def plain_function(value: Any) -> Any:
-    """Unwrap a static method, or a function that numba has decorated and whose constants it has frozen."""
-    value = value.__func__ if isinstance(value, staticmethod) else value
+    """Unwrap a decorated method, or a function that numba has decorated and whose constants it has frozen."""
+    value = value.__func__ if isinstance(value, staticmethod | classmethod) else value
+    value = value.fget if isinstance(value, property) else value
     return getattr(value, "py_func", value) if type(value).__module__.startswith("numba.") else value
+
+
+def frozen(value: Any) -> Any:
+    """A list or set of numbers as a tuple, which compiled code can hold as a constant."""
+    if type(value) not in (list, set, frozenset) or not 0 < len(value) <= _LONGEST_TUPLE:
+        return value
+    if not all(isinstance(item, int | float) for item in value):
+        return value
+    items = value if isinstance(value, list) else sorted(value)
+    return tuple(map(float, items) if any(isinstance(item, float) for item in items) else items)
 
 
 def names_in(code: CodeType) -> list[str]:
@@ -76,7 +88,8 @@ class Reach:
         self._digest.update(repr(facts).encode())
 
     def _visit(self, value: Any, names: list[str]) -> None:
-        value = plain_function(value)
+        self._record(type(value).__name__)
+        value = frozen(plain_function(value))
         if isinstance(value, FunctionType) and not is_library(value):
             self._visit_function(value)
         elif is_subclass(value, Message):
@@ -106,7 +119,8 @@ class Reach:
         self._visit(
             tuple((name, function.__globals__[name]) for name in names if name in function.__globals__), names
         )
-        self._visit(self.algorithm, names)
+        for owner in self.algorithm.__mro__ if "super" in names else [self.algorithm]:
+            self._visit(owner, names)
 
 
 def _describe(value: Any) -> Any:

@@ -100,7 +100,8 @@ class Plugins:
             try:
                 self._manager.register(loaded)
             except PluginError:
-                self._manager.unregister(loaded)  # with those of its hooks that came before the bad one
+                if self._manager.is_registered(loaded):  # with those hooks that came before the bad one
+                    self._manager.unregister(loaded)
                 raise
         for cls in offered:
             if cls not in self.offers[cls.name]:

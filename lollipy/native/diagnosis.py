@@ -4,7 +4,7 @@ import linecache
 import re
 from types import FunctionType
 
-from lollipy.api.algorithm import Edge, Vertex, attributes_of
+from lollipy.api.algorithm import ONLY_AN_ID, Algorithm, Change, Edge, Vertex, attributes_of
 from lollipy.api.schema import Schema
 from lollipy.errors import suggest
 from lollipy.native.primitives import OURS
@@ -12,11 +12,13 @@ from lollipy.native.primitives import OURS
 _INTERPRET = (
     "compile=false runs the algorithm as plain Python, and `compiled = False` in its class always does."
 )
+_UNKNOWN = "numba does not support something in this function"
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _SPELLINGS = [
     (r"Literal\[str\]\([^)]*\)|unicode_type", "str"),
     (r"Literal\[(\w+)\]\([^)]*\)", r"\1"),
     (r"OptionalType\(([^)]*)\)", r"\1 or None"),
+    (r"IntEnum<int64>\((\w+)\)", r"\1"),
     (r"\b(int|float)64\b", r"\1"),
     (r"(?<!There are )\bnone\b", "None"),
     (r"<iv=[^>]*>", ""),
@@ -30,11 +32,28 @@ _PLAIN_ANSWERS = {
     r"Cannot unify (.+?) and (.+?) for '([A-Za-z_]\w*)": "{2} must keep one type, but is both {0} and {1}",
     r"Can't unify return type from the following types: (.+)": "a function returns one type, not {0}",
     r"unsupported opcode \(IMPORT_NAME\)": "compiled code cannot import; do that at the top of the file",
-    r"yield in a closure": "compiled code has no generator expressions; write a loop, or a list in [ ]",
+    r"yield in a closure": "a generator compiles only where its source file is at hand; write a loop",
     r"unsupported opcode \((SET_ADD|MAP_ADD)\)": "compiled code lacks this comprehension; write a loop",
+    r"unsupported opcode \(MATCH_": "compiled code lacks this pattern; use if and isinstance",
+    r"unsupported opcode \(STORE_GLOBAL\)": "what changes belongs in vertex.state, not in a global",
+    r"exception_match": "compiled code can catch only Exception; test for the case beforehand",
+    r"reflected .+ assigned to variable '(\w+)'": "make {0} a tuple or a NumPy array",
+    r"Unknown attribute '(\w+)' of type (?:Uni)?Tuple": (
+        "a tuple has no {0!r}. Lists and sets outside a handler are constants, like tuples"
+    ),
+    r"(missing a required argument: '\w+'|too many positional arguments|unexpected keyword argument '\w+')": (
+        "this call does not fit the function: {0}"
+    ),
+    r"Tuple\((out|in)-edges?, (?!\1)(out|in)-edge|list\((out|in)-edge\).* with parameters \(\w+-edge": (
+        "out-edges and in-edges cannot be mixed; write a loop for each"
+    ),
+    r"Invalid use of (out|in)-edges with parameters": "vertex.{0}_edges is not a method; leave out the ()",
+    r">>> (?:contains|\w*getitem)\((out|in)-edges": "to look for an edge, use vertex.{0}_edge(id)",
+    r">>> (?:eq|ne)\((out|in)-edge": "edges cannot be compared; compare edge.neighbour",
+    r">>> (?:static_)?[gs]etitem\(\w+State": "state has fields, as in vertex.state.distance, and no [ ]",
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": "compiled code cannot use {1}.{0}",
     r"Cannot cast (.+?) to (\w+)": "{1} is needed here, not {0}",
-    r">>> len\((out|in)-edges\)": "use vertex.{0}_degree for the number of edges",
+    r"Unknown attribute '(\w+)' of type (.+)": "in compiled code, {1} has no {0!r}",
     r">>> (.+)": "compiled code cannot do {0}",
 }
 
@@ -72,16 +91,20 @@ def _cause(schema: Schema, text: str) -> str:
             return missing
     elif found := re.search(r"Cannot resolve setattr: \((?:OptionalType\()?([\w-]+)\)+\.(\w+)", text):
         return _missing(schema, found[1], found[2], True) or f"{found[2]} cannot be assigned to"
+    if found := re.search(r"Unknown attribute '(\w+)' of type IntEnum class<int64>\(Change\)", text):
+        return f"Change has no {found[1]!r}. {suggest(found[1], Change.__members__)}"
     for pattern, answer in _PLAIN_ANSWERS.items():
         if found := re.search(pattern, text):
             return answer.format(*found.groups())
     lines = (line.strip() for line in text.splitlines())
-    return next((line for line in lines if line and not line.startswith("Failed in nopython")), text)
+    return next((line for line in lines if line and not line.startswith("Failed in nopython")), _UNKNOWN)
 
 
 def _missing(schema: Schema, owner: str, name: str, assigned: bool) -> str | None:
     states = (schema.vertex, schema.out_edge, schema.in_edge)
-    own = [name for name in dir(schema.algorithm) if not name.startswith("_")]
+    if owner == "int64" and name in (*attributes_of(Vertex), *schema.vertex.fields):
+        return f"an id has no {name!r}. {ONLY_AN_ID}"
+    own = [name for name in dir(schema.algorithm) if not hasattr(Algorithm, name)]
     known = {
         **{state.name: list(state.fields) for state in states},
         "reported": list(schema.results),

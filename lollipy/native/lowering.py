@@ -1,14 +1,15 @@
 """Watches numba turn the author's statements into machine code, for two things that it has no hook for.
 
 The errors that numba raises by itself, such as for a division by zero, get the author's line. And an
-assignment is refused where interpreted handlers would refuse it.
+assignment that interpreted handlers would refuse is refused, as is a comparison that can never hold.
 """
 
+import operator
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import ir
+from numba.core import ir, types
 from numba.core.callconv import CPUCallConv
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
@@ -26,6 +27,17 @@ def _check_assignment(owner: Any, name: str, given: Any) -> None:
         raise TypingError(f"{OURS}{owner}.{name} cannot be assigned to; what changes belongs in vertex.state")
 
 
+def _check_comparison(*sides: Any) -> None:
+    if any(isinstance(side, types.StringLiteral | types.UnicodeType) for side in sides):
+        if any(isinstance(side, types.IntEnumMember) for side in sides):
+            raise TypingError(f"{OURS}this is never equal to text; compare with a member, as in Change.ADDED")
+        if any(isinstance(side, types.Number) for side in sides):
+            raise TypingError(
+                f"{OURS}a number is never equal to text. Handlers know a string id as a number, "
+                "so name that vertex in a VertexId parameter"
+            )
+
+
 @contextmanager
 def watching(files: Collection[str]) -> Iterator[None]:
     """Two of numba's methods are replaced while nothing else can compile."""
@@ -37,6 +49,10 @@ def watching(files: Collection[str]) -> Iterator[None]:
             _check_assignment(
                 self.typeof(instruction.target.name), instruction.attr, self.typeof(instruction.value.name)
             )
+        elif isinstance(instruction, ir.Assign) and instruction.loc.filename in files:
+            value = instruction.value
+            if isinstance(value, ir.Expr) and value.op == "binop" and value.fn in (operator.eq, operator.ne):
+                _check_comparison(self.typeof(value.lhs.name), self.typeof(value.rhs.name))
         lowering.append(self)
         try:
             return lower_inst(self, instruction)

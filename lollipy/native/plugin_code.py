@@ -5,7 +5,7 @@ compiled forms. The plugin's objects stay untouched, and nothing of one compilat
 """
 
 import functools
-from types import CellType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
@@ -14,18 +14,21 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, overload_attribute, overload_method, register_model
 
 from lollipy.api.algorithm import Algorithm, Message
-from lollipy.api.reach import contents_of, is_library, is_subclass, members, names_in, plain_function
+from lollipy.api.reach import contents_of, frozen, is_library, is_subclass, members, names_in, plain_function
 from lollipy.api.schema import Schema
 from lollipy.kernel.records import Core
 from lollipy.native.deferred import DeferredCompiler
+from lollipy.native.everyday import present
 from lollipy.native.message_types import MessageType, constructor, is_message
 from lollipy.native.primitives import INLINE, OURS, at, operation
+from lollipy.native.rewriting import PRESENT, rewritten
 from lollipy.native.vertex_types import Handle, HandleModel, words_of
 
 _NEED_PYTHON = {
     "print": "compiled code cannot print; trace= shows what happens at a vertex",
     "breakpoint": "compiled code cannot stop at breakpoint()",
-    "super": "compiled code has no super(); call the parent by name, as in Parent.on_quiet(self, vertex)",
+    "super": "call the parent by name here, as in Parent.on_quiet(self, vertex)",
+    "type": "compiled code has no type(); use isinstance(message, Offer)",
 }
 
 
@@ -36,7 +39,11 @@ def _refusal(reason: str) -> Any:
     return operation(resolve)
 
 
-_STAND_INS = {"isinstance": is_message, **{name: _refusal(reason) for name, reason in _NEED_PYTHON.items()}}
+_STAND_INS = {
+    "isinstance": is_message,
+    PRESENT: present,
+    **{name: _refusal(reason) for name, reason in _NEED_PYTHON.items()},
+}
 
 
 def _noting_failures(failures: list[tuple[FunctionType, Exception]]) -> type:
@@ -94,7 +101,10 @@ class PluginCode:
     def _define_on_self(self, subclass: type, name: str, value: Any) -> None:
         if name in self.schema.parameters:
             _define_parameter(subclass, name, self.schema.parameter_record())
-        elif isinstance(value, FunctionType):
+        elif isinstance(value, property):
+            getter = self._translate(value, []).py_func
+            overload_attribute(subclass, name, jit_options=self._options, strict=False)(lambda owner: getter)
+        elif isinstance(value, FunctionType | classmethod):
             copy = self._translate(value, []).py_func
             choose = functools.wraps(copy)(
                 lambda *_args, **_kwargs: copy
@@ -103,7 +113,8 @@ class PluginCode:
         elif isinstance(value, staticmethod) or is_subclass(value, Message):
             self.self_type.static[name] = self._translate(value, [])
         else:
-            overload_attribute(subclass, name, jit_options=INLINE)(lambda owner: lambda owner: value)
+            constant = frozen(value)
+            overload_attribute(subclass, name, jit_options=INLINE)(lambda owner: lambda owner: constant)
 
     def _translate(self, value: Any, names: list[str]) -> Any:
         value = plain_function(value)
@@ -119,18 +130,29 @@ class PluginCode:
                 setattr(namespace, name, self._translate(member, [other for other in names if other != name]))
             return namespace
         else:
-            return value
+            return frozen(value)
         return self._compiled[value]
 
     def _copy(self, function: FunctionType) -> None:
-        names = names_in(function.__code__)
-        scope = _STAND_INS | function.__globals__
-        cells = tuple(CellType() for _ in function.__closure__ or ())
-        copy = FunctionType(function.__code__, scope, function.__name__, function.__defaults__, cells)
+        code, parents = rewritten(function, self.schema.algorithm)
+        names, scope = names_in(code), _STAND_INS | function.__globals__ | parents
+        originals = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
+        cells = tuple(CellType() for _ in code.co_freevars)
+        code, defaults = _without_keyword_only(code, function)
+        copy = FunctionType(code, scope, function.__name__, defaults, cells)
         self._compiled[function] = numba.njit(**self._options)(copy)  # first, as functions may recurse
         scope.update({name: self._translate(scope[name], names) for name in names if name in scope})
-        for cell, original in zip(cells, function.__closure__ or (), strict=True):
-            cell.cell_contents = self._translate(contents_of(original), names)
+        for cell, name in zip(cells, code.co_freevars, strict=True):
+            cell.cell_contents = self._translate(contents_of(originals[name]), names)
+
+
+def _without_keyword_only(code: CodeType, function: FunctionType) -> tuple[CodeType, tuple | None]:
+    """numba loses their defaults, so they become ordinary arguments where the order of defaults allows."""
+    count, named = code.co_argcount + code.co_kwonlyargcount, function.__kwdefaults__ or {}
+    defaults = (*(function.__defaults__ or ()), *named.values())
+    if not named or list(named) != list(code.co_varnames[code.co_argcount : count]):
+        return code, function.__defaults__
+    return code.replace(co_argcount=count, co_kwonlyargcount=0), defaults
 
 
 def _define_parameter(subclass: type, name: str, record: Any) -> None:

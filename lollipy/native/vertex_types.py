@@ -75,7 +75,7 @@ class EdgeType(Handle):
 
 
 class EdgesType(Handle, types.IterableType):
-    words = 5  # core, this vertex's key, first entry, end, stride
+    words = 6  # core, this vertex's key, first entry, end, stride, count
 
     def __init__(self, edge: EdgeType) -> None:
         self.edge = edge
@@ -139,7 +139,7 @@ def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any
 def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
     """A table is about half empty, at random. So this gathers a stretch's visible entries in a bit mask."""
     iterator = context.make_helper(builder, signature.args[0], args[0])
-    core, key, _, end, stride = cgutils.unpack_tuple(builder, iterator.edges)
+    core, key, _, end, stride, _ = cgutils.unpack_tuple(builder, iterator.edges)
     look, gather, done = (builder.append_basic_block(name) for name in ("look", "gather", "done"))
     builder.branch(look)
     with builder.goto_block(look):
@@ -234,7 +234,14 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
             table, stride = table_of(side, words_of(vertex)[1]), side.shape.stride
             return from_words(
                 result,
-                (address_of(core), vertex.id, first_entry(table), end_of_entries(table, stride), stride),
+                (
+                    address_of(core),
+                    vertex.id,
+                    first_entry(table),
+                    end_of_entries(table, stride),
+                    stride,
+                    table.visible,
+                ),
             )
 
         return scan
@@ -314,6 +321,21 @@ def _edge_is_false(edge):  # type: ignore[no-untyped-def]
     if _is_optional_edge(edge):
         return lambda edge: edge is None
     return (lambda edge: False) if isinstance(edge, EdgeType) else None
+
+
+@overload(len, jit_options=INLINE)
+def _count_edges(edges):  # type: ignore[no-untyped-def]
+    return (lambda edges: words_of(edges)[5]) if isinstance(edges, EdgesType) else None
+
+
+@overload(bool, jit_options=INLINE)
+def _has_edges(edges):  # type: ignore[no-untyped-def]
+    return (lambda edges: len(edges) > 0) if isinstance(edges, EdgesType) else None
+
+
+@overload(operator.not_, jit_options=INLINE)
+def _has_no_edges(edges):  # type: ignore[no-untyped-def]
+    return (lambda edges: len(edges) == 0) if isinstance(edges, EdgesType) else None
 
 
 @overload(len, jit_options=INLINE)

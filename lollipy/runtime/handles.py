@@ -50,8 +50,30 @@ class EdgeHandle:
     def keep_until_quiet(self) -> None:
         records.Edge.from_address(self._address).flags |= KEPT
 
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("edges cannot be compared; compare edge.neighbour")
+
     def __repr__(self) -> str:
         return f"Edge({self.source} -> {self.target}, weight={self.weight})"
+
+
+class Edges:
+    __slots__ = ("_incoming", "_vertex")
+
+    def __init__(self, vertex: VertexHandle, incoming: bool) -> None:
+        self._vertex, self._incoming = vertex, incoming
+
+    def __iter__(self) -> Iterator[EdgeHandle]:
+        return self._vertex._edges(self._incoming)
+
+    def __len__(self) -> int:
+        return self._vertex._table(self._incoming).visible
+
+    def __contains__(self, _item: object) -> bool:
+        raise TypeError("to look for an edge, use vertex.out_edge(id) or vertex.in_edge(id)")
+
+    def __repr__(self) -> str:
+        return repr(list(self))
 
 
 class VertexHandle:
@@ -70,12 +92,12 @@ class VertexHandle:
         return self._partition.reported_state(self.id, self._slot)
 
     @property
-    def out_edges(self) -> Iterator[EdgeHandle]:
-        return self._edges(False)
+    def out_edges(self) -> Edges:
+        return Edges(self, False)
 
     @property
-    def in_edges(self) -> Iterator[EdgeHandle]:
-        return self._edges(True)
+    def in_edges(self) -> Edges:
+        return Edges(self, True)
 
     @property
     def out_degree(self) -> int:

@@ -20,7 +20,8 @@ from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
-from lollipy.api.algorithm import AT_ONCE, Change, Message
+from lollipy.api import algorithm as api
+from lollipy.api.algorithm import AT_ONCE, ONLY_AN_ID, Change, Message, attributes_of
 from lollipy.api.places import authors_traceback, place_of
 from lollipy.api.schema import DIGEST_BYTES, Schema, State
 from lollipy.errors import PluginError, suggest
@@ -358,7 +359,9 @@ def _nearest_attribute(schema: Schema, error: AttributeError) -> str:
     if owner == "Vertex" and name in schema.vertex.fields:
         return f". Did you mean vertex.state.{name}?"
     states = {state.name: state.fields for state in (schema.vertex, schema.out_edge, schema.in_edge)}
-    known = states.get(owner) or [one for one in dir(error.obj) if not one.startswith("_")]
+    if owner == "int" and name in (*attributes_of(api.Vertex), *schema.vertex.fields):
+        return f". {ONLY_AN_ID}"
+    known = states.get(owner, [one for one in dir(error.obj) if not one.startswith("_")])
     return f". {suggest(name, known)}" if known else ""
 
 

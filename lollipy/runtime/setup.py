@@ -1,15 +1,10 @@
 """Everything that a worker is told at the start."""
 
-import pickle
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from lollipy.api import plugin_file
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.places import place_of
 from lollipy.api.schema import Layout, Schema
-from lollipy.errors import PluginError
 from lollipy.kernel.entries import kernel_code
 from lollipy.kernel.records import Placement
 from lollipy.native.cache import cached
@@ -70,25 +65,6 @@ def _compile(schema: Schema) -> MachineCode:
 
 
 def _pickled(algorithm: type[Algorithm]) -> bytes:
-    """Code from a script, a notebook or a plugin file goes by value, since a worker cannot import it."""
-    import cloudpickle
+    from lollipy.runtime.pickling import pickled
 
-    schema = Schema(algorithm, compile=False)
-    parts = (*algorithm.__mro__, *schema.messages, *schema.reach.functions)
-    names = {part.__module__ for part in parts if part.__module__ not in (None, "__main__")}
-    names = {name for name in names if not _is_importable(name)} | plugin_file.neighbours
-    modules = [sys.modules[name] for name in names if name in sys.modules]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(algorithm)
-    except (TypeError, pickle.PicklingError) as error:
-        raise PluginError(
-            f"{place_of(algorithm)}: {schema.name} uses something that cannot be sent to a worker ({error}). "
-            "Make it inside the handler, move the class to an importable module, or use workers=1"
-        ) from None
-
-
-def _is_importable(name: str) -> bool:
-    top = name.partition(".")[0]
-    return any(finder.find_spec(top, None) for finder in sys.meta_path)
+    return pickled(algorithm)

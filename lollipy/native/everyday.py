@@ -1,0 +1,39 @@
+"""Small things that Python has and numba lacks."""
+
+import math
+from typing import Any
+
+from numba import types
+from numba.extending import overload
+
+from lollipy.native.primitives import INLINE, operation
+
+
+@operation
+def present(_typing, value):  # type: ignore[no-untyped-def]
+    """An optional value that is known not to be None."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = context.cast(builder, args[0], value, signature.return_type)
+        context.nrt.incref(builder, signature.return_type, result)
+        return result
+
+    if isinstance(value, types.NoneType):
+        return None  # type inference has yet to see the loop's body
+    return (value.type if isinstance(value, types.Optional) else value)(value), generate
+
+
+@overload(bool, jit_options=INLINE)
+def _optional_number_is_true(value):  # type: ignore[no-untyped-def]
+    if isinstance(value, types.Optional) and isinstance(value.type, types.Number):
+        return lambda value: value is not None and present(value) != 0
+    return None
+
+
+@overload(math.isclose, jit_options=INLINE)
+def _is_close(a, b, rel_tol=1e-9, abs_tol=0.0):  # type: ignore[no-untyped-def]
+    def is_close(a, b, rel_tol=1e-9, abs_tol=0.0):  # type: ignore[no-untyped-def]
+        gap = abs(a - b)
+        return a == b or (gap < math.inf and gap <= max(rel_tol * max(abs(a), abs(b)), abs_tol))
+
+    return is_close
