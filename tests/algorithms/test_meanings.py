@@ -27,6 +27,17 @@ def test_a_cycle_cannot_support_itself(name):
         assert [graph.path(vertex) for vertex in range(4)] == [[0], None, None, None]
 
 
+@pytest.mark.parametrize("name", ["bfs", "widest_path"])
+def test_the_last_reported_predecessor_wins_a_tie(name):
+    with engine(name) as graph:
+        graph.add_edges([0, 0, 1, 2], [1, 2, 3, 3])
+        reported = graph.changes()[3].predecessor
+        graph.remove_edge(reported, 3)
+        assert graph.get(3).predecessor == 3 - reported
+        graph.add_edge(reported, 3)
+        assert len(graph.changes()) == 0
+
+
 def test_components_split_and_are_named_after_their_lowest_id():
     with engine("cc") as graph:
         graph.add_edges([5, 3, 3, 8], [1, 5, 8, 9])
@@ -35,6 +46,9 @@ def test_components_split_and_are_named_after_their_lowest_id():
         assert list(graph.changes()) == [(8, 8), (9, 8)]
         graph.remove_vertex(1)
         assert list(graph.changes()) == [(3, 3), (5, 3)]
+        graph.add_edge(5, "z")
+        graph.add_edge("a", 3)
+        assert graph.get(3).component == "z"
 
 
 def test_a_triangle_lasts_while_either_direction_of_each_side_does():

@@ -3,10 +3,13 @@
 import random
 
 import networkx as nx
+import numpy as np
 import pytest
-from library import NAMES, assert_agrees, engine, first_column, rank_error
+from histories import simulated_engine
+from library import NAMES, assert_agrees, engine, first_column, keys_of, rank_error
 
 import lollipy
+from lollipy.runtime import partition, pipeline
 
 
 def churn(graph, copies, rng, events, ids):
@@ -63,6 +66,21 @@ def test_string_ids_carry_on_after_save_and_load(name, tmp_path):
         for events in (10, 600):
             churn(graph, copies, rng, events, ids)
             assert_agrees(name, graph.query(), copies, "v0", "v3")
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("workers", [1, 3])
+def test_bulk_loads_whose_messages_wait_through_several_batches(name, workers, monkeypatch):
+    monkeypatch.setattr(pipeline, "_LARGEST_BATCH", 100)
+    monkeypatch.setattr(partition, "_MOST_GATHERED_BYTES", 8000)
+    src, dst, weights = np.random.default_rng(4).integers(0, 100, (3, 1200))
+    with simulated_engine(**keys_of(name), order=1, workers=workers) as graph:
+        graph.add_edges(src, dst, weights)
+        graph.remove_edges(src[:700], dst[:700])
+        graph.add_edges(src[:400], dst[:400], weights[:400])
+        live, copies = np.r_[:400, 700:1200], nx.MultiDiGraph()
+        copies.add_weighted_edges_from(np.c_[src, dst, weights][live].tolist())
+        assert_agrees(name, graph.query(), copies)
 
 
 @pytest.mark.parametrize("tolerance", [0.1, 1e-3, 1e-8])
