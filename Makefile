@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV = .venv
 SIZE = quick
 
-.PHONY: demo test benchmark lint setup clean
+.PHONY: demo test benchmark kills lint setup clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/lollipy run algorithm=sssp_del verify=true
@@ -13,6 +13,9 @@ test: setup
 benchmark: setup
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[peers]'
 	LOLLIPY_BENCHMARK=$(SIZE) $(VENV)/bin/python -m pytest benchmarks -s
+
+kills: setup
+	$(VENV)/bin/python tests/faults/kills.py 200
 
 lint: setup
 	$(VENV)/bin/ruff check .

@@ -51,6 +51,8 @@ class _Recorder:
     def run_started(self, run: Run) -> None:
         for key in self._destinations:
             _refuse_shared_file(key, run.settings)
+        if run.settings["state"]:
+            self._events = run.engine.stats().events
 
     def query_answered(self, run: Run, query: Query) -> None:
         began = time.perf_counter()  # the workers are idle from here until the next event
@@ -90,7 +92,7 @@ class _Recorder:
 
     def _metrics(self, run: Run, summary: Summary) -> dict[str, Any]:
         stats, seconds = summary.stats, summary.seconds - self._bookkeeping
-        rate = _rate(summary.events, seconds)
+        rate = _rate(summary.events - summary.earlier_events, seconds)
         rates = [query["events_per_second"] for query in self._queries] or [rate]
         return {
             "version": __version__,

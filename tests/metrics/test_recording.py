@@ -174,3 +174,11 @@ def test_only_plots_need_matplotlib(run, capsys, monkeypatch):
     assert main(["experiment", "all"]) == 2
     assert capsys.readouterr().err.count("lollipy[plot]") == 2
     assert run(LOG, "metrics=m.json") == 0
+
+
+def test_a_resumed_run_rates_only_its_own_events(run):
+    for log in (LOG, LOG + "a c e 1\na e f 1\nq\n"):
+        assert run(log, "state=kept", "metrics=m.json") == 0
+    for record in (metrics()["totals"], *metrics()["queries"]):
+        assert record["events"] == 9
+        assert record["events_per_second"] * record["seconds"] == pytest.approx(2)
