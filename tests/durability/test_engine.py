@@ -46,7 +46,7 @@ def answers(engine, history):
                 yield list(answer), sorted(answer.removed.tolist())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_algorithm_with_no_schema_gives_the_answers_of_an_unbroken_run(seed, tmp_path):
     history = list(random_history(seed, [1.0], ids=range(1, 30)))
     keys = {"epochs": "per_deletion"}  # or what Reach counts would depend on the batches

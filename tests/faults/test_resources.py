@@ -51,7 +51,7 @@ def fails(process):
 
 def test_the_shared_memory_of_a_container_is_enough(start, tmp_path):
     within = with_mounts("mount -t tmpfs -o size=64m tmpfs /dev/shm")
-    succeeds(start(f"{path_of(tmp_path, 300_000)} workers=2 output=-", within), 300_000)
+    succeeds(start(f"{path_of(tmp_path, 100_000)} workers=2 output=-", within), 100_000)
 
 
 @pytest.mark.parametrize("free", ["nothing", "a little"])

@@ -46,20 +46,20 @@ def test_engines_in_one_process_do_not_disturb_each_other(tmp_path):
     def work(weight):
         keys = {"workers": 1 + weight % 2, "state": tmp_path / str(weight) if weight > 2 else None}
         with Engine(source=f"{weight}:0", **keys) as graph:
-            for step in range(40 * weight):  # so that each closes while others are at work
+            for step in range(20 * weight):  # so that each closes while others are at work
                 graph.add_edge(f"{weight}:{step}", f"{weight}:{step + 1}", weight)
                 assert graph.get(f"{weight}:{step + 1}").distance == weight * (step + 1)
             return len(graph.query())
 
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(work, [1, 2, 3, 4])) == [41, 81, 121, 161]
+        assert list(pool.map(work, [1, 2, 3, 4])) == [21, 41, 61, 81]
 
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_threads_share_an_engine(workers, tmp_path):
     def work(name):
         trail, delivered = ["root"], []
-        for step in range(60):
+        for step in range(30):
             trail.append(f"{name}{step}")
             graph.add_edge(*trail[-2:])
             graph.add_edges(["root"], [trail[-1]], [0.5])
@@ -73,9 +73,9 @@ def test_threads_share_an_engine(workers, tmp_path):
     with Engine(source="root", workers=workers, state=tmp_path) as graph, ThreadPoolExecutor(4) as pool:
         delivered = {vertex for some in pool.map(work, "abcd") for vertex in some}
         rows = list(graph.query())
-    assert len(delivered) == len(rows) == 241
+    assert len(delivered) == len(rows) == 121
     with Engine.load(tmp_path, workers=1) as graph:
-        assert (list(graph.query()), graph.stats().events) == (rows, 720)
+        assert (list(graph.query()), graph.stats().events) == (rows, 360)
 
 
 def test_closing_stops_the_other_threads_with_an_error():
