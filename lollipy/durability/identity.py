@@ -74,7 +74,7 @@ class Identity:
         schema = self._schema
         states = {"vertex": schema.vertex, "out_edge": schema.out_edge, "in_edge": schema.in_edge}
         return {
-            "state_version": getattr(schema.algorithm, "state_version", 0),
+            "state_version": schema.algorithm.state_version,
             "results": list(schema.results),
             "combine": schema.algorithm.combine,
             "objects": not schema.numeric,
