@@ -44,7 +44,7 @@ def speed(keys):
         name: events / seconds(slide, graph, stream, steps)
         for name, graph, stream, steps, events in each_workload(keys)
     }
-    stream, calls = rmat(MEDIUM_SCALE), 5000 if FULL else 500
+    stream, calls = rmat(MEDIUM_SCALE), 3000 if FULL else 500
     edges = zip(
         *(part.tolist() for part in stream.rows(slice(stream.window, stream.window + calls))), strict=True
     )
