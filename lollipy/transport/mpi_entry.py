@@ -16,6 +16,8 @@ def take_role(transport: object, plugin: str | Path | None = None) -> None:
         return
     rank, size = launch()
     if transport == "mpi":
+        if rank:
+            mpi_job.ignore_ctrl_c()
         try:
             link = mpi_job.join()
         except LollipyError:

@@ -62,6 +62,13 @@ def give_up() -> None:
     _is_expected = False
 
 
+def ignore_ctrl_c() -> None:
+    """A launcher signals every rank, and acting on it is for rank 0."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.set_wakeup_fd(-1)  # or the command line's watch would take this rank to be stuck
+
+
 def leave(reason: str = "") -> NoReturn:
     """End a rank other than 0, without returning to the script or running its clean-up."""
     if _link and not _link.hang_up(reason, SECONDS_TO_LEAVE if reason else math.inf):
@@ -111,11 +118,11 @@ def _start_mpi() -> Any:
         raise UsageError("MPI has been finalised, and cannot start again")
     # Through ctypes, because mpi4py's own call keeps the GIL, and so would keep the watch from running.
     start, provided = ctypes.CDLL(MPI.__file__).MPI_Init_thread, ctypes.c_int()
+    _has_started_mpi = True  # beforehand, because a Ctrl-C is raised the moment that the call returns
+    watch_exit()
     with _watching_for_absentees():
         if status := start(None, None, MPI.THREAD_SERIALIZED, ctypes.byref(provided)):
             raise EngineError(f"MPI could not start (error {status})")
-    _has_started_mpi = True
-    watch_exit()
     MPI.COMM_WORLD.Set_errhandler(MPI.ERRORS_RETURN)
     return MPI
 

@@ -43,23 +43,18 @@ def serve(link: MpiLink, plugin: str | Path | None) -> NoReturn:
     os.dup2(2, 1)  # standard output is for data
     logging.getLogger("lollipy").setLevel(logging.WARNING)
     reasons: list[str] = []
+
+    def leave_later(*_: object) -> None:
+        """A scheduler signals every rank, and rank 0 needs its workers while it saves its state."""
+        threading.Timer(_SECONDS_OF_GRACE, reasons.append, ["was terminated"]).start()
+
+    mpi_job.ignore_ctrl_c()
     if threading.current_thread() is threading.main_thread():
-        _leave_signals_to_rank_0(reasons)
+        signal.signal(signal.SIGTERM, leave_later)
     threading.Thread(target=_serve_engines, args=(link, plugin, reasons), daemon=True).start()
     while not (reasons or link.is_told_to_end()):
         time.sleep(_SECONDS_BETWEEN_LOOKS)
     mpi_job.leave(reasons[0] if reasons else "")
-
-
-def _leave_signals_to_rank_0(reasons: list[str]) -> None:
-    """A launcher or a scheduler signals every rank, and rank 0 needs its workers while it saves its state."""
-
-    def leave_later(*_: object) -> None:
-        threading.Timer(_SECONDS_OF_GRACE, reasons.append, ["was terminated"]).start()
-
-    signal.set_wakeup_fd(-1)  # the command line's watch would take this rank to be stuck
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, leave_later)
 
 
 def _serve_engines(link: MpiLink, plugin: str | Path | None, reasons: list[str]) -> None:
