@@ -16,6 +16,7 @@ import pytest
 
 MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
 LOLLIPY = [sys.executable, "-m", "lollipy", "run"]
+PLUGIN = Path(__file__).with_name("plugins.py")
 PATIENCE = 180
 needs_mpi = pytest.mark.skipif(
     not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpiexec: the dev extra"

@@ -16,7 +16,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from launching import LOLLIPY, MPIEXEC, PATIENCE
+from launching import LOLLIPY, MPIEXEC, PATIENCE, PLUGIN
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
@@ -144,7 +144,7 @@ def main(ranks="4", stage="outside"):
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folder is removed
     build_network(int(ranks))
     with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
-        shutil.copy(Path(__file__).with_name("plugins.py"), folder)
+        shutil.copy(PLUGIN, folder)
         for run in RUNS:
             check(int(ranks), folder, run)
 

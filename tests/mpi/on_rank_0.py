@@ -1,16 +1,15 @@
 """Tests that share one job. `test_engine.py` starts this file under mpiexec, and rank 0 runs pytest on it."""
 
-import shutil
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 from histories import WEIGHTS, Shadow, check_history, check_tree
+from mpi.launching import PLUGIN
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
@@ -22,11 +21,6 @@ from lollipy.transport.mpi_link import PIECE_BYTES, MpiLink
 on_mpi = partial(lollipy.Engine, transport="mpi")
 on_pipes = partial(lollipy.Engine, workers=2)
 RANKS = launch().size
-
-
-@pytest.fixture(scope="module")
-def plugin(tmp_path_factory):
-    return shutil.copy(Path(__file__).with_name("plugins.py"), tmp_path_factory.mktemp("plugin"))
 
 
 @pytest.fixture
@@ -51,10 +45,10 @@ def test_histories(epochs, weights):
 
 
 @pytest.mark.parametrize("epochs", ["batched", "per_deletion"])
-def test_histories_of_interpreted_algorithms(epochs, plugin):
+def test_histories_of_interpreted_algorithms(epochs):
     for seed, weights in enumerate(["tied", "zero"], RANKS):
         check_history(on_mpi, seed, weights, epochs=epochs, compile=False)
-        check_history(on_mpi, seed, weights, "routes", epochs=epochs, plugin=plugin)
+        check_history(on_mpi, seed, weights, "routes", epochs=epochs, plugin=PLUGIN)
 
 
 @pytest.mark.parametrize("how", ["state", "save"])
@@ -116,8 +110,8 @@ def test_idle_ranks_sleep():
         ("trouble", {"kind": "exit"}, "exit"),
     ],
 )
-def test_the_ranks_outlive_an_engine_that_fails(algorithm, keys, message, plugin):
-    with pytest.raises(lollipy.PluginError, match=message), on_mpi(algorithm, plugin=plugin, **keys) as graph:
+def test_the_ranks_outlive_an_engine_that_fails(algorithm, keys, message):
+    with pytest.raises(lollipy.PluginError, match=message), on_mpi(algorithm, plugin=PLUGIN, **keys) as graph:
         graph.add_edges(range(100), range(1, 101), [13] * 100)
         graph.flush()
     check_history(on_mpi, 0, "tied")

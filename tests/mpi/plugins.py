@@ -1,4 +1,4 @@
-"""Algorithms for `plugin=`. A job gets a copy of this file, which its workers cannot import."""
+"""Algorithms for `plugin=`. Workers cannot import them, so rank 0 sends the code."""
 
 import math
 import sys
@@ -48,7 +48,7 @@ class Routes(Algorithm):
 
 
 class Step(Message):
-    weight: float = 0.0
+    weight: float
 
 
 class Inflow(Algorithm):

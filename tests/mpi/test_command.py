@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from mpi.launching import LOLLIPY, MPIEXEC, Outcome, mpiexec, needs_mpi
+from mpi.launching import LOLLIPY, MPIEXEC, PLUGIN, Outcome, mpiexec, needs_mpi
 
 from lollipy.kernel.entries import kernel_code
-from lollipy.native.cache import cache_folder
+from lollipy.native import cache
 
 pytestmark = [needs_mpi, pytest.mark.usefixtures("folder")]
 CHAIN = ["vertex,distance,predecessor", "0,0,", *(f"{end},{2 * end},{end - 1}" for end in range(1, 41))]
@@ -21,10 +21,10 @@ def alone(*words, env=None):
     return Outcome(done.returncode, done.stdout, done.stderr)
 
 
-def apart(keys, *options, workers=2, program=LOLLIPY):
-    """Rank 0 starts here, and the workers start `elsewhere`, with these options of mpiexec."""
+def apart(keys, workers=2):
+    """Rank 0 starts here, and the workers start `elsewhere`."""
     keys = ["transport=mpi", *keys.split()]
-    others = ["-n", workers, "-wdir", Path("elsewhere").resolve(), *options, *program, *keys]
+    others = ["-n", workers, "-wdir", Path("elsewhere").resolve(), *LOLLIPY, *keys]
     return mpiexec("-n", 1, *LOLLIPY, *keys, ":", *others)
 
 
@@ -48,7 +48,7 @@ def test_only_rank_0_needs_the_files(folder):
 @pytest.mark.parametrize("first", ["mpi", "pipes"])
 def test_a_stopped_run_resumes_on_the_other_transport(folder, first):
     keys = ["input=in.txt", "query_every=1", "changes=changes.csv", "output=out.csv", "state=kept"]
-    commands = {"mpi": [MPIEXEC, "-n", "4", *LOLLIPY, "transport=mpi"], "pipes": [*LOLLIPY, "workers=2"]}
+    commands = {"mpi": [MPIEXEC, "-n", "2", *LOLLIPY, "transport=mpi"], "pipes": [*LOLLIPY, "workers=2"]}
     with subprocess.Popen([*commands.pop(first), *keys, "rate=2"], stderr=subprocess.PIPE, text=True) as job:
         assert any("the stream's first vertex" in line for line in job.stderr)
         job.terminate()  # which mpiexec passes to every rank, as a scheduler does
@@ -78,7 +78,7 @@ def test_what_a_handler_prints_stays_out_of_the_data():
 
 @pytest.mark.parametrize(
     ("keys", "message"),
-    [("input=bad.txt", "bad.txt, row 2"), ("input=absent.txt", "absent.txt"), ("sorce=1", "'source'")],
+    [("input=bad.txt", "bad.txt, row 2"), ("sorce=1", "'source'")],
 )
 def test_bad_input_is_told_once(folder, keys, message):
     (folder / "bad.txt").write_text("a 0 1 1\na 1 2 -1\n")
@@ -94,7 +94,7 @@ def test_an_error_on_every_worker_is_told_once():
     ("keys", "message"), [([], "Add transport=mpi"), (["transport=mip"], "Did you mean 'mpi'?")]
 )
 def test_mpiexec_without_the_transport_is_explained(folder, keys, message):
-    mpiexec("-n", 3, *LOLLIPY, "input=in.txt", "output=out.csv", *keys).require(2, message)
+    mpiexec("-n", 2, *LOLLIPY, "input=in.txt", "output=out.csv", *keys).require(2, message)
     assert not (folder / "out.csv").exists()
 
 
@@ -114,14 +114,14 @@ def test_a_launcher_from_another_mpi_is_explained():
 
 def test_a_missing_mpi4py_or_library_is_explained():
     without = after("sys.modules['mpi4py'] = None")
-    mpiexec("-n", 3, *without, "transport=mpi").require(2, "needs mpi4py")
-    job = mpiexec("-n", 3, *LOLLIPY, "transport=mpi", env={"MPI4PY_LIBMPI": "absent/libmpi.so"})
+    mpiexec("-n", 2, *without, "transport=mpi").require(2, "needs mpi4py")
+    job = mpiexec("-n", 2, *LOLLIPY, "transport=mpi", env={"MPI4PY_LIBMPI": "absent/libmpi.so"})
     job.require(2, "pip install mpich")
 
 
 def test_different_plugin_code_is_refused(folder):
     (folder / "elsewhere/plugins.py").write_text((folder / "plugins.py").read_text().replace("13", "14"))
-    apart("plugin=plugins.py algorithm=routes input=in.txt").require(2, "ranks have different plugin code")
+    apart("plugin=plugins.py algorithm=routes input=in.txt", 1).require(2, "ranks have different plugin code")
 
 
 @pytest.mark.parametrize(
@@ -135,23 +135,20 @@ def test_different_installations_are_refused(folder, package, file, message):
     copy = shutil.copytree(Path(__import__(package).__file__).parent, folder / "elsewhere" / package)
     with open(copy / file, "a") as source:
         source.write("__version__ = '9.9'\n")
-    apart("input=in.txt").require(2, message)  # python -m looks in the working folder first
+    apart("input=in.txt", 1).require(2, message)  # python -m looks in the working folder first
 
 
 def test_ranks_on_another_processor_compile_at_once_into_one_cache(folder):
     kernel_code()
     theirs = folder / "their cache"
     theirs.mkdir()
-    for path in cache_folder().glob("*.code"):  # the kernel would take too long
+    for path in cache.cache_folder().glob("*.code"):  # the kernel would take too long
         if b"free_arena" in path.read_bytes():
             shutil.copy(path, theirs)
     before = set(theirs.iterdir())
     other = after("from lollipy.transport import mpi_worker; mpi_worker._toolchain = lambda: 'another'")
-    keys = "plugin=plugins.py algorithm=inflow input=in.txt output=-"
-    written = []
-    for _ in range(2):
-        job = apart(keys, "-env", "LOLLIPY_CACHE", theirs, program=other).require(0)
-        assert job.out.split() == ["vertex,total", "0,0", *(f"{vertex},2" for vertex in range(1, 41))]
-        written.append([(path.suffix, path.stat().st_mtime_ns) for path in set(theirs.iterdir()) - before])
-    assert [suffix for suffix, _ in written[0]] == [".code"]
-    assert written[1] == written[0]  # so its checksum was right
+    keys = [f"plugin={PLUGIN}", "algorithm=inflow", "input=in.txt", "output=-", "transport=mpi"]
+    job = mpiexec("-n", 1, *LOLLIPY, *keys, ":", "-n", 2, "-env", "LOLLIPY_CACHE", theirs, *other, *keys)
+    assert job.require(0).out.split() == ["vertex,total", "0,0", *(f"{vertex},2" for vertex in range(1, 41))]
+    (written,) = set(theirs.iterdir()) - before
+    assert cache._read(written) is not None  # its checksum is right

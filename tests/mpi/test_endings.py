@@ -24,7 +24,7 @@ def script(text):
 
 
 def live(*keys):
-    return start("-n", 3, *LOLLIPY, "transport=mpi", "input=-", *keys)
+    return start("-n", 2, *LOLLIPY, "transport=mpi", "input=-", *keys)
 
 
 def tell(job, text):
@@ -81,7 +81,7 @@ def test_a_killed_worker_ends_the_job():
     assert job.stdout.readline().startswith("query")
     ranks = ranks_of(job)
     with clearing_shared_memory(job):
-        ranks[2].kill()
+        ranks[1].kill()
         outcome = finish(job)
     assert outcome.status and "Traceback" not in outcome.err
     assert not psutil.wait_procs(ranks, 30)[1]
@@ -89,7 +89,7 @@ def test_a_killed_worker_ends_the_job():
 
 def test_a_timeout_ends_a_handler_that_never_returns():
     keys = "transport=mpi plugin=plugins.py algorithm=trouble kind=hang input=in.txt timeout=0.5"
-    mpiexec("-n", 3, *LOLLIPY, *keys.split()).require(1, "did not converge")
+    mpiexec("-n", 2, *LOLLIPY, *keys.split()).require(1, "did not converge")
 
 
 @pytest.mark.parametrize(
