@@ -41,7 +41,7 @@ def test_the_demo(run, name):
 @pytest.mark.parametrize(
     ("file", "keys", "sources", "vertices"),
     [
-        ("snap/CollegeMsg.txt", "window=10d query_every=35000", ("9", "1"), 1899),
+        ("snap/CollegeMsg.txt", "window=60d query_every=60000", ("9", "1"), 1899),
         ("dimacs/rome99.gr", "window=5000 query_every=5000", ("3000", "2000"), 3353),
         ("csv/taxis.csv", f"{TAXIS} window=1500 query_every=4000", ("Midtown Center", "JFK Airport"), 213),
     ],

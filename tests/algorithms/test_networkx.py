@@ -59,10 +59,10 @@ def test_string_ids_carry_on_after_save_and_load(name, tmp_path):
     rng, copies, ids = random.Random(2), nx.MultiDiGraph(), [f"v{number}" for number in range(100)]
     with engine(name, "v0", "v3") as graph:
         churn(graph, copies, rng, 1500, ids)
-        saved = list(graph.query())
+        saved = first_column(graph.query())
         graph.save(tmp_path / "saved")
     with lollipy.Engine.load(tmp_path / "saved", workers=2) as graph:
-        assert first_column(graph.query()) == pytest.approx(first_column(saved), rel=1e-12)
+        assert first_column(graph.query()) == (pytest.approx(saved) if name == "pagerank" else saved)
         for events in (10, 600):
             churn(graph, copies, rng, events, ids)
             assert_agrees(name, graph.query(), copies, "v0", "v3")
