@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lollipy.errors import VerificationError
+from lollipy.errors import PluginError, VerificationError
 from lollipy.labels import Label
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Graph:
         self, result: Result, expected: Mapping[str, Mapping[Label, Any]], tolerance: float = 1e-9
     ) -> None:
         """Raise VerificationError unless `result` has these values; floats within a relative tolerance."""
+        _check_shape(result, expected)
         for name, values in expected.items():
             for vertex, got in zip(result.ids.tolist(), result.column(name).tolist(), strict=True):
                 if vertex not in values:
@@ -59,3 +61,15 @@ class Graph:
                     raise VerificationError(
                         f"vertex {vertex!r} has {name} {got!r}, but the reference gives {want!r}"
                     )
+
+
+def _check_shape(result: Result, expected: Any) -> None:
+    """An empty reference would agree with any result."""
+    is_right = isinstance(expected, Mapping) and (bool(expected) or not len(result))
+    if not (
+        is_right and all(name in result.columns and hasattr(expected[name], "keys") for name in expected)
+    ):
+        raise PluginError(
+            f"a reference is a dict of dicts, as in {{{result.columns[0]!r}: {{vertex: value, ...}}}}, "
+            f"not {reprlib.repr(expected)}"
+        )

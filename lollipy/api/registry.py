@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import inspect
+import logging
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -17,6 +18,7 @@ from lollipy.api.plugin_file import load_file
 from lollipy.api.reach import is_subclass
 from lollipy.errors import LollipyWarning, PluginError, UsageError, suggest
 
+_log = logging.getLogger("lollipy")
 _BUILT_IN = "lollipy_algorithms."
 _HOOKS = [name for name in vars(hooks) if name.startswith(f"{hooks.PROJECT}_")]
 
@@ -61,6 +63,7 @@ class Plugins:
         self.broken: dict[str, Broken] = {}
         self.unloaded: list[str] = []
         self.nameless: list[type[Algorithm]] = []
+        self.in_file: list[str] = []
         file = load_file(Path(plugin).expanduser()) if plugin else None
         for entry in importlib.metadata.entry_points(group=hooks.PROJECT):
             if only not in (None, entry.name) and entry.value.startswith(_BUILT_IN):
@@ -69,6 +72,7 @@ class Plugins:
                 self._add_installed(entry, file)
         if file:
             self._add(file)
+            self.in_file = [cls.name for cls in _own_classes(file) if "name" in vars(cls)]
             self.nameless = [cls for cls in _own_classes(file) if "name" not in vars(cls)]
 
     def _add_installed(self, entry: importlib.metadata.EntryPoint, file: ModuleType | None) -> None:
@@ -142,7 +146,12 @@ def find_algorithm(name: str, plugin: str | Path | None = None) -> type[Algorith
     _latest.clear()
     _latest[str(plugin) if plugin else None] = plugins
     plugins.warn_of_broken(besides=name)
-    return plugins.algorithm(name)
+    algorithm = plugins.algorithm(name)
+    if plugins.in_file and name not in plugins.in_file:
+        _log.info(
+            "the algorithm is %s; for the one in %s, give algorithm=%s", name, plugin, plugins.in_file[-1]
+        )
+    return algorithm
 
 
 def hooks_for_run(plugin: str | None) -> Any:

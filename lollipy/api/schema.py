@@ -13,7 +13,7 @@ from lollipy.api.algorithm import Algorithm, Message
 from lollipy.api.hints import hints_of
 from lollipy.api.parameters import NO_VERTEX, VertexId, VertexSet, parameters_of
 from lollipy.api.places import place_of
-from lollipy.api.reach import Reach, is_subclass
+from lollipy.api.reach import Reach, is_subclass, plain_function
 from lollipy.api.spelling import check_spelling
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
@@ -113,12 +113,22 @@ def _fields(declaration: type | None) -> dict[str, Field]:
         return {}
     hints = hints_of(declaration)
     for name in vars(declaration):
-        if not name.startswith("_") and name not in hints and not callable(getattr(declaration, name)):
+        value = getattr(declaration, name, None)
+        if not (name.startswith("_") or name in hints or callable(value) or isinstance(value, property)):
             raise PluginError(f"{place_of(declaration)}: give the field a type, as in `{name}: float = 0.0`")
     return {
         name: Field(hint, _default(declaration, name))
         for name, hint in hints.items()
         if get_origin(hint) is not ClassVar
+    }
+
+
+def methods_of(declaration: type | None) -> dict[str, Any]:
+    members = (pair for cls in reversed(getattr(declaration, "__mro__", ())) for pair in vars(cls).items())
+    return {
+        name: value
+        for name, value in members
+        if not name.startswith("__") and isinstance(value, FunctionType | property)
     }
 
 
@@ -230,6 +240,7 @@ class Schema:
         self.numeric = algorithm.compiled and self.vertex.declaration is not None
         self.compiled = self.numeric and compile
         self._check()
+        self._check_methods()
         self.message_fields = _lay_out_messages(self.messages) if self.numeric else {}
         self.vertex_columns = frozenset(
             name for name in self.results if self.numeric and self.vertex.fields[name].hint is VertexId
@@ -262,6 +273,23 @@ class Schema:
             problem = f"there can be at most {DETACH_OUT - 1} message types"
         if problem:
             raise PluginError(f"{place_of(self.algorithm)}: {problem}")
+
+    def _check_methods(self) -> None:
+        """Refuse what compiled code would lack, also with compile=false, which must behave the same."""
+        start = self.algorithm.__init__
+        if isinstance(start, FunctionType) and (
+            self.numeric or start.__code__.co_argcount - len(start.__defaults__ or ()) > 1
+        ):
+            raise PluginError(
+                f"{place_of(start)}: the engine cannot run this __init__. Make a constant a class "
+                "attribute, and a setting a parameter, as in `k: int = lollipy.parameter(3)`"
+            )
+        for state in (self.vertex, self.out_edge, self.in_edge) if self.numeric else ():
+            for name, method in methods_of(state.declaration).items():
+                raise PluginError(
+                    f"{place_of(plain_function(method))}: a compiled {state.name} holds only fields; "
+                    f"make {name} a method of the algorithm"
+                )
 
     def _layout(self) -> Layout:
         blanks, result_format = (bytes(DIGEST_BYTES), b"", b""), f"{DIGEST_BYTES}s"

@@ -104,7 +104,7 @@ def _missing(schema: Schema, owner: str, name: str, assigned: bool) -> str | Non
     states = (schema.vertex, schema.out_edge, schema.in_edge)
     if owner == "int64" and name in (*attributes_of(Vertex), *schema.vertex.fields):
         return f"an id has no {name!r}. {ONLY_AN_ID}"
-    own = [name for name in dir(schema.algorithm) if not hasattr(Algorithm, name)]
+    own = [name for name in dir(schema.algorithm) if not hasattr(Algorithm, name) and name[:2] != "__"]
     known = {
         **{state.name: list(state.fields) for state in states},
         "reported": list(schema.results),

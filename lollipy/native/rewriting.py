@@ -182,6 +182,10 @@ class _Rewriter(ast.NodeTransformer):
         match node:
             case ast.Call(ast.Name("isinstance"), [_, ast.BinOp() as classes]):
                 node.args[1] = ast.Tuple(_alternatives(classes), ast.Load())
+            case ast.Call(ast.Name("enumerate"), [items], [ast.keyword("start", start)]):
+                node.args, node.keywords = [items, start], []
+            case ast.Call(ast.Name("zip"), _, [ast.keyword("strict", ast.Constant(False))]):
+                node.keywords = []
             case ast.Call(ast.Attribute(ast.Call(ast.Name("super"), []), method)):
                 self._call_parent(node, method)
             case ast.Call(ast.Name(name), [_, *_]) if name in _LOOPS and name not in self._taken:

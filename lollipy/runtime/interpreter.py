@@ -8,6 +8,7 @@ import ctypes
 import dataclasses
 import functools
 import hashlib
+import io
 import itertools
 import math
 import os
@@ -23,7 +24,7 @@ from typing import Any
 from lollipy.api import algorithm as api
 from lollipy.api.algorithm import AT_ONCE, ONLY_AN_ID, Change, Message, attributes_of
 from lollipy.api.places import authors_traceback, place_of
-from lollipy.api.schema import DIGEST_BYTES, Schema, State
+from lollipy.api.schema import DIGEST_BYTES, Schema, State, methods_of
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,
@@ -343,7 +344,8 @@ def _checker(state: State) -> Callable[[Any], Any]:
     def spell(view: Any) -> str:
         return f"{state.name}({', '.join(f'{name}={value!r}' for name, value in vars(view).items())})"
 
-    return type(state.name, (), {"__init__": share, "__setattr__": assign, "__repr__": spell})
+    body = {"__init__": share, "__setattr__": assign, "__repr__": spell}
+    return type(state.name, (), {**methods_of(state.declaration), **body})
 
 
 def _new_state(state: State) -> Any:
@@ -372,7 +374,10 @@ def _refuse_breakpoint(*_arguments: Any, **_keywords: Any) -> None:
 def open_interpreted(setup: Setup, worker: int, segment: int | None) -> Partition:
     # The pickle is this run's own, straight from the coordinator.
     algorithm: Any = pickle.loads(setup.algorithm) if isinstance(setup.algorithm, bytes) else setup.algorithm
-    if isinstance(setup.algorithm, bytes) and "PYTHONBREAKPOINT" not in os.environ:
-        sys.breakpointhook = _refuse_breakpoint
+    if isinstance(setup.algorithm, bytes):
+        if "PYTHONBREAKPOINT" not in os.environ:
+            sys.breakpointhook = _refuse_breakpoint
+        if isinstance(sys.stdout, io.TextIOWrapper):  # so that two workers do not print into one line
+            sys.stdout.reconfigure(line_buffering=True, write_through=False)
     schema = Schema(algorithm, compile=False)
     return (InterpretedPartition if schema.numeric else ObjectPartition)(setup, worker, segment, schema)

@@ -86,6 +86,7 @@ class Habits(Base):
         state.mixed = any(edge.weight > 1 for edge in edges) and not all(edge.weight > 2 for edge in edges)
         state.is_root = not vertex.in_edges and math.isclose(0.1 + 0.2, 0.3) and not math.isclose(1, math.inf)
         state.constants = self.stepped(self.double) + scaled(TOLLS[vertex.id % 2]) + scaled(1, by=10.0)
+        state.constants += sum(place * toll for place, toll in enumerate(TOLLS, start=1)) - 6
 
 
 @pytest.mark.parametrize("compile", [True, False])

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import field
 
 import pytest
 
@@ -47,6 +48,30 @@ def test_any_state_and_messages_on_worker_processes():
         assert graph.stats().remote_messages > 0
 
 
+def test_declared_objects_are_not_shared_and_may_have_methods():
+    class Senders(Algorithm):
+        results = ("count",)
+        compiled = False
+
+        class VertexState:
+            seen: set = field(default_factory=set)
+            count: int
+
+            def note(self, sender):
+                self.seen.add(sender)
+                self.count = len(self.seen)
+
+        def on_edge_changed(self, vertex, edge, change):
+            vertex.send(edge.target, None)
+
+        def on_message_received(self, vertex, message):
+            vertex.state.note(message.sender)
+
+    with lollipy.Engine(Senders, workers=2) as graph:
+        graph.add_edges([1, 2, 3], [3, 3, 1])
+        assert graph.query().column("count").tolist() == [1, 0, 2]
+
+
 def test_what_cannot_be_sent_is_refused_with_its_line():
     class Sender(Followers):
         def on_edge_changed(self, vertex, edge, change):
@@ -83,9 +108,10 @@ def test_print_and_trace(capfd, workers):
     with lollipy.Engine(Chatty, workers=workers, trace=["b"]) as graph:
         graph.add_edges(["a", "b"], ["b", "c"], [2.0, 3.0])
         graph.flush()
-    out, err = capfd.readouterr()
-    assert sorted(out.splitlines()) == ["got Note(weight=2.0)", "got Note(weight=3.0)"]
-    assert err == (
+    lines = "".join(capfd.readouterr()).splitlines(keepends=True)
+    printed = sorted(line for line in lines if line.startswith("got"))
+    assert printed == ["got Note(weight=2.0)\n", "got Note(weight=3.0)\n"]
+    assert "".join(line for line in lines if line not in printed) == (
         "[b] vertex added\n"
         "[b] edge to 'c' added, weight 3\n    sends Note(weight=3.0) to 'c'\n"
         "[b] receives Note(weight=2.0) from 'a'\n    heard: 0.0 -> 2.0\n"

@@ -62,6 +62,8 @@ def names_line(text, line):
         ('"mine"', '"mine"; weigthed = False', CLASS, "Did you mean 'weighted'"),
         ("count: int = 0", "count = 0", STATE, "give the field a type"),
         ("count: int = 0", "count: set", STATE, "compiled = False"),
+        ("int = 0\n", "int = 0\n        def reset(self): pass", STATE + 2, "a method of the algorithm"),
+        ("pass", "pass\n    def __init__(self): pass", BODY + 1, "class attribute"),
         ("pass", "pass)", BODY, "SyntaxError"),
     ],
 )
@@ -113,6 +115,19 @@ def test_a_worker_process_gives_the_line_and_its_source(refusal):
     text = refusal("pass", "vertex.state.count //= 0", compile=False, workers=2)
     assert names_line(text, BODY), text
     assert "vertex.state.count //= 0" in text
+
+
+@pytest.mark.parametrize("answer", ["None", "{}", "{1: 0, 2: 0}", "{'count': [0, 0]}", "{'cont': {1: 0}}"])
+def test_a_reference_of_the_wrong_shape(refusal, answer):
+    text = refusal(
+        "pass", f"pass\n    def reference(self, graph): return {answer}", compile=False, verify=True
+    )
+    assert "as in {'count': {vertex: value, ...}}" in text
+
+
+def test_a_plugin_file_that_goes_unused_is_pointed_out(write, cli):
+    write("mine.py", PLUGIN)
+    assert "give algorithm=mine" in cli("run plugin=mine.py input=grid:3 workers=1").err
 
 
 ENDLESS = """
