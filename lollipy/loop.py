@@ -6,7 +6,7 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING
 
 from lollipy import signals
@@ -14,6 +14,7 @@ from lollipy.errors import LollipyError, LollipyWarning
 from lollipy.events import Events
 from lollipy.observers import Observer, Query, Run
 from lollipy.results.sink import Sink
+from lollipy.stream.ahead import one_ahead
 from lollipy.stream.queries import QuerySchedule
 from lollipy.stream.rate import Throttle
 from lollipy.summary import counted
@@ -71,8 +72,9 @@ class Loop:
 
     def _read(self, source: Source, index: int, inputs: int) -> None:
         share_before = 0.0
-        with signals.when_a_child_ends(self._check_workers) if source.live else nullcontext():
-            for batch in self._batches(source):
+        watching = signals.when_a_child_ends(self._check_workers) if source.live else nullcontext()
+        with watching, closing(iter(source) if source.live else one_ahead(iter(source))) as batches:
+            for batch in self._batches(source, batches):
                 share_after, done = source.progress, 0
                 for events in self._work_through(batch, source.live):
                     done += events
@@ -84,9 +86,8 @@ class Loop:
                     self._on_progress(share, self.events, self.queries)
                 share_before = share_after or 0.0
 
-    def _batches(self, source: Source) -> Iterator[Events]:
+    def _batches(self, source: Source, batches: Iterator[Events]) -> Iterator[Events]:
         """Say how a source is read, as soon as that is known."""
-        batches = iter(source)
         first = self._next(batches) if source.live else None
         _log.info("%s", source.description)
         if first is not None:

@@ -20,9 +20,8 @@ def read_whole_numbers(data: bytes, mark: bytes, width: int) -> np.ndarray | Non
     if not data.endswith(b"\n") or mark.isdigit():
         return None
     text = np.frombuffer(data, np.uint8)
-    rows = int(np.count_nonzero(text == ord("\n")))
-    if 2 * width * rows > len(data):
-        return None
-    columns = np.empty((width, rows), np.int64)
+    most = len(data) // (2 * width)
+    columns = np.empty((width, most), np.int64)
     read = load(cached("the number reader", "digits", _compile)).function("read_digits", 6)
-    return columns if read(text.ctypes.data, len(data), mark[0], width, columns.ctypes.data, rows) else None
+    rows = read(text.ctypes.data, len(data), mark[0], width, columns.ctypes.data, most)
+    return columns[:, :rows] if rows else None

@@ -28,6 +28,13 @@ def test_only_plain_rectangles_are_taken(rows):
         assert columns is None
 
 
+def test_every_length_and_every_stray_byte():
+    for digits in (b"9182736450918273"[:length] for length in range(1, 17)):
+        assert read_whole_numbers(digits + b" 123456789\n", b" ", 2).tolist() == [[int(digits)], [123456789]]
+        for stray in set(range(256)) - set(b"0123456789"):
+            assert read_whole_numbers(digits + bytes([stray]) + b"1 123456789\n", b" ", 2) is None
+
+
 @pytest.mark.parametrize(
     ("last", "expected"), [("5 6 7", (5, 6, 7)), ("007 6 2.5", ("007", 6, 2.5)), ("5 6", None)]
 )
