@@ -378,6 +378,7 @@ class Router(Struct):
     arena: Arena
     removed: Table  # the vertices removed in this epoch
     removed_shape: Shape
+    group_owners: Annotated[Any, ctypes.c_int64 * GROUP]
 
 
 BUFFER_BYTES = ctypes.sizeof(Buffer)

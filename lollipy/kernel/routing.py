@@ -10,6 +10,7 @@ from lollipy.kernel.mail import place
 from lollipy.kernel.memory import push, push_word
 from lollipy.kernel.records import (
     BUFFER_BYTES,
+    GROUP,
     Buffer,
     Byte,
     Column,
@@ -77,6 +78,44 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
 
 
 @native
+def _send_plain_halves(router: Router, columns: Columns, start: int, stop: int, incoming: bool) -> None:
+    """The same for a run of one edge operation with no mirror or serial, in half the instructions."""
+    near, far = (columns.dst, columns.src) if incoming else (columns.src, columns.dst)
+    workers, owners, op = router.placement.workers, router.group_owners, _op(router, columns, start)
+    fine_bits, widest, halves = router.placement.fine_bits, router.placement.widest_shift, router.halves
+    default = math.nan if op == Op.REMOVE_EDGE else 1.0
+    vertices, vertex_step = _cell(near, start), near.stride
+    neighbours, neighbour_step = _cell(far, start), far.stride
+    weights, weight_step = _cell(columns.weight, start), columns.weight.stride
+    for group in range(start, stop, GROUP):
+        size = min(GROUP, stop - group)
+        for index in range(size):  # apart, so that no store below waits long for its address
+            vertex = at(Word, vertices + index * vertex_step).value
+            owners[index] = halves + BUFFER_BYTES * place(vertex, workers, fine_bits, widest)
+        for index in range(size):
+            vertex, neighbour = at(Word, vertices).value, at(Word, neighbours).value
+            weight = at(Real, weights).value
+            half = at(HalfEvent, push(at(Buffer, owners[index])))
+            prefetch(address_of(half) + _WRITE_AHEAD)
+            half.vertex, half.neighbour = vertex, neighbour
+            half.weight = default if math.isnan(weight) else weight
+            half.op, half.incoming, half.counted = op, incoming, incoming
+            vertices, neighbours = vertices + vertex_step, neighbours + neighbour_step
+            weights += weight_step
+
+
+@native
+def _is_plain(router: Router, columns: Columns, start: int, stop: int) -> bool:
+    ops, differences = columns.op.base, 0
+    op = at(Byte, _cell(columns.op, start)).value
+    if router.undirected or router.windowed or columns.op.stride != 1 or op > Op.SET_WEIGHT:
+        return False
+    for row in range(start, stop):
+        differences |= at(Byte, ops + row).value ^ op
+    return differences == 0
+
+
+@native
 def _mentions_removed(router: Router, columns: Columns, row: int) -> bool:
     src, dst = at(Word, _cell(columns.src, row)).value, at(Word, _cell(columns.dst, row)).value
     stride = router.removed_shape.stride
@@ -84,7 +123,7 @@ def _mentions_removed(router: Router, columns: Columns, row: int) -> bool:
 
 
 @native
-def _plan_epoch(router: Router, columns: Columns, start: int, count: int) -> int:
+def _plan_epoch(router: Router, columns: Columns, start: int, count: int, is_plain: bool) -> int:
     """Add an epoch's first phase to the plan, and return the row at which the epoch ends.
 
     Workers remove vertices last, so an event about a removed vertex has to wait for the next epoch.
@@ -110,6 +149,8 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int) -> int
         row += 1
         if router.per_deletion and deletes:
             break
+        if is_plain:
+            row = count
     clear(router.removed_shape, router.removed)
     push_word(router.plan, phase)
     return row
@@ -121,10 +162,14 @@ def route(router: Router, columns: Columns, start: int, stop: int) -> int:
     router.plan.size = epochs = 0
     for worker in range(router.placement.workers):
         _halves(router, worker).size = 0
+    is_plain = start < stop and _is_plain(router, columns, start, stop)
     while start < stop:
-        end = _plan_epoch(router, columns, start, stop)
-        _send_halves(router, columns, start, end, False)
-        _send_halves(router, columns, start, end, True)
+        end = _plan_epoch(router, columns, start, stop, is_plain)
+        for incoming in (False, True):
+            if is_plain:
+                _send_plain_halves(router, columns, start, end, incoming)
+            else:
+                _send_halves(router, columns, start, end, incoming)
         for worker in range(router.placement.workers):
             push_word(router.plan, _halves(router, worker).size)
         start, epochs = end, epochs + 1
