@@ -3,9 +3,6 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from lollipy.api.algorithm import AT_ONCE, DROP, Algorithm, Change, Edge, Message, Vertex
-from lollipy.api.graph import Graph
-from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
 from lollipy.errors import (
     EngineError,
     InputError,
@@ -16,12 +13,15 @@ from lollipy.errors import (
     UsageError,
     VerificationError,
 )
-from lollipy.results.result import Result
 from lollipy.transport.mpi_launch import watch_exit_if_launched as _watch_exit_if_launched
 
 if TYPE_CHECKING:
+    from lollipy.api.algorithm import AT_ONCE, DROP, Algorithm, Change, Edge, Message, Vertex
+    from lollipy.api.graph import Graph
     from lollipy.api.hooks import hookimpl
+    from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
     from lollipy.engine import Engine
+    from lollipy.results.result import Result
 
 __version__ = "0.1.0"
 __all__ = [
@@ -53,14 +53,22 @@ __all__ = [
 
 _watch_exit_if_launched()
 
-# Imported on first use, because every worker imports this package and needs neither.
-_LATE = {"Engine": "lollipy.engine", "hookimpl": "lollipy.api.hooks"}
+# Imported on first use, because every worker imports this package and a compiled one needs not even NumPy.
+_LATE = {
+    "api.algorithm": ("AT_ONCE", "DROP", "Algorithm", "Change", "Edge", "Message", "Vertex"),
+    "api.graph": ("Graph",),
+    "api.hooks": ("hookimpl",),
+    "api.parameters": ("FIRST_VERTEX", "NO_VERTEX", "VertexId", "VertexSet", "parameter"),
+    "engine": ("Engine",),
+    "results.result": ("Result",),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LATE:
-        raise AttributeError(f"module 'lollipy' has no attribute {name!r}")
-    return getattr(importlib.import_module(_LATE[name]), name)
+    for module, names in _LATE.items():
+        if name in names:
+            return globals().setdefault(name, getattr(importlib.import_module(f"lollipy.{module}"), name))
+    raise AttributeError(f"module 'lollipy' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,18 @@
+"""The `lollipy` command as a process of its own."""
+
+import gc
 import sys
 
-from lollipy.cli import main
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def command() -> int:
+    # Imports make many objects and no garbage, and searching them would take a tenth of the start-up.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from lollipy.cli import main
+
+    return main()
+
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(command())

@@ -9,10 +9,10 @@ import re
 import numpy as np
 
 from lollipy.errors import InputError
+from lollipy.kernel.records import NO_VERTEX
 
 Label = int | str
 
-NO_VERTEX = -(2**63)
 FIRST_PLAIN_KEY = NO_VERTEX + 2**40
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,19}")
 

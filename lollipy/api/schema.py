@@ -18,6 +18,7 @@ from lollipy.api.spelling import check_spelling
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
 from lollipy.native.structs import Struct, make_struct
+from lollipy.runtime.layout import Layout
 
 HANDLERS = (
     "on_vertex_changed",
@@ -51,20 +52,6 @@ _STORED: dict[Any, Any] = {
         )
     },
 }
-
-
-class Layout(NamedTuple):
-    """What the store needs to know of an algorithm: plain data, so a worker need not import the plugin."""
-
-    blank_state: bytes
-    result_format: str  # for the struct module
-    blank_out_edge: bytes
-    blank_in_edge: bytes
-    message_size: int
-    watch_in_edges: bool
-    combine: int
-    weighted: bool
-    keep_lowest: list[int]  # kinds of message
 
 
 class Field(NamedTuple):

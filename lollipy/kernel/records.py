@@ -15,6 +15,7 @@ MESSAGE_KINDS = 256
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 7  # the operation that they stand for, after those of events.Op
 NO_SLOT = -1
+NO_VERTEX = -(2**63)
 PACKED_BITS = 3  # tables of up to 8 entries are lists
 TABLE_SIZES = 40
 

@@ -11,8 +11,7 @@ from typing import Any
 from lollipy.errors import EngineError, PluginError
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NO_SLOT, VERTEX_BYTES, Buffer, Call, Core
-from lollipy.labels import NO_VERTEX
+from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Call, Core
 from lollipy.native.library import CompiledCodeError, load
 from lollipy.native.structs import Address, Struct, view
 from lollipy.runtime.segment import map_for_writing

@@ -49,7 +49,10 @@ class Link(Protocol):
 
 
 class Transport(Link, Protocol):
-    """The coordinator's end, which also owns the workers. It raises EngineError when one is lost."""
+    """The coordinator's end, which also owns the workers. It raises EngineError when one is lost.
+
+    Its caller leaves a payload as it is until the backlog is gone.
+    """
 
     def shared_rows(self, worker: int, size: int) -> memoryview:
         """The vertex records of a worker that left them out of its reply."""

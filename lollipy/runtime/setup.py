@@ -1,15 +1,20 @@
 """Everything that a worker is told at the start."""
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from __future__ import annotations
 
-from lollipy.api.algorithm import Algorithm
-from lollipy.api.schema import Layout, Schema
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, NamedTuple
+
 from lollipy.kernel.entries import kernel_code
 from lollipy.kernel.records import Placement
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode
-from lollipy.options import EngineOptions
+from lollipy.runtime.layout import Layout
+
+if TYPE_CHECKING:
+    from lollipy.api.algorithm import Algorithm
+    from lollipy.api.schema import Schema
+    from lollipy.options import EngineOptions
 
 _RUNS_PER_WORKER_BITS = 4  # each doubling of the id has about 8 runs for each worker
 _LONGEST_RUN_BITS = 13
@@ -25,7 +30,7 @@ class Setup(NamedTuple):
     algorithm: type | bytes | None  # for the interpreter: the class or, on its way to a process, its pickle
 
     @classmethod
-    def prepare(cls, schema: Schema, options: EngineOptions, workers: int) -> "Setup":
+    def prepare(cls, schema: Schema, options: EngineOptions, workers: int) -> Setup:
         """Compile what is not in the cache. This happens once, before any worker starts."""
         with ThreadPoolExecutor(1) as elsewhere:
             compiling = elsewhere.submit(kernel_code)
@@ -52,7 +57,7 @@ class Setup(NamedTuple):
         return [*self[:-1], _pickled(self.algorithm) if isinstance(self.algorithm, type) else None]
 
     @classmethod
-    def from_wire(cls, wire: list) -> "Setup":
+    def from_wire(cls, wire: list) -> Setup:
         *plain, layout, kernel, handlers, algorithm = wire
         handlers = handlers and MachineCode(*handlers)
         return cls(*plain, Layout(*layout), MachineCode(*kernel), handlers, algorithm)  # type: ignore[call-arg]

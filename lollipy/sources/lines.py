@@ -1,6 +1,7 @@
 """Text in any encoding and with any line ending, as numbered blocks of whole UTF-8 lines."""
 
 import codecs
+import io
 import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -27,6 +28,10 @@ class Block(NamedTuple):
 
     def lines(self) -> Iterator[tuple[int, str]]:
         return enumerate(self.data.decode().split("\n")[:-1], self.row)
+
+    def first_lines(self) -> Iterator[tuple[int, str]]:
+        """The same, for a caller that will stop early."""
+        return enumerate((line[:-1].decode() for line in io.BytesIO(self.data)), self.row)
 
 
 def _evident_encoding(head: bytes) -> str | None:
@@ -121,7 +126,7 @@ class Text:
         found: list[tuple[int, str]] = []
         size = at = rows = 0
         while at < len(self._held) or self._hold_more(found, enough):
-            for row, line in self._held[at].lines():
+            for row, line in self._held[at].first_lines():
                 size += len(line) + 1
                 if line.strip():
                     found.append((row, line))

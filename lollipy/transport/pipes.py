@@ -77,11 +77,12 @@ class _Reader:
 
 
 class PipeLink:
-    """With `spin`, it polls for that many seconds before it sleeps: waking up costs more than most phases."""
+    """With `borrows`, a payload is not copied, and must stay as it is for as long as there is a backlog."""
 
-    def __init__(self, spin: float = 0.0) -> None:
+    def __init__(self, borrows: bool = False) -> None:
         self.backlog = 0
-        self.spin = spin
+        self.spin = 0.0  # seconds to poll before sleeping: waking up costs more than most phases
+        self._borrows = borrows
         self._poller = select.poll()
         self._readers: dict[int, _Reader] = {}
         self._writers: dict[int, int] = {}
@@ -110,10 +111,11 @@ class PipeLink:
         )
         written = 0 if descriptor in self._unsent else self._write(descriptor, [lead, payload])
         if written < len(lead) + size:
-            rest = lead[written:] + payload[max(written - len(lead), 0) :]
-            self._unsent.setdefault(descriptor, deque()).append(memoryview(rest))
+            rest = memoryview(payload)[max(written - len(lead), 0) :]
+            parts = (lead[written:], rest if self._borrows else bytes(rest))
+            self._unsent.setdefault(descriptor, deque()).extend(memoryview(part) for part in parts if part)
             self._poller.register(descriptor, select.POLLOUT)
-            self.backlog += len(rest)
+            self.backlog += len(lead) + size - written
 
     def receive(self, timeout: float | None) -> Iterator[Frame]:
         poll = self._poller.poll

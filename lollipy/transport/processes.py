@@ -30,7 +30,7 @@ _FILES_PER_WORKER = 4
 
 class Processes:
     def __init__(self, setup: Setup, pin: bool | None) -> None:
-        self._link = PipeLink()
+        self._link = PipeLink(borrows=True)
         self._processes: list[subprocess.Popen] = []
         self._segments: list[SegmentReader] = []
         self._owner = os.getpid()
