@@ -171,6 +171,8 @@ def apply_events(core: Core, side: Side, events: Address, end: Address) -> None:
             else:
                 core.group_items[index] = home(table_of(side, slots[index]), edge_stride, event.neighbour)
         prefetch_runs(core, size)
+        for index in range(size):  # adding and removing go on to the end of a run, which is often further
+            prefetch(core.group_items[index] + 2 * CACHE_LINE)
         for index in range(size):
             _apply(core, side, slots[index], at(HalfEvent, group + index * stride))
 
