@@ -7,14 +7,13 @@ REMOVED call, with the weight of its latest call.
 import math
 
 from lollipy.api.algorithm import Change
-from lollipy.kernel.copies import show_weight, weight_of
 from lollipy.kernel.edges import add_note, hide, prefetch_runs, show
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.memory import copy_bytes, item, push_word, swap, word
+from lollipy.kernel.packing import has_key, set_weight, state_offset, weight_of
 from lollipy.kernel.records import (
     ANNOUNCED,
     AWAITS_QUIET,
-    EDGE_BYTES,
     GROUP,
     KEPT,
     NOTED,
@@ -68,7 +67,7 @@ def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
     inside = first_entry(table) <= note.address < end_of_entries(table, stride)
     return (
         edge
-        if inside and edge.flags and edge.neighbour == note.neighbour
+        if inside and edge.flags and has_key(note.address, note.neighbour)
         else at(Edge, find(table, stride, note.neighbour))
     )
 
@@ -80,7 +79,7 @@ def _retract_side(core: Core, side: Side) -> None:
         for index in range(notes.size):
             note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
             known, note.weight = note.weight, weight_of(edge)
-            show_weight(edge, known)
+            set_weight(edge, known)
     for index in range(notes.size):
         note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
         edge.flags &= ~(NOTED | KEPT)
@@ -95,7 +94,7 @@ def _retract_side(core: Core, side: Side) -> None:
                 erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
         elif note.weight != known:
             if (note.weight > known) == (core.combine == Combine.MIN):
-                show_weight(edge, note.weight)
+                set_weight(edge, note.weight)
                 _tell_edge(core, side, note.slot, edge, Change.WORSENED.value, known)
             else:
                 add_note(side.fresh, note.slot, edge, note.weight)
@@ -128,7 +127,7 @@ def _extend_side(core: Core, side: Side) -> None:
         note, edge = at(Note, item(side.fresh, index)), _noted_edge(core, side, side.fresh, index)
         if not math.isnan(note.weight):
             known = weight_of(edge)
-            show_weight(edge, note.weight)
+            set_weight(edge, note.weight)
             _tell_edge(core, side, note.slot, edge, Change.IMPROVED.value, known)
         elif edge and edge.copies == 0:  # it was kept until quiet
             hide(side, table_of(side, note.slot), edge)
@@ -176,11 +175,11 @@ def announce_quiet(core: Core) -> None:
 
 
 @native
-def _reset_edges(side: Side, slot: int) -> None:
+def _reset_edges(side: Side, slot: int, offset: int) -> None:
     if side.state_size:
         table, stride = table_of(side, slot), side.shape.stride
         for address in range(first_entry(table), end_of_entries(table, stride), stride):
-            copy_bytes(address + EDGE_BYTES, side.blank + EDGE_BYTES, side.state_size)
+            copy_bytes(address + offset, side.blank + offset, side.state_size)
 
 
 @native
@@ -188,6 +187,6 @@ def restart(core: Core) -> None:
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & ANNOUNCED:
             reset_state(core, slot)
-            _reset_edges(core.outgoing, slot)
-            _reset_edges(core.incoming, slot)
+            _reset_edges(core.outgoing, slot, state_offset(core.widths))
+            _reset_edges(core.incoming, slot, state_offset(core.widths))
             _tell_vertex(core, slot, Change.ADDED.value)

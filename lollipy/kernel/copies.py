@@ -8,6 +8,7 @@ import ctypes
 import math
 
 from lollipy.kernel.memory import give_block, take_block
+from lollipy.kernel.packing import bundle_of, set_weight, weight_of, weight_place
 from lollipy.kernel.records import BUNDLED, Bundle, Combine, Copy, Core, Edge, Side, Word
 from lollipy.native.primitives import (
     address_of,
@@ -20,39 +21,15 @@ from lollipy.native.primitives import (
 )
 
 ANY_SERIAL = -1
-_WEIGHT_OFFSET = Edge.offset_of("weight")
 _COPY_BYTES, _BUNDLE_BYTES = ctypes.sizeof(Copy), ctypes.sizeof(Bundle)
 _MOST_COUNTED = 255
 _SCRAMBLE = 0x2545F4914F6CDD1D
 
 
 @inlined
-def _bundle_link(edge: Edge) -> Word:
-    return at(Word, address_of(edge) + _WEIGHT_OFFSET)
-
-
-@inlined
-def bundle_of(edge: Edge) -> Bundle:
-    return at(Bundle, _bundle_link(edge).value)
-
-
-@inlined
 def serial_of(side: Side, edge: Edge) -> Word:
     """The serial of an edge's only copy. It exists only under a window."""
     return at(Word, address_of(edge) + side.shape.stride - 8)
-
-
-@inlined
-def weight_of(edge: Edge) -> float:
-    return bundle_of(edge).weight if edge.flags & BUNDLED else edge.weight
-
-
-@inlined
-def show_weight(edge: Edge, weight: float) -> None:
-    if edge.flags & BUNDLED:
-        bundle_of(edge).weight = weight
-    else:
-        edge.weight = weight
 
 
 @inlined
@@ -155,31 +132,43 @@ def _append(core: Core, bundle: Bundle, weight: float, serial: int) -> None:
     bundle.root = _with(bundle.root, copy)
 
 
+@inlined
+def needs_bundle(core: Core, edge: Edge, weight: float) -> bool:
+    """Whether one more copy is more than the edge's count can hold."""
+    countable = not core.windowed and core.combine != Combine.SUM
+    return not (countable and weight == weight_of(edge) and edge.copies < _MOST_COUNTED)
+
+
 @out_of_line
 def _add_parallel(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
     if not edge.flags & BUNDLED:
-        countable = not core.windowed and core.combine != Combine.SUM
-        if countable and weight == edge.weight and edge.copies < _MOST_COUNTED:
+        if not needs_bundle(core, edge, weight):
             edge.copies += 1
             return
         bundle = at(Bundle, take_block(core.fixed_arena, core.fixed_arena.free_bundles, _BUNDLE_BYTES))
         bundle.root = bundle.oldest = bundle.newest = at(Copy, 0)
         for _ in range(edge.copies):
-            _append(core, bundle, edge.weight, serial_of(side, edge).value)
+            _append(core, bundle, weight_of(edge), serial_of(side, edge).value)
         edge.copies, edge.flags = 1, edge.flags | BUNDLED
-        _bundle_link(edge).value = address_of(bundle)
+        at(Word, weight_place(edge)).value = address_of(bundle)
     _append(core, bundle_of(edge), weight, serial)
     _combine(core, bundle_of(edge))
+
+
+@inlined
+def add_first_copy(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
+    edge.copies = 1
+    set_weight(edge, weight)
+    if core.windowed:
+        serial_of(side, edge).value = serial
 
 
 @inlined
 def add_copy(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
     if edge.copies:
         _add_parallel(core, side, edge, weight, serial)
-        return
-    edge.copies, edge.weight = 1, weight
-    if core.windowed:
-        serial_of(side, edge).value = serial
+    else:
+        add_first_copy(core, side, edge, weight, serial)
 
 
 @native
@@ -187,7 +176,8 @@ def drop_copies(core: Core, edge: Edge) -> None:
     """Remove every copy. The edge keeps its last weight."""
     if edge.flags & BUNDLED:
         bundle = bundle_of(edge)
-        edge.flags, edge.weight = edge.flags & ~BUNDLED, bundle.weight
+        edge.flags &= ~BUNDLED
+        set_weight(edge, bundle.weight)
         copy = bundle.oldest
         while copy:
             give_block(core.fixed_arena.free_copies, address_of(copy), _COPY_BYTES)
@@ -217,7 +207,7 @@ def _remove_bundled(core: Core, side: Side, edge: Edge, weight: float, serial: i
     else:
         weight, serial = bundle.oldest.weight, bundle.oldest.serial
         drop_copies(core, edge)
-        add_copy(core, side, edge, weight, serial)
+        add_first_copy(core, side, edge, weight, serial)
     return True
 
 
@@ -226,7 +216,7 @@ def remove_copy(core: Core, side: Side, edge: Edge, weight: float, serial: int) 
     """Remove the oldest copy that matches, where a NaN weight matches all. Return whether one did."""
     if edge.flags & BUNDLED:
         return _remove_bundled(core, side, edge, weight, serial)
-    if edge.copies == 0 or not (math.isnan(weight) or weight == edge.weight):
+    if edge.copies == 0 or not (math.isnan(weight) or weight == weight_of(edge)):
         return False
     if serial != ANY_SERIAL and serial != serial_of(side, edge).value:
         return False

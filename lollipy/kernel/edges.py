@@ -7,10 +7,12 @@ often a batch touches it, which reduces the batch to its net effect on each pair
 import math
 
 from lollipy.events import Op
-from lollipy.kernel.copies import ANY_SERIAL, add_copy, drop_copies, remove_copy, weight_of
+from lollipy.kernel.copies import ANY_SERIAL, add_copy, add_first_copy, drop_copies, needs_bundle, remove_copy
 from lollipy.kernel.index import find_slots, slot_of
 from lollipy.kernel.mail import new_envelope
-from lollipy.kernel.memory import CACHE_LINE, copy_record, push, push_word, word
+from lollipy.kernel.memory import CACHE_LINE, push, push_word, word
+from lollipy.kernel.moving import move_edges
+from lollipy.kernel.packing import neighbour_of, set_key, weight_of, widths_for
 from lollipy.kernel.records import (
     DETACH,
     DETACH_IN,
@@ -20,6 +22,7 @@ from lollipy.kernel.records import (
     NOTED,
     USED,
     VISIBLE,
+    WIDE_WEIGHT,
     Buffer,
     Core,
     Edge,
@@ -28,7 +31,7 @@ from lollipy.kernel.records import (
     Side,
     Table,
 )
-from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
+from lollipy.kernel.table import copy_entry, end_of_entries, erase, find, find_or_add, first_entry, home
 from lollipy.kernel.vertices import add_vertex, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
@@ -49,7 +52,7 @@ def prefetch_runs(core: Core, count: int) -> None:
 @inlined
 def add_note(notes: Buffer, slot: int, edge: Edge, weight: float) -> None:
     note = at(Note, push(notes))
-    note.slot, note.neighbour, note.weight, note.address = slot, edge.neighbour, weight, address_of(edge)
+    note.slot, note.neighbour, note.weight, note.address = slot, neighbour_of(edge), weight, address_of(edge)
 
 
 @inlined
@@ -80,20 +83,30 @@ def _after_change(core: Core, side: Side, slot: int, edge: Edge, old_weight: flo
         erase(core.arena, side.shape, table_of(side, slot), address_of(edge))
 
 
+@out_of_line
+def _add_again(core: Core, side: Side, slot: int, edge: Edge, event: HalfEvent) -> None:
+    old_weight = weight_of(edge)
+    if event.op == Op.SET_WEIGHT:
+        drop_copies(core, edge)
+    if edge.copies and not core.widths & WIDE_WEIGHT and needs_bundle(core, edge, event.weight):
+        move_edges(core, WIDE_WEIGHT)
+        edge = at(Edge, find(table_of(side, slot), side.shape.stride, event.neighbour))
+    add_copy(core, side, edge, event.weight, event.serial if core.windowed else 0)
+    _after_change(core, side, slot, edge, old_weight)
+
+
 @inlined
 def _add_half(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
-    table, serial = table_of(side, slot), event.serial if core.windowed else 0
-    edge = at(Edge, find_or_add(core.arena, side.shape, table, event.neighbour))
+    table, key, weight = table_of(side, slot), event.neighbour, event.weight
+    if widths_for(key, weight) & ~core.widths:
+        move_edges(core, widths_for(key, weight))
+    edge = at(Edge, find_or_add(core.arena, side.shape, table, key))
     if edge.flags:
-        old_weight = weight_of(edge)
-        if event.op == Op.SET_WEIGHT:
-            drop_copies(core, edge)
-        add_copy(core, side, edge, event.weight, serial)
-        _after_change(core, side, slot, edge, old_weight)
+        _add_again(core, side, slot, edge, event)
         return
-    copy_record(address_of(edge), side.blank, side.shape.stride)
-    edge.neighbour, edge.flags = event.neighbour, USED
-    add_copy(core, side, edge, event.weight, serial)
+    copy_entry(address_of(edge), side.blank, side.shape.stride)
+    set_key(address_of(edge), key, USED | core.widths)
+    add_first_copy(core, side, edge, weight, event.serial if core.windowed else 0)
     if side.watched and not core.muted:
         add_note(side.fresh, slot, edge, math.nan)
     else:
@@ -140,8 +153,8 @@ def _detach(core: Core, side: Side, slot: int, own_kind: int, other_kind: int) -
         edge = at(Edge, address)
         if edge.flags:
             own = new_envelope(core, key)
-            own.sender, own.kind = edge.neighbour, own_kind
-            other = new_envelope(core, edge.neighbour)
+            own.sender, own.kind = neighbour_of(edge), own_kind
+            other = new_envelope(core, neighbour_of(edge))
             other.sender, other.kind = key, other_kind
 
 

@@ -24,6 +24,7 @@ _ENTRIES = {
     "mark_changed": ("vertices", 2),
     "remember": ("vertices", 2),
     "find_edge": ("edges", 3),
+    "read_edge": ("packing", 2),
     "find_owner": ("mail", 2),
     "post": ("mail", 2),
     "call_when_quiet": ("mail", 2),

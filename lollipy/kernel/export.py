@@ -2,13 +2,13 @@
 
 import ctypes
 
-from lollipy.kernel.copies import bundle_of, serial_of
+from lollipy.kernel.copies import serial_of
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.memory import copy_bytes, copy_record, item, push, word
+from lollipy.kernel.packing import bundle_of, neighbour_of, state_of, weight_of
 from lollipy.kernel.records import (
     ANNOUNCED,
     BUNDLED,
-    EDGE_BYTES,
     VERTEX_BYTES,
     WAS_REPORTED,
     Buffer,
@@ -60,11 +60,11 @@ def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
         src = vertex_at(core, cursor.slot).key
         if edge.flags & BUNDLED:
             copy = at(Copy, cursor.copy if cursor.copy else address_of(bundle_of(edge).oldest))
-            _add_copy_row(rows, src, edge.neighbour, copy.weight, copy.serial)
+            _add_copy_row(rows, src, neighbour_of(edge), copy.weight, copy.serial)
             cursor.copy = address_of(copy.newer)
         else:
             for _ in range(edge.copies):
-                _add_copy_row(rows, src, edge.neighbour, edge.weight, serial_of(side, edge).value)
+                _add_copy_row(rows, src, neighbour_of(edge), weight_of(edge), serial_of(side, edge).value)
         if not cursor.copy:
             cursor.offset += side.shape.stride
     return rows.size
@@ -85,10 +85,10 @@ def export_edge_states(core: Core, side: Side, cursor: Cursor, rows: Buffer, lim
         edge = _next_edge(side, cursor)
         if not edge:
             break
-        state = address_of(edge) + EDGE_BYTES
-        if _differ(state, side.blank + EDGE_BYTES, side.state_size):
+        state = state_of(edge)
+        if _differ(state, state_of(at(Edge, side.blank)), side.state_size):
             row = at(StateRow, push(rows))
-            row.vertex, row.neighbour = vertex_at(core, cursor.slot).key, edge.neighbour
+            row.vertex, row.neighbour = vertex_at(core, cursor.slot).key, neighbour_of(edge)
             copy_bytes(address_of(row) + _STATE_ROW_BYTES, state, side.state_size)
         cursor.offset += side.shape.stride
     return rows.size

@@ -7,6 +7,7 @@ the index is an array of 4 bytes a key, which mostly stays in cache. Other keys 
 import ctypes
 
 from lollipy.kernel.memory import free, zeroed
+from lollipy.kernel.packing import key_at
 from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry, Word
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
 from lollipy.native.primitives import (
@@ -102,7 +103,7 @@ def _widen(core: Core, array: Buffer, size: int) -> None:
     for address in range(first_entry(old), end_of_entries(old, _STRIDE), _STRIDE):
         entry = at(IndexEntry, address)
         if entry.flags:
-            _place(core, entry.key).value = entry.cell
+            _place(core, key_at(address)).value = entry.cell
     clear(core.index_shape, old)
 
 

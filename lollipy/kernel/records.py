@@ -23,8 +23,10 @@ TABLE_SIZES = 40
 USED = 1
 VISIBLE = 2  # the algorithm knows of the edge
 NOTED = 4  # the edge is in Side.touched
-BUNDLED = 8  # Edge.weight holds the address of a Bundle
+BUNDLED = 8  # the address of a Bundle is in the place of the weight, which must be wide
 KEPT = 16  # the handler that heard of its removal wants it to stay until all is quiet
+WIDE_KEY = 32
+WIDE_WEIGHT = 64
 
 # Vertex.flags
 ANNOUNCED = 1  # the algorithm knows of it
@@ -87,6 +89,11 @@ class Real(Struct):
 
 
 @struct
+class ShortReal(Struct):
+    value: f32
+
+
+@struct
 class Byte(Struct):
     value: u8
 
@@ -133,7 +140,7 @@ class Shape(Struct):
 
 @struct
 class Entry(Struct):
-    key: int
+    tag: u32
     flags: u8
 
 
@@ -144,20 +151,26 @@ class Cell(Struct):
 
 @struct
 class IndexEntry(Struct):
-    key: int
+    tag: u32
     flags: u8
-    padding: Annotated[Any, ctypes.c_uint8 * 3]
+    rest_of_key: Annotated[Any, ctypes.c_uint8 * 7]
     cell: u32
 
 
 @struct
 class Edge(Struct):
-    """One end's half of an edge. The algorithm's state follows and, under a window, the copy's serial."""
+    """One end's half of an edge. See `packing` for what follows; under a window, the serial is last."""
 
-    neighbour: int
+    tag: u32
     flags: u8
     copies: u8  # of one weight; 1 when bundled
+
+
+@struct
+class EdgeValues(Struct):
+    neighbour: int
     weight: float
+    state: Address
 
 
 @struct
@@ -240,7 +253,7 @@ class Side(Struct):
 
     shape: Shape
     tables: Buffer  # a Table for each slot
-    blank: Address  # an Edge with the default state
+    blank: Address  # an Edge with the default state, and room to widen
     state_size: int
     edges: int
     watched: bool  # changes wait for their handler; otherwise they show at once
@@ -283,6 +296,7 @@ class Core(Struct):
     muted: bool  # handlers are skipped until the next restart
     wants_restart: bool
     phase: int
+    widths: int  # the WIDE flags of every edge
 
     arena: Arena  # of the edge tables, which tidying may move to a new one
     old_arena: Arena
@@ -383,6 +397,6 @@ class Router(Struct):
 
 
 BUFFER_BYTES = ctypes.sizeof(Buffer)
-EDGE_BYTES = ctypes.sizeof(Edge)
+NARROW_EDGE_BYTES, WIDE_EDGE_BYTES = ctypes.sizeof(Edge) + 4, ctypes.sizeof(Edge) + 12  # without state
 VERTEX_BYTES = ctypes.sizeof(Vertex)
 ENVELOPE_BYTES = ctypes.sizeof(Envelope)

@@ -10,15 +10,16 @@ from lollipy.kernel.edges import find_edge
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.mail import owner
 from lollipy.kernel.memory import copy_bytes, item
+from lollipy.kernel.packing import state_of
 from lollipy.kernel.records import (
     ANNOUNCED,
-    EDGE_BYTES,
     NO_SLOT,
     VERTEX_BYTES,
     WAS_DELIVERED,
     WAS_REPORTED,
     Byte,
     Core,
+    Edge,
     Placement,
     Side,
     Vertex,
@@ -68,7 +69,7 @@ def restore_edge_states(core: Core, side: Side, rows: Address, count: int) -> in
         slot = slot_of(core, at(StateRow, row).vertex)
         edge = 0 if slot == NO_SLOT else find_edge(side, slot, at(StateRow, row).neighbour)
         if edge:
-            copy_bytes(edge + EDGE_BYTES, row + _STATE_ROW_BYTES, side.state_size)
+            copy_bytes(state_of(at(Edge, edge)), row + _STATE_ROW_BYTES, side.state_size)
     return 0
 
 

@@ -8,8 +8,9 @@ import random
 
 import numpy as np
 
-from lollipy.kernel.memory import copy_bytes, copy_record, fill_bytes, give_block, take_block
-from lollipy.kernel.records import PACKED_BITS, TABLE_SIZES, USED, Arena, Entry, Shape, Table, Word
+from lollipy.kernel.memory import copy_record, fill_bytes, give_block, take_block
+from lollipy.kernel.packing import has_key, set_key, tag_of
+from lollipy.kernel.records import PACKED_BITS, TABLE_SIZES, USED, WIDE_KEY, Arena, Entry, Shape, Table, Word
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -49,15 +50,16 @@ def end_of_entries(table: Table, stride: int) -> Address:
 
 
 @inlined
-def _home_index(key: int, bits: int) -> int:
-    return shift_right(wrapping_product(key, _MULTIPLIERS[bits]), 64 - bits)
+def _home_of_tag(table: Table, stride: int, tag: int) -> Address:
+    bits = table.block & 63
+    index = shift_right(wrapping_product(tag, _MULTIPLIERS[bits]), 64 - bits) if bits > PACKED_BITS else 0
+    return (table.block >> 6) + stride * index
 
 
 @inlined
 def home(table: Table, stride: int, key: int) -> Address:
     """Where the search for `key` starts."""
-    bits = table.block & 63
-    return (table.block >> 6) + (0 if bits <= PACKED_BITS else stride * _home_index(key, bits))
+    return _home_of_tag(table, stride, tag_of(key))
 
 
 @inlined
@@ -65,14 +67,33 @@ def _probe(table: Table, stride: int, key: int) -> Address:
     """Return the key's entry or the place for it, which in a packed table may be past the end."""
     address, end = home(table, stride, key), end_of_entries(table, stride)
     if table.block & 63 <= PACKED_BITS:
-        while address != end and at(Entry, address).key != key:
+        while address != end and not has_key(address, key):
             address += stride
         return address
-    while at(Entry, address).flags and at(Entry, address).key != key:
+    while at(Entry, address).flags and not has_key(address, key):
         address += stride
         if address == end:
             address = first_entry(table)
     return address
+
+
+@inlined
+def _free_place(table: Table, stride: int, tag: int) -> Address:
+    address, end = _home_of_tag(table, stride, tag), end_of_entries(table, stride)
+    if table.block & 63 <= PACKED_BITS:
+        return end
+    while at(Entry, address).flags:
+        address = first_entry(table) if address + stride == end else address + stride
+    return address
+
+
+@inlined
+def copy_entry(target: Address, source: Address, size: int) -> None:
+    if size > 16:
+        copy_record(target, source, size)
+    else:
+        at(Word, target).value = at(Word, source).value
+        at(Word, target + size - 8).value = at(Word, source + size - 8).value
 
 
 @inlined
@@ -112,7 +133,7 @@ def _resize(arena: Arena, shape: Shape, table: Table, bits: int) -> None:
     table.block, table.size = block << 6 | bits, 0
     for address in range(old, old_end, stride):
         if at(Entry, address).flags:
-            copy_record(_probe(table, stride, at(Entry, address).key), address, stride)
+            copy_entry(_free_place(table, stride, at(Entry, address).tag), address, stride)
             table.size += 1
     if old:
         give_block(_free_list(shape, old_bits), old, stride << old_bits)
@@ -127,7 +148,7 @@ def find_or_add(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
         return address
     if table.block == 0 or table.size == (1 << bits if bits <= PACKED_BITS else 13 << (bits - 4)):
         _resize(arena, shape, table, bits + 1)
-        address = _probe(table, stride, key)
+        address = _free_place(table, stride, tag_of(key))
     table.size += 1
     at(Entry, address).flags = 0
     return address
@@ -135,11 +156,10 @@ def find_or_add(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
 
 @native
 def add_key(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
-    """Like find_or_add, for entries that are only a key and flags until the caller says more."""
-    entry = at(Entry, find_or_add(arena, shape, table, key))
-    entry.key = key
-    entry.flags |= USED
-    return address_of(entry)
+    """Like find_or_add, for an IndexEntry."""
+    entry = find_or_add(arena, shape, table, key)
+    set_key(entry, key, USED | WIDE_KEY)
+    return entry
 
 
 @native
@@ -152,11 +172,10 @@ def clear(shape: Shape, table: Table) -> None:
 
 @inlined
 def move_table(arena: Arena, shape: Shape, table: Table) -> None:
+    """Give the table a new block, for the caller to fill."""
     if table.block:
         bits = table.block & 63
-        block = take_block(arena, _free_list(shape, bits), shape.stride << bits)
-        copy_bytes(block, first_entry(table), shape.stride << bits)
-        table.block = block << 6 | bits
+        table.block = take_block(arena, _free_list(shape, bits), shape.stride << bits) << 6 | bits
 
 
 @inlined
@@ -174,9 +193,9 @@ def _close_gap(table: Table, stride: int, gap: Address) -> None:
         address = first if address + stride == end else address + stride
         if not at(Entry, address).flags:
             break
-        start = home(table, stride, at(Entry, address).key)
+        start = _home_of_tag(table, stride, at(Entry, address).tag)
         if (start <= gap) + (gap < address) + (address < start) == 2:  # start, gap, address in cyclic order
-            copy_record(gap, address, stride)
+            copy_entry(gap, address, stride)
             gap = address
     at(Entry, gap).flags = 0
 
@@ -185,7 +204,7 @@ def _close_gap(table: Table, stride: int, gap: Address) -> None:
 def erase(arena: Arena, shape: Shape, table: Table, address: Address) -> None:
     stride, bits = shape.stride, table.block & 63
     if bits <= PACKED_BITS:
-        copy_record(address, end_of_entries(table, stride) - stride, stride)
+        copy_entry(address, end_of_entries(table, stride) - stride, stride)
     else:
         _close_gap(table, stride, address)
     table.size -= 1

@@ -7,26 +7,26 @@ together. In a road network it scatters each neighbourhood over memory.
 import ctypes
 
 from lollipy.kernel.index import WITHOUT_SIGN
-from lollipy.kernel.memory import copy_bytes, free, free_arena, item, push_word, word, zeroed
+from lollipy.kernel.memory import copy_bytes, free, item, push_word, word, zeroed
+from lollipy.kernel.moving import move_edges
+from lollipy.kernel.packing import key_at
 from lollipy.kernel.records import (
     AWAITS_QUIET,
     UNDELIVERED,
     UNREPORTED,
-    Arena,
     Buffer,
     Cell,
     Core,
     Edge,
     IndexEntry,
 )
-from lollipy.kernel.table import end_of_entries, first_entry, forget_free_blocks, move_table
+from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.vertices import table_of, vertex_at
-from lollipy.native.primitives import address_of, at, inlined, native, out_of_line
+from lollipy.native.primitives import at, inlined, native, out_of_line
 
 _FEWEST_VERTICES = 1 << 15  # fewer stay in cache anyway
 _SAMPLES = 256
 _NEAR = 32  # a neighbour is near if its id is within this fraction of the number of vertices
-_ARENA_BYTES = ctypes.sizeof(Arena)
 _INDEX_STRIDE = ctypes.sizeof(IndexEntry)
 _CELL_OFFSET = IndexEntry.offset_of("cell")
 
@@ -37,7 +37,7 @@ def _near_ids_are_neighbours(core: Core) -> bool:
     for slot in range(0, size, size // _SAMPLES):
         table = table_of(core.outgoing, slot)
         if table.size and at(Edge, first_entry(table)).flags:
-            distance = (at(Edge, first_entry(table)).neighbour & WITHOUT_SIGN) - (
+            distance = (key_at(first_entry(table)) & WITHOUT_SIGN) - (
                 vertex_at(core, slot).key & WITHOUT_SIGN
             )
             votes += 1 if abs(distance) < size // _NEAR else -1
@@ -85,19 +85,6 @@ def _sort_slots(core: Core) -> None:
             push_word(core.awaiting_quiet, slot)
 
 
-@out_of_line
-def _sort_edge_tables(core: Core) -> None:
-    arena = core.arena
-    copy_bytes(address_of(core.old_arena), address_of(arena), _ARENA_BYTES)
-    arena.next = arena.end = arena.reserved = arena.taken = 0
-    arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
-    for side in (core.outgoing, core.incoming):
-        forget_free_blocks(side.shape)
-        for slot in range(core.vertices.size):
-            move_table(arena, side.shape, table_of(side, slot))
-    free_arena(core.old_arena)
-
-
 @inlined
 def tidy(core: Core) -> None:
     """Call this while no message is queued. It looks again once a quarter of what it sorts is new."""
@@ -107,5 +94,5 @@ def tidy(core: Core) -> None:
     if 4 * size > 5 * core.tidied_size or 4 * core.arena.taken > 5 * core.tidied_bytes:
         if _near_ids_are_neighbours(core):
             _sort_slots(core)
-            _sort_edge_tables(core)
+            move_edges(core, 0)
         core.tidied_size, core.tidied_bytes = size, core.arena.taken

@@ -212,6 +212,14 @@ def is_index(builder: Any, value: Any, size: Any) -> Any:
     return builder.icmp_unsigned("<", value, size)
 
 
+@_machine_operation(types.boolean, types.float64)
+def is_short(builder: Any, value: Any) -> Any:
+    """Whether a 32-bit float holds the value exactly."""
+    return builder.fcmp_ordered(
+        "==", builder.fpext(builder.fptrunc(value, ir.FloatType()), value.type), value
+    )
+
+
 @_machine_operation(types.int64, types.float64)
 def bits_of_float(builder: Any, value: Any) -> Any:
     return builder.bitcast(value, WORD)

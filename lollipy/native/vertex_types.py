@@ -19,11 +19,10 @@ from numba.extending import (
 )
 
 from lollipy.kernel import mail
-from lollipy.kernel.copies import weight_of
 from lollipy.kernel.edges import find_edge
 from lollipy.kernel.memory import item
+from lollipy.kernel.packing import key_at, state_of, weight_of
 from lollipy.kernel.records import (
-    EDGE_BYTES,
     FINDS_IN,
     FINDS_OUT,
     KEPT,
@@ -178,7 +177,7 @@ def _own_end(edge: Any) -> Any:
 
 
 def _other_end(edge: Any) -> Any:
-    return at(Edge, words_of(edge)[2]).neighbour
+    return key_at(words_of(edge)[2])
 
 
 def _define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any]]) -> None:
@@ -194,7 +193,7 @@ def _old_weight(edge: Any) -> float:
 
 def _edge_state(kind: EdgeType) -> Callable[[Any], Any]:
     record = kind.state
-    return lambda edge: at(record, words_of(edge)[2] + EDGE_BYTES)
+    return lambda edge: at(record, state_of(at(Edge, words_of(edge)[2])))
 
 
 def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:

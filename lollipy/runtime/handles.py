@@ -7,26 +7,21 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from lollipy.kernel import records
-from lollipy.kernel.records import BUNDLED, KEPT, PACKED_BITS, VISIBLE
+from lollipy.kernel.records import KEPT, PACKED_BITS, VISIBLE
 
 if TYPE_CHECKING:
     from lollipy.runtime.interpreter import InterpretedPartition
 
-_WEIGHT_OFFSET = records.Edge.offset_of("weight")
 _TABLE_BYTES = ctypes.sizeof(records.Table)
 
 
 class EdgeHandle:
-    __slots__ = ("_address", "_incoming", "_vertex", "neighbour", "weight")
+    __slots__ = ("_address", "_incoming", "_state", "_vertex", "neighbour", "weight")
 
     def __init__(self, vertex: VertexHandle, incoming: bool, address: int) -> None:
         self._vertex, self._incoming, self._address = vertex, incoming, address
-        record = records.Edge.from_address(address)
-        self.neighbour, self.weight = record.neighbour, record.weight
-        if record.flags & BUNDLED:
-            self.weight = records.Bundle.from_address(
-                records.Word.from_address(address + _WEIGHT_OFFSET).value
-            ).weight
+        values = vertex._partition.read_edge(address)
+        self.neighbour, self.weight, self._state = values.neighbour, values.weight, values.state
 
     @property
     def source(self) -> int:
@@ -44,7 +39,7 @@ class EdgeHandle:
     @property
     def state(self) -> Any:
         return self._vertex._partition.edge_state(
-            self._vertex.id, self._incoming, self.neighbour, self._address
+            self._vertex.id, self._incoming, self.neighbour, self._state
         )
 
     def keep_until_quiet(self) -> None:

@@ -28,13 +28,13 @@ from lollipy.api.schema import DIGEST_BYTES, Schema, State, methods_of
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,
-    EDGE_BYTES,
     ENVELOPE_BYTES,
     KEPT,
     NO_SLOT,
     VERTEX_BYTES,
     Call,
     Edge,
+    EdgeValues,
     Phase,
     Vertex,
 )
@@ -82,6 +82,7 @@ class InterpretedPartition(Partition):
         self._tickets = itertools.count(worker, setup.workers)
         self._parcels: dict[int, bytes] = {}
         self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
+        self._edge_values = EdgeValues()
         self._callback = self._call
         self.core.interpreter = id(self._callback)
 
@@ -96,6 +97,11 @@ class InterpretedPartition(Partition):
     def record_address(self, slot: int) -> Address:
         return self._vertices.base + slot * self._vertices.stride
 
+    def read_edge(self, address: Address) -> EdgeValues:
+        """The answer holds until the next call."""
+        self.kernel.read_edge(address, ctypes.addressof(self._edge_values))
+        return self._edge_values
+
     def vertex_state(self, key: int, slot: int) -> Any:
         return self._records.vertex.from_address(self.record_address(slot) + VERTEX_BYTES)
 
@@ -104,7 +110,7 @@ class InterpretedPartition(Partition):
         return self._records.reported.from_address(rows.base + slot * rows.stride)
 
     def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
-        return self._records.edges[incoming].from_address(address + EDGE_BYTES)
+        return self._records.edges[incoming].from_address(address)
 
     def post(self, sender: int, target: int, message: Any) -> None:
         kind = self._kinds.get(type(message))
@@ -266,9 +272,8 @@ class ObjectPartition(InterpretedPartition):
             if vertex.id not in self.reported:
                 del self._touched[vertex.id]
         elif call in (Call.OUT_EDGE, Call.IN_EDGE):
-            record = Edge.from_address(edge)
-            half = vertex.id, call == Call.IN_EDGE, record.neighbour
-            if record.flags & KEPT:
+            half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour
+            if Edge.from_address(edge).flags & KEPT:
                 self._kept.append(half)
             else:
                 self._forget_edge(*half)

@@ -11,7 +11,16 @@ from typing import Any
 from lollipy.errors import EngineError, PluginError
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Call, Core
+from lollipy.kernel.records import (
+    NARROW_EDGE_BYTES,
+    NO_SLOT,
+    NO_VERTEX,
+    VERTEX_BYTES,
+    WIDE_EDGE_BYTES,
+    Buffer,
+    Call,
+    Core,
+)
 from lollipy.native.library import CompiledCodeError, load
 from lollipy.native.structs import Address, Struct, view
 from lollipy.runtime.segment import map_for_writing
@@ -92,8 +101,9 @@ class Partition:
         self._lay_out(core.incoming, Call.IN_EDGE, layout.blank_in_edge, layout.watch_in_edges)
 
     def _lay_out(self, side: records.Side, call: Call, blank_state: bytes, watched: bool) -> None:
-        blank = bytes(records.EDGE_BYTES) + blank_state + bytes(_SERIAL_BYTES if self.core.windowed else 0)
-        side.blank, side.shape.stride, side.state_size = self._pin(blank), len(blank), len(blank_state)
+        blank = bytes(NARROW_EDGE_BYTES) + blank_state + bytes(_SERIAL_BYTES if self.core.windowed else 0)
+        side.blank = self._pin(blank + bytes(WIDE_EDGE_BYTES - NARROW_EDGE_BYTES))
+        side.shape.stride, side.state_size = len(blank), len(blank_state)
         side.call, side.watched = call, watched
         side.tables.stride = ctypes.sizeof(records.Table)
         side.touched.stride = side.fresh.stride = ctypes.sizeof(records.Note)

@@ -1,0 +1,79 @@
+"""Moves all edge tables to new memory in the order of their slots, with wider entries if asked."""
+
+import ctypes
+
+from lollipy.kernel.memory import copy_bytes, free_arena, item
+from lollipy.kernel.packing import (
+    bundle_of,
+    key_at,
+    set_key,
+    set_weight,
+    state_offset,
+    weight_of,
+    weight_place,
+)
+from lollipy.kernel.records import BUNDLED, Arena, Buffer, Core, Edge, Note, Side, Word
+from lollipy.kernel.table import end_of_entries, first_entry, forget_free_blocks, move_table
+from lollipy.kernel.vertices import table_of
+from lollipy.native.primitives import address_of, at, native, out_of_line
+from lollipy.native.structs import Address
+
+_ARENA_BYTES = ctypes.sizeof(Arena)
+
+
+@out_of_line
+def _widen_entry(target: Address, source: Address, stride: int, widths: int) -> None:
+    """The two may be the same place."""
+    old, new = at(Edge, source), at(Edge, target)
+    key, weight, flags, copies = key_at(source), weight_of(old), old.flags, old.copies
+    bundle = address_of(bundle_of(old)) if flags & BUNDLED else 0
+    state = state_offset(flags)
+    copy_bytes(target + state_offset(widths), source + state, stride - state)
+    set_key(target, key, flags | widths)
+    new.copies = copies
+    if bundle:
+        at(Word, weight_place(new)).value = bundle
+    else:
+        set_weight(new, weight)
+
+
+@native
+def _forget_addresses(notes: Buffer) -> None:
+    for index in range(notes.size):
+        at(Note, item(notes, index)).address = 0
+
+
+@out_of_line
+def _move_side(core: Core, side: Side, widths: int) -> None:
+    stride = side.shape.stride
+    side.shape.stride += state_offset(widths) - state_offset(core.widths)
+    _widen_entry(side.blank, side.blank, stride, widths)
+    forget_free_blocks(side.shape)
+    _forget_addresses(side.touched)
+    _forget_addresses(side.fresh)
+    for slot in range(side.tables.size):
+        table = table_of(side, slot)
+        first, end = first_entry(table), end_of_entries(table, stride)
+        move_table(core.arena, side.shape, table)
+        target = first_entry(table)
+        if widths == core.widths:
+            copy_bytes(target, first, end - first)
+            continue
+        for source in range(first, end, stride):
+            at(Edge, target).flags = 0
+            if at(Edge, source).flags:
+                _widen_entry(target, source, stride, widths)
+            target += side.shape.stride
+
+
+@out_of_line
+def move_edges(core: Core, widths: int) -> None:
+    """No handler may be running. `widths` are added to those that the edges have."""
+    arena = core.arena
+    copy_bytes(address_of(core.old_arena), address_of(arena), _ARENA_BYTES)
+    arena.next = arena.end = arena.reserved = arena.taken = 0
+    arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
+    _move_side(core, core.outgoing, core.widths | widths)
+    _move_side(core, core.incoming, core.widths | widths)
+    core.widths |= widths
+    free_arena(core.old_arena)
