@@ -146,7 +146,7 @@ def find_or_add(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
     address = _probe(table, stride, key)
     if address != end_of_entries(table, stride) and at(Entry, address).flags:
         return address
-    if table.block == 0 or table.size == (1 << bits if bits <= PACKED_BITS else 13 << (bits - 4)):
+    if table.block == 0 or table.size == (1 << bits if bits <= PACKED_BITS else 3 << (bits - 2)):
         _resize(arena, shape, table, bits + 1)
         address = _free_place(table, stride, tag_of(key))
     table.size += 1
@@ -194,9 +194,9 @@ def _close_gap(table: Table, stride: int, gap: Address) -> None:
         if not at(Entry, address).flags:
             break
         start = _home_of_tag(table, stride, at(Entry, address).tag)
-        if (start <= gap) + (gap < address) + (address < start) == 2:  # start, gap, address in cyclic order
-            copy_entry(gap, address, stride)
-            gap = address
+        moves = (start <= gap) + (gap < address) + (address < start) == 2  # these are in cyclic order
+        copy_entry(gap, address, stride)  # harmless if it stays, and cheaper than a mispredicted branch
+        gap += (address - gap) & -int(moves)
     at(Entry, gap).flags = 0
 
 
