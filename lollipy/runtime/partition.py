@@ -217,11 +217,3 @@ class Partition:
             "received": core.received[:],
             "memory_bytes": core.arena.reserved + core.fixed_arena.reserved + buffered,
         }, b""
-
-
-def open_partition(setup: Setup, worker: int, segment: int | None = None) -> Partition:
-    if setup.handlers is not None:
-        return Partition(setup, worker, segment)
-    from lollipy.runtime.interpreter import open_interpreted
-
-    return open_interpreted(setup, worker, segment)

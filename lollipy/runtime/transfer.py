@@ -15,7 +15,7 @@ from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORT
 from lollipy.runtime.partition import Answer, Partition, contents
 
 if TYPE_CHECKING:
-    from lollipy.runtime.interpreter import ObjectPartition
+    from lollipy.runtime.object_partition import ObjectPartition
 
 _FLAGS = Vertex.offset_of("flags")
 

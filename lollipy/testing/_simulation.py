@@ -8,7 +8,8 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.engine import Engine
 from lollipy.errors import EngineError
 from lollipy.runtime.cluster import Cluster, Coordinator, Solo
-from lollipy.runtime.partition import Partition, open_partition
+from lollipy.runtime.opening import open_partition
+from lollipy.runtime.partition import Partition
 from lollipy.runtime.setup import Setup
 from lollipy.transport.simulated import Simulated
 

@@ -20,7 +20,8 @@ from lollipy.api.schema import Schema
 from lollipy.errors import PluginError
 from lollipy.native.cache import _toolchain
 from lollipy.options import EngineOptions, usable_cores
-from lollipy.runtime.partition import Partition, open_partition
+from lollipy.runtime.opening import open_partition
+from lollipy.runtime.partition import Partition
 from lollipy.runtime.protocol import COORDINATOR, STOP
 from lollipy.runtime.setup import Setup
 from lollipy.runtime.worker import Worker, report_failure

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import msgpack
 
 from lollipy.errors import EngineError
-from lollipy.runtime.partition import open_partition
+from lollipy.runtime.opening import open_partition
 from lollipy.runtime.protocol import BEGIN, COORDINATOR, LEADER, MESSAGES, RETURN, Frame, Payload
 from lollipy.runtime.setup import Setup
 from lollipy.runtime.worker import Worker, report_failure

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from lollipy.api.schema import Schema
 from lollipy.options import EngineOptions
 from lollipy.runtime.cluster import Cluster, Coordinator, Solo
-from lollipy.runtime.partition import open_partition
+from lollipy.runtime.opening import open_partition
 from lollipy.runtime.setup import Setup
 from lollipy.transport.mpi_entry import take_role
 

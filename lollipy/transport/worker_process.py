@@ -7,7 +7,7 @@ import shutil
 import sys
 import threading
 
-from lollipy.runtime.partition import open_partition
+from lollipy.runtime.opening import open_partition
 from lollipy.runtime.protocol import COORDINATOR
 from lollipy.runtime.setup import Setup
 from lollipy.runtime.worker import Worker, report_failure

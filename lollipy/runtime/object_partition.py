@@ -1,0 +1,160 @@
+"""A partition whose state is Python objects."""
+
+import copy
+import hashlib
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+from lollipy.api.algorithm import Change
+from lollipy.api.fields import State, methods_of
+from lollipy.api.schema import DIGEST_BYTES, Schema
+from lollipy.errors import PluginError, suggest
+from lollipy.kernel.records import (
+    ANNOUNCED,
+    KEPT,
+    VERTEX_BYTES,
+    Call,
+    Edge,
+    Phase,
+    Vertex,
+)
+from lollipy.native.structs import Address, view
+from lollipy.runtime import objects
+from lollipy.runtime.handles import VertexHandle
+from lollipy.runtime.interpreter import InterpretedPartition
+from lollipy.runtime.partition import Answer, contents
+from lollipy.runtime.setup import Setup
+
+
+class ObjectPartition(InterpretedPartition):
+    """The store holds a digest of the results, which is how it finds changes."""
+
+    def __init__(self, setup: Setup, worker: int, segment: int | None, schema: Schema) -> None:
+        super().__init__(setup, worker, None, schema)
+        self.states: dict[int, Any] = {}
+        self.edge_states: dict[int, dict[tuple[bool, int], Any]] = {}
+        self.reported: dict[int, bytes] = {}
+        self._touched: dict[int, int] = {}  # slots by key, since the last query
+        self._checked = [_checker(state) for state in (schema.vertex, schema.out_edge, schema.in_edge)]
+        self._kept: list[tuple[int, bool, int]] = []  # removed edges whose state lasts until quiet
+
+    def vertex_state(self, key: int, slot: int) -> Any:
+        if key not in self.states:
+            self.states[key] = _new_state(self.schema.vertex)
+        return self._checked[0](self.states[key])
+
+    def reported_state(self, key: int, slot: int) -> Any:
+        if key in self.reported:
+            return SimpleNamespace(
+                **dict(zip(self.schema.results, objects.unpack(self.reported[key]), strict=True))
+            )
+        return SimpleNamespace(**dict.fromkeys(self.schema.results) | self.schema.vertex.defaults())
+
+    def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
+        states = self.edge_states.setdefault(key, {})
+        if (incoming, neighbour) not in states:
+            states[incoming, neighbour] = _new_state(
+                self.schema.in_edge if incoming else self.schema.out_edge
+            )
+        return self._checked[1 + incoming](states[incoming, neighbour])
+
+    def _visit(self, slot: int) -> VertexHandle:
+        vertex = super()._visit(slot)
+        self._touched[vertex.id] = slot
+        return vertex
+
+    def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
+        if call == Call.VERTEX and self.core.change == Change.ADDED:
+            self._forget(vertex.id)
+        super()._announce(vertex, call, edge)
+        if self.core.change != Change.REMOVED:
+            return
+        if call == Call.VERTEX:
+            self._forget(vertex.id)
+            if vertex.id not in self.reported:
+                del self._touched[vertex.id]
+        elif call in (Call.OUT_EDGE, Call.IN_EDGE):
+            half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour
+            if Edge.from_address(edge).flags & KEPT:
+                self._kept.append(half)
+            else:
+                self._forget_edge(*half)
+
+    def _forget_edge(self, key: int, incoming: bool, neighbour: int) -> None:
+        self.edge_states.get(key, {}).pop((incoming, neighbour), None)
+
+    def _forget(self, key: int) -> None:
+        self.states.pop(key, None)
+        self.edge_states.pop(key, None)
+
+    def _packed_results(self, key: int) -> bytes:
+        state = self.vertex_state(key, 0)
+        try:
+            return objects.pack([getattr(state, name, None) for name in self.schema.results])
+        except (TypeError, OverflowError) as error:
+            raise PluginError(f"{self.schema.name} has a result that cannot be collected: {error}") from None
+
+    def _remember(self) -> None:
+        for key, slot in self._touched.items():
+            record = Vertex.from_address(self.record_address(slot))
+            if record.key == key and record.flags & ANNOUNCED:
+                self.reported[key] = packed = self._packed_results(key)
+                digest = hashlib.blake2b(packed, digest_size=DIGEST_BYTES).digest()
+                view(self.record_address(slot) + VERTEX_BYTES, DIGEST_BYTES)[:] = digest
+            else:
+                self.reported.pop(key, None)
+        self._touched.clear()
+
+    def _results_of(self, rows: memoryview | bytes) -> list[bytes]:
+        records = (
+            Vertex.from_buffer_copy(rows, offset) for offset in range(0, len(rows), self._vertices.stride)
+        )
+        return [self._packed_results(record.key) for record in records if record.flags & ANNOUNCED]
+
+    def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
+        if phase == Phase.REMEMBER:
+            self._remember()
+        while phase == Phase.EXTEND and self._kept:
+            self._forget_edge(*self._kept.pop())
+        super().begin(phase, events, count)
+
+    def values(self, slot: int) -> Any:
+        return objects.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))
+
+    def read(self, key: int) -> Answer:
+        values, _ = super().read(key)
+        return None if values is None else objects.pack(values), b""
+
+    def rows(self, _: None) -> Answer:
+        rows = contents(self._vertices)
+        return [len(rows), True, self._results_of(rows)], rows
+
+    def changes(self, _: None) -> Answer:
+        self._remember()
+        _, rows = super().changes(None)
+        return self._results_of(rows), rows
+
+
+def _checker(state: State) -> Callable[[Any], Any]:
+    """Where fields are declared, handlers get a view of the state that refuses a misspelt one."""
+    if state.declaration is None:
+        return lambda held: held
+
+    def share(view: Any, held: Any) -> None:
+        object.__setattr__(view, "__dict__", vars(held))
+
+    def assign(view: Any, name: str, value: Any) -> None:
+        if name not in state.fields:
+            raise AttributeError(f"{state.name} has no {name!r}. {suggest(name, state.fields)}")
+        vars(view)[name] = value
+
+    def spell(view: Any) -> str:
+        return f"{state.name}({', '.join(f'{name}={value!r}' for name, value in vars(view).items())})"
+
+    body = {"__init__": share, "__setattr__": assign, "__repr__": spell}
+    return type(state.name, (), {**methods_of(state.declaration), **body})
+
+
+def _new_state(state: State) -> Any:
+    return SimpleNamespace(**copy.deepcopy(state.defaults()))
