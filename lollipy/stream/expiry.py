@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+_LONG_RUN = 1 << 14
+_RUNS_PER_DOUBLING = 16  # of what counts as long, which keeps the runs few
+
 
 class Copies(NamedTuple):
     """Aligned columns, one row per copy of an edge."""
@@ -30,9 +33,10 @@ class Copies(NamedTuple):
 
 
 class ExpiryQueue:
-    """Runs sorted by time, each less than half as long as the one before when it was made.
+    """Runs sorted by time. The newest are merged while they are of like size, until they are long.
 
-    A copy is moved O(log n) times however the stream is batched and however unsorted its times are.
+    A copy is moved O(log n) times however the stream is batched and however unsorted its times are, and
+    hardly at all if the batches are large.
     Older runs come first and every sort is stable, so equal times stay in serial order.
     """
 
@@ -44,7 +48,8 @@ class ExpiryQueue:
 
     def push(self, copies: Copies) -> None:
         parts, size = [copies], copies.size
-        while self.runs and self.runs[-1].size <= 2 * size:
+        long = _LONG_RUN << len(self.runs) // _RUNS_PER_DOUBLING
+        while self.runs and self.runs[-1].size <= min(2 * size, long):
             size += self.runs[-1].size
             parts.insert(0, self.runs.pop())
         if size:
