@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(VENV)/bin/lollipy run algorithm=sssp_del verify=true
 
 test: setup
-	$(VENV)/bin/python -m pytest
+	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 benchmark: setup
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[peers]'

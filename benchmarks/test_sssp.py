@@ -45,6 +45,28 @@ def test_sliding(name, once, figure):
         figure(f"{workers} workers, {events * len(steps) / took:,.0f} events/s, {scratch / took:.1f}x SciPy")
 
 
+def test_wide_edges(once, figure):
+    """Churn again, where weights need 8 bytes, and where sparse ids do too."""
+    narrow = rmat(LARGE_SCALE)
+    stream = narrow._replace(weight=narrow.weight / 10)
+    steps = list(stream.slides(1 << LARGE_SCALE - 4, most=100))
+
+    def measure(plain, spread):
+        keyed = plain._replace(src=plain.src * spread, dst=plain.dst * spread, source=plain.source * spread)
+        with loaded(keyed, workers=2) as graph:
+            took, result = seconds(slide, graph, keyed, steps), graph.query()
+            require_exact(result.ids // spread, result.column("distance"), plain, steps[-1][2])
+            return np.array([took, graph.stats().memory_bytes])
+
+    def compare():
+        cases = (narrow, 1), (stream, 1), (stream, 2**40 + 15)
+        base, *others = np.median([[measure(*case) for case in cases] for _ in range(3)], axis=0)
+        for name, costs in zip(("weights", "weights and ids"), others, strict=True):
+            figure("wide {}: {:.2f}x the time, {:.2f}x the memory".format(name, *costs / base))
+
+    once(compare)
+
+
 @pytest.mark.parametrize("name", ["rmat", "grid"])
 def test_break_even(name, once, figure):
     """The more events lie between two queries, the less there is to gain."""

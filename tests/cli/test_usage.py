@@ -27,7 +27,8 @@ def test_help_and_the_manual_cover_every_key(lollipy):
     assert len(set(KEYS)) == len(KEYS)
     text = lollipy("run", "--help").out
     assert [key for key in [*KEYS, "source"] if not re.search(rf"^  {key}\b", text, re.MULTILINE)] == []
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text()
+    docs = Path(__file__).parents[2] / "docs"
+    manual = (docs / "command-line.md").read_text() + (docs / "input.md").read_text()
     assert [key for key in KEYS if f"`{key}`" not in manual] == []
 
 

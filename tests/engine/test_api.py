@@ -1,4 +1,5 @@
 import gc
+import glob
 import math
 import os
 import signal
@@ -158,16 +159,24 @@ def test_a_dead_worker_is_named(victim):
             graph.query()
 
 
+def named_segments():
+    """Not those of a test that runs beside this one, which have a name for an instant."""
+    names = glob.glob("/dev/shm/psm_*")
+    time.sleep(0.5 * bool(names))
+    return set(filter(os.path.exists, names))
+
+
 def test_nothing_is_left_behind_even_without_close():
     gc.collect()
-    before = psutil.Process().num_fds(), set(os.listdir("/dev/shm")), psutil.Process().children()
+    before, segments = (psutil.Process().num_fds(), psutil.Process().children()), named_segments()
     graph = lollipy.Engine(source=0, workers=3)
     graph.add_edge(0, 1)
     assert graph.get(1).distance == 1
     assert len(workers_of_this_process()) == 3
     del graph
     gc.collect()
-    assert (psutil.Process().num_fds(), set(os.listdir("/dev/shm")), psutil.Process().children()) == before
+    assert (psutil.Process().num_fds(), psutil.Process().children()) == before
+    assert named_segments() <= segments
 
 
 def test_workers_are_pinned_within_the_allowed_cores():
