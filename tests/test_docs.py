@@ -21,7 +21,19 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])
 RUNNABLE = [
     "README.md",
-    *(f"docs/{name}.md" for name in ["python", "tutorial", "vertex-api", "debugging", "hooks"]),
+    *(
+        f"docs/{name}.md"
+        for name in [
+            "python",
+            "tutorial",
+            "vertex-api",
+            "debugging",
+            "hooks",
+            "algorithms",
+            "durability",
+            "output",
+        ]
+    ),
 ]
 COMMANDS = 'lollipy() { "$PYTHON" -m lollipy "$@"; }; pytest() { "$PYTHON" -m pytest "$@"; }; '
 
