@@ -1,6 +1,8 @@
 """A check of shortest paths over random histories, which shares no code with the engine."""
 
 import math
+import operator
+from functools import reduce
 
 import networkx as nx
 
@@ -89,7 +91,8 @@ def check_one_vertex(engine, shadow, vertex):
         assert path is None
     else:
         assert (path[0], path[-1]) == (0, vertex)
-        assert sum(map(shadow.weight, path, path[1:])) == distance
+        # In the path's order: sum() rounds differently from Python 3.12 on.
+        assert reduce(operator.add, map(shadow.weight, path, path[1:]), 0) == distance
 
 
 def play(engine, history, shadow, stable):

@@ -10,7 +10,6 @@ import itertools
 import math
 import re
 import struct
-import sys
 from collections.abc import Callable
 from numbers import Real
 from types import SimpleNamespace
@@ -41,6 +40,7 @@ from lollipy.runtime.tracing import Tracer
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
 _CHANGES = list(Change)
+_PYTHONS_ADVICE = re.compile(r"( and no __dict__ for setting new attributes)?(\. Did you mean: '\w+'\?)?$")
 
 
 class Plain(Message):
@@ -169,8 +169,8 @@ class InterpretedPartition(Partition):
         vertex = self._tracer.label(self._visited) if self._tracer else self._visited
         is_known = self._tracer or self._visited >= FIRST_PLAIN_KEY
         text = authors_traceback(error)
-        if isinstance(error, AttributeError):
-            text += _nearest_attribute(self.schema, error)
+        if isinstance(error, AttributeError) and (advice := _nearest_attribute(self.schema, error)):
+            text = _PYTHONS_ADVICE.sub("", text) + advice
         where = f" at vertex {vertex!r}" if is_known else ""
         return PluginError(f"the algorithm raised an exception{where}\n{text}")
 
@@ -217,9 +217,9 @@ class InterpretedPartition(Partition):
 
 
 def _nearest_attribute(schema: Schema, error: AttributeError) -> str:
-    """Python's own tracebacks suggest one only from 3.12, and never for an assignment."""
+    """Python's own advice depends on its version, and knows nothing of vertices."""
     named = re.match(r"'(\w+)' object has no attribute '(\w+)'", str(error))
-    if not named or (error.obj is not None and sys.version_info >= (3, 12)):
+    if not named:
         return ""
     owner, name = named.groups()
     if owner == "Vertex" and name in schema.vertex.fields:

@@ -214,3 +214,12 @@ def test_an_unguarded_script_runs_without_importing_numba(tmp_path, graph):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert (done.stdout, done.stderr, done.returncode) == ("2.5 False\n", "", 0)
+
+
+def test_set_weights_replaces_all_copies_or_adds_the_edge():
+    with lollipy.Engine(source=0, workers=1) as graph:
+        graph.add_edges([0, 0, 1], [1, 1, 2], [1.0, 2.0, 1.0])
+        graph.set_weights([0, 2], [1, 3], [5.0, 0.5])
+        assert graph.query().column("distance").tolist() == [0, 5, 6, 6.5]
+        graph.remove_edge(0, 1)
+        assert graph.path(1) is None
