@@ -145,7 +145,8 @@ def _watching_for_absentees() -> Iterator[None]:
                 os.write(2, f"lollipy: error: another rank {cause}\n".encode())
                 os.kill(os.getpid(), signal.SIGKILL)  # at this stage, MPICH's launcher overlooks an exit
 
-    threading.Thread(target=watch, name="lollipy-mpi-start", daemon=True).start()
+    with contextlib.suppress(RuntimeError):  # Python 3.12 may refuse a thread at exit; other ranks watch too
+        threading.Thread(target=watch, name="lollipy-mpi-start", daemon=True).start()
     try:
         yield
     finally:
