@@ -39,7 +39,7 @@ def require_matplotlib(user: str) -> None:
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError:
-        raise UsageError(f"{user} needs matplotlib for its plots: pip install 'lollipy[plot]'") from None
+        raise UsageError(f"{user} needs matplotlib for its plots: pip install matplotlib") from None
 
 
 def render(draw: Callable[[Figure], None], height: float = 3.6) -> str:

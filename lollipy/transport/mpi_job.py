@@ -109,7 +109,7 @@ def _start_mpi() -> Any:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         if isinstance(error, ModuleNotFoundError):
-            raise UsageError('transport=mpi needs mpi4py: pip install "lollipy[mpi]"') from None
+            raise UsageError("transport=mpi needs mpi4py: pip install mpi4py") from None
         raise UsageError(
             f"transport=mpi needs an MPI library, and mpi4py found none ({str(error).splitlines()[0]}). "
             "Load the cluster's own, or: pip install mpich"

@@ -172,7 +172,7 @@ def test_only_plots_need_matplotlib(run, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert run(LOG, "report=r.html") == 2
     assert main(["experiment", "all"]) == 2
-    assert capsys.readouterr().err.count("lollipy[plot]") == 2
+    assert capsys.readouterr().err.count("pip install matplotlib") == 2
     assert run(LOG, "metrics=m.json") == 0
 
 
