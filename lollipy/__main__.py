@@ -7,7 +7,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def command() -> int:
-    # Imports make many objects and no garbage, and searching them would take a tenth of the start-up.
+    # Imports make many objects and no garbage, so searching them only delays the start.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     from lollipy.cli import main
 

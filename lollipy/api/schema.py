@@ -15,9 +15,9 @@ from lollipy.api.places import place_of
 from lollipy.api.reach import Reach, is_subclass, plain_function
 from lollipy.api.spelling import check_spelling
 from lollipy.errors import PluginError, suggest
+from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
 from lollipy.native.structs import Struct, make_struct
-from lollipy.runtime.layout import Layout
 
 HANDLERS = (
     "on_vertex_changed",

@@ -175,8 +175,9 @@ def announce_quiet(core: Core) -> None:
 
 
 @native
-def _reset_edges(side: Side, slot: int, offset: int) -> None:
+def _reset_edges(side: Side, slot: int) -> None:
     if side.state_size:
+        offset = state_offset(at(Edge, side.blank).flags)
         table, stride = table_of(side, slot), side.shape.stride
         for address in range(first_entry(table), end_of_entries(table, stride), stride):
             copy_bytes(address + offset, side.blank + offset, side.state_size)
@@ -187,6 +188,6 @@ def restart(core: Core) -> None:
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & ANNOUNCED:
             reset_state(core, slot)
-            _reset_edges(core.outgoing, slot, state_offset(core.widths))
-            _reset_edges(core.incoming, slot, state_offset(core.widths))
+            _reset_edges(core.outgoing, slot)
+            _reset_edges(core.incoming, slot)
             _tell_vertex(core, slot, Change.ADDED.value)

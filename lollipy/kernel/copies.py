@@ -9,7 +9,7 @@ import math
 
 from lollipy.kernel.memory import give_block, take_block
 from lollipy.kernel.packing import bundle_of, set_weight, weight_of, weight_place
-from lollipy.kernel.records import BUNDLED, Bundle, Combine, Copy, Core, Edge, Side, Word
+from lollipy.kernel.records import BUNDLED, SCRAMBLE, Bundle, Combine, Copy, Core, Edge, Side, Word
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -23,7 +23,6 @@ from lollipy.native.primitives import (
 ANY_SERIAL = -1
 _COPY_BYTES, _BUNDLE_BYTES = ctypes.sizeof(Copy), ctypes.sizeof(Bundle)
 _MOST_COUNTED = 255
-_SCRAMBLE = 0x2545F4914F6CDD1D
 
 
 @inlined
@@ -34,8 +33,8 @@ def serial_of(side: Side, edge: Edge) -> Word:
 
 @inlined
 def _rank(copy: Copy) -> int:
-    mixed = wrapping_product(copy.serial, _SCRAMBLE)
-    return wrapping_product(mixed ^ shift_right(mixed, 32), _SCRAMBLE)
+    mixed = wrapping_product(copy.serial, SCRAMBLE)
+    return wrapping_product(mixed ^ shift_right(mixed, 32), SCRAMBLE)
 
 
 @inlined

@@ -10,7 +10,7 @@ from lollipy.events import Op
 from lollipy.kernel.copies import ANY_SERIAL, add_copy, add_first_copy, drop_copies, needs_bundle, remove_copy
 from lollipy.kernel.index import find_slots, slot_of
 from lollipy.kernel.mail import new_envelope
-from lollipy.kernel.memory import CACHE_LINE, push, push_word, word
+from lollipy.kernel.memory import CACHE_LINE, copy_record, push, push_word, word
 from lollipy.kernel.moving import move_edges
 from lollipy.kernel.packing import neighbour_of, set_key, weight_of, widths_for
 from lollipy.kernel.records import (
@@ -31,7 +31,7 @@ from lollipy.kernel.records import (
     Side,
     Table,
 )
-from lollipy.kernel.table import copy_entry, end_of_entries, erase, find, find_or_add, first_entry, home
+from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
 from lollipy.kernel.vertices import add_vertex, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
@@ -104,7 +104,7 @@ def _add_half(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
     if edge.flags:
         _add_again(core, side, slot, edge, event)
         return
-    copy_entry(address_of(edge), side.blank, side.shape.stride)
+    copy_record(address_of(edge), side.blank, side.shape.stride)
     set_key(address_of(edge), key, USED | core.widths)
     add_first_copy(core, side, edge, weight, event.serial if core.windowed else 0)
     if side.watched and not core.muted:

@@ -4,7 +4,7 @@ from lollipy.events import Op
 from lollipy.kernel.announce import announce_additions, retract_edges
 from lollipy.kernel.edges import apply_events, detach_doomed
 from lollipy.kernel.memory import copy_record, reserve
-from lollipy.kernel.records import MOST_SHARES, Core, HalfEvent, Phase
+from lollipy.kernel.records import MOST_SHARES, SCRAMBLE, Core, HalfEvent, Phase
 from lollipy.kernel.tidy import tidy
 from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
 from lollipy.native.structs import Address
@@ -13,12 +13,11 @@ _EVENTS_PER_SHARE = 512
 _WORTH_SORTING = 1 << 17  # so many events meet each vertex several times
 _PLAIN_ADDING = 1 << Op.ADD_EDGE | 1 << Op.ADD_VERTEX
 _ADDING = _PLAIN_ADDING | 1 << Op.SET_WEIGHT
-_SCRAMBLE = 0x2545F4914F6CDD1D
 
 
 @inlined
 def _share(event: HalfEvent, bits: int) -> int:
-    return shift_right(wrapping_product(event.vertex, _SCRAMBLE), 64 - bits) << 1 | event.incoming
+    return shift_right(wrapping_product(event.vertex, SCRAMBLE), 64 - bits) << 1 | event.incoming
 
 
 @native

@@ -25,8 +25,11 @@ _RETURN_PAGES = mmap.MADV_DONTNEED
 
 @inlined
 def copy_record(target: Address, source: Address, size: int) -> None:
-    """Copy 16 bytes or more. Two overlapping moves cover the usual sizes without a call."""
-    if size > 32:
+    """Copy 8 bytes or more. Two overlapping moves cover the usual sizes without a call."""
+    if size <= 16:
+        at(Word, target).value = at(Word, source).value
+        at(Word, target + size - 8).value = at(Word, source + size - 8).value
+    elif size > 32:
         copy_bytes(target, source, size)
     else:
         copy_16_bytes(target, source)

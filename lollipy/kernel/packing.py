@@ -8,6 +8,7 @@ import ctypes
 
 from lollipy.kernel.records import (
     BUNDLED,
+    SCRAMBLE,
     WIDE_KEY,
     WIDE_WEIGHT,
     Bundle,
@@ -24,7 +25,6 @@ from lollipy.native.structs import Address
 
 _HEADER_BYTES = ctypes.sizeof(Edge)
 _LOW_31, _LOW_32, _BIT_31 = (1 << 31) - 1, (1 << 32) - 1, 1 << 31
-_SCRAMBLE = 0x2545F4914F6CDD1D
 
 
 @inlined
@@ -35,7 +35,7 @@ def _middle(key: int) -> int:
 
 @inlined
 def _mix(middle: int) -> int:
-    return shift_right(wrapping_product(middle, _SCRAMBLE), 32)
+    return shift_right(wrapping_product(middle, SCRAMBLE), 32)
 
 
 @inlined

@@ -18,6 +18,7 @@ NO_SLOT = -1
 NO_VERTEX = -(2**63)
 PACKED_BITS = 3  # tables of up to 8 entries are lists
 TABLE_SIZES = 40
+SCRAMBLE = 0x2545F4914F6CDD1D  # an odd multiplier for hashing
 
 # Entry.flags
 USED = 1

@@ -88,15 +88,6 @@ def _free_place(table: Table, stride: int, tag: int) -> Address:
 
 
 @inlined
-def copy_entry(target: Address, source: Address, size: int) -> None:
-    if size > 16:
-        copy_record(target, source, size)
-    else:
-        at(Word, target).value = at(Word, source).value
-        at(Word, target + size - 8).value = at(Word, source + size - 8).value
-
-
-@inlined
 def find(table: Table, stride: int, key: int) -> Address:
     """Return the address of the key's entry, or 0."""
     address = _probe(table, stride, key)
@@ -133,7 +124,7 @@ def _resize(arena: Arena, shape: Shape, table: Table, bits: int) -> None:
     table.block, table.size = block << 6 | bits, 0
     for address in range(old, old_end, stride):
         if at(Entry, address).flags:
-            copy_entry(_free_place(table, stride, at(Entry, address).tag), address, stride)
+            copy_record(_free_place(table, stride, at(Entry, address).tag), address, stride)
             table.size += 1
     if old:
         give_block(_free_list(shape, old_bits), old, stride << old_bits)
@@ -195,7 +186,7 @@ def _close_gap(table: Table, stride: int, gap: Address) -> None:
             break
         start = _home_of_tag(table, stride, at(Entry, address).tag)
         moves = (start <= gap) + (gap < address) + (address < start) == 2  # these are in cyclic order
-        copy_entry(gap, address, stride)  # harmless if it stays, and cheaper than a mispredicted branch
+        copy_record(gap, address, stride)  # harmless if it stays, and cheaper than a mispredicted branch
         gap += (address - gap) & -int(moves)
     at(Entry, gap).flags = 0
 
@@ -204,7 +195,7 @@ def _close_gap(table: Table, stride: int, gap: Address) -> None:
 def erase(arena: Arena, shape: Shape, table: Table, address: Address) -> None:
     stride, bits = shape.stride, table.block & 63
     if bits <= PACKED_BITS:
-        copy_entry(address, end_of_entries(table, stride) - stride, stride)
+        copy_record(address, end_of_entries(table, stride) - stride, stride)
     else:
         _close_gap(table, stride, address)
     table.size -= 1

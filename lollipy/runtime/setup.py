@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
 from lollipy.kernel.entries import kernel_code
+from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import Placement
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode
-from lollipy.runtime.layout import Layout
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import Algorithm

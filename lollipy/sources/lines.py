@@ -27,10 +27,7 @@ class Block(NamedTuple):
     data: bytes  # ends with a newline
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        return enumerate(self.data.decode().split("\n")[:-1], self.row)
-
-    def first_lines(self) -> Iterator[tuple[int, str]]:
-        """The same, for a caller that will stop early."""
+        """Decoded as they are taken, because a sample needs only the first few."""
         return enumerate((line[:-1].decode() for line in io.BytesIO(self.data)), self.row)
 
 
@@ -126,7 +123,7 @@ class Text:
         found: list[tuple[int, str]] = []
         size = at = rows = 0
         while at < len(self._held) or self._hold_more(found, enough):
-            for row, line in self._held[at].first_lines():
+            for row, line in self._held[at].lines():
                 size += len(line) + 1
                 if line.strip():
                     found.append((row, line))
