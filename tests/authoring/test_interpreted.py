@@ -108,9 +108,10 @@ def test_print_and_trace(capfd, workers):
     with lollipy.Engine(Chatty, workers=workers, trace=["b"]) as graph:
         graph.add_edges(["a", "b"], ["b", "c"], [2.0, 3.0])
         graph.flush()
-    lines = "".join(capfd.readouterr()).splitlines(keepends=True)
+    out, lines = (text.splitlines(keepends=True) for text in capfd.readouterr())
     printed = sorted(line for line in lines if line.startswith("got"))
-    assert printed == ["got Note(weight=2.0)\n", "got Note(weight=3.0)\n"]
+    notes = ["got Note(weight=2.0)\n", "got Note(weight=3.0)\n"]
+    assert (sorted(out), printed) == ((notes, []) if workers == 1 else ([], notes))
     assert "".join(line for line in lines if line not in printed) == (
         "[b] vertex added\n"
         "[b] edge to 'c' added, weight 3\n    sends Note(weight=3.0) to 'c'\n"

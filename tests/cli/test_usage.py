@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from lollipy.cli.keys import keys_of
 from lollipy.options import EngineOptions
 from lollipy.run import RunOptions
 from lollipy.sources import ReadOptions
@@ -28,8 +29,8 @@ def test_help_and_the_manual_cover_every_key(lollipy):
     text = lollipy("run", "--help").out
     assert [key for key in [*KEYS, "source"] if not re.search(rf"^  {key}\b", text, re.MULTILINE)] == []
     docs = Path(__file__).parents[2] / "docs"
-    manual = (docs / "command-line.md").read_text() + (docs / "input.md").read_text()
-    assert [key for key in KEYS if f"`{key}`" not in manual] == []
+    pages = {key: "input.md" if key in keys_of(ReadOptions) else "command-line.md" for key in KEYS}
+    assert [key for key, page in pages.items() if f"`{key}`" not in (docs / page).read_text()] == []
 
 
 def test_list_shows_algorithms_and_parameters(lollipy):

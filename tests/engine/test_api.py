@@ -159,9 +159,12 @@ def test_a_dead_worker_is_named(victim):
             graph.query()
 
 
+MPI_SEGMENTS = ("/dev/shm/mpich_", "/dev/shm/ucx_")
+
+
 def named_segments():
-    """Not those of a test that runs beside this one, which have a name for an instant."""
-    names = glob.glob("/dev/shm/psm_*")
+    """Not those of tests that run beside this one: MPI's, and ours, which have a name for an instant."""
+    names = [name for name in glob.glob("/dev/shm/*") if not name.startswith(MPI_SEGMENTS)]
     time.sleep(0.5 * bool(names))
     return set(filter(os.path.exists, names))
 
