@@ -87,6 +87,7 @@ class Colouring(Algorithm):
         if vertex.state.colour == NO_COLOUR:
             self.rule_out(vertex, claim.colour)
             if vertex.state.seniors > 0:
+                # Any Claim counts. Marking who promised would slow every graph to spare cliques some clashes.
                 vertex.state.seniors -= 1
                 self.choose_if_ready(vertex)
         elif vertex.state.colour == claim.colour:

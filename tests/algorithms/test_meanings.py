@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from histories import simulated_engine
 from library import NAMES, engine, first_column
 
 import lollipy
@@ -79,11 +80,22 @@ def test_an_addition_recolours_one_vertex_at_most_and_a_removal_none():
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_a_clique_takes_turns_and_more_colours_than_one_round_of_asking_covers(workers):
+def test_a_clique_takes_more_colours_than_one_round_of_asking_covers(workers):
     with engine("colouring", workers=workers) as graph:
         graph.add_edges(*zip(*itertools.combinations(range(130), 2), strict=True))
         assert sorted(graph.query().column("colour")) == list(range(130))
-        assert sum(graph.stats().messages.values()) < 30 * graph.stats().edges
+
+
+def test_a_clique_takes_turns():
+    """The count depends on the order of messages, so seeds decide that order."""
+
+    def choices_per_vertex(workers, order):
+        with simulated_engine("colouring", order, workers=workers) as graph:
+            graph.add_edges(*zip(*itertools.combinations(range(130), 2), strict=True))
+            return graph.stats().messages["Choose"] / 130
+
+    assert choices_per_vertex(1, 0) == 1
+    assert np.mean([choices_per_vertex(3, order) for order in range(8)]) < 1.5
 
 
 def test_the_nearest_source_follows_the_graph():
