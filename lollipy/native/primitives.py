@@ -184,9 +184,10 @@ def _machine_operation(result: Any, *arguments: Any) -> Callable[[Callable[..., 
 
 @_machine_operation(types.void, types.int64)
 def prefetch(builder: Any, address: Any) -> None:
+    """Fetch into the second-level cache: a group's worth of fetches into the first is too many at once."""
     shape = ir.FunctionType(ir.VoidType(), [BYTE.as_pointer(), INT, INT, INT])
     hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-    builder.call(hint, [pointer_to(builder, address, 0, BYTE), INT(0), INT(3), INT(1)])
+    builder.call(hint, [pointer_to(builder, address, 0, BYTE), INT(0), INT(2), INT(1)])
 
 
 @_machine_operation(types.int64, types.int64, types.int64)
