@@ -23,7 +23,7 @@ from lollipy.runtime.setup import Setup
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
 
 _BOOT = "import sys; sys.path[:] = sys.argv[5:]; from lollipy.transport.worker_process import main; main()"
-_SPIN_SECONDS = 300e-6
+_SPIN_SECONDS = 2e-3  # a virtual core that has gone to sleep can take as long to wake
 _STANDARD_ERROR = 2
 _FILES_PER_WORKER = 4
 
