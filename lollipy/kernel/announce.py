@@ -12,6 +12,7 @@ from lollipy.kernel.index import slot_of
 from lollipy.kernel.memory import copy_bytes, item, push_word, swap, word
 from lollipy.kernel.packing import has_key, set_weight, state_offset, weight_of
 from lollipy.kernel.records import (
+    AHEAD,
     ANNOUNCED,
     AWAITS_QUIET,
     GROUP,
@@ -48,20 +49,24 @@ def _tell_edge(core: Core, side: Side, slot: int, edge: Edge, change: int, old_w
         core.changed_edge = 0
 
 
+@inlined
+def _prefetch_note(core: Core, side: Side, note: Note) -> None:
+    prefetch(address_of(table_of(side, note.slot)))
+    prefetch(item(core.vertices, note.slot))
+    prefetch(note.address)
+
+
 @native
 def _prefetch_notes(core: Core, side: Side, notes: Buffer, start: int) -> None:
-    size = min(GROUP, notes.size - start)
-    for index in range(size):
-        note = at(Note, item(notes, start + index))
-        prefetch(address_of(table_of(side, note.slot)))
-        prefetch(item(core.vertices, note.slot))
-        prefetch(note.address)
+    for index in range(start, min(start + GROUP, notes.size)):
+        _prefetch_note(core, side, at(Note, item(notes, index)))
 
 
 @inlined
 def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
     if index % GROUP == 0 and notes.size > _STILL_IN_CACHE:
         _prefetch_notes(core, side, notes, index)
+    _prefetch_note(core, side, at(Note, item(notes, min(index + AHEAD, notes.size - 1))))
     note = at(Note, item(notes, index))
     table, stride, edge = table_of(side, note.slot), side.shape.stride, at(Edge, note.address)
     inside = first_entry(table) <= note.address < end_of_entries(table, stride)

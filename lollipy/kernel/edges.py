@@ -14,6 +14,7 @@ from lollipy.kernel.memory import CACHE_LINE, copy_record, push, push_word, word
 from lollipy.kernel.moving import move_edges
 from lollipy.kernel.packing import neighbour_of, set_key, weight_of, widths_for
 from lollipy.kernel.records import (
+    AHEAD,
     DETACH,
     DETACH_IN,
     DETACH_OUT,
@@ -187,6 +188,8 @@ def apply_events(core: Core, side: Side, events: Address, end: Address) -> None:
         for index in range(size):  # adding and removing go on to the end of a run, which is often further
             prefetch(core.group_items[index] + 2 * CACHE_LINE)
         for index in range(size):
+            for line in range(3):
+                prefetch(core.group_items[min(index + AHEAD, size - 1)] + line * CACHE_LINE)
             _apply(core, side, slots[index], at(HalfEvent, group + index * stride))
 
 

@@ -12,6 +12,7 @@ from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.api.schema import Schema
 from lollipy.errors import PluginError
 from lollipy.kernel.records import (
+    AHEAD,
     ANNOUNCED,
     MESSAGE_KINDS,
     NO_SLOT,
@@ -28,7 +29,7 @@ from lollipy.native.library import MachineCode
 from lollipy.native.lowering import watching
 from lollipy.native.message_types import read_message
 from lollipy.native.plugin_code import PluginCode
-from lollipy.native.primitives import OURS, address_of, at, native, operation, pointer_to
+from lollipy.native.primitives import OURS, address_of, at, native, operation, pointer_to, prefetch
 from lollipy.native.structs import Address
 from lollipy.native.vertex_types import EdgeType, VertexType, from_words
 
@@ -73,6 +74,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
         own, vertices, queued = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
         for index in range(count):
+            prefetch(vertices + slots[min(index + AHEAD, count - 1)] * stride)
             slot = slots[index]
             address = vertices + slot * stride
             if slot == NO_SLOT or not at(Vertex, address).flags & ANNOUNCED:
