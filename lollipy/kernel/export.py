@@ -7,6 +7,7 @@ from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.memory import copy_bytes, copy_record, item, push, word
 from lollipy.kernel.packing import bundle_of, neighbour_of, state_of, weight_of
 from lollipy.kernel.records import (
+    AHEAD,
     ANNOUNCED,
     BUNDLED,
     VERTEX_BYTES,
@@ -25,7 +26,6 @@ from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
 _STATE_ROW_BYTES = ctypes.sizeof(StateRow)
-_AHEAD = 8  # slots, or changed vertices
 
 
 @inlined
@@ -39,7 +39,7 @@ def _next_edge(side: Side, cursor: Cursor) -> Edge:
                 cursor.offset = address - first_entry(table)
                 return at(Edge, address)
         cursor.slot, cursor.offset = cursor.slot + 1, 0
-        prefetch(first_entry(table_of(side, min(cursor.slot + _AHEAD, side.tables.size - 1))))
+        prefetch(first_entry(table_of(side, min(cursor.slot + AHEAD, side.tables.size - 1))))
     return at(Edge, 0)
 
 
@@ -100,7 +100,7 @@ def export_unreported(core: Core) -> int:
     dirty, size = core.unreported, core.earlier.stride >> 1
     core.changed_rows.size = 0
     for index in range(dirty.size):
-        coming = word(dirty, min(index + _AHEAD, dirty.size - 1))
+        coming = word(dirty, min(index + AHEAD, dirty.size - 1))
         prefetch(item(core.vertices, coming))
         prefetch(item(core.earlier, coming))
         vertex, reported = vertex_at(core, word(dirty, index)), item(core.earlier, word(dirty, index))

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, struct, u8, u32
 
 GROUP = 64  # the most items whose memory is being fetched at once
-AHEAD = 6  # not all of a group's prefetches arrive, so each is repeated this many items before its use
+AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as their fetches can get lost
 LEVELS = 64  # of the queue
 MOST_SHARES = 1024
 MESSAGE_KINDS = 256

@@ -7,7 +7,7 @@ import math
 
 from lollipy.events import Op
 from lollipy.kernel.mail import place
-from lollipy.kernel.memory import push, push_word
+from lollipy.kernel.memory import WRITE_AHEAD, push, push_word
 from lollipy.kernel.records import (
     BUFFER_BYTES,
     GROUP,
@@ -24,8 +24,6 @@ from lollipy.kernel.records import (
 from lollipy.kernel.table import add_key, clear, find
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
-
-_WRITE_AHEAD = 1024  # bytes
 
 
 @inlined
@@ -67,7 +65,7 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
             half = at(
                 HalfEvent, push(at(Buffer, halves + BUFFER_BYTES * place(vertex, workers, fine_bits, widest)))
             )
-            prefetch(address_of(half) + _WRITE_AHEAD)
+            prefetch(address_of(half) + WRITE_AHEAD)
             half.vertex, half.neighbour, half.weight = vertex, neighbour, weight
             half.op, half.incoming, half.counted = op, incoming, counted
             if windowed:
@@ -96,7 +94,7 @@ def _send_plain_halves(router: Router, columns: Columns, start: int, stop: int, 
             vertex, neighbour = at(Word, vertices).value, at(Word, neighbours).value
             weight = at(Real, weights).value
             half = at(HalfEvent, push(at(Buffer, owners[index])))
-            prefetch(address_of(half) + _WRITE_AHEAD)
+            prefetch(address_of(half) + WRITE_AHEAD)
             half.vertex, half.neighbour = vertex, neighbour
             half.weight = default if math.isnan(weight) else weight
             half.op, half.incoming, half.counted = op, incoming, incoming
