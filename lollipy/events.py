@@ -16,14 +16,16 @@ class Op(IntEnum):
     REMOVE_VERTEX = 4
     EXPIRE = 5  # made by the window: remove the copy with this weight and serial, if it is still there
     QUERY = 6
+    ADVANCE = 7  # move the clock to `time`; it goes no further than the window
 
 
 @dataclass(frozen=True)
 class Events:
     """Aligned columns, one row per event.
 
-    `src` and `dst` are int64, or object arrays of `int` and `str`. A vertex event repeats its id in both,
-    and a query holds 0. In `weight` and `time`, NaN means "not given", so a source refuses a written NaN.
+    `src` and `dst` are int64, a NameColumn, or objects that are `int` and `str`. A vertex event repeats its
+    id in both, and a query or an advance holds 0.
+    In `weight` and `time`, NaN means "not given", so a source refuses a written NaN.
     """
 
     op: np.ndarray  # uint8

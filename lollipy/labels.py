@@ -64,7 +64,8 @@ class Labels:
 
     def keys(self, labels: np.ndarray) -> np.ndarray:
         """Translate an int64 or object column of labels."""
-        if labels.dtype == np.int64 and (not len(labels) or labels.min() >= FIRST_PLAIN_KEY):
+        is_numbers = isinstance(labels, np.ndarray) and labels.dtype == np.int64
+        if is_numbers and (not len(labels) or labels.min() >= FIRST_PLAIN_KEY):
             return labels
         known, key = self._keys.get, self.key
         return np.array([known(label) or key(label) for label in labels.tolist()], np.int64)

@@ -35,9 +35,11 @@ class EngineOptions:
     )
     undirected: bool = _key(False, "mirror every event")
     duplicates: Literal["keep", "replace"] = _key("keep", "keep parallel copies of an edge, or only the last")
+    isolated: Literal["keep", "drop"] = _key("keep", "keep a vertex that has lost its last edge, or drop it")
     window: int | str | None = _key(
         None, "remove copies older than this many additions, or a time such as 30d"
     )
+    clock: Literal["events", "wall"] = _key("events", "with wall, an event with no time takes the present")
     delete_prob: float = _key(1.0, "the chance that a copy is removed when it leaves the window")
     seed: int = _key(0, "for the window's draws and for generated input")
     verify: bool = _key(False, "check every query against the algorithm's independent reference")

@@ -1,0 +1,40 @@
+"""A column of ids that are text, with no Python object for each row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lollipy.labels import Label, parse_label
+
+if TYPE_CHECKING:
+    import pyarrow
+
+
+@dataclass(frozen=True, eq=False)
+class NameColumn:
+    """Row i is `text[places[i]]`, or the integer `numbers[i]` where its place is -1.
+
+    `text` may repeat names and hold unused ones, so selecting rows never copies it.
+    """
+
+    text: pyarrow.Array  # string or large_string, in valid UTF-8; no place points at a null
+    places: np.ndarray  # int32
+    textual: bool  # an integer in its plain spelling is that integer, as in a text file
+    numbers: np.ndarray | None = None  # int64; None stands for zeros
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> NameColumn:
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return replace(self, places=self.places[rows], numbers=numbers)
+
+    def tolist(self) -> list[Label]:
+        names = self.text.to_pylist()
+        numbers = [0] * len(self) if self.numbers is None else self.numbers.tolist()
+        read: Any = parse_label if self.textual else str
+        rows = zip(self.places.tolist(), numbers, strict=True)
+        return [number if place < 0 else read(names[place]) for place, number in rows]
