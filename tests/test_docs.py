@@ -18,20 +18,20 @@ import pytest
 from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("plugins/*/README.md")])
 RUNNABLE = [
     "README.md",
     *(
         f"docs/{name}.md"
         for name in [
-            "python",
-            "tutorial",
-            "vertex-api",
-            "debugging",
-            "hooks",
-            "algorithms",
-            "durability",
-            "output",
+            "reference/python",
+            "getting-started/tutorial",
+            "reference/vertex-api",
+            "guides/debugging",
+            "guides/hooks",
+            "reference/algorithms",
+            "guides/durability",
+            "reference/output",
         ]
     ),
 ]

@@ -28,7 +28,7 @@ def test_help_and_the_manual_cover_every_key(lollipy):
     assert len(set(KEYS)) == len(KEYS)
     text = lollipy("run", "--help").out
     assert [key for key in [*KEYS, "source"] if not re.search(rf"^  {key}\b", text, re.MULTILINE)] == []
-    docs = Path(__file__).parents[2] / "docs"
+    docs = Path(__file__).parents[2] / "docs" / "reference"
     pages = {key: "input.md" if key in keys_of(ReadOptions) else "command-line.md" for key in KEYS}
     assert [key for key, page in pages.items() if f"`{key}`" not in (docs / page).read_text()] == []
 

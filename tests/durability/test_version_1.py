@@ -74,7 +74,7 @@ def test_a_run_carries_on(command, monkeypatch):
 
 
 def records(path):
-    """A reader that follows docs/state-format.md, and shares no code with the product's."""
+    """A reader that follows the state format page, and shares no code with the product."""
     data, place = path.read_bytes(), 16
     assert struct.unpack_from("<8sII", data) == (b"LOLLIPY\0", 1, zlib.crc32(data[:12]))
     while place < len(data):

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs" / "getting-started"
 
 
 def block(language):
@@ -17,7 +17,7 @@ def test_the_script_prints_what_the_page_shows(tmp_path):
 
 
 def test_the_command_line_version(tmp_path):
-    (tmp_path / "docs").symlink_to(DOCS)
+    (tmp_path / "docs").symlink_to(DOCS.parent)
     command, news = block("sh").removesuffix("EOF\n").split(" <<EOF\n")
     words = [sys.executable, "-m", *shlex.split(command)]
     done = subprocess.run(words, input=news, capture_output=True, text=True, cwd=tmp_path, check=True)
