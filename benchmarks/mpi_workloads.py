@@ -15,7 +15,7 @@ import lollipy
 from lollipy.runtime import protocol
 from lollipy.runtime.leader import Leader
 from lollipy.runtime.partition import Partition
-from lollipy.transport.mpi_link import MpiLink
+from lollipy.transport.mpi.link import MpiLink
 
 BATCH = 65536 if FULL else 8192
 # name: stream, its size, events between two changes(), steps, epochs

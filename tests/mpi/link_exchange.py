@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from mpi4py import MPI
 
-from lollipy.transport.mpi_link import PIECE_BYTES, PIECES_IN_FLIGHT, MpiLink
+from lollipy.transport.mpi.link import PIECE_BYTES, PIECES_IN_FLIGHT, MpiLink
 
 MOST_BYTES = PIECE_BYTES + 32
 # Bytes in the head and in the payload, around each point at which a frame gets one more piece

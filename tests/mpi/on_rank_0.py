@@ -15,8 +15,8 @@ from scipy.sparse.csgraph import dijkstra
 
 import lollipy
 from lollipy.testing._history import READS, random_history
-from lollipy.transport.mpi_launch import launch
-from lollipy.transport.mpi_link import PIECE_BYTES, MpiLink
+from lollipy.transport.mpi.launch import launch
+from lollipy.transport.mpi.link import PIECE_BYTES, MpiLink
 
 on_mpi = partial(lollipy.Engine, transport="mpi")
 on_pipes = partial(lollipy.Engine, workers=2)

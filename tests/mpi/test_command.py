@@ -146,7 +146,7 @@ def test_ranks_on_another_processor_compile_at_once_into_one_cache(folder):
         if b"free_arena" in path.read_bytes():
             shutil.copy(path, theirs)
     before = set(theirs.iterdir())
-    other = after("from lollipy.transport import mpi_worker; mpi_worker._toolchain = lambda: 'another'")
+    other = after("from lollipy.transport.mpi import worker; worker._toolchain = lambda: 'another'")
     keys = [f"plugin={PLUGIN}", "algorithm=inflow", "input=in.txt", "output=-", "transport=mpi"]
     job = mpiexec("-n", 1, *LOLLIPY, *keys, ":", "-n", 2, "-env", "LOLLIPY_CACHE", theirs, *other, *keys)
     assert job.require(0).out.split() == ["vertex,total", "0,0", *(f"{vertex},2" for vertex in range(1, 41))]

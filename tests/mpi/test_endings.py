@@ -12,9 +12,9 @@ pytestmark = [needs_mpi, pytest.mark.usefixtures("folder")]
 OPENING = """
 import os, signal, sys
 import lollipy
-from lollipy.transport import mpi_job, mpi_worker
+from lollipy.transport.mpi import job, worker
 rank = int(os.environ["PMI_RANK"])
-mpi_worker._SECONDS_OF_GRACE = 0.1
+worker._SECONDS_OF_GRACE = 0.1
 """
 ENGINE = "graph = lollipy.Engine(transport='mpi', source=0)\n"
 
@@ -66,8 +66,8 @@ def test_a_script_without_the_transport_is_explained():
 def test_a_terminated_worker_is_named():
     text = f"""
         if rank == 2:
-            serve = mpi_worker.Worker.serve
-            mpi_worker.Worker.serve = lambda worker: os.kill(os.getpid(), signal.SIGTERM) or serve(worker)
+            serve = worker.Worker.serve
+            worker.Worker.serve = lambda one: os.kill(os.getpid(), signal.SIGTERM) or serve(one)
         {ENGINE}
         while True:
             graph.flush()

@@ -25,9 +25,9 @@ from lollipy.runtime.partition import Partition
 from lollipy.runtime.protocol import COORDINATOR, STOP
 from lollipy.runtime.setup import Setup
 from lollipy.runtime.worker import Worker, report_failure
-from lollipy.transport import mpi_job
-from lollipy.transport.mpi_identity import Source, release, require_same
-from lollipy.transport.mpi_link import HungUp, MpiLink
+from lollipy.transport.mpi import job
+from lollipy.transport.mpi.identity import Source, release, require_same
+from lollipy.transport.mpi.link import HungUp, MpiLink
 
 # Frames of this transport's own. Those of the protocol are numbered from 0.
 IDLE = -1  # to the coordinator: release, compiler's target, machine, usable cores
@@ -49,13 +49,13 @@ def serve(link: MpiLink, plugin: str | Path | None) -> NoReturn:
         """A scheduler signals every rank, and rank 0 needs its workers while it saves its state."""
         threading.Timer(_SECONDS_OF_GRACE, reasons.append, ["was terminated"]).start()
 
-    mpi_job.ignore_ctrl_c()
+    job.ignore_ctrl_c()
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, leave_later)
     threading.Thread(target=_serve_engines, args=(link, plugin, reasons), daemon=True).start()
     while not (reasons or link.is_told_to_end()):
         time.sleep(_SECONDS_BETWEEN_LOOKS)
-    mpi_job.leave(reasons[0] if reasons else "")
+    job.leave(reasons[0] if reasons else "")
 
 
 def _serve_engines(link: MpiLink, plugin: str | Path | None, reasons: list[str]) -> None:

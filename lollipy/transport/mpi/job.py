@@ -14,10 +14,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from lollipy.errors import EngineError, LollipyError, UsageError
-from lollipy.transport.mpi_launch import a_neighbour_has_ended, launch
+from lollipy.transport.mpi.launch import a_neighbour_has_ended, launch
 
 if TYPE_CHECKING:
-    from lollipy.transport.mpi_link import MpiLink
+    from lollipy.transport.mpi.link import MpiLink
 
 SECONDS_TO_LEAVE = 10.0
 _SECONDS_TO_GATHER = 120.0
@@ -36,7 +36,7 @@ def join() -> "MpiLink":
     """Start MPI, unless the script has. Every rank raises the same error, if any."""
     global _link
     if _link is None:
-        from lollipy.transport.mpi_link import MpiLink
+        from lollipy.transport.mpi.link import MpiLink
 
         mpi = _started_mpi() or _start_mpi()
         if mpi.COMM_WORLD.size == 1:

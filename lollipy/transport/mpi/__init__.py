@@ -1,0 +1,1 @@
+"""The MPI transport. Importing it loads no MPI library."""
