@@ -1,0 +1,63 @@
+"""What is written today is what the state format page describes."""
+
+import io
+import struct
+import zlib
+
+import msgpack
+import numpy as np
+from released.test_version_1 import FIXTURE, write_state
+
+from lollipy import Engine
+
+
+def records(path):
+    """A reader that follows the state format page, and shares no code with the product."""
+    data, place = path.read_bytes(), 16
+    assert struct.unpack_from("<8sII", data) == (b"LOLLIPY\0", 1, zlib.crc32(data[:12]))
+    while place < len(data):
+        head_size, body_size, checksum, of_header = struct.unpack_from("<IQII", data, place)
+        rest = data[place + 20 : place + 20 + head_size + body_size]
+        assert (zlib.crc32(data[place : place + 16]), zlib.crc32(rest)) == (of_header, checksum)
+        head, body, table = msgpack.unpackb(rest[:head_size]), io.BytesIO(rest[head_size:]), {}
+        for name, kind, stored, size in head.pop("columns", []):
+            raw = body.read(size)
+            table[name] = (
+                msgpack.unpackb(raw) if kind == "values" else np.frombuffer(raw, stored).astype(kind)
+            )
+        yield head, table
+        place += 20 + len(rest)
+
+
+def test_the_documented_reader_finds_the_graph(tmp_path, monkeypatch):
+    monkeypatch.setattr("lollipy.durability.saving.CHUNK_ROWS", 4096)  # so that columns are narrowed
+    edges = [(0, "far", 2.0), (0, "far", 0.5), *((vertex, vertex + 1, 0.25) for vertex in range(9000))]
+    with Engine(workers=1) as graph:
+        graph.ingest(edges)
+        graph.save(tmp_path)
+    tables = [(head["kind"], table) for head, table in records(tmp_path / "checkpoint")]
+    ids = [label for kind, table in tables if kind == "labels" for label in table["id"]]
+    label = {-(2**63) + number: label for number, label in enumerate(ids, 1)}
+    found = [
+        (label.get(src, src), label.get(dst, dst), weight)
+        for kind, table in tables
+        if kind == "copies"
+        for src, dst, weight in zip(table["src"], table["dst"], table["weight"], strict=True)
+    ]
+    assert sorted(found, key=lambda edge: (edge[0], str(edge[1]))) == sorted(
+        edges, key=lambda edge: (edge[0], str(edge[1]))
+    )
+
+
+def test_what_is_written_today_has_the_parts_of_version_1(tmp_path, no_checkpoints):
+    """If this fails, the format has changed: give it a new version and a fixture of its own."""
+
+    def parts(folder):
+        return {
+            (head["kind"], *sorted(head), *sorted(table), *sorted(head.get("identity", ())))
+            for path in folder.iterdir()
+            for head, table in records(path)
+        }
+
+    write_state("objects", tmp_path)
+    assert parts(tmp_path) == parts(FIXTURE / "objects")
