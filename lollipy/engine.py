@@ -18,7 +18,7 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.identity import Identity, keys_in
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError, suggest

@@ -26,7 +26,7 @@ class Extensions:
 
     def open_source(self, name: str, reading: ReadOptions, **context: Any) -> Source:
         with _blaming("lollipy_open_source"):
-            batches = self._hook.lollipy_open_source(name=name)
+            batches = self._hook.lollipy_open_source(name=name, position=None)
         if batches is None:
             return open_source(name, reading, **context)
         held = Reading(name, reading, context["nonnegative"], context["undirected"], ["from a plugin"])

@@ -15,7 +15,6 @@ from lollipy.api.parameters import VertexId
 if TYPE_CHECKING:
     from lollipy.api.graph import Graph
     from lollipy.labels import Label
-    from lollipy.results.result import Result
 
 AT_ONCE = -math.inf
 """The priority of a message that is handled as it arrives, in the order in which it was sent."""
@@ -151,6 +150,6 @@ class Algorithm:
         """Solve from scratch by other means: for some result columns, the value at each vertex."""
         raise NotImplementedError
 
-    def verify(self, graph: Graph, result: Result) -> None:
+    def verify(self, graph: Graph, result: Any) -> None:
         """Raise VerificationError if `result` is wrong. Override this where several answers are right."""
         graph.compare(result, self.reference(graph))

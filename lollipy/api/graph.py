@@ -7,15 +7,12 @@ import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lollipy.errors import PluginError, VerificationError
 from lollipy.labels import Label
-
-if TYPE_CHECKING:
-    from lollipy.results.result import Result
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ class Graph:
         return graph
 
     def compare(
-        self, result: Result, expected: Mapping[str, Mapping[Label, Any]], tolerance: float = 1e-9
+        self, result: Any, expected: Mapping[str, Mapping[Label, Any]], tolerance: float = 1e-9
     ) -> None:
         """Raise VerificationError unless `result` has these values; floats within a relative tolerance."""
         _check_shape(result, expected)
@@ -63,7 +60,7 @@ class Graph:
                     )
 
 
-def _check_shape(result: Result, expected: Any) -> None:
+def _check_shape(result: Any, expected: Any) -> None:
     """An empty reference would agree with any result."""
     is_right = isinstance(expected, Mapping) and (bool(expected) or not len(result))
     if not (

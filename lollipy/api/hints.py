@@ -13,8 +13,7 @@ from lollipy.errors import PluginError
 
 def hint_of(owner: type, name: str) -> Any:
     """Evaluate one annotation, and keep the value: a worker that is sent the class has no module for it."""
-    import lollipy
-
+    lollipy = sys.modules["lollipy"]  # the author's text names it, and this layer cannot import it
     hint = inspect.get_annotations(owner)[name]
     if not isinstance(hint, str):
         return hint

@@ -10,8 +10,6 @@ import pluggy
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import Algorithm
-    from lollipy.observers import Query, Run
-    from lollipy.summary import Summary
 
 PROJECT = "lollipy"
 hookimpl = pluggy.HookimplMarker(PROJECT)
@@ -24,23 +22,27 @@ def lollipy_algorithms() -> Iterable[type[Algorithm]]:
 
 
 @_hookspec
-def lollipy_run_started(run: Run) -> None:
+def lollipy_run_started(run: Any) -> None:
     """The engine is ready, and has had no event of this run."""
 
 
 @_hookspec
-def lollipy_query_answered(run: Run, query: Query) -> None:
+def lollipy_query_answered(run: Any, query: Any) -> None:
     """A query that the input or `query_every` asked for has its result."""
 
 
 @_hookspec
-def lollipy_run_finished(run: Run, summary: Summary) -> None:
+def lollipy_run_finished(run: Any, summary: Any) -> None:
     """The run has succeeded, and the engine is closed."""
 
 
 @_hookspec(firstresult=True)
-def lollipy_open_source(name: str) -> Iterable[Any] | None:
-    """If `input=name` is this plugin's, return its batches, each a list of events."""
+def lollipy_open_source(name: str, position: Any) -> Iterable[Any] | None:
+    """If `input=name` is this plugin's, return its batches, each a list of events.
+
+    `position` is what this source last stored with the state, or None. To store one, yield
+    `(events, position)` in place of a list.
+    """
 
 
 @_hookspec(firstresult=True)

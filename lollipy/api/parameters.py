@@ -93,7 +93,7 @@ def parameter(default: Any = _REQUIRED, help: str = "") -> Any:
 def parameters_of(algorithm: type) -> dict[str, Parameter]:
     found: dict[str, Parameter] = {}
     for cls in reversed(algorithm.__mro__):
-        for name, declared in vars(cls).items():
+        for name, declared in list(vars(cls).items()):  # reading annotations can add to the class
             if not isinstance(declared, Parameter):
                 found.pop(name, None)  # a subclass has fixed its value
                 continue

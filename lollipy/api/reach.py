@@ -67,6 +67,8 @@ def members(owner: Any, names: list[str]) -> Iterator[tuple[str, Any]]:
     """Those of `names` that a module or class defines."""
     for name in names:
         value = inspect.getattr_static(owner, name, inspect.Parameter.empty)
+        if value is inspect.Parameter.empty and isinstance(owner, ModuleType) and name in dir(owner):
+            value = getattr(owner, name, value)  # a name that the module imports on first use
         if value is not inspect.Parameter.empty:
             yield name, value
 

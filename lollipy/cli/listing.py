@@ -4,10 +4,10 @@ import inspect
 
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import Plugins
-from lollipy.api.schema import Schema
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import show
 from lollipy.cli.keys import help_rows
+from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError, UsageError
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.durability.identity import Identity
 from lollipy.labels import Labels
 from lollipy.runtime.answers import Columns

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.fields import State
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind, parameters_of
-from lollipy.api.schema import Schema
+from lollipy.compiler.fields import State
+from lollipy.compiler.schema import Schema
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.stream.span import parse_span

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api.schema import DIGEST_BYTES, Schema
+from lollipy.compiler.schema import DIGEST_BYTES, Schema
 from lollipy.durability.records import Table, object_column
 
 

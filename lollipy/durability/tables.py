@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api.fields import State
-from lollipy.api.schema import DIGEST_BYTES, Schema
+from lollipy.compiler.fields import State
+from lollipy.compiler.schema import DIGEST_BYTES, Schema
 from lollipy.durability.records import Table
 from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, WAS_DELIVERED, WAS_REPORTED, Vertex
 

@@ -14,6 +14,7 @@ from llvmlite import binding as llvm
 from lollipy.errors import EngineError
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode, load
+from lollipy.native.sources import source_digest
 
 # name: (module, number of arguments)
 _ENTRIES = {
@@ -50,7 +51,8 @@ _COMPILE = (
 
 
 def kernel_code() -> MachineCode:
-    return cached("the engine", "kernel", _compile_elsewhere)
+    modules = (f"lollipy.kernel.{module}" for module, _ in _ENTRIES.values())
+    return cached("the engine", source_digest(*modules), _compile_elsewhere)
 
 
 def _compile_elsewhere() -> MachineCode:

@@ -1,4 +1,5 @@
-"""Everything that extends numba, and the cache and loader for the machine code it makes.
+"""Packed records, machine operations, and the making, caching and loading of machine code.
 
-`structs`, `library` and `cache` never import numba, so a warm start does not pay for it.
+Nothing here knows of graphs. `structs`, `library` and `cache` never import numba, so a warm start does
+not pay for it.
 """

@@ -9,6 +9,7 @@ import hashlib
 import importlib.util
 import logging
 import os
+import re
 import sys
 import tempfile
 import threading
@@ -19,8 +20,9 @@ import llvmlite
 import msgpack
 
 from lollipy.native.library import MachineCode, host
+from lollipy.native.sources import source_digest
 
-_ENGINE_FOLDERS = ("api", "kernel", "native")
+_NO_EFFECT_ON_CODE = re.compile("NUMBA_(CACHE_|CUDA_|NUM_THREADS|THREADING_LAYER)")
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger("lollipy")
 _in_memory: dict[str, MachineCode] = {}
@@ -34,25 +36,36 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def engine_fingerprint() -> str:
-    """A digest of the engine's compiled source, the same on every machine."""
-    package = Path(__file__).parent.parent
-    sources = [path for folder in _ENGINE_FOLDERS for path in sorted((package / folder).glob("*.py"))]
-    sources += [package / "events.py", package / "labels.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-@functools.cache
 def _toolchain() -> str:
-    # numba's version file is read, not imported: the import is most of a cold start.
-    spec = importlib.util.find_spec("numba")
-    numba = Path(spec.origin).with_name("_version.py").read_text() if spec and spec.origin else ""
-    return repr((numba, llvmlite.__version__, sys.version_info[:2], host()))
+    versions = _version_file("numba", "_version.py"), _version_file("numpy", "version.py")
+    return repr((*versions, llvmlite.__version__, sys.version_info[:2], host()))
 
 
-def cached(what: str, fingerprint: str, make: Callable[[], MachineCode]) -> MachineCode:
-    """Return the code for `fingerprint`, making and storing it if need be."""
-    key = hashlib.sha256(f"{engine_fingerprint()} {_toolchain()} {fingerprint}".encode()).hexdigest()[:40]
+def _version_file(package: str, name: str) -> str:
+    """Read, not imported: importing numba is most of a cold start."""
+    spec = importlib.util.find_spec(package)
+    return Path(spec.origin).with_name(name).read_text() if spec and spec.origin else ""
+
+
+def _numba_settings() -> str:
+    names = (name for name in os.environ if name.startswith("NUMBA_") and not _NO_EFFECT_ON_CODE.match(name))
+    file = Path(".numba_config.yaml")
+    return repr((sorted((name, os.environ[name]) for name in names), file.is_file() and file.read_bytes()))
+
+
+def cached(what: str, fingerprint: str | None, make: Callable[[], MachineCode]) -> MachineCode:
+    """Return a unit of machine code, calling `make` and storing its result if need be.
+
+    The key covers the module that defines `make` and all that it imports from this package. `fingerprint`
+    stands for anything else that goes in. It is None if that cannot be told, and then nothing is stored.
+    """
+    if fingerprint is None:
+        _log.info("compiling %s; this takes some seconds", what)
+        return make()
+    sources = source_digest(getattr(make, "func", make).__module__)
+    key = hashlib.sha256(f"{sources} {_toolchain()} {_numba_settings()} {fingerprint}".encode()).hexdigest()[
+        :40
+    ]
     with _building.setdefault(key, threading.Lock()):
         if key not in _in_memory:
             path = cache_folder() / f"{key}.code"

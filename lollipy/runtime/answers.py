@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.kernel.records import ANNOUNCED
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Labels
 from lollipy.results.result import row_type

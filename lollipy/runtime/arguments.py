@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.events import Events, Op
 from lollipy.labels import NO_VERTEX, Labels
 from lollipy.options import EngineOptions

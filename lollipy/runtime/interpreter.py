@@ -18,7 +18,7 @@ from typing import Any
 from lollipy.api import algorithm as api
 from lollipy.api.algorithm import AT_ONCE, ONLY_AN_ID, Change, Message, attributes_of
 from lollipy.api.places import authors_traceback, place_of
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from lollipy.api.algorithm import Change
-from lollipy.api.fields import State, methods_of
-from lollipy.api.schema import DIGEST_BYTES, Schema
+from lollipy.api.fields import methods_of
+from lollipy.compiler.fields import State
+from lollipy.compiler.schema import DIGEST_BYTES, Schema
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,

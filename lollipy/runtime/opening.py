@@ -13,7 +13,7 @@ from lollipy.runtime.setup import Setup
 def open_partition(setup: Setup, worker: int, segment: int | None = None) -> Partition:
     if setup.handlers is not None:
         return Partition(setup, worker, segment)
-    from lollipy.api.schema import Schema
+    from lollipy.compiler.schema import Schema
     from lollipy.runtime.interpreter import InterpretedPartition
     from lollipy.runtime.object_partition import ObjectPartition
 

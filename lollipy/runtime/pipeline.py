@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.errors import EngineError, LollipyError
 from lollipy.events import Events
 from lollipy.options import EngineOptions

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from lollipy.kernel.entries import kernel_code
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import Placement
-from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import Algorithm
-    from lollipy.api.schema import Schema
+    from lollipy.compiler.schema import Schema
     from lollipy.options import EngineOptions
 
 _RUNS_PER_WORKER_BITS = 4  # each doubling of the id has about 8 runs for each worker
@@ -32,11 +31,11 @@ class Setup(NamedTuple):
     @classmethod
     def prepare(cls, schema: Schema, options: EngineOptions, workers: int) -> Setup:
         """Compile what is not in the cache. This happens once, before any worker starts."""
+        from lollipy.compiler.machine_code import handler_code  # a compiled worker starts without NumPy
+
         with ThreadPoolExecutor(1) as elsewhere:
             compiling = elsewhere.submit(kernel_code)
-            handlers = (
-                cached(schema.name, schema.fingerprint, lambda: _compile(schema)) if schema.compiled else None
-            )
+            handlers = handler_code(schema) if schema.compiled else None
             kernel = compiling.result()
         algorithm = None if schema.compiled else schema.algorithm
         return cls(
@@ -61,12 +60,6 @@ class Setup(NamedTuple):
         *plain, layout, kernel, handlers, algorithm = wire
         handlers = handlers and MachineCode(*handlers)
         return cls(*plain, Layout(*layout), MachineCode(*kernel), handlers, algorithm)  # type: ignore[call-arg]
-
-
-def _compile(schema: Schema) -> MachineCode:
-    from lollipy.native.handlers import compile_handlers
-
-    return compile_handlers(schema)
 
 
 def _pickled(algorithm: type[Algorithm]) -> bytes:

@@ -3,7 +3,7 @@
 import functools
 from typing import TYPE_CHECKING
 
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.options import EngineOptions
 from lollipy.runtime.cluster import Cluster, Coordinator, Solo
 from lollipy.runtime.opening import open_partition

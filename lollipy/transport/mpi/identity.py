@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import lollipy
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.errors import UsageError
 
 Source = tuple[str, str, bool, str]  # module, path, whether it came from plugin=, digest

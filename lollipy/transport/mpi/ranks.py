@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lollipy import errors
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.errors import EngineError, UsageError
 from lollipy.native.cache import _toolchain
 from lollipy.options import MOST_WORKERS, EngineOptions

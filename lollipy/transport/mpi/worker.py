@@ -16,7 +16,7 @@ import traceback
 from pathlib import Path
 from typing import NoReturn
 
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError
 from lollipy.native.cache import _toolchain
 from lollipy.options import EngineOptions, usable_cores

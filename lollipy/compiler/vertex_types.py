@@ -18,6 +18,7 @@ from numba.extending import (
     register_model,
 )
 
+from lollipy.compiler.message_types import MessageType, write_message
 from lollipy.kernel import mail
 from lollipy.kernel.edges import find_edge
 from lollipy.kernel.memory import item
@@ -37,7 +38,6 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.vertices import table_of
-from lollipy.native.message_types import MessageType, write_message
 from lollipy.native.primitives import BYTE, INLINE, OURS, WORD, Ref, address_of, at, operation, pointer_to
 
 _IDENTITIES = itertools.count()

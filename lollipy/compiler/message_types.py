@@ -11,7 +11,7 @@ from numba.core.errors import TypingError
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.kernel.records import Envelope
 from lollipy.native.primitives import (
     BYTE,

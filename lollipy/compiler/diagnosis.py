@@ -5,7 +5,7 @@ import re
 from types import FunctionType
 
 from lollipy.api.algorithm import ONLY_AN_ID, Algorithm, Change, Edge, Vertex, attributes_of
-from lollipy.api.schema import Schema
+from lollipy.compiler.schema import Schema
 from lollipy.errors import suggest
 from lollipy.native.primitives import OURS
 

@@ -15,9 +15,9 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
 from numba.core.lowering import Lower
 
-from lollipy.native.message_types import MessageType
+from lollipy.compiler.message_types import MessageType
+from lollipy.compiler.vertex_types import Handle
 from lollipy.native.primitives import OURS, Ref, require_fit
-from lollipy.native.vertex_types import Handle
 
 
 def _check_assignment(owner: Any, name: str, given: Any) -> None:

@@ -9,7 +9,12 @@ from numba import types
 from numba.core.errors import NumbaError, TypingError
 
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
-from lollipy.api.schema import Schema
+from lollipy.compiler.diagnosis import diagnose
+from lollipy.compiler.lowering import watching
+from lollipy.compiler.message_types import read_message
+from lollipy.compiler.plugin_code import PluginCode
+from lollipy.compiler.schema import Schema
+from lollipy.compiler.vertex_types import EdgeType, VertexType, from_words
 from lollipy.errors import PluginError
 from lollipy.kernel.records import (
     AHEAD,
@@ -24,14 +29,9 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.vertices import mark_changed
 from lollipy.native.build import build
-from lollipy.native.diagnosis import diagnose
 from lollipy.native.library import MachineCode
-from lollipy.native.lowering import watching
-from lollipy.native.message_types import read_message
-from lollipy.native.plugin_code import PluginCode
 from lollipy.native.primitives import OURS, address_of, at, native, operation, pointer_to, prefetch
 from lollipy.native.structs import Address
-from lollipy.native.vertex_types import EdgeType, VertexType, from_words
 
 plugin_function = functools.partial(native, _nrt=True, error_model="python")
 

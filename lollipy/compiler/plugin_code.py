@@ -15,14 +15,14 @@ from numba.extending import lower_getattr_generic, overload_attribute, overload_
 
 from lollipy.api.algorithm import Algorithm, Message
 from lollipy.api.reach import contents_of, frozen, is_library, is_subclass, members, names_in, plain_function
-from lollipy.api.schema import Schema
+from lollipy.compiler.everyday import present
+from lollipy.compiler.message_types import MessageType, constructor, is_message
+from lollipy.compiler.rewriting import PRESENT, rewritten
+from lollipy.compiler.schema import Schema
+from lollipy.compiler.vertex_types import Handle, HandleModel, words_of
 from lollipy.kernel.records import Core
 from lollipy.native.deferred import DeferredCompiler
-from lollipy.native.everyday import present
-from lollipy.native.message_types import MessageType, constructor, is_message
 from lollipy.native.primitives import INLINE, OURS, at, operation
-from lollipy.native.rewriting import PRESENT, rewritten
-from lollipy.native.vertex_types import Handle, HandleModel, words_of
 
 _NEED_PYTHON = {
     "print": "compiled code cannot print; trace= shows what happens at a vertex",

@@ -1,77 +1,27 @@
 """Checks an algorithm's declarations once, and lays out its records."""
 
 import ctypes
-import inspect
 from collections.abc import Mapping
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from lollipy.api.algorithm import Algorithm, Message
-from lollipy.api.fields import STORED, State, fields_of, lay_out_messages, methods_of
+from lollipy.api.algorithm import Algorithm
+from lollipy.api.fields import fields_of, methods_of
+from lollipy.api.handlers import SPELLINGS, check_message_lists, handlers_of
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.api.places import place_of
-from lollipy.api.reach import Reach, is_subclass, plain_function
+from lollipy.api.reach import Reach, plain_function
 from lollipy.api.spelling import check_spelling
+from lollipy.compiler.fields import STORED, State, lay_out_messages
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
 from lollipy.native.structs import Struct, make_struct
 
-HANDLERS = (
-    "on_vertex_changed",
-    "on_edge_changed",
-    "on_in_edge_changed",
-    "on_message_received",
-    "on_quiet",
-    "priority",
-)
 DIGEST_BYTES = 16  # stands in the store for results that are Python objects
 TICKET_BYTES = 8  # stands in a message for fields that are Python objects
-
-
-def _camel_case(name: str) -> str:
-    first, *rest = name.split("_")
-    return first + "".join(map(str.title, rest))
-
-
-_SPELLINGS = {spelling: name for name in HANDLERS for spelling in (name, _camel_case(name))}
-
-
-def _handlers(algorithm: type[Algorithm]) -> dict[str, FunctionType]:
-    found = {}
-    for cls in reversed(algorithm.__mro__):
-        for spelling, function in vars(cls).items():
-            if spelling in _SPELLINGS:
-                _check_signature(function, _SPELLINGS[spelling], cls)
-                found[_SPELLINGS[spelling]] = function
-            elif spelling in ("finish", "reference", "verify") and isinstance(function, FunctionType):
-                _check_signature(function, spelling, cls)
-    return found
-
-
-def _check_signature(function: Any, name: str, owner: type) -> None:
-    expected = list(inspect.signature(getattr(Algorithm, name)).parameters)
-    if not isinstance(function, FunctionType):
-        raise PluginError(
-            f"{place_of(owner)}: {name} must be a plain method: def {name}({', '.join(expected)})"
-        )
-    if function.__code__.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE):
-        raise PluginError(f"{place_of(function)}: {name} would never run, because it yields or is async")
-    try:
-        inspect.signature(function).bind(*expected)
-    except TypeError:
-        raise PluginError(
-            f"{place_of(function)}: write it as def {function.__name__}({', '.join(expected)})"
-        ) from None
-
-
-def _check_message_lists(algorithm: type[Algorithm]) -> None:
-    for name in ("messages", "keep_lowest"):
-        listed = getattr(algorithm, name)
-        if not (isinstance(listed, tuple | list) and all(is_subclass(one, Message) for one in listed)):
-            raise PluginError(f"{place_of(algorithm)}: {name} is a tuple of message classes, as in (Offer,)")
 
 
 class Schema:
@@ -80,11 +30,11 @@ class Schema:
     def __init__(self, algorithm: type[Algorithm], *, compile: bool = True) -> None:
         self.algorithm = algorithm
         self.name = getattr(algorithm, "name", algorithm.__name__)
-        self.handlers = _handlers(algorithm)
+        self.handlers = handlers_of(algorithm)
         self.parameters = parameters_of(algorithm)
-        _check_message_lists(algorithm)
+        check_message_lists(algorithm)
         self.reach = Reach(algorithm, self.handlers)
-        check_spelling(algorithm, _SPELLINGS, self.reach.functions)
+        check_spelling(algorithm, SPELLINGS, self.reach.functions)
         self.messages = self.reach.messages
         self.vertex = State(algorithm, "VertexState", tuple(algorithm.results))
         self.out_edge, self.in_edge = State(algorithm, "OutEdgeState"), State(algorithm, "InEdgeState")
