@@ -18,20 +18,40 @@ def simulated_engine(algorithm, order, **keys):
 class Shadow:
     """The stream's meaning, as a NetworkX multigraph whose edge keys count upwards."""
 
-    def __init__(self, undirected=False, duplicates="keep", **_engine_keys):
+    def __init__(
+        self, undirected=False, duplicates="keep", isolated="keep", window=None, source=0, **_engine_keys
+    ):
         self.graph = nx.MultiGraph() if undirected else nx.MultiDiGraph()
         self.replace = duplicates == "replace"
-        self.clock = self.missing = 0
+        self.drops, self.named, self.source = isolated == "drop", set(), source
+        self.window, self.expiring = window or math.inf, []
+        self.clock = self.additions = self.missing = 0
+
+    def apply(self, method, arguments):
+        getattr(self, method)(*arguments)
+        self._drop_isolated()
+        while self.expiring and self.expiring[0][0] < self.additions - self.window:
+            self.graph.remove_edges_from([self.expiring.pop(0)[1:]])
+            self._drop_isolated()
+
+    def _drop_isolated(self):
+        if self.drops:
+            self.graph.remove_nodes_from(set(nx.isolates(self.graph)) - self.named - {self.source})
 
     def add_edge(self, src, dst, weight):
         if self.replace:
             self._clear(src, dst)
-        self.clock += 1
-        self.graph.add_edge(src, dst, self.clock, weight=weight)
+        self.additions += 1
+        self._add_copy(src, dst, weight)
 
     def set_weight(self, src, dst, weight):
         self._clear(src, dst)
-        self.add_edge(src, dst, weight)
+        self._add_copy(src, dst, weight)
+
+    def _add_copy(self, src, dst, weight):
+        self.clock += 1
+        self.graph.add_edge(src, dst, self.clock, weight=weight)
+        self.expiring.append((self.additions, src, dst, self.clock))
 
     def remove_edge(self, src, dst, weight=None):
         copies = self.graph.get_edge_data(src, dst) or {}
@@ -42,8 +62,10 @@ class Shadow:
 
     def add_vertex(self, vertex):
         self.graph.add_node(vertex)
+        self.named.add(vertex)
 
     def remove_vertex(self, vertex):
+        self.named.discard(vertex)
         if vertex in self.graph:
             self.graph.remove_node(vertex)
         else:
@@ -104,7 +126,7 @@ def play(engine, history, shadow, stable):
             continue
         if method not in ("query", "changes"):
             getattr(engine, method)(*arguments)
-            getattr(shadow, method)(*arguments)
+            shadow.apply(method, arguments)
             continue
         if method == "changes":
             delta = engine.changes()

@@ -8,11 +8,11 @@ import numpy as np
 from lollipy.compiler.fields import State
 from lollipy.compiler.schema import DIGEST_BYTES, Schema
 from lollipy.durability.records import Table
-from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, WAS_DELIVERED, WAS_REPORTED, Vertex
+from lollipy.kernel.records import ANNOUNCED, NAMED, VERTEX_BYTES, WAS_DELIVERED, WAS_REPORTED, Vertex
 
 Fields = dict[str, tuple[Any, int]]  # a type and an offset
 COPY = np.dtype([("src", "i8"), ("dst", "i8"), ("weight", "f8"), ("serial", "i8")])
-_FLAGS = {"present": ANNOUNCED, "reported": WAS_REPORTED, "delivered": WAS_DELIVERED}
+_FLAGS = {"present": ANNOUNCED, "reported": WAS_REPORTED, "delivered": WAS_DELIVERED, "named": NAMED}
 _ENDS_BYTES = 16
 
 
@@ -47,7 +47,8 @@ class Shape:
         for name in self._names:
             rows[name] = table[name]
         for name in self._flags:
-            rows["flags"] |= table[name] * np.uint32(_FLAGS[name])
+            if name in table:  # version 1 has no `named`
+                rows["flags"] |= table[name] * np.uint32(_FLAGS[name])
         return rows.view(f"V{self.dtype.itemsize}")
 
 

@@ -7,8 +7,9 @@ REMOVED call, with the weight of its latest call.
 import math
 
 from lollipy.api.algorithm import Change
-from lollipy.kernel.edges import add_note, hide, prefetch_runs, show
+from lollipy.kernel.edges import add_note, erase_edge, hide, prefetch_runs, show
 from lollipy.kernel.index import slot_of
+from lollipy.kernel.isolation import has_edges, must_leave
 from lollipy.kernel.memory import copy_bytes, item, push_word, swap, word
 from lollipy.kernel.packing import has_key, set_weight, state_offset, weight_of
 from lollipy.kernel.records import (
@@ -27,7 +28,7 @@ from lollipy.kernel.records import (
     Note,
     Side,
 )
-from lollipy.kernel.table import end_of_entries, erase, find, first_entry
+from lollipy.kernel.table import end_of_entries, find, first_entry
 from lollipy.kernel.vertices import put_in_order, remove_vertex, reset_state, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
 
@@ -96,7 +97,7 @@ def _retract_side(core: Core, side: Side) -> None:
                 show(side, table_of(side, note.slot), edge)
                 add_note(side.fresh, note.slot, edge, math.nan)
             else:
-                erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
+                erase_edge(core, side, note.slot, edge)
         elif note.weight != known:
             if (note.weight > known) == (core.combine == Combine.MIN):
                 set_weight(edge, note.weight)
@@ -113,17 +114,26 @@ def retract_edges(core: Core) -> None:
 
 
 @native
+def _retract_vertex(core: Core, slot: int) -> None:
+    if vertex_at(core, slot).flags & ANNOUNCED:
+        _tell_vertex(core, slot, Change.REMOVED.value)
+    remove_vertex(core, slot)
+
+
+@native
 def retract_vertices(core: Core) -> None:
     """A vertex whose edges are kept until quiet stays in `doomed` as long as they do."""
     count, core.doomed.size = core.doomed.size, 0
     for index in range(count):
         slot = word(core.doomed, index)
-        if table_of(core.outgoing, slot).size or table_of(core.incoming, slot).size:
+        if has_edges(core, slot):
             push_word(core.doomed, slot)
-            continue
-        if vertex_at(core, slot).flags & ANNOUNCED:
-            _tell_vertex(core, slot, Change.REMOVED.value)
-        remove_vertex(core, slot)
+        else:
+            _retract_vertex(core, slot)
+    for index in range(core.stripped.size):
+        if must_leave(core, word(core.stripped, index)):
+            _retract_vertex(core, word(core.stripped, index))
+    core.stripped.size = 0
 
 
 @native
@@ -135,8 +145,7 @@ def _extend_side(core: Core, side: Side) -> None:
             set_weight(edge, note.weight)
             _tell_edge(core, side, note.slot, edge, Change.IMPROVED.value, known)
         elif edge and edge.copies == 0:  # it was kept until quiet
-            hide(side, table_of(side, note.slot), edge)
-            erase(core.arena, side.shape, table_of(side, note.slot), address_of(edge))
+            erase_edge(core, side, note.slot, edge)
         elif edge and not edge.flags & VISIBLE:  # else the batch took it away again, or noted it twice
             show(side, table_of(side, note.slot), edge)
             _tell_edge(core, side, note.slot, edge, Change.ADDED.value, weight_of(edge))

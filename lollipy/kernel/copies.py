@@ -1,7 +1,7 @@
 """Parallel copies of an edge, and the one weight that the algorithm sees for them.
 
-Copies of equal weight are a count in the edge. Others move to a Bundle, where adding one, and removing
-the oldest or the oldest of a weight, take O(log copies).
+A few copies of equal weight are a count in the edge. Others move to a Bundle of runs. Adding to the newest
+run and removing from the oldest take O(1), and anything else O(log runs).
 """
 
 import ctypes
@@ -9,20 +9,14 @@ import math
 
 from lollipy.kernel.memory import give_block, take_block
 from lollipy.kernel.packing import bundle_of, set_weight, weight_of, weight_place
-from lollipy.kernel.records import BUNDLED, SCRAMBLE, Bundle, Combine, Copy, Core, Edge, Side, Word
-from lollipy.native.primitives import (
-    address_of,
-    at,
-    inlined,
-    native,
-    out_of_line,
-    shift_right,
-    wrapping_product,
-)
+from lollipy.kernel.records import BUNDLED, Bundle, Cell, Combine, Core, Edge, Run, Side, Word
+from lollipy.kernel.treap import oldest_run, recounted, run_around, with_run, without_run
+from lollipy.native.primitives import address_of, at, inlined, is_index, native, out_of_line
 
 ANY_SERIAL = -1
-_COPY_BYTES, _BUNDLE_BYTES = ctypes.sizeof(Copy), ctypes.sizeof(Bundle)
+_RUN_BYTES, _BUNDLE_BYTES, _CELL_BYTES = ctypes.sizeof(Run), ctypes.sizeof(Bundle), ctypes.sizeof(Cell)
 _MOST_COUNTED = 255
+_SERIALS_PER_RUN = 8
 
 
 @inlined
@@ -32,103 +26,81 @@ def serial_of(side: Side, edge: Edge) -> Word:
 
 
 @inlined
-def _rank(copy: Copy) -> int:
-    mixed = wrapping_product(copy.serial, SCRAMBLE)
-    return wrapping_product(mixed ^ shift_right(mixed, 32), SCRAMBLE)
+def _serial_offset(run: Run, place: int) -> Cell:
+    return at(Cell, address_of(run) + _RUN_BYTES + _CELL_BYTES * place)
 
 
 @inlined
-def _precedes(copy: Copy, weight: float, serial: int) -> bool:
-    return copy.weight < weight or (copy.weight == weight and copy.serial < serial)
+def serial_in(core: Core, run: Run, place: int) -> int:
+    return run.serial + _serial_offset(run, place).value if core.windowed else 0
 
 
-@native
-def _summed(copy: Copy) -> Copy:
-    copy.total = (
-        (copy.left.total if copy.left else 0.0) + copy.weight + (copy.right.total if copy.right else 0.0)
-    )
-    return copy
-
-
-@native
-def _with(root: Copy, copy: Copy) -> Copy:
-    """Insert into a treap and return its new root."""
-    if not root:
-        return _summed(copy)
-    if _precedes(root, copy.weight, copy.serial):
-        child = root.right = _with(root.right, copy)
-        if _rank(child) > _rank(root):
-            root.right, child.left = child.left, root
-            _summed(root)
-            return _summed(child)
-    else:
-        child = root.left = _with(root.left, copy)
-        if _rank(child) > _rank(root):
-            root.left, child.right = child.right, root
-            _summed(root)
-            return _summed(child)
-    return _summed(root)
-
-
-@native
-def _joined(left: Copy, right: Copy) -> Copy:
-    if not left or not right:
-        return left if left else right
-    if _rank(left) > _rank(right):
-        left.right = _joined(left.right, right)
-        return _summed(left)
-    right.left = _joined(left, right.left)
-    return _summed(right)
-
-
-@native
-def _without(root: Copy, copy: Copy) -> Copy:
-    if address_of(root) == address_of(copy):
-        return _joined(root.left, root.right)
-    if _precedes(root, copy.weight, copy.serial):
-        root.right = _without(root.right, copy)
-    else:
-        root.left = _without(root.left, copy)
-    return _summed(root)
-
-
-@native
-def _search(root: Copy, weight: float, serial: int) -> Copy:
-    """The copy with this weight and serial, or the oldest with this weight for ANY_SERIAL; else null."""
-    found = at(Copy, 0)
-    while root:
-        if _precedes(root, weight, serial):
-            root = root.right
-        else:
-            if root.weight == weight and (serial == ANY_SERIAL or root.serial == serial):
-                found = root
-            root = root.left
-    return found
+@inlined
+def _run_bytes(core: Core) -> int:
+    return _RUN_BYTES + _CELL_BYTES * _SERIALS_PER_RUN * core.windowed
 
 
 @native
 def _combine(core: Core, bundle: Bundle) -> None:
-    copy = bundle.root
-    while core.combine == Combine.MIN and copy.left:
-        copy = copy.left
-    while core.combine == Combine.MAX and copy.right:
-        copy = copy.right
-    bundle.weight = copy.total if core.combine == Combine.SUM else copy.weight
+    run = bundle.root
+    while core.combine == Combine.MIN and run.left:
+        run = run.left
+    while core.combine == Combine.MAX and run.right:
+        run = run.right
+    bundle.weight = run.total if core.combine == Combine.SUM else run.weight
+
+
+@inlined
+def _recount(core: Core, bundle: Bundle, run: Run, count: int) -> None:
+    run.count = count
+    if core.combine == Combine.SUM:
+        bundle.weight = recounted(bundle.root, run).total
 
 
 @native
-def _append(core: Core, bundle: Bundle, weight: float, serial: int) -> None:
-    copy = at(Copy, take_block(core.fixed_arena, core.fixed_arena.free_copies, _COPY_BYTES))
+def _start_run(core: Core, bundle: Bundle, weight: float, serial: int, count: int) -> None:
+    run = at(Run, take_block(core.fixed_arena, core.fixed_arena.free_runs, _run_bytes(core)))
     core.next_serial += 1
-    copy.weight, copy.serial = weight, serial if core.windowed else core.next_serial
-    copy.left = copy.right = copy.newer = at(Copy, 0)
-    copy.older = bundle.newest
+    run.weight, run.serial, run.count = weight, serial if core.windowed else core.next_serial, count
+    if core.windowed:
+        _serial_offset(run, 0).value = 0
+    run.left = run.right = run.newer = at(Run, 0)
+    run.older = bundle.newest
     if bundle.newest:
-        bundle.newest.newer = copy
+        bundle.newest.newer = run
     else:
-        bundle.oldest = copy
-    bundle.newest = copy
-    bundle.root = _with(bundle.root, copy)
+        bundle.oldest = run
+    bundle.newest = run
+    bundle.root = with_run(bundle.root, run)
+    _combine(core, bundle)
+
+
+@native
+def _end_run(core: Core, bundle: Bundle, run: Run) -> None:
+    """It is not the only one."""
+    bundle.root = without_run(bundle.root, run)
+    if run.older:
+        run.older.newer = run.newer
+    else:
+        bundle.oldest = run.newer
+    if run.newer:
+        run.newer.older = run.older
+    else:
+        bundle.newest = run.older
+    give_block(core.fixed_arena.free_runs, address_of(run), _run_bytes(core))
+    _combine(core, bundle)
+
+
+@inlined
+def _append(core: Core, bundle: Bundle, weight: float, serial: int) -> None:
+    run = bundle.newest
+    has_room = not core.windowed or (run.count < _SERIALS_PER_RUN and is_index(serial - run.serial, 1 << 32))
+    if run.weight != weight or not has_room:
+        _start_run(core, bundle, weight, serial, 1)
+        return
+    if core.windowed:
+        _serial_offset(run, run.count).value = serial - run.serial
+    _recount(core, bundle, run, run.count + 1)
 
 
 @inlined
@@ -138,20 +110,18 @@ def needs_bundle(core: Core, edge: Edge, weight: float) -> bool:
     return not (countable and weight == weight_of(edge) and edge.copies < _MOST_COUNTED)
 
 
-@out_of_line
+@inlined
 def _add_parallel(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> None:
     if not edge.flags & BUNDLED:
         if not needs_bundle(core, edge, weight):
             edge.copies += 1
             return
         bundle = at(Bundle, take_block(core.fixed_arena, core.fixed_arena.free_bundles, _BUNDLE_BYTES))
-        bundle.root = bundle.oldest = bundle.newest = at(Copy, 0)
-        for _ in range(edge.copies):
-            _append(core, bundle, weight_of(edge), serial_of(side, edge).value)
+        bundle.root = bundle.oldest = bundle.newest = at(Run, 0)
+        _start_run(core, bundle, weight_of(edge), serial_of(side, edge).value, edge.copies)
         edge.copies, edge.flags = 1, edge.flags | BUNDLED
         at(Word, weight_place(edge)).value = address_of(bundle)
     _append(core, bundle_of(edge), weight, serial)
-    _combine(core, bundle_of(edge))
 
 
 @inlined
@@ -177,34 +147,41 @@ def drop_copies(core: Core, edge: Edge) -> None:
         bundle = bundle_of(edge)
         edge.flags &= ~BUNDLED
         set_weight(edge, bundle.weight)
-        copy = bundle.oldest
-        while copy:
-            give_block(core.fixed_arena.free_copies, address_of(copy), _COPY_BYTES)
-            copy = copy.newer
+        run = bundle.oldest
+        while run:
+            give_block(core.fixed_arena.free_runs, address_of(run), _run_bytes(core))
+            run = run.newer
         give_block(core.fixed_arena.free_bundles, address_of(bundle), _BUNDLE_BYTES)
     edge.copies = 0
+
+
+@inlined
+def _matching_run(core: Core, bundle: Bundle, weight: float, serial: int) -> Run:
+    run = bundle.oldest
+    if serial != ANY_SERIAL:
+        is_first = run.weight == weight and serial == serial_in(core, run, 0)
+        return run if is_first else run_around(bundle.root, weight, serial)
+    return run if math.isnan(weight) or run.weight == weight else oldest_run(bundle.root, weight)
 
 
 @out_of_line
 def _remove_bundled(core: Core, side: Side, edge: Edge, weight: float, serial: int) -> bool:
     bundle = bundle_of(edge)
-    copy = bundle.oldest if math.isnan(weight) else _search(bundle.root, weight, serial)
-    if not copy:
+    run, place = _matching_run(core, bundle, weight, serial), 0
+    if not run:
         return False
-    bundle.root = _without(bundle.root, copy)
-    if copy.older:
-        copy.older.newer = copy.newer
+    while serial != ANY_SERIAL and serial_in(core, run, place) != serial:
+        place += 1
+        if place == run.count:
+            return False
+    if run.count == 1:
+        _end_run(core, bundle, run)
     else:
-        bundle.oldest = copy.newer
-    if copy.newer:
-        copy.newer.older = copy.older
-    else:
-        bundle.newest = copy.older
-    give_block(core.fixed_arena.free_copies, address_of(copy), _COPY_BYTES)
-    if bundle.oldest.newer:
-        _combine(core, bundle)
-    else:
-        weight, serial = bundle.oldest.weight, bundle.oldest.serial
+        for later in range(1, _SERIALS_PER_RUN if core.windowed else 0):
+            _serial_offset(run, later - 1).value = _serial_offset(run, later - (later <= place)).value
+        _recount(core, bundle, run, run.count - 1)
+    if bundle.oldest.count == 1 and not bundle.oldest.newer:
+        weight, serial = bundle.oldest.weight, serial_in(core, bundle.oldest, 0)
         drop_copies(core, edge)
         add_first_copy(core, side, edge, weight, serial)
     return True

@@ -9,7 +9,8 @@ class Cursor(Struct):
 
     slot: int
     offset: int  # bytes into the slot's table
-    copy: Address  # the next copy in that edge's bundle, or 0 for its oldest
+    run: Address  # in that edge's bundle, or 0 for its oldest
+    place: int  # of the next copy in that run
 
 
 @struct

@@ -9,6 +9,7 @@ import math
 from lollipy.events import Op
 from lollipy.kernel.copies import ANY_SERIAL, add_copy, add_first_copy, drop_copies, needs_bundle, remove_copy
 from lollipy.kernel.index import find_slots, slot_of
+from lollipy.kernel.isolation import had_left, note_removal
 from lollipy.kernel.mail import new_envelope
 from lollipy.kernel.memory import CACHE_LINE, copy_record, push, push_word, word
 from lollipy.kernel.moving import move_edges
@@ -19,6 +20,7 @@ from lollipy.kernel.records import (
     DETACH_IN,
     DETACH_OUT,
     GROUP,
+    NAMED,
     NO_SLOT,
     NOTED,
     USED,
@@ -32,7 +34,7 @@ from lollipy.kernel.records import (
     Side,
     Table,
 )
-from lollipy.kernel.table import end_of_entries, erase, find, find_or_add, first_entry, home
+from lollipy.kernel.table import clear, end_of_entries, erase, find, find_or_add, first_entry, home
 from lollipy.kernel.vertices import add_vertex, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
@@ -72,6 +74,15 @@ def hide(side: Side, table: Table, edge: Edge) -> None:
 
 
 @inlined
+def erase_edge(core: Core, side: Side, slot: int, edge: Edge) -> None:
+    table = table_of(side, slot)
+    hide(side, table, edge)
+    erase(core.arena, side.shape, table, address_of(edge))
+    if core.drops_isolated and table.size == 0:
+        push_word(core.stripped, slot)
+
+
+@inlined
 def _after_change(core: Core, side: Side, slot: int, edge: Edge, old_weight: float) -> None:
     if side.watched and not core.muted and edge.flags & VISIBLE:
         reweighted = weight_of(edge) != old_weight
@@ -80,8 +91,7 @@ def _after_change(core: Core, side: Side, slot: int, edge: Edge, old_weight: flo
             edge.flags |= NOTED
             add_note(side.touched, slot, edge, old_weight)
     elif edge.copies == 0:
-        hide(side, table_of(side, slot), edge)
-        erase(core.arena, side.shape, table_of(side, slot), address_of(edge))
+        erase_edge(core, side, slot, edge)
 
 
 @out_of_line
@@ -137,9 +147,14 @@ def _apply(core: Core, side: Side, slot: int, event: HalfEvent) -> None:
     if op == Op.ADD_EDGE or op == Op.SET_WEIGHT:
         _add_half(core, side, slot, event)
         return
-    if found and op == Op.REMOVE_VERTEX:
-        push_word(core.doomed, slot)
-    elif found and op != Op.ADD_VERTEX:
+    if op == Op.REMOVE_VERTEX:
+        if core.drops_isolated:
+            note_removal(core, event)
+        if found:
+            push_word(core.doomed, slot)
+    elif op == Op.ADD_VERTEX:
+        vertex_at(core, slot).flags |= NAMED
+    elif found:
         serial = event.serial if op == Op.EXPIRE else ANY_SERIAL
         found = remove_half(core, side, slot, event.neighbour, op, event.weight, serial)
     if not found and event.counted:
@@ -196,8 +211,12 @@ def apply_events(core: Core, side: Side, events: Address, end: Address) -> None:
 @native
 def detach_doomed(core: Core) -> None:
     for index in range(core.doomed.size):
-        _detach(core, core.outgoing, word(core.doomed, index), DETACH_OUT, DETACH_IN)
-        _detach(core, core.incoming, word(core.doomed, index), DETACH_IN, DETACH_OUT)
+        slot = word(core.doomed, index)
+        if core.drops_isolated and had_left(core, slot):
+            core.missing_removals += 1
+        _detach(core, core.outgoing, slot, DETACH_OUT, DETACH_IN)
+        _detach(core, core.incoming, slot, DETACH_IN, DETACH_OUT)
+    clear(core.index_shape, core.removal_rows)
 
 
 @inlined

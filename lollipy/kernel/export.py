@@ -2,7 +2,7 @@
 
 import ctypes
 
-from lollipy.kernel.copies import serial_of
+from lollipy.kernel.copies import serial_in, serial_of
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.memory import copy_bytes, copy_record, item, push, word
 from lollipy.kernel.packing import bundle_of, neighbour_of, state_of, weight_of
@@ -14,9 +14,9 @@ from lollipy.kernel.records import (
     WAS_REPORTED,
     Buffer,
     Byte,
-    Copy,
     Core,
     Edge,
+    Run,
     Side,
     Word,
 )
@@ -59,13 +59,14 @@ def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
             break
         src = vertex_at(core, cursor.slot).key
         if edge.flags & BUNDLED:
-            copy = at(Copy, cursor.copy if cursor.copy else address_of(bundle_of(edge).oldest))
-            _add_copy_row(rows, src, neighbour_of(edge), copy.weight, copy.serial)
-            cursor.copy = address_of(copy.newer)
+            run = at(Run, cursor.run if cursor.run else address_of(bundle_of(edge).oldest))
+            _add_copy_row(rows, src, neighbour_of(edge), run.weight, serial_in(core, run, cursor.place))
+            cursor.place = (cursor.place + 1) % run.count
+            cursor.run = address_of(run if cursor.place else run.newer)
         else:
             for _ in range(edge.copies):
                 _add_copy_row(rows, src, neighbour_of(edge), weight_of(edge), serial_of(side, edge).value)
-        if not cursor.copy:
+        if not cursor.run:
             cursor.offset += side.shape.stride
     return rows.size
 

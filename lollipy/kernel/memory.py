@@ -96,6 +96,16 @@ def word(buffer: Buffer, index: int) -> int:
 
 
 @native
+def find_sorted(records: Buffer, key: int) -> Address:
+    """The record that starts with `key`, or 0. They are in the order of their keys."""
+    low, high = 0, records.size
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if at(Word, item(records, middle)).value < key else (low, middle)
+    return item(records, low) if low < records.size and at(Word, item(records, low)).value == key else 0
+
+
+@native
 def swap(left: Buffer, right: Buffer) -> None:
     left.base, right.base = right.base, left.base
     left.size, right.size = right.size, left.size

@@ -28,6 +28,7 @@ _BELOW_BASE = LEVELS - 1  # the level of messages that came too late for the oth
 _SIGN = -(1 << 63)
 _FLOAT32_STEP = 2.0**-22
 _FLOAT32_TINY = 1e-37
+_FLOAT32_LOWEST = -3.4e38  # anything much lower would be stored as minus infinity
 
 
 @inlined
@@ -93,7 +94,7 @@ def enqueue(core: Core, slot: int, message: Address, priority: float) -> None:
         if priority > vertex.lowest_queued:
             return
         # Rounded up, so that the narrow field never drops a message that ties.
-        vertex.lowest_queued = priority + abs(priority) * _FLOAT32_STEP + _FLOAT32_TINY
+        vertex.lowest_queued = max(priority + abs(priority) * _FLOAT32_STEP + _FLOAT32_TINY, _FLOAT32_LOWEST)
     if core.free_parcels.size:
         core.free_parcels.size -= 1
         parcel = word(core.free_parcels, core.free_parcels.size)

@@ -37,6 +37,7 @@ UNREPORTED = 4  # in Core.unreported
 UNDELIVERED = 8  # in Core.undelivered
 WAS_REPORTED = 16  # it was in the graph at the last query
 WAS_DELIVERED = 32  # and at the last changes()
+NAMED = 64  # it was added by name, so it stays when it has no edge
 
 # Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -119,7 +120,7 @@ class Arena(Struct):
     reserved: int
     taken: int  # bytes handed out, a reused block counting each time
     chunks: Buffer
-    free_copies: Word
+    free_runs: Word
     free_bundles: Word
 
 
@@ -176,26 +177,30 @@ class EdgeValues(Struct):
 
 
 @struct
-class Copy(Struct):
-    """A node in both a list by age and a treap by weight."""
+class Run(Struct):
+    """Copies of one weight that came one after another: a node in a list by age and a treap by weight.
+
+    Under a window, a Cell follows for each copy, which says how far its serial is past the run's.
+    """
 
     weight: float
     serial: int
-    total: float  # of the weights in this subtree
-    left: Annotated[Copy, POINTER]
-    right: Annotated[Copy, POINTER]
-    older: Annotated[Copy, POINTER]
-    newer: Annotated[Copy, POINTER]
+    count: int
+    total: float  # of the weights in this subtree, where they combine by their sum
+    left: Annotated[Run, POINTER]
+    right: Annotated[Run, POINTER]
+    older: Annotated[Run, POINTER]
+    newer: Annotated[Run, POINTER]
 
 
 @struct
 class Bundle(Struct):
-    """The parallel copies of one edge, when they differ."""
+    """The parallel copies of one edge, when the edge's own count cannot describe them."""
 
     weight: float
-    root: Annotated[Copy, POINTER]
-    oldest: Annotated[Copy, POINTER]
-    newest: Annotated[Copy, POINTER]
+    root: Annotated[Run, POINTER]
+    oldest: Annotated[Run, POINTER]
+    newest: Annotated[Run, POINTER]
 
 
 @struct
@@ -209,7 +214,10 @@ class Vertex(Struct):
 
 @struct
 class HalfEvent(Struct):
-    """An event as one end's owner sees it. `serial` is there only under a window."""
+    """An event as one end's owner sees it. `serial` is there only under a window.
+
+    Where isolated vertices are dropped, all workers get a vertex's removal, with its row as `neighbour`.
+    """
 
     vertex: int
     neighbour: int
@@ -274,6 +282,15 @@ class KeySet(Struct):
 
 
 @struct
+class LargeInteger(Struct):
+    """An integer id that is too large, or too far below zero, to be its own key."""
+
+    key: int
+    high: int  # all but the lowest 32 bits
+    low: int
+
+
+@struct
 class Placement(Struct):
     """Which worker owns which key."""
 
@@ -318,6 +335,11 @@ class Core(Struct):
     incoming: Side
     born: Buffer
     doomed: Buffer
+    drops_isolated: bool
+    anchors: Buffer  # the sorted keys that parameters name
+    stripped: Buffer  # slots that may have lost their last edge
+    removal_rows: Table  # of the vertices that this epoch removes, in any partition
+    large_integers: Buffer  # LargeIntegers, by key
     awaiting_quiet: Buffer
     quiet_round: Buffer
     next_serial: int
@@ -387,6 +409,7 @@ class Router(Struct):
     undirected: bool
     replace: bool
     per_deletion: bool
+    drops_isolated: bool
     windowed: bool
     additions_only_improve: bool
     gathers: bool  # more events follow before anything is asked

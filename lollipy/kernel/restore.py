@@ -13,6 +13,7 @@ from lollipy.kernel.memory import copy_bytes, item
 from lollipy.kernel.packing import state_of
 from lollipy.kernel.records import (
     ANNOUNCED,
+    NAMED,
     NO_SLOT,
     VERTEX_BYTES,
     WAS_DELIVERED,
@@ -56,7 +57,7 @@ def restore_vertices(core: Core, rows: Address, count: int) -> int:
         state = item(core.vertices, slot) + VERTEX_BYTES
         copy_bytes(state, row + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
         copy_bytes(item(core.earlier, slot), row + core.vertices.stride, core.earlier.stride)
-        vertex_at(core, slot).flags |= saved.flags & (ANNOUNCED | WAS_REPORTED | WAS_DELIVERED)
+        vertex_at(core, slot).flags |= saved.flags & (ANNOUNCED | NAMED | WAS_REPORTED | WAS_DELIVERED)
         if not saved.flags & ANNOUNCED:
             remove_vertex(core, slot)
     return 0

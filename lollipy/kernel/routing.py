@@ -6,7 +6,7 @@ This is all the coordinator does for an event. Finding vertices and netting are 
 import math
 
 from lollipy.events import Op
-from lollipy.kernel.mail import place
+from lollipy.kernel.mail import owner, place
 from lollipy.kernel.memory import WRITE_AHEAD, push, push_word
 from lollipy.kernel.records import (
     BUFFER_BYTES,
@@ -24,6 +24,8 @@ from lollipy.kernel.records import (
 from lollipy.kernel.table import add_key, clear, find
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
+
+_ABOUT_VERTICES = 1 << Op.ADD_VERTEX | 1 << Op.REMOVE_VERTEX
 
 
 @inlined
@@ -43,6 +45,15 @@ def _op(router: Router, columns: Columns, row: int) -> int:
 
 
 @native
+def _tell_everyone(router: Router, removed: int, row: int) -> None:
+    """Whether a removal finds its vertex depends on which of that vertex's neighbours went before it."""
+    for worker in range(router.placement.workers):
+        half = at(HalfEvent, push(_halves(router, worker)))
+        half.vertex, half.neighbour, half.op, half.incoming = removed, row, Op.REMOVE_VERTEX.value, True
+        half.counted = worker == owner(router.placement, removed)
+
+
+@native
 def _send_halves(router: Router, columns: Columns, start: int, stop: int, incoming: bool) -> None:
     """One half of each event. A pair's two directions stay in one pass, so that they stay in order."""
     near, far = (columns.dst, columns.src) if incoming else (columns.src, columns.dst)
@@ -57,6 +68,9 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
         op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
         if not incoming and (op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX):
             continue  # these go in the second pass, after whichever half may have added the vertex
+        if op == Op.REMOVE_VERTEX and router.drops_isolated:
+            _tell_everyone(router, at(Word, _cell(near, row)).value, row - start)
+            continue
         if math.isnan(weight) and op != Op.REMOVE_EDGE:
             weight = 1.0
         vertex, neighbour = at(Word, _cell(near, row)).value, at(Word, _cell(far, row)).value
@@ -77,11 +91,12 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
 
 @native
 def _send_plain_halves(router: Router, columns: Columns, start: int, stop: int, incoming: bool) -> None:
-    """The same for a run of one edge operation with no mirror or serial, in half the instructions."""
+    """The same for events about edges that need no mirror, in half the instructions."""
     near, far = (columns.dst, columns.src) if incoming else (columns.src, columns.dst)
-    workers, owners, op = router.placement.workers, router.group_owners, _op(router, columns, start)
+    workers, owners, windowed = router.placement.workers, router.group_owners, router.windowed
     fine_bits, widest, halves = router.placement.fine_bits, router.placement.widest_shift, router.halves
-    default = math.nan if op == Op.REMOVE_EDGE else 1.0
+    addition = Op.SET_WEIGHT.value if router.replace else Op.ADD_EDGE.value
+    ops, serials, serial_step = columns.op.base, columns.serial.base, columns.serial.stride
     vertices, vertex_step = _cell(near, start), near.stride
     neighbours, neighbour_step = _cell(far, start), far.stride
     weights, weight_step = _cell(columns.weight, start), columns.weight.stride
@@ -92,25 +107,26 @@ def _send_plain_halves(router: Router, columns: Columns, start: int, stop: int, 
             owners[index] = halves + BUFFER_BYTES * place(vertex, workers, fine_bits, widest)
         for index in range(size):
             vertex, neighbour = at(Word, vertices).value, at(Word, neighbours).value
-            weight = at(Real, weights).value
+            weight, op = at(Real, weights).value, at(Byte, ops + group + index).value
             half = at(HalfEvent, push(at(Buffer, owners[index])))
             prefetch(address_of(half) + WRITE_AHEAD)
             half.vertex, half.neighbour = vertex, neighbour
-            half.weight = default if math.isnan(weight) else weight
-            half.op, half.incoming, half.counted = op, incoming, incoming
+            half.weight = 1.0 if math.isnan(weight) and op != Op.REMOVE_EDGE else weight
+            half.op = addition if op == Op.ADD_EDGE else op
+            half.incoming, half.counted = incoming, incoming & (op != Op.EXPIRE)
+            if windowed:
+                half.serial = at(Word, serials + (group + index) * serial_step).value
             vertices, neighbours = vertices + vertex_step, neighbours + neighbour_step
             weights += weight_step
 
 
 @native
-def _is_plain(router: Router, columns: Columns, start: int, stop: int) -> bool:
-    ops, differences = columns.op.base, 0
-    op = at(Byte, _cell(columns.op, start)).value
-    if router.undirected or router.windowed or columns.op.stride != 1 or op > Op.SET_WEIGHT:
-        return False
+def _ops_among(columns: Columns, start: int, stop: int) -> int:
+    """A bit for each."""
+    ops, base, stride = 0, columns.op.base, columns.op.stride
     for row in range(start, stop):
-        differences |= at(Byte, ops + row).value ^ op
-    return differences == 0
+        ops |= 1 << at(Byte, base + row * stride).value
+    return ops
 
 
 @native
@@ -121,7 +137,7 @@ def _mentions_removed(router: Router, columns: Columns, row: int) -> bool:
 
 
 @native
-def _plan_epoch(router: Router, columns: Columns, start: int, count: int, is_plain: bool) -> int:
+def _plan_epoch(router: Router, columns: Columns, start: int, count: int, ops: int) -> int:
     """Add an epoch's first phase to the plan, and return the row at which the epoch ends.
 
     Workers remove vertices last, so an event about a removed vertex has to wait for the next epoch.
@@ -130,12 +146,17 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int, is_pla
     if not router.additions_only_improve:
         phase = Phase.RETRACT.value
     row = start
+    if not router.per_deletion and not ops & 1 << Op.REMOVE_VERTEX:  # nothing can cut the batch
+        row = count
+        if ops & ~(1 << Op.ADD_VERTEX | (not router.replace) << Op.ADD_EDGE):
+            phase = Phase.RETRACT.value
     while row < count:
         op = _op(router, columns, row)
         deletes = op != Op.ADD_EDGE and op != Op.ADD_VERTEX
         if router.per_deletion and deletes and row > start:
             break
-        if router.removed.size and op != Op.EXPIRE and _mentions_removed(router, columns, row):
+        matters = op != Op.EXPIRE or router.drops_isolated
+        if router.removed.size and matters and _mentions_removed(router, columns, row):
             break
         if op == Op.REMOVE_VERTEX:
             add_key(
@@ -147,8 +168,6 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int, is_pla
         row += 1
         if router.per_deletion and deletes:
             break
-        if is_plain:
-            row = count
     clear(router.removed_shape, router.removed)
     push_word(router.plan, phase)
     return row
@@ -160,9 +179,10 @@ def route(router: Router, columns: Columns, start: int, stop: int) -> int:
     router.plan.size = epochs = 0
     for worker in range(router.placement.workers):
         _halves(router, worker).size = 0
-    is_plain = start < stop and _is_plain(router, columns, start, stop)
+    ops = _ops_among(columns, start, stop)
+    is_plain = not router.undirected and columns.op.stride == 1 and not ops & _ABOUT_VERTICES
     while start < stop:
-        end = _plan_epoch(router, columns, start, stop, is_plain)
+        end = _plan_epoch(router, columns, start, stop, ops)
         for incoming in (False, True):
             if is_plain:
                 _send_plain_halves(router, columns, start, end, incoming)

@@ -130,7 +130,7 @@ def _has_news(core: Core) -> bool:
     """Whether the algorithm has yet to hear of a change, or a vertex awaits quiet."""
     edges = core.outgoing.touched.size + core.outgoing.fresh.size
     edges += core.incoming.touched.size + core.incoming.fresh.size
-    return edges + core.born.size + core.doomed.size + core.awaiting_quiet.size > 0
+    return edges + core.born.size + core.doomed.size + core.stripped.size + core.awaiting_quiet.size > 0
 
 
 @native

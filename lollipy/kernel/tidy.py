@@ -7,6 +7,7 @@ together. In a road network it scatters each neighbourhood over memory.
 import ctypes
 
 from lollipy.kernel.index import WITHOUT_SIGN
+from lollipy.kernel.isolation import has_edges
 from lollipy.kernel.memory import copy_bytes, free, item, push_word, word, zeroed
 from lollipy.kernel.moving import move_edges
 from lollipy.kernel.packing import key_at
@@ -25,6 +26,7 @@ from lollipy.kernel.vertices import table_of, vertex_at
 from lollipy.native.primitives import at, inlined, native, out_of_line
 
 _FEWEST_VERTICES = 1 << 15  # fewer stay in cache anyway
+_BYTES_PER_VERTEX = 32  # of edges, that cost as much to move as a vertex
 _SAMPLES = 256
 _NEAR = 32  # a neighbour is near if its id is within this fraction of the number of vertices
 _INDEX_STRIDE = ctypes.sizeof(IndexEntry)
@@ -33,10 +35,13 @@ _CELL_OFFSET = IndexEntry.offset_of("cell")
 
 @native
 def _near_ids_are_neighbours(core: Core) -> bool:
+    """Vertices with no edge vote against, because they cost as much to sort and gain nothing."""
     size, votes = core.vertices.size, 0
     for slot in range(0, size, size // _SAMPLES):
         table = table_of(core.outgoing, slot)
-        if table.size and at(Edge, first_entry(table)).flags:
+        if not has_edges(core, slot):
+            votes -= 1
+        elif table.size and at(Edge, first_entry(table)).flags:
             distance = (key_at(first_entry(table)) & WITHOUT_SIGN) - (
                 vertex_at(core, slot).key & WITHOUT_SIGN
             )
@@ -89,9 +94,10 @@ def _sort_slots(core: Core) -> None:
 def tidy(core: Core) -> None:
     """Call this while no message is queued. It looks again once a quarter of what it sorts is new."""
     size = core.vertices.size
-    if size < _FEWEST_VERTICES or core.interpreter:
-        return
-    if 4 * size > 5 * core.tidied_size or 4 * core.arena.taken > 5 * core.tidied_bytes:
+    if size < _FEWEST_VERTICES or core.interpreter or 2 * core.other_keys.size > size:
+        return  # the hashed part of the index is in no useful order
+    new_bytes = core.arena.taken - core.tidied_bytes
+    if 4 * size > 5 * core.tidied_size or 4 * new_bytes > max(core.tidied_bytes, size * _BYTES_PER_VERTEX):
         if _near_ids_are_neighbours(core):
             _sort_slots(core)
             move_edges(core, 0)

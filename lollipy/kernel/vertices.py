@@ -22,6 +22,7 @@ from lollipy.kernel.memory import (
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,
+    NAMED,
     UNDELIVERED,
     UNREPORTED,
     VERTEX_BYTES,
@@ -122,7 +123,7 @@ def remove_vertex(core: Core, slot: int) -> None:
     """Remove a vertex that has no edges left."""
     vertex = vertex_at(core, slot)
     find_cell(core, vertex.key).value &= ~1
-    vertex.flags &= ~ANNOUNCED
+    vertex.flags &= ~(ANNOUNCED | NAMED)
     core.vertex_count -= 1
     mark_changed(core, slot)
     _release_if_forgotten(core, slot)

@@ -28,6 +28,7 @@ class Arguments:
         self._awaiting_first = [name for name, value in self.values.items() if value is FIRST_VERTEX]
         self.values.update(dict.fromkeys(self._awaiting_first))
         self._traced = [] if options.trace is None else traced_vertices(options.trace)
+        self._drops_isolated = options.isolated == "drop"
         self._labels_told = 0  # to the workers' tracers
 
     @property
@@ -64,7 +65,8 @@ class Arguments:
         if self._traced:
             trace = [self._traced, self._labels_told, self._labels.interned[self._labels_told :]]
             self._labels_told = len(self._labels.interned)
-        return [self._schema.pack_parameters(values), objects.pack(values), trace]
+        anchors = [key for key, _ in self.vertices()] if self._drops_isolated else None
+        return [self._schema.pack_parameters(values), objects.pack(values), trace, anchors]
 
     def _with_keys(self) -> dict[str, Any]:
         values = dict(self.values)

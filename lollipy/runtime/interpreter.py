@@ -146,7 +146,8 @@ class InterpretedPartition(Partition):
         super().begin(phase, events, count)
 
     def configure(self, parameters: list) -> Answer:
-        _, values, trace = parameters
+        _, values, trace, anchors = parameters
+        self._keep(anchors)
         vars(self._algorithm).update(objects.unpack(values))
         if trace:
             if self._tracer is None:
@@ -154,6 +155,9 @@ class InterpretedPartition(Partition):
                 self._on = {name: tracer.watching(name, handler) for name, handler in self._on.items()}
             self._tracer.learn(*trace[1:])
         return None, b""
+
+    def python_objects(self) -> list[Any]:
+        return [self._algorithm, *(dict(vars(cls)) for cls in type(self._algorithm).__mro__[:-1])]
 
     def _call(self) -> None:
         core = self.core

@@ -25,6 +25,7 @@ from lollipy.runtime import objects
 from lollipy.runtime.handles import VertexHandle
 from lollipy.runtime.interpreter import InterpretedPartition
 from lollipy.runtime.partition import Answer, contents
+from lollipy.runtime.searching import estimated_bytes
 from lollipy.runtime.setup import Setup
 
 
@@ -116,9 +117,20 @@ class ObjectPartition(InterpretedPartition):
     def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
         if phase == Phase.REMEMBER:
             self._remember()
+        if phase == Phase.RESTART:  # no handler has heard of the vertices that left since the last one
+            self.states.clear()
+            self.edge_states.clear()
+            self._touched = dict.fromkeys(self.reported, 0)
         while phase == Phase.EXTEND and self._kept:
             self._forget_edge(*self._kept.pop())
         super().begin(phase, events, count)
+
+    def python_objects(self) -> list[Any]:
+        reported = {key: objects.unpack(packed) for key, packed in self.reported.items()}
+        return [*super().python_objects(), self.states, self.edge_states, reported]
+
+    def python_bytes(self) -> int:
+        return sum(map(estimated_bytes, (self.states, self.edge_states, self.reported, self._touched)))
 
     def values(self, slot: int) -> Any:
         return objects.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))

@@ -83,6 +83,7 @@ class Partition:
         core.floor = math.inf
         core.outboxes = ctypes.addressof(self.outboxes)
         core.blank_vertex = self._pin(bytes(VERTEX_BYTES) + layout.blank_state)
+        self._buffers = [*buffers_in(core), *self.outboxes, core.arena.chunks, core.fixed_arena.chunks]
         for buffer in (*buffers_in(core), core.arena.chunks, core.fixed_arena.chunks):
             buffer.stride = ctypes.sizeof(records.Word)
         core.vertices.stride = core.changed_rows.stride = VERTEX_BYTES + len(layout.blank_state)
@@ -91,6 +92,7 @@ class Partition:
             bucket.stride = ctypes.sizeof(records.Queued)
         core.index_shape.stride = ctypes.sizeof(records.IndexEntry)
         core.plain_keys.stride = core.interned_keys.stride = ctypes.sizeof(records.Cell)
+        core.large_integers.stride = ctypes.sizeof(records.LargeInteger)
         core.sorted_events.stride = self.event_size
         spare_bytes = -self._results.size % 8
         core.earlier.stride = 2 * (self._results.size + spare_bytes)
@@ -140,10 +142,25 @@ class Partition:
         return None
 
     def receive(self, messages: memoryview | bytes, attachment: Any) -> None:
-        count = len(messages) // self.message_size
-        end = self.kernel.reserve(ctypes.addressof(self._own_box), count)
-        view(end, len(messages))[:] = messages
-        self._own_box.size += count
+        self._append(self._own_box, messages)
+
+    def _append(self, buffer: Buffer, items: memoryview | bytes) -> None:
+        count = len(items) // buffer.stride
+        view(self.kernel.reserve(ctypes.addressof(buffer), count), len(items))[:] = items
+        buffer.size += count
+
+    def _keep(self, anchors: list[int] | None) -> None:
+        """Name the vertices that stay without an edge, or pass None if all do."""
+        self.core.drops_isolated, self.core.anchors.size = anchors is not None, 0
+        if anchors:
+            self._append(self.core.anchors, struct.pack(f"={len(anchors)}q", *sorted(anchors)))
+
+    def python_objects(self) -> list[Any]:
+        """All that the algorithm holds outside the store."""
+        return []
+
+    def python_bytes(self) -> int:
+        return 0
 
     def mail_is_full(self) -> bool:
         return sum(box.size for box in self.outboxes) * self.message_size > _MOST_GATHERED_BYTES
@@ -164,8 +181,23 @@ class Partition:
     # Requests, by the name that the coordinator sends.
 
     def configure(self, parameters: list) -> Answer:
-        self.core.parameters = self._pin(parameters[0])
+        packed, _, _, anchors = parameters
+        self.core.parameters = self._pin(packed)
+        self._keep(anchors)
         return None, b""
+
+    def large_integers(self, request: list) -> Answer:
+        """Learn the values of integer ids that are not their own keys: all of them, or the newest."""
+        rows, is_whole = request
+        if is_whole:
+            self.core.large_integers.size = 0
+        if rows:
+            self._append(self.core.large_integers, rows)
+        return None, b""
+
+    def names_in_use(self, _: None) -> Answer:
+        """The keys of names that this partition can still mention, and perhaps a few other numbers."""
+        return self._transfer.names_in_use()
 
     def read(self, key: int) -> Answer:
         slot = self.kernel.locate(self.address, key)
@@ -207,7 +239,8 @@ class Partition:
 
     def counters(self, _: None) -> Answer:
         core = self.core
-        buffered = sum(buffer.capacity * buffer.stride for buffer in (*buffers_in(core), *self.outboxes))
+        buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
+        fixed = ctypes.sizeof(core) + sum(map(len, self._pinned))
         return {
             "vertices": core.vertex_count,
             "edges": core.outgoing.edges,
@@ -215,5 +248,9 @@ class Partition:
             "missing_removals": core.missing_removals,
             "remote_messages": self.remote_messages,
             "received": core.received[:],
-            "memory_bytes": core.arena.reserved + core.fixed_arena.reserved + buffered,
+            "memory_bytes": core.arena.reserved
+            + core.fixed_arena.reserved
+            + buffered
+            + fixed
+            + self.python_bytes(),
         }, b""

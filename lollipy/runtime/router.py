@@ -45,6 +45,7 @@ class Router:
             undirected=options.undirected,
             replace=options.duplicates == "replace",
             per_deletion=options.epochs == "per_deletion",
+            drops_isolated=options.isolated == "drop",
             windowed=setup.windowed,
             additions_only_improve=setup.layout.combine != Combine.SUM,
             halves=ctypes.addressof(self._halves),
@@ -53,6 +54,11 @@ class Router:
         record.removed_shape.stride = ctypes.sizeof(records.IndexEntry)
         self._address, self._plan = ctypes.addressof(record), record.plan
         self.epochs = 0
+
+    @property
+    def memory_bytes(self) -> int:
+        buffers = (*self.halves, self._plan)
+        return self._record.arena.reserved + sum(buffer.capacity * buffer.stride for buffer in buffers)
 
     def route(self, columns: Address, start: int, stop: int, more_follow: bool = False) -> None:
         self._record.gathers = more_follow

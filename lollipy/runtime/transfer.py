@@ -11,13 +11,15 @@ import numpy as np
 
 from lollipy.durability.values import UnsavableError, Values
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
-from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex
+from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex, Word
 from lollipy.runtime.partition import Answer, Partition, contents
+from lollipy.runtime.searching import names_in_objects, names_in_records
 
 if TYPE_CHECKING:
     from lollipy.runtime.object_partition import ObjectPartition
 
 _FLAGS = Vertex.offset_of("flags")
+_SEARCHED_ROWS = 1 << 14
 
 
 def _address(data: bytes) -> int:
@@ -58,6 +60,15 @@ class Transfer:
     def unreported(self) -> Answer:
         self._kernel.export_unreported(self._partition.address)
         return None, contents(self._core.changed_rows)
+
+    def names_in_use(self) -> Answer:
+        found = [names_in_records(rows) for rows in self._vertex_rows(_SEARCHED_ROWS)]
+        for incoming, side in enumerate((self._core.outgoing, self._core.incoming)):
+            if side.state_size >= ctypes.sizeof(Word):
+                chunks = self._edge_states(_SEARCHED_ROWS, bool(incoming))
+                found += [names_in_records(rows) for _, rows in chunks]
+        found.append(names_in_objects(self._partition.python_objects()))
+        return None, np.concatenate(found).tobytes()
 
     def restore_vertices(self, rows: bytes, _objects: dict[str, list]) -> Answer:
         count = len(rows) // (self._core.vertices.stride + self._core.earlier.stride)

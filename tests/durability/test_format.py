@@ -54,7 +54,12 @@ def test_what_is_written_today_has_the_parts_of_version_1(tmp_path, no_checkpoin
 
     def parts(folder):
         return {
-            (head["kind"], *sorted(head), *sorted(table), *sorted(head.get("identity", ())))
+            (
+                head["kind"],
+                *sorted(head),
+                *sorted(table.keys() - {"named"}),
+                *sorted(head.get("identity", ())),
+            )
             for path in folder.iterdir()
             for head, table in records(path)
         }

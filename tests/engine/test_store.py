@@ -76,6 +76,71 @@ def test_more_equal_copies_than_a_count_holds():
             graph.remove_edge(0, 1)
 
 
+@pytest.mark.parametrize("combine", ["min", "sum"])
+def test_equal_copies_take_no_memory(combine):
+    ends, used = np.zeros(200_000, np.int64), []
+    with lollipy.Engine(type("W", (Weights,), {"combine": combine}), workers=1) as graph:
+        for _ in range(5):
+            graph.add_edges(ends, ends + 1, 2.0)
+            used.append(graph.stats().memory_bytes)
+        assert graph.get(0).out_weight == (2 if combine == "min" else 2_000_000)
+    assert used[-1] <= used[1] + 10_000
+
+
+@pytest.mark.parametrize(("combine", "function"), [("min", min), ("max", max), ("sum", sum)])
+@pytest.mark.filterwarnings("ignore:.*out of order")
+def test_runs_of_copies_expire_in_any_order_and_survive_a_save(combine, function, tmp_path):
+    rng, live, now, weight = random.Random(1), [], 0, 1.0
+    algorithm = type("W", (Weights,), {"combine": combine})
+    graph = lollipy.Engine(algorithm, workers=1, window="60s")
+    for step in range(1500):
+        weight = weight if rng.random() < 0.9 else float(rng.randrange(1, 4))
+        if step and rng.random() < 0.15:
+            chosen = rng.choice([None, 1.0, 2.0, 3.0])
+            graph.remove_edge(0, 1, chosen)
+            if matches := [copy for copy in live if chosen in (None, copy[1])]:
+                live.remove(matches[0])
+        else:
+            time = 100 + step - rng.choice([0, 0, rng.randrange(50)])
+            graph.add_edge(0, 1, weight, time=time)
+            now = max(now, time)
+            live = [copy for copy in [*live, (time, weight)] if copy[0] >= now - 60]
+        assert graph.get(1).in_weight == function([weight for _, weight in live] or [0])
+        if step % 500 == 250:
+            graph.save(tmp_path / "state")
+            graph.close()
+            graph = lollipy.Engine.load(tmp_path / "state", algorithm, workers=1)
+    graph.close()
+
+
+class Offer(lollipy.Message):
+    value: float
+
+
+class Highest(lollipy.Algorithm):
+    keep_lowest = (Offer,)
+
+    class VertexState:
+        best: float = -math.inf
+
+    def on_edge_changed(self, vertex, edge, change):
+        vertex.send(edge.target, Offer(edge.weight))
+
+    def priority(self, vertex, message):
+        return -message.value
+
+    def on_message_received(self, vertex, message):
+        vertex.state.best = max(vertex.state.best, message.value)
+
+
+@pytest.mark.parametrize("scale", [5e-324, 1e-50, 1e-40, 1.0, 1.1e38, 1e40, 5e307])
+@pytest.mark.parametrize("factors", [(1, 2, 3), (-3, -2, -1), (1, 1 + 1e-12, 1 + 2e-12)])
+def test_the_lowest_priority_is_kept_at_any_magnitude(scale, factors):
+    with lollipy.Engine(Highest, workers=1, compile=False) as graph:
+        graph.add_edges([1, 2, 3], [0, 0, 0], [scale * factor for factor in factors])
+        assert graph.get(0).best == scale * factors[-1]
+
+
 def test_a_batch_is_reduced_to_its_net_effect():
     with lollipy.Engine(source=0, workers=1) as graph:
         graph.add_edges([0, 1], [1, 2])
