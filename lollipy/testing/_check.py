@@ -13,6 +13,7 @@ from lollipy.errors import UsageError, VerificationError
 from lollipy.labels import Label, as_label
 from lollipy.testing._history import IDS, QUERY, READS, WEIGHTS, Call, from_log, random_history, to_log
 from lollipy.testing._report import describe
+from lollipy.testing._reweighing import REWEIGHINGS, reweighing
 from lollipy.testing._shrink import shrink
 from lollipy.testing._trial import Trial
 
@@ -43,22 +44,34 @@ def check(
 ) -> None:
     """Raise Failure, with a short event log, unless the algorithm agrees with its reference throughout.
 
-    Each of the `histories` has `length` events of every kind and runs once for each count of `workers`.
-    `ids` and `weights` replace the values that events draw from. A query may take `max_messages` messages
-    and `timeout` seconds. `keys` are engine keys and the algorithm's parameters.
+    It plays `histories` random histories of `length` events of every kind. Then it plays as many shorter
+    ones, in which some weights rise and others fall within one batch. These include extreme weights, from
+    1e-300 to 1e300. Each history runs once for each count of `workers`.
+
+    Args:
+        algorithm: A registered name or an Algorithm class, which defines `reference` or `verify`.
+        seed: Chooses the histories, and the order in which messages pass between workers.
+        ids: The vertices that events draw from, in place of a mix of integers and strings.
+        weights: The weights that events draw from. Give them to try negative ones, or to leave out extremes.
+        max_messages: What one query may take. It may also take `timeout` seconds, which is 20 by default.
+        plugin: A .py file in which to find the name.
+        keys: Engine keys, and the algorithm's parameters.
+
+    >>> check("sssp_del", source="depot", histories=2, workers=2)
     """
     __tracebackhide__ = True
     cls = _resolve(algorithm, plugin)
     counts = list(workers) if isinstance(workers, Iterable) else [workers]
-    families = list(WEIGHTS.values()) if weights is None else [list(weights)]
+    given = [] if weights is None else [list(weights)]
     pool = IDS if ids is None else [as_label(vertex) for vertex in ids]
-    if not (histories > 0 and length > 0 and counts and pool and families[0]):
+    if not (histories > 0 and length > 0 and counts and pool and all(given)):
         raise UsageError("there is nothing to check: histories, length, workers, ids or weights is empty")
     anchors, rng = _named_vertices(cls, keys), random.Random(seed)
-    for _, (epochs, family) in zip(
-        range(histories), itertools.cycle(itertools.product(_EPOCHS, families)), strict=False
-    ):
-        calls = random_history(rng.getrandbits(32), family, length, pool, anchors)
+    mixed = itertools.product([random_history], [length], _EPOCHS, given or WEIGHTS.values())
+    reweighed = itertools.product([reweighing], [length // 3], ["batched"], given or REWEIGHINGS)
+    plans = (itertools.islice(itertools.cycle(plan), histories) for plan in (mixed, reweighed))
+    for make, size, epochs, family in itertools.chain(*plans):
+        calls = make(rng.getrandbits(32), family, size, pool, anchors)
         history = [QUERY if call.method in READS else call for call in calls]
         if anchors:
             history.insert(0, Call("add_vertex", (anchors[0],)))
@@ -79,7 +92,13 @@ def replay(
     plugin: str | Path | None = None,
     **keys: Any,
 ) -> None:
-    """Check one event log, at each `q` and at its end. `order` seeds the order of messages among workers."""
+    """Check one event log, at each `q` and at its end, and raise Failure if an answer is wrong.
+
+    `log` is the text of the events. `order` seeds the order of messages among workers. The other arguments
+    are those of `check`, but `workers` is one count.
+
+    >>> replay("sssp_del", "a 1 2 0.5\\na 2 3\\nq\\nd 1 2", workers=2)
+    """
     __tracebackhide__ = True
     history = from_log(log)
     if history[-1:] != [QUERY]:
@@ -122,7 +141,6 @@ def _failure(
     keys = {key: value for key, value in keys.items() if key not in usual or usual[key] != value}
     if keys["workers"] == 1:
         del keys["order"]
-    log = to_log(trial.history)
-    failure = Failure(describe(algorithm, log, keys, fault))
-    failure.log, failure.keys = log, keys
+    failure = Failure(describe(algorithm, trial.history, keys, fault))
+    failure.log, failure.keys = to_log(trial.history), keys
     return failure

@@ -3,17 +3,25 @@
 import inspect
 import shlex
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.registry import Plugins
 from lollipy.errors import LollipyError
+from lollipy.testing._history import Call, to_log
 from lollipy.testing._trial import is_endless
 
+_EXTREME_WEIGHTS = (
+    "If the algorithm is not meant for such extreme weights, give check() its own weights=[...]."
+)
 
-def describe(algorithm: str | type[Algorithm], log: str, keys: Mapping[str, Any], fault: Exception) -> str:
+
+def describe(
+    algorithm: str | type[Algorithm], history: Sequence[Call], keys: Mapping[str, Any], fault: Exception
+) -> str:
+    log = to_log(history)
     problem = str(fault) if isinstance(fault, LollipyError) else f"{type(fault).__name__}: {fault}"
     subject = repr(algorithm) if isinstance(algorithm, str) else algorithm.__name__
     plain = {key: str(value) if isinstance(value, Path) else value for key, value in keys.items()}
@@ -22,6 +30,7 @@ def describe(algorithm: str | type[Algorithm], log: str, keys: Mapping[str, Any]
         problem,
         "after these events:" if "order" not in keys else "after these events, on several workers:",
         textwrap.indent(log.rstrip(), "    "),
+        *([_EXTREME_WEIGHTS] if _has_extreme_weights(history) else []),
         "To see it again (add trace='all' to see each message):",
         f"    lollipy.testing.replay({arguments})",
     ]
@@ -32,6 +41,11 @@ def describe(algorithm: str | type[Algorithm], log: str, keys: Mapping[str, Any]
         events = shlex.quote(log.replace("\n", r"\n"))
         parts.append(f"    printf {events} | lollipy run input=- format=events {words}")
     return "\n\n".join(parts)
+
+
+def _has_extreme_weights(history: Sequence[Call]) -> bool:
+    weights = (weight for call in history for weight in call.arguments[2:])
+    return any(weight and not 1e-6 < abs(weight) < 1e6 for weight in weights)
 
 
 def _naming(algorithm: str | type[Algorithm]) -> dict[str, str]:

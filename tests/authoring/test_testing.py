@@ -7,7 +7,7 @@ import pytest
 from lollipy_algorithms.sssp_del import SsspDel
 
 import lollipy
-from lollipy import Algorithm, Change, Message
+from lollipy import NO_VERTEX, Algorithm, Change, Message, VertexId
 from lollipy.testing import Failure, check, replay
 
 
@@ -83,6 +83,71 @@ class Echo(InDegree):
             vertex.send(edge.target, Count(0))
 
 
+class Lightest(Algorithm):
+    """The lowest weight on a vertex's in-edges. Its subclasses each take one short cut too many."""
+
+    class VertexState:
+        lightest: float = math.inf
+
+    def on_in_edge_changed(self, vertex, edge, change):
+        vertex.call_when_quiet()
+
+    def on_quiet(self, vertex):
+        self.keep(vertex, min((edge.weight for edge in vertex.in_edges), default=math.inf))
+
+    def keep(self, vertex, weight):
+        vertex.state.lightest = weight
+
+    def reference(self, graph):
+        lightest = dict.fromkeys(graph.vertices, math.inf)
+        for (_, head), weight in graph.edges.items():
+            lightest[head] = min(lightest[head], weight)
+        return {"lightest": lightest}
+
+
+class TakesLargeForInfinite(Lightest):
+    def keep(self, vertex, weight):
+        vertex.state.lightest = weight if weight < 1e18 else math.inf
+
+
+class IgnoresSmallChanges(Lightest):
+    def keep(self, vertex, weight):
+        if abs(weight - vertex.state.lightest) > 1e-12:
+            vertex.state.lightest = weight
+
+
+class IgnoresCloseChanges(Lightest):
+    def keep(self, vertex, weight):
+        if not math.isclose(weight, vertex.state.lightest, rel_tol=1e-6):
+            vertex.state.lightest = weight
+
+
+class LetsChangesCancel(Algorithm):
+    """Looks for its nearest in-neighbour again only if its weights have moved on balance."""
+
+    results = ("nearest",)
+
+    class VertexState:
+        nearest: VertexId = NO_VERTEX
+        moved: float = 0.0
+
+    def on_in_edge_changed(self, vertex, edge, change):
+        is_reweighed = change in (Change.IMPROVED, Change.WORSENED)
+        vertex.state.moved += edge.weight - edge.old_weight if is_reweighed else math.inf
+        vertex.call_when_quiet()
+
+    def on_quiet(self, vertex):
+        if vertex.state.moved:
+            edges = [(edge.weight, edge.source) for edge in vertex.in_edges]
+            vertex.state.nearest, vertex.state.moved = min(edges, default=(0, NO_VERTEX))[1], 0.0
+
+    def verify(self, graph, result):
+        for vertex, nearest in result:
+            weights = {tail: weight for (tail, head), weight in graph.edges.items() if head == vertex}
+            if weights.get(nearest) != min(weights.values(), default=None):
+                raise lollipy.VerificationError(f"{nearest} is not the nearest to {vertex}")
+
+
 def failure_of(algorithm, **keys):
     with pytest.raises(Failure) as caught:
         check(algorithm, **keys)
@@ -117,6 +182,22 @@ def test_a_missing_recomputation_is_found():
     failure = failure_of(NeverRecomputes, source=0, compile=False)
     assert f"has distance {math.inf}" in str(failure)
     assert len(failure.log.splitlines()) <= 8
+
+
+@pytest.mark.parametrize("algorithm", [TakesLargeForInfinite, IgnoresSmallChanges, IgnoresCloseChanges])
+def test_extreme_weights_are_tried_unless_others_are_given(algorithm):
+    keys = {"compile": False, "workers": 1, "histories": 8}
+    failure = failure_of(algorithm, **keys)
+    assert len(failure.log.splitlines()) <= 4 and "extreme weights" in str(failure)
+    replay(Lightest, failure.log, **failure.keys)
+    check(algorithm, weights=[0, 0.1, 1, 9.5], **keys | {"histories": 2})
+
+
+def test_one_weight_rises_and_another_falls_in_one_batch():
+    failure = failure_of(LetsChangesCancel, compile=False, workers=1)
+    *_, batch, _ = failure.log.split("q\n")
+    assert len(batch.splitlines()) == 2
+    replay(LetsChangesCancel, failure.log.replace("\n", "\nq\n"), compile=False)
 
 
 def test_a_race_is_found_and_its_order_is_kept():
