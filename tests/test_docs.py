@@ -1,8 +1,14 @@
-"""The manual's examples run, and its links lead somewhere.
+"""The manual's examples run as shown, and its links lead somewhere.
 
-A page's blocks run in order, in one folder. A `python` block that starts with `# NAME.py` is saved as that
-file, and any other is executed. In a `console` block, the lines after a `$ command` must appear in its output
-in that order, where `...` stands for anything.
+Each example runs in a new process and an empty folder. One that needs more must say so to the reader:
+
+- On a page that says that its examples run "in one folder", they share that folder.
+- A `python` block that starts with `# continued` is one script with the block before it.
+- A `python` block that starts with `# NAME.py` is a file. It is saved for the next example, and not run.
+
+A `text` block straight after a `python` or `sh` block is what that prints. In a `console` block, the lines
+after a `$ command` are. They must appear in that order, and `...` stands for anything.
+`<!-- not run: REASON -->` before a block leaves it out.
 """
 
 import itertools
@@ -10,88 +16,135 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from urllib.parse import unquote, urlsplit
 
 import pytest
 from markdown_it import MarkdownIt
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("plugins/*/README.md")])
-RUNNABLE = [
-    "README.md",
-    *(
-        f"docs/{name}.md"
-        for name in [
-            "reference/python",
-            "getting-started/tutorial",
-            "reference/vertex-api",
-            "guides/debugging",
-            "guides/hooks",
-            "reference/algorithms",
-            "guides/durability",
-            "reference/output",
-        ]
-    ),
-]
-COMMANDS = 'lollipy() { "$PYTHON" -m lollipy "$@"; }; pytest() { "$PYTHON" -m pytest "$@"; }; '
+MANUAL = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+PAGES = sorted({*MANUAL, *ROOT.glob("*.md"), *ROOT.glob("plugins/*/README.md")})
+COMMAND = re.compile(r"^(\$ |\w+=\S+ )?(lollipy|python|pytest|pip|make|mpiexec|import|from) ", re.MULTILINE)
+ENVIRONMENT = os.environ | {
+    "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+    "PYTHONDONTWRITEBYTECODE": "1",  # a file may be saved twice in one second
+}
+
+
+@dataclass
+class Example:
+    language: str
+    code: str
+    prints: str = ""
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def tokens(page):
     return MarkdownIt().enable("table").parse(page.read_text(encoding="utf-8"))
 
 
-@pytest.fixture
-def script(tmp_path, monkeypatch):
-    """The module that a page's code runs in."""
-    module = ModuleType("page")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    return module
-
-
-def run_python(code, script, line):
-    saved = re.match(r"# (\w+\.py)\n", code)
-    file = Path(saved[1] if saved else f"line_{line}.py").resolve()
-    file.write_text(code, encoding="utf-8")
-    if not saved:
-        exec(compile(code, str(file), "exec"), vars(script))
-
-
-def run_console(text):
-    for step in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
-        command, *expected = step.splitlines()
-        if command.startswith("cd "):
-            os.chdir(command.removeprefix("cd "))
-            sys.path.insert(0, os.getcwd())
+def examples(page):
+    found = []
+    for before, block in itertools.pairwise(tokens(page)):
+        if block.type not in ("fence", "code_block") or re.match(r"<!-- not run: \w", before.content):
             continue
-        done = subprocess.run(
-            ["bash", "-c", COMMANDS + command],
-            env=os.environ | {"PYTHON": sys.executable},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            timeout=400,
-        )
-        shown, lines = f"$ {command}\n{done.stdout}", iter(done.stdout.splitlines())
-        assert bool(done.returncode) == bool(re.search("error:|failed", "".join(expected))), shown
-        for line in expected:
-            pattern = ".*".join(map(re.escape, line.split("...")))
-            assert any(re.fullmatch(pattern, got) for got in lines), f"{line!r} is missing from\n{shown}"
-
-
-@pytest.mark.parametrize("page", RUNNABLE)
-def test_examples_run(page, script):
-    blocks = [one for one in tokens(ROOT / page) if one.type == "fence" and one.info in ("python", "console")]
-    assert blocks
-    for block in blocks:
-        if block.info == "python":
-            run_python(block.content, script, block.map[0])
+        if block.info == "python" and block.content.startswith("# continued"):
+            assert found and found[-1].language == "python", f"line {block.map[0] + 1} continues nothing"
+            found[-1].code += block.content
+        elif block.info in ("python", "sh", "console"):
+            found.append(Example(block.info, block.content))
+        elif block.info == "text" and before.info in ("python", "sh"):
+            found[-1].prints += block.content
         else:
-            run_console(block.content)
+            assert not COMMAND.search(block.content), f"line {block.map[0] + 1} needs a language to be run"
+    return found
+
+
+def call(words, folder, expected):
+    done = subprocess.run(
+        words,
+        cwd=folder,
+        env=ENVIRONMENT,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=400,
+    )
+    shown, lines = f"{words[-1]}\n{done.stdout}", iter(done.stdout.splitlines())
+    assert bool(done.returncode) == bool(re.search(r"error:|\d failed", expected)), shown
+    for line in expected.splitlines():
+        pattern = ".*".join(map(re.escape, line.rstrip().split("...")))
+        assert any(re.fullmatch(pattern, got.rstrip()) for got in lines), f"{line!r} is missing from\n{shown}"
+
+
+def run_shell(code, folder, expected):
+    call(["bash", "-e", "-o", "pipefail", "-c", code], folder, expected)
+
+
+def run_console(text, folder):
+    """Return the folder that it ends in."""
+    for command, expected in re.findall(r"^\$ ((?:.*\\\n)*.*\n)((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
+        if command.startswith("cd "):
+            folder /= command.removeprefix("cd ").strip()
+        else:
+            run_shell(command, folder, expected)
+    return folder
+
+
+def run_page(page, scratch):
+    is_shared = "in one folder" in " ".join(page.read_text(encoding="utf-8").split())
+    folder = None
+    for number, example in enumerate(examples(page)):
+        if folder is None:
+            (folder := scratch / str(number)).mkdir()
+        if example.language == "console":
+            folder = run_console(example.code, folder)
+        elif example.language == "sh":
+            run_shell(example.code, folder, example.prints)
+        elif saved := re.match(r"# (\w+\.py)\n", example.code):
+            (folder / saved[1]).write_text(example.code, encoding="utf-8")
+            continue
+        else:
+            (script := folder / f"example_{number}.py").write_text(example.code, encoding="utf-8")
+            call([sys.executable, script], folder, example.prints)
+        folder = folder if is_shared else None
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=name_of)
+def test_examples_run(page, tmp_path):
+    run_page(page, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("wrong", "right"),
+    [
+        ("```python\nx = 1\n```\n```python\nx\n```", ("python\nx\n", "python\n# continued\nx\n")),
+        ("```sh\ntouch a\n```\n```sh\ncat a\n```", ("Title", "They run in one folder")),
+        ("```console\n$ echo one\ntwo\n```", ("two", "o...")),
+        ("```python\nprint(1)\n```\n```text\n2\n```", ("2", "1")),
+        ("```sh\nfalse | cat\ntrue\n```", ("```sh", "<!-- not run: it fails -->\n```sh")),
+        ("    python -V", ("    python -V", "```sh\npython -V\n```")),
+    ],
+)
+def test_an_example_that_does_not_run_as_shown_is_noticed(wrong, right, tmp_path_factory):
+    page = tmp_path_factory.mktemp("manual") / "page.md"
+    page.write_text(f"# Title\n\n{wrong}\n")
+    with pytest.raises(AssertionError):
+        run_page(page, tmp_path_factory.mktemp("wrong"))
+    page.write_text(page.read_text().replace(*right))
+    run_page(page, tmp_path_factory.mktemp("right"))
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs" / "README.md").read_text(encoding="utf-8")
+    names = (page.relative_to(ROOT / "docs") for page in ROOT.glob("docs/*/*.md"))
+    assert [name for name in names if f"]({name})" not in index] == []
 
 
 def anchors(page):
@@ -118,7 +171,7 @@ def broken_links(page):
             yield link
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     assert list(broken_links(page)) == []
 
