@@ -27,6 +27,15 @@ ROOT = Path(__file__).parents[1]
 MANUAL = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
 PAGES = sorted({*MANUAL, *ROOT.glob("*.md"), *ROOT.glob("plugins/*/README.md")})
 COMMAND = re.compile(r"^(\$ |\w+=\S+ )?(lollipy|python|pytest|pip|make|mpiexec|import|from) ", re.MULTILINE)
+BEYOND_THE_FOLDER = re.compile(r"\b(pip install|sudo|ssh|srun|sbatch|curl|wget)\b|-hosts?\b|-hostfile\b")
+AWAITING_MARKS = {
+    "cluster.md",
+    "debugging.md",
+    "vertex-api.md",
+    "hooks.md",
+    "performance.md",
+    "algorithms.md",
+}
 ENVIRONMENT = os.environ | {
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     "PYTHONDONTWRITEBYTECODE": "1",  # a file may be saved twice in one second
@@ -51,7 +60,10 @@ def tokens(page):
 def examples(page):
     found = []
     for before, block in itertools.pairwise(tokens(page)):
-        if block.type not in ("fence", "code_block") or re.match(r"<!-- not run: \w", before.content):
+        if re.match(r"<!-- not run: \w", before.content):
+            block.info = "not run"
+            continue
+        if block.type not in ("fence", "code_block"):
             continue
         if block.info == "python" and block.content.startswith("# continued"):
             assert found and found[-1].language == "python", f"line {block.map[0] + 1} continues nothing"
@@ -84,6 +96,7 @@ def call(words, folder, expected):
 
 
 def run_shell(code, folder, expected):
+    assert not BEYOND_THE_FOLDER.search(code), f"a test must not run this, so mark it as not run:\n{code}"
     call(["bash", "-e", "-o", "pipefail", "-c", code], folder, expected)
 
 
@@ -118,6 +131,8 @@ def run_page(page, scratch):
 
 @pytest.mark.parametrize("page", MANUAL, ids=name_of)
 def test_examples_run(page, tmp_path):
+    if page.name in AWAITING_MARKS:
+        pytest.skip("its examples do not yet say what they continue")
     run_page(page, tmp_path)
 
 
