@@ -13,7 +13,7 @@ from lollipy.results.result import Result
 from lollipy.results.sink import open_sink
 from lollipy.sources import ReadOptions, Source, open_source
 from lollipy.sources.reading import Reading
-from lollipy.sources.records import ItemReader
+from lollipy.sources.rows.records import ItemReader
 from lollipy.summary import Summary
 
 

@@ -1,8 +1,22 @@
-"""Turns files, pipes, tables and graphs into batches of events."""
+"""Turns files, pipes, tables and graphs into batches of events.
 
-from lollipy.sources.arrays import edge_events
+Each part imports only from those below it:
+
+    source, inspection      one pass over any input
+    files, formats/         one module a file format, found through `catalogue`
+    objects/, input_file    Python objects; what a format's reader is given
+    text/                   bytes, lines and cells
+    tables/                 whole Arrow columns to events
+    rows/                   one row to one event: what an input means
+    reading, options        the state of a pass, and its keys
+    cells/                  column names, numbers and times
+"""
+
 from lollipy.sources.inspection import inspect_source
+from lollipy.sources.objects.calls import edge_events
 from lollipy.sources.options import ReadOptions
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.records import ItemReader
 from lollipy.sources.source import Source, open_source
 
-__all__ = ["ReadOptions", "Source", "edge_events", "inspect_source", "open_source"]
+__all__ = ["ItemReader", "ReadOptions", "Reading", "Source", "edge_events", "inspect_source", "open_source"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from lollipy.events import Events, Op
 from lollipy.labels import Labels
-from lollipy.sources.numerals import looks_numeric, shown
+from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.source import DEFAULTS, open_source
 

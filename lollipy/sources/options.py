@@ -2,15 +2,16 @@
 
 import codecs
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from lollipy.errors import UsageError, suggest
-from lollipy.sources.columns import parse_columns
+from lollipy.sources.catalogue import BY_NAME
+from lollipy.sources.cells.columns import parse_columns
 
-Format = Literal[
-    "auto", "events", "edges", "csv", "tsv", "snap", "konect", "ldbc", "vertices", "adjacency",
-    "adjacency_graph", "dimacs", "mtx", "jsonl", "parquet", "arrow",
-]  # fmt: skip
+if TYPE_CHECKING:
+    Format = str
+else:
+    Format = Literal[("auto", *BY_NAME)]
 
 DELIMITERS = {"space": " ", "tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 

@@ -12,7 +12,7 @@ from lollipy.errors import InputError, LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.labels import Label
 from lollipy.sources import limits
-from lollipy.sources.columns import AmbiguityError
+from lollipy.sources.cells.columns import AmbiguityError
 from lollipy.sources.options import ReadOptions
 
 Event = tuple[int, Label, Label, float, float]  # op, src, dst, weight, time

@@ -14,12 +14,13 @@ import numpy as np
 
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events
-from lollipy.sources import limits, streams
+from lollipy.sources import limits
 from lollipy.sources.files import read_file
-from lollipy.sources.memory import read_object
 from lollipy.sources.mirroring import mirror
+from lollipy.sources.objects.kinds import read_object
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading
+from lollipy.sources.text.chunks import file_chunks, live_chunks, text_chunks
 
 Opener = Callable[[ExitStack], Iterator[Events]]
 
@@ -150,9 +151,9 @@ def _open_stream(file: Any, reading: Reading) -> Source:
     chunks: Iterator[bytes]
     if isinstance(file, io.TextIOBase):
         reading.options = replace(reading.options, encoding="utf-8")
-        chunks = (line.encode(errors="surrogatepass") for line in streams.text_chunks(file))
+        chunks = (line.encode(errors="surrogatepass") for line in text_chunks(file))
     else:
-        chunks = streams.live_chunks(file)
+        chunks = live_chunks(file)
     return Source(reading, lambda stack: read_file(chunks, None, None, reading, stack), live=True)
 
 
@@ -172,8 +173,8 @@ def _open_path(path: Path, reading: Reading) -> Source:
     def opener(stack: ExitStack) -> Iterator[Events]:
         file = stack.enter_context(path.open("rb"))
         if live:
-            return read_file(streams.live_chunks(file), path, None, reading, stack)
-        return read_file(streams.file_chunks(file, status.st_size, reading), path, file, reading, stack)
+            return read_file(live_chunks(file), path, None, reading, stack)
+        return read_file(file_chunks(file, status.st_size, reading), path, file, reading, stack)
 
     source = Source(reading, opener, path, live)
     source.is_repeatable = not live

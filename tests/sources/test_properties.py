@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from lollipy.errors import InputError
 from lollipy.labels import parse_label
-from lollipy.sources import delimited, limits, sorting
+from lollipy.sources import limits, sorting
+from lollipy.sources.text import delimited
 
 pytestmark = pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
 

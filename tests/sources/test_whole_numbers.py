@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lollipy
 from lollipy.sources import limits, open_source
-from lollipy.sources.whole_numbers import WORTH_COMPILING, read_whole_numbers
+from lollipy.sources.text.whole_numbers import WORTH_COMPILING, read_whole_numbers
 
 PLAIN = rb"(?:0|[1-9][0-9]{0,17})"
 CELLS = st.one_of(

@@ -1,0 +1,1 @@
+"""How column names, numbers and times are spelled."""

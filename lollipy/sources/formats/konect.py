@@ -1,0 +1,52 @@
+"""KONECT's edge lists, whose first line gives their structure and the kind of their weights."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from lollipy.events import Events
+from lollipy.sources.cells.columns import Layout
+from lollipy.sources.input_file import InputFile
+from lollipy.sources.mirroring import rename_targets
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.schema import EVENT_LAYOUT, SIGNS, column, make_schema, unnamed_layout
+from lollipy.sources.text.delimited import DelimitedReader
+from lollipy.sources.text.dialect import usual_width
+from lollipy.sources.text.headers import Top
+from lollipy.sources.text.plan import Plan
+from lollipy.sources.text.planning import plan_edge_list
+
+_HEADER = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
+
+
+def read(file: InputFile) -> Iterator[Events]:
+    reading, first_line = file.reading, file.sample[0][1] if file.sample else ""
+    plan = plan_edge_list(
+        file.sample, reading, "konect", lambda top, rows: _plan(top, first_line, rows, reading)
+    )
+    batches = DelimitedReader(plan, reading).read(file.text.blocks(plan.first_row))
+    if (match := _HEADER.match(first_line)) and match[1] == "bip":
+        reading.facts.append("bipartite, with the right side named r1, r2, ...")
+        return rename_targets(batches, "r")
+    return batches
+
+
+def _plan(top: Top, first_line: str, rows: Sequence[list[str]], reading: Reading) -> Plan:
+    match = _HEADER.match(first_line)
+    structure, weights = match.groups() if match else ("asym", "")
+    reading.symmetric = structure != "asym"
+    width = usual_width(rows)
+    third = set(column(rows, 2))
+    signs = third <= SIGNS.keys() and bool(third & {"+1", "-1"}) and weights in ("unweighted", "positive")
+    layout = Layout(weight=2 if width > 2 else None, time=3 if width > 3 else None)
+    if reading.options.columns:
+        layout = unnamed_layout(reading, width, rows)
+    elif weights == "dynamic" or signs:
+        layout = replace(layout, weight=None, op=2)
+    schema = make_schema(reading, layout, rows, top.delimiter)
+    if not reading.options.columns and layout.op is None:
+        # KONECT leaves out a weight of 1 and an unknown time, row by row.
+        ragged = len({len(cells) for cells in rows}) > 1
+        schema = replace(schema, layout=EVENT_LAYOUT, optional=True) if ragged else schema
+    most = 4 if schema.optional or reading.options.columns else width
+    return Plan(schema, top.delimiter, 2, max(most, width), top.comments, top.first_row)

@@ -1,0 +1,1 @@
+"""Python objects as input: frames, arrays, graphs, and the arguments of calls."""

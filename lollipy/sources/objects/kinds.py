@@ -1,0 +1,127 @@
+"""Python objects as input. Their libraries are recognised by name, so that none is imported here."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from typing import Any
+
+import numpy as np
+
+from lollipy.errors import InputError, UsageError
+from lollipy.events import Events
+from lollipy.sources import limits
+from lollipy.sources.cells.columns import names_endpoints
+from lollipy.sources.objects.networkx_graph import read_networkx
+from lollipy.sources.objects.sparse_matrix import read_sparse
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.records import ItemReader
+
+
+def _libraries(data: object) -> set[str]:
+    return {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+
+
+def read_object(data: Any, reading: Reading) -> Iterator[Events]:
+    libraries = _libraries(data)
+    if "networkx" in libraries and hasattr(data, "is_directed"):
+        return read_networkx(data, reading)
+    if "scipy" in libraries and hasattr(data, "tocoo"):
+        return read_sparse(data, reading)
+    if "pandas" in libraries and hasattr(data, "columns"):
+        columns = [data.iloc[:, at] for at in range(data.shape[1])]
+        return _read_columns("pandas table", list(data.columns), columns, reading)
+    if "polars" in libraries and hasattr(data, "collect"):
+        data = data.collect()
+    if "polars" in libraries and hasattr(data, "columns"):
+        return _read_arrow("Polars table", data.to_arrow(), reading)
+    if "pyarrow" in libraries and hasattr(data, "schema"):
+        return _read_arrow("Arrow table", data, reading)
+    if isinstance(data, np.ndarray):
+        return _read_numpy(np.asarray(data), reading)
+    if isinstance(data, Mapping):
+        return _read_columns("columns", list(data), [_as_array(column) for column in data.values()], reading)
+    if isinstance(data, tuple) and data and all(_is_column(column) for column in data):
+        return _read_columns("columns", None, [_as_array(column) for column in data], reading)
+    if isinstance(data, Iterable) and not isinstance(data, bytes | bytearray):
+        return _read_items(data, reading)
+    raise UsageError(
+        f"cannot read events from {type(data).__name__}; give a path, an iterable of events, "
+        "a table, an array, a sparse matrix or a NetworkX graph"
+    )
+
+
+def _is_column(data: object) -> bool:
+    return hasattr(data, "__array__") and not isinstance(data, np.generic)
+
+
+def _as_array(column: Any) -> np.ndarray:
+    if isinstance(column, list | tuple | range):
+        return np.fromiter(column, object, len(column))
+    if not _is_column(column) or np.ndim(column) != 1:
+        raise InputError(f"a column is a list or a flat array, not {type(column).__name__}")
+    return np.asarray(column)
+
+
+def _read_columns(
+    kind: str, names: list[Any] | None, columns: list[Any], reading: Reading
+) -> Iterator[Events]:
+    from lollipy.sources.tables.typed import read_columns
+
+    if len(lengths := {len(column) for column in columns}) > 1:
+        raise InputError(f"the columns differ in length: {', '.join(map(str, sorted(lengths)))}")
+    reading.facts.append(kind)
+    return read_columns(names, columns, reading)
+
+
+def _read_arrow(kind: str, data: Any, reading: Reading) -> Iterator[Events]:
+    from lollipy.sources.tables.typed import read_batches
+
+    reading.facts.append(kind)
+    if hasattr(data, "to_batches"):
+        batches = data.to_batches()
+    else:
+        batches = [data] if hasattr(data, "num_rows") else data
+    return read_batches(data.schema, batches, getattr(data, "num_rows", None), reading)
+
+
+def _read_numpy(array: np.ndarray, reading: Reading) -> Iterator[Events]:
+    if names := array.dtype.names:
+        return _read_columns("NumPy records", list(names), [array[name] for name in names], reading)
+    if array.ndim == 1 and (array.dtype == object or not len(array)):
+        return _read_items(array, reading)
+    if array.ndim != 2 or (array.shape[1] > 4 and not reading.options.columns):
+        raise InputError(
+            f"an array of edges has one row per edge and 2 to 4 columns, not the shape {array.shape}; "
+            "give an adjacency matrix as scipy.sparse.coo_array(matrix)"
+        )
+    return _read_columns("NumPy array", None, list(array.T), reading)
+
+
+def _read_items(data: Iterable[object], reading: Reading) -> Iterator[Events]:
+    reading.facts.append("Python events")
+    total = len(data) if isinstance(data, Sized) else 0
+    items = map(_named, data)
+    sample = list(itertools.islice(items, limits.SAMPLE_ROWS))
+    reader = ItemReader(sample, reading, textual=False)
+    everything = itertools.chain(sample, items)
+
+    def batches() -> Iterator[Events]:
+        done = 0
+        while part := list(itertools.islice(everything, limits.BATCH_ROWS)):
+            rows = range(done + 1, done + len(part) + 1)
+            done += len(part)
+            reading.progress = min(done / total, 1.0) if total else None
+            yield from reader.read(part, rows)
+
+    return batches()
+
+
+def _named(item: Any) -> object:
+    """A named tuple with the usual names is a record, whatever the order of its fields."""
+    fields = getattr(item, "_fields", None)
+    return item._asdict() if fields and _names_ends(fields) else item
+
+
+@functools.lru_cache(16)
+def _names_ends(fields: tuple[str, ...]) -> bool:
+    return names_endpoints(fields, None)

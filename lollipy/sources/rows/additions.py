@@ -1,0 +1,43 @@
+"""Converts Python rows of plain additions column by column, several times faster than row by row."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lollipy.errors import InputError
+from lollipy.events import Events
+from lollipy.sources.cells.columns import Layout
+from lollipy.sources.reading import label_array
+from lollipy.sources.rows.schema import Schema, weight_fault
+
+
+def convert_additions(
+    rows: Sequence[Sequence[Any]], layout: Layout, schema: Schema, numbers: Sequence[int], origin: str
+) -> Events | None:
+    """Return None unless the rows, which have one length, are all plain and valid."""
+    columns = {role: [row[at] for row in rows] for role, at in layout.positions.items() if at < len(rows[0])}
+    complete = schema.optional or len(columns) == len(layout.positions)
+    if "op" in layout.positions or not complete or not {"src", "dst"} <= columns.keys():
+        return None
+    try:
+        src, dst = _labels(columns["src"], schema), _labels(columns["dst"], schema)
+        weight = _weights(columns["weight"], schema) if schema.weights and "weight" in columns else None
+        time = np.array(list(map(schema.time, columns["time"]))) if "time" in columns else None
+    except (InputError, OverflowError):
+        return None
+    return Events(np.zeros(len(rows), np.uint8), src, dst, weight, time, np.array(numbers), origin=origin)
+
+
+def _labels(values: list[Any], schema: Schema) -> np.ndarray:
+    if set(map(type, values)) == {int}:
+        return np.array(values, np.int64)
+    return label_array(list(map(schema.label, values)))
+
+
+def _weights(values: list[Any], schema: Schema) -> np.ndarray:
+    plain = set(map(type, values)) <= {int, float}
+    weights = np.array(values if plain else list(map(schema.weight, values)), np.float64)
+    if fault := weight_fault(weights.min(), schema.nonnegative) or weight_fault(weights.max(), False):
+        raise InputError(fault)
+    return weights

@@ -1,0 +1,94 @@
+"""Events as tuples: (u, v), (u, v, w), (u, v, {"weight": w}), ("d", u, v), ("q",)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lollipy.errors import InputError
+from lollipy.events import Events, Op
+from lollipy.sources.cells.columns import AmbiguityError, Layout
+from lollipy.sources.cells.numerals import looks_numeric, shown
+from lollipy.sources.reading import Event, Reading
+from lollipy.sources.rows.additions import convert_additions
+from lollipy.sources.rows.schema import EVENT_LAYOUT, LOG_WORDS, make_schema, unnamed_layout
+from lollipy.sources.text.plan import AMBIGUOUS_LETTERS
+
+_WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
+_EDGE_WIDTHS = (2, 3, 4)
+
+
+def _cells(item: object) -> Sequence[object] | None:
+    if isinstance(item, tuple | list):
+        return item
+    if isinstance(item, np.ndarray) and item.ndim == 1:
+        return item.tolist()
+    return [item] if isinstance(item, str) and item.lower() == "q" else None
+
+
+def _as_event(cells: Sequence[object]) -> Op | None:
+    """The operation of a tuple, if it can be read as an event."""
+    op = LOG_WORDS.get(cells[0].lower()) if cells and isinstance(cells[0], str) else None
+    if op is None or len(cells) - 1 not in _WIDTHS.get(op, _EDGE_WIDTHS):
+        return None
+    return op if all(isinstance(label, str | int | np.integer) for label in cells[1:3]) else None
+
+
+def _could_be_edge(cells: Sequence[object]) -> bool:
+    return len(cells) in (3, 4) and looks_numeric(cells[2]) and not isinstance(cells[2], str)
+
+
+class TupleReader:
+    def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
+        rows = [cells for cells in map(_cells, sample) if cells]
+        self._origin = reading.name
+        self._format = reading.options.format
+        self._chosen = reading.options.columns is not None
+        layout = unnamed_layout(reading, 0, []) if self._chosen and rows else EVENT_LAYOUT
+        self._letters = self._format != "edges" and layout.op is None
+        plain = [cells for cells in rows if not self._letters or _as_event(cells) is None]
+        self._has_names = any(isinstance(cells[0], str) for cells in plain)
+        self._has_events = any(_as_event(cells) is not None and not _could_be_edge(cells) for cells in rows)
+        logged = [cells[1:] for cells in rows if self._letters and _as_event(cells) is not None]
+        if not self._chosen and plain and all(len(cells) == 3 for cells in plain):
+            layout = unnamed_layout(reading, 3, plain)
+            layout = EVENT_LAYOUT if layout.time is None else layout
+        schema = make_schema(reading, layout, [*plain, *logged])
+        self._schema = replace(schema, textual=textual, optional=True)
+        if rows:
+            reading.facts += schema.describe()
+
+    def _operation(self, cells: Sequence[object]) -> Op | None:
+        op = _as_event(cells) if self._letters else None
+        if op is None or self._format == "events" or not _could_be_edge(cells):
+            return op
+        # ("a", "b", 1) is the edge a -> b of weight 1, or else the addition of b -> 1.
+        if self._has_names and not self._has_events:
+            return None
+        if not self._has_names and (self._has_events or not isinstance(cells[1], str)):
+            return op
+        raise AmbiguityError(AMBIGUOUS_LETTERS)
+
+    def additions(self, items: Sequence[Any], rows: Sequence[int]) -> Events | None:
+        width, layout = len(items[0]), self._schema.layout
+        if len(set(map(len, items))) > 1 or not 2 <= width <= layout.width:
+            return None
+        if self._letters and any(isinstance(item[0], str) and item[0].lower() in LOG_WORDS for item in items):
+            return None
+        return convert_additions(items, layout, self._schema, rows, self._origin)
+
+    def event(self, item: object) -> Event:
+        if (cells := _cells(item)) is None:
+            raise InputError(f"an event is a tuple such as (u, v, weight) or ('d', u, v), not {shown(item)}")
+        op = self._operation(cells)
+        if op is not None:
+            layout = self._schema.layout if op in (Op.ADD_EDGE, Op.REMOVE_EDGE) else EVENT_LAYOUT
+            return self._schema.event(cells[1:], op, layout)
+        if len(cells) in (3, 4) and isinstance(data := cells[-1], dict | Mapping):
+            return self._schema.event([*cells[:2], data.get("weight")], layout=Layout(weight=2))
+        if not self._chosen and not 2 <= len(cells) <= self._schema.layout.width:
+            raise InputError(
+                f"{shown(item)} is neither (u, v[, weight[, time]]) nor an event like ('d', u, v)"
+            )
+        return self._schema.event(cells)

@@ -1,0 +1,1 @@
+"""From whole Arrow columns to events: the fast counterpart of `rows`."""

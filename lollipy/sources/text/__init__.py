@@ -1,0 +1,1 @@
+"""From bytes to lines to cells, for every format that is text."""

@@ -1,0 +1,119 @@
+"""Bytes as they arrive, with any compression undone."""
+
+import io
+import itertools
+import re
+import select
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from lollipy.errors import InputError
+from lollipy.sources import limits
+from lollipy.sources.reading import Reading
+
+_COMPRESSION = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
+_COMPRESSION |= {b"BZh%d%s" % (n, tail): "bzip2" for n in range(1, 10) for tail in (b"1AY", b"\x17rE")}
+
+
+class ChunkReader(io.RawIOBase):
+    """A file object over chunks, whose reads return what there is and never wait for more."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if not self._rest:
+            self._rest = memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size] = self._rest[:size]
+        self._rest = self._rest[size:]
+        return size
+
+
+def file_chunks(file: io.BufferedIOBase, size: int, reading: Reading) -> Iterator[bytes]:
+    done = 0
+    while chunk := file.read(limits.BLOCK_BYTES):
+        done += len(chunk)
+        reading.progress = min(done / size, 1.0) if size else None
+        yield chunk
+
+
+def live_chunks(file: Any) -> Iterator[bytes]:
+    """Wait for one byte, then take all that is there already, so that a fast writer gives large blocks."""
+    read = getattr(file, "read1", file.read)
+    while chunk := read(limits.BLOCK_BYTES):
+        while len(chunk) < limits.BLOCK_BYTES and _has_more(file):
+            if not (more := read(limits.BLOCK_BYTES)):
+                yield chunk
+                return
+            chunk += more
+        yield chunk
+
+
+def text_chunks(file: io.TextIOBase) -> Iterator[str]:
+    """Read a text file object in blocks, or line by line where a block could keep us waiting."""
+    read = file.read if file.seekable() else file.readline
+    while chunk := read(limits.BLOCK_BYTES):
+        yield chunk
+
+
+def _has_more(file: Any) -> bool:
+    try:
+        return bool(select.select([file], [], [], 0)[0])
+    except (OSError, ValueError):
+        return False
+
+
+def peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Return enough bytes to recognise a signature, or one short line, and the whole stream again."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if len(head) >= 8 or b"\n" in head or b"\r" in head:
+            break
+    return head, itertools.chain([head] if head else [], chunks)
+
+
+def plain_name(path: Path) -> str:
+    """The file's name without the ending of its compression."""
+    return re.sub(r"(?i)\.(gz|bz2|xz|zst)$", "", path.name)
+
+
+def unpack(chunks: Iterator[bytes], live: bool) -> tuple[str | None, bytes, Iterator[bytes]]:
+    """Return the compression, the first plain bytes, and all the plain bytes."""
+    head, chunks = peek(chunks)
+    compression = next((name for mark, name in _COMPRESSION.items() if head.startswith(mark)), None)
+    if compression:
+        head, chunks = peek(_decompress(compression, ChunkReader(chunks), live))
+    return compression, head, chunks
+
+
+def _decompressor(compression: str, file: Any, live: bool) -> Callable[[int], bytes]:
+    import bz2
+    import gzip
+    import lzma
+
+    if compression == "zstd":
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(pa.PythonFile(file, "r"), "zstd").read
+    openers: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+    plain = openers[compression](file)
+    return plain.read1 if live else plain.read
+
+
+def _decompress(compression: str, file: ChunkReader, live: bool) -> Iterator[bytes]:
+    import lzma
+    import zlib
+
+    read = _decompressor(compression, file, live)
+    try:
+        while chunk := read(limits.BLOCK_BYTES):
+            yield chunk
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"the {compression} data is truncated or damaged ({error})") from None

@@ -1,0 +1,45 @@
+"""What the formats that declare their size first have in common."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lollipy.errors import InputError
+from lollipy.events import Events
+from lollipy.sources import limits
+from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.numerals import shown
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.schema import Schema, make_schema
+from lollipy.sources.text.delimited import DelimitedReader
+from lollipy.sources.text.dialect import SPACE
+from lollipy.sources.text.lines import Text
+from lollipy.sources.text.plan import Plan
+
+
+def refuse_columns(reading: Reading, kind: str) -> None:
+    if reading.options.columns:
+        raise InputError(f"format={kind} fixes its columns; drop columns=, or set format=edges")
+
+
+def declared_size(text: str, what: str, row: int, reading: Reading) -> int:
+    limit = limits.MAX_DECLARED_VERTICES if what == "vertices" else limits.MAX_DECLARED_EDGES
+    if not (text.isascii() and text.isdigit()):
+        raise reading.error(f"expected the number of {what}, not {shown(text)}", row)
+    if len(text) > 20 or int(text) > limit:
+        raise reading.error(f"it declares {text[:30]} {what}, which is over the limit of {limit:,}", row)
+    return int(text)
+
+
+def declared_schema(reading: Reading, layout: Layout, rows: int, columns: int) -> Schema:
+    decimal = "comma" if reading.options.decimal == "comma" else "point"
+    return replace(make_schema(reading, layout, [], SPACE), declared=(rows, columns), decimal=decimal)
+
+
+def read_counted(plan: Plan, text: Text, reading: Reading, allowed: tuple[int, ...]) -> Iterator[Events]:
+    count = 0
+    for events in DelimitedReader(plan, reading).read(text.blocks(plan.first_row)):
+        count += len(events)
+        yield events
+    if count not in allowed and count + reading.skipped not in allowed:
+        cause = "; it may be truncated" * (count < allowed[0])
+        raise reading.error(f"it declares {allowed[0]:,} edges but holds {count:,}{cause}")
