@@ -12,6 +12,7 @@ import psutil
 from streams import FULL, GRID_SIDE, LARGE_SCALE, MEDIUM_SCALE, check, grid, loaded, rmat, seconds, slide
 
 import lollipy
+from lollipy.engine import coordinator_of
 from lollipy.runtime import protocol
 from lollipy.runtime.leader import Leader
 from lollipy.runtime.partition import Partition
@@ -92,7 +93,7 @@ def _shares(used, events):
 def _totals(graph):
     stats = graph.stats()
     totals = Counter(traffic, epochs=stats.epochs, messages=stats.remote_messages)
-    for counters, _ in graph._pipeline.ask("counters"):
+    for counters, _ in coordinator_of(graph).pipeline.ask("counters"):
         totals.update(counters["traffic"])
     return totals
 

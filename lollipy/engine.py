@@ -3,54 +3,57 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
-import math
 import os
-import sys
 import warnings
 import weakref
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
-from lollipy.compiler.schema import Schema
+from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.start import Start, start_cluster
+from lollipy.coordinator.stats import Stats
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.identity import Identity, keys_in
-from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError, suggest
-from lollipy.events import Events, Op
-from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, Labels, as_label
+from lollipy.errors import LollipyWarning, UsageError, suggest
+from lollipy.events import Op
+from lollipy.labels import Label
 from lollipy.options import EngineOptions
 from lollipy.results.result import Result
-from lollipy.runtime.answers import Answers, Columns, difference
-from lollipy.runtime.arguments import Arguments
-from lollipy.runtime.cluster import Cluster
-from lollipy.runtime.pipeline import Pipeline
-from lollipy.runtime.setup import Setup
-from lollipy.sources import ReadOptions, edge_events, open_source
-from lollipy.stats import Stats
-from lollipy.stream.spool import spooled
-from lollipy.transport.mpi_entry import take_role
-from lollipy.transport.start import start_cluster
+from lollipy.sources import ReadOptions, open_source
+from lollipy.transport.mpi.entry import take_role
 
 if TYPE_CHECKING:
     from lollipy.durability.folder import Folder
+    from lollipy.durability.journal import Journal
 
-_ADD_EDGE, _REMOVE_EDGE, _SET_WEIGHT = int(Op.ADD_EDGE), int(Op.REMOVE_EDGE), int(Op.SET_WEIGHT)
-_LAST_PLAIN_KEY = 2**63 - 1
-_HEAVIEST = sys.float_info.max
+_ADD_EDGE, _REMOVE_EDGE, _SET_WEIGHT, _ADD_VERTEX, _REMOVE_VERTEX, *_ = map(int, Op)
 _ENGINE_KEYS = [key.name for key in dataclasses.fields(EngineOptions)]
+_INPUT_KEYS = [key.name for key in dataclasses.fields(ReadOptions)]
 
 
 class Engine:
     """An algorithm, kept up to date over a graph that starts empty.
 
-    `algorithm` is a registered name or an Algorithm class. `keys` are the engine's keys, such as `workers`
-    and `window`, and the algorithm's parameters, such as `source`. Calls from several threads are safe.
+    Calls that change the graph return before the work is done. Each question waits for the events before
+    it, and sees exactly those. Calls from several threads are safe.
+
+    Args:
+        algorithm: a name from `lollipy list`, or a subclass of `Algorithm`.
+        plugin: a `.py` file in which to look for that name.
+        keys: the engine's keys, such as `workers` and `window`, and the algorithm's parameters.
+
+    >>> with Engine("sssp_del", source="depot") as graph:
+    ...     graph.add_edges(["depot", "depot", "a"], ["a", "b", "b"], [2.0, 9.0, 3.0])
+    ...     graph.path("b")
+    ...     graph.remove_edge("a", "b")
+    ...     graph.get("b")
+    ['depot', 'a', 'b']
+    Row(vertex='b', distance=9.0, predecessor='depot')
     """
 
     def __init__(
@@ -68,10 +71,15 @@ class Engine:
         plugin: str | Path | None = None,
         **keys: Any,
     ) -> Self:
-        """Return an engine that carries on from a folder that `save` or `state=` wrote. It is only read.
+        """Return an engine that carries on from a saved state, which is only read.
 
         The algorithm, its parameters and the keys that give the stream its meaning are the saved ones.
-        `keys` choose the rest, such as `workers`. An algorithm that is not installed must be given again.
+
+        Args:
+            path: a folder that `save` or `state=` wrote.
+            algorithm: needed, like `plugin`, only for an algorithm that is not installed.
+            plugin: a `.py` file in which to look for the algorithm.
+            keys: the other keys, such as `workers`.
         """
         from lollipy.durability.opening import is_same_folder, open_saved
         from lollipy.durability.restoring import saved_identity
@@ -86,327 +94,212 @@ class Engine:
             engine._open(algorithm or saved["algorithm"], plugin, keys_in(saved) | keys, origin)
         return engine
 
-    def _open(
-        self,
-        algorithm: str | type[Algorithm],
-        plugin: str | Path | None,
-        keys: dict[str, Any],
-        origin: Folder | None,
-    ) -> None:
-        if isinstance(algorithm, str):
-            algorithm = find_algorithm(algorithm, plugin)
-        if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
-            raise UsageError(f"the algorithm is a name or a subclass of lollipy.Algorithm, not {algorithm!r}")
-        known = [*_ENGINE_KEYS, *parameters_of(algorithm)]
-        for key in keys:
-            if key not in known:
-                raise UsageError(f"there is no key {key!r}. {suggest(key, known)}")
-        self._options = EngineOptions(**{key: keys.pop(key) for key in _ENGINE_KEYS if key in keys})
-        self._schema = Schema(
-            algorithm.variant(keys), compile=self._options.compile and not self._options.trace
-        )
-        if self._options.verify and not (self._schema.defines("verify") or self._schema.defines("reference")):
-            raise UsageError(
-                f"verify needs a reference, and {self._schema.name} defines neither reference() nor verify()"
-            )
-        self._labels = Labels()
-        self._arguments = Arguments(self._schema, keys, self._labels, self._options)
-        self._answers = Answers(self._schema, self._labels)
-        self._lowest_weight = 0.0 if algorithm.nonnegative_weights else -_HEAVIEST
-        self._finishes = self._schema.defines("finish")
-        self._finished: tuple[int, Result] | None = (
-            None  # for get(): a whole result, and the events before it
-        )
-        self._events = 0
-        self._warns_at_query = True  # of an absent source; a run that has more input to come turns this off
-        self._warned = False
-        self._pipeline = Pipeline(self._schema, self._options, self._arguments, self._start)
-        self._lock = self._pipeline.lock
-        self._needs_times = bool(self._pipeline.window and self._pipeline.window.span.timed)
-        weakref.finalize(self, self._pipeline.close)
-        identity = Identity(algorithm, self._schema, keys, self._options)
-        self._held = Holdings(identity, self._schema, self._labels, self._arguments, self._pipeline)
-        if origin or self._options.state is not None:
-            from lollipy.durability.opening import bring_up
-
-            with self._lock:
-                self._events = self._pipeline.guarded(bring_up, self._held, self._options.state, origin)
-
-    def _start(self) -> tuple[Setup, Cluster]:
-        return start_cluster(self._schema, self._options)
-
     @property
     def algorithm(self) -> type[Algorithm]:
-        return self._schema.algorithm
+        """The class that is running."""
+        return self._graph.schema.algorithm
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of the result columns."""
-        return self._schema.results
+        return self._graph.schema.results
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The algorithm's parameters as they are in use."""
-        return dict(self._arguments.values)
+        """A copy of the algorithm's parameters, as they are in use."""
+        return dict(self._graph.arguments.values)
 
-    def add_edge(self, src: Label, dst: Label, weight: float = 1.0, time: float | None = None) -> None:
-        """Add one copy of an edge. `time`, in seconds, matters only to a window of time."""
-        self._edge_event(_ADD_EDGE, src, dst, weight, time)
+    def add_edge(self, src: Label, dst: Label, weight: float = 1.0, time: Any = None) -> None:
+        """Add one copy of an edge.
+
+        Args:
+            src, dst: its ends, each a 64-bit integer or a string. They are added if they are new.
+            weight: a finite number.
+            time: for a window of time. A Unix time in s, ms, us or ns, a datetime, or a date as text.
+        """
+        self._intake.add(_ADD_EDGE, src, dst, weight, time)
 
     def remove_edge(self, src: Label, dst: Label, weight: float | None = None) -> None:
-        """Remove the oldest copy of an edge, or the oldest of the given weight."""
-        self._edge_event(_REMOVE_EDGE, src, dst, weight, None)
+        """Remove the oldest copy of the edge from `src` to `dst`, or the oldest that has this `weight`."""
+        self._intake.add(_REMOVE_EDGE, src, dst, weight)
 
-    def set_weight(self, src: Label, dst: Label, weight: float, time: float | None = None) -> None:
-        """Replace all copies of an edge by one. If there is none, this adds the edge."""
-        self._edge_event(_SET_WEIGHT, src, dst, weight, time)
+    def set_weight(self, src: Label, dst: Label, weight: float, time: Any = None) -> None:
+        """Replace all copies of an edge by one, adding it if need be. Arguments are as in `add_edge`."""
+        self._intake.add(_SET_WEIGHT, src, dst, weight, time)
 
     def add_vertex(self, vertex: Label) -> None:
-        self._edge_event(Op.ADD_VERTEX, vertex, vertex, None, None)
+        """Add `vertex` if it is new. It stays until it is removed by name, even with `isolated="drop"`."""
+        self._intake.add(_ADD_VERTEX, vertex, vertex)
 
     def remove_vertex(self, vertex: Label) -> None:
-        """Remove a vertex and its edges."""
-        self._edge_event(Op.REMOVE_VERTEX, vertex, vertex, None, None)
+        """Remove `vertex` and its edges."""
+        self._intake.add(_REMOVE_VERTEX, vertex, vertex)
 
     def add_edges(self, src: Any, dst: Any, weights: Any = None, times: Any = None) -> None:
-        """Like add_edge, for arrays or sequences of equal length."""
-        self._edge_events(Op.ADD_EDGE, src, dst, weights, times, "add_edges")
+        """Like `add_edge` for many edges, and much faster. If a row is refused, none is added.
+
+        Args:
+            src, dst: sequences, NumPy or Arrow arrays, or columns of a data frame, of equal length.
+            weights, times: the same, or one value for all rows.
+        """
+        self._intake.add_columns(Op.ADD_EDGE, src, dst, weights, times, "add_edges")
 
     def remove_edges(self, src: Any, dst: Any, weights: Any = None) -> None:
-        self._edge_events(Op.REMOVE_EDGE, src, dst, weights, None, "remove_edges")
+        """Like `remove_edge` for many edges. Arguments are as in `add_edges`."""
+        self._intake.add_columns(Op.REMOVE_EDGE, src, dst, weights, None, "remove_edges")
 
     def set_weights(self, src: Any, dst: Any, weights: Any, times: Any = None) -> None:
-        self._edge_events(Op.SET_WEIGHT, src, dst, weights, times, "set_weights")
+        """Like `set_weight` for many edges. Arguments are as in `add_edges`."""
+        self._intake.add_columns(Op.SET_WEIGHT, src, dst, weights, times, "set_weights")
+
+    def advance(self, time: Any) -> None:
+        """Move the clock of a window of time forward to `time`, which is given as in `add_edge`.
+
+        >>> with Engine("bfs", source="a", window="1h") as graph:
+        ...     graph.add_edge("a", "b", time="2024-05-01 09:00")
+        ...     graph.advance("2024-05-01 10:01")
+        ...     graph.stats().edges
+        0
+        """
+        self._intake.advance(time)
 
     def ingest(self, data: Any, **keys: Any) -> int:
-        """Apply a file, events, a table, a sparse matrix or a NetworkX graph, and return the count.
+        """Apply a whole input, and return its number of events. Query markers are passed over.
 
-        `keys` are the command line's input keys, such as `columns`. Query markers are passed over. All of
-        `data` is read before any is applied, so that a refused row leaves the graph as it was.
+        All of it is read before any is applied, so a refused row leaves the graph as it was.
+
+        Args:
+            data: a path, an open file, events, a table, a sparse matrix or a NetworkX graph.
+            keys: the reading keys, such as `columns` and `on_error`.
+
+        >>> with Engine("bfs", source="a") as graph:
+        ...     graph.ingest([("a", "b"), ("b", "c"), ("d", "b", "c")])
+        3
         """
-        known = [key.name for key in dataclasses.fields(ReadOptions)]
-        for key in keys:
-            if key not in known:
-                raise UsageError(f"there is no input key {key!r}. {suggest(key, known)}")
-        self._pipeline.require_open()
+        _refuse_unknown("input key", keys, _INPUT_KEYS)
+        self._graph.pipeline.require_open()
+        options = self._graph.options
         source = open_source(
             data,
             ReadOptions(**keys),
             nonnegative=self.algorithm.nonnegative_weights,
-            undirected=self._options.undirected,
-            seed=self._options.seed,
+            undirected=options.undirected,
+            seed=options.seed,
         )
-        with closing(source):
-            batches = spooled(self._checked(read[read.op != Op.QUERY]) for read in source)
-            batch = next(batches, None)  # reads everything, without keeping other threads waiting
-            with self._lock:
-                before = self._events
-                while batch is not None:
-                    following = next(batches, None)
-                    self._apply(batch, more_follow=following is not None)
-                    batch = following
-                count = self._events - before
+        count = self._intake.read(source)
         if source.skipped:
             examples = "; ".join(map(str, source.skipped_examples))
             warnings.warn(f"skipped {source.skipped:,} bad rows: {examples}", LollipyWarning, stacklevel=2)
         return count
 
     def flush(self) -> None:
-        """Wait until every event so far has been applied and all is quiet."""
-        with self._lock:
-            self._pipeline.ask("counters")
+        """Wait until every event so far has been applied. With `state=`, they are then safe on disk."""
+        self._graph.flush()
 
     def get(self, vertex: Label) -> Any:
-        """Converge, and return one vertex's row."""
-        with self._lock:
-            if self._finishes:
-                return self._finished_result()[vertex]
-            key = self._known_key(vertex)
-            pipeline = self._pipeline
-            values = pipeline.ask("read", key, pipeline.router.owner(key))[0][0]
-            if values is None:
-                raise UnknownVertexError(vertex)
-            return self._answers.row(self._labels.label(key), values)
+        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
+        return self._graph.get(vertex)
 
     def path(self, vertex: Label) -> list[Label] | None:
-        """Converge, and return the vertices from the source to `vertex`, or None if it is unreachable."""
-        if "predecessor" not in self.columns:
-            raise UsageError(f"{self._schema.name} has no paths, because it has no predecessor column")
-        with self._lock:
-            pipeline, column = self._pipeline, self.columns.index("predecessor")
-            trail, seen = [self._known_key(vertex)], set()
-            while trail[-1] not in seen:
-                seen.add(key := trail[-1])
-                stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key))[0][0]
-                if stretch is None:
-                    raise UnknownVertexError(self._labels.label(key) if len(trail) > 1 else vertex)
-                trail += stretch
-                if trail[-1] == NO_VERTEX:
-                    reached = len(trail) > 2 or trail[0] in self._roots()
-                    return self._labels.labels(np.array(trail[-2::-1])).tolist() if reached else None
-        raise UsageError(f"the predecessors of {vertex!r} form a cycle")
+        """Return the vertices from the source to `vertex`, or None if it is unreachable."""
+        return self._graph.path(vertex)
 
     def query(self) -> Result:
-        """Converge, and return every vertex's row."""
-        with self._lock:
-            result = self._result(*self._rows())
-            self._remember()
-            self._verify(result)
-            if self._warns_at_query:
-                self._warn_of_absent_vertices()
-            return result
+        """Return every vertex's row."""
+        return self._graph.query()
 
     def changes(self) -> Result:
-        """Converge, and return the rows that differ since the last changes(); `.removed` has those gone."""
-        with self._lock:
-            result = self._result(*self._changed_rows())
-            if self._pipeline.model:
-                self._verify(self._result(*self._rows()))
-            return result
+        """Return the rows that differ since the last `changes()`. Its `removed` has the ids that are gone."""
+        return self._graph.changes()
 
     def stats(self) -> Stats:
-        """Converge, and return counts of the graph and of the work done."""
-        with self._lock:
-            counters = [value for value, _ in self._pipeline.ask("counters")]
-            return Stats(
-                workers=len(counters),
-                events=self._events,
-                load=[one["half_events"] + sum(one["received"]) for one in counters],
-                vertices=sum(one["vertices"] for one in counters),
-                edges=sum(one["edges"] for one in counters),
-                memory_bytes=sum(one["memory_bytes"] for one in counters),
-                **self._held.totals(counters),
-            )
+        """Return counts of the graph, of the work done and of the memory used."""
+        return self._graph.stats()
 
     def save(self, path: str | os.PathLike) -> None:
-        """Converge, and write the whole state to the folder `path`, in place of any that it holds."""
+        """Write the whole state to the folder `path`, in place of any that it holds. `load` reads it."""
         from lollipy.durability.opening import save
 
-        with self._lock:
-            save(self._held, path, self._events)
+        with self._graph.lock:
+            save(self._held, self._journal, path)
 
     def close(self) -> None:
         """Stop the workers and free the graph. Results stay valid."""
-        with self._pipeline.seized():
-            finished = self._pipeline.is_open and self._pipeline.is_drained
-            self._pipeline.close()
-            if finished:
-                self._warn_of_absent_vertices()
+        self._graph.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, _kind: object, failure: BaseException | None, _trace: object) -> None:
-        self._warned |= failure is not None
-        if isinstance(failure, KeyboardInterrupt):
-            self._pipeline.explain(failure)
-        self.close()
+        self._graph.close(failure)
 
     def __repr__(self) -> str:
-        state = f"{self._events:,} events" if self._pipeline.is_open else "closed"
-        return f"<Engine {self._schema.name}, workers={self._pipeline.workers}, {state}>"
+        pipeline = self._graph.pipeline
+        state = f"{self._intake.events:,} events" if pipeline.is_open else "closed"
+        return f"<Engine {self._graph.schema.name}, workers={pipeline.most_workers}, {state}>"
 
-    def _edge_event(self, op: int, src: Any, dst: Any, weight: Any, time: Any) -> None:
-        """The plainest calls skip NumPy. Any other is a batch of one, and gets the same checks and errors."""
-        if weight is None:
-            is_plain = op != _SET_WEIGHT
-        else:
-            is_plain = type(weight) in (float, int) and self._lowest_weight <= weight <= _HEAVIEST
-        if not is_plain or time is not None or (self._needs_times and op == _ADD_EDGE):
-            weights, times = (None if value is None else [value] for value in (weight, time))
-            self._edge_events(Op(op), [src], [dst], weights, times, "")
-            return
-        with self._lock:
-            if not (
-                type(src) is type(dst) is int
-                and FIRST_PLAIN_KEY <= src <= _LAST_PLAIN_KEY >= dst >= FIRST_PLAIN_KEY
-            ):
-                src, dst = as_label(src), as_label(dst)
-                src, dst = self._labels.key(src), self._labels.key(dst)
-            self._pipeline.add(op, src, dst, math.nan if weight is None else weight)
-            self._events += 1
+    def __setattr__(self, name: str, value: Any) -> None:
+        if type(self) is Engine and "_graph" in vars(self) and name in (*_ENGINE_KEYS, *self.parameters):
+            warnings.warn(
+                f"assigning to {name} does not change a running engine. Give it when you make one, as in "
+                f"lollipy.Engine(..., {name}={value!r})",
+                LollipyWarning,
+                stacklevel=2,
+            )
+        super().__setattr__(name, value)
 
-    def _edge_events(self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str) -> None:
-        self._apply(
-            edge_events(op, src, dst, weights, times, nonnegative=self._lowest_weight == 0, origin=origin)
-        )
+    def _open(
+        self,
+        algorithm: str | type[Algorithm],
+        plugin: str | Path | None,
+        keys: dict[str, Any],
+        origin: Folder | None,
+        start: Start = start_cluster,
+    ) -> None:
+        algorithm, options, parameters = _resolve(algorithm, plugin, keys)
+        self._graph = graph = Coordinator(algorithm, options, parameters, start)
+        weakref.finalize(self, graph.pipeline.close)
+        self._intake = graph.intake
+        self._held = Holdings(Identity(algorithm, graph.schema, parameters, options), graph)
+        self._journal: Journal | None = None
+        if origin or options.state is not None:
+            from lollipy.durability.opening import bring_up
 
-    def _apply(self, events: Events, more_follow: bool = False) -> Events:
-        """Take a batch that a source has checked, as a run does, and return it with keys for ids."""
-        with self._lock:
-            keys = self._labels.keys
-            keyed = dataclasses.replace(self._checked(events), src=keys(events.src), dst=keys(events.dst))
-            self._pipeline.extend(keyed, more_follow)
-            self._events += len(events)
-            return keyed
+            with graph.lock:
+                self._journal = graph.pipeline.guarded(bring_up, self._held, options.state, origin)
 
-    def _remember(self) -> None:
-        """Make the present results those of the last query."""
-        if journal := self._pipeline.journal:
-            self._pipeline.guarded(journal.reported)
-        self._pipeline.remember()
 
-    def _changed_rows(self) -> tuple[np.ndarray, Columns, np.ndarray]:
-        pipeline, journal = self._pipeline, self._pipeline.journal
-        if self._finishes:
-            rows = self._rows()
-            delta, self._held.finished = difference(self._held.finished, rows), rows
-            self._remember()
-            if journal:
-                pipeline.guarded(journal.finished, *delta)
-            return delta
-        return self._answers.changes(
-            pipeline.guarded(journal.changes) if journal else pipeline.ask("changes")
-        )
+def _resolve(
+    algorithm: str | type[Algorithm], plugin: str | Path | None, keys: dict[str, Any]
+) -> tuple[type[Algorithm], EngineOptions, dict[str, Any]]:
+    """Find the algorithm, and tell the engine's keys from its parameters."""
+    if isinstance(algorithm, str):
+        algorithm = find_algorithm(algorithm, plugin)
+    if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
+        raise UsageError(f"the algorithm is a name or a subclass of lollipy.Algorithm, not {algorithm!r}")
+    _refuse_unknown("key", keys, [*_ENGINE_KEYS, *parameters_of(algorithm)])
+    options = EngineOptions(**{key: value for key, value in keys.items() if key in _ENGINE_KEYS})
+    return algorithm, options, {key: value for key, value in keys.items() if key not in _ENGINE_KEYS}
 
-    def _checked(self, events: Events) -> Events:
-        if self._pipeline.window:
-            self._pipeline.window.check(events)
-        return events
 
-    def _known_key(self, vertex: Any) -> int:
-        if type(vertex) is int and FIRST_PLAIN_KEY <= vertex <= _LAST_PLAIN_KEY:
-            return vertex
-        self._pipeline.require_open()
-        if (key := self._labels.find(as_label(vertex))) == NO_VERTEX:
-            raise UnknownVertexError(vertex)
-        return key
+def engine_on(start: Start, algorithm: str | type[Algorithm], **keys: Any) -> Engine:
+    """An engine whose workers come from `start`."""
+    engine = Engine.__new__(Engine)
+    engine._open(algorithm, keys.pop("plugin", None), keys, None, start)
+    return engine
 
-    def _roots(self) -> frozenset[int]:
-        return frozenset(key for key, _ in self._arguments.vertices())
 
-    def _result(self, keys: np.ndarray, columns: Columns, removed: np.ndarray | None = None) -> Result:
-        return Result(keys, columns, self._labels, self._schema.vertex_columns, removed, self._roots())
+def coordinator_of(engine: Engine) -> Coordinator:
+    """For the layers above this one, which need more than the public calls."""
+    return engine._graph
 
-    def _plain_algorithm(self) -> Algorithm:
-        """An instance for the methods that run here. Its vertex parameters are ids as the user wrote them."""
-        algorithm = self.algorithm()
-        vars(algorithm).update(self._arguments.values)
-        return algorithm
 
-    def _rows(self) -> tuple[np.ndarray, Columns]:
-        keys, columns = self._answers.everything(self._pipeline.ask("rows"), self._pipeline.cluster)
-        return keys, self._plain_algorithm().finish(columns) if self._finishes else columns
+def journal_of(engine: Engine) -> Journal | None:
+    """Likewise. It is None without `state=`."""
+    return engine._journal
 
-    def _finished_result(self) -> Result:
-        self._pipeline.require_open()
-        if self._finished is None or self._finished[0] != self._events:
-            self._finished = self._events, self._result(*self._rows())
-        return self._finished[1]
 
-    def _warn_of_absent_vertices(self) -> None:
-        if self._arguments.absent and self._events and not self._warned:
-            self._warned = True
-            absent = (f"{name} {self._labels.label(key)!r}" for key, name in self._arguments.absent.items())
-            message = f"the {', '.join(itertools.islice(absent, 5))} never appeared in the stream"
-            warnings.warn(message, LollipyWarning, stacklevel=3)
-
-    def _verify(self, result: Result) -> None:
-        if model := self._pipeline.model:
-            graph = model.graph(self._labels)
-            if len(result) != len(graph.vertices) or set(result.ids.tolist()) != set(graph.vertices):
-                odd = set(result.ids.tolist()) ^ set(graph.vertices)
-                raise VerificationError(
-                    f"the result and the stream disagree about the vertices {sorted(odd, key=str)[:5]}"
-                )
-            self._plain_algorithm().verify(graph, result)
+def _refuse_unknown(what: str, keys: Iterable[str], known: list[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise UsageError(f"there is no {what} {key!r}. {suggest(key, known)}")

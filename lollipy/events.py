@@ -17,6 +17,7 @@ class Op(IntEnum):
     EXPIRE = 5  # made by the window: remove the copy with this weight and serial, if it is still there
     QUERY = 6
     ADVANCE = 7  # move the clock to `time`; it goes no further than the window
+    POSITION = 8  # the end of a batch with which a plugin's source has given its position
 
 
 @dataclass(frozen=True)

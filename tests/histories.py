@@ -7,12 +7,12 @@ from functools import reduce
 import networkx as nx
 
 from lollipy.testing._history import WEIGHTS, random_history
-from lollipy.testing._simulation import SimulatedEngine
+from lollipy.testing._simulation import Simulation
 
 
 def simulated_engine(algorithm, order, **keys):
     """An engine whose frames are delayed and interleaved by the seed `order`."""
-    return SimulatedEngine(algorithm, order, **keys)
+    return Simulation(algorithm, order, **keys).engine
 
 
 class Shadow:

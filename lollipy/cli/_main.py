@@ -11,7 +11,7 @@ from lollipy import __version__
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
-from lollipy.signals import Terminated, unwinding
+from lollipy.run.signals import Terminated, unwinding
 
 # Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
 COMMANDS = {

@@ -5,7 +5,7 @@ from lollipy.cli.console import show
 from lollipy.cli.keys import help_rows, help_section, keys_of, switches, values_for
 from lollipy.errors import UsageError
 from lollipy.experiments.options import TITLES, ExperimentOptions, chosen
-from lollipy.metrics.figures import require_matplotlib
+from lollipy.run.metrics.figures import require_matplotlib
 from lollipy.sources import ReadOptions
 
 _EXPERIMENT, _READING = keys_of(ExperimentOptions), keys_of(ReadOptions)

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from lollipy.run import OnProgress
-from lollipy.summary import counted
+from lollipy.run.loop import OnProgress
+from lollipy.run.summary import counted
 
 
 @contextmanager

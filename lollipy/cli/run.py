@@ -13,9 +13,10 @@ from lollipy.cli.listing import parameter_rows
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT
-from lollipy.run import OnProgress, OutputClosedError, RunOptions, run
+from lollipy.run.loop import OnProgress, OutputClosedError
+from lollipy.run.whole import RunOptions, run
 from lollipy.sources import ReadOptions
-from lollipy.transport.mpi_entry import take_role
+from lollipy.transport.mpi.entry import take_role
 
 _RUN, _READING, _ENGINE = keys_of(RunOptions), keys_of(ReadOptions), keys_of(EngineOptions)
 

@@ -14,6 +14,8 @@ from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.stream.span import parse_span
 
+_KEYS_OF_VERSION_1 = {"isolated": "keep", "clock": "events"}
+
 
 def name_of(algorithm: type[Algorithm]) -> str:
     return getattr(algorithm, "name", algorithm.__name__)
@@ -31,14 +33,6 @@ def _fields(state: State, numeric: bool) -> dict[str, list]:
         ]
         for name, stored, *_ in blank._fields_
     }
-
-
-def _window(window: Any) -> int | str | None:
-    """In one spelling, so that 1d is 24h."""
-    if window is None:
-        return None
-    span = parse_span("window", window)
-    return f"{span.length!r}s" if span.timed else int(span.length)
 
 
 class Identity:
@@ -64,7 +58,9 @@ class Identity:
             "keys": {
                 "undirected": bool(options.undirected),
                 "duplicates": options.duplicates,
-                "window": _window(options.window),
+                "isolated": options.isolated,
+                "clock": options.clock,
+                "window": None if options.window is None else parse_span("window", options.window).spelt(),
                 "delete_prob": float(options.delete_prob),
                 "seed": int(options.seed),
             },
@@ -102,7 +98,7 @@ class Identity:
 
         if saved["algorithm"] != now["algorithm"]:
             raise refuse("algorithm", saved["algorithm"], now["algorithm"])
-        for key, before in saved["keys"].items():
+        for key, before in (_KEYS_OF_VERSION_1 | saved["keys"]).items():
             if before != now["keys"][key] and (key != "seed" or saved["keys"]["delete_prob"] != 1):
                 raise refuse(key, before, now["keys"][key])
         parameters = {**saved["parameters"], **dict.fromkeys(saved["first_vertex"], FIRST_VERTEX)}

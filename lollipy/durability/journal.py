@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.coordinator.answers import Columns
 from lollipy.durability import saving
 from lollipy.durability.folder import Folder, writing
 from lollipy.durability.holdings import Holdings
@@ -16,7 +17,6 @@ from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
 from lollipy.durability.tables import Shapes
 from lollipy.events import Events
-from lollipy.runtime.answers import Columns
 from lollipy.runtime.partition import Answer
 
 
@@ -32,11 +32,11 @@ class Journal:
         self.is_guided = False
         self.is_logging = True  # a run turns this off for input that it can read again
         self.is_behind = False  # events have been applied that are in neither the checkpoint nor the log
-        self._held, self._answer = held, Shapes(held.schema).answer
+        self.held, self._graph, self._answer = held, held.graph, Shapes(held.graph.schema).answer
         self._pacing = Pacing(self._count_rows)
-        self._labels = len(held.labels.interned)  # that the folder has
+        self._last_key = held.graph.labels.table.last_key  # that the folder has a name for
         self._reported_is_ahead = True  # a query() may have come since the last changes()
-        self._in_hand: list[Events] = []
+        self._in_hand: list[tuple[Events, bool]] = []
         self._owner = os.getpid()
         self._log: Log
         if restored is None:
@@ -52,12 +52,12 @@ class Journal:
             return self._pacing.is_due(self._log.size)
         return self.is_behind and self._pacing.is_due(None)
 
-    def record(self, events: Events) -> None:
+    def record(self, events: Events, counted: bool) -> None:
         """Take events whose ids are keys, just before the window does."""
-        self._in_hand = [events]  # a close from another thread, or Ctrl-C, may cut the checkpoint short
+        self._in_hand = [(events, counted)]  # a close, or Ctrl-C, may cut the checkpoint short
         if not self.is_guided and self.is_due:
             self.checkpoint()
-        self._record(self._in_hand.pop())
+        self._record(*self._in_hand.pop())
 
     def sync(self) -> None:
         self._log.sync()
@@ -66,11 +66,11 @@ class Journal:
         """Call this just before the workers remember the answer to a query()."""
         self._reported_is_ahead = True
         if self.is_logging:
-            self._log_answer(self._held.pipeline.ask("unreported"), delivered=False)
+            self._log_answer(self._graph.pipeline.ask("unreported"), delivered=False)
 
     def changes(self) -> Sequence[Answer]:
         """Put the request for changes(), and log its answer."""
-        ask, was_ahead = self._held.pipeline.ask, self._reported_is_ahead
+        ask, was_ahead = self._graph.pipeline.ask, self._reported_is_ahead
         unreported = None
         if self.is_logging and was_ahead:
             unreported = [(packed, bytes(records)) for packed, records in ask("unreported")]
@@ -86,53 +86,53 @@ class Journal:
 
     def commit(self, progress: dict[str, Any]) -> None:
         """Make the records so far count, along with the run's place."""
-        self._held.pipeline.drain()
+        self._graph.pipeline.drain()
         self._log.append(encode("progress", progress=progress))
-        self._held.progress = progress
+        self.held.progress = progress
 
     def checkpoint(self) -> None:
         """Of all but the pending events. The log starts again, empty."""
-        self._held.counters()  # waiting for the workers is no part of the cost
+        self._graph.counters()  # waiting for the workers is no part of the cost
         began = time.monotonic()
-        path, size = self.folder.replace(saving.checkpoint(self._held, self.events))
+        path, size = self.folder.replace(saving.checkpoint(self.held, self.events))
         replaced, self._log = self._log, Log(path)
         replaced.close()
-        self._labels, self.is_behind = len(self._held.labels.interned), False
+        self._last_key, self.is_behind = self._graph.labels.table.last_key, False
         self._pacing.taken(time.monotonic() - began, size)
 
     def close(self, unsent: Events) -> None:
         """Events that never reached the workers are logged too."""
         try:
             if self._log.is_sound and os.getpid() == self._owner:  # and not a fork of it
-                for events in filter(len, [*self._in_hand, unsent]):
-                    self._record(events)
+                for events, counted in [*self._in_hand, (unsent, True)]:
+                    if len(events):
+                        self._record(events, counted)
                 self._log.sync()
         finally:
             self._log.close()
             self.folder.close()
 
-    def _record(self, events: Events) -> None:
-        self.events += len(events)
+    def _record(self, events: Events, counted: bool) -> None:
+        self.events += len(events) * counted
         if not self.is_logging:
             self.is_behind = True
             return
-        interned = self._held.labels.interned
-        if len(interned) > self._labels:
-            fresh = interned[self._labels :]
-            for parts in saving.label_records(fresh, provisional=self.is_guided):
+        names = self._graph.labels.table
+        if names.last_key > self._last_key:
+            for parts in saving.label_records(names, self._last_key, provisional=self.is_guided):
                 self._log.append(parts)
-            self._labels += len(fresh)
+            self._last_key = names.last_key
         table = {"op": events.op, "src": events.src, "dst": events.dst}
         if events.weight is not None:
             table["weight"] = events.weight
-        if events.time is not None and (window := self._held.pipeline.window) and window.span.timed:
+        if events.time is not None and (window := self._graph.pipeline.window) and window.span.timed:
             table["time"] = events.time
-        self._append("events", table)
+        self._append("events" if counted else "tick", table)
 
     def _log_answer(self, changed: Sequence[Answer], delivered: bool) -> None:
         """The rows that differ from the answer before. They reach the disk with the next sync."""
         table = self._answer.table(b"".join(records for _, records in changed))
-        if not self._held.schema.numeric:
+        if not self._graph.schema.numeric:
             table["result.values"] = values = object_column([None] * len(table["vertex"]))
             values[table["present"]] = object_column([row for rows, _ in changed for row in rows])
         if delivered or len(table["vertex"]):
@@ -142,6 +142,6 @@ class Journal:
         self._log.append(encode(kind, table, provisional=self.is_guided, **fields))
 
     def _count_rows(self) -> int:
-        window = self._held.pipeline.window
-        rows = sum(one["vertices"] + one["edges"] for one in self._held.counters())
-        return rows + (len(window.doomed) if window else 0)
+        window = self._graph.pipeline.window
+        rows = sum(one["vertices"] + one["edges"] for one in self._graph.counters())
+        return rows + (window.waiting if window else 0)

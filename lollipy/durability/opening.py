@@ -22,35 +22,38 @@ def open_saved(path: str | os.PathLike) -> Folder:
     return folder
 
 
-def bring_up(held: Holdings, state: str | os.PathLike | None, origin: Folder | None) -> int:
-    """Load `origin` if there is one, and keep the folder `state` from here on. Return the events so far."""
+def bring_up(held: Holdings, state: str | os.PathLike | None, origin: Folder | None) -> Journal | None:
+    """Load `origin` if there is one, and keep the folder `state` from here on."""
     if state is None:
-        return restore(held, origin).events if origin else 0
+        if origin:
+            restore(held, origin)
+        return None
     folder = Folder(state, write=True)
     try:
         if origin and folder.holds_state:
             raise UsageError(f"{state} already holds a state; load into a new folder")
         source = origin or (folder if folder.holds_state else None)
         restored = restore(held, source) if source else None
-        events = restored.events if restored else 0
         goes_on = restored and not (origin or restored.is_outdated)
-        held.pipeline.attach(Journal(held, folder, events, restored if goes_on else None))
+        journal = Journal(held, folder, held.graph.intake.events, restored if goes_on else None)
+        held.graph.pipeline.attach(journal)
     except BaseException:
         folder.close()
         raise
-    return events
+    return journal
 
 
-def save(held: Holdings, path: str | os.PathLike, events: int) -> None:
-    journal = held.pipeline.journal
-    held.pipeline.ask("counters")
+def save(held: Holdings, journal: Journal | None, path: str | os.PathLike) -> None:
+    graph = held.graph
+    graph.flush()
+    graph.release_names()
     if journal and is_same_folder(path, journal.folder.path):
-        held.pipeline.guarded(journal.checkpoint)
+        graph.pipeline.guarded(journal.checkpoint)
         return
     with closing(Folder(path, write=True)) as folder:
         if folder.holds_state:
             folder.read(folder.checkpoint).close()  # never replace a newer release's file, or another's
-        folder.replace(saving.checkpoint(held, events))
+        folder.replace(saving.checkpoint(held, graph.intake.events))
 
 
 def is_same_folder(one: str | os.PathLike, other: str | os.PathLike) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.durability.values import Values
 from lollipy.errors import InputError
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"LOLLIPY\0"
 _SIGNATURE = struct.Struct("<8sI")
 _SIZES = struct.Struct("<IQI")  # of the head, of the columns, and the checksum of both
@@ -120,9 +120,10 @@ class RecordFile:
     def _check_signature(self, data: bytes) -> None:
         if not data.startswith(_MAGIC) or data != _sealed(data[: _SIGNATURE.size].ljust(_SIGNATURE.size)):
             raise DamageError(self.path, "it does not start with lollipy's signature")
-        if (version := _SIGNATURE.unpack_from(data)[1]) != VERSION:
+        self.version = _SIGNATURE.unpack_from(data)[1]
+        if not 1 <= self.version <= VERSION:
             raise InputError(
-                f"{self.path} has format version {version}, and this release reads only version {VERSION}. "
+                f"{self.path} has format version {self.version}, and this release reads 1 to {VERSION}. "
                 "Nothing was changed; use a newer lollipy"
             )
 

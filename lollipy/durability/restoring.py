@@ -8,18 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lollipy.coordinator.answers import Columns
 from lollipy.durability.folder import Folder
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.log import Survey, survey
 from lollipy.durability.migration import Migration
-from lollipy.durability.records import DamageError, Record, RecordFile, Table
+from lollipy.durability.records import VERSION, DamageError, Record, RecordFile, Table
 from lollipy.durability.saving import unsavable
 from lollipy.durability.tables import Shape, Shapes
 from lollipy.errors import LollipyWarning
 from lollipy.events import Events, Op
-from lollipy.runtime.answers import Columns
+from lollipy.ids.labels import Labels
+from lollipy.ids.table import NameTable, Text
+from lollipy.labels import NO_VERTEX
 from lollipy.runtime.protocol import EVERYONE
-from lollipy.stream.expiry import Copies
+
+_BYTES_WORTH_SPREADING = 1 << 24
 
 
 class Restored(NamedTuple):
@@ -44,10 +48,13 @@ def restore(held: Holdings, folder: Folder) -> Restored:
             surveyed = survey(log)
             restorer = _Restorer(held, _migration(held, engine["identity"], folder))
             logged_labels = (record.table() for record in map(log.read, surveyed.labels) if record)
+            if checkpoint.size > _BYTES_WORTH_SPREADING:
+                held.graph.spread()
             restorer.load(engine, records, logged_labels)
             events = engine["events"] + restorer.replay(log, surveyed)
     held.progress = surveyed.progress or engine["progress"]
-    return Restored(events, number, surveyed.end, restorer.is_outdated)
+    held.graph.intake.resume(events, engine["window"])
+    return Restored(events, number, surveyed.end, restorer.is_outdated or checkpoint.version < VERSION)
 
 
 def _migration(held: Holdings, saved: dict[str, Any], folder: Folder) -> Migration | None:
@@ -59,7 +66,7 @@ def _migration(held: Holdings, saved: dict[str, Any], folder: Folder) -> Migrati
         LollipyWarning,
         stacklevel=2,
     )
-    return Migration(held.schema, saved["declarations"], held.identity.declarations())
+    return Migration(held.graph.schema, saved["declarations"], held.identity.declarations())
 
 
 def _whole(file: RecordFile) -> Iterator[Record]:
@@ -81,20 +88,29 @@ def _columns(table: Table) -> Columns:
     }
 
 
+def _restore_names(labels: Labels, table: Table) -> None:
+    if "id" in table:  # version 1 lists every id that it has met, in order
+        labels.keys(table["id"])
+    else:
+        labels.table.restore(table["number"] + NO_VERTEX, Text(np.r_[0, table["end"]], table["text"]))
+
+
 class _Restorer:
     def __init__(self, held: Holdings, migration: Migration | None) -> None:
-        self._held, self._pipeline, self._shapes = held, held.pipeline, Shapes(held.schema)
+        self._held, self._graph, self._pipeline = held, held.graph, held.graph.pipeline
+        self._shapes = Shapes(held.graph.schema)
+        self._model = held.graph.verifier and held.graph.verifier.model
         self._migration = migration
         self._keeps_finished = migration is None or migration.has_same_results
         self.is_outdated = migration is not None
 
     def load(self, engine: dict[str, Any], records: Iterator[Record], logged_labels: Iterator[Table]) -> None:
-        held, pipeline = self._held, self._pipeline
-        held.labels.clear()
+        labels, pipeline = self._graph.labels, self._pipeline
+        labels.replace_table(NameTable(engine.get("last_key", NO_VERTEX)))
         while (first := next(records)).kind == "labels":
-            held.labels.keys(first.table()["id"])
+            _restore_names(labels, first.table())
         for table in logged_labels:
-            held.labels.keys(table["id"])
+            _restore_names(labels, table)
         self._configure(engine)
         if not self._migration:
             pipeline.mode([True, False])  # handlers stay silent while the edges go in
@@ -105,58 +121,68 @@ class _Restorer:
         pipeline.request("transfer", ["forget_load"], EVERYONE)
 
     def _configure(self, engine: dict[str, Any]) -> None:
-        held, pipeline = self._held, self._pipeline
-        saved_labels = len(held.labels.interned)
-        if engine["first_vertex"] is not None and held.arguments.is_watching:
-            first = np.array([held.labels.key(engine["first_vertex"])])
-            held.arguments.watch(Events(np.array([Op.ADD_VERTEX], np.uint8), first, first))
-        held.arguments.absent = {
-            key: name for key, name in held.arguments.vertices() if key in engine["absent"]
-        }
-        pipeline.request("configure", held.arguments.to_wire(), EVERYONE)
-        if pipeline.window:
-            pipeline.window.resume(engine["window"])
-        held.earlier = engine["totals"]
-        self.is_outdated |= len(held.labels.interned) > saved_labels  # a new parameter names a vertex
+        graph, window = self._graph, self._pipeline.window
+        arguments, last_key = graph.arguments, graph.labels.table.last_key
+        arguments.give_keys()
+        if engine["first_vertex"] is not None and arguments.is_watching:
+            first = np.array([graph.labels.key(engine["first_vertex"])])
+            arguments.watch(Events(np.array([Op.ADD_VERTEX], np.uint8), first, first))
+        arguments.absent = {key: name for key, name in arguments.absent.items() if key in engine["absent"]}
+        self._pipeline.configure()
+        if window:
+            window.resume(engine["window"])
+            if self._model:
+                self._model.restore_window(engine["window"])
+        if graph.verifier:
+            graph.verifier.delivered = None
+        graph.earlier_totals = engine["totals"]
+        self.is_outdated |= graph.labels.table.last_key > last_key  # a new parameter names a vertex
 
     def _load(self, kind: str, tables: Iterator[Table]) -> None:
-        held, pipeline = self._held, self._pipeline
+        pipeline, model = self._pipeline, self._model
         if kind == "vertices" and self._migration:
             for table in self._noting_vertices(tables):
                 departed = iter([self._migration.departed(table)])
                 self._scatter("restore_vertices", self._shapes.vertices, departed, "vertex")
-                if len(keys := table["vertex"][table["present"]]):
+                is_added = table["present"]
+                if self._graph.options.isolated == "drop":  # the others come back with their edges
+                    is_added = is_added & (
+                        table["named"] | np.isin(table["vertex"], list(self._graph.arguments.roots))
+                    )
+                if len(keys := table["vertex"][is_added]):
                     pipeline.restore([Events(np.full(len(keys), Op.ADD_VERTEX, np.uint8), keys, keys)])
         elif kind == "vertices":
             self._scatter("restore_vertices", self._shapes.vertices, self._noting_vertices(tables), "vertex")
         elif kind == "copies":
-            pipeline.restore(
-                Events(
-                    np.zeros(len(table["src"]), np.uint8),
-                    table["src"],
-                    table["dst"],
-                    table["weight"],
-                    serial=table.get("serial"),
-                )
-                for table in tables
-            )
+            pipeline.restore(map(self._additions, tables))
         elif kind in ("out_edges", "in_edges") and not self._migration:
             incoming = kind == "in_edges"
             shape = self._shapes.edge_states[incoming]
             self._scatter("restore_edge_states", shape, tables, "dst" if incoming else "src", incoming)
         elif kind == "expiring" and pipeline.window:
             for table in tables:
-                pipeline.window.doomed.push(Copies(*(table[name].copy() for name in Copies._fields)))
+                pipeline.window.restore(table)
+                if model:
+                    model.restore_expiring(table)
         elif kind == "finished" and self._keeps_finished:
             parts = list(tables)
             whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            held.finished = whole["vertex"], _columns(whole)
+            self._graph.finished = whole["vertex"], _columns(whole)
 
     def _noting_vertices(self, tables: Iterator[Table]) -> Iterator[Table]:
         for table in tables:
-            if model := self._pipeline.model:
-                model.neighbours.update((key, set()) for key in table["vertex"][table["present"]].tolist())
+            if self._model:
+                keys, named = table["vertex"], table.get("named", False)
+                self._model.restore_vertices(
+                    keys[table["present"]].tolist(), keys[table["present"] & named].tolist()
+                )
             yield table
+
+    def _additions(self, table: Table) -> Events:
+        if self._model:
+            self._model.restore_copies(table)
+        adds = np.zeros(len(table["src"]), np.uint8)
+        return Events(adds, table["src"], table["dst"], table["weight"], serial=table.get("serial"))
 
     def _scatter(self, request: str, shape: Shape, tables: Iterator[Table], by: str, *arguments: Any) -> None:
         """Send each row to the owner of the vertex in its column `by`."""
@@ -185,9 +211,9 @@ class _Restorer:
         self._foretell(log, next(upcoming, None))
         for record in itertools.takewhile(lambda record: record.end <= surveyed.end, log.records()):
             table = record.table()
-            if record.kind == "events":
+            if record.kind in ("events", "tick"):
                 self._pipeline.extend(Events(**table))  # type: ignore[arg-type]
-                events += len(table["op"])
+                events += len(table["op"]) * (record.kind == "events")
             elif record.kind == "answer":
                 self._pipeline.ask("counters")
                 self._report(table, self._shapes.result_mask())
@@ -202,7 +228,7 @@ class _Restorer:
     def _foretell(self, log: RecordFile, start: int | None) -> None:
         if (
             start is not None
-            and (choices := self._held.schema.vertex_columns)
+            and (choices := self._graph.schema.vertex_columns)
             and (record := log.read(start))
         ):
             table = record.table()
@@ -215,12 +241,12 @@ class _Restorer:
 
     def _overlay_finished(self, table: Table, removed: list[int]) -> None:
         keys, columns = table["vertex"], _columns(table)
-        if self._held.finished and len(self._held.finished[0]):
-            old_keys, old = self._held.finished
+        if self._graph.finished and len(self._graph.finished[0]):
+            old_keys, old = self._graph.finished
             kept = ~np.isin(old_keys, np.r_[keys, np.array(removed, np.int64)])
             columns = {
                 name: np.concatenate([old[name][kept], values]) if len(keys) else old[name][kept]
                 for name, values in columns.items()
             }
             keys = np.concatenate([old_keys[kept], keys])
-        self._held.finished = keys, columns
+        self._graph.finished = keys, columns

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from lollipy import __version__
+from lollipy.coordinator.answers import Columns
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.records import Parts, Table, encode, object_column
 from lollipy.durability.tables import COPY, Shape, Shapes
 from lollipy.errors import PluginError
-from lollipy.runtime.answers import Columns
+from lollipy.ids.table import NameTable
+from lollipy.labels import NO_VERTEX
 from lollipy.runtime.protocol import EVERYONE
 
 CHUNK_ROWS = 1 << 16
@@ -19,23 +21,25 @@ _FEWEST_ROWS = 1 << 12  # for one worker, however many there are
 
 def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
     """Pending events are left out, and `events` does not count them."""
-    pipeline, shapes = held.pipeline, Shapes(held.schema)
+    graph = held.graph
+    pipeline, shapes, watch = graph.pipeline, Shapes(graph.schema), graph.intake.watch
     identity, window = held.identity.describe(), pipeline.window
     starts_over, stale = pipeline.mode()
     yield encode(
         "engine",
         release=__version__,
         identity=identity,
-        first_vertex=next((held.arguments.values[name] for name in identity["first_vertex"]), None),
-        absent=list(held.arguments.absent),
+        first_vertex=next((graph.arguments.values[name] for name in identity["first_vertex"]), None),
+        absent=list(graph.arguments.absent),
         events=events,
-        totals=held.totals(held.counters()),
+        totals=graph.totals(graph.counters()),
         starts_over=starts_over,
         stale=stale,
-        window=window and window.position(),
+        last_key=graph.labels.table.last_key,
+        window=window and window.position() | (watch.position() if watch else {}),
         progress=held.progress,
     )
-    yield from label_records(held.labels.interned)
+    yield from label_records(graph.labels.table)
     for objects, records in _chunks(held, "vertices"):
         yield encode("vertices", _table(shapes.vertices, objects, records))
     for _, records in _chunks(held, "copies"):
@@ -44,16 +48,19 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
     for incoming, kind in ((False, "out_edges"), (True, "in_edges")):
         for objects, records in _chunks(held, "edge_states", incoming):
             yield encode(kind, _table(shapes.edge_states[incoming], objects, records))
-    for run in window.doomed.runs if window else ():
-        yield from _in_chunks("expiring", run._asdict())
-    if held.finished:
-        yield from _in_chunks("finished", finished_table(*held.finished), at_least_one=True)
+    for copies in window.expiring() if window else ():
+        yield from _in_chunks("expiring", {name: copies[name] for name in copies.dtype.names or ()})
+    if graph.finished:
+        yield from _in_chunks("finished", finished_table(*graph.finished), at_least_one=True)
     yield encode("end")
 
 
-def label_records(labels: list[Any], **fields: Any) -> Iterator[Parts]:
-    for start in range(0, len(labels), CHUNK_ROWS):
-        yield encode("labels", {"id": object_column(labels[start : start + CHUNK_ROWS])}, **fields)
+def label_records(table: NameTable, after: int = NO_VERTEX, **fields: Any) -> Iterator[Parts]:
+    """The names whose keys are above `after`."""
+    for start in range(table.keys.searchsorted(after, "right"), len(table), CHUNK_ROWS):
+        keys = table.keys[start : start + CHUNK_ROWS]
+        offsets, data = table.stored(keys)
+        yield encode("labels", {"number": keys - NO_VERTEX, "end": offsets[1:], "text": data}, **fields)
 
 
 def finished_table(keys: np.ndarray, columns: Columns) -> Table:
@@ -66,7 +73,7 @@ def finished_table(keys: np.ndarray, columns: Columns) -> Table:
 
 def unsavable(held: Holdings, what: object) -> PluginError:
     return PluginError(
-        f"the state of {held.schema.name} cannot be saved or restored, because it holds {what}. "
+        f"the state of {held.graph.schema.name} cannot be saved or restored, because it holds {what}. "
         "Numbers, text, bytes, None, the usual containers, arrays and the plugin's own plain classes can be"
     )
 
@@ -82,10 +89,10 @@ def _table(shape: Shape, objects: dict[str, list], records: Any) -> Table:
 
 
 def _chunks(held: Holdings, table: str, *arguments: Any) -> Iterator[tuple[dict[str, list], Any]]:
-    limit = max(CHUNK_ROWS // held.pipeline.workers, min(_FEWEST_ROWS, CHUNK_ROWS))
+    limit = max(CHUNK_ROWS // held.graph.pipeline.workers, min(_FEWEST_ROWS, CHUNK_ROWS))
     request = ["start", table, limit, *arguments]
     while replies := [
-        reply for reply in held.pipeline.request("transfer", request, EVERYONE) if reply[0] is not None
+        reply for reply in held.graph.pipeline.request("transfer", request, EVERYONE) if reply[0] is not None
     ]:
         for objects, records in replies:
             if isinstance(objects, str):

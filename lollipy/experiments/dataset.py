@@ -8,9 +8,10 @@ from scipy.sparse import csr_array
 
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.labels import Label, Labels
+from lollipy.ids.labels import Labels
+from lollipy.labels import Label
+from lollipy.run.summary import counted
 from lollipy.sources import Source
-from lollipy.summary import counted
 
 SOURCES = 3
 FEWEST_EDGES = 200

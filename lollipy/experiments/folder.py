@@ -7,8 +7,8 @@ from pathlib import Path
 
 from lollipy.errors import UsageError
 from lollipy.experiments.finding import Finding, Row
-from lollipy.metrics import figures, page
 from lollipy.results.destination import open_destination
+from lollipy.run.metrics import figures, page
 
 _INDEX = "index.html"
 _MOST_ROWS_SHOWN = 12

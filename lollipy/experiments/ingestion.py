@@ -6,12 +6,13 @@ from itertools import pairwise
 
 from matplotlib.figure import Figure
 
+from lollipy.engine import coordinator_of
 from lollipy.experiments import plots
 from lollipy.experiments.finding import Finding, Row, column
 from lollipy.experiments.lab import OURS, Lab, Trial
 from lollipy.experiments.workload import Churn, even_marks
-from lollipy.metrics import figures
-from lollipy.metrics.quantiles import quantiles
+from lollipy.run.metrics import figures
+from lollipy.run.metrics.quantiles import quantiles
 
 _WINDOW = 0.1
 _DELETE_PROBS = (0.01, 0.1, 0.5, 1.0)
@@ -50,7 +51,7 @@ def _measure(lab: Lab, churn: Churn, epochs: str) -> Row:
     with lab.engine(trial, epochs=epochs) as engine:
         for first, last in pairwise([trial.start, *even_marks(trial.start, stop, _STRETCHES)]):
             began = time.perf_counter()
-            engine._apply(workload.events[first:last])
+            coordinator_of(engine).intake.apply(workload.events[first:last])
             engine.flush()
             rates.append((last - first) / (time.perf_counter() - began))
         result = engine.query()

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from lollipy.engine import Engine
+from lollipy.coordinator.pending import FULL
+from lollipy.engine import Engine, coordinator_of
 from lollipy.errors import VerificationError
 from lollipy.events import Events
 from lollipy.experiments.dataset import Dataset
 from lollipy.experiments.workload import Churn, Workload, even_marks
-from lollipy.metrics.stability import StabilityMeter
 from lollipy.results.result import Result
-from lollipy.runtime.pending import FULL
+from lollipy.run.metrics.stability import StabilityMeter
 from lollipy.stream.rate import Throttle
 
 OURS, BASELINE = ALGORITHMS = "sssp_del", "remo_sssp"
@@ -91,7 +91,7 @@ class Lab:
             engine.add_edge(self.spare_vertex, source)
             engine.flush()
             engine.remove_edge(self.spare_vertex, source)
-            engine._apply(self.workload(trial.churn).additions_at(trial.start))
+            coordinator_of(engine).intake.apply(self.workload(trial.churn).additions_at(trial.start))
             engine.query()
             yield engine
 
@@ -119,10 +119,10 @@ class Lab:
                 stretch = workload.events[start:stop]
                 began = issued = time.perf_counter()
                 if trial.holds_events:
-                    engine._apply(stretch)
+                    coordinator_of(engine).intake.apply(stretch)
                 else:
                     for piece in throttle.pace(stretch) if throttle else _pieces(stretch):
-                        engine._apply(piece)
+                        coordinator_of(engine).intake.apply(piece)
                     issued = time.perf_counter()
                 result = engine.query()
                 answered = time.perf_counter()

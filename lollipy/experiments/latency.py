@@ -8,9 +8,9 @@ from lollipy.experiments import plots
 from lollipy.experiments.finding import Finding, Row, column, times
 from lollipy.experiments.lab import ALGORITHMS, BASELINE, OURS, Lab, Sample, Trial
 from lollipy.experiments.workload import Churn
-from lollipy.metrics import figures
-from lollipy.metrics.page import spell
-from lollipy.metrics.quantiles import quantiles
+from lollipy.run.metrics import figures
+from lollipy.run.metrics.page import spell
+from lollipy.run.metrics.quantiles import quantiles
 
 # The paper's windows, 0.5 M and 2 M, are these shares of its 5 M edges.
 _CHURNS = [Churn(window, delete_prob) for window in (0.1, 0.4) for delete_prob in (0.1, 0.5)]

@@ -7,7 +7,7 @@ from lollipy.experiments.finding import Finding, Row, column, times
 from lollipy.experiments.lab import ALGORITHMS, OURS, Lab, Trial
 from lollipy.experiments.latency import latency_columns, speedups
 from lollipy.experiments.workload import Churn, even_marks
-from lollipy.metrics import figures
+from lollipy.run.metrics import figures
 
 _BATCH_CHURN = Churn(0.5, 0.1)  # as in the paper's comparison with GraphBolt
 _QUERY_COUNTS = (10, 100, 1000)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lollipy.experiments.finding import Row, column
-from lollipy.metrics import figures
-from lollipy.metrics.page import spell
+from lollipy.run.metrics import figures
+from lollipy.run.metrics.page import spell
 
 LATENCY = "query latency (ms)"
 

@@ -18,9 +18,9 @@ from lollipy.experiments.dataset import Dataset
 from lollipy.experiments.finding import Finding, Row, column
 from lollipy.experiments.lab import BASELINE, Lab
 from lollipy.experiments.workload import to_matrix
-from lollipy.metrics import figures
-from lollipy.metrics.page import spell
 from lollipy.results.result import Result
+from lollipy.run.metrics import figures
+from lollipy.run.metrics.page import spell
 
 _Value = TypeVar("_Value")
 

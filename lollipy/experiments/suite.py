@@ -12,8 +12,8 @@ from lollipy.experiments.folder import Folder
 from lollipy.experiments.lab import BASELINE, PIECE, Lab
 from lollipy.experiments.options import TITLES, ExperimentOptions
 from lollipy.options import EngineOptions, usable_cores
+from lollipy.run.summary import counted
 from lollipy.sources import ReadOptions, open_source
-from lollipy.summary import counted
 
 _EXPERIMENTS: dict[str, Callable[[Lab], Finding]] = {
     "latency": latency.by_configuration,

@@ -1,39 +1,66 @@
 """Results as JSON Lines."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from lollipy.labels import NO_VERTEX
+from lollipy.results import arrow
+from lollipy.results.arrow import joined, literal, number_array
 from lollipy.results.destination import Destination
 from lollipy.results.json_text import to_json
-from lollipy.results.result import Result
+from lollipy.results.rows import Rows
 
 _ROWS_PER_WRITE = 1 << 14
+_ESCAPED = b'\\"' + bytes(range(0x20))  # the backslash first, since the others' escapes hold one
 
 
 class JsonLinesWriter:
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
 
-    def write(self, result: Result, query: int | None = None) -> None:
-        opening = "{" if query is None else f'{{"query": {query}, '
-        names = ("vertex", *result.columns)
-        line = opening + ", ".join(to_json(name).replace("%", "%%") + ": %s" for name in names)
-        for start in range(0, len(result), _ROWS_PER_WRITE):
-            columns = [_spell(result.column(name)[start : start + _ROWS_PER_WRITE]) for name in names]
+    def write(self, rows: Rows) -> None:
+        for start in range(0, rows.size, _ROWS_PER_WRITE):
             self._destination.write(
-                "".join([line % row + "}\n" for row in zip(*columns, strict=True)]).encode()
+                arrow.text_of(_lines(rows.part(slice(start, start + _ROWS_PER_WRITE)))).data.data
             )
-        # Null alone would not tell a removed vertex from an unreachable one.
-        nulls = ["null"] * len(result.columns)
-        gone = [line % (vertex, *nulls) + ', "removed": true}\n' for vertex in _spell(result.removed)]
-        self._destination.write("".join(gone).encode())
 
-    def finish(self, final: Result) -> None:
+    def finish(self, sample: Callable[[], Rows]) -> None:
         """Do nothing: the format has no header or footer."""
 
 
-def _spell(column: np.ndarray) -> list[str]:
-    if column.ndim == 1 and column.dtype.kind in "iuf":
-        return [repr(number) if math.isfinite(number) else "null" for number in column.tolist()]
-    return [to_json(value) for value in column.tolist()]
+def _lines(rows: Rows) -> pa.Array:
+    cells = [] if rows.query is None else [("query", _values(rows.query, None))]
+    for name, column in rows.columns.items():
+        cells.append((name, _ids(column, rows) if name in rows.id_names else _values(column, rows.present)))
+    parts = [
+        part
+        for index, (name, cell) in enumerate(cells)
+        for part in (f"{', ' if index else '{'}{to_json(name)}: ", cell)
+    ]
+    if rows.present is not None:  # null alone would not tell a removed vertex from an unreachable one
+        parts.append(pc.if_else(number_array(rows.present), literal(""), literal(', "removed": true')))
+    return joined(*parts, "}\n", null="null")
+
+
+def _ids(keys: np.ndarray, rows: Rows) -> pa.Array:
+    if (spelling := arrow.spelling_of(keys, rows.labels)) is None:
+        return number_array(keys, keys != NO_VERTEX).cast(pa.string())
+    names, data = arrow.names_array(spelling), spelling.text.data.tobytes()
+    for character in filter(data.__contains__, _ESCAPED):
+        names = pc.replace_substring(names, chr(character), to_json(chr(character))[1:-1])
+    return arrow.with_integers(joined('"', names, '"'), spelling)
+
+
+def _values(values: np.ndarray, present: np.ndarray | None) -> pa.Array:
+    if not arrow.is_numeric(values):
+        cells = zip(values.tolist(), np.ones(len(values), bool) if present is None else present, strict=True)
+        return arrow.json_array([cell if is_present else None for cell, is_present in cells])
+    if values.dtype.kind != "f":
+        return number_array(values, present).cast(pa.string())
+    is_finite = np.isfinite(values) if present is None else np.isfinite(values) & present
+    text = number_array(values.astype(np.float64), is_finite).cast(pa.string())
+    # A whole number gets its ".0", so that readers take the column for floats.
+    return pc.if_else(pc.match_substring_regex(text, "[.e]"), text, joined(text, ".0"))

@@ -1,16 +1,15 @@
 """Results as Parquet."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.parquet
 
-from lollipy.results.arrow import as_text
+from lollipy.results.arrow import as_text, to_table
 from lollipy.results.destination import Destination
-from lollipy.results.result import Result
-from lollipy.results.tables import answer_tables
+from lollipy.results.rows import Rows
 
 _ROWS_PER_GROUP = 1 << 17
 
@@ -32,14 +31,13 @@ class ParquetWriter:
             self._sizes.append(self._scratch.tell() - start)
             start += self._sizes[-1]
 
-    def write(self, result: Result, query: int | None = None) -> None:
-        for table in answer_tables(result, query):
-            if table.num_rows or not self._types:
-                self._park(table)
+    def write(self, rows: Rows) -> None:
+        if rows.size or not self._types:
+            self._park(to_table(rows))
 
-    def finish(self, final: Result) -> None:
+    def finish(self, sample: Callable[[], Rows]) -> None:
         if not self._types:
-            self._park(next(answer_tables(final, query=0)).slice(0, 0))
+            self._park(to_table(sample()).slice(0, 0))
         schema = pa.schema(self._types)
         with pyarrow.parquet.ParquetWriter(_Stream(self._destination), schema) as writer:
             for group in self._row_groups(schema):

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lollipy.errors import InputError, UnknownVertexError, UsageError, suggest
-from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, Labels, as_label
+from lollipy.ids.labels import Labels
+from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
+from lollipy.results.rows import Unordered, in_order
 
 if TYPE_CHECKING:
     import networkx
@@ -32,7 +34,18 @@ def row_type(names: tuple[str, ...]) -> Any:
 class Result:
     """Rows in id order: integers ascending, then strings. It stays valid after its engine closes.
 
-    Sorting and translating wait until they are needed, so a query costs only the copy out of the workers.
+    `Engine.query()` and `Engine.changes()` make results. `result[id]` is one row, as a named tuple, and
+    `len`, `in` and iteration work as for a collection of rows. Sorting and translating wait until they are
+    needed, so a query costs only the copy out of the workers.
+
+    >>> import lollipy
+    >>> with lollipy.Engine("sssp_del", source="depot") as graph:
+    ...     graph.add_edges(["depot", "a"], ["a", "b"], [2.0, 3.0])
+    ...     result = graph.query()
+    >>> result["b"]
+    Row(vertex='b', distance=5.0, predecessor='a')
+    >>> result.ids.tolist(), result.column("distance").tolist()
+    (['a', 'b', 'depot'], [2.0, 5.0, 0.0])
     """
 
     def __init__(
@@ -66,10 +79,10 @@ class Result:
     def removed(self) -> np.ndarray:
         """In the answer of `changes()`, the ids that are gone."""
         keys = np.empty(0, np.int64) if self._removed is None else self._removed
-        return self._labels.labels(keys[_id_order(keys, np.argsort(keys), self._labels)])
+        return self._labels.labels(keys[self._labels.order(keys)])
 
     def column(self, name: str) -> np.ndarray:
-        """Return one column, aligned with `ids`. A column of vertices holds None where there is none."""
+        """Return the column `name`, aligned with `ids`. In a column of vertices, None is no vertex."""
         if name == "vertex":
             return self.ids
         if name not in self._values:
@@ -98,10 +111,7 @@ class Result:
         """Return a table. Where ids mix integers and strings, all of them become strings."""
         from lollipy.results.arrow import to_table
 
-        columns = {
-            name: values[self._order] for name, values in {"vertex": self._keys, **self._values}.items()
-        }
-        return to_table(columns, {"vertex", *self._vertex_columns}, self._labels)
+        return to_table(in_order([(unordered(self)._replace(removed=None), None)]))
 
     def to_pandas(self) -> pandas.DataFrame:
         """Return a data frame. Integer predecessors are nullable integers, never floats."""
@@ -174,7 +184,7 @@ class Result:
 
     @cached_property
     def _order(self) -> np.ndarray:
-        return _id_order(self._keys, self._key_order, self._labels)
+        return self._labels.order(self._keys) if len(self._labels.table) else self._key_order
 
     def _read(self, name: str, indices: np.ndarray) -> np.ndarray:
         values = self._values[name][indices]
@@ -196,7 +206,7 @@ class Result:
 
     def _find(self, vertex: object) -> int | None:
         try:
-            return self._find_key(self._labels.find(as_label(vertex)))
+            return self._find_key(self._labels.find(vertex if type(vertex) is str else as_label(vertex)))
         except InputError:
             return None
 
@@ -206,6 +216,11 @@ class Result:
         return index
 
 
+def unordered(result: Result) -> Unordered:
+    """Return the rows as the workers gave them, with keys for ids."""
+    return Unordered(result._keys, result._values, result._removed, result._vertex_columns, result._labels)
+
+
 def measurements(result: Result) -> dict[str, np.ndarray]:
     """Return the columns that hold quantities rather than ids or objects, without sorting them."""
     return {
@@ -213,17 +228,6 @@ def measurements(result: Result) -> dict[str, np.ndarray]:
         for name, values in result._values.items()
         if name not in result._vertex_columns and values.ndim == 1 and values.dtype.kind in "iuf"
     }
-
-
-def _id_order(keys: np.ndarray, key_order: np.ndarray, labels: Labels) -> np.ndarray:
-    """Turn the order of `keys` into that of their labels. Only interned keys, the lowest, can move."""
-    if not len(keys) or keys[key_order[0]] >= FIRST_PLAIN_KEY:
-        return key_order
-    interned, plain = np.split(key_order, [np.count_nonzero(keys < FIRST_PLAIN_KEY)])
-    names = labels.labels(keys[interned]).tolist()
-    ranks = sorted(range(len(names)), key=lambda index: (isinstance(names[index], str), names[index]))
-    below_plain = sum(isinstance(name, int) and name < 0 for name in names)
-    return np.concatenate([interned[ranks[:below_plain]], plain, interned[ranks[below_plain:]]])
 
 
 def _cell(value: object) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Protocol
@@ -10,37 +10,56 @@ from typing import IO, Protocol
 from lollipy.errors import UsageError
 from lollipy.results.destination import Destination, is_stream, open_destination
 from lollipy.results.kept import KeptFile
-from lollipy.results.result import Result
+from lollipy.results.result import Result, unordered
+from lollipy.results.rows import Rows, Unordered, can_join, in_order
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
+_MOST_HELD_ROWS, _MOST_HELD_ANSWERS = 1 << 14, 1 << 12
 
 
 class Writer(Protocol):
-    def write(self, result: Result, query: int | None = None) -> None:
-        """Write one answer, with its query's number in the first column if it has one."""
+    def write(self, rows: Rows) -> None: ...
 
-    def finish(self, final: Result) -> None:
-        """End the file. One that got no answer takes its columns from `final`."""
+    def finish(self, sample: Callable[[], Rows]) -> None:
+        """End the file. One that got no answer takes its columns from `sample()`."""
 
 
 class Sink:
+    """Small answers wait for `flush`, and are then spelt together: Arrow's cost for each call is high."""
+
     def __init__(self, destination: Destination, writer: Writer, can_follow: bool) -> None:
         self.destination = destination
         self._writer = writer
         self._can_follow = can_follow
+        self._held: list[tuple[Unordered, int | None]] = []
+        self._held_rows = 0
 
-    def write(self, result: Result, query: int | None = None, live: bool = False) -> None:
-        """Write one answer. An answer to `live` input shows under the file's own name at once."""
-        if self.destination.abandoned:
-            return
-        self._writer.write(result, query)
+    def write(self, result: Result, query: int | None = None) -> None:
+        """Take one answer, with its query's number for the first column if it has one."""
+        rows = unordered(result)
+        if self._held and not can_join(self._held[-1][0], rows):
+            self._write_held()
+        self._held.append((rows, query))
+        self._held_rows += rows.size
+        if self._held_rows >= _MOST_HELD_ROWS or len(self._held) >= _MOST_HELD_ANSWERS or query is None:
+            self._write_held()
+
+    def flush(self, live: bool = False) -> None:
+        """Pass on every answer so far. Answers to `live` input show under the file's own name at once."""
+        self._write_held()
         self.destination.flush()
         if live and self._can_follow:
             self.destination.reveal()
 
     def finish(self, final: Result) -> None:
-        self._writer.finish(final)
+        self._write_held()
+        self._writer.finish(lambda: in_order([(unordered(final), 0)]))
         self.destination.seal()
+
+    def _write_held(self) -> None:
+        held, self._held, self._held_rows = self._held, [], 0
+        if held and not self.destination.abandoned:
+            self._writer.write(in_order(held))
 
 
 class FileSink(Sink):

@@ -6,7 +6,7 @@ from typing import Any
 
 from lollipy.api.algorithm import Message
 from lollipy.errors import InputError, UsageError
-from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label, parse_label
+from lollipy.labels import NO_VERTEX, Label, as_label, parse_label
 from lollipy.runtime.handles import EdgeHandle, VertexHandle
 
 _EVERY_VERTEX = "all"
@@ -27,11 +27,11 @@ class Tracer:
 
     def __init__(self, vertices: list[Label]) -> None:
         self._vertices = set(vertices)
-        self._labels: list[Label] = []
+        self._labels: dict[int, Label] = {}
         self._sent: list[str] | None = None
 
-    def learn(self, first: int, labels: list[Label]) -> None:
-        self._labels[first:] = labels
+    def learn(self, keys: list[int], labels: list[Label]) -> None:
+        self._labels.update(zip(keys, labels, strict=True))
 
     def watching(self, name: str, handler: Callable[..., Any]) -> Callable[..., Any]:
         def watched(vertex: VertexHandle, *arguments: Any) -> Any:
@@ -63,8 +63,7 @@ class Tracer:
     def label(self, key: int) -> Label | None:
         if key == NO_VERTEX:
             return None
-        is_known = key < FIRST_PLAIN_KEY and 0 < key - NO_VERTEX <= len(self._labels)
-        return self._labels[key - NO_VERTEX - 1] if is_known else key
+        return self._labels.get(key, key)
 
     def _print(self, vertex: VertexHandle, lines: list[str]) -> None:
         """One write, so that the lines of two workers do not mix."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.events import Events, Op
-from lollipy.labels import Labels
+from lollipy.ids.labels import Labels
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.source import DEFAULTS, open_source
@@ -90,7 +90,7 @@ class _Tally:
         if repeats := np.count_nonzero((ordered[:, 1:] == ordered[:, :-1]).all(axis=0)):
             scope = f" (in the first {pairs.shape[1]:,})" * bool(pairs.shape[1] < self.kinds[Op.ADD_EDGE])
             found.append(f"additions that repeat a pair: {repeats:,}{scope}")
-        names = [label for label in self.labels.interned if isinstance(label, str)]
+        names = [label for label in self.labels.names() if isinstance(label, str)]
         if numeric := [name for name in names if looks_numeric(name)]:
             found.append(f"string ids that look like numbers: {len(numeric):,}, such as {shown(numeric[0])}")
         spellings = Counter(name.strip().casefold() for name in names)
@@ -127,7 +127,7 @@ def inspect_source(data: Any, options: ReadOptions = DEFAULTS) -> str:
         for events in source:
             tally.add(events)
     counts = [f"{kind}: {tally.kinds[op]:,}" for op, kind in _KINDS.items() if tally.kinds[op]]
-    names = sum(isinstance(label, str) for label in tally.labels.interned)
+    names = sum(isinstance(label, str) for label in tally.labels.names())
     weights, times = tally.weights, tally.times
     advice = "; a run stops at the first unless on_error=skip" * (options.on_error == "stop")
     sections = {

@@ -13,10 +13,18 @@ from lollipy.events import Events, Op
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _NUMBER_AND_UNIT = re.compile(r"([0-9][0-9_]*\.?[0-9]*(?:e[+-]?[0-9]+)?|\.[0-9]+)\s*([a-z]*)")
 
+# A float holds a time such as 1700000000.1 only nearly. Times that are closer than these shares of their size
+# and of the span between them count as equal: half a microsecond for today's dates.
+TIME_ERROR, SPAN_ERROR = 1.4 * 2.0**-52, 2.0**-51
+
 
 class Span(NamedTuple):
     length: float
     timed: bool  # seconds if so, else a count
+
+    def spelt(self) -> int | str:
+        """In one way, so that 1d is 24h."""
+        return f"{self.length!r}s" if self.timed else int(self.length)
 
 
 def parse_span(key: str, value: int | float | str | timedelta) -> Span:
@@ -41,13 +49,16 @@ def _read(value: object) -> Span | None:
 
 def require_times(key: str, events: Events) -> None:
     """Refuse a batch that a span of time cannot be measured over."""
+    if events.time is not None and np.isfinite(events.time).all():
+        return
     unusable = events.op == Op.ADD_EDGE.value
     if events.time is not None:
         unusable = (unusable & np.isnan(events.time)) | np.isinf(events.time)
     if unusable.any():
         raise InputError(
             f"{events.where(int(unusable.argmax()))}: {key} is a span of time, but this event has no finite "
-            f"time. Name the time column with columns=, or give {key} as a count, with no unit"
+            f"time. Name the time column with columns=, give {key} as a count, with no unit, "
+            "or set clock=wall"
         )
 
 
@@ -55,6 +66,8 @@ def running_time(events: Events, before: float) -> np.ndarray:
     """Return the highest time so far at each row. Rows ahead of the stream's first time share that time."""
     if events.time is None:
         return np.full(len(events), before)
+    if events.time[0] >= before and (events.time[:-1] <= events.time[1:]).all():
+        return events.time
     if before == -math.inf and len(known := events.time[~np.isnan(events.time)]):
         before = known[0]
     return np.maximum.accumulate(np.fmax(events.time, before))

@@ -1,21 +1,36 @@
 """The sliding window, which turns a stream of additions into additions and expiries."""
 
+import ctypes
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from lollipy.errors import LollipyWarning, UsageError
-from lollipy.events import Events, Op
-from lollipy.stream.expiry import Copies, ExpiryQueue
-from lollipy.stream.span import parse_span, require_times, running_time
+from lollipy.errors import UsageError
+from lollipy.events import Events
+from lollipy.kernel.records import Column, Columns
+from lollipy.native.structs import Address
+from lollipy.native.unit import address
+from lollipy.stream.entries import CODE
+from lollipy.stream.records import Arrivals, Expiring, Sliding
+from lollipy.stream.span import parse_span
 
-# Times are badly unsorted once one copy in this many, or this many copies, lag by over half a window.
-_STRAGGLER_LIMIT = 100
-_POSITION = ("now", "last_serial", "stragglers", "warned")
+EXPIRING = np.dtype([(name, np.dtype(stored)) for name, stored, *_ in Expiring._fields_])
+
+_NOT_GIVEN = np.broadcast_to(np.nan, 1)
+_FEWEST_ROWS = 4096
+
+
+def arrivals_of(events: Events) -> Arrivals:
+    """Point at the arrays of `events`, whose ids are keys. The caller keeps them alive."""
+    arrays = events.op, events.src, events.dst, events.weight, events.serial, events.time
+    *columns, time = (
+        Column(address(_NOT_GIVEN), 0) if array is None else Column(address(array), array.strides[0])
+        for array in arrays
+    )
+    return Arrivals(Columns(*columns), time)
 
 
 class Window:
@@ -28,120 +43,98 @@ class Window:
         if not 0 <= delete_prob <= 1:
             raise UsageError(f"delete_prob must be between 0 and 1, not {delete_prob!r}")
         self.span = parse_span("window", span)
-        self.delete_prob = delete_prob
-        self.seed = seed
-        self.now = -math.inf if self.span.timed else 0.0
-        self.last_serial = 0
-        self.stragglers = 0
-        self.warned = False
-        self.doomed = ExpiryQueue()
+        self._state = Sliding(
+            length=self.span.length,
+            timed=self.span.timed,
+            draw_seed=int(seed) % 2**64,
+            draw_limit=delete_prob * 2.0**53,
+            now=-math.inf if self.span.timed else 0.0,
+        )
+        self._address = ctypes.addressof(self._state)
+        self._code = CODE.bind()
+        self._ring = self._heap = np.empty(0, EXPIRING)
+        self._resize_output(_FEWEST_ROWS)
+        self.columns: Address = self._address + Sliding.offset_of("output")
+        """Where the router finds the rows that `slide` has just made."""
+
+    @property
+    def waiting(self) -> int:
+        """The number of copies that have yet to expire."""
+        return self._state.ring_size + self._state.heap_size
+
+    @property
+    def now(self) -> float:
+        return self._state.now
+
+    @property
+    def memory_bytes(self) -> int:
+        return self._ring.nbytes + self._heap.nbytes + len(self.output) * 33
+
+    def is_due(self, time: float) -> bool:
+        """Whether moving the clock to `time` would be likely to remove a copy."""
+        return any(len(part) and part["time"][0] < time - self.span.length for part in self.expiring())
+
+    def slide(self, arrivals: Address, count: int, most: int) -> Iterator[int]:
+        """Yield each time that so many rows of `output` are ready, at most `most` of them."""
+        state, row = self._state, 0
+        self._make_room(count)
+        if state.output_capacity < min(2 * count + _FEWEST_ROWS // 2, most):
+            self._resize_output(min(3 * count + _FEWEST_ROWS, most))
+        while True:
+            row = self._code.slide(self._address, arrivals, row, count)
+            if state.output_size:
+                yield state.output_size
+            if state.output_size < state.output_capacity:
+                return
+            if state.output_capacity < most:
+                self._resize_output(min(4 * state.output_capacity, most))
 
     def position(self) -> dict[str, Any]:
-        """All that it holds, apart from `doomed`."""
-        return {name: getattr(self, name) for name in _POSITION}
+        """All that it holds, apart from `expiring`."""
+        return {"now": self._state.now, "last_serial": self._state.last_serial}
 
     def resume(self, position: Mapping[str, Any]) -> None:
-        for name in _POSITION:
-            setattr(self, name, position[name])
+        self._state.now, self._state.last_serial = position["now"], position["last_serial"]
 
-    def check(self, events: Events) -> None:
-        """Raise the InputError that `slide` would raise, changing nothing."""
-        if self.span.timed:
-            require_times("window", events)
+    def expiring(self) -> list[np.ndarray]:
+        """The waiting copies, as views of a few arrays. Each starts with its earliest."""
+        return [*self._ring_parts(), self._heap[: self._state.heap_size]]
 
-    def slide(self, events: Events) -> Events:
-        """Number the copies, and put an EXPIRE row right after each event that pushes one out."""
-        self.check(events)
-        if not len(events):
-            return events
-        is_addition = events.op == Op.ADD_EDGE.value
-        clock = running_time(events, self.now) if self.span.timed else self.now + is_addition.cumsum()
-        rows = (is_addition | (events.op == Op.SET_WEIGHT.value)).nonzero()[0]
-        copies = self._copies(events, rows, clock)
-        if self.span.timed and not self.warned:
-            self._watch_order(events, rows, copies, clock)
-        if self.now == -math.inf:
-            for run in self.doomed.runs:  # weights set before the stream's first time take that time
-                run.time[:] = clock[0]
+    def restore(self, table: Mapping[str, np.ndarray]) -> None:
+        """Take saved copies, in any order."""
+        copies = np.empty(len(table["time"]), EXPIRING)
+        for name in EXPIRING.names or ():
+            copies[name] = table[name]
+        self._make_room(len(copies))
+        self._code.restore(self._address, address(copies), len(copies))
 
-        first_serial = self.last_serial + 1
-        self.now, self.last_serial = float(clock[-1]), self.last_serial + len(rows)
-        self.doomed.push(copies if self.delete_prob == 1 else copies.select(self._is_doomed(copies.serial)))
-        serial = np.zeros(len(events), np.int64)
-        serial[rows] = copies.serial
-        numbered = Events(
-            events.op, events.src, events.dst, events.weight, events.time, events.row, serial, events.origin
-        )
-        expired = self.doomed.pop_before(self.now - self.span.length)
-        if expired is None:
-            return numbered
-        after = (clock - self.span.length).searchsorted(expired.time, side="right")
-        if (is_new := expired.serial >= first_serial).any():  # a late copy goes only after it has come
-            after[is_new] = np.maximum(after[is_new], rows[expired.serial[is_new] - first_serial])
-        return _insert_expiries(numbered, expired.sorted_by(after), np.sort(after, kind="stable"))
+    def _ring_parts(self) -> list[np.ndarray]:
+        start, end = self._state.ring_start, self._state.ring_start + self._state.ring_size
+        return [self._ring[start:end], self._ring[: max(end - len(self._ring), 0)]]
 
-    def _copies(self, events: Events, rows: np.ndarray, clock: np.ndarray) -> Copies:
-        time = clock[rows]
-        if self.span.timed and events.time is not None:
-            time = _given_or(events.time[rows], time)
-        weight = np.ones(len(rows)) if events.weight is None else _given_or(events.weight[rows], 1.0)
-        serial = np.arange(self.last_serial + 1, self.last_serial + 1 + len(rows))
-        return Copies(time, serial, events.src[rows], events.dst[rows], weight)
+    def _make_room(self, count: int) -> None:
+        state = self._state
+        if capacity := _new_capacity(len(self._ring), state.ring_size + count):
+            self._ring = _joined(self._ring_parts(), capacity)
+            state.ring, state.ring_capacity, state.ring_start = address(self._ring), capacity, 0
+        if capacity := _new_capacity(len(self._heap), state.heap_size + count * self.span.timed):
+            self._heap = _joined([self._heap[: state.heap_size]], capacity)
+            state.heap = address(self._heap)
 
-    def _is_doomed(self, serial: np.ndarray) -> np.ndarray:
-        """Draw by hashing, so that a copy's fate needs no generator state."""
-        start = _mix(np.array([int(self.seed) % 2**64], np.uint64))
-        bits = _mix(start + serial.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15))
-        return (bits >> np.uint64(11)) < self.delete_prob * 2.0**53
-
-    def _watch_order(self, events: Events, rows: np.ndarray, copies: Copies, clock: np.ndarray) -> None:
-        late = (copies.time < clock[rows] - self.span.length / 2).nonzero()[0]
-        if not len(late):
-            return
-        so_far = self.stragglers + np.arange(1, len(late) + 1)
-        too_many = (so_far >= _STRAGGLER_LIMIT) | (so_far * _STRAGGLER_LIMIT >= copies.serial[late])
-        if too_many.any():
-            warnings.warn(
-                f"{events.where(int(rows[late[too_many.argmax()]]))}: times are badly out of order, so edges "
-                "leave the window early or as they arrive. Use sort=true to order the input by time",
-                LollipyWarning,
-                stacklevel=3,
-            )
-            self.warned = True
-        self.stragglers += len(late)
+    def _resize_output(self, rows: int) -> None:
+        src, dst, serial = np.empty((3, rows), np.int64)
+        self.output = Events(np.empty(rows, np.uint8), src, dst, np.empty(rows), serial=serial)
+        self._state.output, self._state.output_capacity = arrivals_of(self.output).columns, rows
 
 
-def _insert_expiries(events: Events, expired: Copies, after: np.ndarray) -> Events:
-    """Merge in one EXPIRE row per copy, behind the event whose index `after` gives."""
-    places = after + np.arange(1, len(after) + 1)
-    is_original = np.ones(len(events) + len(after), bool)
-    is_original[places] = False
-    originals = is_original.nonzero()[0]
-
-    def weave(own: np.ndarray | float, added: np.ndarray | float, dtype: type) -> np.ndarray:
-        column: np.ndarray = np.empty(len(is_original), dtype)
-        column[originals], column[places] = own, added
-        return column
-
-    assert events.serial is not None
-    return Events(
-        weave(events.op, Op.EXPIRE.value, np.uint8),
-        weave(events.src, expired.src, np.int64),
-        weave(events.dst, expired.dst, np.int64),
-        weave(math.nan if events.weight is None else events.weight, expired.weight, np.float64),
-        None if events.time is None else weave(events.time, math.nan, np.float64),
-        None if events.row is None else weave(events.row, events.row[after], np.int64),
-        weave(events.serial, expired.serial, np.int64),
-        events.origin,
-    )
+def _new_capacity(capacity: int, needed: int) -> int:
+    """0 if the present one will do."""
+    fits = needed < capacity <= 8 * needed + 64 * _FEWEST_ROWS
+    return 0 if fits else needed * 3 // 2 + _FEWEST_ROWS
 
 
-def _given_or(values: np.ndarray, default: np.ndarray | float) -> np.ndarray:
-    return np.where(np.isnan(values), default, values)
-
-
-def _mix(bits: np.ndarray) -> np.ndarray:
-    """The SplitMix64 finaliser."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+def _joined(parts: list[np.ndarray], capacity: int) -> np.ndarray:
+    joined = np.empty(capacity, EXPIRING)
+    rows = [part.view(np.int64) for part in parts]  # whole words copy faster than fields
+    np.concatenate(rows, out=joined.view(np.int64)[: sum(map(len, rows))])
+    return joined

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.engine import Engine
+from lollipy.compiler.schema import Schema
+from lollipy.engine import coordinator_of, engine_on
 from lollipy.errors import EngineError
+from lollipy.options import EngineOptions
 from lollipy.runtime.cluster import Cluster, Coordinator, Solo
 from lollipy.runtime.opening import open_partition
 from lollipy.runtime.partition import Partition
@@ -16,45 +18,48 @@ from lollipy.transport.simulated import Simulated
 _SLICE = 1024  # messages between two looks at the limit
 
 
-class SimulatedEngine(Engine):
+class Simulation:
     """`order` seeds the delays and the interleaving of frames."""
 
     def __init__(self, algorithm: str | type[Algorithm], order: int, **keys: Any) -> None:
         self._order = order
         self._partitions: list[Partition] = []
         self._allowed = self._ceiling = math.inf
-        super().__init__(algorithm, **keys)
+        self.engine = engine_on(self._start, algorithm, **keys)
+        self.graph = coordinator_of(self.engine)
 
     def allow_messages(self, count: float) -> None:
         """Fail after this many more. A clock alone would let a flood of messages fill the memory."""
         self._allowed, self._ceiling = count, self._received() + count
 
-    def _start(self) -> tuple[Setup, Cluster]:
-        setup = Setup.prepare(self._schema, self._options, self._options.worker_count)
+    def _start(self, schema: Schema, options: EngineOptions) -> tuple[Setup, Cluster]:
+        setup = Setup.prepare(schema, options, options.worker_count)
         if setup.workers == 1:
             self._partitions = [open_partition(setup, 0)]
             kernel: Any = self._partitions[0].kernel
             converge = kernel.converge
             kernel.converge = self._limited(lambda core, _: converge(core, _SLICE))
-            return setup, Solo(self._partitions[0], self._options.timeout)
+            return setup, Solo(self._partitions[0], options.timeout)
         transport = Simulated(setup, self._order)
         self._partitions = transport.partitions
         for partition in self._partitions:
             kernel = partition.kernel
             kernel.advance = self._limited(kernel.advance)
-        return setup, Coordinator(transport, setup.workers, self._options.timeout)
+        return setup, Coordinator(transport, setup.workers, options.timeout)
 
     def _received(self) -> int:
-        kinds = len(self._schema.messages) + 1
+        kinds = len(self.graph.schema.messages) + 1
         return sum(sum(partition.core.received[:kinds]) for partition in self._partitions)
 
     def _limited(self, work: Callable[..., int]) -> Callable[..., int]:
         def limited(*arguments: int) -> int:
             if self._ceiling < math.inf and self._received() > self._ceiling:
-                counts = self._pipeline.message_counts([one.counters(None)[0] for one in self._partitions])
+                counts = self.graph.pipeline.message_counts(
+                    [one.counters(None)[0] for one in self._partitions]
+                )
                 shown = ", ".join(f"{name} {count:,}" for name, count in counts.items())
                 raise EngineError(
-                    f"{self._schema.name} did not converge in {self._allowed:,} messages "
+                    f"{self.graph.schema.name} did not converge in {self._allowed:,} messages "
                     f"(max_messages). Messages so far: {shown}"
                 )
             return work(*arguments)

@@ -10,7 +10,7 @@ from lollipy.engine import Engine
 from lollipy.errors import EngineError, LollipyWarning, VerificationError
 from lollipy.labels import Label
 from lollipy.testing._history import QUERY, Call
-from lollipy.testing._simulation import SimulatedEngine
+from lollipy.testing._simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,23 @@ class Trial:
         """What goes wrong in this history. A mistake in the keys or the declarations is raised instead."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LollipyWarning)  # a short history may lack the source
-            engine = SimulatedEngine(self.algorithm, self.order, **{**self.keys, "verify": True})
+            simulation = Simulation(self.algorithm, self.order, **{**self.keys, "verify": True})
             # Holding the lock keeps the clock from cutting batches, which would make a failure come and go.
-            with engine._lock, engine:
+            with simulation.graph.lock, simulation.engine:
                 try:
-                    self._play(engine)
+                    self._play(simulation)
                 except Exception as error:
                     return error
         return None
 
-    def _play(self, engine: SimulatedEngine) -> None:
+    def _play(self, simulation: Simulation) -> None:
+        engine = simulation.engine
         replayed: dict[Label, Any] = {}
-        engine.allow_messages(self.max_messages)
+        simulation.allow_messages(self.max_messages)
         for call in self.history:
             if call == QUERY:
                 _check_answers(engine, replayed)
-                engine.allow_messages(self.max_messages)
+                simulation.allow_messages(self.max_messages)
             else:
                 getattr(engine, call.method)(*call.arguments)
 

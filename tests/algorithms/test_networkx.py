@@ -9,7 +9,8 @@ from histories import simulated_engine
 from library import NAMES, assert_agrees, engine, first_column, keys_of, rank_error
 
 import lollipy
-from lollipy.runtime import partition, pipeline
+from lollipy.coordinator import pipeline
+from lollipy.runtime import partition
 
 
 def churn(graph, copies, rng, events, ids):

@@ -12,7 +12,7 @@ import pytest
 
 from lollipy import Engine, EngineError
 from lollipy.durability import pacing
-from lollipy.loop import Loop
+from lollipy.run.loop import Loop
 from lollipy.sources import limits
 
 
@@ -44,15 +44,15 @@ def run(command, monkeypatch):
 @pytest.fixture
 def crashing(monkeypatch):
     """Every fourth answer is written, and then the run fails. Checkpoints come at every fifth step."""
-    answer, answers, steps = Loop._answer, itertools.count(1), itertools.count(1)
+    answer, answers, steps = Loop._ask, itertools.count(1), itertools.count(1)
 
-    def answer_and_fail(loop, live):
-        answer(loop, live)
+    def answer_and_fail(loop, number):
+        answer(loop, number)
         if next(answers) % 4 == 0:
             raise EngineError("crash")
 
     def start():
-        monkeypatch.setattr(Loop, "_answer", answer_and_fail)
+        monkeypatch.setattr(Loop, "_ask", answer_and_fail)
         monkeypatch.setattr(pacing.Pacing, "is_due", lambda *_: next(steps) % 5 == 0)
 
     return start

@@ -11,10 +11,10 @@ from released.test_version_1 import FIXTURE, write_state
 from lollipy import Engine
 
 
-def records(path):
+def records(path, version=2):
     """A reader that follows the state format page, and shares no code with the product."""
     data, place = path.read_bytes(), 16
-    assert struct.unpack_from("<8sII", data) == (b"LOLLIPY\0", 1, zlib.crc32(data[:12]))
+    assert struct.unpack_from("<8sII", data) == (b"LOLLIPY\0", version, zlib.crc32(data[:12]))
     while place < len(data):
         head_size, body_size, checksum, of_header = struct.unpack_from("<IQII", data, place)
         rest = data[place + 20 : place + 20 + head_size + body_size]
@@ -36,8 +36,12 @@ def test_the_documented_reader_finds_the_graph(tmp_path, monkeypatch):
         graph.ingest(edges)
         graph.save(tmp_path)
     tables = [(head["kind"], table) for head, table in records(tmp_path / "checkpoint")]
-    ids = [label for kind, table in tables if kind == "labels" for label in table["id"]]
-    label = {-(2**63) + number: label for number, label in enumerate(ids, 1)}
+    label = {
+        -(2**63) + int(number): table["text"][start:end].tobytes().decode()
+        for kind, table in tables
+        if kind == "labels"
+        for number, start, end in zip(table["number"], [0, *table["end"]], table["end"], strict=False)
+    }
     found = [
         (label.get(src, src), label.get(dst, dst), weight)
         for kind, table in tables
@@ -49,20 +53,21 @@ def test_the_documented_reader_finds_the_graph(tmp_path, monkeypatch):
     )
 
 
-def test_what_is_written_today_has_the_parts_of_version_1(tmp_path, no_checkpoints):
+def test_what_is_written_today_is_version_1_with_the_documented_additions(tmp_path, no_checkpoints):
     """If this fails, the format has changed: give it a new version and a fixture of its own."""
 
-    def parts(folder):
+    def parts(folder, version):
         return {
-            (
-                head["kind"],
-                *sorted(head),
-                *sorted(table.keys() - {"named"}),
-                *sorted(head.get("identity", ())),
-            )
+            f"{head['kind']}.{name}"
             for path in folder.iterdir()
-            for head, table in records(path)
+            for head, table in records(path, version)
+            for name in (*head, *table, *head.get("identity", {}).get("keys", ()))
         }
 
     write_state("objects", tmp_path)
-    assert parts(tmp_path) == parts(FIXTURE / "objects")
+    today, first = parts(tmp_path, 2), parts(FIXTURE / "objects", 1)
+    assert first - today == {"labels.id"}
+    assert today - first == {
+        *("labels.number", "labels.end", "labels.text", "vertices.named"),
+        *("engine.last_key", "engine.isolated", "engine.clock"),
+    }

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import lollipy
+from lollipy.engine import coordinator_of
 
 
 @pytest.fixture
@@ -97,9 +98,9 @@ def test_a_source_that_never_appeared_is_warned_of():
 
 def test_events_are_worked_on_without_a_query(graph):
     graph.flush()
-    epochs = graph._pipeline.router.epochs
+    epochs = coordinator_of(graph).pipeline.router.epochs
     graph.add_edge("a", "b")
-    while graph._pipeline.router.epochs == epochs:
+    while coordinator_of(graph).pipeline.router.epochs == epochs:
         time.sleep(0.01)
     assert graph.get("b").distance == 3
 

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import lollipy
-from lollipy.runtime import partition, pipeline
+from lollipy.coordinator import pipeline
+from lollipy.runtime import partition
 
 VERTICES, EDGES = 1_500, 12_000
 

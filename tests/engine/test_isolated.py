@@ -9,6 +9,7 @@ from histories import Shadow, simulated_engine
 from library import assert_agrees, keys_of
 
 import lollipy
+from lollipy.engine import coordinator_of
 
 
 def sparse_history(seed):
@@ -68,7 +69,7 @@ def test_memory_is_flat_over_rising_ids(spell):
 
 
 def ask(graph, request):
-    return graph._pipeline.ask(request)
+    return coordinator_of(graph).pipeline.ask(request)
 
 
 class Remembers(lollipy.Algorithm):
@@ -121,7 +122,7 @@ def test_the_names_in_use_are_those_that_can_still_be_mentioned(algorithm):
         gone = ["shown", "hidden", "held", "forgotten"]
         graph.add_edges(["hub"] * 4, gone, [1, 2, 3, 4])
         graph.changes()
-        keys = {name: graph._labels.find(name) for name in ["hub", "stays", *gone]}
+        keys = {name: coordinator_of(graph).labels.find(name) for name in ["hub", "stays", *gone]}
         graph.remove_edges(["hub"] * 4, gone)
         assert in_use() == set(keys)
         graph.changes()

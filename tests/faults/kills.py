@@ -18,11 +18,11 @@ from pathlib import Path
 
 import networkx as nx
 
-from lollipy.labels import Labels, parse_label
+from lollipy.coordinator.model import Model
+from lollipy.ids.labels import Labels
+from lollipy.labels import parse_label
 from lollipy.options import EngineOptions
-from lollipy.runtime.model import Model
 from lollipy.sources import open_source
-from lollipy.stream.window import Window
 
 VICTIM = Path(__file__).with_name("victim.py")
 MODES = ("file", "standard input", "API")
@@ -61,12 +61,11 @@ def random_stream(rng):
 def graphs(path, keys):
     """The graph at each query, from the plain-Python model that verify=true uses."""
     options, labels = EngineOptions(**keys), Labels()
-    model, window = Model(options, "min"), options.window and Window(options.window, options.delete_prob)
+    model = Model(options, "min", frozenset)
     (events,) = open_source(str(path))
     events = type(events)(events.op, labels.keys(events.src), labels.keys(events.dst), events.weight)
     for start in range(0, EVENTS, EVERY):
-        batch = events[start : start + EVERY]
-        model.apply(window.slide(batch) if window else batch)
+        model.apply(events[start : start + EVERY])
         yield model.graph(labels)
 
 

@@ -12,6 +12,7 @@ import pytest
 from faults.misbehaving import ECHO, SPIN
 
 from lollipy import Engine, EngineError
+from lollipy.engine import coordinator_of
 
 ENDLESS = f"plugin={Path(__file__).with_name('misbehaving.py')} algorithm=endless"
 
@@ -36,7 +37,7 @@ def await_work(process):
 
 
 def workers_of(graph):
-    return graph._pipeline.cluster._transport.pids
+    return coordinator_of(graph).pipeline.cluster._transport.pids
 
 
 def test_a_killed_worker_is_named_by_every_later_call():

@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 import lollipy
+from lollipy.engine import coordinator_of
 from lollipy.options import usable_cores
 
 
@@ -105,7 +106,7 @@ def test_workers_stay_within_the_allowed_cores():
         with lollipy.Engine() as alone, lollipy.Engine(workers=2, pin=True) as pinned:
             pinned.add_edge(0, 1)
             assert (alone.stats().workers, pinned.get(1).distance) == (1, 1)
-            pids = pinned._pipeline.cluster._transport.pids
+            pids = coordinator_of(pinned).pipeline.cluster._transport.pids
             assert [psutil.Process(pid).cpu_affinity() for pid in pids] == [allowed[-1:]] * 2
     finally:
         os.sched_setaffinity(0, allowed)

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from lollipy import Engine, EngineError
+from lollipy.engine import coordinator_of
 
 CALLS = {
     "add_edge": (0, 1),
@@ -20,6 +21,7 @@ CALLS = {
     "remove_edges": ([], []),
     "set_weights": ([0], [1], [2.0]),
     "ingest": ([(0, 1)],),
+    "advance": (1,),
     "get": ("a",),
     "path": (1,),
     "save": ("never",),
@@ -113,7 +115,7 @@ def test_a_fork_that_closes_its_copy_does_no_harm(tmp_path):
     with Engine(workers=2, state=tmp_path) as graph:
         graph.add_edge(0, 1)
         graph.flush()
-        with graph._lock:
+        with coordinator_of(graph).lock:
             child = os.fork()
         if not child:
             try:

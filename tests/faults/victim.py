@@ -17,10 +17,10 @@ import psutil
 
 import lollipy
 from lollipy.cli import main
+from lollipy.coordinator.pipeline import Pipeline
 from lollipy.durability import folder, log, pacing, restoring, saving
 from lollipy.labels import parse_label
 from lollipy.results.destination import Destination
-from lollipy.runtime.pipeline import Pipeline
 
 METHODS = {"a": "add_edge", "d": "remove_edge", "u": "set_weight", "av": "add_vertex", "dv": "remove_vertex"}
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from lollipy.labels import NO_VERTEX, Labels
+from lollipy.ids.labels import Labels
+from lollipy.labels import NO_VERTEX
 from lollipy.results.result import Result
 
 

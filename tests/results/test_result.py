@@ -5,7 +5,8 @@ import pyarrow as pa
 import pytest
 
 from lollipy.errors import UnknownVertexError, UsageError
-from lollipy.labels import NO_VERTEX, Labels
+from lollipy.ids.labels import Labels
+from lollipy.labels import NO_VERTEX
 from lollipy.results.result import Result, row_type
 
 BIG = 2**62 + 1  # a float cannot hold it

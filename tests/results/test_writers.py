@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lollipy.errors import UsageError
-from lollipy.labels import Labels
+from lollipy.ids.labels import Labels
 from lollipy.results.result import Result
 from lollipy.results.sink import open_sink
 
@@ -138,7 +138,8 @@ def test_live_answers_show_at_once_and_lose_nothing(tree, tmp_path, succeeds):
     path, answer = tmp_path / "a.csv", "query,vertex,distance,predecessor\n1,0,0,\n"
     path.write_text("good")
     with open_sink(str(path)) as sink:
-        sink.write(tree(ROWS[:1]), 1, live=True)
+        sink.write(tree(ROWS[:1]), 1)
+        sink.flush(live=True)
         assert path.read_text() == answer
         if succeeds:
             sink.destination.commit()

@@ -38,6 +38,20 @@ def test_queries_fall_in_the_same_places_wherever_batches_end(every, text, times
         assert scheduled(every, events_of(text, times), cuts) == expected
 
 
+@pytest.mark.parametrize("start", [0, 7, 1_700_000_000_123])
+@pytest.mark.parametrize("period", [1, 100, 300, 700])
+def test_a_period_of_milliseconds_fires_every_time(start, period):
+    times = np.c_[np.arange(3000) * period, np.arange(3000) * period + period - 0.001].ravel() + start
+    assert scheduled(f"{period}ms", events_of("ab" * 3000, times / 1000), [1001]) == "ab?" * 2999 + "ab"
+
+
+def test_periods_of_the_wall_clock_need_no_times_and_do_not_pile_up():
+    schedule = QuerySchedule("2s", by_the_wall=True)
+    assert [len(step) for step in schedule.split(events_of("ab"))] == [2]
+    assert [schedule.is_due(now) for now in (10, 11.9, 12, 13, 19, 19.5)] == [0, 0, 1, 0, 1, 0]
+    assert schedule.seconds_left(19.5) == 0.5
+
+
 def test_a_span_of_time_needs_times():
     with pytest.raises(InputError, match="row 1: query_every is a span of time"):
         scheduled("1h", events_of("ab"), [])

@@ -1,3 +1,4 @@
+import ctypes
 import math
 import warnings
 from datetime import timedelta
@@ -11,7 +12,8 @@ from hypothesis import strategies as st
 from lollipy.errors import InputError, LollipyWarning, UsageError
 from lollipy.events import Events, Op
 from lollipy.stream.span import parse_span
-from lollipy.stream.window import Window
+from lollipy.stream.suspicion import TimeWatch
+from lollipy.stream.window import Window, arrivals_of
 
 NAN = math.nan
 pytestmark = pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
@@ -31,10 +33,18 @@ def additions(count, times=None):
     )
 
 
+def slide(window, events):
+    arrivals, parts = arrivals_of(events), [window.output[:0]]
+    for size in window.slide(ctypes.addressof(arrivals), len(events), 5000):
+        parts.append(window.output[np.arange(size)])
+    columns = ("op", "src", "dst", "weight", "serial")
+    return Events(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in columns})
+
+
 def slide_in_pieces(window, events, cuts):
     rows = []
     for start, stop in pairwise([0, *sorted(cuts), len(events)]):
-        if len(out := window.slide(events[start:stop])):
+        if len(out := slide(window, events[start:stop])):
             weights = [1.0 if math.isnan(weight) else weight for weight in out.weight]
             rows += zip(out.op.tolist(), out.src.tolist(), out.dst.tolist(), weights, out.serial, strict=True)
     return rows
@@ -50,7 +60,7 @@ def one_at_a_time(rows, length, timed):
         now = max(now, time) if has_time else now + (not timed and op == Op.ADD_EDGE)
         is_copy = op in (Op.ADD_EDGE, Op.SET_WEIGHT)
         serial += is_copy
-        out.append((op, src, dst, weight, serial * is_copy))
+        out += [(op, src, dst, weight, serial * is_copy)] * (op != Op.ADVANCE)
         if is_copy:
             live.append((time if has_time else now, serial, src, dst, weight))
         for copy in sorted(copy for copy in live if copy[0] < now - length):
@@ -60,7 +70,7 @@ def one_at_a_time(rows, length, timed):
 
 
 ids, weights, times = st.integers(0, 3), st.sampled_from([NAN, 0.0, 2.5]), st.integers(-5, 30)
-other_ops = st.sampled_from([Op.SET_WEIGHT, Op.REMOVE_EDGE, Op.ADD_VERTEX, Op.REMOVE_VERTEX])
+other_ops = st.sampled_from([Op.SET_WEIGHT, Op.REMOVE_EDGE, Op.ADD_VERTEX, Op.REMOVE_VERTEX, Op.ADVANCE])
 histories = st.lists(
     st.tuples(st.just(Op.ADD_EDGE), ids, ids, weights, times)
     | st.tuples(other_ops, ids, ids, weights, times | st.just(NAN)),
@@ -85,7 +95,7 @@ def test_draws_do_not_depend_on_batches(rows, cuts, span):
 
 
 def expired_serials(window, events):
-    out = window.slide(events)
+    out = slide(window, events)
     return set(out.serial[out.op == Op.EXPIRE].tolist())
 
 
@@ -107,44 +117,71 @@ def test_neighbouring_seeds_draw_independently():
     assert len(first & second) / 40_000 == pytest.approx(0.25, abs=0.01)
 
 
+@pytest.mark.parametrize("start", [0, 1_700_000_000_000, 4_000_000_000_000])
+@pytest.mark.parametrize("milliseconds", [1, 100, 300, 1000, 60_000])
+def test_the_boundary_is_exact_to_the_microsecond(start, milliseconds):
+    first = (start + np.arange(1000) * 1_000_001) * 1000
+    for late, expected in ((0, False), (1, True))[: 1 + (start < 2**31 * 1000)]:
+        times = np.c_[first, first + milliseconds * 1000 + late].ravel() / 1e6
+        out = slide(Window(f"{milliseconds}ms"), additions(2000, times))
+        following = np.flatnonzero((out.op == Op.ADD_EDGE) & (out.serial % 2 == 0))[:-1] + 1
+        assert set((out.op[following] == Op.EXPIRE).tolist()) == {expected}
+
+
+def test_unsorted_times_and_bursts_beyond_the_output():
+    times = np.r_[np.random.default_rng(0).integers(0, 1000, 20_000), 5000]
+    out = slide(Window("2000s"), additions(len(times), times))
+    assert out.serial[out.op == Op.EXPIRE].tolist() == (np.argsort(times[:-1], kind="stable") + 1).tolist()
+
+
 def test_holds_only_what_is_in_the_window():
     window = Window(100)
-    window.slide(additions(100_000))
-    for _ in range(1000):
-        window.slide(additions(1))
-        assert len(window.doomed) == 101 and len(window.doomed.runs) < 10
-        assert all(run.src.base is None or len(run.src.base) < 400 for run in window.doomed.runs)
+    slide(window, additions(1_000_000))
+    slide(window, additions(1))
+    assert window.waiting == 101 and window.memory_bytes < 1_000_000
 
 
 def test_does_not_keep_the_callers_arrays():
     window, events = Window(1), additions(2)
-    window.slide(events)
+    slide(window, events)
     events.src[:] = 99
-    assert window.slide(additions(1)).src.tolist() == [0, 0]
+    assert slide(window, additions(1)).src.tolist() == [0, 0]
 
 
 @pytest.mark.parametrize("time", [NAN, math.inf])
 def test_an_addition_without_a_time_is_refused_and_changes_nothing(time):
-    window = Window("1s")
+    watch = TimeWatch(1)
     with pytest.raises(InputError, match=r"calls\.txt, row 2: window is a span of time"):
-        window.slide(batch([(Op.ADD_EDGE, 1, 2, 1, 100), (Op.ADD_EDGE, 2, 3, 1, time)]))
-    assert window.slide(additions(1, [0])).serial.tolist() == [1]
+        watch.look(batch([(Op.ADD_EDGE, 1, 2, 1, 100), (Op.ADD_EDGE, 2, 3, 1, time)]))
+    assert watch.now == -math.inf
 
 
 def test_warns_once_over_badly_unsorted_times():
-    window = Window("10s")
+    watch = TimeWatch(10)
     with pytest.warns(LollipyWarning, match="row 2.*sort=true") as caught:
-        window.slide(additions(3, [100, 1, 2]))
-        window.slide(additions(2, [3, 4]))
+        watch.look(additions(3, [100, 1, 2]))
+        watch.look(additions(2, [3, 4]))
     assert len(caught) == 1
 
 
-def test_jitter_and_a_rare_straggler_do_not_warn():
+@pytest.mark.parametrize(
+    ("times", "row"),
+    [([1.7e9, 1.7e12], 2), ([*range(500), 500_000], 501), ([*(1.7e9 + np.arange(9)), 2.3e9], 10)],
+)
+def test_warns_at_the_row_where_time_leaps(times, row):
+    with pytest.warns(LollipyWarning, match=f"row {row}: the time leaps.*max_leap"):
+        TimeWatch(60).look(additions(len(times), times))
+
+
+def test_jitter_a_rare_straggler_and_quiet_nights_do_not_warn():
     times = np.arange(1000.0) + np.tile([3, 0], 500)
     times[900] = 0
+    nights = np.arange(5000) * 10.0 + np.arange(5000) // 1000 * 50_000
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert 901 in expired_serials(Window("10s"), additions(1000, times))
+        for stream in (times, nights):
+            TimeWatch(10).look(additions(len(stream), stream))
+    assert 901 in expired_serials(Window("10s"), additions(1000, times))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,110 @@
+"""Turns what the partitions reply into results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lollipy.compiler.schema import Schema
+from lollipy.ids.labels import Labels
+from lollipy.kernel.records import ANNOUNCED
+from lollipy.labels import NO_VERTEX
+from lollipy.results.result import row_type
+from lollipy.runtime import objects
+from lollipy.runtime.cluster import Cluster
+from lollipy.runtime.partition import Answer
+
+Columns = dict[str, np.ndarray]
+
+_NO_KEYS = np.empty(0, np.int64)
+_FEW_BYTES = 1 << 16  # more are better off in NumPy's own memory, which has huge pages
+
+
+class Answers:
+    def __init__(self, schema: Schema, labels: Labels) -> None:
+        self._schema, self._labels = schema, labels
+        self._dtype = schema.row_dtype()
+        self._row = row_type(schema.results)
+        self._vertex_places = [
+            place for place, name in enumerate(schema.results) if name in schema.vertex_columns
+        ]
+
+    def everything(self, replies: Sequence[Answer], cluster: Cluster) -> tuple[np.ndarray, Columns]:
+        """The keys and columns in the replies to `rows`."""
+        parts = [
+            records if len(records) == size else cluster.shared_rows(worker, size)
+            for worker, ((size, _, _), records) in enumerate(replies)
+        ]
+        rows = self._copied(parts)
+        if any(has_gaps for (_, has_gaps, _), _ in replies):
+            rows = self._select(rows, rows[".flags"] & ANNOUNCED != 0)
+        return rows[".key"], self._columns(rows, [packed for (_, _, packed), _ in replies])
+
+    def changes(self, replies: Sequence[Answer]) -> tuple[np.ndarray, Columns, np.ndarray]:
+        """The keys, columns and removed keys in the replies to `changes`."""
+        rows = self._copied([records for _, records in replies])
+        present, removed = rows[".flags"] & ANNOUNCED, _NO_KEYS
+        if np.count_nonzero(present) < len(rows):
+            removed, rows = rows[".key"][present == 0], self._select(rows, present != 0)
+        return rows[".key"], self._columns(rows, [packed for packed, _ in replies]), removed
+
+    def row(self, vertex: Any, values: Any) -> Any:
+        """The row in a reply to `read`."""
+        if not self._schema.numeric:
+            return self._row(vertex, *self._with_labels(objects.unpack(values)))
+        values = list(values)
+        for place in self._vertex_places:
+            values[place] = self._labels.label(values[place])
+        return self._row(vertex, *values)
+
+    def _copied(self, parts: Sequence[memoryview | bytes]) -> np.ndarray:
+        if len(parts) == 1 and len(parts[0]) < _FEW_BYTES:
+            return np.frombuffer(bytearray(parts[0]), self._dtype)
+        return np.concatenate([np.frombuffer(part, np.uint8) for part in parts]).view(self._dtype)
+
+    def _select(self, rows: np.ndarray, mask: np.ndarray) -> np.ndarray:
+        return rows.view(f"V{self._dtype.itemsize}")[mask].view(
+            self._dtype
+        )  # whole records copy faster than fields
+
+    def _columns(self, rows: np.ndarray, packed: list[list[bytes]]) -> Columns:
+        if self._schema.numeric:
+            return {name: rows[name] for name in self._schema.results}
+        values = [self._with_labels(objects.unpack(row)) for part in packed for row in part]
+        return {
+            name: _column([row[place] for row in values]) for place, name in enumerate(self._schema.results)
+        }
+
+    def _with_labels(self, value: Any) -> Any:
+        """Keys for string ids lie far from any ordinary number, so they can be found anywhere."""
+        if type(value) is int and NO_VERTEX <= value <= self._labels.table.last_key:
+            return self._labels.label(value)
+        if isinstance(value, Mapping):
+            return {self._with_labels(key): self._with_labels(item) for key, item in value.items()}
+        if isinstance(value, list | tuple | set | frozenset):
+            return type(value)(map(self._with_labels, value))
+        return value
+
+
+def _column(values: list[Any]) -> np.ndarray:
+    kinds = set(map(type, values))
+    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(values) < 2**63):
+        return np.array(values)
+    return np.fromiter(values, object, len(values))
+
+
+def difference(
+    before: tuple[np.ndarray, Columns] | None, after: tuple[np.ndarray, Columns]
+) -> tuple[np.ndarray, Columns, np.ndarray]:
+    """The changes between two whole results, for an algorithm whose finishing step can move every row."""
+    keys, columns = after
+    changed, removed = np.ones(len(keys), bool), keys[:0]
+    if before is not None and np.array_equal(keys, before[0]):  # as is usual, and it needs no sort
+        changed = np.any([values != before[1][name] for name, values in columns.items()], axis=0)
+    elif before is not None:
+        _, new, old = np.intersect1d(keys, before[0], assume_unique=True, return_indices=True)
+        changed[new] = np.any(
+            [values[new] != before[1][name][old] for name, values in columns.items()], axis=0
+        )
+        removed = np.delete(before[0], old)
+    return keys[changed], {name: values[changed] for name, values in columns.items()}, removed

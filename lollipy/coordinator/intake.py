@@ -1,0 +1,160 @@
+"""From the calls that change a graph to keyed, timed and counted events."""
+
+import dataclasses
+import math
+import sys
+import time as wall
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from lollipy.compiler.schema import Schema
+from lollipy.coordinator.pipeline import Pipeline
+from lollipy.errors import UsageError
+from lollipy.events import Events, Op
+from lollipy.ids.labels import Labels
+from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
+from lollipy.options import EngineOptions
+from lollipy.sources import Source, edge_events
+from lollipy.stream.span import require_times
+from lollipy.stream.spool import spooled
+from lollipy.stream.suspicion import TimeWatch
+
+_ADD_EDGE, _SET_WEIGHT, _REMOVE_VERTEX = int(Op.ADD_EDGE), int(Op.SET_WEIGHT), int(Op.REMOVE_VERTEX)
+_HEAVIEST = sys.float_info.max
+_NUMBERS = (float, int)
+
+
+class Intake:
+    """`make_ready` is called before ids get their keys, with the number of events that are coming."""
+
+    def __init__(
+        self,
+        schema: Schema,
+        options: EngineOptions,
+        labels: Labels,
+        pipeline: Pipeline,
+        make_ready: Callable[[int], None],
+    ) -> None:
+        self.events = 0
+        self.ticks = 0  # times that the wall clock has removed copies
+        self.has_removed = options.isolated == "drop"
+        """Whether any name may have gone out of use."""
+        window = pipeline.window
+        self.watch = TimeWatch(window.span.length) if window and window.span.timed else None
+        self._follows_the_wall = options.clock == "wall" and self.watch is not None
+        self._lowest_weight = 0.0 if schema.algorithm.nonnegative_weights else -_HEAVIEST
+        self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
+        self._make_ready = make_ready
+
+    def add(self, op: int, src: Any, dst: Any, weight: Any = None, time: Any = None) -> None:
+        """The plainest calls skip NumPy. Any other is a batch of one, and gets the same checks and errors."""
+        if weight is None:
+            is_plain = op != _SET_WEIGHT
+        else:
+            is_plain = type(weight) in _NUMBERS and self._lowest_weight <= weight <= _HEAVIEST
+        with self._lock:
+            if is_plain and not (
+                type(src) is type(dst) is int
+                and FIRST_PLAIN_KEY <= src <= LAST_PLAIN_KEY >= dst >= FIRST_PLAIN_KEY
+            ):
+                self._make_ready(1)
+                ends = self._keys(op, src, dst)
+            else:
+                ends = src, dst
+                if not self.events & 1023:
+                    self._make_ready(1)
+            seconds = math.nan
+            if is_plain and (time is not None or self.watch):
+                is_plain, seconds = self._plain_time(op, time)
+            if not is_plain:
+                weights, times = (None if value is None else [value] for value in (weight, time))
+                self.add_columns(Op(op), [src], [dst], weights, times, "")
+                return
+            self._pipeline.add(op, ends[0], ends[1], math.nan if weight is None else weight, seconds)
+            self.events += 1
+            if op:
+                self.has_removed = True
+
+    def add_columns(self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str) -> None:
+        nonnegative = self._lowest_weight == 0
+        self.apply(edge_events(op, src, dst, weights, times, nonnegative=nonnegative, origin=origin))
+
+    def advance(self, time: Any) -> None:
+        self._pipeline.require_open()
+        if self.watch is None:
+            raise UsageError(
+                "advance moves the clock of a window of time, so it needs one, such as window='1h'"
+            )
+        self.add_columns(Op.ADVANCE, [0], [0], None, [time], "advance")
+
+    def read(self, source: Source) -> int:
+        """Apply all of a source, or none if a row is refused. Return the number of events."""
+        with closing(source):
+            batches = spooled(self.checked(read[read.op != Op.QUERY]) for read in source)
+            batch = next(batches, None)  # reads everything, without keeping other threads waiting
+            with self._lock:
+                before = self.events
+                while batch is not None:
+                    following = next(batches, None)
+                    self.apply(batch, more_follow=following is not None)
+                    batch = following
+                return self.events - before
+
+    def checked(self, events: Events) -> Events:
+        """Raise the InputError that `apply` would raise, changing nothing."""
+        if self.watch and not self._follows_the_wall:
+            require_times("window", events)
+        return events
+
+    def apply(self, events: Events, more_follow: bool = False) -> None:
+        """Take a batch that a source has checked, and that holds no query."""
+        with self._lock:
+            self._pipeline.require_open()
+            if not len(events):
+                return
+            if self._follows_the_wall:
+                times = np.full(len(events), math.nan) if events.time is None else events.time
+                events = dataclasses.replace(events, time=np.where(np.isnan(times), wall.time(), times))
+            if self.watch:
+                self.watch.look(events)
+            self._make_ready(len(events))
+            self.has_removed = self.has_removed or bool(events.op.any())
+            src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
+            self._pipeline.extend(Events(events.op, src, dst, events.weight, events.time), more_follow)
+            self.events += len(events)
+
+    def resume(self, events: int, window_position: Any) -> None:
+        """Carry on after a saved state has been put into the pipeline."""
+        self.events, self.has_removed = events, True
+        if self.watch and (window := self._pipeline.window):
+            self.watch.resume(window_position, window.now, events)
+
+    def catch_up(self) -> None:
+        """Under clock=wall, let the copies go whose time has run out. Each question starts with this."""
+        if self._follows_the_wall and self._pipeline.window:
+            self._pipeline.drain()
+            if self._pipeline.window.is_due(now := wall.time()):
+                none = np.zeros(1, np.int64)
+                self._pipeline.tick(
+                    Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([now]))
+                )
+                self.ticks += 1
+
+    def _keys(self, op: int, src: Any, dst: Any) -> tuple[int, int]:
+        labels = self._labels
+        if op == _REMOVE_VERTEX and type(src) is str and (key := labels.find(src)) != NO_VERTEX:
+            return key, key  # a version 1 state may hold an id that is no longer accepted
+        src, dst = as_label(src), as_label(dst)
+        return labels.key(src), labels.key(dst)
+
+    def _plain_time(self, op: int, time: Any) -> tuple[bool, float]:
+        """A number near the window's clock is in seconds, and raises no suspicion."""
+        if time is None and not self._follows_the_wall:
+            return op != _ADD_EDGE, math.nan
+        time = wall.time() if time is None else time
+        if type(time) not in _NUMBERS or not abs(time) <= _HEAVIEST:
+            return False, math.nan
+        return self.watch is None or self.watch.passes(time, time, 1), time

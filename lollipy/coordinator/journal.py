@@ -1,0 +1,32 @@
+"""What the coordinator needs of whatever makes its events and answers durable."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from lollipy.coordinator.answers import Columns
+from lollipy.events import Events
+from lollipy.runtime.partition import Answer
+
+
+class Journal(Protocol):
+    """Its callers hold the coordinator's lock."""
+
+    def record(self, events: Events, counted: bool) -> None:
+        """Take events whose ids are keys, just before the window does. The wall clock's are not counted."""
+
+    def sync(self) -> None:
+        """Make all that was recorded safe. An answer waits for this."""
+
+    def reported(self) -> None:
+        """The workers are about to remember the answer to a query()."""
+
+    def changes(self) -> Sequence[Answer]:
+        """Put the request for changes() to the workers, and keep its answer."""
+
+    def finished(self, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
+        """Keep what changes() gave for an algorithm with a finishing step."""
+
+    def close(self, unsent: Events) -> None:
+        """Keep the events that never reached the workers too."""

@@ -1,0 +1,38 @@
+"""Chooses and starts the workers that the options ask for."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from lollipy.compiler.schema import Schema
+from lollipy.options import EngineOptions
+from lollipy.runtime.cluster import Cluster, Coordinator, Solo
+from lollipy.runtime.opening import open_partition
+from lollipy.runtime.setup import Setup
+from lollipy.transport.mpi.entry import take_role
+
+if TYPE_CHECKING:
+    from lollipy.transport.mpi.ranks import Ranks
+
+Start = Callable[[Schema, EngineOptions], tuple[Setup, Cluster]]
+
+
+def start_cluster(schema: Schema, options: EngineOptions) -> tuple[Setup, Cluster]:
+    if options.transport == "mpi":
+        take_role("mpi")
+        setup = _ranks().start(schema, options)
+        return setup, Coordinator(_ranks(), setup.workers, options.timeout)
+    setup = Setup.prepare(schema, options, options.worker_count)
+    if setup.workers == 1:
+        return setup, Solo(open_partition(setup, 0), options.timeout)
+    from lollipy.transport.processes import Processes
+
+    return setup, Coordinator(Processes(setup, options.pin), setup.workers, options.timeout)
+
+
+@functools.cache
+def _ranks() -> "Ranks":
+    from lollipy.transport.mpi.job import join
+    from lollipy.transport.mpi.ranks import Ranks
+
+    return Ranks(join())

@@ -1,0 +1,15 @@
+"""The compiled functions of the table of names that Python calls."""
+
+from lollipy.native.library import MachineCode
+from lollipy.native.unit import Unit
+
+
+def _compile() -> MachineCode:
+    from lollipy.ids.lookup import look_up, rehash
+    from lollipy.ids.spelling import describe, sort_names, spell
+    from lollipy.native.build import build
+
+    return build({entry.__name__: entry for entry in (look_up, rehash, describe, spell, sort_names)})
+
+
+CODE = Unit("the table of names", _compile, look_up=4, rehash=1, describe=5, spell=5, sort_names=3)

@@ -1,0 +1,74 @@
+"""The rows of one or several answers, in the order in which they are written. Ids are still keys."""
+
+from collections.abc import Mapping, Sequence, Set
+from typing import NamedTuple
+
+import numpy as np
+
+from lollipy.ids.labels import Labels
+from lollipy.labels import NO_VERTEX
+
+
+class Unordered(NamedTuple):
+    """One answer, as the workers gave it."""
+
+    keys: np.ndarray
+    columns: Mapping[str, np.ndarray]
+    removed: np.ndarray | None
+    vertex_columns: Set[str]
+    labels: Labels
+
+    @property
+    def size(self) -> int:
+        return len(self.keys) + (0 if self.removed is None else len(self.removed))
+
+
+class Rows(NamedTuple):
+    query: np.ndarray | None
+    columns: dict[str, np.ndarray]  # `vertex` first
+    present: np.ndarray | None  # false for a removed vertex, whose other cells mean nothing; None if all true
+    id_names: Set[str]
+    labels: Labels
+
+    @property
+    def size(self) -> int:
+        return len(self.columns["vertex"])
+
+    def part(self, rows: slice) -> "Rows":
+        query, present = (None if column is None else column[rows] for column in (self.query, self.present))
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Rows(query, columns, present, self.id_names, self.labels)
+
+
+def can_join(one: Unordered, other: Unordered) -> bool:
+    """Whether two answers of one engine can share columns, and each value still be written as it is."""
+    if one.labels is not other.labels:
+        return False
+    for left, right in zip(one.columns.values(), other.columns.values(), strict=True):
+        if left.dtype != right.dtype or left.dtype.hasobject or left.ndim > 1 or right.ndim > 1:
+            return False
+    return True
+
+
+def in_order(answers: Sequence[tuple[Unordered, int | None]]) -> Rows:
+    """For each answer and its query's number: its rows in id order, and then its removed vertices."""
+    first = answers[0][0]
+    parts = [(rows.keys, 2 * index) for index, (rows, _) in enumerate(answers)]
+    kept = sum(len(keys) for keys, _ in parts)
+    parts += [
+        (rows.removed, 2 * index + 1) for index, (rows, _) in enumerate(answers) if rows.removed is not None
+    ]
+    keys = np.concatenate([keys for keys, _ in parts])
+    groups = np.repeat(np.array([group for _, group in parts], np.uint16), [len(keys) for keys, _ in parts])
+    order = first.labels.order(keys)
+    if len(answers) > 1 or len(keys) > kept:
+        order = order[np.argsort(groups[order], kind="stable")]
+    columns = {"vertex": keys[order]}
+    for name, values in first.columns.items():
+        filler = NO_VERTEX if name in first.vertex_columns else None if values.dtype.hasobject else 0
+        gone = np.full((len(keys) - kept, *values.shape[1:]), filler, values.dtype)
+        columns[name] = np.concatenate([*(rows.columns[name] for rows, _ in answers), gone])[order]
+    numbers = [number for _, number in answers]
+    query = None if numbers[0] is None else np.array(numbers, np.int64)[groups[order] >> 1]
+    present = order < kept if len(keys) > kept else None
+    return Rows(query, columns, present, {"vertex", *first.vertex_columns}, first.labels)

@@ -1,0 +1,208 @@
+"""The loop of a run: batches of input in, and the answers to its queries out."""
+
+from __future__ import annotations
+
+import logging
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+
+from lollipy.engine import coordinator_of
+from lollipy.errors import LollipyError, LollipyWarning
+from lollipy.events import Events, Op
+from lollipy.results.result import Result
+from lollipy.results.sink import Sink
+from lollipy.run import signals
+from lollipy.run.keeper import Keeper, Step, Tally
+from lollipy.run.observers import Observer, Query, Run
+from lollipy.run.summary import counted
+from lollipy.sources import Source
+from lollipy.stream.ahead import one_ahead
+from lollipy.stream.queries import QuerySchedule
+from lollipy.stream.rate import Throttle
+
+OnProgress = Callable[[float | None, int, int], None]
+"""Takes the share of the input that has been read, if that is known, and the events and queries so far."""
+
+_SECONDS_BETWEEN_FLUSHES = 0.1  # within a batch; its end flushes too
+_log = logging.getLogger("lollipy")
+
+
+class OutputClosedError(LollipyError):
+    """Whoever was reading the results has gone, so there is no reason to go on."""
+
+
+class Loop:
+    def __init__(
+        self,
+        run: Run,
+        tally: Tally,
+        keeper: Keeper,
+        observers: list[Observer],
+        sinks: dict[str, Sink],
+        schedule: QuerySchedule,
+        throttle: Throttle | None,
+        on_progress: OnProgress | None,
+    ) -> None:
+        self._run, self._graph = run, coordinator_of(run.engine)
+        self._tally, self._keeper, self._observers, self._sinks = tally, keeper, observers, sinks
+        self._schedule, self._throttle, self._on_progress = schedule, throttle, on_progress
+        self.began = self._flushed = time.perf_counter()
+        self._is_live = self._has_unflushed = False
+        self._is_waiting = self._child_has_ended = False
+
+    def read(self, sources: list[Source]) -> None:
+        with self._keeper.running(sources) as first:
+            for index, source in list(enumerate(sources))[first:]:
+                self._is_live = source.live
+                self._keeper.enter(source, index)
+                try:
+                    while self._keeper.owed:
+                        self._answer((), 0)
+                    self._flush()
+                    self._read(source, index, len(sources))
+                except BaseException:
+                    with suppress(LollipyError):  # the answers so far are still right
+                        self._flush()
+                    raise
+                self._keeper.leave(source)
+
+    def finish(self, result: Result) -> None:
+        if "output" in self._sinks:
+            self._sinks["output"].write(result)
+        for sink in self._sinks.values():
+            sink.finish(result)
+        for sink in self._sinks.values():
+            sink.destination.commit()
+        self._require_a_reader()
+        if not self._tally.queries and (idle := [key for key in self._sinks if key != "output"]):
+            warnings.warn(
+                f"no query was asked, so {' and '.join(idle)} got no rows. Use query_every= or q lines",
+                LollipyWarning,
+                stacklevel=3,
+            )
+
+    def _read(self, source: Source, index: int, inputs: int) -> None:
+        share_before, tally = 0.0, self._tally
+        with ExitStack() as stack:
+            if source.live:
+                stack.enter_context(signals.when_a_child_ends(self._check_workers))
+            batches = stack.enter_context(closing(iter(source) if source.live else one_ahead(iter(source))))
+            for batch in self._batches(source, batches):
+                if batch.op[0] == Op.POSITION:
+                    self._keeper.reached(source.position)  # type: ignore[attr-defined]
+                    continue
+                share_after, done = source.progress, 0
+                for events in self._work_through(batch):
+                    done += events
+                    if self._on_progress is None:
+                        continue
+                    # A source moves a batch at a time, which under a rate limit can take minutes.
+                    step = ((share_after or 0.0) - share_before) * done / len(batch)
+                    share = None if share_after is None else (index + share_before + step) / inputs
+                    self._on_progress(share, tally.events, tally.queries)
+                share_before = share_after or 0.0
+                self._flush()
+
+    def _batches(self, source: Source, batches: Iterator[Events]) -> Iterator[Events]:
+        """Say how a source is read, as soon as that is known."""
+        first = self._next(batches) if source.live else None
+        _log.info("%s", source.description)
+        if first is not None:
+            yield first
+        while (batch := self._next(batches)) is not None:
+            yield batch
+
+    def _next(self, batches: Iterator[Events]) -> Events | None:
+        self._is_waiting = True
+        try:
+            if self._child_has_ended:
+                self._check_workers()
+            if not (self._is_live and self._schedule.wall_period):
+                return next(batches, None)
+            with signals.repeating(self._tick):
+                return next(batches, None)
+        finally:
+            self._is_waiting = False
+
+    def _check_workers(self) -> None:
+        """Live input may be silent for hours, and a lost worker should not go unnoticed for so long."""
+        self._child_has_ended = not self._is_waiting
+        if self._is_waiting:
+            self._is_waiting = False
+            self._graph.flush()
+            self._is_waiting = True
+
+    def _tick(self) -> float:
+        """Answer the wall clock's query if it is due, and return the seconds until the next."""
+        was_waiting, self._is_waiting = self._is_waiting, False
+        if self._schedule.is_due(time.monotonic()):
+            self._answer((), 0)
+            self._flush()
+        self._is_waiting = was_waiting
+        return self._schedule.seconds_left(time.monotonic())
+
+    def _work_through(self, batch: Events) -> Iterator[int]:
+        """Yield the number of the batch's rows that each step took."""
+        steps, intake = self._keeper.unseen(list(self._schedule.split(batch))), self._graph.intake
+        for index, stretch in enumerate(steps):
+            if stretch is None:
+                self._answer(steps, index)
+                yield 0
+                continue
+            left = len(stretch)
+            for piece in self._throttle.pace(intake.checked(stretch)) if self._throttle else (stretch,):
+                left -= len(piece)
+                if self._schedule.wall_period:
+                    self._tick()
+                is_bulk_load = not (
+                    self._is_live or self._throttle or self._schedule.every or self._tally.queries
+                )
+                with self._keeper.applying(piece, steps, index if left else index + 1):
+                    intake.apply(piece, more_follow=is_bulk_load)
+                    self._tally.events += len(piece)
+                yield len(piece)
+
+    def _answer(self, steps: Sequence[Step], index: int) -> None:
+        with self._keeper.answering(steps, index):
+            self._tally.queries += 1
+            self._has_unflushed = True
+            self._ask(self._tally.queries)
+        if self._throttle or time.perf_counter() - self._flushed > _SECONDS_BETWEEN_FLUSHES:
+            self._flush()
+
+    def _ask(self, number: int) -> None:
+        snapshots, changes = self._sinks.get("snapshots"), self._sinks.get("changes")
+        if snapshots or self._observers:
+            issued = time.perf_counter()
+            result = self._graph.query()
+            query = Query(
+                number, self._tally.events, issued - self.began, time.perf_counter() - issued, result
+            )
+            for observer in self._observers:
+                observer.query_answered(self._run, query)
+            if snapshots:
+                snapshots.write(result, number)
+        if changes:
+            changes.write(self._graph.changes(), number)
+        if not snapshots and not changes:
+            delta = self._graph.changes()
+            if self._is_live:
+                changed = counted(len(delta) + len(delta.removed), "vertex", "vertices")
+                _log.info(
+                    "query %d: %s changed%s", number, changed, " (changes=- prints them)" * (number == 1)
+                )
+
+    def _flush(self) -> None:
+        if self._has_unflushed:
+            self._has_unflushed = False
+            for key, sink in self._sinks.items():
+                if key != "output":
+                    sink.flush(self._is_live)
+            self._flushed = time.perf_counter()
+            self._require_a_reader()
+
+    def _require_a_reader(self) -> None:
+        if self._sinks and all(sink.destination.abandoned for sink in self._sinks.values()):
+            raise OutputClosedError("the results' reader has closed its pipe")

@@ -1,0 +1,258 @@
+"""Keeps the place of a run that has `state=`, and goes back to it.
+
+Input that can be read again is not logged. The run goes back to the last checkpoint, passes over the
+events before it, and cuts the result files back to their lengths at that time. Live input is logged, and
+the place is committed after each stretch and on both sides of each query. A source that gives its position
+is committed only there, so each of its batches counts wholly or not at all.
+"""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from lollipy.durability.folder import sync_folder, writing
+from lollipy.durability.journal import Journal
+from lollipy.errors import InputError
+from lollipy.events import Events
+from lollipy.results.kept import KeptFile
+from lollipy.results.sink import Sink
+from lollipy.run import continuing, signals
+from lollipy.run.keeper import Keeper, Step, Tally
+from lollipy.run.observers import Run
+from lollipy.run.passing import Passage
+from lollipy.run.places import Place, digested, saved_places
+from lollipy.run.summary import counted
+from lollipy.sources import Source
+from lollipy.stream.queries import QuerySchedule
+
+_log = logging.getLogger("lollipy")
+
+
+class Stage(Enum):
+    CHECKING = auto()  # the run may yet be refused, so nothing is written
+    PASSING_OVER = auto()  # likewise, while reading what the state already holds
+    IN_AGREEMENT = auto()  # of the engine, the place and the result files: only now can they be saved
+    IN_A_STEP = auto()
+
+
+class PlaceKeeper(Keeper):
+    def __init__(
+        self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Sink], schedule: QuerySchedule
+    ) -> None:
+        self._run, self._journal, self._tally, self._schedule = run, journal, tally, schedule
+        self._sinks = {key: sink for key, sink in sinks.items() if key != "output"}
+        self._graph = journal.held.graph
+        self._saved = saved = journal.held.progress or {}
+        journal.is_guided = True
+        tally.events = tally.earlier_events = saved.get("events", 0)
+        tally.queries, self.owed = saved.get("queries", 0), saved.get("owed", 0)
+        self._clock = saved.get("schedule", [-math.inf, -math.inf])  # the schedule's start, and the time
+        self._places = saved_places(saved)
+        self._kept: dict[str, KeptFile] = {}
+        self._stage = Stage.CHECKING
+        self._passage: Passage
+        self._source: Source
+        self._skipped_before = 0
+
+    def close(self) -> None:
+        for kept in self._kept.values():
+            kept.close()
+
+    @contextmanager
+    def running(self, sources: Sequence[Source]) -> Iterator[int]:
+        first = self._resume(sources)
+        try:
+            yield first
+            self._agree()
+            self._checkpoint(is_last=True)
+        except KeyboardInterrupt as interrupt:
+            if self._can_checkpoint:
+                _log.info("saving the state; a second signal stops at once")
+                self._checkpoint()
+                interrupt.add_note(f"saved the state after {self._position()}")
+            raise
+        except InputError:
+            if self._can_checkpoint:
+                self._places[-1].size = self._places[-1].checksum = 0  # so that the bad row can be mended
+                self._checkpoint()
+            raise
+        self._journal.is_logging = False  # the final result is no query of the stream's
+
+    def enter(self, source: Source, index: int) -> None:
+        schedule = self._schedule
+        if index == len(self._places):
+            self._agree()
+            self._places.append(Place.start_of(source, [schedule.start, schedule.now]))
+        place = self._places[index]
+        self._skipped_before = place.skipped if place.kind == "live" else 0
+        self._source, place.is_finished = source, False
+        if place.kind != "live" and (place.events or place.queries):
+            self._stage, self._passage = Stage.PASSING_OVER, Passage(place, source, self._graph.labels)
+            schedule.resume(self._tally.events - place.events, *place.schedule)
+        else:
+            place.digests_keys = False
+            self._begin()
+
+    def leave(self, source: Source) -> None:
+        if self._stage is Stage.PASSING_OVER:
+            raise self._places[-1].changed(source, "it has fewer events")
+        self._places[-1].is_finished = True
+        self._clock = [self._schedule.start, self._schedule.now]
+        self._places[-1].skipped = self._skipped_before + source.skipped
+
+    def unseen(self, steps: list[Step]) -> list[Step]:
+        if self._stage is not Stage.PASSING_OVER:
+            return steps
+        if (beyond := self._passage.beyond(steps)) is not None:
+            self._begin()
+        return beyond or []
+
+    @contextmanager
+    def applying(self, piece: Events, steps: Sequence[Step], following: int) -> Iterator[None]:
+        place = self._places[-1]
+        self._graph.intake.checked(piece)  # between steps, where a refusal can be mended
+        with self._step():
+            yield
+            place.events += len(piece)
+            if place.kind != "live":
+                place.digest = digested(place.digest, piece, self._graph.labels.fingerprints)
+            elif not self._awaits_position:
+                self._look_ahead(steps, following)
+                self._commit()
+
+    @contextmanager
+    def answering(self, steps: Sequence[Step], index: int) -> Iterator[None]:
+        journal = self._journal
+        commits = journal.is_logging and not self._awaits_position
+        with self._step():
+            if commits and steps and not self.owed:
+                self._look_ahead(steps, index)
+                self._commit()
+            yield
+            self._places[-1].queries += bool(steps or self.owed)
+            self.owed = max(self.owed - 1, 0)
+            journal.is_behind |= not journal.is_logging
+            if commits:
+                self._commit()
+
+    def reached(self, position: object) -> None:
+        with self._step():
+            self._places[-1].position = position
+            self._clock = [self._schedule.start, self._schedule.now]
+            self._commit()
+            with self._graph.lock:  # the source may acknowledge its batch next
+                self._graph.pipeline.guarded(self._journal.sync)
+
+    @property
+    def _awaits_position(self) -> bool:
+        return getattr(self._source, "is_within_a_batch", False)
+
+    @property
+    def _can_checkpoint(self) -> bool:
+        return self._stage is Stage.IN_AGREEMENT and self._graph.pipeline.is_open
+
+    def _position(self) -> str:
+        """A query that is owed will be answered, so a producer must not send it again."""
+        queries = counted(self._tally.queries + self.owed, "query", "queries")
+        return f"{counted(self._tally.events, 'event')} and {queries}"
+
+    def _resume(self, sources: Sequence[Source]) -> int:
+        """Check everything against the saved state, and return the first input that is still to be read."""
+        folder, places, tally = self._journal.folder.path, self._places, self._tally
+        if len(sources) >= len(places):
+            continuing.require_same_keys(folder, self._saved, self._keys())
+        continuing.recognise_inputs(folder, places, sources)
+        for key, sink in self._sinks.items():
+            if kept := continuing.keep_file(folder, self._saved, self._run, key, sink):
+                self._kept[key] = kept
+        is_new = not (tally.events or tally.queries or self.owed)
+        _log.info("state %s: %s", folder, "new" if is_new else f"resuming after {self._position()}")
+        first = len(places) - (bool(places) and (places[-1].kind == "live" or not places[-1].is_finished))
+        tally.earlier_skipped = sum(
+            place.skipped for index, place in enumerate(places) if index < first or place.kind == "live"
+        )
+        self._schedule.resume(tally.events, *self._clock)
+        return first
+
+    def _keys(self) -> dict[str, Any]:
+        return continuing.meaningful_keys(self._run, self._schedule.every, self._places)
+
+    def _agree(self) -> None:
+        """All was found in order, so the result files can go back to their saved lengths."""
+        if self._stage in (Stage.CHECKING, Stage.PASSING_OVER):
+            for kept in self._kept.values():
+                kept.rewind()
+                with writing(kept.path):
+                    sync_folder(kept.path.parent)
+            self._stage = Stage.IN_AGREEMENT
+
+    def _begin(self) -> None:
+        """The next event is the first that the state has not seen."""
+        self._agree()
+        with self._graph.lock:
+            self._graph.pipeline.drain()  # so that the journal has heard of the last input's final events
+        if self._journal.is_behind:
+            self._checkpoint()
+        self._commit()
+        self._journal.is_logging = self._places[-1].kind == "live"
+
+    def _look_ahead(self, steps: Sequence[Step], index: int) -> None:
+        """Live input will not come again, so note the queries that are next, and the time after them.
+
+        A stretch lies within one period of `query_every`, so its first time stands for all of it.
+        """
+        stop = index
+        while stop < len(steps) and steps[stop] is None:
+            stop += 1
+        start, now = self._schedule.start, self._clock[1]
+        if stop < len(steps) and (stretch := steps[stop]) is not None and stretch.time is not None:
+            now = float(np.fmax(now, stretch.time[0]))
+        self._clock, self.owed = [start, max(now, start)], stop - index
+
+    @contextmanager
+    def _step(self) -> Iterator[None]:
+        with signals.deferred():
+            self._stage = Stage.IN_A_STEP
+            yield
+            if self._awaits_position:
+                return  # the step goes on to the end of the source's batch
+            self._stage = Stage.IN_AGREEMENT
+            with self._graph.lock:
+                is_due = self._journal.is_due
+        if is_due:
+            self._checkpoint()
+
+    def _progress(self) -> dict[str, Any]:
+        queries = self._tally.queries
+        for sink in self._sinks.values():  # no answer that the place has passed may be left in memory
+            sink.flush()
+        # A file that this run leaves out stays complete until a query is answered.
+        earlier = self._saved if queries and queries == self._saved.get("queries") else {}
+        return {
+            "events": self._tally.events,
+            "queries": queries,
+            "owed": self.owed,
+            "schedule": self._clock,
+            "keys": self._keys(),
+            "inputs": [dict(vars(place)) for place in self._places],
+            "columns": earlier.get("columns", list(self._run.engine.columns)),
+            "files": earlier.get("files", {}) | {key: kept.mark() for key, kept in self._kept.items()},
+        }
+
+    def _commit(self) -> None:
+        with self._graph.lock:
+            self._graph.pipeline.guarded(self._journal.commit, self._progress())
+
+    def _checkpoint(self, is_last: bool = False) -> None:
+        with signals.deferred():
+            self._graph.flush()
+            if is_last:
+                self._graph.release_names()
+        with signals.saving(), self._graph.lock:
+            self._journal.held.progress = self._progress()
+            self._graph.pipeline.guarded(self._journal.checkpoint)

@@ -1,1 +1,0 @@
-from lollipy.transport.mpi.entry import take_role as take_role

@@ -1,1 +1,0 @@
-from lollipy.transport.mpi.launch import watch_exit_if_launched as watch_exit_if_launched

@@ -1,1 +1,0 @@
-from lollipy.runtime.start import start_cluster as start_cluster
