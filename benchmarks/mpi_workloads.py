@@ -13,10 +13,10 @@ from streams import FULL, GRID_SIDE, LARGE_SCALE, MEDIUM_SCALE, check, grid, loa
 
 import lollipy
 from lollipy.engine import coordinator_of
-from lollipy.runtime import protocol
-from lollipy.runtime.leader import Leader
-from lollipy.runtime.partition import Partition
 from lollipy.transport.mpi.link import MpiLink
+from lollipy.worker import protocol
+from lollipy.worker.leader import Leader
+from lollipy.worker.partition import Partition
 
 BATCH = 65536 if FULL else 8192
 # name: stream, its size, events between two changes(), steps, epochs

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from lollipy.compiler.schema import Schema
+from lollipy.coordinator.cluster import Cluster
 from lollipy.ids.labels import Labels
 from lollipy.kernel.records import ANNOUNCED
 from lollipy.labels import NO_VERTEX
 from lollipy.results.result import row_type
-from lollipy.runtime import objects
-from lollipy.runtime.cluster import Cluster
-from lollipy.runtime.partition import Answer
+from lollipy.worker import objects
+from lollipy.worker.partition import Answer
 
 Columns = dict[str, np.ndarray]
 

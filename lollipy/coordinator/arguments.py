@@ -13,8 +13,8 @@ from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
 from lollipy.options import EngineOptions
-from lollipy.runtime import objects
-from lollipy.runtime.tracing import traced_vertices
+from lollipy.worker import objects
+from lollipy.worker.interpreted.tracing import traced_vertices
 
 _log = logging.getLogger("lollipy")
 

@@ -24,7 +24,7 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.options import EngineOptions
 from lollipy.results.result import Result
-from lollipy.runtime.protocol import EVERYONE
+from lollipy.worker.protocol import EVERYONE
 
 NAMES_BETWEEN_RELEASES = 1 << 15  # at the least
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lollipy.coordinator.answers import Columns
 from lollipy.events import Events
-from lollipy.runtime.partition import Answer
+from lollipy.worker.partition import Answer
 
 
 class Journal(Protocol):

@@ -15,22 +15,22 @@ from typing import Any, NoReturn
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator import spreading
 from lollipy.coordinator.arguments import Arguments
+from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.model import Model
 from lollipy.coordinator.pending import FULL, Pending
+from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start
 from lollipy.errors import EngineError, LollipyError
 from lollipy.events import Events, Op
 from lollipy.kernel.entries import kernel_code
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
-from lollipy.runtime.cluster import Cancelled, Cluster, NotConverged
-from lollipy.runtime.partition import Answer
-from lollipy.runtime.protocol import EVERYONE
-from lollipy.runtime.router import Router
-from lollipy.runtime.setup import Setup
 from lollipy.stream.span import parse_span
 from lollipy.stream.window import Window, arrivals_of
+from lollipy.worker.partition import Answer
+from lollipy.worker.protocol import EVERYONE
+from lollipy.worker.setup import Setup
 
 _BATCH_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 1 << 15, 1 << 18, 1 << 20
 _SECONDS_FOR_TIMER = 0.25

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from lollipy.compiler.schema import Schema
+from lollipy.coordinator.cluster import Cluster
+from lollipy.coordinator.router import Router
 from lollipy.events import Events
 from lollipy.kernel.cursor import CopyRow, StateRow
 from lollipy.kernel.records import VERTEX_BYTES
 from lollipy.options import EngineOptions
-from lollipy.runtime.cluster import Cluster
-from lollipy.runtime.protocol import EVERYONE
-from lollipy.runtime.router import Router
-from lollipy.runtime.setup import Setup
 from lollipy.stream.window import arrivals_of
+from lollipy.worker.protocol import EVERYONE
+from lollipy.worker.setup import Setup
 
 LONG_JOB_SECONDS = 0.002  # a shorter one is over before workers have agreed that it is
 SECONDS_WORTH_SPREADING = 1.0  # in long jobs: a few times what starting the workers costs

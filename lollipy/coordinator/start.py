@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from lollipy.compiler.schema import Schema
+from lollipy.coordinator.cluster import Cluster, Solo, Team
 from lollipy.options import EngineOptions
-from lollipy.runtime.cluster import Cluster, Coordinator, Solo
-from lollipy.runtime.opening import open_partition
-from lollipy.runtime.setup import Setup
 from lollipy.transport.mpi.entry import take_role
+from lollipy.worker.opening import open_partition
+from lollipy.worker.setup import Setup
 
 if TYPE_CHECKING:
     from lollipy.transport.mpi.ranks import Ranks
@@ -21,13 +21,13 @@ def start_cluster(schema: Schema, options: EngineOptions) -> tuple[Setup, Cluste
     if options.transport == "mpi":
         take_role("mpi")
         setup = _ranks().start(schema, options)
-        return setup, Coordinator(_ranks(), setup.workers, options.timeout)
+        return setup, Team(_ranks(), setup.workers, options.timeout)
     setup = Setup.prepare(schema, options, options.worker_count)
     if setup.workers == 1:
         return setup, Solo(open_partition(setup, 0), options.timeout)
     from lollipy.transport.processes import Processes
 
-    return setup, Coordinator(Processes(setup, options.pin), setup.workers, options.timeout)
+    return setup, Team(Processes(setup, options.pin), setup.workers, options.timeout)
 
 
 @functools.cache

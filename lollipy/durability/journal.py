@@ -17,7 +17,7 @@ from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
 from lollipy.durability.tables import Shapes
 from lollipy.events import Events
-from lollipy.runtime.partition import Answer
+from lollipy.worker.partition import Answer
 
 
 class Journal:

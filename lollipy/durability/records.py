@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lollipy.durability.values import Values
 from lollipy.errors import InputError
+from lollipy.worker.values import Values
 
 VERSION = 2
 _MAGIC = b"LOLLIPY\0"

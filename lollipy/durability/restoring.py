@@ -21,7 +21,7 @@ from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.ids.table import NameTable, Text
 from lollipy.labels import NO_VERTEX
-from lollipy.runtime.protocol import EVERYONE
+from lollipy.worker.protocol import EVERYONE
 
 _BYTES_WORTH_SPREADING = 1 << 24
 

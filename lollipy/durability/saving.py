@@ -13,7 +13,7 @@ from lollipy.durability.tables import COPY, Shape, Shapes
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
-from lollipy.runtime.protocol import EVERYONE
+from lollipy.worker.protocol import EVERYONE
 
 CHUNK_ROWS = 1 << 16
 _FEWEST_ROWS = 1 << 12  # for one worker, however many there are

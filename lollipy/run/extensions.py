@@ -8,7 +8,6 @@ import numpy as np
 
 from lollipy.api.places import authors_traceback
 from lollipy.api.registry import hooks_for_run
-from lollipy.durability.values import UnsavableError, Values
 from lollipy.errors import LollipyError, PluginError, UsageError
 from lollipy.events import Events, Op
 from lollipy.results.result import Result
@@ -18,6 +17,7 @@ from lollipy.run.summary import Summary
 from lollipy.sources import ReadOptions, Source, open_source
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.records import ItemReader
+from lollipy.worker.values import UnsavableError, Values
 
 _PLAIN_VALUES = Values()
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
+from lollipy.coordinator.cluster import Cluster, Solo, Team
 from lollipy.engine import coordinator_of, engine_on
 from lollipy.errors import EngineError
 from lollipy.options import EngineOptions
-from lollipy.runtime.cluster import Cluster, Coordinator, Solo
-from lollipy.runtime.opening import open_partition
-from lollipy.runtime.partition import Partition
-from lollipy.runtime.setup import Setup
 from lollipy.transport.simulated import Simulated
+from lollipy.worker.opening import open_partition
+from lollipy.worker.partition import Partition
+from lollipy.worker.setup import Setup
 
 _SLICE = 1024  # messages between two looks at the limit
 
@@ -45,7 +45,7 @@ class Simulation:
         for partition in self._partitions:
             kernel = partition.kernel
             kernel.advance = self._limited(kernel.advance)
-        return setup, Coordinator(transport, setup.workers, options.timeout)
+        return setup, Team(transport, setup.workers, options.timeout)
 
     def _received(self) -> int:
         kinds = len(self.graph.schema.messages) + 1

@@ -1,1 +1,1 @@
-"""The ways in which frames travel. Each implements `Link` and `Transport` of `lollipy.runtime.protocol`."""
+"""The ways in which frames travel. Each implements `Link` and `Transport` of `lollipy.worker.protocol`."""

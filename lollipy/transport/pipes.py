@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 import msgpack
 
-from lollipy.runtime.protocol import Frame, Payload
+from lollipy.worker.protocol import Frame, Payload
 
 _PREFIX = struct.Struct(">BBIBI")  # array of 4, uint32, uint32
 _BINARY = struct.Struct(">BI")

@@ -17,10 +17,10 @@ from collections.abc import Iterator
 from lollipy import errors
 from lollipy.errors import EngineError
 from lollipy.options import usable_cores
-from lollipy.runtime.protocol import FAILED, Frame, Payload
-from lollipy.runtime.segment import SegmentReader, create_segment
-from lollipy.runtime.setup import Setup
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
+from lollipy.worker.protocol import FAILED, Frame, Payload
+from lollipy.worker.segment import SegmentReader, create_segment
+from lollipy.worker.setup import Setup
 
 _BOOT = "import sys; sys.path[:] = sys.argv[5:]; from lollipy.transport.worker_process import main; main()"
 _SPIN_SECONDS = 2e-3  # a virtual core that has gone to sleep can take as long to wake

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import msgpack
 
 from lollipy.errors import EngineError
-from lollipy.runtime.opening import open_partition
-from lollipy.runtime.protocol import BEGIN, COORDINATOR, LEADER, MESSAGES, RETURN, Frame, Payload
-from lollipy.runtime.setup import Setup
-from lollipy.runtime.worker import Worker, report_failure
+from lollipy.worker.loop import Worker, report_failure
+from lollipy.worker.opening import open_partition
+from lollipy.worker.protocol import BEGIN, COORDINATOR, LEADER, MESSAGES, RETURN, Frame, Payload
+from lollipy.worker.setup import Setup
 
 _SLICES = (1, 2, 5, 1000)
 _PACES = (1, 1, 10, 100)  # some pipes and workers are a hundred times slower than others

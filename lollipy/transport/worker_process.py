@@ -7,11 +7,11 @@ import shutil
 import sys
 import threading
 
-from lollipy.runtime.opening import open_partition
-from lollipy.runtime.protocol import COORDINATOR
-from lollipy.runtime.setup import Setup
-from lollipy.runtime.worker import Worker, report_failure
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
+from lollipy.worker.loop import Worker, report_failure
+from lollipy.worker.opening import open_partition
+from lollipy.worker.protocol import COORDINATOR
+from lollipy.worker.setup import Setup
 
 
 def main() -> None:

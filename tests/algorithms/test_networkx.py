@@ -10,7 +10,7 @@ from library import NAMES, assert_agrees, engine, first_column, keys_of, rank_er
 
 import lollipy
 from lollipy.coordinator import pipeline
-from lollipy.runtime import partition
+from lollipy.worker import partition
 
 
 def churn(graph, copies, rng, events, ids):

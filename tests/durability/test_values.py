@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from durability.examples import Mood, Notes, Reach
 
-from lollipy.durability.values import UnsavableError, Values
+from lollipy.worker.values import UnsavableError, Values
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import lollipy
 from lollipy.coordinator import pipeline
-from lollipy.runtime import partition
+from lollipy.worker import partition
 
 VERTICES, EDGES = 1_500, 12_000
 

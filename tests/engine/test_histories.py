@@ -4,7 +4,7 @@ import pytest
 from histories import WEIGHTS, check_history, simulated_engine
 
 import lollipy
-from lollipy.runtime import credit
+from lollipy.worker import credit
 
 EPOCHS = ["batched", "per_deletion"]
 

@@ -16,7 +16,7 @@ from typing import Any
 import msgpack
 
 from lollipy.errors import EngineError
-from lollipy.runtime.protocol import Frame, Payload
+from lollipy.worker.protocol import Frame, Payload
 
 PIECE_BYTES = 1 << 18
 PIECES_IN_FLIGHT = 8  # to each peer

@@ -14,11 +14,11 @@ from lollipy.compiler.schema import Schema
 from lollipy.errors import EngineError, UsageError
 from lollipy.native.cache import _toolchain
 from lollipy.options import MOST_WORKERS, EngineOptions
-from lollipy.runtime.protocol import FAILED, STOP, Frame, Payload
-from lollipy.runtime.setup import Setup
 from lollipy.transport.mpi.identity import release, sources_of
 from lollipy.transport.mpi.link import MpiLink
 from lollipy.transport.mpi.worker import IDLE, READY, START
+from lollipy.worker.protocol import FAILED, STOP, Frame, Payload
+from lollipy.worker.setup import Setup
 
 _SECONDS_TO_CLOSE = 0.5  # a worker that needs longer is waited for only if another engine wants it
 _SECONDS_TO_STOP = 60.0

@@ -20,14 +20,14 @@ from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError
 from lollipy.native.cache import _toolchain
 from lollipy.options import EngineOptions, usable_cores
-from lollipy.runtime.opening import open_partition
-from lollipy.runtime.partition import Partition
-from lollipy.runtime.protocol import COORDINATOR, STOP
-from lollipy.runtime.setup import Setup
-from lollipy.runtime.worker import Worker, report_failure
 from lollipy.transport.mpi import job
 from lollipy.transport.mpi.identity import Source, release, require_same
 from lollipy.transport.mpi.link import HungUp, MpiLink
+from lollipy.worker.loop import Worker, report_failure
+from lollipy.worker.opening import open_partition
+from lollipy.worker.partition import Partition
+from lollipy.worker.protocol import COORDINATOR, STOP
+from lollipy.worker.setup import Setup
 
 # Frames of this transport's own. Those of the protocol are numbered from 0.
 IDLE = -1  # to the coordinator: release, compiler's target, machine, usable cores

@@ -63,6 +63,6 @@ class Setup(NamedTuple):
 
 
 def _pickled(algorithm: type[Algorithm]) -> bytes:
-    from lollipy.runtime.pickling import pickled
+    from lollipy.worker.pickling import pickled
 
     return pickled(algorithm)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lollipy.durability.values import UnsavableError, Values
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex, Word
-from lollipy.runtime.partition import Answer, Partition, contents
-from lollipy.runtime.searching import names_in_objects, names_in_records
+from lollipy.worker.partition import Answer, Partition, contents
+from lollipy.worker.searching import names_in_objects, names_in_records
+from lollipy.worker.values import UnsavableError, Values
 
 if TYPE_CHECKING:
-    from lollipy.runtime.object_partition import ObjectPartition
+    from lollipy.worker.interpreted.object_partition import ObjectPartition
 
 _FLAGS = Vertex.offset_of("flags")
 _SEARCHED_ROWS = 1 << 14

@@ -10,8 +10,8 @@ from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import Buffer, Column, Columns, Combine
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
-from lollipy.runtime.partition import contents, half_event_size
-from lollipy.runtime.setup import Setup
+from lollipy.worker.partition import contents, half_event_size
+from lollipy.worker.setup import Setup
 
 _NO_WEIGHT = np.broadcast_to(np.nan, 1)
 

@@ -9,11 +9,11 @@ from lollipy.errors import EngineError, LollipyError
 from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
-from lollipy.runtime import protocol
-from lollipy.runtime.credit import Credit
-from lollipy.runtime.leader import Leader
-from lollipy.runtime.partition import Partition, contents, explain
-from lollipy.runtime.protocol import (
+from lollipy.worker import protocol
+from lollipy.worker.credit import Credit
+from lollipy.worker.leader import Leader
+from lollipy.worker.partition import Partition, contents, explain
+from lollipy.worker.protocol import (
     COORDINATOR,
     FLOOR,
     LEADER,

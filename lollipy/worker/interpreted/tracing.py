@@ -7,7 +7,7 @@ from typing import Any
 from lollipy.api.algorithm import Message
 from lollipy.errors import InputError, UsageError
 from lollipy.labels import NO_VERTEX, Label, as_label, parse_label
-from lollipy.runtime.handles import EdgeHandle, VertexHandle
+from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle
 
 _EVERY_VERTEX = "all"
 

@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 
 from lollipy.kernel.records import Phase
-from lollipy.runtime.credit import Credit, shares
-from lollipy.runtime.protocol import (
+from lollipy.worker.credit import Credit, shares
+from lollipy.worker.protocol import (
     BEGIN,
     COORDINATOR,
     DONE,

@@ -31,11 +31,11 @@ from lollipy.kernel.records import (
 )
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
-from lollipy.runtime import objects
-from lollipy.runtime.handles import EdgeHandle, VertexHandle
-from lollipy.runtime.partition import Answer, Partition
-from lollipy.runtime.setup import Setup
-from lollipy.runtime.tracing import Tracer
+from lollipy.worker import objects
+from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle
+from lollipy.worker.interpreted.tracing import Tracer
+from lollipy.worker.partition import Answer, Partition
+from lollipy.worker.setup import Setup
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")

@@ -6,16 +6,16 @@ import pickle
 import sys
 from typing import Any
 
-from lollipy.runtime.partition import Partition
-from lollipy.runtime.setup import Setup
+from lollipy.worker.partition import Partition
+from lollipy.worker.setup import Setup
 
 
 def open_partition(setup: Setup, worker: int, segment: int | None = None) -> Partition:
     if setup.handlers is not None:
         return Partition(setup, worker, segment)
     from lollipy.compiler.schema import Schema
-    from lollipy.runtime.interpreter import InterpretedPartition
-    from lollipy.runtime.object_partition import ObjectPartition
+    from lollipy.worker.interpreted.object_partition import ObjectPartition
+    from lollipy.worker.interpreted.partition import InterpretedPartition
 
     algorithm: Any = setup.algorithm
     if isinstance(algorithm, bytes):

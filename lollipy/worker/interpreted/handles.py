@@ -10,7 +10,7 @@ from lollipy.kernel import records
 from lollipy.kernel.records import KEPT, PACKED_BITS, VISIBLE
 
 if TYPE_CHECKING:
-    from lollipy.runtime.interpreter import InterpretedPartition
+    from lollipy.worker.interpreted.partition import InterpretedPartition
 
 _TABLE_BYTES = ctypes.sizeof(records.Table)
 

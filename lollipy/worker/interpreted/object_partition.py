@@ -21,12 +21,12 @@ from lollipy.kernel.records import (
     Vertex,
 )
 from lollipy.native.structs import Address, view
-from lollipy.runtime import objects
-from lollipy.runtime.handles import VertexHandle
-from lollipy.runtime.interpreter import InterpretedPartition
-from lollipy.runtime.partition import Answer, contents
-from lollipy.runtime.searching import estimated_bytes
-from lollipy.runtime.setup import Setup
+from lollipy.worker import objects
+from lollipy.worker.interpreted.handles import VertexHandle
+from lollipy.worker.interpreted.partition import InterpretedPartition
+from lollipy.worker.partition import Answer, contents
+from lollipy.worker.searching import estimated_bytes
+from lollipy.worker.setup import Setup
 
 
 class ObjectPartition(InterpretedPartition):

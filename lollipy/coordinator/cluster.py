@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from lollipy import errors
+from lollipy.coordinator.router import Router
 from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
-from lollipy.runtime.leader import MODE, NEEDS_RESULTS
-from lollipy.runtime.partition import Answer, Partition, contents, explain
-from lollipy.runtime.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, LEADER, REPLY, REQUEST, Transport
-from lollipy.runtime.router import Router
+from lollipy.worker.leader import MODE, NEEDS_RESULTS
+from lollipy.worker.partition import Answer, Partition, contents, explain
+from lollipy.worker.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, LEADER, REPLY, REQUEST, Transport
 
 _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
 _SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
@@ -136,7 +136,7 @@ class Solo:
         self._partition.close()
 
 
-class Coordinator:
+class Team:
     """Workers behind a transport."""
 
     def __init__(self, transport: Transport, workers: int, timeout: float | None) -> None:

@@ -23,8 +23,8 @@ from lollipy.kernel.records import (
 )
 from lollipy.native.library import CompiledCodeError, load
 from lollipy.native.structs import Address, Struct, view
-from lollipy.runtime.segment import map_for_writing
-from lollipy.runtime.setup import Setup
+from lollipy.worker.segment import map_for_writing
+from lollipy.worker.setup import Setup
 
 Answer = tuple[Any, memoryview | bytes]  # a value for msgpack, and packed records
 _SERIAL_BYTES = 8
@@ -233,7 +233,7 @@ class Partition:
 
     @functools.cached_property
     def _transfer(self) -> Any:
-        from lollipy.runtime.transfer import open_transfer
+        from lollipy.worker.transfer import open_transfer
 
         return open_transfer(self)
 

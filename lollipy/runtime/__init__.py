@@ -1,1 +1,0 @@
-"""Runs the kernel: one partition to a worker, the protocol between workers, and the coordinator's side."""

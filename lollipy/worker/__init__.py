@@ -1,0 +1,1 @@
+"""One partition and the loop that serves it: the protocol, termination, and saving and restoring."""

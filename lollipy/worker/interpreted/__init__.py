@@ -1,0 +1,1 @@
+"""Partitions whose handlers run as plain Python."""
