@@ -30,8 +30,6 @@ COMMAND = re.compile(r"^(\$ |\w+=\S+ )?(lollipy|python|pytest|pip|make|mpiexec|i
 BEYOND_THE_FOLDER = re.compile(r"\b(pip install|sudo|ssh|srun|sbatch|curl|wget)\b|-hosts?\b|-hostfile\b")
 AWAITING_MARKS = {
     "cluster.md",
-    "debugging.md",
-    "vertex-api.md",
     "hooks.md",
     "performance.md",
     "algorithms.md",

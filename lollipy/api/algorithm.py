@@ -23,7 +23,11 @@ DROP = math.inf
 
 
 class Change(IntEnum):
-    """What happened to an edge or a vertex. Better and worse follow the algorithm's `combine`."""
+    """What happened to an edge or a vertex.
+
+    A vertex is only ever ADDED or REMOVED. An edge with a new weight is IMPROVED or WORSENED: lower is
+    better if the algorithm's `combine` is "min", and higher is better otherwise.
+    """
 
     ADDED = 0
     REMOVED = 1
@@ -33,7 +37,16 @@ class Change(IntEnum):
 
 @dataclass_transform()
 class Message:
-    """The base of message types. Declare fields as in a dataclass."""
+    """The base of message types. Declare fields as in a dataclass.
+
+    A message that arrives also has `sender`, the id of the vertex that sent it.
+
+    >>> class Offer(Message):
+    ...     distance: float
+    ...     hops: int = 1
+    >>> Offer(2.5)
+    Offer(distance=2.5, hops=1)
+    """
 
     if TYPE_CHECKING:
 
@@ -47,41 +60,65 @@ class Message:
 
 
 class Edge(Protocol):
-    """An edge as one of its ends sees it. It is valid only during the handler that got it."""
+    """An edge as one of its ends sees it. It is valid only during the handler that got it.
+
+    Attributes:
+        source: The id of the tail, where the edge starts.
+        target: The id of the head, where it ends.
+        neighbour: The id of the end that the handler is not running at.
+        weight: The weight, with parallel copies combined.
+        old_weight: The weight before the change that the handler is being told of.
+        state: The edge's OutEdgeState at its tail, or its InEdgeState at its head.
+    """
 
     source: VertexId
     target: VertexId
     neighbour: VertexId
-    """The other end."""
     weight: float
     old_weight: float
-    """The weight before the change that the handler is being told of."""
     state: Any
 
     def keep_until_quiet(self) -> None:
-        """On hearing of this edge's removal: keep it and its vertex for the messages that removals cause."""
+        """Put off this edge's removal, from the handler that hears of it.
+
+        The edge and its vertex then stay until the messages that the batch's removals cause have run.
+        """
 
 
 class Vertex(Protocol):
-    """The vertex that a handler runs at. It is valid only during that handler."""
+    """The vertex that a handler runs at. It is valid only during that handler.
+
+    Attributes:
+        id: The id. A string id appears as an arbitrary integer.
+        state: The fields that the algorithm's VertexState declares.
+        reported: The result fields as of the last query, or their defaults if the vertex was not in it.
+        out_edges: The edges that start here, in no particular order. Loop over them, or take their `len`.
+        in_edges: The same for the edges that end here.
+        out_degree: The number of out-edges. Parallel copies count once.
+        in_degree: The same for in-edges.
+    """
 
     id: VertexId
     state: Any
     reported: Any
-    """The result fields as of the last query, or their defaults if the vertex was not in it."""
     out_edges: Collection[Edge]
     in_edges: Collection[Edge]
     out_degree: int
     in_degree: int
 
     def out_edge(self, target: VertexId) -> Edge | None:
-        """The edge to `target`, in O(1)."""
+        """Return the edge to the vertex whose id is `target`, or None. This takes constant time."""
 
     def in_edge(self, source: VertexId) -> Edge | None:
-        """The edge from `source`, in O(1)."""
+        """Return the edge from the vertex whose id is `source`, or None. This takes constant time."""
 
     def send(self, target: VertexId, message: Any) -> None:
-        """Send a message to any vertex. It is dropped if that vertex is not in the graph."""
+        """Send a message to any vertex, this one included.
+
+        Args:
+            target: The id of the vertex. If it is not in the graph, the message is dropped.
+            message: An instance of a Message class. It is copied.
+        """
 
     def call_when_quiet(self) -> None:
         """Have `on_quiet` run here, once, when no message is left anywhere."""
@@ -99,9 +136,25 @@ def attributes_of(protocol: type) -> list[str]:
 
 
 class Algorithm:
-    """Subclass this, declare state, messages and parameters, and write the handlers that you need."""
+    """The base of algorithms. Declare state, messages and parameters, and write the handlers that you need.
+
+    The nested classes VertexState, OutEdgeState and InEdgeState declare fields, as a dataclass does.
+
+    >>> from lollipy import Engine
+    >>> class Degree(Algorithm):
+    ...     class VertexState:
+    ...         degree: int = 0
+    ...
+    ...     def on_edge_changed(self, vertex, edge, change):
+    ...         vertex.state.degree = vertex.out_degree
+    >>> with Engine(Degree, workers=1) as graph:
+    ...     graph.add_edges(["ann", "ann"], ["bob", "cy"])
+    ...     graph.get("ann").degree
+    2
+    """
 
     name: ClassVar[str]
+    """What `algorithm=` calls it. A class that is given to Engine itself needs none."""
     results: ClassVar[tuple[str, ...]] = ()
     """The fields of the vertex state that are result columns; all of them by default."""
     messages: ClassVar[tuple[type[Message], ...]] = ()
@@ -111,6 +164,7 @@ class Algorithm:
     weighted: ClassVar[bool] = True
     """If false, handlers do not hear of changes of weight."""
     nonnegative_weights: ClassVar[bool] = False
+    """If true, input with a negative weight is refused."""
     keep_lowest: ClassVar[tuple[type[Message], ...]] = ()
     """Types of message that may be dropped while one of lower priority is queued for the same vertex."""
     compiled: ClassVar[bool] = True
@@ -119,37 +173,81 @@ class Algorithm:
     """Raise it when saved state no longer means what it did. A saved graph is then computed afresh."""
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
-        """Runs when a vertex is added, before its edges, and when it is removed, after them."""
+        """Runs when a vertex is added, before its edges, and when it is removed, after them.
+
+        Args:
+            vertex: That vertex.
+            change: Change.ADDED or Change.REMOVED.
+        """
 
     def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
-        """Runs at an edge's tail."""
+        """Runs at an edge's tail when the edge is added or removed, or has a new weight.
+
+        Args:
+            vertex: The tail. Its `out_edges` already show the change.
+            edge: The edge. Its state can be read even if it is being removed.
+            change: The net effect of the batch on this edge.
+        """
 
     def on_in_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
-        """Runs at an edge's head."""
+        """The same as `on_edge_changed`, but `vertex` is the edge's head, and has it in `in_edges`."""
 
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
-        """Runs at the vertex that a message was sent to."""
+        """Runs when a message's turn comes.
+
+        Args:
+            vertex: The vertex that it was sent to.
+            message: The message, with its `sender`. Tell the classes apart with `isinstance` or `match`.
+        """
 
     def on_quiet(self, vertex: Vertex) -> None:
-        """Runs after `vertex.call_when_quiet()`."""
+        """Runs at a `vertex` that has called `call_when_quiet()`, once no message is left anywhere."""
 
     def priority(self, vertex: Vertex, message: Message) -> float:
-        """Order an arriving message: lowest first, or AT_ONCE, or DROP."""
+        """Decide when a message is handled. The order is approximate, so use it only for speed.
+
+        Args:
+            vertex: The vertex that the message has arrived at.
+            message: The message.
+
+        Returns:
+            AT_ONCE to handle it now, DROP to discard it, or a number to queue it. The lowest go first.
+        """
         return AT_ONCE
 
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
-        """Choose the class to run for the parameters that the user gave."""
+        """Return the class to run, which is this one by default.
+
+        Args:
+            parameters: The values that the user gave, by name. Defaults are not filled in.
+        """
         return cls
 
     def finish(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Turn the whole result's columns into the ones that users see. This is ordinary Python."""
+        """Return the columns that users see, for example normalised ones. This is ordinary Python.
+
+        Args:
+            columns: An array for each result field, with a row for every vertex.
+        """
         return columns
 
     def reference(self, graph: Graph) -> Mapping[str, Mapping[Label, Any]]:
-        """Solve from scratch by other means: for some result columns, the value at each vertex."""
+        """Solve from scratch by other means, for `verify=true` and `lollipy.testing.check`.
+
+        Args:
+            graph: A plain copy of the present graph.
+
+        Returns:
+            `{column: {vertex: value}}`, for some or all of the result columns.
+        """
         raise NotImplementedError
 
     def verify(self, graph: Graph, result: Any) -> None:
-        """Raise VerificationError if `result` is wrong. Override this where several answers are right."""
+        """Raise VerificationError if the result is wrong. Override this where several answers are right.
+
+        Args:
+            graph: A plain copy of the present graph.
+            result: The engine's `Result` for it.
+        """
         graph.compare(result, self.reference(graph))

@@ -17,7 +17,18 @@ from lollipy.labels import Label
 
 @dataclass(frozen=True)
 class Graph:
-    """Vertices by their ids as the user wrote them, and one combined weight for each pair."""
+    """A plain copy of the graph, which an algorithm's `reference` and `verify` are given.
+
+    Attributes:
+        vertices: The ids, as the user wrote them.
+        edges: The weight of each `(source, target)`, with parallel copies combined.
+
+    >>> graph = Graph(["farm", "shop"], {("farm", "shop"): 3.0})
+    >>> graph.index
+    {'farm': 0, 'shop': 1}
+    >>> graph.to_scipy().toarray().tolist()
+    [[0.0, 3.0], [0.0, 0.0]]
+    """
 
     vertices: list[Label]
     edges: dict[tuple[Label, Label], float]
@@ -36,6 +47,7 @@ class Graph:
         return csr_matrix((weights, (ends[:, 0], ends[:, 1])), (len(self.vertices),) * 2)
 
     def to_networkx(self) -> Any:
+        """A DiGraph whose edges have the attribute `weight`. NetworkX must be installed."""
         import networkx
 
         graph = networkx.DiGraph()
@@ -46,7 +58,13 @@ class Graph:
     def compare(
         self, result: Any, expected: Mapping[str, Mapping[Label, Any]], tolerance: float = 1e-9
     ) -> None:
-        """Raise VerificationError unless `result` has these values; floats within a relative tolerance."""
+        """Raise VerificationError unless the result has the expected values.
+
+        Args:
+            result: The engine's `Result`.
+            expected: `{column: {vertex: value}}`, for some or all of its columns.
+            tolerance: The relative difference that is allowed between floats.
+        """
         _check_shape(result, expected)
         for name, values in expected.items():
             for vertex, got in zip(result.ids.tolist(), result.column(name).tolist(), strict=True):

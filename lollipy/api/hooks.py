@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 PROJECT = "lollipy"
 hookimpl = pluggy.HookimplMarker(PROJECT)
+"""Marks a function as a hook, with pluggy's options. A function that has a hook's name needs no mark."""
 _hookspec = pluggy.HookspecMarker(PROJECT)
 
 
@@ -23,17 +24,17 @@ def lollipy_algorithms() -> Iterable[type[Algorithm]]:
 
 @_hookspec
 def lollipy_run_started(run: Any) -> None:
-    """The engine is ready, and has had no event of this run."""
+    """The engine is ready, and has had no event yet. `run` describes the run, and has its engine."""
 
 
 @_hookspec
 def lollipy_query_answered(run: Any, query: Any) -> None:
-    """A query that the input or `query_every` asked for has its result."""
+    """The input or `query_every` asked for a query in this `run`, and `query` now has its result."""
 
 
 @_hookspec
 def lollipy_run_finished(run: Any, summary: Any) -> None:
-    """The run has succeeded, and the engine is closed."""
+    """The `run` has succeeded, and its engine is closed. `summary` has the final figures."""
 
 
 @_hookspec(firstresult=True)

@@ -18,6 +18,7 @@ VertexId = NewType("VertexId", int)
 VertexSet = NewType("VertexSet", frozenset)
 """A parameter that holds several vertices. Handlers can use `in` and `len` on it."""
 NO_VERTEX = VertexId(labels.NO_VERTEX)
+"""The VertexId that no vertex has. Results show it as None."""
 FIRST_VERTEX: Any = ...
 """The default of a VertexId parameter that stands for the stream's first vertex."""
 
@@ -86,7 +87,28 @@ class Parameter:
 
 
 def parameter(default: Any = _REQUIRED, help: str = "") -> Any:
-    """Declare a parameter: `tolerance: float = parameter(1e-3, "how close is close enough")`."""
+    """Declare a parameter of an algorithm. It becomes a key of Engine and of the command line.
+
+    Handlers read it as `self.NAME`. Annotate it as int, float, bool, str, VertexId or VertexSet.
+
+    Args:
+        default: The value if the user gives none. Without a default, the parameter is required.
+        help: What `lollipy list` says of it.
+
+    >>> from lollipy import Algorithm, Engine
+    >>> class Heavy(Algorithm):
+    ...     limit: float = parameter(10.0, "the weight above which an edge is heavy")
+    ...
+    ...     class VertexState:
+    ...         is_heavy: bool
+    ...
+    ...     def on_edge_changed(self, vertex, edge, change):
+    ...         vertex.state.is_heavy = any(edge.weight > self.limit for edge in vertex.out_edges)
+    >>> with Engine(Heavy, limit=2.0, workers=1) as graph:
+    ...     graph.add_edge(1, 2, 3.0)
+    ...     graph.get(1).is_heavy
+    True
+    """
     return Parameter(default, help)
 
 

@@ -5,7 +5,7 @@ helper in another module.
 """
 
 import dataclasses
-import enum
+import dis
 import hashlib
 import inspect
 import sys
@@ -16,15 +16,15 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.constants import LIBRARIES, Indescribable, describe, frozen
 
-_LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
-_LONGEST_TUPLE = 1000  # that numba takes
+_LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 
 
 def is_library(value: Any) -> bool:
     """Whether a function or module is one that numba either knows already or never will."""
     name = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
-    return name.partition(".")[0] in _LIBRARIES
+    return name.partition(".")[0] in LIBRARIES
 
 
 def is_subclass(value: Any, base: type) -> bool:
@@ -38,22 +38,22 @@ def plain_function(value: Any) -> Any:
     return getattr(value, "py_func", value) if type(value).__module__.startswith("numba.") else value
 
 
-def frozen(value: Any) -> Any:
-    """A list or set of numbers as a tuple, which compiled code can hold as a constant."""
-    if type(value) not in (list, set, frozenset) or not 0 < len(value) <= _LONGEST_TUPLE:
-        return value
-    if not all(isinstance(item, int | float) for item in value):
-        return value
-    items = value if isinstance(value, list) else sorted(value)
-    return tuple(map(float, items) if any(isinstance(item, float) for item in items) else items)
-
-
 def names_in(code: CodeType) -> list[str]:
     """The global and attribute names that some code uses."""
     nested = (
         name for constant in code.co_consts if isinstance(constant, CodeType) for name in names_in(constant)
     )
     return sorted({*code.co_names, *nested})
+
+
+def _globals_in(code: CodeType) -> set[str]:
+    """Without the attributes, so that a notebook's own `weight` or `state` is no part of an algorithm."""
+    names, high = set(), 0
+    for operation, argument in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        if operation == _LOAD_GLOBAL:
+            names.add(code.co_names[(high | argument) >> 1])
+        high = (high | argument) << 8 if operation == dis.EXTENDED_ARG else 0
+    return names.union(*(_globals_in(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
 
 def contents_of(cell: CellType) -> Any:
@@ -74,17 +74,19 @@ def members(owner: Any, names: list[str]) -> Iterator[tuple[str, Any]]:
 
 
 class Reach:
+    """`fingerprint` is None if the handlers use a value that cannot be described."""
+
     def __init__(self, algorithm: type[Algorithm], handlers: Mapping[str, FunctionType]) -> None:
         self.algorithm = algorithm
         self.functions: list[FunctionType] = []
         self.messages: list[type[Message]] = []
-        self._digest = hashlib.sha256()
+        self._digest, self._is_described = hashlib.sha256(), True
         for value in (*algorithm.messages, *algorithm.keep_lowest, *handlers.items()):
             self._visit(value, [])
 
     @property
-    def fingerprint(self) -> str:
-        return self._digest.hexdigest()
+    def fingerprint(self) -> str | None:
+        return self._digest.hexdigest() if self._is_described else None
 
     def _record(self, *facts: Any) -> None:
         self._digest.update(repr(facts).encode())
@@ -98,16 +100,31 @@ class Reach:
             if value not in self.messages:
                 self.messages.append(value)
             defaults = [field.default for field in dataclasses.fields(value)]
-            self._record(self.messages.index(value), [d for d in defaults if d is not dataclasses.MISSING])
+            self._record(self.messages.index(value))
+            self._visit(tuple(default for default in defaults if default is not dataclasses.MISSING), [])
         elif is_subclass(value, Algorithm) or (isinstance(value, ModuleType) and not is_library(value)):
             for name, member in members(value, names):
-                self._visit((name, member), [other for other in names if other != name])
+                if not (value is sys.modules["lollipy"] and name not in value.__all__):  # its own modules
+                    self._visit((name, member), [other for other in names if other != name])
+        elif isinstance(value, ModuleType):
+            self._visit_library(value, names)
         elif isinstance(value, tuple):
             self._record(len(value), getattr(value, "_fields", None))
             for part in value:
                 self._visit(part, names)
         else:
-            self._record(_describe(value))
+            try:
+                self._record(describe(value))
+            except Indescribable:
+                self._is_described = False
+
+    def _visit_library(self, module: ModuleType, names: list[str]) -> None:
+        """Its functions are numba's business, but a constant is compiled in, and may have been set."""
+        self._record(module.__name__)
+        for name in names:
+            member = vars(module).get(name)
+            if isinstance(member, int | float | str | tuple | np.ndarray):
+                self._visit((name, member), [])
 
     def _visit_function(self, function: FunctionType) -> None:
         if function in self.functions:
@@ -115,29 +132,11 @@ class Reach:
             return
         self.functions.append(function)
         names = names_in(function.__code__)
-        self._record(_describe(function.__code__), function.__kwdefaults__)
-        self._visit(function.__defaults__, names)
-        self._visit(tuple(map(contents_of, function.__closure__ or ())), names)
         self._visit(
-            tuple((name, function.__globals__[name]) for name in names if name in function.__globals__), names
+            (function.__code__, function.__defaults__, *(function.__kwdefaults__ or {}).items()), names
         )
+        self._visit(tuple(map(contents_of, function.__closure__ or ())), names)
+        used = sorted(_globals_in(function.__code__) & function.__globals__.keys())
+        self._visit(tuple((name, function.__globals__[name]) for name in used), names)
         for owner in self.algorithm.__mro__ if "super" in names else [self.algorithm]:
             self._visit(owner, names)
-
-
-def _describe(value: Any) -> Any:
-    """Something whose repr changes when the value does, and not from one run to the next."""
-    if isinstance(value, CodeType):
-        place = value.co_filename, value.co_firstlineno, value.co_linetable  # errors name their line
-        variables = value.co_names, value.co_varnames, value.co_freevars, value.co_argcount
-        return value.co_code, [_describe(constant) for constant in value.co_consts], variables, place
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    if isinstance(value, frozenset):
-        return sorted(map(repr, value))
-    if isinstance(value, enum.EnumType):
-        return [(name, member.value) for name, member in value.__members__.items()]  # type: ignore[var-annotated]
-    if isinstance(value, int | float | complex | str | bytes | tuple | np.generic | enum.Enum | None):
-        return value
-    names = (getattr(value, name, None) for name in ("__module__", "__name__", "_fields", "_field_defaults"))
-    return type(value).__name__, *names

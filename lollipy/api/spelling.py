@@ -1,24 +1,25 @@
-"""Catches a misspelt handler or setting, which Python would take for a new attribute and never use."""
+"""Catches a misspelt handler or a misplaced key, which Python would take for a new attribute."""
 
+import dataclasses
 import difflib
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Iterator
 from types import FunctionType
+from typing import Any
 
 from lollipy.api.algorithm import Algorithm, Message
 from lollipy.api.parameters import Parameter
 from lollipy.api.places import place_of
 from lollipy.api.reach import is_subclass, names_in
-from lollipy.errors import PluginError
+from lollipy.errors import LollipyWarning, PluginError
+from lollipy.options import EngineOptions
 
 _STATES = ("VertexState", "OutEdgeState", "InEdgeState")
 _LIKE_A_HANDLER, _LIKE_A_SETTING = 0.6, 0.85
 
 
-def check_spelling(
-    algorithm: type[Algorithm], handlers: Collection[str], reached: Iterable[FunctionType]
-) -> None:
-    """Refuse a name that is close to one that the engine reads, unless the algorithm itself uses it."""
-    known = {*handlers, *_STATES, "name", *(name for name in vars(Algorithm) if not name.startswith("_"))}
+def _unused(algorithm: type[Algorithm], reached: Iterable[FunctionType]) -> Iterator[tuple[type, str, Any]]:
+    """The public attributes that none of the algorithm's own code names, each with its class and value."""
     owners = [cls for cls in algorithm.__mro__ if cls not in Algorithm.__mro__]
     members = [
         (cls, name, getattr(value, "__func__", value)) for cls in owners for name, value in vars(cls).items()
@@ -26,9 +27,18 @@ def check_spelling(
     functions = [*reached, *(value for *_, value in members if isinstance(value, FunctionType))]
     used = {name for function in functions for name in names_in(function.__code__)}
     for owner, name, value in members:
-        if name in known or name in used or name.startswith("_"):
-            continue
-        if isinstance(value, Parameter) or is_subclass(value, Message):
+        is_declaration = isinstance(value, Parameter) or is_subclass(value, Message)
+        if not (name in used or name.startswith("_") or is_declaration):
+            yield owner, name, value
+
+
+def check_spelling(
+    algorithm: type[Algorithm], handlers: Collection[str], reached: Iterable[FunctionType]
+) -> None:
+    """Refuse a name that is close to one that the engine reads, unless the algorithm itself uses it."""
+    known = {*handlers, *_STATES, "name", *(name for name in vars(Algorithm) if not name.startswith("_"))}
+    for owner, name, value in _unused(algorithm, reached):
+        if name in known:
             continue
         is_method = isinstance(value, FunctionType)
         if is_method and name.startswith("on"):
@@ -39,4 +49,24 @@ def check_spelling(
             raise PluginError(
                 f"{place_of(value if is_method else owner)}: nothing uses {name!r}. "
                 f"Did you mean {nearest[0]!r}?"
+            )
+
+
+def warn_of_engine_keys(
+    algorithm: type[Algorithm], reached: Iterable[FunctionType], options: EngineOptions
+) -> None:
+    """Point out a key that is set in the class, unless the engine has been given the same value."""
+    keys = {key.name for key in dataclasses.fields(options)}
+    for owner, name, value in _unused(algorithm, reached):
+        key, meant = (
+            ("undirected", not value) if name == "directed" and type(value) is bool else (name, value)
+        )
+        if key in keys and isinstance(meant, int | float | str) and getattr(options, key) != meant:
+            spelt = str(meant).lower() if isinstance(meant, bool) else meant
+            warnings.warn(
+                f"{place_of(owner)}: `{name} = {value!r}` does nothing in an algorithm's class. Give it to "
+                f"the engine: Engine({algorithm.__name__}, {key}={meant!r}), "
+                f"or {key}={spelt} on the command line",
+                LollipyWarning,
+                stacklevel=2,
             )

@@ -37,3 +37,32 @@ def _is_close(a, b, rel_tol=1e-9, abs_tol=0.0):  # type: ignore[no-untyped-def]
         return a == b or (gap < math.inf and gap <= max(rel_tol * max(abs(a), abs(b)), abs_tol))
 
     return is_close
+
+
+def stable_sorted(items: Any, key: Any = None, reverse: bool = False) -> Any:
+    """Stands for `sorted`. numba's own does not keep items with equal keys in their order."""
+
+
+def stable_sort(items: Any, key: Any = None, reverse: bool = False) -> None:
+    """Stands for `list.sort`."""
+
+
+@overload(stable_sorted, jit_options=INLINE)
+def _sorted(items, key=None, reverse=False):  # type: ignore[no-untyped-def]
+    def by_key(items, key=None, reverse=False):  # type: ignore[no-untyped-def]
+        listed, step = list(items), -1 if reverse else 1
+        order = [(key(listed[place]), step * place) for place in range(len(listed))]
+        order.sort()
+        return [listed[step * place] for _, place in order[::step]]
+
+    if key is None or isinstance(key, types.NoneType | types.Omitted):
+        return lambda items, key=None, reverse=False: sorted(items, reverse=reverse)
+    return by_key
+
+
+@overload(stable_sort, jit_options=INLINE)
+def _sort(items, key=None, reverse=False):  # type: ignore[no-untyped-def]
+    def in_place(items, key=None, reverse=False):  # type: ignore[no-untyped-def]
+        items[:] = stable_sorted(items, key, reverse)
+
+    return in_place

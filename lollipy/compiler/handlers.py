@@ -28,7 +28,7 @@ from lollipy.kernel.records import (
     Vertex,
 )
 from lollipy.kernel.vertices import mark_changed
-from lollipy.native.build import build
+from lollipy.native.build import build, default_settings
 from lollipy.native.library import MachineCode
 from lollipy.native.primitives import OURS, address_of, at, native, operation, pointer_to, prefetch
 from lollipy.native.structs import Address
@@ -120,6 +120,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     return {"deliver": deliver, "announce": announce}
 
 
+@default_settings()
 def compile_handlers(schema: Schema) -> MachineCode:
     plugin = PluginCode(schema)
     try:

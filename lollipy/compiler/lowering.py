@@ -1,7 +1,8 @@
-"""Watches numba turn the author's statements into machine code, for two things that it has no hook for.
+"""Watches numba turn the author's statements into machine code, for what it has no hook for.
 
-The errors that numba raises by itself, such as for a division by zero, get the author's line. And an
-assignment that interpreted handlers would refuse is refused, as is a comparison that can never hold.
+Arithmetic becomes Python's. A statement that interpreted handlers would refuse is refused, as is a
+comparison that can never hold. The errors that numba raises by itself, such as for a division by zero, get
+the author's line.
 """
 
 import operator
@@ -10,12 +11,15 @@ from contextlib import contextmanager
 from typing import Any
 
 from numba.core import ir, types
+from numba.core.base import BaseContext
 from numba.core.callconv import CPUCallConv
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
 from numba.core.lowering import Lower
 
+from lollipy.compiler.arithmetic import as_in_python
 from lollipy.compiler.message_types import MessageType
+from lollipy.compiler.mixed_numbers import CONTAINERS, refuse_rounding, rounding_of, stays_whole_in_python
 from lollipy.compiler.vertex_types import Handle
 from lollipy.native.primitives import OURS, Ref, require_fit
 
@@ -38,39 +42,91 @@ def _check_comparison(*sides: Any) -> None:
             )
 
 
+def _check_item(owner: Any, given: Any) -> None:
+    """numba would cut the item down to the type that the list or set has."""
+    held = getattr(owner, "dtype", None)
+    is_cut = isinstance(given, types.Float) and isinstance(held, types.Integer)
+    if is_cut or (isinstance(given, types.Number) and isinstance(held, types.Boolean)):
+        raise TypingError(
+            f"{OURS}in compiled code, a list or set of {held} cannot take {given}; use one type"
+        )
+
+
+def _check_expression(lower: Any, value: Any) -> None:
+    if value.op == "binop" and value.fn in (operator.eq, operator.ne):
+        _check_comparison(lower.typeof(value.lhs.name), lower.typeof(value.rhs.name))
+    elif value.op == "binop" and value.fn is operator.contains:
+        if isinstance(owner := lower.typeof(value.lhs.name), types.Set):
+            _check_item(owner, lower.typeof(value.rhs.name))
+    elif value.op == "unary" and value.fn is operator.invert:
+        if isinstance(lower.typeof(value.value.name), types.Boolean):
+            raise TypingError(f"{OURS}in Python, ~True is -2; write `not`, or ~int(...)")
+    elif value.op == "call" and not value.vararg:
+        for given, wanted in zip(value.args, lower.fndesc.calltypes[value].args, strict=False):
+            if isinstance(lower.typeof(given.name), types.Float) and isinstance(wanted, types.Integer):
+                raise TypingError(f"{OURS}this call takes an int, not a float; use int(...) or //")
+
+
+class _Watch:
+    """Stands in for three of numba's methods."""
+
+    def __init__(self, files: Collection[str]) -> None:
+        self._files = files
+        self._open: list[tuple[Any, Any]] = []  # lowering one statement can compile another function
+        self.originals = Lower.lower_inst, BaseContext.cast, CPUCallConv.return_user_exc
+
+    def _authors(self, builder: Any) -> tuple[Any, Any] | None:
+        """The lowering and the statement that `builder` is at, if the author wrote that."""
+        lower, statement = self._open[-1] if self._open else (None, None)
+        is_authors = lower and lower.builder is builder and lower.loc.filename in self._files
+        return (lower, statement) if is_authors else None
+
+    def lower_inst(self, lower: Any, statement: Any) -> Any:
+        self._open.append((lower, statement))
+        try:
+            if self._authors(lower.builder):
+                if isinstance(statement, ir.SetAttr):
+                    owner, given = (lower.typeof(one.name) for one in (statement.target, statement.value))
+                    _check_assignment(owner, statement.attr, given)
+                elif isinstance(statement, ir.SetItem | ir.StaticSetItem):
+                    if isinstance(owner := lower.typeof(statement.target.name), CONTAINERS):
+                        _check_item(owner, lower.typeof(statement.value.name))
+                elif isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
+                    _check_expression(lower, statement.value)
+                    if (value := as_in_python(lower, statement.target.name, statement.value)) is not None:
+                        return lower.storevar(value, statement.target.name)
+            return self.originals[0](lower, statement)
+        finally:
+            self._open.pop()
+
+    def cast(self, context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+        could_round = given == types.int64 and wanted == types.float64
+        if could_round and (place := self._authors(builder)) and stays_whole_in_python(*place):
+            refuse_rounding(context, builder, rounding_of(builder, value))
+        return self.originals[1](context, builder, value, given, wanted)
+
+    def return_user_exc(
+        self, owner: Any, builder: Any, exc: Any, exc_args: Any = None, loc: Any = None, func_name: Any = None
+    ) -> Any:
+        if place := self._authors(builder):
+            loc, func_name = place[0].loc, place[0].func_ir.func_id.func_name
+        elif loc is not None and loc.filename not in self._files:
+            loc = func_name = None
+        return self.originals[2](owner, builder, exc, exc_args, loc, func_name)
+
+
+def _method(bound: Any) -> Any:
+    return lambda *arguments, **keywords: bound(*arguments, **keywords)
+
+
 @contextmanager
 def watching(files: Collection[str]) -> Iterator[None]:
-    """Two of numba's methods are replaced while nothing else can compile."""
-    lower_inst, return_user_exc = Lower.lower_inst, CPUCallConv.return_user_exc
-    lowering: list[Any] = []
-
-    def lower_noting_place(self: Any, instruction: Any) -> Any:
-        if isinstance(instruction, ir.SetAttr) and instruction.loc.filename in files:
-            _check_assignment(
-                self.typeof(instruction.target.name), instruction.attr, self.typeof(instruction.value.name)
-            )
-        elif isinstance(instruction, ir.Assign) and instruction.loc.filename in files:
-            value = instruction.value
-            if isinstance(value, ir.Expr) and value.op == "binop" and value.fn in (operator.eq, operator.ne):
-                _check_comparison(self.typeof(value.lhs.name), self.typeof(value.rhs.name))
-        lowering.append(self)
-        try:
-            return lower_inst(self, instruction)
-        finally:
-            lowering.pop()
-
-    def raise_with_place(
-        self: Any, builder: Any, exc: Any, exc_args: Any = None, loc: Any = None, func_name: Any = None
-    ) -> Any:
-        if lowering and lowering[-1].builder is builder and lowering[-1].loc.filename in files:
-            loc, func_name = lowering[-1].loc, lowering[-1].func_ir.func_id.func_name
-        elif loc is not None and loc.filename not in files:
-            loc = func_name = None
-        return return_user_exc(self, builder, exc, exc_args, loc, func_name)
-
+    """numba's methods are replaced while nothing else can compile."""
     with global_compiler_lock:
-        Lower.lower_inst, CPUCallConv.return_user_exc = lower_noting_place, raise_with_place
+        watch = _Watch(files)
+        stand_ins = map(_method, (watch.lower_inst, watch.cast, watch.return_user_exc))
+        Lower.lower_inst, BaseContext.cast, CPUCallConv.return_user_exc = stand_ins
         try:
             yield
         finally:
-            Lower.lower_inst, CPUCallConv.return_user_exc = lower_inst, return_user_exc
+            Lower.lower_inst, BaseContext.cast, CPUCallConv.return_user_exc = watch.originals

@@ -21,6 +21,7 @@ from lollipy.native.primitives import (
     narrow,
     operation,
     pointer_to,
+    raise_if,
     require_fit,
     scalar_type,
     widen,
@@ -81,10 +82,8 @@ def _get_field(context: Any, builder: Any, kind: MessageType, message: Any, name
     if name == "sender":
         return _read(builder, message, _SKIPPED, WORD)
     field = kind.schema.message_fields[name]
-    with cgutils.if_unlikely(builder, builder.not_(_is_one_of(builder, message, field.kinds))):
-        context.call_conv.return_user_exc(
-            builder, AttributeError, (f"this type of message has no field {name!r}",)
-        )
+    is_missing = builder.not_(_is_one_of(builder, message, field.kinds))
+    raise_if(context, builder, is_missing, AttributeError, f"this type of message has no field {name!r}")
     return widen(builder, _read(builder, message, field.offset, memory_type(field.stored)), field.stored)
 
 

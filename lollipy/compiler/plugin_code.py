@@ -11,14 +11,17 @@ from typing import Any
 import numba
 from numba.core.errors import TypingError
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import lower_getattr_generic, overload_attribute, overload_method, register_model
 
 from lollipy.api.algorithm import Algorithm, Message
-from lollipy.api.reach import contents_of, frozen, is_library, is_subclass, members, names_in, plain_function
-from lollipy.compiler.everyday import present
+from lollipy.api.constants import frozen
+from lollipy.api.reach import contents_of, is_library, is_subclass, members, names_in, plain_function
+from lollipy.compiler.everyday import present, stable_sort, stable_sorted
 from lollipy.compiler.message_types import MessageType, constructor, is_message
-from lollipy.compiler.rewriting import PRESENT, rewritten
+from lollipy.compiler.rewriting import PRESENT, SORT, rewritten
 from lollipy.compiler.schema import Schema
+from lollipy.compiler.unbound import CheckUnbound
 from lollipy.compiler.vertex_types import Handle, HandleModel, words_of
 from lollipy.kernel.records import Core
 from lollipy.native.deferred import DeferredCompiler
@@ -41,7 +44,9 @@ def _refusal(reason: str) -> Any:
 
 _STAND_INS = {
     "isinstance": is_message,
+    "sorted": stable_sorted,
     PRESENT: present,
+    SORT: stable_sort,
     **{name: _refusal(reason) for name, reason in _NEED_PYTHON.items()},
 }
 
@@ -50,6 +55,12 @@ def _noting_failures(failures: list[tuple[FunctionType, Exception]]) -> type:
     """A pipeline whose last note is of the innermost function behind the latest failure."""
 
     class Compiler(DeferredCompiler):
+        def define_pipelines(self) -> Any:
+            (pipeline,) = super().define_pipelines()
+            pipeline.add_pass_after(CheckUnbound, InlineClosureLikes)
+            pipeline.finalize()
+            return [pipeline]
+
         def compile_extra(self, function: Any) -> Any:
             try:
                 return super().compile_extra(function)
@@ -135,13 +146,14 @@ class PluginCode:
 
     def _copy(self, function: FunctionType) -> None:
         code, parents = rewritten(function, self.schema.algorithm)
-        names, scope = names_in(code), _STAND_INS | function.__globals__ | parents
+        names, scope = names_in(code), function.__globals__ | parents
         originals = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
         cells = tuple(CellType() for _ in code.co_freevars)
         code, defaults = _without_keyword_only(code, function)
         copy = FunctionType(code, scope, function.__name__, defaults, cells)
         self._compiled[function] = numba.njit(**self._options)(copy)  # first, as functions may recurse
         scope.update({name: self._translate(scope[name], names) for name in names if name in scope})
+        scope.update(_STAND_INS | scope)
         for cell, name in zip(cells, code.co_freevars, strict=True):
             cell.cell_contents = self._translate(contents_of(originals[name]), names)
 

@@ -20,6 +20,8 @@ from lollipy.api.reach import contents_of
 
 PRESENT = "_lollipy_present"
 """The name of a function that the rewritten code needs: it takes the None out of an optional value's type."""
+SORT = "_lollipy_sort"
+"""And of one that sorts a list in place, keeping ties in their order."""
 
 _EXTREME = f"""
 _best = _rank = None
@@ -188,6 +190,9 @@ class _Rewriter(ast.NodeTransformer):
                 node.keywords = []
             case ast.Call(ast.Attribute(ast.Call(ast.Name("super"), []), method)):
                 self._call_parent(node, method)
+            case ast.Call(ast.Attribute(items, "sort"), [], given) if any(one.arg == "key" for one in given):
+                if not hasattr(self._algorithm, "sort"):
+                    node.func, node.args = _name(SORT), [items]
             case ast.Call(ast.Name(name), [_, *_]) if name in _LOOPS and name not in self._taken:
                 if loop := self._as_loop(name, node):
                     return loop

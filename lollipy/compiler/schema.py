@@ -146,8 +146,10 @@ class Schema:
         return bytes(record) + tail
 
     @property
-    def fingerprint(self) -> str:
-        """Changes whenever the compiled handlers would."""
+    def fingerprint(self) -> str | None:
+        """Changes whenever the compiled handlers would. It is None if that cannot be promised."""
+        if self.reach.fingerprint is None:
+            return None
         states = [
             {name: field.hint for name, field in state.fields.items()}
             for state in (self.vertex, self.out_edge, self.in_edge)

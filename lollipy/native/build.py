@@ -1,10 +1,12 @@
 """Turns numba's output into one self-contained object file."""
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import binding as llvm
+from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
 
 from lollipy.errors import PluginError
@@ -12,10 +14,23 @@ from lollipy.native.deferred import linked
 from lollipy.native.library import MachineCode, target_machine
 
 
+@contextmanager
+def default_settings() -> Iterator[None]:
+    """Set aside what the user has told numba for their own code, such as to skip bounds checks."""
+    with global_compiler_lock:
+        config.reload_config()
+        theirs = {name: value for name, value in vars(config).items() if name.isupper()}
+        config._env_reloader.process_environ({"NUMBA_NUM_THREADS": str(config.NUMBA_NUM_THREADS)})
+        try:
+            yield
+        finally:
+            vars(config).update(theirs)
+
+
 def build(entries: Mapping[str, Any]) -> MachineCode:
     """Compile the given `native` functions, link them, and optimise them as a whole."""
     symbols, libraries = {}, []
-    with global_compiler_lock:
+    with default_settings():
         for name, function in entries.items():
             function.get_call_template(function.declared.args, {})
             (compiled,) = function.overloads.values()

@@ -60,7 +60,7 @@ def cached(what: str, fingerprint: str | None, make: Callable[[], MachineCode]) 
     stands for anything else that goes in. It is None if that cannot be told, and then nothing is stored.
     """
     if fingerprint is None:
-        _log.info("compiling %s; this takes some seconds", what)
+        _announce(f"compiling {what}; it uses a value that cannot be cached, so every start compiles it")
         return make()
     sources = source_digest(getattr(make, "func", make).__module__)
     key = hashlib.sha256(f"{sources} {_toolchain()} {_numba_settings()} {fingerprint}".encode()).hexdigest()[
@@ -70,11 +70,23 @@ def cached(what: str, fingerprint: str | None, make: Callable[[], MachineCode]) 
         if key not in _in_memory:
             path = cache_folder() / f"{key}.code"
             if (code := _read(path)) is None:
-                _log.info("compiling %s; this takes some seconds, once", what)
+                _announce(f"compiling {what}; this takes some seconds, once")
                 code = make()
                 _write(path, code)
             _in_memory[key] = code
         return _in_memory[key]
+
+
+def _announce(text: str) -> None:
+    """Someone who is watching is told, unless they have set up logging to show or to hide this."""
+    _log.info(text)
+    if _log.level or _log.isEnabledFor(logging.INFO) or sys.stderr is None:
+        return
+    is_notebook = type(sys.stderr).__module__.partition(".")[0] in ("ipykernel", "marimo")
+    with contextlib.suppress(OSError, ValueError):  # standard error may be closed
+        if is_notebook or sys.stderr.isatty():
+            sys.stderr.write(f"lollipy: {text}\n")
+            sys.stderr.flush()
 
 
 def _read(path: Path) -> MachineCode | None:

@@ -144,6 +144,11 @@ def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str)
     builder.store(narrow(builder, value, stored), target, align=1)
 
 
+def raise_if(context: Any, builder: Any, condition: Any, error: type[Exception], text: str) -> None:
+    with cgutils.if_unlikely(builder, condition):
+        context.call_conv.return_user_exc(builder, error, (text,))
+
+
 def operation(definition: Callable[..., Any]) -> Any:
     """Define an intrinsic, which type checkers see as an untyped function."""
     return intrinsic(definition)

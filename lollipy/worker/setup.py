@@ -31,8 +31,11 @@ class Setup(NamedTuple):
     @classmethod
     def prepare(cls, schema: Schema, options: EngineOptions, workers: int) -> Setup:
         """Compile what is not in the cache. This happens once, before any worker starts."""
-        from lollipy.compiler.machine_code import handler_code  # a compiled worker starts without NumPy
+        # Imported here, so that a compiled worker starts without NumPy.
+        from lollipy.api.spelling import warn_of_engine_keys
+        from lollipy.compiler.machine_code import handler_code
 
+        warn_of_engine_keys(schema.algorithm, schema.reach.functions, options)
         with ThreadPoolExecutor(1) as elsewhere:
             compiling = elsewhere.submit(kernel_code)
             handlers = handler_code(schema) if schema.compiled else None

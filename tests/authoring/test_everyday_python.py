@@ -97,3 +97,26 @@ def test_habits(compile):
     assert rows[1] == (1, 2.0, None, 4, 13.0, 3, True, True, 23.0, 0.0, 0)
     assert rows[2] == (2, 1.0, 1, None, 2.0, 0, False, False, 20.0, -1.0, 1)
     assert rows[4] == (4, math.inf, 1, None, 0.0, 0, False, False, 20.0, 502.5, 2)
+
+
+class Sorting(Algorithm):
+    class VertexState:
+        copied: int
+        in_place: int
+
+    def on_vertex_changed(self, vertex, change):
+        numbers = list(range(vertex.id))
+        for place, number in enumerate(sorted(numbers, key=lambda number: number % 3)):
+            vertex.state.copied += place * number
+        numbers.sort(key=lambda number: number % 3, reverse=True)
+        for place, number in enumerate(numbers):
+            vertex.state.in_place += place * number
+
+
+def test_sorting_keeps_ties_in_their_order():
+    def rows(compile):
+        with lollipy.Engine(Sorting, workers=1, compile=compile) as graph:
+            graph.add_edge(0, 40)
+            return list(graph.query())
+
+    assert rows(compile=True) == rows(compile=False)

@@ -1,7 +1,5 @@
 """Where algorithms come from: files, scripts, notebooks and installed packages."""
 
-import ast
-import linecache
 import subprocess
 import sys
 import textwrap
@@ -88,25 +86,6 @@ def test_an_unguarded_script(write):
     )
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=400)
     assert (done.stdout, done.stderr) == ("100.0\n" * 4, "")
-
-
-def test_notebook_cells(monkeypatch):
-    """As in IPython: there is no file, linecache has the source, and each statement is compiled alone."""
-    scope = {"__name__": "__main__"}
-
-    def run_cell(name, source):
-        monkeypatch.setitem(linecache.cache, name, (len(source), None, source.splitlines(True), name))
-        for statement in ast.parse(source).body:
-            exec(compile(ast.Module([statement], []), name, "exec"), scope)
-
-    run_cell("<cell 1>", SCORE.format(imports="", formula="bonus(message.weight)"))
-    for cell, bonus in enumerate([1, 2], 2):
-        run_cell(
-            f"<cell {cell}>",
-            f"import math\ndef bonus(x):\n    return sum(math.ceil(x) for _ in range({bonus}))",
-        )
-        assert score(scope["Score"], workers=bonus) == 3 * bonus
-    assert score(scope["Score"], workers=2, compile=False) == 6
 
 
 def test_two_algorithms_of_one_name(install, write):

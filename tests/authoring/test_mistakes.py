@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import lollipy
-from lollipy import PluginError
+from lollipy import LollipyWarning, PluginError
 
 PLUGIN = """\
 from lollipy import Algorithm, Change, Message
@@ -81,6 +81,7 @@ def test_a_wrong_declaration(refusal, old, new, line, advice):
         ("helper(vertex)", 7, "Did you mean 'count'"),
         ("vertex.count += 1", BODY, "Did you mean vertex.state.count"),
         ("vertex.state.count = edge.weight", BODY, "float"),
+        ("vertex.state.count = len(range(edge.weight))", BODY, "float"),
         ("vertex.state.count = edge.target.state.count", BODY, "send it a message"),
         ("vertex.send(edge, Offer(1.0))", BODY, "such as edge.target"),
         ("vertex.send(edge.target, 1.0)", BODY, "takes a message"),
@@ -100,6 +101,9 @@ def test_a_wrong_handler(refusal, body, line, advice, compile):
     ("body", "advice"),
     [
         ("print(vertex.id)", "cannot print"),
+        ("counts = [1, 2]; counts[0] = edge.weight", "list or set of int cannot take float"),
+        ("vertex.state.count = edge.weight in set((1, 2))", "list or set of int cannot take float"),
+        ("vertex.state.count = ~(edge.weight > 1)", "~True is -2"),
         ("import json", "top of the file"),
         ("vertex.state.count = vertex.id == 'depot'", "VertexId parameter"),
     ],
@@ -123,6 +127,28 @@ def test_a_reference_of_the_wrong_shape(refusal, answer):
         "pass", f"pass\n    def reference(self, graph): return {answer}", compile=False, verify=True
     )
     assert "as in {'count': {vertex: value, ...}}" in text
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("undirected = True", "Engine(Mine, undirected=True), or undirected=true on the command line"),
+        ("directed = False", "Engine(Mine, undirected=True)"),
+        ("window = '30d'", "Engine(Mine, window='30d'), or window=30d"),
+    ],
+)
+def test_an_engine_key_in_the_class_is_pointed_out(write, line, advice):
+    plugin = write("mine.py", PLUGIN.replace('"mine"', f'"mine"; {line}'))
+    with pytest.warns(LollipyWarning, match=f"mine.py, line {CLASS}: .*{re.escape(advice)}") as caught:
+        lollipy.Engine("mine", plugin=plugin, workers=1, compile=False).close()
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("body", "keys"), [("pass", {"seed": 7}), ("vertex.state.count = self.seed", {})])
+def test_an_attribute_that_is_used_or_also_given_is_no_mistake(write, body, keys):
+    plugin = write("mine.py", PLUGIN.replace('"mine"', '"mine"; seed = 7').replace("pass", body))
+    lollipy.Engine("mine", plugin=plugin, workers=1, compile=False, **keys).close()
 
 
 def test_a_plugin_file_that_goes_unused_is_pointed_out(write, cli):

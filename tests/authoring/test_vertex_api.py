@@ -1,0 +1,171 @@
+"""One table of cases for the compiled and the interpreted vertex API, so that they cannot drift apart.
+
+A case is a statement in one handler. All cases make one algorithm, which compiles once. `note` adds to a
+result field of the case's own, and the expected value is that field at one vertex.
+"""
+
+import re
+from typing import NamedTuple
+
+import pytest
+
+import lollipy
+from lollipy import Change, Edge, Vertex
+from lollipy.api.algorithm import attributes_of
+from lollipy.api.handlers import HANDLERS
+
+HUB, SPOKES = 50, range(100, 200)
+
+
+def play(graph):
+    """The graph ends as 1 -> 2 (weight 2), 1 -> 3 (9), 3 -> 3 (1), and the hub's hundred edges."""
+    graph.add_edges([1, 1, 1, 3], [2, 3, 4, 3], [5.0, 7.0, 11.0, 1.0])
+    graph.add_edges([HUB] * len(SPOKES), SPOKES)
+    graph.query()
+    graph.set_weight(1, 2, 2.0)
+    graph.query()
+    graph.set_weight(1, 3, 9.0)
+    graph.remove_vertex(4)
+    return graph.query()
+
+
+class Case(NamedTuple):
+    handler: str
+    statement: str
+    vertex: int | None = None  # None for a statement that only prepares later cases
+    expected: float = 0
+
+
+VERTEX, OUT, IN, MESSAGE, QUIET = HANDLERS[:5]
+FINAL = "if vertex.reported.seen == 10: "  # in the last of the three batches
+CASES = [
+    Case(VERTEX, "note(vertex.id)", 3, 3),
+    Case(VERTEX, "note(1 + vertex.out_degree + vertex.in_degree)", 1, 1),
+    Case(VERTEX, "if change == Change.REMOVED: vertex.send(1, Farewell())"),
+    Case(VERTEX, "note(self.scale + (vertex.id == self.chosen) + (vertex.id in self.some))", 3, 4.5),
+    Case(VERTEX, "note(len(self.some) + (vertex.id == self.chosen) + (vertex.id in self.some))", 1, 2),
+    Case(VERTEX, "note(vertex.state.default + (vertex.state.nobody == NO_VERTEX))", 1, 1.25),
+    Case(VERTEX, "vertex.state.small = 200; note(vertex.state.small)", 1, -56),
+    Case(VERTEX, "vertex.state.short = 2**24 + 1; note(vertex.state.short)", 1, 2**24),
+    Case(OUT, "if change == Change.ADDED: note(edge.source * 100 + edge.target + edge.neighbour)", 1, 318),
+    Case(OUT, "if change == Change.ADDED: note(vertex.out_edge(edge.target) is not None)", 1, 3),
+    Case(OUT, "if change == Change.IMPROVED: note(edge.old_weight * 10 + edge.weight)", 1, 52),
+    Case(OUT, "if change == Change.WORSENED: note(edge.old_weight * 10 + edge.weight)", 1, 79),
+    Case(OUT, "if change == Change.REMOVED: note(edge.weight + (vertex.out_edge(4) is None))", 1, 12),
+    Case(OUT, "edge.state.told += 1; note(edge.state.told)", 1, 3 * (11 + 12)),
+    Case(OUT, "if change == Change.ADDED: vertex.send(edge.target, Offer(edge.weight))"),
+    Case(OUT, "if change == Change.REMOVED: vertex.send(edge.target, Probe(True))"),
+    Case(OUT, "vertex.send(999, Offer(1.0)); vertex.call_when_quiet()"),
+    Case(
+        IN, "if change == Change.ADDED: note(edge.source * 100 + edge.target * 10 + edge.neighbour)", 2, 121
+    ),
+    Case(IN, "if change == Change.IMPROVED: note(edge.old_weight - edge.weight)", 2, 3),
+    Case(IN, "edge.state.heard += edge.weight; note(edge.state.heard)", 2, 5 + 7),
+    Case(IN, "if change == Change.REMOVED: edge.keep_until_quiet()"),
+    Case(MESSAGE, "if isinstance(message, Offer): note(message.sender * 10 + message.value)", 2, 15),
+    Case(MESSAGE, "if isinstance(message, Offer): note(message.hops)", 2, 7),
+    Case(MESSAGE, "if isinstance(message, Farewell): note(message.sender)", 1, 4),
+    Case(MESSAGE, "if isinstance(message, Probe) and message.ask: vertex.send(1, Probe(False))"),
+    Case(MESSAGE, "if isinstance(message, Probe): note(message.sender)", 1, 4),
+    Case(MESSAGE, "if isinstance(message, Turn): note(SO_FAR * 9 + message.place)", 1, 123),
+    Case(QUIET, "if not vertex.reported.seen:\n for k in (3, 0, 1, 2): vertex.send(vertex.id, Turn(k))"),
+    Case(QUIET, "note(1)", 1, 3),
+    Case(QUIET, "note(vertex.reported.seen); vertex.state.seen += 5", 1, 0 + 5 + 10),
+    Case(QUIET, FINAL + "note(vertex.out_degree * 10 + vertex.in_degree)", 1, 20),
+    Case(QUIET, FINAL + "note(len(vertex.out_edges) * 10 + len(vertex.in_edges))", 1, 20),
+    Case(QUIET, FINAL + "note(bool(vertex.out_edges) + 2 * (not vertex.in_edges))", 1, 3),
+    Case(QUIET, FINAL + "note(sum(edge.weight * edge.target for edge in vertex.out_edges))", 1, 31),
+    Case(QUIET, FINAL + "note(sum(edge.old_weight + edge.state.told for edge in vertex.out_edges))", 1, 35),
+    Case(QUIET, "note(sum(edge.target for edge in vertex.out_edges))", HUB, sum(SPOKES)),
+    Case(QUIET, "note(sum(edge.source for edge in vertex.in_edges))", 3, 4),
+    Case(QUIET, "if edge := vertex.in_edge(3): note(edge.weight + (not vertex.in_edge(2)))", 3, 2),
+    Case(QUIET, "if edge := vertex.out_edge(150): note(edge.target)", HUB, 150),
+    Case(QUIET, "if self.restarts: vertex.start_over()"),
+]
+PLUGIN = """
+import numpy as np
+from lollipy import *
+
+class Offer(Message):
+    value: float
+    hops: np.int8 = 7
+
+class Probe(Message):
+    ask: bool
+
+class Turn(Message):
+    place: int
+
+class Farewell(Message):
+    pass
+
+class Table(Algorithm):
+    name = "table"
+    scale: float = parameter(2.5)
+    chosen: VertexId = parameter(3)
+    some: VertexSet = parameter((2, 3))
+    restarts: bool = parameter(False)
+
+    class VertexState:
+        seen: int
+        default: float = 0.25
+        nobody: VertexId
+        small: np.int8
+        short: np.float32
+        {fields}
+
+    class OutEdgeState:
+        told: int = 10
+
+    class InEdgeState:
+        heard: float
+
+    def priority(self, vertex, message):
+        if isinstance(message, Turn):
+            return float(message.place) if message.place else DROP
+        return AT_ONCE
+"""
+ARGUMENTS = {VERTEX: ", change", OUT: ", edge, change", IN: ", edge, change", MESSAGE: ", message", QUIET: ""}
+
+
+def source():
+    lines = [PLUGIN.format(fields="; ".join(f"case_{number}: float" for number in range(len(CASES))))]
+    for handler, arguments in ARGUMENTS.items():
+        lines.append(f"    def {handler}(self, vertex{arguments}):")
+        for number, case in enumerate(CASES):
+            field = f"vertex.state.case_{number}"
+            statement = case.statement.replace("note(", f"{field} += (").replace("SO_FAR", field)
+            lines += [f"        {line}" for line in statement.splitlines() if case.handler == handler]
+    return "\n".join(lines)
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["compiled", "interpreted"])
+def engine(request, tmp_path_factory):
+    plugin = tmp_path_factory.mktemp("table") / "table.py"
+    plugin.write_text(source())
+    return lambda **keys: lollipy.Engine("table", plugin=plugin, workers=1, compile=request.param, **keys)
+
+
+@pytest.fixture(scope="module")
+def result(engine):
+    with engine() as graph:
+        return play(graph)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case.vertex], ids=lambda case: case.statement)
+def test_case(result, case):
+    assert getattr(result[case.vertex], f"case_{CASES.index(case)}") == case.expected
+
+
+def test_starting_over_resets_state_and_announces_vertices_with_their_edges(engine):
+    with engine(restarts=True) as graph:
+        row = play(graph)[1]
+    assert (row.case_0, row.case_1) == (1, 1 + 2)
+
+
+def test_the_table_covers_the_whole_api():
+    members = [f"vertex.{name}" for name in attributes_of(Vertex)]
+    members += [f"edge.{name}" for name in attributes_of(Edge)]
+    members += [f"Change.{change.name}" for change in Change]
+    members += [f"def {handler}" for handler in HANDLERS]
+    assert [member for member in members if not re.search(rf"{re.escape(member)}\b", source())] == []
