@@ -1,15 +1,20 @@
 """The engine's keys, shared by `Engine` and the command line."""
 
+import math
 import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Literal, get_args, get_origin
 
 from lollipy.errors import UsageError, suggest
 
 DEFAULT_MOST_WORKERS = 32
 MOST_WORKERS = 256
+_PROCESS = Path("/proc/self")
 
 
 def _key(default: Any, help: str) -> Any:
@@ -23,10 +28,48 @@ def usable_cores() -> list[int]:
     return list(range(os.cpu_count() or 1))
 
 
+def core_budget() -> int:
+    """How many cores this process can keep busy: the usable ones, or its cgroups' CPU quota, rounded up."""
+    return min([len(usable_cores()), *(math.ceil(quota) for quota in _cpu_quotas())])
+
+
+def _cpu_quotas() -> Iterator[float]:
+    for folder, is_unified in _cgroup_folders():
+        names = ["cpu.max"] if is_unified else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        with suppress(OSError, ValueError):  # "max" is no quota
+            quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
+            if quota > 0 < period:
+                yield quota / period
+
+
+def _cgroup_folders() -> Iterator[tuple[Path, bool]]:
+    """This process's cgroups and those above them, which limit it too, and whether each is of version 2."""
+    try:
+        groups, mounts = (os.fsdecode((_PROCESS / name).read_bytes()) for name in ("cgroup", "mountinfo"))
+    except OSError:
+        return
+    for root, place, kind, flags in re.findall(
+        r"(?m)^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S* (\S+)$", mounts
+    ):
+        root, place = (
+            re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), one) for one in (root, place)
+        )
+        controller = "" if kind == "cgroup2" else "cpu"
+        for controllers, path in re.findall(r"(?m)^\d+:([^:]*):(.*)$", groups):
+            if controller in controllers.split(",") and controller in ("", *flags.split(",")):
+                group = PurePosixPath(path)
+                # A container may see its own group at the mount, under a path that only the host has.
+                inside = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+                if ".." not in inside.parts:
+                    yield from ((Path(place, one), not controller) for one in (inside, *inside.parents))
+
+
 @dataclass(frozen=True)
 class EngineOptions:
-    workers: int | None = _key(None, "partitions, each in its own process (the usable cores, at most 32)")
-    pin: bool | None = _key(None, "pin each worker to a core (true where each gets its own)")
+    workers: int | None = _key(
+        None, "partitions, each in its own process (the usable cores or CPU quota, at most 32)"
+    )
+    pin: bool | None = _key(None, "pin each worker to a core (true where each gets a free one)")
     partition: Literal["runs", "hash"] = _key(
         "runs", "keep runs of neighbouring ids together, or scatter all ids"
     )
@@ -75,4 +118,4 @@ class EngineOptions:
 
     @property
     def worker_count(self) -> int:
-        return int(self.workers or min(len(usable_cores()), DEFAULT_MOST_WORKERS))
+        return int(self.workers or min(core_budget(), DEFAULT_MOST_WORKERS))

@@ -12,6 +12,7 @@ from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
 from lollipy.run.signals import Terminated, unwinding
+from lollipy.worker.exhaustion import out_of_memory, require_room
 
 # Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
 COMMANDS = {
@@ -22,6 +23,7 @@ COMMANDS = {
     "experiment": ("lollipy.cli.experiment", "repeat the paper's evaluation, or one part of it"),
 }
 _HELP_FLAGS = ("-h", "--help")
+_BYTES_TO_START = 200 << 20  # of address space; with less, loading NumPy or Arrow can crash
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,6 +56,7 @@ def _dispatch(words: list[str], arguments: Arguments) -> None:
     elif words[0] == "help":
         _dispatch([words[1], "--help"], Arguments(words[2:]))
     elif words[0] in COMMANDS:
+        require_room(_BYTES_TO_START)
         command = importlib.import_module(COMMANDS[words[0]][0])
         if any(word in _HELP_FLAGS for word in words):
             show(command.describe(arguments))
@@ -82,12 +85,13 @@ def _explain(error: BaseException) -> tuple[int, str]:
         return 128 + signal.SIGTERM, "; ".join(["terminated", *notes])
     if isinstance(error, KeyboardInterrupt):
         return 128 + signal.SIGINT, "; ".join(["interrupted", *notes])
-    if isinstance(error, UsageError | InputError):
+    is_worded = isinstance(error, UsageError | InputError)  # such as a refusal of a size that cannot fit
+    if not is_worded and (lack := out_of_memory(error)):
+        return 1, "; ".join([f"error: {lack}", *notes])
+    if is_worded:
         return 2, f"error: {error}"
     if isinstance(error, LollipyError | OSError):
         return 1, f"error: {error}"
-    if isinstance(error, MemoryError):
-        return 1, "error: out of memory"
     return 1, f"error: unexpected {type(error).__name__}: {error} (debug=true shows where)"
 
 

@@ -1,12 +1,12 @@
-"""A state folder: its lock, its files, and replacing its checkpoint in one step."""
+"""A state folder: its files, and replacing its checkpoint in one step."""
 
-import fcntl
 import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from lollipy.durability.lock import FolderLock
 from lollipy.durability.records import SIGNATURE, DamageError, Parts, RecordFile, encode, write
 from lollipy.errors import EngineError, InputError, UsageError
 
@@ -34,20 +34,18 @@ class Folder:
     def __init__(self, path: str | os.PathLike, *, write: bool) -> None:
         self.path = Path(os.path.expanduser(path)).absolute()  # the process may change its folder later
         self.checkpoint = self.path / "checkpoint"
-        self._owner = os.getpid()
         try:
             if write and not self.path.exists():
                 self.path.mkdir(0o700, parents=True, exist_ok=True)
                 sync_folder(self.path.parent)
-            self._descriptor: int | None = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+            descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
         except OSError as error:
             raise UsageError(f"cannot use {path} as a state folder: {error.strerror}") from None
         try:
-            fcntl.flock(self._descriptor, (fcntl.LOCK_EX if write else fcntl.LOCK_SH) | fcntl.LOCK_NB)
+            self._lock = FolderLock(self.path, descriptor, write=write)
+        except BlockingIOError:
+            raise EngineError(f"the state folder {path} is in use by another engine or process") from None
         except OSError as error:
-            self.close()
-            if isinstance(error, BlockingIOError):
-                raise EngineError(f"the state folder {path} is in use by another engine or process") from None
             raise EngineError(f"cannot lock the state folder {path}: {error.strerror}") from None
 
     @property
@@ -98,18 +96,14 @@ class Folder:
 
     def tidy(self, log: int) -> None:
         """Remove what a replaced or an unfinished checkpoint has left."""
+        self._lock.adopt_file()
         (self.path / "checkpoint.draft").unlink(missing_ok=True)
         for number in self._logs():
             if number != log:
                 self.log(number).unlink()
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            if os.getpid() == self._owner:
-                with suppress(OSError):
-                    fcntl.flock(self._descriptor, fcntl.LOCK_UN)  # else a fork would keep it locked
-            os.close(self._descriptor)
-            self._descriptor = None
+        self._lock.release()
 
     def _logs(self) -> list[int]:
         return [int(match[1]) for name in os.listdir(self.path) if (match := _LOG_NAME.fullmatch(name))]

@@ -2,6 +2,7 @@
 
 On the wire a frame is one msgpack array: [bytes in the head, bytes in the payload, head, payload]. The
 lengths have a fixed width, so that the payload is written and read where it lies, without a copy.
+A frame too large for that travels as several, whose heads say which part of it they hold.
 """
 
 import contextlib
@@ -20,6 +21,7 @@ from lollipy.worker.protocol import Frame, Payload
 _PREFIX = struct.Struct(">BBIBI")  # array of 4, uint32, uint32
 _BINARY = struct.Struct(">BI")
 _ARRAY_OF_4, _UINT32, _BIN32 = 0x94, 0xCE, 0xC6
+LARGEST_PART = 64 << 20  # msgpack allows 4 GiB, but a reader keeps a buffer as large as its largest part
 _FIRST_BUFFER = 1 << 16
 _PIPE_MEMORY = 16 << 20  # for all pipes of an engine; Linux gives each user 64 MB before it shrinks new pipes
 _LARGEST_PIPE = 1 << 20
@@ -45,6 +47,7 @@ class _Reader:
         self.peer, self.descriptor = peer, descriptor
         self._buffer = memoryview(bytearray(_FIRST_BUFFER))
         self._start = self._end = 0
+        self._parts = bytearray()
 
     def frames(self) -> Iterator[Frame]:
         """Read once, and yield the frames that are now whole."""
@@ -61,11 +64,14 @@ class _Reader:
                 needed = size
                 break
             self._start = stop = self._start + size
-            yield (
-                self.peer,
+            fields, payload = (
                 msgpack.unpackb(buffer[head : head + head_size]),
                 buffer[stop - payload_size : stop],
             )
+            if type(fields) is list:
+                yield self.peer, fields, payload
+            else:
+                yield from self._join(payload, **fields)
         if self._start == self._end:
             self._start = self._end = 0
         elif self._start + needed > len(buffer):
@@ -74,6 +80,13 @@ class _Reader:
                 self._buffer = memoryview(bytearray(needed + needed // 2))
             self._buffer[: len(rest)] = rest
             self._start, self._end = 0, len(rest)
+
+    def _join(self, part: memoryview, head: int, size: int) -> Iterator[Frame]:
+        """Yield the frame of `size` bytes, `head` of them its head, if this part is its last."""
+        self._parts += part
+        if len(self._parts) == size:
+            whole, self._parts = memoryview(self._parts), bytearray()
+            yield self.peer, msgpack.unpackb(whole[:head]), whole[head:]
 
 
 class PipeLink:
@@ -103,7 +116,17 @@ class PipeLink:
         self._readers, self._writers = {}, {}
 
     def send(self, peer: int, head: list, payload: Payload = b"") -> None:
-        descriptor, packed, size = self._writers[peer], self._pack(head), len(payload)
+        descriptor, packed = self._writers[peer], self._pack(head)
+        if len(packed) + len(payload) <= LARGEST_PART:
+            self._send(descriptor, packed, payload)
+            return
+        label = self._pack({"head": len(packed), "size": len(packed) + len(payload)})
+        for section in map(memoryview, (packed, payload)):
+            for start in range(0, len(section), LARGEST_PART):
+                self._send(descriptor, label, section[start : start + LARGEST_PART])
+
+    def _send(self, descriptor: int, packed: bytes, payload: Payload) -> None:
+        size = len(payload)
         lead = (
             _PREFIX.pack(_ARRAY_OF_4, _UINT32, len(packed), _UINT32, size)
             + packed

@@ -16,8 +16,10 @@ from collections.abc import Iterator
 
 from lollipy import errors
 from lollipy.errors import EngineError
-from lollipy.options import usable_cores
+from lollipy.options import core_budget
+from lollipy.transport.cores import Claim, claim_cores
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
+from lollipy.worker.exhaustion import memory_limit
 from lollipy.worker.protocol import FAILED, Frame, Payload
 from lollipy.worker.segment import SegmentReader, create_segment
 from lollipy.worker.setup import Setup
@@ -44,14 +46,17 @@ class Processes:
 
     def _start(self, setup: Setup, pin: bool | None) -> None:
         _allow_files(_files_for(setup.workers))
-        cores = usable_cores()
-        core_each = setup.workers <= len(cores)
-        for worker in range(setup.workers):
-            self._spawn(worker, setup.workers)
+        claims, core_each = claim_cores(setup.workers, pin), setup.workers <= core_budget()
+        try:
+            for worker in range(setup.workers):
+                self._spawn(worker, setup.workers, claims[worker] if claims else None)
+        finally:
+            for claim in claims:
+                claim.close()
         wire = setup.to_wire()
         with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
             for worker in range(setup.workers):
-                core = cores[worker % len(cores)] if (core_each if pin is None else pin) else None
+                core = claims[worker].core if claims else None
                 self.send(worker, [worker, wire, folder, core, _SPIN_SECONDS if core_each else 0.0])
             self._await_everyone()  # each has its own pipes open for reading
             for _step in ("open the peers' pipes", "listen"):
@@ -59,7 +64,7 @@ class Processes:
                     self.send(worker, [])
                 self._await_everyone()
 
-    def _spawn(self, worker: int, workers: int) -> None:
+    def _spawn(self, worker: int, workers: int, claim: Claim | None) -> None:
         self._segments.append(SegmentReader(create_segment()))
         inherited = []
         try:
@@ -80,6 +85,8 @@ class Processes:
                 *map(str, descriptors),
                 *map(str, sys.path),
             ]
+            if claim and claim.descriptor is not None:
+                descriptors.append(claim.descriptor)  # which the worker only has to keep open
             process = subprocess.Popen(
                 arguments,
                 pass_fds=descriptors,
@@ -126,9 +133,9 @@ class Processes:
         status = process.wait()
         if status >= 0:
             return EngineError(f"worker {worker} (process {process.pid}) exited with status {status}")
-        hint = (
-            ", which is what happens when the machine runs out of memory" if -status == signal.SIGKILL else ""
-        )
+        hint = memory_limit()  # under which a library may crash
+        if -status == signal.SIGKILL:
+            hint = ", which is what happens when the machine runs out of memory"
         return EngineError(
             f"worker {worker} (process {process.pid}) was killed by {signal.Signals(-status).name}{hint}"
         )

@@ -7,6 +7,7 @@ import shutil
 import sys
 import threading
 
+from lollipy.transport.cores import pin_to
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
 from lollipy.worker.loop import Worker, report_failure
 from lollipy.worker.opening import open_partition
@@ -22,14 +23,18 @@ def main() -> None:
     watchdog = threading.Thread(
         target=_exit_with_coordinator, args=(commands, os.getppid(), folders), daemon=True
     )
-    watchdog.start()
+    try:
+        watchdog.start()
+    except RuntimeError as error:
+        report_failure(link, 0, error)
+        _exit_with_coordinator(commands, os.getppid(), folders)
     # If a peer has gone, the coordinator sees that too. Staying alive lets it name the right worker.
     with contextlib.suppress(PeerLost):
         me, wire, folder, core, link.spin = _next_head(link)
         folders.append(folder)
         try:
             if core is not None:
-                _pin(core)
+                pin_to([core])
             setup = Setup.from_wire(wire)
             partition = open_partition(setup, me, segment)
             _join_peers(link, me, setup.workers, folder)
@@ -55,14 +60,6 @@ def _next_head(link: PipeLink) -> list:
     while True:
         if heads := [head for _, head, _ in link.receive(None)]:
             return heads[0]
-
-
-def _pin(core: int) -> None:
-    import psutil
-
-    if hasattr(psutil.Process, "cpu_affinity"):
-        with contextlib.suppress(psutil.AccessDenied):  # a sandbox may forbid it, and it only adds speed
-            psutil.Process().cpu_affinity([core])
 
 
 def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> None:

@@ -11,6 +11,7 @@ from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
 from lollipy.worker import protocol
 from lollipy.worker.credit import Credit
+from lollipy.worker.exhaustion import out_of_memory
 from lollipy.worker.leader import Leader
 from lollipy.worker.partition import Partition, contents, explain
 from lollipy.worker.protocol import (
@@ -34,7 +35,9 @@ _TOUCHED_AHEAD = 8 * _HUGE_PAGE
 
 
 def report_failure(link: Link, worker: int, error: Exception) -> None:
-    if isinstance(error, CompiledCodeError):
+    if lack := out_of_memory(error, "a worker"):
+        error = EngineError(str(lack))
+    elif isinstance(error, CompiledCodeError):
         error = explain(error)
     elif not isinstance(error, LollipyError):
         error = EngineError(f"worker {worker} failed:\n{''.join(traceback.format_exception(error))}")

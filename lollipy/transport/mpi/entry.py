@@ -20,10 +20,10 @@ def take_role(transport: object, plugin: str | Path | None = None) -> None:
             job.ignore_ctrl_c()
         try:
             link = job.join()
-        except LollipyError:
+        except LollipyError as error:
             job.give_up()
-            if rank:
-                job.leave()  # rank 0 explains
+            if rank:  # the cause may be on this rank's machine alone
+                raise type(error)(f"rank {rank}: {error}") from None
             raise
         if link.rank:
             from lollipy.transport.mpi.worker import serve
@@ -33,10 +33,9 @@ def take_role(transport: object, plugin: str | Path | None = None) -> None:
         job.give_up()
         if transport == "pipes":
             _is_independent = True
-        elif rank:
-            job.leave()
         elif transport is None:
+            # Each rank says so, because none can know whether another gets this far.
             raise UsageError(
-                f"this was started as {size} MPI ranks, which would each do all of the work. Add "
+                f"this is rank {rank} of {size} MPI ranks, which would each do all of the work. Add "
                 "transport=mpi to make them one engine, or transport=pipes if each is meant to run on its own"
             )

@@ -74,19 +74,27 @@ def leave(reason: str = "") -> NoReturn:
     if _link and not _link.hang_up(reason, SECONDS_TO_LEAVE if reason else math.inf):
         abort(f"rank {_link.rank} {reason}")
     _flush()
+    status = 0  # the job's status is rank 0's, unless that knows of nothing wrong
+    if _link and (unexplained := _link.farewells.get(0)):
+        _say(f"rank {_link.rank} was given no work, because rank 0 {unexplained}")
+        status = 1
     if mpi := _started_mpi():
         mpi.Finalize()
-        ctypes.PyDLL(None).exit(0)  # MPICH signs off with its launcher in one of C's exit handlers
-    os._exit(0)  # the job's status is rank 0's
+        ctypes.PyDLL(None).exit(status)  # MPICH signs off with its launcher in one of C's exit handlers
+    os._exit(status)
 
 
 def abort(message: str) -> NoReturn:
     """The last resort. The launcher then kills the other ranks."""
     _flush()
-    os.write(2, f"lollipy: error: {message}\n".encode())
+    _say(message)
     if mpi := _started_mpi():
         mpi.COMM_WORLD.Abort(1)
     os._exit(1)
+
+
+def _say(message: str) -> None:
+    os.write(2, f"lollipy: error: {message}\n".encode())
 
 
 def _flush() -> None:
@@ -142,7 +150,7 @@ def _watching_for_absentees() -> Iterator[None]:
                 if started.wait(min(launch().rank, 10)):
                     return
                 cause = f"has not made an engine in {_SECONDS_TO_GATHER:g} s" if is_late else _NO_ENGINE
-                os.write(2, f"lollipy: error: another rank {cause}\n".encode())
+                _say(f"another rank {cause}")
                 os.kill(os.getpid(), signal.SIGKILL)  # at this stage, MPICH's launcher overlooks an exit
 
     with contextlib.suppress(RuntimeError):  # Python 3.12 may refuse a thread at exit; other ranks watch too
@@ -174,7 +182,10 @@ def _at_exit() -> None:
         with contextlib.suppress(LollipyError):
             link = join()
             _flush()
-            if not link.hang_up(_NO_ENGINE, SECONDS_TO_LEAVE) and (was_member or has_failed):
+            has_spoken = link.rank == 0 and (was_member or has_failed)
+            if not link.hang_up("" if has_spoken else _NO_ENGINE, SECONDS_TO_LEAVE) and (
+                was_member or has_failed
+            ):
                 silent = sorted({*range(link.size)} - {link.rank, *link.farewells})
                 abort(f"ending the job, because these ranks do not answer: {', '.join(map(str, silent))}")
     if _has_started_mpi and (mpi := _started_mpi()):  # mpi4py finalises only what it has started

@@ -53,8 +53,8 @@ class Ranks:
         self._link.engine += 1
         self._idle, self._is_lent = {}, True
         try:
-            for worker, core in enumerate(_cores(idle, options.pin)):
-                self.send(worker, [START, wires[compiles[worker]], sources, core, compiles[worker]])
+            for worker, pin in enumerate(_pins(idle, options.pin)):
+                self.send(worker, [START, wires[compiles[worker]], sources, pin, compiles[worker]])
             self._await_ready()
         except BaseException:
             self.close()
@@ -143,11 +143,9 @@ class Ranks:
                 self._is_lent = False
 
 
-def _cores(idle: list[_Idle], pin: bool | None) -> Iterator[int | None]:
-    """Workers that the launcher left on the same cores of one machine take one each."""
-    places = [(one.machine, *one.cores) for one in idle]
-    sharing, placed = Counter(places), Counter[tuple]()
-    for one, place in zip(idle, places, strict=True):
-        pins = sharing[place] <= len(one.cores) if pin is None else pin
-        yield one.cores[placed[place] % len(one.cores)] if pins else None
-        placed[place] += 1
+def _pins(idle: list[_Idle], pin: bool | None) -> list[bool | None]:
+    """By default, workers that the launcher left on the same cores are pinned only if each can have one."""
+    sharing = Counter((one.machine, *one.cores) for one in idle)
+    return [
+        False if pin is None and sharing[one.machine, *one.cores] > len(one.cores) else pin for one in idle
+    ]

@@ -20,6 +20,7 @@ from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError
 from lollipy.native.cache import _toolchain
 from lollipy.options import EngineOptions, usable_cores
+from lollipy.transport.cores import claim_cores, pin_to
 from lollipy.transport.mpi import job
 from lollipy.transport.mpi.identity import Source, release, require_same
 from lollipy.transport.mpi.link import HungUp, MpiLink
@@ -31,7 +32,7 @@ from lollipy.worker.setup import Setup
 
 # Frames of this transport's own. Those of the protocol are numbered from 0.
 IDLE = -1  # to the coordinator: release, compiler's target, machine, usable cores
-START = -2  # to a worker: setup, sources, core, whether to compile for itself
+START = -2  # to a worker: setup, sources, pin, whether to compile for itself
 READY = -3
 _SECONDS_BETWEEN_LOOKS = 0.05
 _SECONDS_OF_GRACE = 30.0  # after SIGTERM; as long as Slurm waits by default
@@ -81,7 +82,7 @@ def _serve_engine(
     cores: list[int],
     wire: list,
     sources: list[Source],
-    core: int | None,
+    pin: bool | None,
     compiles: bool,
 ) -> None:
     """Return once the coordinator has said STOP."""
@@ -90,8 +91,10 @@ def _serve_engine(
             require_same(sources, plugin, link.rank)
             partition = _open(Setup.from_wire(wire), link.rank, compiles)
             stack.callback(partition.close)
-            if hasattr(os, "sched_setaffinity"):
-                os.sched_setaffinity(0, cores if core is None else [core])
+            for claim in claim_cores(1, pin):
+                stack.callback(claim.close)
+                stack.callback(pin_to, cores)
+                pin_to([claim.core])
             link.send(COORDINATOR, [READY])
             Worker(partition, link).serve()
             return
