@@ -121,7 +121,7 @@ class PipeLink:
             self._send(descriptor, packed, payload)
             return
         label = self._pack({"head": len(packed), "size": len(packed) + len(payload)})
-        for section in map(memoryview, (packed, payload)):
+        for section in (memoryview(packed), memoryview(payload)):
             for start in range(0, len(section), LARGEST_PART):
                 self._send(descriptor, label, section[start : start + LARGEST_PART])
 
