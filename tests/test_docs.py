@@ -28,12 +28,6 @@ MANUAL = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
 PAGES = sorted({*MANUAL, *ROOT.glob("*.md"), *ROOT.glob("plugins/*/README.md")})
 COMMAND = re.compile(r"^(\$ |\w+=\S+ )?(lollipy|python|pytest|pip|make|mpiexec|import|from) ", re.MULTILINE)
 BEYOND_THE_FOLDER = re.compile(r"\b(pip install|sudo|ssh|srun|sbatch|curl|wget)\b|-hosts?\b|-hostfile\b")
-AWAITING_MARKS = {
-    "cluster.md",
-    "hooks.md",
-    "performance.md",
-    "algorithms.md",
-}
 ENVIRONMENT = os.environ | {
     "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     "PYTHONDONTWRITEBYTECODE": "1",  # a file may be saved twice in one second
@@ -129,8 +123,6 @@ def run_page(page, scratch):
 
 @pytest.mark.parametrize("page", MANUAL, ids=name_of)
 def test_examples_run(page, tmp_path):
-    if page.name in AWAITING_MARKS:
-        pytest.skip("its examples do not yet say what they continue")
     run_page(page, tmp_path)
 
 
