@@ -13,7 +13,7 @@ from lollipy.errors import (
     UsageError,
     VerificationError,
 )
-from lollipy.transport.mpi.launch import watch_exit_if_launched as _watch_exit_if_launched
+from lollipy.transport.mpi.job import watch_exit_if_launched as _watch_exit_if_launched
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import AT_ONCE, DROP, Algorithm, Change, Edge, Message, Vertex

@@ -94,8 +94,22 @@ def test_an_error_on_every_worker_is_told_once():
     ("keys", "message"), [([], "Add transport=mpi"), (["transport=mip"], "Did you mean 'mpi'?")]
 )
 def test_mpiexec_without_the_transport_is_explained(folder, keys, message):
-    mpiexec("-n", 2, *LOLLIPY, "input=in.txt", "output=out.csv", *keys).require(2, message)
+    job = mpiexec("-n", 2, *LOLLIPY, "input=in.txt", "output=out.csv", *keys)
+    assert job.status == 2 and message in job.err and not (folder / "out.csv").exists()
+
+
+def test_a_later_rank_that_is_alone_with_lollipy_says_why_it_does_not_run(folder):
+    command = ["-n", 1, "true", ":", "-n", 1, *LOLLIPY, "input=in.txt", "workers=1", "output=out.csv"]
+    mpiexec(*command).require(2, "this is rank 1 of 2")
     assert not (folder / "out.csv").exists()
+    mpiexec(*command, "transport=pipes").require(0)
+    assert (folder / "out.csv").read_text().splitlines() == CHAIN
+
+
+def test_a_rank_can_start_lollipy_as_a_subprocess():
+    child = [*LOLLIPY, "input=in.txt", "workers=1", "output=-"]
+    job = mpiexec("-n", 2, sys.executable, "-c", f"import subprocess; subprocess.run({child}, check=True)")
+    assert sorted(job.require(0).out.splitlines()) == sorted(2 * CHAIN)
 
 
 def test_ranks_can_be_told_to_run_on_their_own():
@@ -114,9 +128,10 @@ def test_a_launcher_from_another_mpi_is_explained():
 
 def test_a_missing_mpi4py_or_library_is_explained():
     without = after("sys.modules['mpi4py'] = None")
-    mpiexec("-n", 2, *without, "transport=mpi").require(2, "needs mpi4py")
+    job = mpiexec("-n", 2, *without, "transport=mpi")
+    assert job.status == 2 and "rank 1: transport=mpi needs mpi4py" in job.err  # its machine may differ
     job = mpiexec("-n", 2, *LOLLIPY, "transport=mpi", env={"MPI4PY_LIBMPI": "absent/libmpi.so"})
-    job.require(2, "pip install mpich")
+    assert job.status == 2 and "pip install mpich" in job.err
 
 
 def test_different_plugin_code_is_refused(folder):

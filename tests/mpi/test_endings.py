@@ -60,7 +60,19 @@ def test_a_rank_exits_before_its_engine():
 
 
 def test_a_script_without_the_transport_is_explained():
-    assert not script("lollipy.Engine(); print('ran')").require(1, "Add transport=mpi").out
+    job = script("lollipy.Engine(); print('ran')")
+    assert job.status == 1 and "Add transport=mpi" in job.err and not job.out
+
+
+def test_an_engine_on_one_later_rank_runs_or_says_why_not():
+    text = "if rank == 1: print(len(lollipy.Engine(workers=1, {}).query()))"
+    script(text.format("")).require(1, "this is rank 1 of 3")
+    assert script(text.format("transport='pipes'")).require(0).out == "0\n"
+
+
+def test_workers_say_that_rank_0_made_no_engine():
+    job = script(f"from mpi4py import MPI\nif rank: {ENGINE}")
+    assert job.status == 1 and "was given no work, because rank 0 ended before it made an engine" in job.err
 
 
 def test_a_terminated_worker_is_named():

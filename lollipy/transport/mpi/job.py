@@ -56,6 +56,12 @@ def watch_exit() -> None:
     atexit.register(_at_exit)
 
 
+def watch_exit_if_launched() -> None:
+    """A script can fail on one rank before it gets as far as an engine, and the others must hear of that."""
+    if launch().size > 1:
+        watch_exit()
+
+
 def give_up() -> None:
     """There will be no job, so no rank waits to hear of this one's end."""
     global _is_expected

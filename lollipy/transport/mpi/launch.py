@@ -35,14 +35,6 @@ def _is_child_of_a_rank() -> bool:
         return True
 
 
-def watch_exit_if_launched() -> None:
-    """A script can fail on one rank before it gets as far as an engine, and the others must hear of that."""
-    if launch().size > 1:
-        from lollipy.transport.mpi.job import watch_exit
-
-        watch_exit()
-
-
 def a_neighbour_has_ended() -> bool:
     """Whether MPICH's launcher has lost a rank on this machine. Until MPI has started, it tells nobody."""
     import psutil
