@@ -1,14 +1,16 @@
 """`lollipy run`."""
 
 import sys
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
+from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, say
-from lollipy.cli.keys import help_rows, help_section, keys_of, switches, values_for
+from lollipy.cli.keys import Key, help_rows, help_section, keys_of, switches, values_for
 from lollipy.cli.listing import parameter_rows
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
@@ -21,29 +23,19 @@ from lollipy.transport.mpi.entry import take_role
 _RUN, _READING, _ENGINE = keys_of(RunOptions), keys_of(ReadOptions), keys_of(EngineOptions)
 
 
+class Request(NamedTuple):
+    """What a command that runs an algorithm was asked for."""
+
+    values: dict[str, Any]  # of the command's own keys, as far as they were given
+    algorithm: type[Algorithm]
+    parameters: dict[str, Any]
+    reading: ReadOptions
+    engine_keys: dict[str, Any]
+
+
 def execute(arguments: Arguments) -> None:
-    transport, plugin = (arguments.texts.get(key, [None])[-1] for key in ("transport", "plugin"))
-    take_role(transport and transport.lower(), plugin)
-    options = _run_options(arguments)
-    algorithm = find_algorithm(options.algorithm, options.plugin)
-    declared = parameters_of(algorithm)
-    if taken := sorted(declared.keys() & {*_RUN, *_READING, *_ENGINE, "debug"}):
-        raise UsageError(
-            f"{options.algorithm} needs another name for its parameter {taken[0]!r}, which is a key"
-        )
-    flags = [name for name, parameter in declared.items() if parameter.kind is bool]
-    arguments.split([*switches(_RUN, _READING, _ENGINE), *flags])
-    options = RunOptions(**values_for(_RUN, arguments))
-    arguments.refuse_unknown([*_RUN, *_READING, *_ENGINE, *declared])
-    if arguments.positional:
-        word = arguments.positional[0]
-        raise UsageError(f"expected key=value, not {word!r}. For a file, write input={word}")
-    parameters: dict[str, Any] = {
-        name: arguments.flag(name) if name in flags else parameter.parse(arguments.text(name))
-        for name, parameter in declared.items()
-        if name in arguments.texts
-    }
-    reading, engine_keys = ReadOptions(**values_for(_READING, arguments)), values_for(_ENGINE, arguments)
+    values, algorithm, parameters, reading, engine_keys = read_request(arguments, _RUN)
+    options = RunOptions(**values)
     try:
         with _progress(options) as on_progress:
             summary = run(options, reading, engine_keys, parameters, on_progress, algorithm)
@@ -53,12 +45,44 @@ def execute(arguments: Arguments) -> None:
 
 
 def describe(arguments: Arguments) -> str:
-    options = _run_options(arguments)
-    algorithm = find_algorithm(options.algorithm, options.plugin)
+    return describe_keys(
+        arguments, "run", "Run an algorithm over a stream of graph events.", {"Input and output": _RUN}
+    )
+
+
+def read_request(arguments: Arguments, own: Mapping[str, Key]) -> Request:
+    transport, plugin = (arguments.texts.get(key, [None])[-1] for key in ("transport", "plugin"))
+    take_role(transport and transport.lower(), plugin)
+    algorithm = _algorithm(arguments, own)
+    declared = parameters_of(algorithm)
+    if taken := sorted(declared.keys() & {*own, *_READING, *_ENGINE, "debug"}):
+        raise UsageError(
+            f"{algorithm.name} needs another name for its parameter {taken[0]!r}, which is a key"
+        )
+    flags = [name for name, parameter in declared.items() if parameter.kind is bool]
+    arguments.split([*switches(own, _READING, _ENGINE), *flags])
+    values = values_for(own, arguments)
+    arguments.refuse_unknown([*own, *_READING, *_ENGINE, *declared])
+    if arguments.positional:
+        word = arguments.positional[0]
+        raise UsageError(f"expected key=value, not {word!r}. For a file, write input={word}")
+    parameters: dict[str, Any] = {
+        name: arguments.flag(name) if name in flags else parameter.parse(arguments.text(name))
+        for name, parameter in declared.items()
+        if name in arguments.texts
+    }
+    reading = ReadOptions(**values_for(_READING, arguments))
+    return Request(values, algorithm, parameters, reading, values_for(_ENGINE, arguments))
+
+
+def describe_keys(
+    arguments: Arguments, command: str, purpose: str, groups: Mapping[str, Mapping[str, Key]]
+) -> str:
+    algorithm = _algorithm(arguments, {name: key for keys in groups.values() for name, key in keys.items()})
     sections = [
-        "usage: lollipy run [key=value | --key value] ...",
-        "Run an algorithm over a stream of graph events. Defaults are in parentheses.",
-        help_section("Input and output", _RUN),
+        f"usage: lollipy {command} [key=value | --key value] ...",
+        f"{purpose} Defaults are in parentheses.",
+        *(help_section(title, keys) for title, keys in groups.items()),
         f"Parameters of {algorithm.name}:\n{help_rows(parameter_rows(algorithm)) or '  none'}",
         help_section("Engine", _ENGINE),
         help_section("Reading", _READING),
@@ -67,9 +91,10 @@ def describe(arguments: Arguments) -> str:
     return "\n\n".join(sections)
 
 
-def _run_options(arguments: Arguments) -> RunOptions:
-    arguments.split(switches(_RUN, _READING, _ENGINE))
-    return RunOptions(**values_for(_RUN, arguments))
+def _algorithm(arguments: Arguments, own: Mapping[str, Key]) -> type[Algorithm]:
+    arguments.split(switches(own, _READING, _ENGINE))
+    values = values_for(own, arguments)
+    return find_algorithm(values.get("algorithm", RunOptions.algorithm), values.get("plugin"))
 
 
 def _progress(options: RunOptions) -> AbstractContextManager[OnProgress | None]:

@@ -84,11 +84,13 @@ class Journal:
         if self.is_logging and (len(keys) or len(removed)):
             self._append("finished", saving.finished_table(keys, columns), removed=removed.tolist())
 
-    def commit(self, progress: dict[str, Any]) -> None:
-        """Make the records so far count, along with the run's place."""
+    def commit(self, progress: dict[str, Any], receipts: dict[bytes, Any] | None = None) -> None:
+        """Make the records so far count, along with the run's place and any new receipts."""
         self._graph.pipeline.drain()
-        self._log.append(encode("progress", progress=progress))
+        pairs = list((receipts or {}).items())
+        self._log.append(encode("progress", progress=progress, receipts=pairs))
         self.held.progress = progress
+        self.held.add_receipts(pairs)
 
     def checkpoint(self) -> None:
         """Of all but the pending events. The log starts again, empty."""

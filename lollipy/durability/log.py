@@ -22,12 +22,13 @@ class Survey(NamedTuple):
     answers: list[int]  # and each answer record
     last_delivery: int  # where the last answer of changes() starts, or 0
     progress: dict[str, Any] | None
+    receipts: list[Any]
 
 
 def survey(file: RecordFile) -> Survey:
     """Check every record. A run's records are provisional until the progress record that follows them."""
     end = reached = len(SIGNATURE)
-    labels, answers, progress = [], [], None
+    labels, answers, progress, receipts = [], [], None, []
     for record in file.records():
         if record.kind == "labels":
             labels.append(record.start)
@@ -35,6 +36,7 @@ def survey(file: RecordFile) -> Survey:
             answers.append((record.start, record.head["delivered"]))
         elif record.kind == "progress":
             progress = record.head["progress"]
+            receipts += record.head.get("receipts", ())
         if not record.head.get("provisional") and (record.kind != "synced" or end == reached):
             end = record.end
         reached = record.end
@@ -46,7 +48,7 @@ def survey(file: RecordFile) -> Survey:
     kept = [(start, delivered) for start, delivered in answers if start < end]
     last_delivery = max((start for start, delivered in kept if delivered), default=0)
     labels = [start for start in labels if start < end]
-    return Survey(end, labels, [start for start, _ in kept], last_delivery, progress)
+    return Survey(end, labels, [start for start, _ in kept], last_delivery, progress, receipts)
 
 
 class Log:

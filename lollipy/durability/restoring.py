@@ -53,6 +53,7 @@ def restore(held: Holdings, folder: Folder) -> Restored:
             restorer.load(engine, records, logged_labels)
             events = engine["events"] + restorer.replay(log, surveyed)
     held.progress = surveyed.progress or engine["progress"]
+    held.add_receipts([*engine.get("receipts", ()), *surveyed.receipts])
     held.graph.intake.resume(events, engine["window"])
     return Restored(events, number, surveyed.end, restorer.is_outdated or checkpoint.version < VERSION)
 

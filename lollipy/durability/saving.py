@@ -38,6 +38,7 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
         last_key=graph.labels.table.last_key,
         window=window and window.position() | (watch.position() if watch else {}),
         progress=held.progress,
+        receipts=list(held.receipts.items()),
     )
     yield from label_records(graph.labels.table)
     for objects, records in _chunks(held, "vertices"):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 from lollipy.events import Events
 from lollipy.sources import Source
@@ -26,6 +27,11 @@ class Keeper:
 
     owed = 0
     """Queries that an earlier process read but may not have answered. They come first."""
+
+    @property
+    def is_between_steps(self) -> bool:
+        """Whether a query or a change that is not the input's may come now."""
+        return True
 
     @contextmanager
     def running(self, sources: Sequence[Source]) -> Iterator[int]:
@@ -52,3 +58,10 @@ class Keeper:
 
     def reached(self, position: object) -> None:
         """A plugin's source has given all its events up to `position`, and they have been worked through."""
+
+    def interjecting(self, receipts: dict[bytes, Any]) -> AbstractContextManager[None]:
+        """Around changes that come from no input. Afterwards they are safe, and so are `receipts`."""
+        return _NOTHING
+
+    def rest(self) -> None:
+        """The inputs have ended, but the run goes on."""

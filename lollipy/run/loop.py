@@ -6,7 +6,8 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
+from typing import Any
 
 from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError, LollipyWarning
@@ -14,6 +15,7 @@ from lollipy.events import Events, Op
 from lollipy.results.result import Result
 from lollipy.results.sink import Sink
 from lollipy.run import signals
+from lollipy.run.company import Company
 from lollipy.run.keeper import Keeper, Step, Tally
 from lollipy.run.observers import Observer, Query, Run
 from lollipy.run.summary import counted
@@ -44,7 +46,9 @@ class Loop:
         schedule: QuerySchedule,
         throttle: Throttle | None,
         on_progress: OnProgress | None,
+        company: Company | None = None,
     ) -> None:
+        self._company, self._companys_queries = company, 0
         self._run, self._graph = run, coordinator_of(run.engine)
         self._tally, self._keeper, self._observers, self._sinks = tally, keeper, observers, sinks
         self._schedule, self._throttle, self._on_progress = schedule, throttle, on_progress
@@ -54,6 +58,8 @@ class Loop:
 
     def read(self, sources: list[Source]) -> None:
         with self._keeper.running(sources) as first:
+            if self._company:
+                self._company.join(self, self._run, sources)
             for index, source in list(enumerate(sources))[first:]:
                 self._is_live = source.live
                 self._keeper.enter(source, index)
@@ -67,6 +73,24 @@ class Loop:
                         self._flush()
                     raise
                 self._keeper.leave(source)
+            if self._company:
+                self._is_live = True
+                self._keeper.rest()
+                while self._keeper.owed:
+                    self._answer((), 0)
+                self._company.stay()
+
+    @property
+    def is_free(self) -> bool:
+        return self._keeper.is_between_steps
+
+    def interjecting(self, receipts: dict[bytes, Any]) -> AbstractContextManager[None]:
+        return self._keeper.interjecting(receipts)
+
+    def query(self) -> None:
+        self._companys_queries += 1
+        self._answer((), 0)
+        self._flush()
 
     def finish(self, result: Result) -> None:
         if "output" in self._sinks:
@@ -88,7 +112,9 @@ class Loop:
         with ExitStack() as stack:
             if source.live:
                 stack.enter_context(signals.when_a_child_ends(self._check_workers))
-            batches = stack.enter_context(closing(iter(source) if source.live else one_ahead(iter(source))))
+            batches = iter(source) if source.live else one_ahead(iter(source))
+            if not self._company:  # which may leave a thread waiting inside them
+                stack.callback(batches.close)
             for batch in self._batches(source, batches):
                 if batch.op[0] == Op.POSITION:
                     self._keeper.reached(source.position)  # type: ignore[attr-defined]
@@ -96,6 +122,8 @@ class Loop:
                 share_after, done = source.progress, 0
                 for events in self._work_through(batch):
                     done += events
+                    if self._company:
+                        self._company.attend()
                     if self._on_progress is None:
                         continue
                     # A source moves a batch at a time, which under a rate limit can take minutes.
@@ -107,14 +135,16 @@ class Loop:
 
     def _batches(self, source: Source, batches: Iterator[Events]) -> Iterator[Events]:
         """Say how a source is read, as soon as that is known."""
-        first = self._next(batches) if source.live else None
+        first = self._next(source, batches) if source.live else None
         _log.info("%s", source.description)
         if first is not None:
             yield first
-        while (batch := self._next(batches)) is not None:
+        while (batch := self._next(source, batches)) is not None:
             yield batch
 
-    def _next(self, batches: Iterator[Events]) -> Events | None:
+    def _next(self, source: Source, batches: Iterator[Events]) -> Events | None:
+        if self._company:
+            return self._company.await_batch(source, batches)
         self._is_waiting = True
         try:
             if self._child_has_ended:
@@ -156,9 +186,8 @@ class Loop:
                 left -= len(piece)
                 if self._schedule.wall_period:
                     self._tick()
-                is_bulk_load = not (
-                    self._is_live or self._throttle or self._schedule.every or self._tally.queries
-                )
+                is_asked = self._schedule.every or self._tally.queries > self._companys_queries
+                is_bulk_load = not (self._is_live or self._throttle or is_asked)
                 with self._keeper.applying(piece, steps, index if left else index + 1):
                     intake.apply(piece, more_follow=is_bulk_load)
                     self._tally.events += len(piece)
@@ -184,11 +213,13 @@ class Loop:
                 observer.query_answered(self._run, query)
             if snapshots:
                 snapshots.write(result, number)
-        if changes:
-            changes.write(self._graph.changes(), number)
-        if not snapshots and not changes:
+        if changes or self._company or not snapshots:
             delta = self._graph.changes()
-            if self._is_live:
+            if self._company:
+                self._company.answered(delta)
+            if changes:
+                changes.write(delta, number)
+            elif self._is_live and not self._company:
                 changed = counted(len(delta) + len(delta.removed), "vertex", "vertices")
                 _log.info(
                     "query %d: %s changed%s", number, changed, " (changes=- prints them)" * (number == 1)

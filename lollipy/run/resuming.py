@@ -58,6 +58,13 @@ class PlaceKeeper(Keeper):
         self._passage: Passage
         self._source: Source
         self._skipped_before = 0
+        self._awaits_position = False  # a source's batch has begun, and counts only once it has ended
+        self._logs_everything = self._has_no_inputs = False
+        self._interjected = saved.get("interjected", 0)  # events
+
+    @property
+    def is_between_steps(self) -> bool:
+        return self._stage is Stage.IN_AGREEMENT and not self.owed
 
     def close(self) -> None:
         for kept in self._kept.values():
@@ -106,6 +113,7 @@ class PlaceKeeper(Keeper):
         self._places[-1].skipped = self._skipped_before + source.skipped
 
     def unseen(self, steps: list[Step]) -> list[Step]:
+        self._awaits_position = getattr(self._source, "is_within_a_batch", False)
         if self._stage is not Stage.PASSING_OVER:
             return steps
         if (beyond := self._passage.beyond(steps)) is not None:
@@ -121,6 +129,8 @@ class PlaceKeeper(Keeper):
             place.events += len(piece)
             if place.kind != "live":
                 place.digest = digested(place.digest, piece, self._graph.labels.fingerprints)
+                if self._logs_everything:
+                    self._commit()
             elif not self._awaits_position:
                 self._look_ahead(steps, following)
                 self._commit()
@@ -130,17 +140,19 @@ class PlaceKeeper(Keeper):
         journal = self._journal
         commits = journal.is_logging and not self._awaits_position
         with self._step():
-            if commits and steps and not self.owed:
+            if commits and steps and not self.owed and self._places[-1].kind == "live":
                 self._look_ahead(steps, index)
                 self._commit()
             yield
-            self._places[-1].queries += bool(steps or self.owed)
+            if steps or self.owed:
+                self._places[-1].queries += 1
             self.owed = max(self.owed - 1, 0)
             journal.is_behind |= not journal.is_logging
             if commits:
                 self._commit()
 
     def reached(self, position: object) -> None:
+        self._awaits_position = False
         with self._step():
             self._places[-1].position = position
             self._clock = [self._schedule.start, self._schedule.now]
@@ -148,9 +160,30 @@ class PlaceKeeper(Keeper):
             with self._graph.lock:  # the source may acknowledge its batch next
                 self._graph.pipeline.guarded(self._journal.sync)
 
-    @property
-    def _awaits_position(self) -> bool:
-        return getattr(self._source, "is_within_a_batch", False)
+    @contextmanager
+    def interjecting(self, receipts: dict[bytes, Any]) -> Iterator[None]:
+        self._log_from_here()
+        with self._step():
+            before = self._graph.intake.events
+            yield
+            self._interjected += self._graph.intake.events - before
+            with self._graph.lock:
+                self._graph.pipeline.guarded(self._journal.commit, self._progress(), receipts)
+                self._graph.pipeline.guarded(self._journal.sync)
+
+    def rest(self) -> None:
+        self._agree()
+        self._log_from_here()
+        self._commit()
+
+    def _log_from_here(self) -> None:
+        """What comes from no input cannot be read again, and its place among the input's events must last."""
+        if not self._logs_everything:
+            with self._graph.lock:
+                self._graph.pipeline.drain()
+            if self._journal.is_behind:
+                self._checkpoint()
+            self._logs_everything = self._journal.is_logging = True
 
     @property
     def _can_checkpoint(self) -> bool:
@@ -159,18 +192,20 @@ class PlaceKeeper(Keeper):
     def _position(self) -> str:
         """A query that is owed will be answered, so a producer must not send it again."""
         queries = counted(self._tally.queries + self.owed, "query", "queries")
-        return f"{counted(self._tally.events, 'event')} and {queries}"
+        return f"{counted(self._tally.events + self._interjected, 'event')} and {queries}"
 
     def _resume(self, sources: Sequence[Source]) -> int:
         """Check everything against the saved state, and return the first input that is still to be read."""
         folder, places, tally = self._journal.folder.path, self._places, self._tally
         if len(sources) >= len(places):
             continuing.require_same_keys(folder, self._saved, self._keys())
-        continuing.recognise_inputs(folder, places, sources)
+        self._has_no_inputs = not sources  # as when a state is only served
+        if sources:
+            continuing.recognise_inputs(folder, places, sources)
         for key, sink in self._sinks.items():
             if kept := continuing.keep_file(folder, self._saved, self._run, key, sink):
                 self._kept[key] = kept
-        is_new = not (tally.events or tally.queries or self.owed)
+        is_new = not (tally.events or tally.queries or self.owed or self._interjected)
         _log.info("state %s: %s", folder, "new" if is_new else f"resuming after {self._position()}")
         first = len(places) - (bool(places) and (places[-1].kind == "live" or not places[-1].is_finished))
         tally.earlier_skipped = sum(
@@ -180,6 +215,8 @@ class PlaceKeeper(Keeper):
         return first
 
     def _keys(self) -> dict[str, Any]:
+        if self._has_no_inputs and self._places:
+            return self._saved["keys"]
         return continuing.meaningful_keys(self._run, self._schedule.every, self._places)
 
     def _agree(self) -> None:
@@ -199,7 +236,7 @@ class PlaceKeeper(Keeper):
         if self._journal.is_behind:
             self._checkpoint()
         self._commit()
-        self._journal.is_logging = self._places[-1].kind == "live"
+        self._journal.is_logging = self._logs_everything or self._places[-1].kind == "live"
 
     def _look_ahead(self, steps: Sequence[Step], index: int) -> None:
         """Live input will not come again, so note the queries that are next, and the time after them.
@@ -237,6 +274,7 @@ class PlaceKeeper(Keeper):
             "events": self._tally.events,
             "queries": queries,
             "owed": self.owed,
+            "interjected": self._interjected,
             "schedule": self._clock,
             "keys": self._keys(),
             "inputs": [dict(vars(place)) for place in self._places],

@@ -15,6 +15,7 @@ from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
+from lollipy.run.company import Company
 from lollipy.run.extensions import Extensions
 from lollipy.run.keeper import Keeper, Tally
 from lollipy.run.loop import Loop, OnProgress
@@ -59,6 +60,7 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     on_progress: OnProgress | None = None,
     algorithm: type[Algorithm] | None = None,
+    company: Company | None = None,
 ) -> Summary:
     """Run `algorithm`, or else the one that `options` names, to the end of the input.
 
@@ -67,7 +69,8 @@ def run(
     settings, reading = EngineOptions(**(engine_keys or {})), reading or ReadOptions()
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
     schedule = QuerySchedule(options.query_every, by_the_wall=settings.clock == "wall")
-    throttle = None if options.rate is None else Throttle(options.rate)
+    sleep = company.attend if company else time.sleep
+    throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
     extensions = Extensions(options.plugin)
     observers, tally = list(extensions.observers), Tally()
     with ExitStack() as stack:
@@ -109,7 +112,7 @@ def run(
             from lollipy.run.resuming import PlaceKeeper
 
             keeper = stack.enter_context(closing(PlaceKeeper(observed, journal, tally, sinks, schedule)))
-        loop = Loop(observed, tally, keeper, observers, sinks, schedule, throttle, on_progress)
+        loop = Loop(observed, tally, keeper, observers, sinks, schedule, throttle, on_progress, company)
         loop.read(sources)
         result = engine.query()
         seconds = time.perf_counter() - loop.began

@@ -69,5 +69,5 @@ def test_what_is_written_today_is_version_1_with_the_documented_additions(tmp_pa
     assert first - today == {"labels.id"}
     assert today - first == {
         *("labels.number", "labels.end", "labels.text", "vertices.named"),
-        *("engine.last_key", "engine.isolated", "engine.clock"),
+        *("engine.last_key", "engine.isolated", "engine.clock", "engine.receipts"),
     }
