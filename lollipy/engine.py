@@ -185,6 +185,7 @@ class Engine:
             nonnegative=self.algorithm.nonnegative_weights,
             undirected=options.undirected,
             seed=options.seed,
+            follows_a_map=bool(self._intake.atlas.roads),
         )
         count = self._intake.read(source)
         if source.skipped:

@@ -16,8 +16,9 @@ from lollipy.errors import UsageError
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
+from lollipy.maps.atlas import BLANK
 from lollipy.options import EngineOptions
-from lollipy.sources import Source, edge_events
+from lollipy.sources import Source, Surroundings, edge_events
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.suspicion import TimeWatch
@@ -39,6 +40,8 @@ class Intake:
         make_ready: Callable[[int], None],
     ) -> None:
         self.events = 0
+        self.atlas = BLANK
+        """The inputs' positions and roads. It is replaced whole, so any thread may read it."""
         self.ticks = 0  # times that the wall clock has removed copies
         self.has_removed = options.isolated == "drop"
         """Whether any name may have gone out of use."""
@@ -93,15 +96,31 @@ class Intake:
     def read(self, source: Source) -> int:
         """Apply all of a source, or none if a row is refused. Return the number of events."""
         with closing(source):
+            self.admit(source)
             batches = spooled(self.checked(read[read.op != Op.QUERY]) for read in source)
             batch = next(batches, None)  # reads everything, without keeping other threads waiting
             with self._lock:
+                self.take_atlas(source)
                 before = self.events
                 while batch is not None:
                     following = next(batches, None)
                     self.apply(batch, more_follow=following is not None)
                     batch = following
                 return self.events - before
+
+    def admit(self, source: Source) -> None:
+        """Call this before reading a source."""
+        source.enter(Surroundings(self.atlas))
+
+    def take_atlas(self, source: Source) -> None:
+        """Keep the positions and roads that a source has found. Call this before its events are applied."""
+        with self._lock:
+            if (found := source.take_atlas()) is BLANK or (atlas := self.atlas.updated(found)) == self.atlas:
+                return
+            self._pipeline.drain()
+            self.atlas = atlas
+            if journal := self._pipeline.journal:
+                self._pipeline.guarded(journal.checkpoint)
 
     def checked(self, events: Events) -> Events:
         """Raise the InputError that `apply` would raise, changing nothing."""

@@ -19,6 +19,9 @@ class Journal(Protocol):
     def sync(self) -> None:
         """Make all that was recorded safe. An answer waits for this."""
 
+    def checkpoint(self) -> None:
+        """Save the whole state now, because it has changed in a way that no event tells."""
+
     def reported(self) -> None:
         """The workers are about to remember the answer to a query()."""
 

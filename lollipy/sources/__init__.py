@@ -15,8 +15,17 @@ Each part imports only from those below it:
 from lollipy.sources.inspection import inspect_source
 from lollipy.sources.objects.calls import edge_events
 from lollipy.sources.options import ReadOptions
-from lollipy.sources.reading import Reading
+from lollipy.sources.reading import Reading, Surroundings
 from lollipy.sources.rows.records import ItemReader
 from lollipy.sources.source import Source, open_source
 
-__all__ = ["ItemReader", "ReadOptions", "Reading", "Source", "edge_events", "inspect_source", "open_source"]
+__all__ = [
+    "ItemReader",
+    "ReadOptions",
+    "Reading",
+    "Source",
+    "Surroundings",
+    "edge_events",
+    "inspect_source",
+    "open_source",
+]

@@ -1,6 +1,7 @@
 """Recognises the format of a file or a pipe and hands it to its reader."""
 
 import importlib
+import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -9,21 +10,53 @@ from typing import IO
 
 from lollipy.errors import InputError
 from lollipy.events import Events
+from lollipy.maps.atlas import Atlas
+from lollipy.maps.positions import Positions
 from lollipy.sources import catalogue
 from lollipy.sources.catalogue import FORMATS, Format
-from lollipy.sources.input_file import InputFile
-from lollipy.sources.reading import Reading
-from lollipy.sources.text.chunks import plain_name, unpack
+from lollipy.sources.input_file import InputFile, options_for_another_file
+from lollipy.sources.options import ReadOptions
+from lollipy.sources.reading import LocatedError, Reading
+from lollipy.sources.text.chunks import file_chunks, plain_name
 
 
 def read_file(
     chunks: Iterator[bytes], path: Path | None, seekable: IO[bytes] | None, reading: Reading, stack: ExitStack
 ) -> Iterator[Events]:
     """Settle the reading now, and return the batches to come. `seekable` is None for live input."""
-    live = seekable is None
-    compression, head, chunks = unpack(chunks, live)
-    reading.facts += [compression] if compression else []
-    file = InputFile(reading, path, head, chunks, live, None if compression else seekable, stack, read_file)
+    return _read(InputFile(reading, path, chunks, seekable is None, seekable, stack, _read).unpacked())
+
+
+def read_positions_file(name: str | Path, options: ReadOptions) -> Positions:
+    """Read what `positions=` names."""
+    from lollipy.sources.positions import read_positions
+
+    path = Path(os.path.expanduser(name))
+    reading = Reading(f"positions={name}", options_for_another_file(options))
+    with ExitStack() as stack:
+        try:
+            chunks = file_chunks(stack.enter_context(path.open("rb")), 0, reading)
+            return read_positions(InputFile(reading, path, chunks, False, None, stack, _read).unpacked())
+        except OSError as error:
+            raise reading.error(f"cannot be read ({error.strerror or error})") from None
+        except InputError as error:
+            raise error if isinstance(error, LocatedError) else reading.error(str(error)) from None
+
+
+def take_positions_beside(file: InputFile, *names: str) -> None:
+    """From the first of these files that is there. The graph is still read if that one cannot be."""
+    reading = file.reading
+    try:
+        if reading.options.positions is None and (found := next(filter(None, map(file.beside, names)), None)):
+            from lollipy.sources.positions import read_positions
+
+            reading.atlas = Atlas(read_positions(found))
+            reading.facts.append(f"positions from {Path(found.reading.name).name}")
+    except (InputError, OSError) as error:
+        reading.warn(f"the positions beside it are left out: {error}")
+
+
+def _read(file: InputFile) -> Iterator[Events]:
     chosen = _recognise(file)
     file.format = chosen.name
     return importlib.import_module(f"lollipy.sources.formats.{chosen.module}").read(file)

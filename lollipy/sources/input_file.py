@@ -1,38 +1,74 @@
 """What a format's reader is given."""
 
-from collections.abc import Callable, Iterator
+from __future__ import annotations
+
+import codecs
+import io
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
 from lollipy.events import Events
+from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
+from lollipy.sources.text.chunks import file_chunks, unpack
 from lollipy.sources.text.headers import shows_a_row
-from lollipy.sources.text.lines import Sample, Text
+from lollipy.sources.text.lines import Sample, Text, evident_encoding
+
+Members = Mapping[Path, Callable[[], Iterator[bytes]]]  # of an archive, each as if that were a folder
+_COMPRESSED = ("", ".gz", ".bz2", ".xz", ".zst")
+_OPENING_BYTES = 2**16
 
 
 @dataclass
 class InputFile:
-    """An open file or pipe, with any compression undone. Take one of `chunks`, `seekable()` and `text`."""
+    """An open file or pipe. Once it is `unpacked`, take one of `chunks`, `seekable()` and the text."""
 
     reading: Reading
     path: Path | None
-    head: bytes  # the first chunk, which `chunks` gives again
     chunks: Iterator[bytes]
     live: bool  # a read may wait for a writer
     plain_file: IO[bytes] | None  # the file itself, if it can seek and is not compressed
     stack: ExitStack  # closed when the reading ends
-    read_other: Callable[..., Iterator[Events]]  # `files.read_file`, for a file inside or beside this one
+    read_other: Callable[[InputFile], Iterator[Events]]  # for a file inside or beside this one
+    archive: Members | None = None  # that holds this file
+    head: bytes = b""  # the first chunk, which `chunks` gives again
     format: str = "auto"
 
-    def seekable(self) -> IO[bytes]:
-        """Return the bytes as a file at its start. A pipe or a compressed file goes to a temporary one."""
+    def unpacked(self) -> InputFile:
+        """With any compression undone, and the head at hand."""
+        compression, head, chunks = unpack(self.chunks, self.live)
+        self.reading.facts += [compression] if compression else []
+        return replace(self, head=head, chunks=chunks, plain_file=None if compression else self.plain_file)
+
+    def beside(self, name: str, format: str = "auto") -> InputFile | None:
+        """Open the file `name` in the same folder or archive, if it is there, compressed or not."""
+        for path in (self.path.with_name(name + ending) for ending in _COMPRESSED) if self.path else ():
+            if path.is_file() if self.archive is None else path in self.archive:
+                reading = Reading(str(path), options_for_another_file(self.reading.options, format))
+                if self.archive is None:
+                    chunks = file_chunks(self.stack.enter_context(path.open("rb")), 0, reading)
+                else:
+                    chunks = self.archive[path]()
+                return replace(self, reading=reading, path=path, chunks=chunks, plain_file=None).unpacked()
+        return None
+
+    def seekable(self, in_memory: bool = False) -> IO[bytes]:
+        """Return the bytes as a file at its start.
+
+        A pipe or a compressed file goes to a temporary one, but nothing of an archive is written to disk.
+        """
         if self.plain_file is None:
             import tempfile
 
-            self.plain_file = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            make: Callable[[], IO[bytes]] = (
+                io.BytesIO if in_memory or self.archive else tempfile.TemporaryFile
+            )
+            self.plain_file = self.stack.enter_context(make())
             self.plain_file.writelines(self.chunks)
         self.plain_file.seek(0)
         return self.plain_file
@@ -45,3 +81,28 @@ class InputFile:
     def sample(self) -> Sample:
         """The first non-blank lines with their numbers. `text` still gives them."""
         return self.text.sample(lambda lines: shows_a_row(lines, self.reading.options))
+
+    @cached_property
+    def opening(self) -> str:
+        """The start of the head as text, good enough to recognise a document by."""
+        text = self.head[:_OPENING_BYTES].decode(evident_encoding(self.head) or "utf-8", "replace")
+        return text.lstrip("\ufeff\x1e \t\r\n")
+
+    def whole_text(self) -> str:
+        """All of a document, whose lines may be of any length."""
+        data, declared = b"".join(self.chunks), re.match(r"<\?xml[^>]*encoding=.([\w.-]+)", self.opening)
+        encoding = self.reading.options.encoding or evident_encoding(self.head)
+        if encoding is None and declared and not re.match("(?i)utf|ucs", declared[1]):
+            encoding = declared[1]
+        try:
+            return codecs.decode(data, encoding or "utf-8").lstrip("\ufeff \t\r\n")
+        except (UnicodeError, LookupError, TypeError) as error:
+            raise self.reading.error(
+                f"the text is damaged or is not {encoding or 'UTF-8'}; name its encoding, as in "
+                f"encoding=cp1252 ({str(error)[:100]})"
+            ) from None
+
+
+def options_for_another_file(options: ReadOptions, format: str = "auto") -> ReadOptions:
+    """The keys that also hold for a file of vertices or positions. The others describe the edges."""
+    return ReadOptions(format=format, encoding=options.encoding)

@@ -2,6 +2,7 @@
 
 import codecs
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from lollipy.errors import UsageError, suggest
@@ -37,6 +38,11 @@ class ReadOptions:
     decimal: Literal["auto", "point", "comma"] = _key("auto", "the decimal mark")
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = _key("auto", "how to read a date such as 01/02/03")
     time_unit: Literal["auto", "s", "ms", "us", "ns", "excel"] = _key("auto", "the unit of numeric times")
+    positions: str | Path | None = _key(None, "a file of vertices' positions, such as id,lon,lat")  # noqa: RUF009
+    profile: Literal["car", "bike", "foot"] = _key("car", "who travels on an OpenStreetMap extract")
+    vertex_id: str | None = _key(None, "in a graph file, the attribute that names the vertices")
+    sheet: str | None = _key(None, "the sheet of a workbook that has several")
+    member: str | None = _key(None, "the file to read from an archive that holds several graphs")
 
     def __post_init__(self) -> None:
         for key in fields(self):

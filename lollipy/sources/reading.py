@@ -4,13 +4,14 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from lollipy.errors import InputError, LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.labels import Label
+from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.sources import limits
 from lollipy.sources.cells.columns import AmbiguityError
 from lollipy.sources.options import ReadOptions
@@ -20,6 +21,12 @@ Item = TypeVar("Item")
 
 QUERY: Event = (Op.QUERY, 0, 0, math.nan, math.nan)
 _EXAMPLES = 5
+
+
+class Surroundings(NamedTuple):
+    """What a reader may need to know of the graph that its events go into."""
+
+    atlas: Atlas = BLANK
 
 
 @dataclass
@@ -33,6 +40,10 @@ class Reading:
     progress: float | None = None
     skipped: int = 0
     skipped_examples: list[str] = field(default_factory=list)
+    atlas: Atlas = BLANK  # the positions and roads that the input holds, by the time of its first batch
+    is_map: bool = False  # it will have roads
+    follows_a_map: bool = False  # so it may be that map's traffic
+    graph: Surroundings = field(default_factory=Surroundings)  # known only once batches are asked for
 
     @property
     def is_symmetric(self) -> bool:

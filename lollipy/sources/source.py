@@ -14,12 +14,13 @@ import numpy as np
 
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events
+from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.sources import limits
-from lollipy.sources.files import read_file
+from lollipy.sources.files import read_file, read_positions_file
 from lollipy.sources.mirroring import mirror
 from lollipy.sources.objects.kinds import read_object
 from lollipy.sources.options import ReadOptions
-from lollipy.sources.reading import LocatedError, Reading
+from lollipy.sources.reading import LocatedError, Reading, Surroundings
 from lollipy.sources.text.chunks import file_chunks, live_chunks, text_chunks
 
 Opener = Callable[[ExitStack], Iterator[Events]]
@@ -40,6 +41,9 @@ class Source:
         self._reading, self._opener = reading, opener
         self._stack = ExitStack()
         self._used = False
+        given = reading.options.positions
+        self._positions = BLANK if given is None else Atlas(read_positions_file(given, reading.options))
+        self._has_news = given is not None
         # Opening live input waits for its writer, so that is left to the first batch.
         with self._closing_on_error():
             self._batches = None if live else opener(self._stack)
@@ -67,6 +71,20 @@ class Source:
     @property
     def skipped_examples(self) -> list[str]:
         return self._reading.skipped_examples
+
+    @property
+    def is_map(self) -> bool:
+        return self._reading.is_map
+
+    def enter(self, graph: Surroundings) -> None:
+        """Tell it where its events go, before the first is read."""
+        self._reading.graph = graph
+
+    def take_atlas(self) -> Atlas:
+        """Return the positions and roads that have been found since the last call."""
+        found, self._reading.atlas = self._reading.atlas, BLANK
+        has_news, self._has_news = self._has_news or found is not BLANK, False
+        return found.updated(self._positions) if has_news else BLANK
 
     def __iter__(self) -> Generator[Events, None, None]:
         if self._used:
@@ -119,14 +137,16 @@ def open_source(
     nonnegative: bool = False,
     undirected: bool = False,
     seed: int = 0,
+    follows_a_map: bool = False,
 ) -> Source:
     """Open a path, "-", a generator spec, an open file, or events, a table or a graph in memory.
 
     `nonnegative` refuses negative weights. `undirected` says that the caller mirrors every event itself.
+    `follows_a_map` says that the graph will have a map's roads by then, so that speeds can apply to them.
     """
 
     def reading(name: str) -> Reading:
-        return Reading(name, options, nonnegative, undirected)
+        return Reading(name, options, nonnegative, undirected, follows_a_map=follows_a_map)
 
     if isinstance(data, io.IOBase):
         return _open_stream(data, reading(str(getattr(data, "name", "stream"))))

@@ -33,7 +33,7 @@ class Block(NamedTuple):
         return enumerate((line[:-1].decode() for line in io.BytesIO(self.data)), self.row)
 
 
-def _evident_encoding(head: bytes) -> str | None:
+def evident_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -83,7 +83,7 @@ class Text:
 
     def __init__(self, head: bytes, chunks: Iterator[bytes], reading: Reading, live: bool) -> None:
         self._reading, self._live = reading, live
-        encoding = reading.options.encoding or _evident_encoding(head)
+        encoding = reading.options.encoding or evident_encoding(head)
         self._may_guess, self._guessed = encoding is None, False
         if encoding and codecs.lookup(encoding).name != "utf-8":
             chunks = _to_utf8(chunks, encoding, reading)

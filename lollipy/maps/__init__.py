@@ -1,0 +1,1 @@
+"""What is known of a graph's place in the world: its vertices' positions, and the lengths of its roads."""
