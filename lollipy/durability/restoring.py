@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lollipy.coordinator.answers import Columns
+from lollipy.durability.atlas import read_atlas
 from lollipy.durability.folder import Folder
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.log import Survey, survey
@@ -44,6 +45,7 @@ def restore(held: Holdings, folder: Folder) -> Restored:
         records = _whole(checkpoint)
         number, engine = next(records).head["log"], next(records).head
         held.identity.require_same(engine["identity"], engine["first_vertex"], folder.path)
+        held.graph.intake.atlas, records = read_atlas(records)
         with closing(folder.read(folder.log(number))) as log:
             surveyed = survey(log)
             restorer = _Restorer(held, _migration(held, engine["identity"], folder))

@@ -17,7 +17,8 @@ from lollipy.sources import ReadOptions, Source
 from lollipy.stream.span import Span
 
 # These only say what is refused, so they may change in order to get past a refusal.
-_FREE_KEYS = ("on_error", "max_leap", "max_expansion")
+# Positions give no event.
+_FREE_KEYS = ("on_error", "max_leap", "max_expansion", "positions")
 _READING_KEYS = [key.name for key in dataclasses.fields(ReadOptions) if key.name not in _FREE_KEYS]
 
 

@@ -58,6 +58,8 @@ class Loop:
 
     def read(self, sources: list[Source]) -> None:
         with self._keeper.running(sources) as first:
+            for source in sources[:first]:  # positions= may be new
+                self._graph.intake.take_atlas(source)
             if self._company:
                 self._company.join(self, self._run, sources)
             for index, source in list(enumerate(sources))[first:]:
@@ -135,8 +137,15 @@ class Loop:
 
     def _batches(self, source: Source, batches: Iterator[Events]) -> Iterator[Events]:
         """Say how a source is read, as soon as that is known."""
-        first = self._next(source, batches) if source.live else None
-        _log.info("%s", source.description)
+        intake = self._graph.intake
+        intake.admit(source)
+        intake.take_atlas(source)  # live input may keep its first batch waiting
+        if not source.live:
+            _log.info("%s", source.description)
+        first = self._next(source, batches)
+        if source.live:
+            _log.info("%s", source.description)
+        intake.take_atlas(source)
         if first is not None:
             yield first
         while (batch := self._next(source, batches)) is not None:

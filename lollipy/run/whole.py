@@ -11,6 +11,7 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.registry import find_algorithm
+from lollipy.durability.atlas import holds_roads
 from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
@@ -86,12 +87,12 @@ def run(
             "undirected": settings.undirected,
             "seed": settings.seed,
         }
-        sources = [
-            stack.enter_context(
-                closing(extensions.open_source(name, reading, positions.get(index), **context))
-            )
-            for index, name in enumerate(options.input)
-        ]
+        sources: list[Source] = []
+        has_roads = settings.state is not None and holds_roads(settings.state)
+        for index, name in enumerate(options.input):
+            context["follows_a_map"] = has_roads or any(source.is_map for source in sources)
+            opened = extensions.open_source(name, reading, positions.get(index), **context)
+            sources.append(stack.enter_context(closing(opened)))
         _refuse_overlaps(options.destinations, sources)
         sinks = {
             key: stack.enter_context(extensions.open_sink(name, options.spreadsheet))
