@@ -5,11 +5,14 @@ vertices whose distance rises. forest.py has the method.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from lollipy_algorithms.forest import Paths, Place
 from lollipy_algorithms.references import verify_shortest_paths
+from lollipy_algorithms.sssp_del import CUTOFF, check_cutoff
 
-from lollipy import Graph, Result, Vertex
+from lollipy import Algorithm, Graph, Result, Vertex
 
 
 class Bfs(Paths):
@@ -17,11 +20,17 @@ class Bfs(Paths):
 
     name = "bfs"
     results = ("distance", "predecessor")
+    cutoff: float = CUTOFF
     weighted = False
     best = 0.0
 
     class VertexState(Place):
         distance: float = math.inf
+
+    @classmethod
+    def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
+        check_cutoff(parameters)
+        return super().variant(parameters)
 
     def value(self, vertex: Vertex) -> float:
         return vertex.state.distance
@@ -33,10 +42,11 @@ class Bfs(Paths):
         return math.inf
 
     def over(self, value: float, weight: float) -> float:
-        return value + 1
+        return value + 1 if value + 1 <= self.cutoff else math.inf
 
     def rank(self, value: float) -> float:
         return value
 
     def verify(self, graph: Graph, result: Result) -> None:
-        verify_shortest_paths(Graph(graph.vertices, dict.fromkeys(graph.edges, 1.0)), result, [self.source])
+        hops = Graph(graph.vertices, dict.fromkeys(graph.edges, 1.0))
+        verify_shortest_paths(hops, result, [self.source], self.cutoff)

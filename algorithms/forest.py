@@ -12,12 +12,25 @@ it arrives and waits in the queue to spread it: ties then take no room there.
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from lollipy_algorithms.reverse import REVERSE, for_direction
 from lollipy_algorithms.sssp_del import AddToSuccessor, SetToInfinity, Tree
 
-from lollipy import AT_ONCE, FIRST_VERTEX, NO_VERTEX, Change, Edge, Message, Vertex, VertexId, parameter
+from lollipy import (
+    AT_ONCE,
+    FIRST_VERTEX,
+    NO_VERTEX,
+    Algorithm,
+    Change,
+    Edge,
+    Message,
+    Vertex,
+    VertexId,
+    parameter,
+)
 
 SETTLED, SEARCHING, REATTACHED, INVALID = 0, 1, 2, 3
 _LEVEL_STEP = 2.0**-44  # so small that levels only break ties, which keeps trees shallow
@@ -52,7 +65,7 @@ class Forest(Tree):
     def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
         value = self.value(vertex)
         if change == Change.ADDED or change == Change.IMPROVED:
-            self.offer(vertex, edge.target, edge.weight, False)
+            self.offer(vertex, edge.neighbour, edge.weight, False)
         elif change == Change.REMOVED or self.over(value, edge.weight) != self.over(value, edge.old_weight):
             self.cut_off(vertex, edge)
 
@@ -177,29 +190,34 @@ class Paths(Forest):
     """A forest of one tree, which grows from a source along out-edges."""
 
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
+    reverse: bool = REVERSE
     best: float
     """The source's value."""
+
+    @classmethod
+    def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
+        return for_direction(cls, parameters)
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.ADDED and vertex.id == self.source:
             self.set_value(vertex, self.best)
 
     def spread(self, vertex: Vertex) -> None:
-        for edge in vertex.out_edges:
-            if edge.target != vertex.state.predecessor:
-                self.offer(vertex, edge.target, edge.weight, False)
+        for edge in self.ahead(vertex):
+            if edge.neighbour != vertex.state.predecessor:
+                self.offer(vertex, edge.neighbour, edge.weight, False)
 
     def search(self, vertex: Vertex) -> int:
         count = 0
-        for edge in vertex.in_edges:
+        for edge in self.behind(vertex):
             if not self.is_better(self.value(vertex), self.over(self.best, edge.weight)):
-                vertex.send(edge.source, Query(edge.weight, True))
+                vertex.send(edge.neighbour, Query(edge.weight, True))
                 count += 1
         return count
 
     def recompute(self, vertex: Vertex) -> None:
-        for edge in vertex.in_edges:
-            vertex.send(edge.source, Query(edge.weight, False))
+        for edge in self.behind(vertex):
+            vertex.send(edge.neighbour, Query(edge.weight, False))
 
     def on_no_better(self, vertex: Vertex, offer: Message) -> None:
         """The predecessor of the last query wins a tie."""

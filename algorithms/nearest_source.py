@@ -51,16 +51,16 @@ class NearestSource(SsspDel):
                 vertex.send(message.sender, Nearest(vertex.state.source))
         elif message.sender == vertex.state.predecessor and message.source != vertex.state.source:
             vertex.state.source = message.source
-            for edge in vertex.out_edges:
+            for edge in self.ahead(vertex):
                 if edge.state.successor:
-                    vertex.send(edge.target, message)
+                    vertex.send(edge.neighbour, message)
 
     def on_set_to_infinity(self, vertex: Vertex) -> None:
         SsspDel.on_set_to_infinity(self, vertex)
         vertex.state.source = NO_VERTEX
 
     def verify(self, graph: Graph, result: Result) -> None:
-        verify_shortest_paths(graph, result, self.sources)
+        verify_shortest_paths(graph, result, self.sources, self.cutoff)
         nearest, sources = by_row(result, "source"), set(self.sources)
         roots = {
             vertex: vertex if vertex in sources else nearest.get(predecessor)

@@ -63,14 +63,16 @@ def widest_paths(matrix: Any, root: int) -> np.ndarray:
     return np.array(widths)
 
 
-def verify_shortest_paths(graph: Graph, result: Result, sources: Iterable[Any]) -> None:
+def verify_shortest_paths(
+    graph: Graph, result: Result, sources: Iterable[Any], cutoff: float = math.inf
+) -> None:
     from scipy.sparse.csgraph import dijkstra
 
     roots = [source for source in sources if source in graph.index]
     distances = np.full(len(graph.vertices), math.inf)
     if roots:
         distances = dijkstra(graph.to_scipy(), indices=[graph.index[root] for root in roots], min_only=True)
-    distance = by_vertex(graph, distances)
+    distance = by_vertex(graph, np.where(distances <= cutoff, distances, math.inf))
     graph.compare(result, {"distance": distance})
     reached = {vertex for vertex in graph.vertices if distance[vertex] < math.inf}
     verify_tree(

@@ -12,10 +12,12 @@ additions and calls on_quiet. So the two phases repair any number of deletions a
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any
 
 from lollipy_algorithms.references import verify_shortest_paths
+from lollipy_algorithms.reverse import REVERSE, for_direction
 
 from lollipy import (
     AT_ONCE,
@@ -28,6 +30,7 @@ from lollipy import (
     Graph,
     Message,
     Result,
+    UsageError,
     Vertex,
     VertexId,
     VertexSet,
@@ -35,6 +38,7 @@ from lollipy import (
 )
 
 HUB_DEGREE = 16
+CUTOFF = parameter(math.inf, "anything farther than this is unreachable, and costs no work")
 
 
 class DistanceUpdate(Message):
@@ -70,6 +74,16 @@ class Tree(Algorithm):
     class OutEdgeState:
         successor: bool = False
 
+    def ahead(self, vertex: Vertex) -> Collection[Edge]:
+        """The edges that lead away from the source. reverse.py turns this and the next two round."""
+        return vertex.out_edges
+
+    def behind(self, vertex: Vertex) -> Collection[Edge]:
+        return vertex.in_edges
+
+    def edge_to(self, vertex: Vertex, neighbour: VertexId) -> Edge | None:
+        return vertex.out_edge(neighbour)
+
     def follow(self, vertex: Vertex, predecessor: VertexId) -> None:
         if predecessor != vertex.state.predecessor:
             if vertex.state.predecessor != NO_VERTEX:
@@ -78,7 +92,7 @@ class Tree(Algorithm):
             vertex.send(predecessor, AddToSuccessor())
 
     def on_successor_changed(self, vertex: Vertex, message: Message) -> None:
-        if (edge := vertex.out_edge(message.sender)) is not None:
+        if (edge := self.edge_to(vertex, message.sender)) is not None:
             edge.state.successor = isinstance(message, AddToSuccessor)
 
     def cut_off(self, vertex: Vertex, edge: Edge) -> None:
@@ -88,7 +102,7 @@ class Tree(Algorithm):
 
     def invalidate(self, vertex: Vertex) -> None:
         vertex.state.predecessor = NO_VERTEX
-        for edge in vertex.out_edges:
+        for edge in self.ahead(vertex):
             self.cut_off(vertex, edge)
         vertex.call_when_quiet()  # the paper's MarkedAsInfinity
 
@@ -99,6 +113,8 @@ class SsspDel(Tree):
     name = "sssp_del"
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
     sources: VertexSet = parameter((), "several instead; the column `source` then has the nearest")
+    cutoff: float = CUTOFF
+    reverse: bool = REVERSE
     nonnegative_weights = True
     keep_lowest = (DistanceUpdate,)
 
@@ -110,7 +126,8 @@ class SsspDel(Tree):
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
         from lollipy_algorithms.nearest_source import for_sources
 
-        return for_sources(cls, parameters) if "sources" in parameters else cls
+        check_cutoff(parameters)
+        return for_direction(for_sources(cls, parameters) if "sources" in parameters else cls, parameters)
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.ADDED and vertex.id == self.source:
@@ -118,7 +135,7 @@ class SsspDel(Tree):
 
     def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
         if change == Change.ADDED or change == Change.IMPROVED:
-            self.offer(vertex, edge.target, edge.weight)
+            self.offer(vertex, edge.neighbour, edge.weight)
         else:
             self.cut_off(vertex, edge)
 
@@ -138,9 +155,9 @@ class SsspDel(Tree):
         if update.distance < vertex.state.distance:
             vertex.state.distance = update.distance
             self.follow(vertex, update.sender)
-            for edge in vertex.out_edges:
-                if edge.target != update.sender:
-                    self.offer(vertex, edge.target, edge.weight)
+            for edge in self.ahead(vertex):
+                if edge.neighbour != update.sender:
+                    self.offer(vertex, edge.neighbour, edge.weight)
         elif self.wins_tie(vertex, update):
             self.follow(vertex, update.sender)
 
@@ -150,7 +167,7 @@ class SsspDel(Tree):
 
     def on_quiet(self, vertex: Vertex) -> None:
         """An edge heavier than the new distance cannot matter, so a hub asks along its light edges first."""
-        light = 2 * vertex.reported.distance if vertex.in_degree > HUB_DEGREE else math.inf
+        light = 2 * vertex.reported.distance if len(self.behind(vertex)) > HUB_DEGREE else math.inf
         self.ask(vertex, -math.inf, light)
         if light < math.inf:
             vertex.send(vertex.id, Reminder(light))
@@ -167,14 +184,14 @@ class SsspDel(Tree):
 
     def offer(self, vertex: Vertex, target: VertexId, weight: float) -> None:
         distance = vertex.state.distance + weight
-        if distance < math.inf:
+        if distance < math.inf and distance <= self.cutoff:
             vertex.send(target, DistanceUpdate(distance, vertex.state.distance < distance))
 
     def ask(self, vertex: Vertex, above: float, up_to: float) -> None:
         if above < up_to:
-            for edge in vertex.in_edges:
+            for edge in self.behind(vertex):
                 if above < edge.weight <= up_to:
-                    vertex.send(edge.source, DistanceQuery(edge.weight))
+                    vertex.send(edge.neighbour, DistanceQuery(edge.weight))
 
     def wins_tie(self, vertex: Vertex, update: Message) -> bool:
         """The predecessor of the last query wins, unless zero weights could then close a cycle."""
@@ -182,4 +199,10 @@ class SsspDel(Tree):
         return tied and update.from_closer and update.sender == vertex.reported.predecessor
 
     def verify(self, graph: Graph, result: Result) -> None:
-        verify_shortest_paths(graph, result, [self.source])
+        verify_shortest_paths(graph, result, [self.source], self.cutoff)
+
+
+def check_cutoff(parameters: Mapping[str, Any]) -> None:
+    cutoff = parameters.get("cutoff")
+    if isinstance(cutoff, Real) and not float(cutoff) >= 0:
+        raise UsageError(f"cutoff must be 0 or more, not {cutoff!r}")

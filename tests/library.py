@@ -16,11 +16,40 @@ def keys_of(name, source=0, other=3):
     """`sources` stands for sssp_del with two of them."""
     if name == "sources":
         return {"algorithm": "sssp_del", "sources": [source, other]}
-    return {"algorithm": name} | ({"source": source} if name in ROOTED else {})
+    return {"algorithm": name} | ({"source": source} if name in (*ROOTED, "sssp_del") else {})
 
 
 def engine(name, source=0, other=3, **keys):
     return lollipy.Engine(**keys_of(name, source, other) | {"workers": 1} | keys)
+
+
+def cost(graph, action, *args):
+    before = sum(graph.stats().messages.values())
+    action(*args)
+    return sum(graph.stats().messages.values()) - before
+
+
+def churn(graph, copies, rng, events, ids):
+    """Low ids are hubs. The last quarter have no out-edges, and the first four are never removed."""
+    live = list(copies.edges(keys=True))
+    for _ in range(events):
+        draw, weight = rng.random(), float(rng.randrange(6))
+        if draw < 0.01 and (vertex := rng.choice(ids[4:])) in copies:
+            graph.remove_vertex(vertex)
+            copies.remove_node(vertex)
+        elif draw < 0.6 or not live:
+            src, dst = ids[int(rng.random() ** 2 * 0.75 * len(ids))], ids[int(rng.random() ** 2 * len(ids))]
+            graph.add_edge(src, dst, weight)
+            live.append((src, dst, copies.add_edge(src, dst, weight=weight)))
+        elif copies.has_edge(*(edge := live.pop(rng.randrange(len(live))))):
+            src, dst, _ = edge
+            if draw < 0.95:
+                graph.remove_edge(src, dst, copies.edges[edge]["weight"])
+                copies.remove_edge(*edge)
+            else:
+                graph.set_weight(src, dst, weight)
+                copies.remove_edges_from([(src, dst)] * copies.number_of_edges(src, dst))
+                live.append((src, dst, copies.add_edge(src, dst, weight=weight)))
 
 
 def first_column(result):

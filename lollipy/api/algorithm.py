@@ -167,6 +167,8 @@ class Algorithm:
     """If true, input with a negative weight is refused."""
     keep_lowest: ClassVar[tuple[type[Message], ...]] = ()
     """Types of message that may be dropped while one of lower priority is queued for the same vertex."""
+    paths_lead_to_source: ClassVar[bool] = False
+    """If true, `path()` starts at the vertex and follows the column `predecessor` to the source."""
     compiled: ClassVar[bool] = True
     """If false, or if there is no VertexState, state and messages may hold any Python objects."""
     state_version: ClassVar[int] = 0

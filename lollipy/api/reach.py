@@ -139,4 +139,5 @@ class Reach:
         used = sorted(_globals_in(function.__code__) & function.__globals__.keys())
         self._visit(tuple((name, function.__globals__[name]) for name in used), names)
         for owner in self.algorithm.__mro__ if "super" in names else [self.algorithm]:
-            self._visit(owner, names)
+            if owner is self.algorithm or owner not in Algorithm.__mro__:  # those are the engine's own source
+                self._visit(owner, names)

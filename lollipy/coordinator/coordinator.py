@@ -101,7 +101,8 @@ class Coordinator:
                 trail += stretch
                 if trail[-1] == NO_VERTEX:
                     reached = len(trail) > 2 or trail[0] in self.arguments.roots
-                    return self.labels.labels(np.array(trail[-2::-1])).tolist() if reached else None
+                    keys = trail[:-1] if self.schema.algorithm.paths_lead_to_source else trail[-2::-1]
+                    return self.labels.labels(np.array(keys)).tolist() if reached else None
         raise UsageError(f"the predecessors of {vertex!r} form a cycle")
 
     def query(self) -> Result:
@@ -238,7 +239,13 @@ class Coordinator:
 
     def _result(self, keys: np.ndarray, columns: Columns, removed: np.ndarray | None = None) -> Result:
         return Result(
-            keys, columns, self.labels.lasting(), self.schema.vertex_columns, removed, self.arguments.roots
+            keys,
+            columns,
+            self.labels.lasting(),
+            self.schema.vertex_columns,
+            removed,
+            self.arguments.roots,
+            self.schema.algorithm.paths_lead_to_source,
         )
 
     def _plain_algorithm(self) -> Algorithm:

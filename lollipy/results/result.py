@@ -56,6 +56,7 @@ class Result:
         vertex_columns: Set[str] = frozenset(),
         removed: np.ndarray | None = None,
         roots: Set[int] | None = None,
+        paths_lead_to_source: bool = False,
     ) -> None:
         self._keys = keys
         self._values = columns
@@ -63,6 +64,7 @@ class Result:
         self._vertex_columns = vertex_columns
         self._removed = removed
         self._roots = roots  # the keys that paths start from; by default, those at a finite distance
+        self._path_step = 1 if paths_lead_to_source else -1
         self._ordered: dict[str, np.ndarray] = {}
 
     @property
@@ -92,7 +94,10 @@ class Result:
         return self._ordered[name]
 
     def path(self, vertex: Label) -> list[Label] | None:
-        """Return the vertices from the source to `vertex`, or None if it is unreachable."""
+        """Return the vertices from the source to `vertex`, or None if it is unreachable.
+
+        With `reverse`, they go from `vertex` to the source.
+        """
         if "predecessor" not in self._vertex_columns:
             raise UsageError("this result has no paths, because it has no predecessor column")
         predecessors = self._values["predecessor"]
@@ -105,7 +110,7 @@ class Result:
             trail.append(index)
         if len(trail) == 1 and not self._is_source(trail[0]):
             return None
-        return self._labels.labels(self._keys[trail[::-1]]).tolist()
+        return self._labels.labels(self._keys[trail[:: self._path_step]]).tolist()
 
     def to_arrow(self) -> pyarrow.Table:
         """Return a table. Where ids mix integers and strings, all of them become strings."""

@@ -1,6 +1,6 @@
 """What a finished run did, as data and as a few lines of text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,9 +25,14 @@ class Summary:
     skipped_examples: list[str]
     written: Mapping[str, str]
     earlier_events: int = 0  # those of `events` that came before the run was resumed
+    given: Collection[str] = ()  # the names of the parameters that the user set
 
     def __str__(self) -> str:
-        given = [f"{name}={_spell(value)}" for name, value in self.parameters.items() if _is_set(value)]
+        given = [
+            f"{name}={_spell(value)}"
+            for name, value in self.parameters.items()
+            if _is_set(value) and (name in self.given or not _is_off(value))
+        ]
         workers = counted(self.stats.workers, "worker")
         if self.stats.started_workers < self.stats.workers:
             workers = f"{self.stats.started_workers} of {workers}"
@@ -72,6 +77,10 @@ def counted(count: int, singular: str, plural: str = "") -> str:
 
 def _is_set(value: object) -> bool:
     return value is not None and value is not ... and value != []
+
+
+def _is_off(value: object) -> bool:
+    return value is False or value == np.inf
 
 
 def _spell(value: object) -> str:

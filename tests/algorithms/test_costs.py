@@ -2,15 +2,9 @@
 
 import numpy as np
 import pytest
-from library import NAMES, engine
+from library import NAMES, cost, engine
 
 SIZE = 4000
-
-
-def cost(graph, action, *args):
-    before = sum(graph.stats().messages.values())
-    action(*args)
-    return sum(graph.stats().messages.values()) - before
 
 
 def mean_cost_of_a_flicker(graph, src, dst):

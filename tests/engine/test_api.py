@@ -86,7 +86,7 @@ def test_the_source_defaults_to_the_first_vertex_added():
         graph.remove_edge(1, 2)
         graph.add_edge("x", 5)
         assert graph.get(5) == (5, 1, "x")
-        assert graph.parameters == {"source": "x", "sources": []}
+        assert graph.parameters == {"source": "x", "sources": [], "cutoff": float("inf"), "reverse": False}
 
 
 def test_a_source_that_never_appeared_is_warned_of():
