@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from lollipy.api.version import VERSION as _VERSION
 from lollipy.errors import (
     EngineError,
     InputError,
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from lollipy.engine import Engine
     from lollipy.results.result import Result
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "AT_ONCE",
     "DROP",

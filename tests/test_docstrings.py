@@ -20,7 +20,6 @@ for name in surface(inherited=False):
             PUBLIC[name] = value.__doc__ or ""
 
 
-@pytest.mark.xfail(reason="five calls still lack one")
 def test_everything_public_has_a_docstring():
     assert {"lollipy.Engine", "lollipy.Engine.load", "lollipy.Result.ids", "lollipy.cli.main"} <= set(PUBLIC)
     assert [name for name, text in PUBLIC.items() if not text.strip()] == []

@@ -7,7 +7,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 
-from lollipy import __version__
+from lollipy.api.version import VERSION
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
@@ -27,7 +27,14 @@ _BYTES_TO_START = 200 << 20  # of address space; with less, loading NumPy or Arr
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
+    """Run the command line and return its exit status.
+
+    Args:
+        argv: the words after `lollipy`. By default, those that this process was started with.
+
+    >>> main(["run", "input=grid:10", "output=tree.csv"])
+    0
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     debug = False
     try:
@@ -52,7 +59,7 @@ def _dispatch(words: list[str], arguments: Arguments) -> None:
     if not words or words[0] in _HELP_FLAGS or words == ["help"]:
         show(_overview())
     elif words[0] in ("--version", "-V"):
-        show(f"lollipy {__version__}")
+        show(f"lollipy {VERSION}")
     elif words[0] == "help":
         _dispatch([words[1], "--help"], Arguments(words[2:]))
     elif words[0] in COMMANDS:

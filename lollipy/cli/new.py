@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from string import Template
 
-from lollipy import __version__
 from lollipy.api.registry import Plugins
+from lollipy.api.version import VERSION
 from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import show
 from lollipy.cli.templates import FILES, NAMES_IN_USE
@@ -55,5 +55,5 @@ def _words(given: str) -> dict[str, str]:
         "module": module,
         "package": module.replace("_", "-"),
         "cls": f"My{cls}" if cls in NAMES_IN_USE or keyword.iskeyword(cls) else cls,
-        "version": __version__,
+        "version": VERSION,
     }

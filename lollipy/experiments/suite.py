@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 
-from lollipy import __version__
+from lollipy.api.version import VERSION
 from lollipy.experiments import ingestion, latency, pacing, static
 from lollipy.experiments.dataset import prepare
 from lollipy.experiments.finding import Finding
@@ -62,5 +62,5 @@ def _method(lab: Lab, options: ExperimentOptions) -> list[str]:
         "one piece between them.",
         f"The distances of {counted(lab.checked, 'answer')}, among them the last of every run, were checked "
         "against SciPy's Dijkstra, outside the timing.",
-        f"lollipy {__version__}, seed={options.seed}.",
+        f"lollipy {VERSION}, seed={options.seed}.",
     ]

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
-from lollipy import __version__
+from lollipy.api.version import VERSION
 from lollipy.errors import UsageError
 from lollipy.results.destination import STANDARD_OUTPUT, Destination, is_stream, open_destination
 from lollipy.results.json_text import to_json
@@ -95,7 +95,7 @@ class _Recorder:
         rate = _rate(summary.events - summary.earlier_events, seconds)
         rates = [query["events_per_second"] for query in self._queries] or [rate]
         return {
-            "version": __version__,
+            "version": VERSION,
             "algorithm": summary.algorithm,
             "parameters": {
                 name: None if value is ... else value for name, value in summary.parameters.items()
