@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV = .venv
 SIZE = quick
 
-.PHONY: demo test benchmark kills lint setup clean
+# What is most likely to differ between versions of Python and of the dependencies.
+QUICK = tests/authoring/test_everyday_python.py tests/authoring/test_loading.py tests/cli/test_run.py \
+	tests/engine/test_api.py tests/released/test_version_1.py tests/results tests/sources/test_objects.py \
+	tests/sources/test_polars_files.py tests/test_docstrings.py
+
+.PHONY: demo test quick benchmark kills lint setup clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/lollipy run algorithm=sssp_del verify=true
 
 test: setup
 	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadfile
+
+quick: setup
+	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadfile $(QUICK)
 
 benchmark: setup
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[peers]'
