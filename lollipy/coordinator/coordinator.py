@@ -246,6 +246,7 @@ class Coordinator:
             removed,
             self.arguments.roots,
             self.schema.algorithm.paths_lead_to_source,
+            self.intake.atlas.positions,
         )
 
     def _plain_algorithm(self) -> Algorithm:

@@ -7,6 +7,7 @@ import numpy as np
 
 from lollipy import __version__
 from lollipy.coordinator.answers import Columns
+from lollipy.durability.atlas import atlas_records
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.records import Parts, Table, encode, object_column
 from lollipy.durability.tables import COPY, Shape, Shapes
@@ -40,6 +41,7 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
         progress=held.progress,
         receipts=list(held.receipts.items()),
     )
+    yield from atlas_records(graph.intake.atlas)
     yield from label_records(graph.labels.table)
     for objects, records in _chunks(held, "vertices"):
         yield encode("vertices", _table(shapes.vertices, objects, records))

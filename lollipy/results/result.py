@@ -14,6 +14,7 @@ import numpy as np
 from lollipy.errors import InputError, UnknownVertexError, UsageError, suggest
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
+from lollipy.maps.positions import NOWHERE, Positions
 from lollipy.results.rows import Unordered, in_order
 
 if TYPE_CHECKING:
@@ -57,6 +58,7 @@ class Result:
         removed: np.ndarray | None = None,
         roots: Set[int] | None = None,
         paths_lead_to_source: bool = False,
+        positions: Positions = NOWHERE,
     ) -> None:
         self._keys = keys
         self._values = columns
@@ -65,6 +67,7 @@ class Result:
         self._removed = removed
         self._roots = roots  # the keys that paths start from; by default, those at a finite distance
         self._path_step = 1 if paths_lead_to_source else -1
+        self._positions = positions
         self._ordered: dict[str, np.ndarray] = {}
 
     @property
@@ -224,6 +227,11 @@ class Result:
 def unordered(result: Result) -> Unordered:
     """Return the rows as the workers gave them, with keys for ids."""
     return Unordered(result._keys, result._values, result._removed, result._vertex_columns, result._labels)
+
+
+def positions_of(result: Result) -> Positions:
+    """Return those that its engine had."""
+    return result._positions
 
 
 def measurements(result: Result) -> dict[str, np.ndarray]:
