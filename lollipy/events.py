@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -17,7 +18,7 @@ class Op(IntEnum):
     EXPIRE = 5  # made by the window: remove the copy with this weight and serial, if it is still there
     QUERY = 6
     ADVANCE = 7  # move the clock to `time`; it goes no further than the window
-    POSITION = 8  # the end of a batch with which a plugin's source has given its position
+    POSITION = 8  # a plugin's source has ended a batch, and may have given its position
 
 
 @dataclass(frozen=True)
@@ -49,4 +50,15 @@ class Events:
     def where(self, index: int) -> str:
         """Name the event at `index` the way its author would look for it."""
         row = index + 1 if self.row is None else int(self.row[index])
-        return f"{self.origin}, row {row}" if self.origin else f"row {row}"
+        return place_in(self.origin, row)
+
+
+class Origin(str):
+    """The name of an input whose rows have names of their own, such as offsets."""
+
+    name_row: Callable[[int], str]
+
+
+def place_in(origin: str, row: int) -> str:
+    place = origin.name_row(row) if isinstance(origin, Origin) else f"row {row}"
+    return f"{origin}, {place}" if origin else place

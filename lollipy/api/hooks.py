@@ -3,7 +3,7 @@
 # mypy: disable-error-code="empty-body"
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pluggy
@@ -38,14 +38,18 @@ def lollipy_run_finished(run: Any, summary: Any) -> None:
 
 
 @_hookspec(firstresult=True)
-def lollipy_open_source(name: str, position: Any) -> Iterable[Any] | None:
-    """If `input=name` is this plugin's, return its batches, each a list of events.
+def lollipy_open_source(name: str, position: Any, settings: Mapping[str, Any]) -> Iterable[Any] | None:
+    """If `input=name` is this plugin's, return its batches, each a list of events or of encoded messages.
 
     `position` is what this source last stored with the state, or None. To store one, yield
-    `(events, position)` in place of a list.
+    `(events, position)` in place of a list. `settings` has the run's keys.
     """
 
 
 @_hookspec(firstresult=True)
-def lollipy_open_sink(name: str) -> Any:
-    """If the destination `name` is this plugin's, return an object with `write(result, query)`."""
+def lollipy_open_sink(name: str, position: Any, settings: Mapping[str, Any]) -> Any:
+    """If the destination `name` is this plugin's, return an object with `write(result, query)`.
+
+    `position` is what its `deliver()` last gave to be stored with the state, or None. `settings` has the
+    run's keys.
+    """

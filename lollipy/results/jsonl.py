@@ -1,6 +1,6 @@
 """Results as JSON Lines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +31,19 @@ class JsonLinesWriter:
         """Do nothing: the format has no header or footer."""
 
 
-def _lines(rows: Rows) -> pa.Array:
+def keyed_rows(rows: Rows) -> Iterator[tuple[bytes, bytes | None, int | None]]:
+    """Each row's id as text, the row as one JSON object or None if the vertex is gone, and its query."""
+    for start in range(0, rows.size, _ROWS_PER_WRITE):
+        part = rows.part(slice(start, start + _ROWS_PER_WRITE))
+        ids = arrow.to_table(Rows(None, {"vertex": part.columns["vertex"]}, None, {"vertex"}, rows.labels))
+        values = _lines(part._replace(query=None), end="").cast(pa.binary()).to_pylist()
+        for index in () if part.present is None else np.flatnonzero(~part.present):
+            values[index] = None
+        queries = [None] * part.size if part.query is None else part.query.tolist()
+        yield from zip(ids[0].cast(pa.string()).cast(pa.binary()).to_pylist(), values, queries, strict=True)
+
+
+def _lines(rows: Rows, end: str = "\n") -> pa.Array:
     cells = [] if rows.query is None else [("query", _values(rows.query, None))]
     for name, column in rows.columns.items():
         cells.append((name, _ids(column, rows) if name in rows.id_names else _values(column, rows.present)))
@@ -42,7 +54,7 @@ def _lines(rows: Rows) -> pa.Array:
     ]
     if rows.present is not None:  # null alone would not tell a removed vertex from an unreachable one
         parts.append(pc.if_else(number_array(rows.present), literal(""), literal(', "removed": true')))
-    return joined(*parts, "}\n", null="null")
+    return joined(*parts, "}" + end, null="null")
 
 
 def _ids(keys: np.ndarray, rows: Rows) -> pa.Array:

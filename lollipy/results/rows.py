@@ -1,12 +1,14 @@
 """The rows of one or several answers, in the order in which they are written. Ids are still keys."""
 
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
 
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
+
+_MOST_HELD_ROWS, _MOST_HELD_ANSWERS = 1 << 14, 1 << 12
 
 
 class Unordered(NamedTuple):
@@ -40,7 +42,29 @@ class Rows(NamedTuple):
         return Rows(query, columns, present, self.id_names, self.labels)
 
 
-def can_join(one: Unordered, other: Unordered) -> bool:
+class Gathering:
+    """Small answers wait, and then go to `write` together: Arrow's cost for each call is high."""
+
+    def __init__(self, write: Callable[[Rows], None]) -> None:
+        self._write = write
+        self._held: list[tuple[Unordered, int | None]] = []
+        self._held_rows = 0
+
+    def add(self, rows: Unordered, query: int | None) -> None:
+        if self._held and not _can_join(self._held[-1][0], rows):
+            self.drain()
+        self._held.append((rows, query))
+        self._held_rows += rows.size
+        if self._held_rows >= _MOST_HELD_ROWS or len(self._held) >= _MOST_HELD_ANSWERS or query is None:
+            self.drain()
+
+    def drain(self) -> None:
+        held, self._held, self._held_rows = self._held, [], 0
+        if held:
+            self._write(in_order(held))
+
+
+def _can_join(one: Unordered, other: Unordered) -> bool:
     """Whether two answers of one engine can share columns, and each value still be written as it is."""
     if one.labels is not other.labels:
         return False

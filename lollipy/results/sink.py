@@ -11,10 +11,9 @@ from lollipy.errors import UsageError
 from lollipy.results.destination import Destination, is_stream, open_destination
 from lollipy.results.kept import KeptFile
 from lollipy.results.result import Result, unordered
-from lollipy.results.rows import Rows, Unordered, can_join, in_order
+from lollipy.results.rows import Gathering, Rows, in_order
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
-_MOST_HELD_ROWS, _MOST_HELD_ANSWERS = 1 << 14, 1 << 12
 
 
 class Writer(Protocol):
@@ -25,41 +24,31 @@ class Writer(Protocol):
 
 
 class Sink:
-    """Small answers wait for `flush`, and are then spelt together: Arrow's cost for each call is high."""
-
     def __init__(self, destination: Destination, writer: Writer, can_follow: bool) -> None:
         self.destination = destination
         self._writer = writer
         self._can_follow = can_follow
-        self._held: list[tuple[Unordered, int | None]] = []
-        self._held_rows = 0
+        self._gathering = Gathering(self._write)
 
     def write(self, result: Result, query: int | None = None) -> None:
         """Take one answer, with its query's number for the first column if it has one."""
-        rows = unordered(result)
-        if self._held and not can_join(self._held[-1][0], rows):
-            self._write_held()
-        self._held.append((rows, query))
-        self._held_rows += rows.size
-        if self._held_rows >= _MOST_HELD_ROWS or len(self._held) >= _MOST_HELD_ANSWERS or query is None:
-            self._write_held()
+        self._gathering.add(unordered(result), query)
 
     def flush(self, live: bool = False) -> None:
         """Pass on every answer so far. Answers to `live` input show under the file's own name at once."""
-        self._write_held()
+        self._gathering.drain()
         self.destination.flush()
         if live and self._can_follow:
             self.destination.reveal()
 
     def finish(self, final: Result) -> None:
-        self._write_held()
+        self._gathering.drain()
         self._writer.finish(lambda: in_order([(unordered(final), 0)]))
         self.destination.seal()
 
-    def _write_held(self) -> None:
-        held, self._held, self._held_rows = self._held, [], 0
-        if held and not self.destination.abandoned:
-            self._writer.write(in_order(held))
+    def _write(self, rows: Rows) -> None:
+        if not self.destination.abandoned:
+            self._writer.write(rows)
 
 
 class FileSink(Sink):

@@ -60,7 +60,7 @@ def keep_file(folder: Path, saved: Mapping[str, Any], run: Run, key: str, sink: 
     """Have the sink for `snapshots` or `changes` write on from its saved mark, if it is a file."""
     name, marks, queries = sink.destination.name, saved.get("files", {}), saved.get("queries", 0)
     if not isinstance(sink, FileSink):
-        if queries and not is_stream(run.settings[key]):
+        if queries and not is_stream(run.settings[key]) and not getattr(sink, "resumes", False):
             message = f"{name} cannot be continued, so it gets only the queries after {queries:,}"
             warnings.warn(message, LollipyWarning, stacklevel=2)
         return None

@@ -18,6 +18,8 @@ from lollipy.run import signals
 from lollipy.run.company import Company
 from lollipy.run.keeper import Keeper, Step, Tally
 from lollipy.run.observers import Observer, Query, Run
+from lollipy.run.plugin_sink import PluginSink
+from lollipy.run.plugin_source import PluginSource
 from lollipy.run.summary import counted
 from lollipy.sources import Source
 from lollipy.stream.ahead import one_ahead
@@ -54,7 +56,10 @@ class Loop:
         self._schedule, self._throttle, self._on_progress = schedule, throttle, on_progress
         self.began = self._flushed = time.perf_counter()
         self._is_live = self._has_unflushed = False
-        self._is_waiting = self._child_has_ended = False
+        self._is_waiting = self._child_has_ended = self._needs_alarm = False
+        self._edges_expire_alone = (
+            self._graph.options.clock == "wall" and self._graph.intake.watch is not None
+        )
 
     def read(self, sources: list[Source]) -> None:
         with self._keeper.running(sources) as first:
@@ -63,14 +68,15 @@ class Loop:
             if self._company:
                 self._company.join(self, self._run, sources)
             for index, source in list(enumerate(sources))[first:]:
-                self._is_live = source.live
-                self._keeper.enter(source, index)
+                self._enter(source, index)
                 try:
                     while self._keeper.owed:
                         self._answer((), 0)
                     self._flush()
                     self._read(source, index, len(sources))
-                except BaseException:
+                except BaseException as error:
+                    if source.skipped and isinstance(error, KeyboardInterrupt):
+                        error.add_note(f"skipped {counted(source.skipped, 'bad row')}")
                     with suppress(LollipyError):  # the answers so far are still right
                         self._flush()
                     raise
@@ -109,6 +115,15 @@ class Loop:
                 stacklevel=3,
             )
 
+    def _enter(self, source: Source, index: int) -> None:
+        within = source.query_within if isinstance(source, PluginSource) else None
+        self._schedule.enter(within)
+        self._is_live = source.live
+        self._needs_alarm = source.live and within is None and self._schedule.follows_the_wall
+        self._keeper.enter(source, index)
+        if source.live and self._tally.events:  # an earlier input or process may have left some unanswered
+            self._schedule.await_answer(time.monotonic())
+
     def _read(self, source: Source, index: int, inputs: int) -> None:
         share_before, tally = 0.0, self._tally
         with ExitStack() as stack:
@@ -119,7 +134,7 @@ class Loop:
                 stack.callback(batches.close)
             for batch in self._batches(source, batches):
                 if batch.op[0] == Op.POSITION:
-                    self._keeper.reached(source.position)  # type: ignore[attr-defined]
+                    self._between_batches(source)
                     continue
                 share_after, done = source.progress, 0
                 for events in self._work_through(batch):
@@ -134,6 +149,16 @@ class Loop:
                     self._on_progress(share, tally.events, tally.queries)
                 share_before = share_after or 0.0
                 self._flush()
+        if self._schedule.awaits_answer:
+            self._answer((), 0)
+            self._flush()
+
+    def _between_batches(self, source: Source) -> None:
+        assert isinstance(source, PluginSource)
+        if source.has_moved:
+            self._keeper.reached(source.position)
+        if self._schedule.follows_the_wall:
+            self._tick()
 
     def _batches(self, source: Source, batches: Iterator[Events]) -> Iterator[Events]:
         """Say how a source is read, as soon as that is known."""
@@ -143,6 +168,9 @@ class Loop:
         if not source.live:
             _log.info("%s", source.description)
         first = self._next(source, batches)
+        while first is not None and first.op[0] == Op.POSITION and not getattr(source, "has_moved", True):
+            yield first
+            first = self._next(source, batches)
         if source.live:
             _log.info("%s", source.description)
         intake.take_atlas(source)
@@ -158,7 +186,7 @@ class Loop:
         try:
             if self._child_has_ended:
                 self._check_workers()
-            if not (self._is_live and self._schedule.wall_period):
+            if not self._needs_alarm:
                 return next(batches, None)
             with signals.repeating(self._tick):
                 return next(batches, None)
@@ -193,9 +221,10 @@ class Loop:
             left = len(stretch)
             for piece in self._throttle.pace(intake.checked(stretch)) if self._throttle else (stretch,):
                 left -= len(piece)
-                if self._schedule.wall_period:
+                if by_the_wall := self._schedule.follows_the_wall:
                     self._tick()
-                is_asked = self._schedule.every or self._tally.queries > self._companys_queries
+                    self._schedule.await_answer(time.monotonic())
+                is_asked = by_the_wall or self._schedule.every or self._tally.queries > self._companys_queries
                 is_bulk_load = not (self._is_live or self._throttle or is_asked)
                 with self._keeper.applying(piece, steps, index if left else index + 1):
                     intake.apply(piece, more_follow=is_bulk_load)
@@ -207,6 +236,9 @@ class Loop:
             self._tally.queries += 1
             self._has_unflushed = True
             self._ask(self._tally.queries)
+        self._schedule.answered()
+        if self._edges_expire_alone:
+            self._schedule.await_answer(time.monotonic())
         if self._throttle or time.perf_counter() - self._flushed > _SECONDS_BETWEEN_FLUSHES:
             self._flush()
 
@@ -228,6 +260,8 @@ class Loop:
                 self._company.answered(delta)
             if changes:
                 changes.write(delta, number)
+                if isinstance(changes, PluginSink) and changes.wants_mending:
+                    changes.mend(self._graph.query(), number)
             elif self._is_live and not self._company:
                 changed = counted(len(delta) + len(delta.removed), "vertex", "vertices")
                 _log.info(

@@ -20,12 +20,12 @@ from lollipy.durability.journal import Journal
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.results.kept import KeptFile
-from lollipy.results.sink import Sink
 from lollipy.run import continuing, signals
 from lollipy.run.keeper import Keeper, Step, Tally
 from lollipy.run.observers import Run
 from lollipy.run.passing import Passage
 from lollipy.run.places import Place, digested, saved_places
+from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.summary import counted
 from lollipy.sources import Source
 from lollipy.stream.queries import QuerySchedule
@@ -42,7 +42,7 @@ class Stage(Enum):
 
 class PlaceKeeper(Keeper):
     def __init__(
-        self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Sink], schedule: QuerySchedule
+        self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Any], schedule: QuerySchedule
     ) -> None:
         self._run, self._journal, self._tally, self._schedule = run, journal, tally, schedule
         self._sinks = {key: sink for key, sink in sinks.items() if key != "output"}
@@ -155,6 +155,7 @@ class PlaceKeeper(Keeper):
         self._awaits_position = False
         with self._step():
             self._places[-1].position = position
+            self._places[-1].skipped = self._skipped_before + self._source.skipped
             self._clock = [self._schedule.start, self._schedule.now]
             self._commit()
             with self._graph.lock:  # the source may acknowledge its batch next
@@ -279,6 +280,8 @@ class PlaceKeeper(Keeper):
             "keys": self._keys(),
             "inputs": [dict(vars(place)) for place in self._places],
             "columns": earlier.get("columns", list(self._run.engine.columns)),
+            "sinks": earlier.get("sinks", {})
+            | {key: sink.position for key, sink in self._sinks.items() if isinstance(sink, PluginSink)},
             "files": earlier.get("files", {}) | {key: kept.mark() for key, kept in self._kept.items()},
         }
 

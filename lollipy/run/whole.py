@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.registry import find_algorithm
@@ -37,16 +37,23 @@ class RunOptions:
     algorithm: str = _key("sssp_del", "a name from `lollipy list`; its parameters are keys too")
     plugin: str | None = _key(None, "a .py file to load algorithms from")
     input: tuple[str, ...] = _key(
-        ("demo",), "a file, - for standard input, rmat:SCALE or grid:SIDE; may repeat"
+        ("demo",),
+        "a file, - for standard input, kafka://HOST:PORT/TOPIC, rmat:SCALE or grid:SIDE; may repeat",
     )
     query_every: int | str | None = _key(None, "query after every N input events, or span of time such as 1d")
+    query_within: str | None = _key(
+        None, "also query once an event has waited this long, such as 200ms, or never (1s for Kafka)"
+    )
     rate: float | None = _key(None, "a limit in input events per second")
     output: str | None = _key(None, "the final result: a .csv, .jsonl or .parquet file, or - for CSV")
     snapshots: str | None = _key(None, "like output, for every query's whole result")
-    changes: str | None = _key(None, "like output, for the rows that each query changed")
+    changes: str | None = _key(None, "like output or a Kafka topic, for the rows that each query changed")
     metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
     report: str | None = _key(None, "the same as one .html page with plots")
     spreadsheet: bool = _key(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
+    kafka_config: str | None = _key(None, "a file of librdkafka's properties, such as those for TLS and SASL")
+    kafka_start: Literal["earliest", "latest"] = _key("earliest", "where to start if no offsets are stored")
+    kafka_stop: Literal["never", "end"] = _key("never", "with end, the input ends once it has caught up")
 
     @property
     def destinations(self) -> dict[str, str]:
@@ -69,18 +76,20 @@ def run(
     """
     settings, reading = EngineOptions(**(engine_keys or {})), reading or ReadOptions()
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
-    schedule = QuerySchedule(options.query_every, by_the_wall=settings.clock == "wall")
+    schedule = QuerySchedule(options.query_every, settings.clock == "wall", options.query_within)
     sleep = company.attend if company else time.sleep
     throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
-    extensions = Extensions(options.plugin)
+    keys = asdict(options) | asdict(reading) | asdict(settings)
+    extensions = Extensions(options.plugin, keys)
     observers, tally = list(extensions.observers), Tally()
     with ExitStack() as stack:
 
         def start_engine() -> Engine:
             return stack.enter_context(Engine(algorithm, **(engine_keys or {}), **(parameters or {})))
 
-        # A source that resumes from its position cannot be opened before the state is.
-        engine = start_engine() if settings.state is not None and extensions.takes_positions else None
+        # What resumes from its position cannot be opened before the state is.
+        names = (*options.input, *options.destinations.values())
+        engine = start_engine() if settings.state is not None and extensions.takes_positions(names) else None
         positions = {} if engine is None else _saved_positions(engine)
         context = {
             "nonnegative": algorithm.nonnegative_weights,
@@ -95,7 +104,7 @@ def run(
             sources.append(stack.enter_context(closing(opened)))
         _refuse_overlaps(options.destinations, sources)
         sinks = {
-            key: stack.enter_context(extensions.open_sink(name, options.spreadsheet))
+            key: stack.enter_context(extensions.open_sink(name, positions.get(key)))
             for key, name in options.destinations.items()
         }
         if options.metrics or options.report:
@@ -105,7 +114,7 @@ def run(
 
         engine = engine or start_engine()
         coordinator_of(engine).expects_more_input = True
-        observed = Run(engine, asdict(options) | asdict(reading) | asdict(settings))
+        observed = Run(engine, keys)
         for observer in observers:
             observer.run_started(observed)
         keeper = Keeper()
@@ -120,6 +129,7 @@ def run(
         summary = Summary(
             algorithm=algorithm.name,
             parameters=engine.parameters,
+            given=tuple(parameters or ()),
             events=tally.events,
             earlier_events=tally.earlier_events,
             queries=tally.queries,
@@ -138,10 +148,13 @@ def run(
         return summary
 
 
-def _saved_positions(engine: Engine) -> dict[int, object]:
+def _saved_positions(engine: Engine) -> dict[int | str, object]:
+    """Of each input by its index, and of each sink by its key."""
     journal = journal_of(engine)
-    places = saved_places(journal.held.progress if journal else None)
-    return {index: place.position for index, place in enumerate(places)}
+    progress = (journal and journal.held.progress) or {}
+    return {index: place.position for index, place in enumerate(saved_places(progress))} | progress.get(
+        "sinks", {}
+    )
 
 
 def _refuse_overlaps(destinations: Mapping[str, str], sources: list[Source]) -> None:

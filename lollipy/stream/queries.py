@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from lollipy.errors import UsageError
 from lollipy.events import Events, Op
 from lollipy.stream.span import SPAN_ERROR, TIME_ERROR, parse_span, require_times, running_time
 
@@ -13,29 +15,54 @@ from lollipy.stream.span import SPAN_ERROR, TIME_ERROR, parse_span, require_time
 class QuerySchedule:
     """Cuts batches at their queries. It carries on from one input to the next.
 
-    With `by_the_wall`, periods of time are those of the wall clock, and `is_due` tells their ends.
+    `is_due` tells of the queries that fall by the wall clock: once an event has waited for `within`, and
+    with `by_the_wall` at the end of each period of time.
     """
 
-    def __init__(self, every: int | str | None = None, by_the_wall: bool = False) -> None:
+    def __init__(
+        self, every: int | str | None = None, by_the_wall: bool = False, within: str | None = None
+    ) -> None:
         self.every = None if every is None else parse_span("query_every", every)
         self.wall_period = self.every.length if self.every and self.every.timed and by_the_wall else None
         self.events = 0
         self.start = self.now = -math.inf
-        self._next_on_the_wall: float | None = None
+        self.within = math.inf
+        self._given_within = None if within is None else _seconds_within(within)
+        self._period_end = self._deadline = math.inf
+
+    @property
+    def follows_the_wall(self) -> bool:
+        return self.wall_period is not None or self.within < math.inf
+
+    def enter(self, within: float | None) -> None:
+        """An input begins, and `within` is its own default."""
+        self.within = self._given_within or within or math.inf
+
+    def await_answer(self, now: float) -> None:
+        """Something has happened that the next query will show."""
+        self._deadline = min(self._deadline, now + self.within)
+
+    def answered(self) -> None:
+        self._deadline = math.inf
+
+    @property
+    def awaits_answer(self) -> bool:
+        return self._deadline < math.inf
 
     def resume(self, events: int, start: float, now: float) -> None:
         self.events, self.start, self.now = events, start, now
 
     def is_due(self, now: float) -> bool:
-        """Whether a period has ended since the last call. The first call starts the first period."""
-        assert self.wall_period
-        due = self._next_on_the_wall = self._next_on_the_wall or now + self.wall_period
-        if now >= due:
-            self._next_on_the_wall += (1 + (now - due) // self.wall_period) * self.wall_period
-        return now >= due
+        """Whether the deadline has come, or a period has ended. The first call starts the first period."""
+        if self.wall_period and self._period_end == math.inf:
+            self._period_end = now + self.wall_period
+        elif self.wall_period and now >= self._period_end:
+            self._period_end += (1 + (now - self._period_end) // self.wall_period) * self.wall_period
+            return True
+        return now >= self._deadline
 
     def seconds_left(self, now: float) -> float:
-        return (self._next_on_the_wall or now) - now
+        return min(self._period_end, self._deadline, now + self.within) - now
 
     def split(self, events: Events) -> Iterator[Events | None]:
         """Yield stretches of events, without their markers, and None in the place of each query."""
@@ -78,3 +105,12 @@ class QuerySchedule:
         elapsed = time - self.start
         error = TIME_ERROR * np.maximum(np.abs(time), abs(self.start)) + SPAN_ERROR * elapsed
         return np.floor((elapsed + error) / length)
+
+
+def _seconds_within(text: str) -> float:
+    if text == "never":
+        return math.inf
+    with suppress(UsageError):
+        if (span := parse_span("query_within", text)).timed:
+            return span.length
+    raise UsageError(f"query_within must be a time such as 200ms or 5s, or never, not {text!r}")

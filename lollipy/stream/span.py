@@ -47,19 +47,25 @@ def _read(value: object) -> Span | None:
     return Span(float(match[1].replace("_", "")) * _SECONDS.get(match[2], 1), timed=bool(match[2]))
 
 
+def untimed(events: Events) -> np.ndarray:
+    """The rows that a span of time cannot be measured over."""
+    if events.time is None:
+        return np.flatnonzero(events.op == Op.ADD_EDGE.value)
+    if np.isfinite(events.time).all():
+        return np.empty(0, np.int64)
+    return np.flatnonzero(((events.op == Op.ADD_EDGE.value) & np.isnan(events.time)) | np.isinf(events.time))
+
+
 def require_times(key: str, events: Events) -> None:
-    """Refuse a batch that a span of time cannot be measured over."""
-    if events.time is not None and np.isfinite(events.time).all():
-        return
-    unusable = events.op == Op.ADD_EDGE.value
-    if events.time is not None:
-        unusable = (unusable & np.isnan(events.time)) | np.isinf(events.time)
-    if unusable.any():
-        raise InputError(
-            f"{events.where(int(unusable.argmax()))}: {key} is a span of time, but this event has no finite "
-            f"time. Name the time column with columns=, give {key} as a count, with no unit, "
-            "or set clock=wall"
-        )
+    if len(rows := untimed(events)):
+        raise InputError(f"{events.where(int(rows[0]))}: {lacks_a_time(key)}")
+
+
+def lacks_a_time(key: str) -> str:
+    return (
+        f"{key} is a span of time, but this event has no finite time. Name the time column with columns=, "
+        f"give {key} as a count, with no unit, or set clock=wall"
+    )
 
 
 def running_time(events: Events, before: float) -> np.ndarray:

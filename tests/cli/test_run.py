@@ -110,7 +110,9 @@ def test_a_plugin_that_raises_fails_with_its_traceback(run, tmp_path):
 
 def test_a_paced_run_from_python_reports_progress(monkeypatch):
     sleeps, reports = [], []
-    monkeypatch.setattr(whole, "Throttle", lambda rate: Throttle(rate, lambda: sum(sleeps), sleeps.append))
+    monkeypatch.setattr(
+        whole, "Throttle", lambda rate, sleep: Throttle(rate, lambda: sum(sleeps), sleeps.append)
+    )
     options = whole.RunOptions(input=("grid:5", "grid:6"), rate=1000, query_every=50)
     summary = whole.run(options, engine_keys={"workers": 1}, on_progress=lambda *now: reports.append(now))
     assert (summary.events, summary.queries, len(summary.result)) == (200, 4, 36)

@@ -1,0 +1,1 @@
+"""Kafka topics as a source and a sink. This is a plugin that is built in, and a run knows only its hooks."""
