@@ -37,7 +37,11 @@ def as_label(value: object) -> Label:
         and NO_VERTEX <= int(value) < 2**64
     ):
         return int(value)
-    raise InputError(f"a vertex id is a 64-bit integer or a string, not {value!r}")
+    # A table with a gap or with weights often holds its integer ids as floats.
+    if isinstance(value, float | np.floating) and abs(float(value)) < 2**53 and value == int(value):
+        return int(value)
+    advice = ". For a NetworkX graph, use nx.convert_node_labels_to_integers" * isinstance(value, tuple)
+    raise InputError(f"a vertex id is a 64-bit integer or a string, not {value!r}{advice}")
 
 
 def _require_writable(name: str) -> None:

@@ -18,7 +18,7 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
 from lollipy.maps.atlas import BLANK
 from lollipy.options import EngineOptions
-from lollipy.sources import Source, Surroundings, edge_events
+from lollipy.sources import CallTimes, Source, Surroundings, edge_events
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.suspicion import TimeWatch
@@ -50,7 +50,7 @@ class Intake:
         self._follows_the_wall = options.clock == "wall" and self.watch is not None
         self._lowest_weight = 0.0 if schema.algorithm.nonnegative_weights else -_HEAVIEST
         self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
-        self._make_ready = make_ready
+        self._make_ready, self._times = make_ready, CallTimes()
 
     def add(self, op: int, src: Any, dst: Any, weight: Any = None, time: Any = None) -> None:
         """The plainest calls skip NumPy. Any other is a batch of one, and gets the same checks and errors."""
@@ -83,7 +83,11 @@ class Intake:
 
     def add_columns(self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str) -> None:
         nonnegative = self._lowest_weight == 0
-        self.apply(edge_events(op, src, dst, weights, times, nonnegative=nonnegative, origin=origin))
+        self.apply(
+            edge_events(
+                op, src, dst, weights, times, nonnegative=nonnegative, origin=origin, units=self._times
+            )
+        )
 
     def advance(self, time: Any) -> None:
         self._pipeline.require_open()
@@ -170,10 +174,14 @@ class Intake:
         return labels.key(src), labels.key(dst)
 
     def _plain_time(self, op: int, time: Any) -> tuple[bool, float]:
-        """A number near the window's clock is in seconds, and raises no suspicion."""
+        """A number near the window's clock raises no suspicion."""
         if time is None and not self._follows_the_wall:
             return op != _ADD_EDGE, math.nan
         time = wall.time() if time is None else time
-        if type(time) not in _NUMBERS or not abs(time) <= _HEAVIEST:
+        if (
+            type(time) not in _NUMBERS
+            or not abs(time) <= _HEAVIEST
+            or (time := self._times.plain(time)) is None
+        ):
             return False, math.nan
         return self.watch is None or self.watch.passes(time, time, 1), time

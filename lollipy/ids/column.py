@@ -32,9 +32,28 @@ class NameColumn:
         numbers = None if self.numbers is None else self.numbers[rows]
         return replace(self, places=self.places[rows], numbers=numbers)
 
+    def compact(self) -> NameColumn:
+        """The same ids, with a `text` of its own if most of it is unused. For a column that will be kept."""
+        if len(self.text) <= len(self):
+            return self
+        import pyarrow as pa
+
+        named = self.places >= 0
+        used = np.ascontiguousarray(self.places[named], np.int32)
+        text = self.text.take(pa.Array.from_buffers(pa.int32(), len(used), [None, pa.py_buffer(used)]))
+        return replace(self, text=text, places=np.where(named, np.cumsum(named, dtype=np.int32) - 1, -1))
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        import pyarrow as pa
+
+        own = self.compact()
+        text = pa.concat_arrays([own.text])  # a slice would be pickled with all that lies around it
+        return NameColumn, (text, own.places, own.textual, own.numbers)
+
     def tolist(self) -> list[Label]:
-        names = self.text.to_pylist()
+        own = self.compact()
+        names = own.text.to_pylist()
         numbers = [0] * len(self) if self.numbers is None else self.numbers.tolist()
         read: Any = parse_label if self.textual else str
-        rows = zip(self.places.tolist(), numbers, strict=True)
+        rows = zip(own.places.tolist(), numbers, strict=True)
         return [number if place < 0 else read(names[place]) for place, number in rows]

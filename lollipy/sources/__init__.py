@@ -2,7 +2,8 @@
 
 Each part imports only from those below it:
 
-    source, inspection      one pass over any input
+    messages, inspection    bytes in memory; what an input holds
+    source                  one pass over any input
     files, formats/         one module a file format, found through `catalogue`
     objects/, input_file    Python objects; what a format's reader is given
     text/                   bytes, lines and cells
@@ -13,14 +14,17 @@ Each part imports only from those below it:
 """
 
 from lollipy.sources.inspection import inspect_source
-from lollipy.sources.objects.calls import edge_events
+from lollipy.sources.messages import MessageReader, read_body
+from lollipy.sources.objects.calls import CallTimes, edge_events
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading, Surroundings
-from lollipy.sources.rows.records import ItemReader
+from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.source import Source, open_source
 
 __all__ = [
+    "CallTimes",
     "ItemReader",
+    "MessageReader",
     "ReadOptions",
     "Reading",
     "Source",
@@ -28,4 +32,5 @@ __all__ = [
     "edge_events",
     "inspect_source",
     "open_source",
+    "read_body",
 ]

@@ -19,6 +19,7 @@ _KINDS = {
     Op.SET_WEIGHT: "weight changes",
     Op.ADD_VERTEX: "vertex additions",
     Op.REMOVE_VERTEX: "vertex removals",
+    Op.ADVANCE: "moves of the clock",
     Op.QUERY: "queries",
 }
 _LETTERS = {Op.ADD_EDGE: "a", Op.REMOVE_EDGE: "d", Op.SET_WEIGHT: "u"}

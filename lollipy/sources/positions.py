@@ -16,8 +16,9 @@ from lollipy.maps.positions import NOWHERE, Positions, could_be_degrees, look_li
 from lollipy.sources.cells.columns import plain_name
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
 from lollipy.sources.documents import json_values
+from lollipy.sources.id_columns import label_array
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.reading import Reading, label_array
+from lollipy.sources.reading import Reading
 from lollipy.sources.tables.buffers import values
 from lollipy.sources.text.dialect import SPACE, detect_delimiter, try_split
 from lollipy.sources.text.lines import Block

@@ -14,6 +14,7 @@ from lollipy.labels import Label
 from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.sources import limits
 from lollipy.sources.cells.columns import AmbiguityError
+from lollipy.sources.id_columns import label_array
 from lollipy.sources.options import ReadOptions
 
 Event = tuple[int, Label, Label, float, float]  # op, src, dst, weight, time
@@ -50,40 +51,46 @@ class Reading:
         return self.symmetric if self.options.symmetric is None else self.options.symmetric
 
     def error(self, message: str, row: int | None = None) -> InputError:
-        return LocatedError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")
+        error = LocatedError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")
+        error.row = row or 0
+        return error
 
     def warn(self, message: str, row: int | None = None) -> None:
         warnings.warn(str(self.error(message, row)), LollipyWarning, stacklevel=2)
 
     def reject(self, row: int, cause: InputError) -> None:
         """Stop at a bad row, or count it under on_error=skip."""
-        error = self.error(str(cause), row)
         if self.options.on_error == "stop" or isinstance(cause, AmbiguityError):
+            error = LocatedError(str(self.error(str(cause), row)))
+            error.row = row
             raise error from None
         self.skipped += 1
         if len(self.skipped_examples) < _EXAMPLES:
-            self.skipped_examples.append(str(error))
+            self.skipped_examples.append(str(self.error(str(cause), row)))
 
     def collect(
-        self, items: Iterable[tuple[int, Item]], convert: Callable[[Item], Event | None]
+        self, items: Iterable[tuple[int, Item]], convert: Callable[[Item], Event | list[Event] | None]
     ) -> Iterator[Events]:
         """Convert numbered items one at a time. The events before a bad row come out before its error."""
         events: list[Event] = []
         rows: list[int] = []
-        for row, item in items:
-            try:
-                event = convert(item)
-            except InputError as cause:
-                if events and self.options.on_error == "stop":
-                    yield self._batch(events, rows)
-                self.reject(row, cause)
-                continue
-            if event is not None:
-                events.append(event)
-                rows.append(row)
-                if len(events) == limits.BATCH_ROWS:
+        try:
+            for row, item in items:
+                try:
+                    found = convert(item)
+                except InputError as cause:
+                    self.reject(row, cause)
+                    continue
+                for event in found if isinstance(found, list) else [found] if found else []:
+                    events.append(event)
+                    rows.append(row)
+                if len(events) >= limits.BATCH_ROWS:
                     yield self._batch(events, rows)
                     events, rows = [], []
+        except LocatedError:
+            if events:
+                yield self._batch(events, rows)
+            raise
         if events:
             yield self._batch(events, rows)
 
@@ -110,15 +117,7 @@ class Reading:
 class LocatedError(InputError):
     """An error whose message already names its input."""
 
-
-def label_array(labels: list) -> np.ndarray:
-    """Pack plain labels as int64 where they all fit, and else as objects."""
-    if str not in set(map(type, labels)):
-        try:
-            return np.array(labels, np.int64)
-        except OverflowError:
-            pass
-    return np.array(labels, object)
+    row = 0  # the events before this row are good
 
 
 def if_given(column: np.ndarray) -> np.ndarray | None:

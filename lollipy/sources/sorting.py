@@ -3,13 +3,13 @@
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from lollipy.events import Events
-from lollipy.sources.reading import Reading, if_given
+from lollipy.sources.batches import joined
+from lollipy.sources.reading import Reading
 
 RUN_ROWS = 2**19
 PIECE_ROWS = 2**12  # held per run while merging
@@ -54,12 +54,7 @@ def _filled(column: np.ndarray | None, size: int) -> np.ndarray:
 def _sorted(parts: Sequence[Keyed]) -> Keyed:
     keys = np.concatenate([keys for keys, _ in parts])
     order = np.argsort(keys, kind="stable")
-
-    def joined(name: str) -> np.ndarray:
-        return np.concatenate([_filled(getattr(events, name), len(events)) for _, events in parts])[order]
-
-    events = replace(parts[0][1], op=joined("op"), src=joined("src"), dst=joined("dst"), row=joined("row"))
-    return keys[order], replace(events, weight=if_given(joined("weight")), time=if_given(joined("time")))
+    return keys[order], joined([events for _, events in parts])[order]
 
 
 def _spill(run: Keyed, file: IO[bytes]) -> Iterator[Keyed]:

@@ -1,16 +1,17 @@
 """Reading a whole input before applying any of it, in bounded memory."""
 
+import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
-from typing import IO, Any
+from typing import IO
 
-import msgpack
 import numpy as np
 
 from lollipy.errors import EngineError
 from lollipy.events import Events
+from lollipy.ids.column import NameColumn
 
 MEMORY_BYTES = 64 << 20
 _BYTES_PER_OBJECT = 64
@@ -38,14 +39,11 @@ def _through_file(held: list[Events], overflow: Iterator[Events]) -> Iterator[Ev
         file.seek(0)
         yield from held
         for size in sizes:
-            origin, columns = msgpack.unpackb(file.read(size), unicode_errors="surrogatepass")
-            op, src, dst, weight, time, row, serial = map(_unpack, columns)
-            yield Events(op, src, dst, weight, time, row, serial, origin)
+            yield pickle.loads(file.read(size))
 
 
 def _write(file: IO[bytes], batch: Events) -> int:
-    columns = [_pack(column) for column in _columns(batch)]
-    frame = memoryview(msgpack.packb([batch.origin, columns], unicode_errors="surrogatepass"))
+    frame = memoryview(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
     written = 0
     with _disk_errors():
         while written < len(frame):
@@ -63,24 +61,12 @@ def _disk_errors() -> Iterator[None]:
         ) from error
 
 
-def _columns(batch: Events) -> tuple[np.ndarray | None, ...]:
-    return batch.op, batch.src, batch.dst, batch.weight, batch.time, batch.row, batch.serial
-
-
 def _footprint(batch: Events) -> int:
-    columns = [column for column in _columns(batch) if column is not None]
-    objects = sum(len(column) for column in columns if column.dtype == object)
-    return _BYTES_PER_BATCH + sum(column.nbytes for column in columns) + objects * _BYTES_PER_OBJECT
+    columns = [column for column in vars(batch).values() if isinstance(column, np.ndarray | NameColumn)]
+    return _BYTES_PER_BATCH + sum(map(_column_bytes, columns))
 
 
-def _pack(column: np.ndarray | None) -> Any:
-    if column is None:
-        return None
-    return column.dtype.str, column.tolist() if column.dtype == object else column.tobytes()
-
-
-def _unpack(packed: Any) -> Any:
-    if packed is None:
-        return None
-    dtype, data = packed
-    return np.array(data, object) if isinstance(data, list) else np.frombuffer(data, dtype).copy()
+def _column_bytes(column: np.ndarray | NameColumn) -> int:
+    if isinstance(column, NameColumn):
+        return column.text.nbytes + column.places.nbytes
+    return column.nbytes + (len(column) * _BYTES_PER_OBJECT if column.dtype == object else 0)

@@ -5,7 +5,7 @@ import pytest
 
 from lollipy.sources import ReadOptions, open_source
 
-LETTERS = ("a", "d", "u", "av", "dv", "expire", "q")
+LETTERS = ("a", "d", "u", "av", "dv", "expire", "q", "t")
 
 
 def spell(batches):
@@ -21,7 +21,8 @@ def spell(batches):
             while rest and rest[-1] is None:
                 rest.pop()
             letter = LETTERS[op]
-            ids = () if letter == "q" else (src,) if letter.endswith("v") else (src, dst)
+            ids = () if letter in ("q", "t") else (src,) if letter.endswith("v") else (src, dst)
+            rest = rest[-1:] if letter == "t" else rest
             found.append((letter, *ids, *rest))
     return found
 

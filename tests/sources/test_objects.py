@@ -135,7 +135,7 @@ def test_edge_events_keep_ids_as_they_are(read):
         (([1, 2], [1]), "call: src has 2 rows, but dst has 1"),
         (("ab", "cd"), "array or a sequence"),
         (([1, True], [1, 2]), "call, row 2: a vertex id"),
-        ((np.array([1.0]), [1]), "row 1: a vertex id"),
+        ((np.array([1.5]), [1]), "row 1: a vertex id"),
         ((pd.Series([1, None]), [1, 2]), "row 2: the vertex id is missing"),
         (([1, 2], [1, 2], np.array([1, np.nan])), "row 2: the weight nan"),
         (([1, 2], [1, 2], [1, -1]), "row 2: the weight -1 is negative"),

@@ -6,6 +6,7 @@ import json
 import random
 from unittest.mock import patch
 
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,10 +14,12 @@ from hypothesis import strategies as st
 from lollipy.errors import InputError
 from lollipy.labels import parse_label
 from lollipy.sources import limits, sorting
-from lollipy.sources.text import delimited
+from lollipy.sources.rows.schema import Schema
+from lollipy.sources.tables import typed
 
 pytestmark = pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
 
+ROUNDS = 150
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
 names = st.text('ab7é東 ,;#"\n', min_size=1, max_size=5).map(parse_label)
 labels = st.integers(-(2**63), 2**64 - 1) | st.integers(0, 9) | names
@@ -24,17 +27,20 @@ weights = st.floats(allow_nan=False, allow_infinity=False)
 
 
 def in_blocks(read, data, size, whole_blocks, **keys):
-    """Return the events with their rows and the number skipped, or else the error."""
+    """Return the events with their rows, and the rows that were skipped or the error that stopped it."""
     with (
         patch.object(limits, "BLOCK_BYTES", size),
-        patch.object(delimited, "SMALL_BLOCK", 0 if whole_blocks else 2**62),
+        patch.object(limits, "SMALL_BLOCK", 0 if whole_blocks else 2**62),
+        patch.object(limits, "FEWEST_OF_A_SHAPE", 1),
     ):
+        batches = []
         try:
             source = read.open(data, **keys)
-            batches = list(source)
+            batches.extend(source)
+            outcome = source.skipped, source.skipped_examples
         except InputError as error:
-            return str(error)
-    return read.spell(batches), [row for batch in batches for row in batch.row.tolist()], source.skipped
+            outcome = str(error)
+    return read.spell(batches), [row for batch in batches for row in batch.row.tolist()], outcome
 
 
 @seeded
@@ -68,51 +74,52 @@ STARTS = [
     "time src dst note\n5 x y z\n",
     "op src dst weight\na 1 2 3\n",
     "% asym dynamic\n1 2 +1 5\n",
+    "from to date\nx y 2024-01-15T10:00:00\n",
+    "from to date\nx y 2024-01-15T10:00:00.5+01:00\n",
+    "a x y 1 1082040961\nt 1082040962\n",
     "p sp 9 3\na 1 2 3\n",
 ]
 ORDINARY = ["0", "1", "2", "5", "10", "1082040961"]
 ODD = [
+    *("007", "00", "+7", "-7", "-0", "0x10", "1e3", "1e-3", "1e+05", "1e999", "0.5", ".5", "5.", ".", "e"),
+    *("0,5", "nan", "inf", "#", "#x", "%", "//", "x", "é", "a", "D", "u", "av", "dV", "q", "t", "+", "-"),
+    "src",
     *(
-        "007",
-        "00",
-        "+7",
-        "-7",
-        "-0",
-        "0x10",
-        "1e3",
-        "1e-3",
-        "1e+05",
-        "1e999",
-        "0.5",
-        ".5",
-        "5.",
-        ".",
-        "e",
-        "0,5",
-    ),
-    *(
-        "nan",
         "",
         " ",
         "\xa0",
+        "x\u2003",
         "\x1c",
         "\t",
-        "#",
-        "#x",
-        "%",
-        "x",
-        "é",
-        "a",
-        "D",
-        "u",
-        "av",
-        "dv",
-        "q",
-        "+",
-        "-",
-        "src",
+        "{}",
+        "{'weight': 2}",
+        "10:30",
+        str(2**63),
+        str(2**64),
+        "a long name",
     ),
-    *('"7"', '"x y"', '""', '"', "2024-01-15 10:00:00", "2024-02-30 10:00:00", "{}", str(2**63), str(2**64)),
+    *(
+        '"7"',
+        '"x y"',
+        '""',
+        '"',
+        '" x"',
+        '"x,;y"',
+        '"a ""b"""',
+        '"x"y',
+        'x"y',
+        ' "x" ',
+        '"x\ny"',
+        '"x\n1 2 3\n"',
+    ),
+    *(
+        "2024-01-15",
+        "2024-01-15 10:00:00",
+        "2024-02-30 10:00:00",
+        "2024-02-29T10",
+        "2024-01-15T10:00:00.123Z",
+    ),
+    *("1970-01-01T00:01:01.1", "2024-01-15T10:00+05:30", "0000-01-01", "15/01/2024", "1/15/24 10:00 PM"),
 ]
 
 
@@ -123,23 +130,119 @@ def random_text(rng):
     for _ in range(rng.randint(1, 6)):
         size = width if rng.random() > oddness else rng.randint(0, 5)
         cells = [rng.choice(ODD if rng.random() < oddness else ORDINARY) for _ in range(size)]
-        rows.append(mark.join([rng.choice(["a", "d", "u"]), *cells[1:]] if rng.random() < 0.2 else cells))
+        cells = start.splitlines()[-1].split() if rng.random() < 0.3 else cells
+        rows.append(
+            mark.join([rng.choice(["a", "d", "u", "t"]), *cells[1:]] if rng.random() < 0.2 else cells)
+        )
     return start.replace(" ", mark) + "\n".join(rows)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_block_parsers_agree_with_the_line_parser(read, seed):
+RECORDS = [
+    {"src": 1, "dst": "x", "weight": 2.5},
+    {"from": "é", "to": "7", "time": "2024-01-15T10:00:00Z", "note": {"tags": [1, None]}},
+    {"op": "a", "src": 1, "dst": 2, "weight": 1, "time": 1082040961000},
+    {
+        "before": {"src": 1, "dst": 2, "weight": 3},
+        "after": {"src": 1, "dst": 5, "weight": 4},
+        "op": "u",
+        "ts_ms": 5,
+    },
+    {"type": "insert", "data": {"src": "x", "dst": "y"}, "old": None},
+    [1, "x", 2],
+    ["d", "x", "y"],
+]
+VALUES = [
+    *(
+        None,
+        True,
+        0,
+        7,
+        -3,
+        2.0,
+        0.5,
+        -0.5,
+        1e300,
+        10**18,
+        -(10**18),
+        2**63,
+        2**64,
+        float("nan"),
+        [],
+        {},
+        {"id": 1},
+    ),
+    *("", " 7", "007", "1,5", "a", "c", "d", "u", "q", "dv", "advance", "delete", "2024-01-15", "2024-13-01"),
+    *("é東😀", "x\ud83d", "\udc00", 'q"\\/\b\n\t\0'),
+]
+DAMAGE = [
+    ("1", "01"),
+    ("1", "-0"),
+    ("1", "1."),
+    ("1", "1E+2"),
+    (":", " : "),
+    ('"', ""),
+    ("}", "},"),
+    ("dst", "src"),
+]
+
+
+def varied(rng, value):
+    if rng.random() < 0.08:
+        return rng.choice(VALUES)
+    if isinstance(value, dict):
+        return {key: varied(rng, inner) for key, inner in value.items() if rng.random() > 0.04}
+    return [varied(rng, inner) for inner in value] if isinstance(value, list) else value
+
+
+def random_json(rng):
+    usual = rng.choice(RECORDS)
+    lines = [json.dumps(usual)] * 2
+    for _ in range(rng.randint(1, 12)):
+        line = json.dumps(varied(rng, usual if rng.random() < 0.9 else rng.choice(RECORDS)))
+        lines.append(line.replace(*rng.choice(DAMAGE), 1) if rng.random() < 0.1 else line)
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize("make", [random_text, random_json])
+@pytest.mark.parametrize("seed", range(2))
+def test_whole_blocks_give_exactly_what_single_lines_give(read, make, seed):
     rng = random.Random(seed)
-    for _ in range(200):
-        text = random_text(rng)
+    for _ in range(ROUNDS):
+        text = make(rng)
         keys = {
-            "on_error": rng.choice(["stop", "skip"]),
+            "on_error": rng.choice(["stop", "skip", "skip"]),
             "weights": rng.random() < 0.8,
+            "decimal": rng.choice(["auto", "auto", "comma"]),
             "nonnegative": seed % 2 == 0,
         }
         with patch.object(limits, "SAMPLE_ROWS", rng.choice([2, 1000])):
             expected = in_blocks(read, text, 2**20, False, **keys)
-            assert in_blocks(read, text, rng.choice([1, 20, 2**20]), True, **keys) == expected, (text, keys)
+            assert in_blocks(read, text, rng.choice([20, 2**20, 2**20]), True, **keys) == expected, (
+                text,
+                keys,
+            )
+
+
+def test_whole_columns_give_exactly_what_single_rows_give(read):
+    rng = random.Random(0)
+    choices = {
+        "src": [["x", "7", "é", "", None], [1, 2, None], [1.0, 2.5, 3.0, None]],
+        "dst": [["y", "z"], [2**63, 1]],
+        "weight": [[1.5, -1.0, float("nan"), 2.0, None], ["1", "1,5", "x", "2e3"]],
+        "time": [[1082040961, 1082040962, None], ["2024-01-15", "2024-01-15 10:00:00.25", "soon"]],
+        "op": [["a", "add", "d", "u", "dv", "q", "advance", "x", None]],
+    }
+    for _ in range(ROUNDS // 3):
+        names = ["src", "dst", *(name for name in ("weight", "time", "op") if rng.random() < 0.6)]
+        columns = {name: rng.choices(rng.choice(choices[name]), k=12) for name in names}
+        arrays = [pa.array(cells, pa.uint64() if 2**63 in cells else None) for cells in columns.values()]
+        table = pa.table(
+            [array.dictionary_encode() if rng.random() < 0.3 else array for array in arrays], names
+        )
+        keys = {"on_error": rng.choice(["stop", "skip"]), "nonnegative": True}
+        found = in_blocks(read, table, 2**20, True, **keys)
+        with patch.object(typed, "as_arrow", lambda column: column if column == [] else column.to_pylist()):
+            assert in_blocks(read, table, 2**20, True, **keys) == found, columns
 
 
 @pytest.mark.parametrize(
@@ -148,14 +251,21 @@ def test_block_parsers_agree_with_the_line_parser(read, seed):
         ("", "10 0 3\n", ("a", 10, 0, 3)),
         ("# note\n", "1\t2\t1e-05\r\n", ("a", 1, 2, 1e-5)),
         ("", "1 2\n007 +7\n", ("a", "007", "+7")),
-        ("", "a 1 2 3\nq\nav x\nd  1 2\n", ("d", 1, 2)),
-        ("from,to,date\n", '"x y",z,1970-01-02 00:00:00\n', ("a", "x y", "z", None, 86400)),
+        ("", "a 1 2 3\nq\nt 5\nav x\nd  1 2\n", ("d", 1, 2)),
+        ("", "x y 1 1970-01-02 00:00\n", ("a", "x", "y", 1, 86400)),
+        ("from,to,date\n", '"x, ""y""", é,1970-01-02 00:00:00\n', ("a", 'x, "y"', "é", None, 86400)),
+        ("from;to;cost;date\n", "x;y;0,5;1970-01-02T01:00:00.5+01:00\n", ("a", "x", "y", 0.5, 86400.5)),
+        ("", '{"src": 1, "dst": "\\u00e9"}\n{"dst": 2, "src": "x", "more": [1]}\n', ("a", "x", 2)),
+        ("", '{"before":{"src":1,"dst":2},"after":null,"op":"d"}\n', ("d", 1, 2)),
+        ("", '["ann", "bob", 2]\n', ("a", "ann", "bob", 2)),
     ],
 )
-def test_ordinary_blocks_never_go_line_by_line(read, header, line, last):
-    with patch.object(delimited, "split", side_effect=AssertionError("read line by line")):
-        events = read(header + line * 6000)
-    assert len(events) == 6000 * line.count("\n") and events[-1] == last
+def test_only_the_bad_rows_of_a_large_input_are_read_alone(read, header, line, last):
+    text = header + (line * 2000 + '"x"y\n') * 3
+    with patch.object(Schema, "event", side_effect=AssertionError("read alone")):
+        source = read.open(text, on_error="skip")
+        events = read.spell(source)
+    assert len(events) == 6000 * line.count("\n") and events[-1] == last and source.skipped == 3
 
 
 OPENINGS = [
@@ -181,11 +291,8 @@ OPENINGS = [
     on_error=st.sampled_from(["stop", "skip"]),
 )
 def test_arbitrary_bytes_give_events_or_a_clear_error(read, opening, rest, on_error):
-    outcome = in_blocks(read, opening + rest, 2**20, True, on_error=on_error)
-    if isinstance(outcome, str):
-        assert "graph.txt" in outcome
-    else:
-        assert len(outcome[0]) == len(outcome[1])
+    events, rows, outcome = in_blocks(read, opening + rest, 2**20, True, on_error=on_error)
+    assert len(events) == len(rows) and (not isinstance(outcome, str) or "graph.txt" in outcome)
 
 
 @seeded

@@ -1,5 +1,6 @@
 """Which column holds what: from the `columns` key, or from a header's names."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -125,6 +126,11 @@ def names_endpoints(names: Sequence[str], spec: str | None) -> bool:
             return True
     src, dst = _candidates("src", names), _candidates("dst", names)
     return bool(src and dst and len({*src, *dst}) > 1)
+
+
+@functools.lru_cache(256)
+def has_role(role: str, names: tuple[object, ...]) -> bool:
+    return bool(_candidates(role, [str(name) for name in names]))
 
 
 def role_column(role: str, names: Sequence[str]) -> int | None:

@@ -24,13 +24,14 @@ _DATE = re.compile(
     r" ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)?",
     re.ASCII,
 )
+_ISO_HOUR = re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)(?=$|[z+-])")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def _match_date(value: object) -> re.Match[str] | None:
     if not isinstance(value, str) or len(value) > 80:
         return None
-    return _DATE.fullmatch(" ".join(value.lower().split()))
+    return _DATE.fullmatch(_ISO_HOUR.sub(r"\1:00", " ".join(value.lower().split())))
 
 
 def looks_like_date(value: object) -> bool:
@@ -53,6 +54,16 @@ def _unix_unit(values: Sequence[object]) -> str | None:
         if numbers and sum(low <= number / scale <= high for number in numbers) >= 0.8 * len(numbers):
             return unit
     return None
+
+
+def unix_seconds(number: float) -> float:
+    """A number that is no Unix time in any unit counts seconds."""
+    low, high = _UNIX_SPAN
+    if number > high:
+        for scale in PER_SECOND.values():
+            if low <= number / scale <= high:
+                return number / scale
+    return number
 
 
 def look_like_times(values: Sequence[object]) -> bool:
@@ -101,7 +112,7 @@ def _seconds(match: re.Match[str], order: str) -> float:
 
 @dataclass(frozen=True)
 class TimeStyle:
-    unit: str = "s"  # or "excel" for a spreadsheet's days, or "yyyymmdd"
+    unit: str = "s"  # or "excel" for a spreadsheet's days, "yyyymmdd", or "any" to go by each number's size
     order: str = "auto"
 
     @classmethod
@@ -111,7 +122,7 @@ class TimeStyle:
             compact = all(
                 isinstance(v, str | int) and _COMPACT_DATE.fullmatch(shown(v).strip("'")) for v in numeric
             )
-            unit = "yyyymmdd" if numeric and compact else _unix_unit(numeric) or "s"
+            unit = "yyyymmdd" if numeric and compact else _unix_unit(numeric) or ("s" if numeric else "any")
         if order == "auto":
             dates = [date for date in map(_match_date, values) if date and (date[1] + date[3]).isdigit()]
             orders = (_evident_order(date) for date in dates)
@@ -119,8 +130,22 @@ class TimeStyle:
         return cls(unit, order)
 
     def describe(self) -> list[str]:
-        unit = {"s": [], "yyyymmdd": ["times as YYYYMMDD"]}.get(self.unit, [f"time_unit={self.unit}"])
+        unit = {"s": [], "any": [], "yyyymmdd": ["times as YYYYMMDD"]}.get(
+            self.unit, [f"time_unit={self.unit}"]
+        )
         return unit + ([] if self.order == "auto" else [f"date_order={self.order}"])
+
+    @property
+    def scales_numbers(self) -> bool:
+        return self.unit == "any" or self.unit in PER_SECOND
+
+    def scale(self, numbers: np.ndarray) -> np.ndarray:
+        """What `parse` gives for each, if `scales_numbers`."""
+        if self.unit != "any":
+            return numbers / PER_SECOND[self.unit]
+        low, high = _UNIX_SPAN
+        scaled = [numbers / scale for scale in PER_SECOND.values()]
+        return np.select([(low <= one) & (one <= high) for one in scaled], scaled, numbers)
 
     def parse(self, value: object, decimal: str) -> float:
         """Return seconds since 1970."""
@@ -148,7 +173,7 @@ class TimeStyle:
         number = parse_number(value, decimal, "time")
         if self.unit == "excel":
             return round((number - _EXCEL_1970) * 86_400, 3)
-        return number / PER_SECOND[self.unit]
+        return unix_seconds(number) if self.unit == "any" else number / PER_SECOND[self.unit]
 
     def _order(self, match: re.Match[str]) -> str:
         evident = _evident_order(match)

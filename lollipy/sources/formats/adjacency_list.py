@@ -32,7 +32,7 @@ def read_lines(text: Text, reading: Reading, delimiter: str, neighbours: bool) -
     for block in text.blocks():
         items = (
             (row, item)
-            for row, line in block.lines()
+            for row, line in block.filled_lines()
             if not line.lstrip().startswith(marks)
             for item in _line_events(line, delimiter, neighbours)
         )

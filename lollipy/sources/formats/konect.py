@@ -9,7 +9,8 @@ from lollipy.sources.cells.columns import Layout
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.mirroring import rename_targets
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.schema import EVENT_LAYOUT, SIGNS, column, make_schema, unnamed_layout
+from lollipy.sources.rows.operations import SIGNS
+from lollipy.sources.rows.schema import EVENT_LAYOUT, column, make_schema, unnamed_layout
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import usual_width
 from lollipy.sources.text.headers import Top

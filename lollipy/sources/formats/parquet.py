@@ -1,19 +1,39 @@
 """Parquet files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import pyarrow as pa
 import pyarrow.parquet
 
 from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.tables.typed import read_batches, refusing_damage
+from lollipy.sources.tables.typed import Column, own_columns, plan_table, read_parts, refusing_damage
+
+_BATCH_ROWS = 2**16  # few enough for a batch of long names to stay in the processor's cache
+_BUFFER_BYTES = 2**20
 
 
 def read(file: InputFile) -> Iterator[Events]:
     reading, data = file.reading, file.seekable()
     reading.facts.insert(0, "Parquet")
     with refusing_damage("parquet data", reading):
-        parquet = pyarrow.parquet.ParquetFile(data)
-        batches = parquet.iter_batches(limits.BATCH_ROWS, use_threads=False)
-        return read_batches(parquet.schema_arrow, batches, parquet.metadata.num_rows, reading)
+        # By default Arrow would buffer every row group ahead, and each column of one whole.
+        parquet = pyarrow.parquet.ParquetFile(data, pre_buffer=False, buffer_size=_BUFFER_BYTES)
+    names, kept = own_columns(parquet.schema_arrow)
+
+    def parts(rows: int, wanted: Sequence[int]) -> Iterator[Sequence[Column]]:
+        every = parquet.schema_arrow.names
+        can_choose = len(set(every)) == len(every) and not any("." in name for name in every)
+        chosen = [every[kept[at]] for at in wanted] if can_choose else None
+        with refusing_damage("parquet data", reading):
+            for batch in parquet.iter_batches(rows, columns=chosen, use_threads=False):
+                part: list[Column] = [pa.nulls(len(batch))] * len(kept)
+                for at in wanted:
+                    part[at] = column = batch.column(every[kept[at]] if can_choose else kept[at])
+                    column.validate(full=True)
+                yield part
+
+    schema = plan_table(names, len(kept), parts(limits.SAMPLE_ROWS, range(len(kept))), reading)
+    used = sorted(set(schema.layout.positions.values()))
+    return read_parts(parts(_BATCH_ROWS, used), parquet.metadata.num_rows, schema, reading)

@@ -10,9 +10,12 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import as_label
 from lollipy.sources.cells.numerals import looks_numeric, shown
-from lollipy.sources.cells.times import TimeStyle
-from lollipy.sources.reading import label_array
+from lollipy.sources.cells.times import TimeStyle, looks_like_date, unix_seconds
+from lollipy.sources.id_columns import are_integers, label_array
+from lollipy.sources.limits import SAMPLE_ROWS
 from lollipy.sources.rows.schema import weight_fault
+
+_FIRST_COMPACT_DATE, _SMALL = 19_000_101, 1e8
 
 
 def edge_events(
@@ -24,10 +27,11 @@ def edge_events(
     *,
     nonnegative: bool = False,
     origin: str = "",
+    units: "CallTimes | None" = None,
 ) -> Events:
     """Return one event of kind `op` per row. Arrays of int64 and float64 are shared, not copied.
 
-    `weights` and `times` may also be one number for all rows. Numeric times are seconds.
+    `weights` and `times` may also be one value for all rows.
     """
     try:
         src, dst = _column(src, "src"), _column(dst, "dst")
@@ -43,7 +47,7 @@ def edge_events(
             _labels(src),
             _labels(dst),
             None if weights is None else _weights(weights, nonnegative),
-            None if times is None else _times(times),
+            None if times is None else (units or CallTimes()).column(times),
             origin=origin,
         )
     except InputError as error:
@@ -56,7 +60,21 @@ class _RowError(InputError):
         super().__init__(f"row {index + 1}: {cause}")
 
 
-def _column(data: Any, name: str) -> np.ndarray | list[Any]:
+def is_held_by_arrow(data: Any) -> bool:
+    """Whether it is a column of Arrow, of Polars or of pandas that NumPy would turn into objects."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "pandas":
+        return hasattr(data, "iloc") and data.ndim == 1 and not isinstance(data.dtype, np.dtype)
+    return library in ("pyarrow", "polars") and hasattr(data, "is_null")
+
+
+def _column(data: Any, name: str) -> Any:
+    """A NumPy array, a list, or an Arrow array of text or times with no nulls."""
+    if is_held_by_arrow(data) or (isinstance(data, np.ndarray) and _is_much_text(data)):
+        from lollipy.sources.tables.arrays import whole_text_or_times
+
+        if (array := whole_text_or_times(data)) is not None:
+            return array
     if isinstance(data, np.ma.MaskedArray) and data.ndim == 1:
         return data.tolist()
     if hasattr(data, "__array__"):
@@ -69,32 +87,61 @@ def _column(data: Any, name: str) -> np.ndarray | list[Any]:
     return list(data)
 
 
-def _optional(data: Any, name: str, size: int) -> np.ndarray | list[Any] | None:
+def _is_much_text(array: np.ndarray) -> bool:
+    return array.dtype.kind in "UT" and array.ndim == 1 and len(array) > SAMPLE_ROWS
+
+
+def _optional(data: Any, name: str, size: int) -> Any:
     if data is None:
         return None
-    return [data] * size if looks_numeric(data) and not isinstance(data, str) else _column(data, name)
+    if isinstance(data, float | np.number | np.datetime64) or (type(data) is int and abs(data) < 2**63):
+        return np.full(size, data)
+    is_one = (looks_numeric(data) and not isinstance(data, str)) or (
+        name == "times" and looks_like_date(data)
+    )
+    return [data] * size if is_one else _column(data, name)
 
 
-def _each(column: np.ndarray | list[Any], convert: Callable[[Any], Any]) -> list[Any]:
+def _listed(column: Any) -> list[Any]:
+    if isinstance(column, list | np.ndarray):
+        return column if isinstance(column, list) else column.tolist()
+    from lollipy.sources.tables.arrays import python_cells
+
+    return python_cells(column)
+
+
+def _each(column: Any, convert: Callable[[Any], Any]) -> list[Any]:
     converted: list[Any] = []
     try:
-        for value in column if isinstance(column, list) else column.tolist():
+        for value in _listed(column):
             converted.append(convert(value))
     except InputError as error:
         raise _RowError(len(converted), error) from None
     return converted
 
 
-def _labels(column: np.ndarray | list[Any]) -> np.ndarray:
+def _labels(column: Any) -> Any:
+    if not isinstance(column, list | np.ndarray):
+        from lollipy.sources.tables import buffers, columns
+
+        if buffers.is_text(column):
+            return columns.names(column, textual=False)
     if isinstance(column, np.ndarray):
         kind = column.dtype.kind
         if kind == "i" or (kind == "u" and column.max(initial=0) < 2**63):
             return column.astype(np.int64, copy=False)
         if kind == "f" and np.isnan(column).any():
             raise _RowError(int(np.isnan(column).argmax()), "the vertex id is missing")
+        if kind == "f" and ((np.abs(column) < 2.0**53) & (column == np.floor(column))).all():
+            return column.astype(np.int64)
         if kind in "mM" and len(column):
             raise _RowError(0, f"a vertex id is a 64-bit integer or a string, not {column.dtype}")
-    return label_array(_each(column, as_label))
+    labels = _listed(column)
+    if (kinds := set(map(type, labels))) == {str} and "".join(labels).isascii():
+        return np.array(labels, object)
+    if kinds == {int} and are_integers(numbers := label_array(labels)):
+        return numbers
+    return label_array(_each(labels, as_label))
 
 
 def _weight(value: Any) -> float:
@@ -121,16 +168,45 @@ def _weights(column: np.ndarray | list[Any], nonnegative: bool) -> np.ndarray:
     return weights
 
 
-def _times(column: np.ndarray | list[Any]) -> np.ndarray:
-    if isinstance(column, np.ndarray) and column.dtype.kind == "M":
-        times = (column - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    elif isinstance(column, np.ndarray) and column.dtype.kind == "m":
-        times = column / np.timedelta64(1, "s")
-    elif isinstance(column, np.ndarray) and column.dtype.kind in "iuf":
-        times = column.astype(np.float64, copy=False)
-    else:
-        style = TimeStyle()
-        times = np.array(_each(column, lambda value: style.parse(value, "point")), np.float64)
-    if not (finite := np.isfinite(times)).all():
-        raise _RowError(int(finite.argmin()), "the time is missing or not finite")
-    return times
+class CallTimes:
+    """Reads the times of successive calls, in the units and types that an input's may have."""
+
+    def __init__(self) -> None:
+        self._counts_seconds = False  # the last time was a small number, so 20240115 is no date
+
+    def plain(self, number: float) -> float | None:
+        """The seconds of one finite number, unless it could be a date."""
+        if _FIRST_COMPACT_DATE <= number < _SMALL and not self._counts_seconds:
+            return None
+        self._counts_seconds = 0 <= number < _SMALL
+        return unix_seconds(number)
+
+    def column(self, column: Any) -> np.ndarray:
+        kind = column.dtype.kind if isinstance(column, np.ndarray) else ""
+        if kind == "M":
+            times = (column - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        elif kind == "m":
+            times = column / np.timedelta64(1, "s")
+        else:
+            times = self._read(column, is_numeric=kind in ("i", "u", "f"))
+        if not (finite := np.isfinite(times)).all():
+            raise _RowError(int(finite.argmin()), "the time is missing or not finite")
+        if len(times):
+            self._counts_seconds = 0 <= times[-1] < _SMALL
+        return times
+
+    def _read(self, column: Any, is_numeric: bool) -> np.ndarray:
+        # For numbers a few will do, and many small calls should stay cheap.
+        sample = column[:: len(column) // 8 + 1] if is_numeric else column[:SAMPLE_ROWS]
+        style = TimeStyle.detect(_listed(sample), "auto", "auto")
+        if style.unit == "yyyymmdd" and self._counts_seconds:
+            style = TimeStyle(order=style.order)
+        if is_numeric and style.scales_numbers:
+            times = column.astype(np.float64, copy=False)
+            return times if style.unit == "s" else style.scale(times)
+        if not isinstance(column, list | np.ndarray):
+            from lollipy.sources.tables import columns
+
+            if np.isfinite(times := columns.times(column, style, "point")).all():
+                return times
+        return np.array(_each(column, lambda value: style.parse(value, "point")), np.float64)

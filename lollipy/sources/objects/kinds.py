@@ -11,10 +11,11 @@ from lollipy.errors import InputError, UsageError
 from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.cells.columns import names_endpoints
+from lollipy.sources.objects.calls import is_held_by_arrow
 from lollipy.sources.objects.networkx_graph import read_networkx
 from lollipy.sources.objects.sparse_matrix import read_sparse
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.records import ItemReader
+from lollipy.sources.rows.items import ItemReader
 
 
 def _libraries(data: object) -> set[str]:
@@ -54,9 +55,11 @@ def _is_column(data: object) -> bool:
     return hasattr(data, "__array__") and not isinstance(data, np.generic)
 
 
-def _as_array(column: Any) -> np.ndarray:
+def _as_array(column: Any) -> Any:
     if isinstance(column, list | tuple | range):
-        return np.fromiter(column, object, len(column))
+        return list(column)
+    if is_held_by_arrow(column):
+        return column
     if not _is_column(column) or np.ndim(column) != 1:
         raise InputError(f"a column is a list or a flat array, not {type(column).__name__}")
     return np.asarray(column)

@@ -1,26 +1,41 @@
 """Rows that name their own cells: JSON Lines, and dictionaries from Python."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from lollipy.errors import InputError
-from lollipy.events import Events
-from lollipy.sources.cells.columns import Layout, find_column, parse_columns, role_column
+from lollipy.events import Events, Op
+from lollipy.sources.cells.columns import Layout, find_column, names_endpoints, parse_columns, role_column
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
-from lollipy.sources.rows.schema import Schema, make_schema, named_layout
-from lollipy.sources.rows.tuples import TupleReader
+from lollipy.sources.rows.envelopes import WRAPPING_KEYS, Change, Opened, Path, open_envelope, value_at
+from lollipy.sources.rows.schema import cell, make_schema, named_layout
 
 _MOST_SHAPES = 1_000
+
+Record = Mapping[Any, Any]
+
+
+class Part(NamedTuple):
+    """A row within a record."""
+
+    op: Op  # unless the layout has a column for it
+    paths: list[Path]
+    layout: Layout
 
 
 class RecordReader:
     """Each set of keys has its own layout, so a weight that first appears late is still read."""
 
-    def __init__(self, sample: Sequence[Mapping[Any, Any]], reading: Reading, textual: bool) -> None:
+    def __init__(self, sample: Sequence[Record], reading: Reading, textual: bool) -> None:
         self._reading = reading
         self._layouts: dict[tuple[Any, ...], Layout] = {}
+        self.has_changes = False
+        """The records are a database's change events."""
+        sample = [row for record in sample for row in self._sampled_rows(record)]
         keys = list(dict.fromkeys(key for record in sample for key in record))
         rows = [[record.get(key) for key in keys] for record in sample]
         names = [str(key) for key in keys]
@@ -28,11 +43,26 @@ class RecordReader:
         self._names: dict[str, str] = {}
         if layout is None and names:
             layout = named_layout(reading, names, rows)
-        schema = make_schema(reading, layout or Layout(), rows)
-        self._schema: Schema = replace(schema, textual=textual)
+        self.schema = replace(make_schema(reading, layout or Layout(), rows), textual=textual)
+        if self.has_changes:
+            reading.facts.append("change events")
         if layout and layout.width <= len(names):
             self._names = {role: names[at] for role, at in layout.positions.items()}
-            reading.facts += schema.describe(names)
+            reading.facts += self.schema.describe(names)
+
+    def _sampled_rows(self, record: Record) -> list[Record]:
+        with contextlib.suppress(InputError):  # it is reported when the record is read
+            if (opened := self._opened(record)) is None:
+                return [record]
+            self.has_changes = True
+            rows = (change.fields.items() for change in opened.changes)
+            return [{name: value_at(record, path) for name, path in fields} for fields in rows]
+        return []
+
+    def _opened(self, record: Record) -> Opened | None:
+        if WRAPPING_KEYS.isdisjoint(record) or _names_ends(tuple(record), self._reading.options.columns):
+            return None
+        return open_envelope(record)
 
     def _layout_of(self, names: list[str], known: Mapping[str, str] | None) -> Layout:
         spec = self._reading.options.columns
@@ -55,46 +85,54 @@ class RecordReader:
                 self._layouts[keys] = layout
         return layout
 
-    def event(self, record: Mapping[Any, Any]) -> Event:
-        return self._schema.event(list(record.values()), layout=self._layout(tuple(record)))
+    def parts(self, record: Record) -> tuple[list[Part], list[Path]]:
+        """The rows of a record, and the values that decided them along with its shape."""
+        if (opened := self._opened(record)) is None:
+            return [Part(Op.ADD_EDGE, [(key,) for key in record], self._layout(tuple(record)))], []
+        parts, replaces = [], False
+        for change in opened.changes:
+            part = self._part(change._replace(op=Op.SET_WEIGHT) if replaces else change)
+            cells = [value_at(record, path) for path in part.paths]
+            # The old row may hold only the table's key.
+            replaces = change.is_update and None in (
+                cell(cells, part.layout.src),
+                cell(cells, part.layout.dst),
+            )
+            if not replaces:
+                parts.append(part)
+        return parts, opened.deciders
+
+    def _part(self, change: Change) -> Part:
+        layout, paths = self._layout(tuple(change.fields)), list(change.fields.values())
+        if change.op is None:
+            return Part(Op.ADD_EDGE, paths, layout)
+        return Part(change.op, paths, layout if layout.op is None else replace(layout, op=None))
+
+    def events(self, record: Record) -> list[Event]:
+        if WRAPPING_KEYS.isdisjoint(record):
+            return self.schema.events(list(record.values()), layout=self._layout(tuple(record)))
+        found = []
+        for op, paths, layout in self.parts(record)[0]:
+            is_bare = op == Op.SET_WEIGHT and layout.weight is None and "weight" not in self._names
+            schema = replace(self.schema, weights=False) if is_bare else self.schema
+            found += schema.events([value_at(record, path) for path in paths], op, layout)
+        return found
 
     def additions(self, records: Sequence[Any], rows: Sequence[int]) -> Events | None:
-        if len(shapes := set(map(tuple, records))) > 1:
+        if len(shapes := set(map(tuple, records))) > 1 or not WRAPPING_KEYS.isdisjoint(records[0]):
             return None
         try:
             layout = self._layout(shapes.pop())
         except InputError:
             return None
         cells = [tuple(record.values()) for record in records]
-        return convert_additions(cells, layout, self._schema, rows, self._reading.name)
+        return convert_additions(cells, layout, self.schema, rows, self._reading.name)
+
+
+@functools.lru_cache(_MOST_SHAPES)
+def _names_ends(keys: tuple[Any, ...], spec: str | None) -> bool:
+    return names_endpoints([str(key) for key in keys], spec)
 
 
 def _has_op(names: list[str]) -> bool:
     return role_column("op", names) is not None
-
-
-class ItemReader:
-    """Converts a mix of records and tuples."""
-
-    def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
-        self._reading = reading
-        records = [item for item in sample if isinstance(item, Mapping)]
-        self._records = RecordReader(records, reading, textual)
-        self._tuples = TupleReader(
-            [item for item in sample if not isinstance(item, Mapping)], reading, textual
-        )
-
-    def read(self, items: Sequence[object], rows: Sequence[int]) -> Iterable[Events]:
-        kinds, events = set(map(type, items)), None
-        if kinds == {dict}:
-            events = self._records.additions(items, rows)
-        elif kinds and kinds <= {tuple, list}:
-            events = self._tuples.additions(items, rows)
-        return (
-            self._reading.collect(zip(rows, items, strict=True), self._event) if events is None else [events]
-        )
-
-    def _event(self, item: object) -> Event:
-        if isinstance(item, InputError):
-            raise item
-        return self._records.event(item) if isinstance(item, dict | Mapping) else self._tuples.event(item)

@@ -5,8 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.labels import Label, as_label, parse_label
@@ -15,24 +13,12 @@ from lollipy.sources.cells.numerals import detect_decimal, looks_numeric, parse_
 from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates, look_like_times
 from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.reading import QUERY, Event, Reading
+from lollipy.sources.rows.operations import TABLE_WORDS, VERTEX_OPS
 
 Rows = Sequence[Sequence[object]]
 
-LOG_WORDS = {
-    "a": Op.ADD_EDGE, "+": Op.ADD_EDGE, "d": Op.REMOVE_EDGE, "-": Op.REMOVE_EDGE, "u": Op.SET_WEIGHT,
-    "av": Op.ADD_VERTEX, "+v": Op.ADD_VERTEX, "dv": Op.REMOVE_VERTEX, "-v": Op.REMOVE_VERTEX, "q": Op.QUERY,
-}  # fmt: skip
-SIGNS = {"1": Op.ADD_EDGE, "+1": Op.ADD_EDGE, "-1": Op.REMOVE_EDGE}
-_TABLE_WORDS = {
-    **LOG_WORDS,
-    **SIGNS,
-    **{op.name.lower(): op for op in Op if op != Op.EXPIRE},
-    **dict.fromkeys(("add", "added", "insert", "create"), Op.ADD_EDGE),
-    **dict.fromkeys(("del", "delete", "deleted", "remove", "removed"), Op.REMOVE_EDGE),
-    **dict.fromkeys(("update", "set"), Op.SET_WEIGHT),
-}
-VERTEX_OPS = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
 EVENT_LAYOUT = Layout(weight=2, time=3)
+ADVANCE_LAYOUT = Layout(src=1, dst=1, time=0)  # of the cells after a `t`; it has no ids
 _WHOLE_FLOAT = re.compile(r"[0-9]+\.0+|[0-9]\.[0-9]+e\+[0-9]{2}")
 _IGNORE_WEIGHTS = "To ignore the weights, set weights=false"
 
@@ -54,7 +40,7 @@ class Schema:
     nonnegative: bool = False
     decimal: str = "auto"
     times: TimeStyle = field(default_factory=TimeStyle)
-    operations: Mapping[str, Op] = field(default_factory=lambda: _TABLE_WORDS)
+    operations: Mapping[str, Op] = field(default_factory=lambda: TABLE_WORDS)
     declared: tuple[int, int] | None = None  # the highest src and dst, where ids count from 1
 
     def operation(self, value: object) -> Op:
@@ -68,12 +54,9 @@ class Schema:
         if isinstance(value, str) and value:
             if len(value) > MAX_ID_LENGTH:
                 raise InputError(f"the {role} id is longer than the limit of {MAX_ID_LENGTH:,} characters")
-            return parse_label(value) if self.textual else str(value)
+            return parse_label(value) if self.textual and value.isascii() else as_label(value)
         if _blank(value) or (isinstance(value, float) and math.isnan(value)):
             raise InputError(f"the {role} is missing")
-        # A table with a gap or with weights often holds its integer ids as floats.
-        if isinstance(value, float | np.floating) and abs(float(value)) < 2**53 and value == int(value):
-            return int(value)
         return as_label(value)
 
     def weight(self, value: object) -> float:
@@ -97,6 +80,10 @@ class Schema:
             op = self.operation(cell(cells, layout.op))
         if op == Op.QUERY:
             return QUERY
+        if op == Op.ADVANCE:
+            if _blank(value := cell(cells, layout.time)):
+                raise InputError("the time is missing")
+            return op, 0, 0, math.nan, self.time(value)
         src = self.label(cell(cells, layout.src), "src")
         dst = src if op in VERTEX_OPS else self.label(cell(cells, layout.dst), "dst")
         if self.declared:
@@ -117,6 +104,11 @@ class Schema:
         elif op == Op.SET_WEIGHT or (required and layout.weight is not None):
             raise InputError(f"the weight is missing. {_IGNORE_WEIGHTS}")
         return op, src, dst, weight, time
+
+    def events(
+        self, cells: Sequence[object], op: Op = Op.ADD_EDGE, layout: Layout | None = None
+    ) -> list[Event]:
+        return [self.event(cells, op, layout)]
 
     def describe(self, names: Sequence[str] | None = None) -> list[str]:
         facts = [self.layout.describe(names), *self.times.describe()]
@@ -154,12 +146,18 @@ def _warn_of_float_ids(*columns: list[object], reading: Reading) -> None:
             return
 
 
-def make_schema(reading: Reading, layout: Layout, sample: Rows, delimiter: str | None = None) -> Schema:
+def make_schema(
+    reading: Reading,
+    layout: Layout,
+    sample: Rows,
+    delimiter: str | None = None,
+    more_times: Sequence[object] = (),
+) -> Schema:
     """Settle how numbers and times are spelled. With no delimiter, the cells are typed values."""
     options = reading.options
     if delimiter is not None:
         _warn_of_float_ids(column(sample, layout.src), column(sample, layout.dst), reading=reading)
-    times = column(sample, layout.time)
+    times = [*column(sample, layout.time), *more_times]
     decimal: str = options.decimal
     if decimal == "auto":
         weights = column(sample, layout.weight) if options.weights else []
@@ -212,8 +210,8 @@ def _warn_of_unused_numbers(reading: Reading, layout: Layout, names: Sequence[st
 def _name_operations(words: set[str], name: str) -> bool:
     """Types such as A and D, or 1 and -1, are categories more often than operations."""
     if name in ("type", "kind"):
-        return bool(words) and all(len(word) > 2 and word in _TABLE_WORDS for word in words)
-    return 2 * len(words & _TABLE_WORDS.keys()) > len(words)
+        return bool(words) and all(len(word) > 2 and word in TABLE_WORDS for word in words)
+    return 2 * len(words & TABLE_WORDS.keys()) > len(words)
 
 
 def _starts_with_times(sample: Rows) -> bool:

@@ -10,16 +10,20 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.sources.cells.columns import AmbiguityError, Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
+from lollipy.sources.cells.times import look_like_times
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
-from lollipy.sources.rows.schema import EVENT_LAYOUT, LOG_WORDS, make_schema, unnamed_layout
-from lollipy.sources.text.plan import AMBIGUOUS_LETTERS
+from lollipy.sources.rows.envelopes import Path
+from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
+from lollipy.sources.rows.records import Part
+from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT, make_schema, unnamed_layout
 
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
+_FIRST_WORDS = {*LOG_WORDS, "t"}
 
 
-def _cells(item: object) -> Sequence[object] | None:
+def _cells(item: object) -> Sequence[Any] | None:
     if isinstance(item, tuple | list):
         return item
     if isinstance(item, np.ndarray) and item.ndim == 1:
@@ -47,17 +51,25 @@ class TupleReader:
         self._chosen = reading.options.columns is not None
         layout = unnamed_layout(reading, 0, []) if self._chosen and rows else EVENT_LAYOUT
         self._letters = self._format != "edges" and layout.op is None
+        self._has_events = any(_as_event(cells) is not None and not _could_be_edge(cells) for cells in rows)
+        self._is_timed = self._format == "events" or any(len(cells) > 3 for cells in rows)
+        rows = [cells for cells in rows if not self._is_clock(cells)]
         plain = [cells for cells in rows if not self._letters or _as_event(cells) is None]
         self._has_names = any(isinstance(cells[0], str) for cells in plain)
-        self._has_events = any(_as_event(cells) is not None and not _could_be_edge(cells) for cells in rows)
         logged = [cells[1:] for cells in rows if self._letters and _as_event(cells) is not None]
         if not self._chosen and plain and all(len(cells) == 3 for cells in plain):
             layout = unnamed_layout(reading, 3, plain)
             layout = EVENT_LAYOUT if layout.time is None else layout
         schema = make_schema(reading, layout, [*plain, *logged])
-        self._schema = replace(schema, textual=textual, optional=True)
+        self.schema = replace(schema, textual=textual, optional=True)
         if rows:
             reading.facts += schema.describe()
+
+    def _is_clock(self, cells: Sequence[object]) -> bool:
+        """("t", time) is an edge from a vertex named t, unless events have times or this is plainly one."""
+        if not (self._letters and len(cells) == 2 and isinstance(cells[0], str) and cells[0] in ("t", "T")):
+            return False
+        return look_like_times(cells[1:]) or (self._is_timed and looks_numeric(cells[1]))
 
     def _operation(self, cells: Sequence[object]) -> Op | None:
         op = _as_event(cells) if self._letters else None
@@ -71,24 +83,44 @@ class TupleReader:
         raise AmbiguityError(AMBIGUOUS_LETTERS)
 
     def additions(self, items: Sequence[Any], rows: Sequence[int]) -> Events | None:
-        width, layout = len(items[0]), self._schema.layout
+        width, layout = len(items[0]), self.schema.layout
         if len(set(map(len, items))) > 1 or not 2 <= width <= layout.width:
             return None
-        if self._letters and any(isinstance(item[0], str) and item[0].lower() in LOG_WORDS for item in items):
+        if self._letters and any(
+            isinstance(item[0], str) and item[0].lower() in _FIRST_WORDS for item in items
+        ):
             return None
-        return convert_additions(items, layout, self._schema, rows, self._origin)
+        return convert_additions(items, layout, self.schema, rows, self._origin)
+
+    def _arrangement(self, item: object, cells: Sequence[object]) -> tuple[Op, int, Layout]:
+        """The operation, the number of cells that spell it, and the layout of the others."""
+        if self._is_clock(cells):
+            return Op.ADVANCE, 1, ADVANCE_LAYOUT
+        if (op := self._operation(cells)) is not None:
+            return op, 1, self.schema.layout if op in (Op.ADD_EDGE, Op.REMOVE_EDGE) else EVENT_LAYOUT
+        if not self._chosen and not 2 <= len(cells) <= self.schema.layout.width:
+            raise InputError(
+                f"{shown(item)} is neither (u, v[, weight[, time]]) nor an event like ('d', u, v)"
+            )
+        return Op.ADD_EDGE, 0, self.schema.layout
+
+    def parts(self, item: object) -> tuple[list[Part], list[Path]]:
+        """As for a record. Only a flat list can be told by its shape and its first cell."""
+        if not isinstance(item, list) or item[:1] in (["t"], ["T"]) or _has_data(item):
+            raise InputError("this must be read alone")
+        op, skipped, layout = self._arrangement(item, item)
+        deciders: list[Path] = [(0,)] if isinstance(item[0], str) else []
+        return [Part(op, [(at,) for at in range(skipped, len(item))], layout)], deciders
 
     def event(self, item: object) -> Event:
         if (cells := _cells(item)) is None:
             raise InputError(f"an event is a tuple such as (u, v, weight) or ('d', u, v), not {shown(item)}")
-        op = self._operation(cells)
-        if op is not None:
-            layout = self._schema.layout if op in (Op.ADD_EDGE, Op.REMOVE_EDGE) else EVENT_LAYOUT
-            return self._schema.event(cells[1:], op, layout)
-        if len(cells) in (3, 4) and isinstance(data := cells[-1], dict | Mapping):
-            return self._schema.event([*cells[:2], data.get("weight")], layout=Layout(weight=2))
-        if not self._chosen and not 2 <= len(cells) <= self._schema.layout.width:
-            raise InputError(
-                f"{shown(item)} is neither (u, v[, weight[, time]]) nor an event like ('d', u, v)"
-            )
-        return self._schema.event(cells)
+        if _has_data(cells) and self._operation(cells) is None:
+            return self.schema.event([*cells[:2], cells[-1].get("weight")], layout=Layout(weight=2))
+        op, skipped, layout = self._arrangement(item, cells)
+        return self.schema.event(cells[skipped:], op, layout)
+
+
+def _has_data(cells: Sequence[object]) -> bool:
+    """Whether it ends in NetworkX's dictionary of attributes."""
+    return len(cells) in (3, 4) and isinstance(cells[-1], dict | Mapping)

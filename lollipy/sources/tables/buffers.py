@@ -1,20 +1,11 @@
-"""NumPy views of Arrow arrays, and the checks that every whole-column path makes on them."""
+"""Between Arrow arrays and NumPy, without copies. Arrow's own conversions import pandas, which is slow."""
 
 import numpy as np
 import pyarrow as pa
 
-from lollipy.errors import InputError
-from lollipy.sources.cells.times import PER_SECOND
-from lollipy.sources.rows.schema import Schema
-
-
-def require(condition: object) -> None:
-    if not condition:
-        raise InputError("these rows must be read one at a time")
-
 
 def values(array: pa.Array, dtype: type) -> np.ndarray:
-    """View a numeric array with no nulls. Arrow's own conversions import pandas, which is slow."""
+    """View a numeric array with no nulls."""
     if not len(array):
         return np.empty(0, dtype)
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
@@ -25,24 +16,32 @@ def flags(array: pa.Array) -> np.ndarray:
     return values(array.cast(pa.uint8()), np.uint8).view(bool)
 
 
-def take(array: pa.Array, positions: np.ndarray) -> pa.Array:
-    buffer = pa.py_buffer(np.ascontiguousarray(positions, np.int64))
-    return array.take(pa.Array.from_buffers(pa.int64(), len(positions), [None, buffer]))
+def _indices(places: np.ndarray) -> pa.Array:
+    buffer = pa.py_buffer(np.ascontiguousarray(places, np.int32))
+    return pa.Array.from_buffers(pa.int32(), len(places), [None, buffer])
 
 
-def check_weights(weights: np.ndarray, schema: Schema) -> np.ndarray:
-    if len(weights):
-        low, high = weights.min(), weights.max()
-        require(np.isfinite(low) and np.isfinite(high) and (low >= 0 or not schema.nonnegative))
-    return weights
+def take(array: pa.Array, places: np.ndarray) -> pa.Array:
+    return array.take(_indices(places))
 
 
-def scale_times(times: np.ndarray, schema: Schema) -> np.ndarray:
-    require(schema.times.unit in PER_SECOND and np.isfinite(times).all())
-    return times / PER_SECOND[schema.times.unit]
+def selection(array: pa.Array, places: np.ndarray) -> pa.Array:
+    """Like `take`, but nothing is copied until `decoded` is called."""
+    return pa.DictionaryArray.from_arrays(_indices(places), array, safe=False)
 
 
-def check_declared(src: np.ndarray, dst: np.ndarray, schema: Schema) -> None:
-    if schema.declared:
-        for ids, highest in zip((src, dst), schema.declared, strict=True):
-            require(ids.dtype == np.int64 and ids.min() >= 1 and ids.max() <= highest)
+def decoded(array: pa.Array) -> pa.Array:
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def is_text(array: pa.Array) -> bool:
+    kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+
+
+def offsets_and_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Of an array of strings that is not empty."""
+    _, offsets, data = text.buffers()
+    dtype = np.dtype(np.int64 if pa.types.is_large_string(text.type) else np.int32)
+    starts = np.frombuffer(offsets, dtype, len(text) + 1, text.offset * dtype.itemsize)
+    return starts, np.frombuffer(data or b"", np.uint8)

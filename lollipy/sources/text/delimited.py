@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.sources import limits
+from lollipy.sources.batches import interleaved
 from lollipy.sources.cells.columns import AmbiguityError, Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.reading import QUERY, Event, Reading
-from lollipy.sources.rows.schema import EVENT_LAYOUT, LOG_WORDS, VERTEX_OPS
+from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS, VERTEX_OPS
+from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
 from lollipy.sources.text.dialect import SPACE, OpenQuoteError, split
 from lollipy.sources.text.lines import Block
-from lollipy.sources.text.plan import AMBIGUOUS_LETTERS, LEAST_GUESSED_TIME, Plan, fits_edge, is_integer
-
-SMALL_BLOCK = 2**15  # below this, importing and calling pyarrow costs more than it saves
+from lollipy.sources.text.plan import LEAST_GUESSED_TIME, Plan, fits_edge, is_clock_line, is_integer
 
 
 class DelimitedReader:
@@ -25,22 +25,35 @@ class DelimitedReader:
 
     def read(self, blocks: Iterable[Block]) -> Iterator[Events]:
         for block in blocks:
-            if len(block.data) >= SMALL_BLOCK and not self._open:
-                from lollipy.sources.text.blocks import read_block
+            if len(block.data) < limits.SMALL_BLOCK:
+                yield from self._reading.collect(self._rows(block.lines()), self._events)
+                continue
+            from lollipy.sources.text.blocks import read_block
 
-                if (events := read_block(block, self._plan, self._reading.name)) is not None:
-                    yield events
-                    continue
-            yield from self._reading.collect(self._rows(block), self._event)
+            events, doubted = read_block(block, self._plan, self._reading.name)
+            quoted: list[int] = []
+            lines = block.chosen_lines(self._with_quoted_lines(block.row, doubted, quoted))
+            yield from interleaved(events, self._reading.collect(self._rows(lines), self._events), quoted)
         if self._open:
             raise self._unclosed()
+
+    def _with_quoted_lines(self, row: int, doubted: list[int], quoted: list[int]) -> Iterator[int]:
+        """The doubted lines from `row` on, and those that turn out to lie inside quotes, which are noted."""
+        for following in (*doubted, None):
+            while self._open:
+                quoted.append(row)
+                yield row
+                row += 1
+            if following is not None and following >= row:
+                yield following
+                row = following + 1
 
     def _unclosed(self) -> InputError:
         return self._reading.error("a quote is never closed", self._open_row)
 
-    def _rows(self, block: Block) -> Iterator[tuple[int, list[str] | InputError]]:
+    def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str] | InputError]]:
         plan = self._plan
-        for row, line in block.lines():
+        for row, line in lines:
             if self._open:
                 self._open.append(line)
                 if (
@@ -58,7 +71,7 @@ class DelimitedReader:
                 spaced = plan.delimiter == "\t" and plan.header is None and "\t" not in line
                 cells = split(line, SPACE if spaced else plan.delimiter)
             except InputError as error:
-                if isinstance(error, OpenQuoteError) and plan.delimiter != SPACE:
+                if isinstance(error, OpenQuoteError) and plan.delimiter != SPACE and plan.spans_lines:
                     self._open, self._open_row = line.split("\n"), row
                 else:
                     yield row, error
@@ -66,24 +79,30 @@ class DelimitedReader:
             if cells and cells != plan.header:
                 yield row, cells
 
-    def _event(self, cells: list[str] | InputError) -> Event:
+    def _events(self, cells: list[str] | InputError) -> Event | list[Event]:
         if isinstance(cells, InputError):
             raise cells
         plan = self._plan
         if cells in (["q"], ["Q"]) and not plan.schema.declared:
             return QUERY
+        if plan.has_clock_lines and len(cells) == 2 and cells[0] in ("t", "T"):
+            try:
+                return plan.schema.event(cells[1:], Op.ADVANCE, ADVANCE_LAYOUT)
+            except InputError:
+                if is_clock_line(cells):
+                    raise
         if plan.letters != "never":
             op = LOG_WORDS.get(cells[0].lower())
             if op is not None and (plan.letters == "always" or self._is_event(op, cells)):
                 return self._logged_event(op, cells[1:])
         if plan.is_log and len(cells) > 2 and [is_integer(text) for text in cells[:3]] == [False, True, True]:
             raise InputError(
-                f"{shown(cells[0])} is not an operation (a, d, u, av, dv, q); "
+                f"{shown(cells[0])} is not an operation (a, d, u, av, dv, t, q); "
                 "if it is a vertex, set format=edges"
             )
         if not plan.fewest <= len(cells) <= plan.most:
             raise InputError(plan.width_fault(len(cells)))
-        return plan.schema.event(cells)
+        return plan.schema.events(cells)
 
     def _is_event(self, op: Op, cells: list[str]) -> bool:
         """Among named vertices a letter is a vertex if its row fits the others. No file may need both."""

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 from lollipy.errors import InputError
 from lollipy.sources.cells.numerals import looks_numeric
-from lollipy.sources.rows.schema import LOG_WORDS
+from lollipy.sources.rows.operations import LOG_WORDS
 
 SPACE = " "  # any run of blanks
 CANDIDATES = ("\t", ";", ",", "|", SPACE)
 NAMES = {SPACE: "space", "\t": "tab", ",": "comma", ";": "semicolon", "|": "pipe"}
-_DATE_AND_CLOCK = re.compile(r"(?<!\S)(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?)")
+DATE_AND_CLOCK = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d\S*(?: [AaPp][Mm]\b)?"
+_DATE_AND_CLOCK = re.compile(rf"(?<!\S)({DATE_AND_CLOCK})")
 _ATTRIBUTES = re.compile(r"\s\{(?:'.*)?\}\s*$")
 _WEIGHT_ATTRIBUTE = re.compile(r"'weight': (?:np\.\w+\()?([^,)}]+)")
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from lollipy.sources.cells.columns import AmbiguityError, layout_from_names, names_endpoints, parse_columns
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.options import ReadOptions
-from lollipy.sources.rows.schema import LOG_WORDS, column
+from lollipy.sources.rows.operations import LOG_WORDS
+from lollipy.sources.rows.schema import column
 from lollipy.sources.text.dialect import CANDIDATES, SPACE, detect_delimiter, try_split, usual_width
-from lollipy.sources.text.plan import is_value
+from lollipy.sources.text.plan import is_clock_line, is_value
 
 MATRIX_BANNER = re.compile(r"\s*%+\s*matrixmarket\s", re.IGNORECASE)
 _TITLE_LINES = 10
@@ -167,7 +168,7 @@ def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Top
         values = _value_columns(below, width)
         if (options.header or by_name) and len(cells) > 1:
             return Top(delimiter, top.comments, content[at][0] + 1, cells, top.title)
-        if not cells or _recur(cells, below) or _is_logged(cells, below):
+        if not cells or is_clock_line(cells) or _recur(cells, below) or _is_logged(cells, below):
             break
         if is_words and values and len(cells) == width:
             return Top(delimiter, top.comments, content[at][0] + 1, cells, top.title)

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SAMPLE_BYTES = 2**20
+_FILLED = re.compile(rb"\S")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 Sample = list[tuple[int, str]]  # lines with their numbers
@@ -31,6 +32,29 @@ class Block(NamedTuple):
     def lines(self) -> Iterator[tuple[int, str]]:
         """Decoded as they are taken, because a sample needs only the first few."""
         return enumerate((line[:-1].decode() for line in io.BytesIO(self.data)), self.row)
+
+    def filled_lines(self) -> Iterator[tuple[int, str]]:
+        """Without most blank lines, which cost next to nothing."""
+        data, row, at = self.data, self.row, 0
+        while found := _FILLED.search(data, at):
+            start = data.rfind(b"\n", at, found.start()) + 1 or at
+            row += data.count(b"\n", at, start)
+            at = data.index(b"\n", start) + 1
+            yield row, data[start : at - 1].decode()
+            row += 1
+
+    def chosen_lines(self, rows: Iterable[int]) -> Iterator[tuple[int, str]]:
+        ends = None
+        for row in rows:
+            if ends is None:
+                ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+            if (at := row - self.row) >= len(ends):
+                return
+            yield row, self.data[ends[at - 1] + 1 if at else 0 : ends[at]].decode()
+
+
+def count_lines(data: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def evident_encoding(head: bytes) -> str | None:
@@ -73,7 +97,7 @@ def _whole_lines(chunks: Iterator[bytes], reading: Reading) -> Iterator[Block]:
             continue
         data, rest = rest + memoryview(chunk)[:end], chunk[end:]
         yield Block(row, data)
-        row += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+        row += count_lines(data)
     if rest := rest.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
         yield Block(row, rest + b"\n")
 
@@ -123,9 +147,9 @@ class Text:
     def sample(self, enough: Callable[[list[str]], bool]) -> list[tuple[int, str]]:
         """Return the first non-blank lines. Live input is awaited only until `enough` accepts them."""
         found: list[tuple[int, str]] = []
-        size = at = rows = 0
+        size = held = at = rows = 0
         while at < len(self._held) or self._hold_more(found, enough):
-            for row, line in self._held[at].lines():
+            for row, line in self._held[at].filled_lines():
                 size += len(line) + 1
                 if line.strip():
                     found.append((row, line))
@@ -133,12 +157,16 @@ class Text:
                 if size > 16 * _SAMPLE_BYTES or rows >= (limits.SAMPLE_ROWS if size < _SAMPLE_BYTES else 20):
                     return found
             at += 1
+            if (held := held + len(self._held[at - 1].data)) > 16 * _SAMPLE_BYTES:
+                break
         return found
 
     def _hold_more(self, found: list[tuple[int, str]], enough: Callable[[list[str]], bool]) -> bool:
         if self._live and enough([line for _, line in found]):
             return False
-        if block := next(self._blocks, None):
+        while (block := next(self._blocks, None)) and not found and block.data.isspace():
+            pass
+        if block:
             self._held.append(block)
         return block is not None
 

@@ -18,10 +18,6 @@ Letters = Literal["always", "unfit", "never"]
 # Among guessed times, the 5 in `a 1 2 5` is still a weight.
 LEAST_GUESSED_TIME = 1e8
 
-AMBIGUOUS_LETTERS = (
-    "a first cell such as `a` or `d` could be an operation or a vertex; set format=events or format=edges"
-)
-
 
 def is_integer(text: object) -> bool:
     return isinstance(parse_label(str(text)), int)
@@ -29,6 +25,10 @@ def is_integer(text: object) -> bool:
 
 def is_value(text: object) -> bool:
     return looks_numeric(text) or looks_like_date(text)
+
+
+def is_clock_line(cells: Sequence[str]) -> bool:
+    return len(cells) == 2 and cells[0] in ("t", "T") and is_value(cells[1])
 
 
 def fits_edge(cells: Sequence[str], fewest: int, most: int) -> bool:
@@ -50,6 +50,13 @@ class Plan:
     mixed_ids: bool = False  # integers among the names, so `d 1 2` could well be an event
     guessed_times: bool = False  # the third column is a time only by its looks
     marks_start_names: bool = False  # a full row such as `#tag,x` is data
+    spans_lines: bool = True  # a quoted cell may hold line breaks
+
+    @cached_property
+    def has_clock_lines(self) -> bool:
+        """Whether `t TIME` moves the clock. Where a row of two cells is an edge, `t` is a vertex."""
+        is_timed = self.fewest > 2 and self.schema.layout.time is not None
+        return self.is_log or (self.letters != "never" and is_timed)
 
     @cached_property
     def event_schema(self) -> Schema:

@@ -9,9 +9,9 @@ from lollipy.events import Op
 from lollipy.sources.cells.columns import AmbiguityError, Layout
 from lollipy.sources.cells.times import look_like_times
 from lollipy.sources.reading import Reading
+from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
 from lollipy.sources.rows.schema import (
     EVENT_LAYOUT,
-    LOG_WORDS,
     column,
     make_schema,
     named_layout,
@@ -19,7 +19,7 @@ from lollipy.sources.rows.schema import (
 )
 from lollipy.sources.text.dialect import NAMES, SPACE, has_attributes, try_split, usual_width
 from lollipy.sources.text.headers import Top, find_top
-from lollipy.sources.text.plan import AMBIGUOUS_LETTERS, Letters, Plan, fits_edge, is_integer, is_value
+from lollipy.sources.text.plan import Letters, Plan, fits_edge, is_clock_line, is_integer, is_value
 
 _UNDIRECTED_HEADER = re.compile(r"#\s*undirected graph", re.IGNORECASE)
 
@@ -154,7 +154,20 @@ def _letters_alone(rows: Rows) -> Letters:
     raise AmbiguityError(AMBIGUOUS_LETTERS)
 
 
+def _without_clock_lines(rows: Rows, kind: str) -> tuple[Rows, list[str]]:
+    """Set aside the times of the lines `t TIME`, unless they could be edges from a vertex named t."""
+    others = [cells for cells in rows if not is_clock_line(cells)]
+    times = [cells[1] for cells in rows if is_clock_line(cells)]
+    plain = [cells for cells in others if _letter(cells) is None]
+    is_log = len(plain) < sum(len(cells) > 2 and _letter(cells) is not None for cells in others)
+    is_log |= all(len(cells) == 1 for cells in others) and look_like_times(times)
+    if kind == "events" or (kind not in ("edges", "ldbc") and (is_log or usual_width(plain) > 2)):
+        return others, times
+    return rows, []
+
+
 def _plan_unnamed(top: Top, rows: Rows, reading: Reading, kind: str, attributes: bool) -> Plan:
+    rows, clocks = _without_clock_lines(rows, kind)
     letters = _letters(rows, reading, kind)
     plain = [cells for cells in rows if letters == "never" or _letter(cells) is None]
     if letters == "unfit":
@@ -171,7 +184,7 @@ def _plan_unnamed(top: Top, rows: Rows, reading: Reading, kind: str, attributes:
         layout = Layout(weight=2 if width > 2 else None)
     else:
         layout = unnamed_layout(reading, width, plain)
-    schema = make_schema(reading, layout, plain if timed else [*plain, *logged], top.delimiter)
+    schema = make_schema(reading, layout, plain if timed else [*plain, *logged], top.delimiter, clocks)
     if layout.op is not None:
         letters, fewest, most = "never", 1, sys.maxsize
     elif chosen:

@@ -1,0 +1,58 @@
+"""Joins batches of events."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lollipy.events import Events
+from lollipy.sources.id_columns import joined_ids
+from lollipy.sources.reading import LocatedError, if_given
+
+
+def joined(batches: Sequence[Events]) -> Events:
+    """One batch with the rows of several, which come from one input."""
+
+    def measures(name: str) -> np.ndarray | None:
+        columns = [getattr(events, name) for events in batches]
+        if all(column is None for column in columns):
+            return None
+        filled = (np.full(len(e), np.nan) if c is None else c for c, e in zip(columns, batches, strict=True))
+        return if_given(np.concatenate(list(filled)))
+
+    return replace(
+        batches[0],
+        op=np.concatenate([events.op for events in batches]),
+        src=joined_ids([events.src for events in batches]),
+        dst=joined_ids([events.dst for events in batches]),
+        weight=measures("weight"),
+        time=measures("time"),
+        row=np.concatenate([rows_of(events) for events in batches]),
+    )
+
+
+def rows_of(events: Events) -> np.ndarray:
+    assert events.row is not None
+    return events.row
+
+
+def interleaved(plain: Events, careful: Iterable[Events], withdrawn: Sequence[int] = ()) -> Iterator[Events]:
+    """Put the rows that were read one at a time among those that were read at once.
+
+    If one of them stops the reading, the rows before it still come out. `withdrawn` names rows of `plain`
+    to leave out, and may grow while `careful` is read.
+    """
+    parts, failure = [], None
+    try:
+        for events in careful:
+            parts.append(events)
+    except LocatedError as error:
+        plain, failure = plain[rows_of(plain) < (error.row or 0)], error
+    if len(withdrawn):
+        plain = plain[~np.isin(rows_of(plain), withdrawn)]
+    if parts and len(plain):
+        both = joined([plain, *parts])
+        parts = [both[np.argsort(rows_of(both), kind="stable")]]
+    yield from filter(len, parts or [plain])
+    if failure:
+        raise failure

@@ -1,0 +1,39 @@
+"""Events as Python's and JSON's own values: a mix of records and tuples."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from lollipy.errors import InputError
+from lollipy.events import Events
+from lollipy.sources.reading import Event, Reading
+from lollipy.sources.rows.records import RecordReader
+from lollipy.sources.rows.tuples import TupleReader
+
+
+class ItemReader:
+    """`sample` settles the columns. An item that is an InputError is a bad row."""
+
+    def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
+        self._reading = reading
+        self.records = RecordReader([item for item in sample if isinstance(item, Mapping)], reading, textual)
+        self.tuples = TupleReader(
+            [item for item in sample if not isinstance(item, Mapping)], reading, textual
+        )
+
+    def read(self, items: Sequence[object], rows: Sequence[int]) -> Iterable[Events]:
+        kinds, events = set(map(type, items)), None
+        if kinds == {dict}:
+            events = self.records.additions(items, rows)
+        elif kinds and kinds <= {tuple, list}:
+            events = self.tuples.additions(items, rows)
+        if events is None:
+            return self._reading.collect(zip(rows, items, strict=True), self._events)
+        return [events]
+
+    def _events(self, item: object) -> Event | list[Event]:
+        if isinstance(item, InputError):
+            raise item
+        if isinstance(item, dict | Mapping):
+            return self.records.events(item)
+        if item is None and self.records.has_changes:  # the tombstone that follows a deletion
+            return []
+        return self.tuples.event(item)

@@ -1,0 +1,31 @@
+"""The words that name what a row does."""
+
+from lollipy.events import Op
+
+LOG_WORDS = {
+    "a": Op.ADD_EDGE, "+": Op.ADD_EDGE, "d": Op.REMOVE_EDGE, "-": Op.REMOVE_EDGE, "u": Op.SET_WEIGHT,
+    "av": Op.ADD_VERTEX, "+v": Op.ADD_VERTEX, "dv": Op.REMOVE_VERTEX, "-v": Op.REMOVE_VERTEX, "q": Op.QUERY,
+}  # fmt: skip
+SIGNS = {"1": Op.ADD_EDGE, "+1": Op.ADD_EDGE, "-1": Op.REMOVE_EDGE}
+
+
+def _each(words: str, op: Op) -> dict[str, Op]:
+    return dict.fromkeys(words.split(), op)
+
+
+TABLE_WORDS = {
+    **LOG_WORDS,
+    **SIGNS,
+    **{op.name.lower(): op for op in Op if op not in (Op.EXPIRE, Op.POSITION)},
+    **_each("add added insert inserted create created", Op.ADD_EDGE),
+    **_each("del delete deleted remove removed", Op.REMOVE_EDGE),
+    **_each("update updated set upsert replace", Op.SET_WEIGHT),
+    # Change data capture. Flink and Delta Lake give an update as the old row and then the new.
+    **_each("c r i +i +u read load bootstrap-insert update_postimage update_after", Op.ADD_EDGE),
+    **_each("-d -u update_preimage update_before", Op.REMOVE_EDGE),
+}
+VERTEX_OPS = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
+
+AMBIGUOUS_LETTERS = (
+    "a first cell such as `a` or `d` could be an operation or a vertex; set format=events or format=edges"
+)

@@ -1,0 +1,69 @@
+"""The columns of NumPy, pandas, Polars and Python as Arrow arrays."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lollipy.sources.tables.buffers import is_text
+
+_CONVERTIBLE = ({str}, {int}, {float})
+
+
+def as_arrow(column: Any) -> pa.Array | list[object]:
+    """Return a list where Arrow cannot hold the values as they are, as when integer and string ids mix.
+
+    In pandas NaN means missing, and elsewhere it is written.
+    """
+    if hasattr(column, "to_arrow"):
+        column = column.to_arrow()
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return _plain(column)
+    if not isinstance(column, list):
+        if column.dtype != object and (array := _converted(column)) is not None:
+            return array
+        if hasattr(column, "isna") and column.isna().any():
+            column = column.astype(object).where(column.notna(), None)
+        column = column.tolist()
+    if set(map(type, column)) - {type(None)} in _CONVERTIBLE and (array := _converted(column)) is not None:
+        return array
+    return column
+
+
+def _converted(column: Any) -> pa.Array | None:
+    try:
+        return _plain(pa.array(column))
+    except (pa.ArrowException, ValueError, TypeError, OverflowError):
+        return None
+
+
+def _plain(array: Any) -> pa.Array:
+    """In one piece, of a type that Arrow's functions take, and with all nulls in plain sight."""
+    if isinstance(array, pa.ChunkedArray):
+        if array.type in (pa.string(), pa.string_view()) and array.num_chunks > 1:
+            array = array.cast(pa.large_string())
+        array = array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    if pa.types.is_dictionary(array.type):
+        dictionary = _plain(array.dictionary)
+        if dictionary.null_count or dictionary.type not in (pa.string(), pa.large_string()):
+            return dictionary.take(array.indices)
+        return pa.DictionaryArray.from_arrays(array.indices, dictionary, safe=False)
+    return array.cast(pa.large_string()) if array.type == pa.string_view() else array
+
+
+def whole_text_or_times(column: Any) -> pa.Array | None:
+    """The column, if it is of that kind and has no gaps."""
+    array = as_arrow(column)
+    if isinstance(array, list) or array.null_count or not len(array):
+        return None
+    return array if is_text(array) or pa.types.is_timestamp(array.type) else None
+
+
+def python_cells(column: pa.Array | list[object]) -> list[object]:
+    if isinstance(column, list):
+        return column
+    if pa.types.is_timestamp(column.type):
+        # Python's datetime has no nanoseconds, and the zone does not change the instant.
+        unit, ticks = column.type.unit, column.view(pa.int64()).to_pylist()
+        return [None if tick is None else np.datetime64(tick, unit) for tick in ticks]
+    return column.to_pylist()

@@ -1,0 +1,135 @@
+"""Reads a block of JSON Lines at once. One line of each shape is decoded, and says where the roles are."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lollipy.errors import InputError
+from lollipy.events import Op
+from lollipy.sources import limits
+from lollipy.sources.rows.envelopes import Path, value_at
+from lollipy.sources.rows.items import ItemReader
+from lollipy.sources.rows.records import Part
+from lollipy.sources.rows.schema import Schema
+from lollipy.sources.tables.buffers import take, values
+from lollipy.sources.tables.conversion import convert_columns
+from lollipy.sources.text.grid import Grid, Sifted
+from lollipy.sources.text.lines import Block
+from lollipy.sources.text.splitters import JSON
+
+
+class _Kind(NamedTuple):
+    """Lines that are read alike, or one of the rows in each of them."""
+
+    lines: np.ndarray
+    op: Op
+    positions: dict[str, int]
+
+
+def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
+    grid = Grid(block, JSON)
+    doubted = np.ones(len(grid), bool)
+    kinds: list[_Kind] = []
+    schema = None
+    for shaped in _groups(np.flatnonzero(~grid.is_odd), grid.shape[~grid.is_odd]):
+        for lines, own_schema, rows in _kinds_of(shaped, block, grid, items):
+            if own_schema is (schema := schema or own_schema):
+                doubted[lines] = False
+                kinds += rows
+    schema = schema or items.records.schema
+    line = np.concatenate([np.empty(0, np.int64), *(kind.lines for kind in kinds)])
+    which = np.repeat(np.arange(len(kinds)), [len(kind.lines) for kind in kinds])
+    if len(kinds) > 1:
+        order = np.argsort(line, kind="stable")
+        line, which = line[order], which[order]
+
+    def positions(role: str) -> Any:
+        table = np.array([kind.positions.get(role, -1) for kind in kinds], np.int32)
+        return table[0] if len(kinds) == 1 else table[which]
+
+    events, unsure = convert_columns(
+        np.array([kind.op for kind in kinds], np.uint8)[which],
+        lambda role: positions(role) >= 0,
+        lambda role, wanted: grid.column(positions(role), wanted, line),
+        schema,
+        schema.optional,
+        np.zeros(len(line), bool),
+        grid.row[line],
+        origin,
+    )
+    doubted[line[unsure]] = True
+    return Sifted(events[~doubted[line]] if unsure.any() else events, grid.row[doubted].tolist())
+
+
+def _groups(lines: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:
+    """The lines of each key that is common enough to be worth a look of its own."""
+    if len(keys) and (keys == keys[0]).all():
+        return [lines]
+    order = np.argsort(keys, kind="stable")
+    groups = np.split(lines[order], np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
+    return [group for group in groups if len(group) >= limits.FEWEST_OF_A_SHAPE]
+
+
+def _kinds_of(
+    lines: np.ndarray, block: Block, grid: Grid, items: ItemReader, split: int = 0
+) -> Iterator[tuple[np.ndarray, Schema, list[_Kind]]]:
+    """`lines` have one shape, and agree in the first `split` of the values that decide how they are read."""
+    start = int(grid.start[lines[0]])
+    try:
+        item = json.loads(
+            block.data[start : block.data.index(b"\n", start)], object_pairs_hook=_distinct_keys
+        )
+        places = {path: at for at, path in enumerate(_leaves(item, ()))}
+        reader = items.records if isinstance(item, dict) else items.tuples
+        parts, deciders = reader.parts(item)
+        if split == len(deciders):
+            yield lines, reader.schema, [_kind(lines, part, item, places, reader.schema) for part in parts]
+            return
+    except (ValueError, RecursionError, InputError):
+        return
+    cells = grid.first[lines] + places[deciders[split]]
+    # An array starts with an operation's letters or with a vertex, and all longer names are alike.
+    telling = grid.lengths(cells) <= 2 if isinstance(item, list) else np.ones(len(cells), bool)
+    words = np.full(len(cells), -1)
+    words[telling] = values(take(grid.cells, cells[telling]).dictionary_encode().indices, np.int32)
+    for group in _groups(lines, words):
+        yield from _kinds_of(group, block, grid, items, split + 1)
+
+
+def _distinct_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(record := dict(pairs)) < len(pairs):
+        raise ValueError("a key is repeated")
+    return record
+
+
+def _leaves(value: Any, path: Path) -> Iterator[Path]:
+    if isinstance(value, dict | list):
+        for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(inner, (*path, step))
+    else:
+        yield path
+
+
+def _kind(lines: np.ndarray, part: Part, item: Any, places: dict[Path, int], schema: Schema) -> _Kind:
+    paths = {role: part.paths[at] for role, at in part.layout.positions.items() if at < len(part.paths)}
+    if (absent := part.layout.positions.keys() - paths.keys()) and ("op" in absent or not schema.optional):
+        raise ValueError("a column is absent")
+    for role, path in paths.items():
+        value = value_at(item, path)
+        if not (value is None or type(value) is str or _reads_as_its_text(value, role, schema)):
+            raise ValueError("a value would read differently as text")
+    return _Kind(lines, part.op, {role: places[path] for role, path in paths.items()})
+
+
+def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
+    """For every value of the same kind, as `split_json` tells kinds apart."""
+    is_short_integer = type(value) is int and -(10**18) < value < 10**19
+    if role in ("src", "dst"):
+        return is_short_integer
+    if role == "time" and not schema.times.scales_numbers:
+        return is_short_integer
+    return (
+        is_short_integer or type(value) is bool or (type(value) in (int, float) and schema.decimal != "comma")
+    )
