@@ -24,7 +24,7 @@ class JsonLinesWriter:
     def write(self, rows: Rows) -> None:
         for start in range(0, rows.size, _ROWS_PER_WRITE):
             self._destination.write(
-                arrow.text_of(_lines(rows.part(slice(start, start + _ROWS_PER_WRITE)))).data.data
+                arrow.text_of(json_lines(rows.part(slice(start, start + _ROWS_PER_WRITE)))).data.data
             )
 
     def finish(self, sample: Callable[[], Rows]) -> None:
@@ -36,14 +36,14 @@ def keyed_rows(rows: Rows) -> Iterator[tuple[bytes, bytes | None, int | None]]:
     for start in range(0, rows.size, _ROWS_PER_WRITE):
         part = rows.part(slice(start, start + _ROWS_PER_WRITE))
         ids = arrow.to_table(Rows(None, {"vertex": part.columns["vertex"]}, None, {"vertex"}, rows.labels))
-        values = _lines(part._replace(query=None), end="").cast(pa.binary()).to_pylist()
+        values = json_lines(part._replace(query=None), end="").cast(pa.binary()).to_pylist()
         for index in () if part.present is None else np.flatnonzero(~part.present):
             values[index] = None
         queries = [None] * part.size if part.query is None else part.query.tolist()
         yield from zip(ids[0].cast(pa.string()).cast(pa.binary()).to_pylist(), values, queries, strict=True)
 
 
-def _lines(rows: Rows, end: str = "\n") -> pa.Array:
+def json_lines(rows: Rows, end: str = "\n") -> pa.Array:
     cells = [] if rows.query is None else [("query", _values(rows.query, None))]
     for name, column in rows.columns.items():
         cells.append((name, _ids(column, rows) if name in rows.id_names else _values(column, rows.present)))

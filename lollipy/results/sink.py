@@ -10,10 +10,11 @@ from typing import IO, Protocol
 from lollipy.errors import UsageError
 from lollipy.results.destination import Destination, is_stream, open_destination
 from lollipy.results.kept import KeptFile
-from lollipy.results.result import Result, unordered
+from lollipy.results.result import Result, positions_of, unordered
 from lollipy.results.rows import Gathering, Rows, in_order
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
+_FORMATS[".geojson"] = "geojson"
 
 
 class Writer(Protocol):
@@ -71,16 +72,33 @@ class FileSink(Sink):
         return kept
 
 
+class GeoJsonSink(Sink):
+    """One document, which is whole only at its end and so cannot be followed or continued."""
+
+    def __init__(self, destination: Destination) -> None:
+        from lollipy.results.geojson import GeoJsonWriter
+
+        self._features = GeoJsonWriter(destination)
+        super().__init__(destination, self._features, can_follow=False)
+
+    def write(self, result: Result, query: int | None = None) -> None:
+        self._features.positions = positions_of(result)
+        super().write(result, query)
+
+
 @contextmanager
 def open_sink(name: str, spreadsheet: bool = False) -> Iterator[Sink]:
     """Open `name`, and leave any earlier file of that name as it was unless the block commits."""
     kind = _FORMATS.get(os.path.splitext(name)[1].lower(), "csv" if is_stream(name) else None)
     if kind is None:
         raise UsageError(
-            f"cannot write {name}: name a .csv, .jsonl or .parquet file, or - for standard output"
+            f"cannot write {name}: name a .csv, .jsonl, .parquet or .geojson file, or - for standard output"
         )
     with ExitStack() as stack:
         destination = stack.enter_context(closing(open_destination(name)))
+        if kind == "geojson":
+            yield GeoJsonSink(destination)
+            return
         scratch = None
         if kind == "parquet":
             # Beside the file, since the usual temporary folder is often small, or held in memory.

@@ -45,7 +45,9 @@ class RunOptions:
         None, "also query once an event has waited this long, such as 200ms, or never (1s for Kafka)"
     )
     rate: float | None = _key(None, "a limit in input events per second")
-    output: str | None = _key(None, "the final result: a .csv, .jsonl or .parquet file, or - for CSV")
+    output: str | None = _key(
+        None, "the final result: a .csv, .jsonl, .parquet or .geojson file, or - for CSV"
+    )
     snapshots: str | None = _key(None, "like output, for every query's whole result")
     changes: str | None = _key(None, "like output or a Kafka topic, for the rows that each query changed")
     metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
