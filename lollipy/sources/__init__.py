@@ -17,7 +17,7 @@ from lollipy.sources.inspection import inspect_source
 from lollipy.sources.messages import MessageReader, read_body
 from lollipy.sources.objects.calls import CallTimes, edge_events
 from lollipy.sources.options import ReadOptions
-from lollipy.sources.reading import Reading, Surroundings
+from lollipy.sources.reading import Reading, Search, Surroundings
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.source import Source, open_source
 
@@ -27,6 +27,7 @@ __all__ = [
     "MessageReader",
     "ReadOptions",
     "Reading",
+    "Search",
     "Source",
     "Surroundings",
     "edge_events",

@@ -73,6 +73,11 @@ class InputFile:
         self.plain_file.seek(0)
         return self.plain_file
 
+    def look_over(self, chunks: Iterator[bytes]) -> None:
+        """Read something that is packed in this file to its end, so that any fault shows now."""
+        for _ in chunks:
+            pass
+
     @cached_property
     def text(self) -> Text:
         return Text(self.head, self.chunks, self.reading, self.live)
@@ -88,12 +93,14 @@ class InputFile:
         text = self.head[:_OPENING_BYTES].decode(evident_encoding(self.head) or "utf-8", "replace")
         return text.lstrip("\ufeff\x1e \t\r\n")
 
-    def whole_text(self) -> str:
-        """All of a document, whose lines may be of any length."""
+    def whole_text(self, unmarked: str | None = None) -> str:
+        """All of a document, whose lines may be of any length. `unmarked` is for one that is not UTF-8."""
         data, declared = b"".join(self.chunks), re.match(r"<\?xml[^>]*encoding=.([\w.-]+)", self.opening)
         encoding = self.reading.options.encoding or evident_encoding(self.head)
         if encoding is None and declared and not re.match("(?i)utf|ucs", declared[1]):
             encoding = declared[1]
+        if encoding is None and unmarked and "\ufffd" in data.decode(errors="replace"):
+            encoding = unmarked
         try:
             return codecs.decode(data, encoding or "utf-8").lstrip("\ufeff \t\r\n")
         except (UnicodeError, LookupError, TypeError) as error:

@@ -30,6 +30,7 @@ class ReadOptions:
     on_error: Literal["stop", "skip"] = _key("stop", "stop at a bad row, or skip and count it")
     sort: bool = _key(False, "order the events by time, stably")
     weights: bool = _key(True, "false ignores the input's weights, so that every edge weighs 1")
+    weight: str | None = _key(None, "the column or attribute with the weights; on a map, seconds or metres")
     symmetric: bool | None = _key(None, "whether each row stands for both directions (as the file says)")
     header: bool | None = _key(None, "whether the first row names the columns (detected)")
     delimiter: str | None = _key(None, "space, tab, comma, semicolon, pipe or one character (detected)")

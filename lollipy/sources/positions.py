@@ -43,9 +43,11 @@ class _Layout(NamedTuple):
     says_degrees: bool = False
 
 
-def read_positions(file: InputFile) -> Positions:
+def read_positions(file: InputFile, needs_header: bool = False) -> Positions:
     """Read a table with an id and two coordinates, a DIMACS .co file, or GeoJSON points."""
-    if file.head.startswith(b"PAR1"):
+    if needs_header and not any(_named_layout(line.split("\t")) for _, line in file.sample[:20]):
+        found = NOWHERE
+    elif file.head.startswith(b"PAR1"):
         found = _from_parquet(file)
     elif file.opening.startswith("{"):
         found = _from_geojson(file)

@@ -24,10 +24,18 @@ QUERY: Event = (Op.QUERY, 0, 0, math.nan, math.nan)
 _EXAMPLES = 5
 
 
+class Search(NamedTuple):
+    """A view that finds paths."""
+
+    roots: tuple[Label, ...]  # none if it starts from the stream's first vertex
+    is_reversed: bool
+
+
 class Surroundings(NamedTuple):
     """What a reader may need to know of the graph that its events go into."""
 
     atlas: Atlas = BLANK
+    searches: tuple[Search, ...] = ()
 
 
 @dataclass
@@ -44,6 +52,7 @@ class Reading:
     atlas: Atlas = BLANK  # the positions and roads that the input holds, by the time of its first batch
     is_map: bool = False  # it will have roads
     follows_a_map: bool = False  # so it may be that map's traffic
+    holds_speeds: bool = False  # it is, and its weights are speeds
     graph: Surroundings = field(default_factory=Surroundings)  # known only once batches are asked for
 
     @property

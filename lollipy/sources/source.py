@@ -15,7 +15,7 @@ import numpy as np
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events
 from lollipy.maps.atlas import BLANK, Atlas
-from lollipy.sources import limits
+from lollipy.sources import limits, traffic
 from lollipy.sources.files import read_file, read_positions_file
 from lollipy.sources.mirroring import mirror
 from lollipy.sources.objects.kinds import read_object
@@ -96,6 +96,7 @@ class Source:
         reading = self._reading
         with self._closing_on_error():
             batches = self._batches or self._opener(self._stack)
+            batches = traffic.as_weights(batches, reading, self.live)
             if reading.options.sort:
                 from lollipy.sources.sorting import sort_by_time
 
@@ -152,6 +153,8 @@ def open_source(
         return _open_stream(data, reading(str(getattr(data, "name", "stream"))))
     if not isinstance(data, str | os.PathLike):
         held = reading(type(data).__name__)
+        if options.format == "traffic":
+            traffic.expect_speeds(held)
         return Source(held, lambda _: read_object(data, held))
     name = os.fsdecode(data)
     if data == "-":

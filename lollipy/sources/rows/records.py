@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
+from lollipy.labels import Label
 from lollipy.sources.cells.columns import Layout, find_column, names_endpoints, parse_columns, role_column
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
@@ -101,6 +102,13 @@ class RecordReader:
             if not replaces:
                 parts.append(part)
         return parts, opened.deciders
+
+    def ends(self, record: Record) -> list[Label]:
+        """Its src and dst as it has them, whichever way its edges go. A bad row has none."""
+        with contextlib.suppress(InputError):
+            layout, cells = self._layout(tuple(record)), list(record.values())
+            return [self.schema.label(cell(cells, at)) for at in (layout.src, layout.dst)]
+        return []
 
     def _part(self, change: Change) -> Part:
         layout, paths = self._layout(tuple(change.fields)), list(change.fields.values())

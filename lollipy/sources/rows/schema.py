@@ -14,6 +14,7 @@ from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates, look_
 from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.reading import QUERY, Event, Reading
 from lollipy.sources.rows.operations import TABLE_WORDS, VERTEX_OPS
+from lollipy.sources.traffic import notice_speeds
 
 Rows = Sequence[Sequence[object]]
 
@@ -175,6 +176,7 @@ def make_schema(
 
 def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
     """Find the roles by name. Loose names such as `type` count only if their values bear them out."""
+    notice_speeds(reading, names)
     layout = layout_from_names(names, reading.options.columns, reading.options.weights)
     is_date = layout.time is not None and "date" in names[layout.time].lower()
     if (
