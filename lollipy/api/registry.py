@@ -154,6 +154,12 @@ def find_algorithm(name: str, plugin: str | Path | None = None) -> type[Algorith
     return algorithm
 
 
+def offered_algorithms(plugin: str | None) -> dict[str, type[Algorithm]]:
+    """All that go by a name of their own, among the plugins that the run's algorithm was just found in."""
+    offers = Plugins().offers | (_latest.get(plugin or None) or Plugins(plugin)).offers
+    return {name: classes[0] for name, classes in offers.items() if len(classes) == 1}
+
+
 def hooks_for_run(plugin: str | None) -> Any:
     """The hooks of the plugins that the run's algorithm was just found among, so no file runs twice."""
     return (_latest.pop(plugin or None, None) or Plugins(plugin, only="")).hook

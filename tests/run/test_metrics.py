@@ -140,8 +140,25 @@ def test_names_stay_text_and_the_page_needs_nothing_else(run):
 
 def test_a_large_tree_is_not_drawn(run):
     assert run("".join(f"a 0 {leaf}\n" for leaf in range(1, 102)), "report=r.html") == 0
-    assert "svg" not in Page().tags
+    assert "distance from the source" not in Page().drawn
     assert any("101 edges" in text for text in Page().texts)
+
+
+def test_the_report_has_a_histogram_and_the_top_rows(run):
+    assert run("".join(f"a 0 v{leaf} {leaf}\n" for leaf in range(1, 200)) + "av lone\n", "report=r.html") == 0
+    page = Page()
+    assert {"distance", "vertices"} <= set(page.drawn)
+    assert [text for text in page.texts if text[1:].isdigit() and text[0] == "v"] == [
+        f"v{leaf}" for leaf in range(199, 189, -1)
+    ]
+    assert "It leaves out 1 vertex with no finite distance." in page.texts
+
+
+def test_the_report_ranks_components_by_their_size(run):
+    assert run("a 1 2\na 30 31\na 31 32\na 32 33\n", "algorithm=cc", "report=r.html") == 0
+    texts = [text for text in Page().texts if text.strip()]
+    start = texts.index("The largest groups by component:")
+    assert texts[start + 1 : start + 7] == ["component", "vertices", "30", "4", "1", "2"]
 
 
 def test_a_failed_run_keeps_the_earlier_files(run):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from lollipy.results.result import Result
+from lollipy.results.outline import Outline, measurable, outline
+from lollipy.results.result import Result, unordered
 from lollipy.run.metrics import figures, page, tree
 from lollipy.run.metrics.quantiles import PERCENTILES
 from lollipy.run.metrics.stability import has_tree, tree_edge_count
@@ -24,7 +25,7 @@ _STABILITY = {
     "predecessor": "the tree's vertices that have the same predecessor as at the previous query",
     "row": "vertices whose whole row is the same as at the previous query",
 }
-_ROWS_SHOWN = 10
+_ROWS_SHOWN, _COLUMNS_SHOWN = 10, 4
 
 
 def report_page(metrics: Mapping[str, Any], result: Result) -> str:
@@ -84,17 +85,54 @@ def _draw(figure: Figure, queries: list[dict[str, Any]]) -> None:
 
 def _answer(result: Result) -> Iterator[str]:
     yield page.heading("Final result")
+    rows = unordered(result)
+    outlines = [outline(rows, name, _ROWS_SHOWN) for name in measurable(rows) if name != "predecessor"]
+    if outlines := [found for found in outlines if len(found.top)][:_COLUMNS_SHOWN]:
+        for found in outlines:
+            yield from _outline(result, found)
+    else:
+        yield page.table(
+            ["vertex", *result.columns], [list(map(_verbatim, row)) for row in islice(result, _ROWS_SHOWN)]
+        )
+        if len(result) > _ROWS_SHOWN:
+            yield page.note(f"The first {_ROWS_SHOWN} of {len(result):,} rows.")
     edges = tree_edge_count(result) if has_tree(result) else 0
     if 0 < edges <= tree.MOST_EDGES:
         yield page.figure(tree.draw_tree(result), "The tree of predecessors")
         yield page.note("Each vertex hangs from its predecessor. Unreachable vertices are left out.")
-        return
-    if edges:
+    elif edges:
         yield page.note(f"The tree has {edges:,} edges; it is drawn when it has at most {tree.MOST_EDGES}.")
-    rows = [[_verbatim(value) for value in row] for row in itertools.islice(result, _ROWS_SHOWN)]
-    yield page.table(["vertex", *result.columns], rows)
-    if len(result) > len(rows):
-        yield page.note(f"The first {len(rows)} of {len(result):,} rows.")
+
+
+def _outline(result: Result, found: Outline) -> Iterator[str]:
+    name, rows = found.column, unordered(result)
+    measure = f"vertices with the same {name}" if found.is_of_groups else name
+    yield page.figure(
+        figures.render(lambda figure: _draw_histogram(figure, found, measure), 2.8),
+        f"A histogram of {measure}",
+    )
+    if found.left_out:
+        left_out = counted(found.left_out, "vertex", "vertices")
+        yield page.note(f"It leaves out {left_out} with no {'' if found.is_of_groups else 'finite '}{name}.")
+    top = [result[vertex] for vertex in rows.labels.labels(rows.keys[found.top]).tolist()]
+    if found.is_of_groups:
+        yield page.paragraph(f"The largest groups by {name}:")
+        sizes = zip(top, found.top_values.tolist(), strict=True)
+        yield page.table([name, "vertices"], [[_verbatim(getattr(row, name)), size] for row, size in sizes])
+    else:
+        yield page.paragraph(f"The rows with the highest {name}, of {len(result):,}:")
+        yield page.table(["vertex", *result.columns], [list(map(_verbatim, row)) for row in top])
+
+
+def _draw_histogram(figure: Figure, found: Outline, measure: str) -> None:
+    """The bins are drawn equally wide, which is what makes the scale logarithmic where they grow."""
+    axes, bins = figure.subplots(), len(found.counts)
+    axes.bar(range(bins), found.counts, 0.9, align="edge", color=figures.BLUE)
+    ticks = range(0, bins + 1, 1 + bins // 11)
+    axes.set_xticks(ticks, [page.spell(found.edges.item(tick)) for tick in ticks])
+    axes.set_xlabel(measure + ", log scale" * found.is_logarithmic)
+    axes.grid(axis="x", visible=False)
+    figures.count_axis(axes, "y", "groups" if found.is_of_groups else "vertices")
 
 
 def _work(totals: Mapping[str, Any]) -> Iterator[str]:
