@@ -6,6 +6,8 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
@@ -70,6 +72,22 @@ def grid(side):
     return _stream(
         np.r_[one, other], np.r_[other, one], side * side, centre, 0.9, np.random.default_rng(side)
     )
+
+
+@functools.cache
+def addresses(count):
+    """Names of 42 characters, as accounts have on a blockchain."""
+    rng = np.random.default_rng(count)
+    return pa.array(["0x" + rng.bytes(20).hex() for _ in range(count)])
+
+
+def json_lines(batch):
+    """An object for each row. Its text needs no escapes."""
+    parts = []
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        quote = '"' * pa.types.is_string(column.type)
+        parts += [f'{", " if parts else "{"}"{name}": {quote}', column.cast(pa.string()), quote]
+    return pc.binary_join_element_wise(*parts, "}", "").to_pylist()
 
 
 def seconds(action, *args):

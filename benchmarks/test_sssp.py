@@ -2,14 +2,13 @@
 
 import os
 import subprocess
-import sys
 import time
 
 import numpy as np
-import psutil
 import pyarrow as pa
 import pyarrow.csv
 import pytest
+from commands import RUN, peak_memory
 from streams import (
     FULL,
     GRID_SIDE,
@@ -26,8 +25,6 @@ from streams import (
 )
 
 import lollipy
-
-RUN = [sys.executable, "-m", "lollipy", "run"]
 
 
 @pytest.mark.parametrize("name", ["churn", "road"])
@@ -151,18 +148,6 @@ def test_per_deletion(workers, once, figure):
         took = once(lambda: (graph.ingest(events), graph.flush()))
         check(graph, stream, steps[-1][2])
     figure(f"{len(events) / took:,.0f} events/s")
-
-
-def peak_memory(command):
-    process, peak = psutil.Popen(command, stderr=subprocess.DEVNULL), 0
-    while process.poll() is None:
-        try:
-            peak = max(peak, sum(one.memory_full_info().pss for one in [process, *process.children()]))
-        except psutil.Error:
-            continue
-        time.sleep(0.1)
-    assert process.returncode == 0
-    return peak
 
 
 def test_load(tmp_path, once, figure):

@@ -10,8 +10,7 @@ from lollipy.kafka.topic import PASSING, Topic
 
 MOST_MESSAGES, GATHERING_SECONDS = 1 << 16, 0.05
 
-_DEFAULTS = {
-    "group.id": "lollipy",
+FETCHING = {
     "queued.max.messages.kbytes": 16 << 10,
     "fetch.max.bytes": 16 << 20,
     "fetch.queue.backoff.ms": 10,  # by default, a full queue stops the fetching for a second
@@ -38,7 +37,7 @@ class Cursor:
         """The partitions that have yet to be read as far as they went at first."""
         self._ends: dict[int, int] = {}
         self._topic = topic
-        self.consumer = topic.client(Consumer, _DEFAULTS, _FIXED)
+        self.consumer = topic.client(Consumer, FETCHING | {"group.id": "lollipy"}, _FIXED)
 
     def bounds(self, partition: int) -> tuple[int, int]:
         """The offsets of the oldest message and of the next. Some brokers give the second too low."""

@@ -1,7 +1,6 @@
 """A source that a plugin has opened."""
 
 import logging
-import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -14,7 +13,7 @@ from lollipy.errors import InputError, PluginError, UsageError
 from lollipy.events import Events, Op, Origin, place_in
 from lollipy.run.blame import blaming, storable
 from lollipy.run.summary import counted
-from lollipy.sources import ItemReader, Reading, ReadOptions, Source
+from lollipy.sources import ItemReader, MessageReader, Reading, ReadOptions, Source
 from lollipy.sources.reading import LocatedError
 from lollipy.stream.span import lacks_a_time, parse_span, untimed
 
@@ -57,8 +56,8 @@ class PluginSource(Source):
         self._stack.callback(self._close_given)
 
     @cached_property
-    def _messages(self) -> Any:
-        return vars(sys.modules["lollipy.sources"])["MessageReader"](self._reading)
+    def _messages(self) -> MessageReader:
+        return MessageReader(self._reading)
 
     def _close_given(self) -> None:
         with blaming(f"the source {self.name}"):
