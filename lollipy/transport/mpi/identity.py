@@ -6,7 +6,7 @@ import platform
 import sys
 from pathlib import Path
 
-import lollipy
+from lollipy.api.version import VERSION
 from lollipy.compiler.schema import Schema
 from lollipy.errors import UsageError
 
@@ -16,10 +16,10 @@ Source = tuple[str, str, bool, str]  # module, path, whether it came from plugin
 def release() -> str:
     """The same for two ranks only if one can read the other's frames and pickles."""
     digest = hashlib.sha256()
-    for path in sorted(Path(lollipy.__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
         digest.update(path.read_bytes())
     python = f"Python {'.'.join(platform.python_version_tuple()[:2])}, {sys.byteorder}-endian"
-    return f"lollipy {lollipy.__version__} (source {digest.hexdigest()[:8]}, {python})"
+    return f"lollipy {VERSION} (source {digest.hexdigest()[:8]}, {python})"
 
 
 def sources_of(schema: Schema) -> list[Source]:
