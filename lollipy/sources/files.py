@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -18,6 +19,7 @@ from lollipy.sources.input_file import InputFile, options_for_another_file
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading
 from lollipy.sources.text.chunks import file_chunks, plain_name
+from lollipy.sources.traffic import MAP_WEIGHTS, is_headerless
 
 
 def read_file(
@@ -65,14 +67,35 @@ def _read(file: InputFile) -> Iterator[Events]:
 def _recognise(file: InputFile) -> Format:
     name = plain_name(file.path).lower() if file.path else ""
     named = next((entry for entry in FORMATS if name.endswith(entry.endings)), catalogue.PLAIN_TEXT)
-    signed = (entry for entry in FORMATS if entry.signature and re.match(entry.signature, file.head))
-    chosen = catalogue.BY_NAME.get(file.reading.options.format) or next(signed, None)
+    asked = catalogue.BY_NAME.get(file.reading.options.format)
+    shown = next((entry for entry in FORMATS if _shows(entry, file)), None)
+    is_wrapper = asked and asked.insists and file.archive is not None  # as in format=zip, for the file inside
+    chosen = shown if not asked or is_wrapper or (shown and shown.insists) else asked
     if (chosen or named).raw:
         return chosen or named
     for pattern, what in catalogue.FOREIGN_SIGNATURES.items():
         if re.match(pattern, file.head):
             raise InputError(f"this is {what}")
+    if file.reading.follows_a_map:
+        _allow_for_a_map(file)
+        is_free = not (chosen and chosen.name != "csv") and not file.reading.options.columns
+        if is_free and is_headerless(file.sample):
+            return catalogue.BY_NAME["traffic"]
     return chosen or _by_opening([line for _, line in file.sample]) or named
+
+
+def _shows(entry: Format, file: InputFile) -> bool:
+    return bool(
+        (entry.signature and re.match(entry.signature, file.head))
+        or (entry.start and re.match(entry.start, file.opening))
+    )
+
+
+def _allow_for_a_map(file: InputFile) -> None:
+    """On the command line, the inputs after a map are given its `weight=metres` too."""
+    options = file.reading.options
+    if (unit := (options.weight or "").lower()) in MAP_WEIGHTS and unit not in file.opening.lower():
+        file.reading.options = replace(options, weight=None)
 
 
 def _by_opening(lines: list[str]) -> Format | None:

@@ -1,0 +1,134 @@
+"""What the formats have in common that list vertices and edges, each with its attributes."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from lollipy.errors import InputError, suggest
+from lollipy.events import Events, Op
+from lollipy.labels import Label, as_label, parse_label
+from lollipy.maps.atlas import Atlas
+from lollipy.sources.cells.numerals import shown
+from lollipy.sources.positions import vertex_positions
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.items import ItemReader
+
+Attributes = dict[str, Any]
+
+
+@dataclass
+class GraphFile:
+    """In the file's order, and with the file's own ids."""
+
+    kind: str
+    vertices: dict[Any, Attributes] = field(default_factory=dict)
+    edges: list[tuple[Any, Any, Attributes]] = field(default_factory=list)
+    is_directed: list[bool] = field(default_factory=list)  # edge by edge
+    names: str | None = None  # the attribute that names the vertices, where their ids only count them
+
+    def add_edge(self, src: Any, dst: Any, attributes: Attributes, is_directed: bool) -> None:
+        self.edges.append((src, dst, attributes))
+        self.is_directed.append(is_directed)
+
+    def events(self, reading: Reading) -> Iterator[Events]:
+        """Every row is checked before the first is given out."""
+        reading.facts.insert(0, self.kind)
+        ids = self._ids(reading)
+        is_mixed = any(self.is_directed) and not all(self.is_directed)
+        # Where everything is mirrored anyway, an undirected edge must not be added twice.
+        adds_reverses = is_mixed and not reading.undirected and reading.options.symmetric is None
+        edges = []
+        for row, ((src, dst, attributes), is_directed) in enumerate(
+            zip(self.edges, self.is_directed, strict=True), 1
+        ):
+            try:
+                src, dst = (ids[end] if ids else _label(end) for end in (src, dst))
+            except (KeyError, TypeError):
+                raise reading.error(
+                    f"edge {row} joins {shown(src)} and {shown(dst)}, and one is no vertex"
+                ) from None
+            edges.append((src, dst, attributes))
+            if adds_reverses and not is_directed and src != dst:
+                edges.append((dst, src, attributes))
+        reading.facts += ["directed and undirected edges"] if is_mixed else []
+        vertices = list(ids.values() if ids else map(_label, self.vertices))
+        batches = list(read_attributed(vertices, edges, is_mixed or all(self.is_directed), reading))
+        reading.atlas = Atlas(vertex_positions(vertices, list(self.vertices.values())))
+        return iter(batches)
+
+    def _ids(self, reading: Reading) -> dict[Any, Label] | None:
+        """What each vertex is called, or None if that is its id."""
+        asked = reading.options.vertex_id
+        if asked == "id" or not (key := asked or self.names) or not self.vertices:
+            return None
+        names = [attributes.get(key) for attributes in self.vertices.values()]
+        if asked and all(name is None for name in names):
+            known = {str(name) for attributes in self.vertices.values() for name in attributes}
+            raise InputError(f"no vertex has the attribute {asked!r}. {suggest(asked, {'id', *known})}")
+        if fault := _unfit_for_ids(names):
+            if asked:
+                raise InputError(f"vertex_id={asked} cannot name the vertices, because {fault}")
+            if any(name is not None for name in names):
+                reading.warn(f"the vertices go by their ids and not by {key}, because {fault}")
+            return None
+        reading.facts.append(f"vertex_id={key}")
+        return dict(zip(self.vertices, map(_label, names), strict=True))
+
+
+def _unfit_for_ids(names: Sequence[object]) -> str | None:
+    seen = set()
+    for name in names:
+        if name is None or name == "":
+            return "some have none"
+        if (label := _label(name)) in seen:
+            return f"two have {shown(name)}"
+        seen.add(label)
+    return None
+
+
+def _label(value: object) -> Label:
+    if value is None or value == "":
+        raise InputError("a vertex, or an end of an edge, has no id")
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 2**53 else str(value)
+    return as_label(parse_label(value) if isinstance(value, str) else value)
+
+
+def in_namespace(root: Element, namespace: str, name: str) -> None:
+    """Put a document's own elements where NetworkX looks for them. Writers differ in what they declare."""
+    own, _, tag = root.tag.rpartition("}")
+    if tag != name:
+        raise InputError(f"the XML is {shown(tag)}, and not {name}")
+    for element in root.iter():
+        if (parts := element.tag.rpartition("}"))[0] == own:
+            element.tag = f"{{{namespace}}}{parts[2]}"
+
+
+def only_graph(root: Element, namespace: str) -> Element:
+    graphs = root.findall(f"{{{namespace}}}graph")
+    if len(graphs) != 1:
+        raise InputError(f"it holds {len(graphs)} graphs, and not one")
+    return graphs[0]
+
+
+def flattened(attributes: Mapping[str, Any], *wrappers: str) -> Attributes:
+    """With the entries of the nested mappings that have these keys."""
+    inner = (attributes[key] for key in wrappers if isinstance(attributes.get(key), dict))
+    outer = {
+        key: value for key, value in attributes.items() if not (key in wrappers and isinstance(value, dict))
+    }
+    return {key: value for one in inner for key, value in one.items()} | outer
+
+
+def read_attributed(
+    vertices: list[Label], edges: list[tuple[Any, Any, Attributes]], directed: bool, reading: Reading
+) -> Iterator[Events]:
+    records = [
+        {"src": u, "dst": v, **{k: x for k, x in data.items() if k != "oneway"}} for u, v, data in edges
+    ]
+    reader = ItemReader(records, reading, textual=False)
+    reading.symmetric = not directed
+    yield from reading.collect(enumerate(vertices, 1), lambda v: (Op.ADD_VERTEX, v, v, math.nan, math.nan))
+    yield from reader.read(records, range(1, len(records) + 1))

@@ -1,0 +1,137 @@
+"""Who may use an OpenStreetMap way, in which direction and how fast."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Tags = Mapping[str, str]
+
+WALKING, CYCLING = 5.0, 15.0  # km/h, like every speed here
+_CAR_SPEEDS = {
+    "motorway": 100.0, "motorway_link": 50.0, "trunk": 80.0, "trunk_link": 45.0,
+    "primary": 60.0, "primary_link": 40.0, "secondary": 50.0, "secondary_link": 35.0,
+    "tertiary": 40.0, "tertiary_link": 30.0, "unclassified": 30.0, "residential": 30.0, "road": 30.0,
+    "service": 15.0, "living_street": 10.0,
+}  # fmt: skip
+_MOTORWAYS = ("motorway", "motorway_link")
+_STREETS = [name for name in _CAR_SPEEDS if name not in _MOTORWAYS]
+_FOOTWAYS = ("pedestrian", "footway", "steps", "corridor", "crossing", "elevator")
+HIGHWAYS = (*_CAR_SPEEDS, *_FOOTWAYS, "track", "path", "cycleway", "bridleway", "busway")
+
+_GRANTED = {"yes", "designated", "permissive", "destination", "customers", "delivery", "official", "dismount"}
+_DENIED = {
+    "no", "private", "permit", "restricted", "agricultural", "forestry", "emergency", "military", "bus",
+    "psv", "use_sidepath",
+}  # fmt: skip
+_FORWARD, _BACKWARD, _BOTH, _NEITHER = (True, False), (False, True), (True, True), (False, False)
+_ONEWAY = {
+    **dict.fromkeys(("yes", "true", "1"), _FORWARD),
+    **dict.fromkeys(("-1", "reverse"), _BACKWARD),
+    **dict.fromkeys(("no", "false", "0", "alternating"), _BOTH),
+    "reversible": _NEITHER,  # it changes by the hour, so no direction can be relied on
+}
+_CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
+_LIMIT = re.compile(r"(?:\w\w:(?:zone)?:?)?([0-9]+(?:\.[0-9]+)?) ?(mph|knots)?(?:km/?h|kph)?")
+_KMH_IN = {None: 1.0, "mph": 1.609344, "knots": 1.852}
+_NAMED_LIMITS = {"none": 130.0, "walk": WALKING, "urban": 50.0, "living_street": 10.0}
+
+
+@dataclass(frozen=True)
+class Profile:
+    modes: tuple[str, ...]  # the keys that grant or deny it a way, the most specific first
+    speeds: Mapping[str, float]  # on the kinds of highway that are open to it unless a tag says otherwise
+    where_granted: Mapping[str, float]  # on the kinds that one of its own keys can open
+
+    @property
+    def keys(self) -> frozenset[str]:
+        """All the tags that `travel` looks at."""
+        sided = (*self.modes, "access", "maxspeed")
+        return frozenset(
+            [
+                *("highway", "area", "service", "junction", "motorroad", "oneway"),
+                *(f"{key}{side}" for key in sided for side in ("", ":forward", ":backward")),
+                *(f"oneway:{mode}" for mode in self.modes),
+                *(
+                    f"{key}{part}"
+                    for key in _CYCLEWAYS
+                    for part in ("", ":oneway")
+                    if "bicycle" in self.modes
+                ),
+            ]
+        )
+
+    def travel(self, tags: Tags) -> tuple[float, float]:
+        """The speeds along a way and against it. Where there is no going, it is 0."""
+        if tags.get("area") == "yes" and "foot" not in self.modes:
+            return 0.0, 0.0
+        along, against = self._directions(tags)
+        return along * self._speed(tags, ":forward"), against * self._speed(tags, ":backward")
+
+    def _directions(self, tags: Tags) -> tuple[bool, bool]:
+        for mode in self.modes:
+            if own := _ONEWAY.get(tags.get(f"oneway:{mode}", "")):
+                return own
+        if "foot" in self.modes or ("bicycle" in self.modes and _has_contraflow(tags)):
+            return _BOTH
+        is_implied = tags.get("junction") in ("roundabout", "circular") or tags["highway"] == "motorway"
+        return _ONEWAY.get(tags.get("oneway", ""), _FORWARD if is_implied else _BOTH)
+
+    def _speed(self, tags: Tags, side: str) -> float:
+        drives, speed = "motorcar" in self.modes, self.speeds.get(tags["highway"])
+        if tags.get("service") == "emergency_access" if drives else tags.get("motorroad") == "yes":
+            speed = None
+        key, values = _access(tags, (*self.modes, "access"), side)
+        if values and values <= _DENIED:
+            return 0.0
+        if speed is None:  # access=yes says that a footway is public, and not that cars may use it
+            if key == "access" or values.isdisjoint(_GRANTED):
+                return 0.0
+            speed = self.where_granted.get(tags["highway"], 0.0)
+        if not speed:
+            return 0.0
+        if drives:
+            return _speed_limit(tags.get(f"maxspeed{side}") or tags.get("maxspeed", "")) or speed
+        return WALKING if "dismount" in values or tags["highway"] == "steps" else speed
+
+
+PROFILES = {
+    "car": Profile(
+        ("motorcar", "motor_vehicle", "vehicle"),
+        _CAR_SPEEDS,
+        dict.fromkeys(("service", "track", "pedestrian", "busway"), 10.0),
+    ),
+    "bike": Profile(
+        ("bicycle", "vehicle"),
+        dict.fromkeys((*_STREETS, "cycleway", "track", "path"), CYCLING) | {"pedestrian": WALKING},
+        dict.fromkeys(HIGHWAYS, CYCLING),
+    ),
+    "foot": Profile(
+        ("foot",),
+        dict.fromkeys((*_STREETS, *_FOOTWAYS, "track", "path", "bridleway"), WALKING),
+        dict.fromkeys(HIGHWAYS, WALKING),
+    ),
+}
+
+
+def _access(tags: Tags, keys: tuple[str, ...], side: str) -> tuple[str, set[str]]:
+    """The most specific key that has a known value, and its values."""
+    for key in keys:
+        listed = tags.get(key + side) or tags.get(key, "")
+        if values := {value.strip() for value in listed.split(";")} & (_GRANTED | _DENIED):
+            return key, values
+    return "", set()
+
+
+def _has_contraflow(tags: Tags) -> bool:
+    against = ("no", "yes") if _ONEWAY.get(tags.get("oneway", "")) == _BACKWARD else ("no", "-1")
+    return any(
+        tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in against for key in _CYCLEWAYS
+    )
+
+
+def _speed_limit(text: str) -> float | None:
+    """Of several, the first."""
+    text = text.partition(";")[0].strip().lower()
+    if limit := _LIMIT.fullmatch(re.sub(r" (?=km|kph)", "", text)):
+        return float(limit[1]) * _KMH_IN[limit[2]]
+    return _NAMED_LIMITS.get(text.rpartition(":")[2])
