@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from lollipy.api.graph import Graph
     from lollipy.api.hooks import hookimpl
     from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
-    from lollipy.engine import Engine
+    from lollipy.engine import Engine, View
     from lollipy.results.result import Result
 
 __version__ = _VERSION
@@ -48,6 +48,7 @@ __all__ = [
     "Vertex",
     "VertexId",
     "VertexSet",
+    "View",
     "hookimpl",
     "parameter",
 ]
@@ -60,7 +61,7 @@ _LATE = {
     "api.graph": ("Graph",),
     "api.hooks": ("hookimpl",),
     "api.parameters": ("FIRST_VERTEX", "NO_VERTEX", "VertexId", "VertexSet", "parameter"),
-    "engine": ("Engine",),
+    "engine": ("Engine", "View"),
     "results.result": ("Result",),
 }
 

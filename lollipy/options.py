@@ -119,3 +119,6 @@ class EngineOptions:
     @property
     def worker_count(self) -> int:
         return int(self.workers or min(core_budget(), DEFAULT_MOST_WORKERS))
+
+
+ENGINE_KEYS = [key.name for key in fields(EngineOptions)]

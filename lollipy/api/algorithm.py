@@ -25,14 +25,15 @@ DROP = math.inf
 class Change(IntEnum):
     """What happened to an edge or a vertex.
 
-    A vertex is only ever ADDED or REMOVED. An edge with a new weight is IMPROVED or WORSENED: lower is
-    better if the algorithm's `combine` is "min", and higher is better otherwise.
+    An edge with a new weight is IMPROVED or WORSENED: lower is better if the algorithm's `combine` is "min",
+    and higher is better otherwise. A vertex is UPDATED when an attribute that the algorithm declares changes.
     """
 
     ADDED = 0
     REMOVED = 1
     IMPROVED = 2
     WORSENED = 3
+    UPDATED = 4
 
 
 @dataclass_transform()

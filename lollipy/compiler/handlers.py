@@ -62,7 +62,10 @@ def _result_reader(size: int) -> Any:
 
 def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     self_type, message_type = plugin.self_type, plugin.message_type
-    out_edge, in_edge = EdgeType(schema.out_edge.record(), False), EdgeType(schema.in_edge.record(), True)
+    out_edge, in_edge = (
+        EdgeType(state.record(), state is schema.in_edge, schema.apart)
+        for state in (schema.out_edge, schema.in_edge)
+    )
     results = schema.vertex.record(len(schema.results))
     vertex_type = VertexType(schema.vertex.record(), results, out_edge, in_edge)
     read_results = _result_reader(ctypes.sizeof(results))

@@ -12,7 +12,7 @@ from lollipy.api.fields import fields_of, methods_of
 from lollipy.api.handlers import SPELLINGS, check_message_lists, handlers_of
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.api.places import place_of
-from lollipy.api.reach import Reach, plain_function
+from lollipy.api.reach import Reach, names_in, plain_function
 from lollipy.api.spelling import check_spelling
 from lollipy.compiler.fields import STORED, State, lay_out_messages
 from lollipy.errors import PluginError, suggest
@@ -25,10 +25,13 @@ TICKET_BYTES = 8  # stands in a message for fields that are Python objects
 
 
 class Schema:
-    """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects."""
+    """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects.
 
-    def __init__(self, algorithm: type[Algorithm], *, compile: bool = True) -> None:
-        self.algorithm = algorithm
+    With `apart`, it has its own picture of the edges, because the one that views share would not suit it.
+    """
+
+    def __init__(self, algorithm: type[Algorithm], *, compile: bool = True, apart: bool = False) -> None:
+        self.algorithm, self.apart = algorithm, apart
         self.name = getattr(algorithm, "name", algorithm.__name__)
         self.handlers = handlers_of(algorithm)
         self.parameters = parameters_of(algorithm)
@@ -114,6 +117,14 @@ class Schema:
             combine=Combine[self.algorithm.combine.upper()].value,
             weighted=bool(self.algorithm.weighted),
             keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
+            message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
+            keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
+            apart=self.apart,
+            hears_copies=[False, False],
+            edge_words=[],
+            vertex_words=[],
+            copy_bytes=0,
+            blank_attributes=b"",
         )
 
     def row_dtype(self) -> np.dtype:
@@ -158,4 +169,14 @@ class Schema:
             ([cls.__name__ for cls in message.__mro__], list(fields_of(message))) for message in self.messages
         ]
         parameters = {name: parameter.kind for name, parameter in self.parameters.items()}
-        return repr((self.reach.fingerprint, states, self.results, messages, self.message_fields, parameters))
+        return repr(
+            (
+                self.reach.fingerprint,
+                states,
+                self.results,
+                messages,
+                self.message_fields,
+                parameters,
+                self.apart,
+            )
+        )

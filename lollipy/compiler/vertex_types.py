@@ -22,7 +22,7 @@ from lollipy.compiler.message_types import MessageType, write_message
 from lollipy.kernel import mail
 from lollipy.kernel.edges import find_edge
 from lollipy.kernel.memory import item
-from lollipy.kernel.packing import key_at, state_of, weight_of
+from lollipy.kernel.packing import key_at, weight_of
 from lollipy.kernel.records import (
     FINDS_IN,
     FINDS_OUT,
@@ -34,11 +34,27 @@ from lollipy.kernel.records import (
     Core,
     Edge,
     KeySet,
+    Picture,
+    Side,
+    Sight,
     Word,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
-from lollipy.kernel.vertices import table_of
-from lollipy.native.primitives import BYTE, INLINE, OURS, WORD, Ref, address_of, at, operation, pointer_to
+from lollipy.kernel.telling import find_pictured, pictured_degree
+from lollipy.kernel.views import store_of, table_of
+from lollipy.native.primitives import (
+    BYTE,
+    INLINE,
+    OURS,
+    WORD,
+    Ref,
+    address_of,
+    at,
+    inlined,
+    operation,
+    pointer_to,
+)
+from lollipy.native.structs import Address
 
 _IDENTITIES = itertools.count()
 _FLAGS_OFFSET = Edge.offset_of("flags")
@@ -68,8 +84,8 @@ class HandleModel(models.PrimitiveModel):
 class EdgeType(Handle):
     words = 3  # core, this vertex's key, the edge's address
 
-    def __init__(self, state: Any, incoming: bool) -> None:
-        self.state, self.incoming = state, incoming
+    def __init__(self, state: Any, incoming: bool, apart: bool) -> None:
+        self.state, self.incoming, self.apart = state, incoming, apart
         super().__init__("in-edge" if incoming else "out-edge")
 
 
@@ -138,6 +154,7 @@ def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any
 def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
     """A table is about half empty, at random. So this gathers a stretch's visible entries in a bit mask."""
     iterator = context.make_helper(builder, signature.args[0], args[0])
+    edge = signature.args[0].yield_type
     core, key, _, end, stride, _ = cgutils.unpack_tuple(builder, iterator.edges)
     look, gather, done = (builder.append_basic_block(name) for name in ("look", "gather", "done"))
     builder.branch(look)
@@ -152,6 +169,13 @@ def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: An
     builder.store(stop, iterator.next)
     with cgutils.for_range_slice(builder, start, stop, stride, WORD) as (entry, place):
         flags = builder.zext(builder.load(pointer_to(builder, entry, _FLAGS_OFFSET, BYTE)), WORD)
+        if edge.apart:  # its own flags, which mean nothing in an unused entry
+            sight = Core.offset_of("in_sight" if edge.incoming else "out_sight")
+            offset = builder.load(
+                pointer_to(builder, core, sight + Sight.offset_of("picture"), WORD), align=1
+            )
+            own = builder.zext(builder.load(pointer_to(builder, builder.add(entry, offset), 0, BYTE)), WORD)
+            flags = builder.select(cgutils.is_not_null(builder, flags), own, flags)
         bit = builder.shl(builder.udiv(builder.and_(flags, WORD(VISIBLE)), WORD(VISIBLE)), place)
         builder.store(builder.or_(builder.load(iterator.visible), bit), iterator.visible)
     builder.branch(look)
@@ -184,16 +208,36 @@ def _define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any
     overload_attribute(handle, name, jit_options=INLINE, strict=False)(choose)
 
 
+@inlined
+def _side(core: Core, incoming: bool) -> Side:
+    return store_of(core).incoming if incoming else store_of(core).outgoing
+
+
+@inlined
+def _sight(core: Core, incoming: bool) -> Sight:
+    return core.in_sight if incoming else core.out_sight
+
+
+@inlined
+def _picture(core: Address, incoming: bool, edge: Address) -> Picture:
+    return at(Picture, edge + _sight(at(Core, core), incoming).picture)
+
+
+def _weight(kind: EdgeType) -> Callable[[Any], Any]:
+    incoming = kind.incoming
+    if kind.apart:
+        return lambda edge: _picture(words_of(edge)[0], incoming, words_of(edge)[2]).weight
+    return lambda edge: weight_of(at(Edge, words_of(edge)[2]))
+
+
 def _old_weight(edge: Any) -> float:
     core, _, address = words_of(edge)
-    return (
-        at(Core, core).old_weight if at(Core, core).changed_edge == address else weight_of(at(Edge, address))
-    )
+    return at(Core, core).old_weight if at(Core, core).changed_edge == address else edge.weight
 
 
 def _edge_state(kind: EdgeType) -> Callable[[Any], Any]:
-    record = kind.state
-    return lambda edge: at(record, state_of(at(Edge, words_of(edge)[2])))
+    record, incoming = kind.state, kind.incoming
+    return lambda edge: at(record, words_of(edge)[2] + _sight(at(Core, words_of(edge)[0]), incoming).state)
 
 
 def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:
@@ -209,7 +253,7 @@ def _reported(kind: VertexType) -> Callable[[Any], Any]:
 _define(EdgeType, "neighbour", lambda kind: _other_end)
 _define(EdgeType, "source", lambda kind: _other_end if kind.incoming else _own_end)
 _define(EdgeType, "target", lambda kind: _own_end if kind.incoming else _other_end)
-_define(EdgeType, "weight", lambda kind: lambda edge: weight_of(at(Edge, words_of(edge)[2])))
+_define(EdgeType, "weight", _weight)
 _define(EdgeType, "old_weight", lambda kind: _old_weight)
 _define(EdgeType, "state", _edge_state)
 _define(VertexType, "id", lambda kind: lambda vertex: at(Word, words_of(vertex)[2]).value)
@@ -218,29 +262,26 @@ _define(VertexType, "reported", _reported)
 
 
 def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
-    def degree(vertex: Any) -> int:
-        core = at(Core, words_of(vertex)[0])
-        core.uses |= scans
-        return table_of(core.incoming if incoming else core.outgoing, words_of(vertex)[1]).visible
+    def degree(kind: VertexType) -> Callable[[Any], Any]:
+        apart = kind.edges[incoming].edge.apart
+
+        def count(vertex: Any) -> int:
+            core, slot = at(Core, words_of(vertex)[0]), words_of(vertex)[1]
+            core.uses |= scans
+            side = _side(core, incoming)
+            return pictured_degree(core, side, slot).value if apart else table_of(side, slot).visible
+
+        return count
 
     def edges(kind: VertexType) -> Callable[[Any], Any]:
         result = kind.edges[incoming]
 
         def scan(vertex: Any) -> Any:
-            core = at(Core, words_of(vertex)[0])
-            core.uses |= scans
-            side = core.incoming if incoming else core.outgoing
+            core = words_of(vertex)[0]
+            side, count = _side(at(Core, core), incoming), vertex.in_degree if incoming else vertex.out_degree
             table, stride = table_of(side, words_of(vertex)[1]), side.shape.stride
             return from_words(
-                result,
-                (
-                    address_of(core),
-                    vertex.id,
-                    first_entry(table),
-                    end_of_entries(table, stride),
-                    stride,
-                    table.visible,
-                ),
+                result, (core, vertex.id, first_entry(table), end_of_entries(table, stride), stride, count)
             )
 
         return scan
@@ -248,17 +289,21 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
     @_method(VertexType, f"{prefix}_edge")
     def edge(vertex, neighbour):  # type: ignore[no-untyped-def]
         result = vertex.edges[incoming].edge
+        apart = result.apart
 
         def find(vertex, neighbour):  # type: ignore[no-untyped-def]
             core = at(Core, words_of(vertex)[0])
             core.uses |= finds
-            address = find_edge(core.incoming if incoming else core.outgoing, words_of(vertex)[1], neighbour)
+            side, slot = _side(core, incoming), words_of(vertex)[1]
+            address = (
+                find_pictured(core, side, slot, neighbour) if apart else find_edge(side, slot, neighbour)
+            )
             return from_words(result, (address_of(core), vertex.id, address)) if address else None
 
         _require_id(f"vertex.{prefix}_edge", neighbour)
         return find
 
-    _define(VertexType, f"{prefix}_degree", lambda kind: degree)
+    _define(VertexType, f"{prefix}_degree", degree)
     _define(VertexType, f"{prefix}_edges", edges)
 
 
@@ -290,8 +335,13 @@ def _call_when_quiet(vertex):  # type: ignore[no-untyped-def]
 
 @_method(EdgeType, "keep_until_quiet")
 def _keep_until_quiet(edge):  # type: ignore[no-untyped-def]
+    incoming, apart = edge.incoming, edge.apart
+
     def keep(edge):  # type: ignore[no-untyped-def]
-        at(Edge, words_of(edge)[2]).flags |= KEPT
+        if apart:
+            _picture(words_of(edge)[0], incoming, words_of(edge)[2]).flags |= KEPT
+        else:
+            at(Edge, words_of(edge)[2]).flags |= KEPT
 
     return keep
 
@@ -299,7 +349,8 @@ def _keep_until_quiet(edge):  # type: ignore[no-untyped-def]
 @_method(VertexType, "start_over")
 def _start_over(vertex):  # type: ignore[no-untyped-def]
     def ask(vertex):  # type: ignore[no-untyped-def]
-        at(Core, words_of(vertex)[0]).wants_restart = True
+        core = at(Core, words_of(vertex)[0])
+        store_of(core).wants_restart |= core.bit
 
     return ask
 

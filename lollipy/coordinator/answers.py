@@ -1,5 +1,6 @@
 """Turns what the partitions reply into results."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.cluster import Cluster
 from lollipy.ids.labels import Labels
-from lollipy.kernel.records import ANNOUNCED
+from lollipy.kernel.records import ANNOUNCED, UNKNOWN_RESULT, VERTEX_BYTES
 from lollipy.labels import NO_VERTEX
 from lollipy.results.result import row_type
 from lollipy.worker import objects
-from lollipy.worker.partition import Answer
+from lollipy.worker.buffers import Answer
 
 Columns = dict[str, np.ndarray]
 
@@ -47,6 +48,17 @@ class Answers:
         if np.count_nonzero(present) < len(rows):
             removed, rows = rows[".key"][present == 0], self._select(rows, present != 0)
         return rows[".key"], self._columns(rows, [packed for packed, _ in replies]), removed
+
+    def former(self, replies: Sequence[Answer]) -> tuple[np.ndarray, Columns]:
+        """The keys and columns in the replies to `delivered`, but for rows that had other columns."""
+        rows = self._copied([records for _, records in replies])
+        packed = [one for values, _ in replies for one in values or ()]
+        first_words = np.ndarray(len(rows), "V8", rows, VERTEX_BYTES if len(rows) else 0, rows.strides)
+        is_known = first_words != np.void(bytes([UNKNOWN_RESULT]) * 8)
+        if not self._schema.numeric:
+            is_known &= np.array([one is not None for one in packed], bool)
+        rows = self._select(rows, is_known)
+        return rows[".key"], self._columns(rows, [list(itertools.compress(packed, is_known))])
 
     def row(self, vertex: Any, values: Any) -> Any:
         """The row in a reply to `read`."""
@@ -91,6 +103,11 @@ def _column(values: list[Any]) -> np.ndarray:
     if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(values) < 2**63):
         return np.array(values)
     return np.fromiter(values, object, len(values))
+
+
+def subset(rows: tuple[np.ndarray, Columns], wanted: np.ndarray) -> tuple[np.ndarray, Columns]:
+    chosen = np.isin(rows[0], wanted)
+    return rows[0][chosen], {name: values[chosen] for name, values in rows[1].items()}
 
 
 def difference(

@@ -8,15 +8,18 @@ import numpy as np
 
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.large_integers import LargeIntegers
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
-from lollipy.labels import NO_VERTEX
+from lollipy.labels import NO_VERTEX, Label
 from lollipy.options import EngineOptions
 from lollipy.worker import objects
 from lollipy.worker.interpreted.tracing import traced_vertices
 
 _log = logging.getLogger("lollipy")
+
+
+def additions_among(events: Events) -> np.ndarray:
+    return (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
 
 
 class Arguments:
@@ -33,14 +36,11 @@ class Arguments:
         self.values.update(dict.fromkeys(self._awaiting_first))
         self._traced = [] if options.trace is None else traced_vertices(options.trace)
         self._drops_isolated = options.isolated == "drop"
-        self.large_integers = (
-            LargeIntegers(labels) if getattr(schema.algorithm, "orders_ids", False) else None
-        )
         self._last_key_told = NO_VERTEX  # to the workers' tracers
 
     @property
     def is_watching(self) -> bool:
-        return bool(self.absent or self._awaiting_first or self._traced)
+        return bool(self.absent or self._traced)
 
     def give_keys(self) -> None:
         """Look up the vertices that parameters name, none of which has appeared."""
@@ -58,14 +58,17 @@ class Arguments:
 
     def watch(self, events: Events) -> bool:
         """Note which vertices appear. Return whether the workers must be configured again."""
-        adds = (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
         if self.absent:
+            adds = additions_among(events)
             absent = np.fromiter(self.absent, np.int64)
             for key in absent[np.isin(absent, np.r_[events.src[adds], events.dst[adds]])].tolist():
                 del self.absent[key]
-        if not (self._awaiting_first and adds.any()):
-            return bool(self._traced) and self._last_key_told < self._labels.table.last_key
-        first = self._labels.label(int(events.src[adds.argmax()]))
+        return bool(self._traced) and self._last_key_told < self._labels.table.last_key
+
+    def take_first(self, first: Label) -> bool:
+        """Learn the stream's first vertex. Return whether a parameter was waiting for it."""
+        if not self._awaiting_first:
+            return False
         while self._awaiting_first:
             self.values[name := self._awaiting_first.pop()] = first
             _log.info("%s=%s, the stream's first vertex", name, first)

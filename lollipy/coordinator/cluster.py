@@ -9,14 +9,15 @@ from lollipy import errors
 from lollipy.coordinator.router import Router
 from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
+from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.leader import MODE, NEEDS_RESULTS
-from lollipy.worker.partition import Answer, Partition, contents, explain
+from lollipy.worker.partition import Partition
 from lollipy.worker.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, LEADER, REPLY, REQUEST, Transport
 
 _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
 _SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
 _SECONDS_FOR_COUNTERS = 1.0
-_GATHER = int(Phase.GATHER)
+_GATHER, _RESTART = int(Phase.GATHER), int(Phase.RESTART)
 _LONGEST_WAIT = 0.5  # seconds between two looks at `is_cancelled`
 _OUT_OF_TURN = 0  # the job number of a request that does not wait for quiet
 
@@ -40,19 +41,21 @@ class Cluster(Protocol):
     def submit(self, router: Router) -> None:
         """Start on the router's events. This blocks while the workers are too far behind."""
 
-    def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
+    def ask(
+        self, router: Router | None, name: str, argument: Any, target: int, view: int = 0
+    ) -> Sequence[Answer]:
         """Apply the router's events, converge, and put a request of `Partition` to a worker or EVERYONE."""
 
-    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
         """Put a request to quiet workers, each with its own argument. Return the values that are not None."""
 
-    def mode(self, new: list[bool] | None) -> list[bool]:
-        """Whether handlers wait for a restart, and whether one is owed. With `new`, set both first."""
+    def mode(self, new: list[int] | None) -> list[int]:
+        """A bit for each view that waits for a restart, and for each that owes one. `new` sets both first."""
 
     def shared_rows(self, worker: int, size: int) -> memoryview: ...
 
-    def remember(self) -> None:
-        """Tell the workers that their rows have been read, as the answer to a query."""
+    def run(self, phase: Phase, view: int) -> None:
+        """Start a phase that concerns one view: REMEMBER or CATCH_UP."""
 
     def counters_now(self) -> list[dict[str, Any]]:
         """The counters of those workers that can answer without converging."""
@@ -65,11 +68,14 @@ class Solo:
 
     def __init__(self, partition: Partition, timeout: float | None) -> None:
         self._partition, self._timeout = partition, timeout or math.inf
-        self._stale = self._gathered = self.is_cancelled = False
+        self._store = partition.record
+        self._stale = 0  # a bit for each view that owes a restart
+        self._gathered = self.is_cancelled = False
 
     @property
     def is_busy(self) -> bool:
-        return self._partition.holds_messages() or self._partition.core.awaiting_quiet.size > 0
+        views = self._partition.views.values()
+        return any(view.holds_messages() or view.core.awaiting_quiet.size for view in views)
 
     def submit(self, router: Router) -> None:
         partition, plan, start = self._partition, router.plan(), 0
@@ -80,57 +86,64 @@ class Solo:
                 self._release()
             self._settle(phase, first, count)
             self._gathered, start = phase == _GATHER, plan[index + 1]
-        self._stale = partition.core.wants_restart
+        self._stale = self._store.wants_restart
 
     def _release(self) -> None:
         self._gathered = False
         self._settle(Phase.RELEASE)
-        self._stale = self._partition.core.wants_restart
+        self._stale = self._store.wants_restart
 
-    def _settle(self, phase: int, events: int = 0, count: int = 0) -> None:
+    def _settle(self, phase: int, events: int = 0, count: int = 0, view: int = 0) -> None:
         partition, deadline = self._partition, 0.0
-        partition.core.muted = partition.core.wants_restart and phase != Phase.RESTART
+        store = partition.store
+        self._store.muted = self._store.wants_restart & ~((phase >= _RESTART) << view)
         try:
-            partition.begin(phase, events, count)
-            while phase != _GATHER and partition.kernel.converge(partition.address, _SLICE) != Status.DONE:
+            partition.begin(phase, events, count, view)
+            while phase != _GATHER and store.kernel.converge(store.address, _SLICE) != Status.DONE:
                 deadline = deadline or time.monotonic() + self._timeout
                 if time.monotonic() > deadline:
                     raise NotConverged
                 if self.is_cancelled:
                     raise Cancelled
         except CompiledCodeError as error:
-            raise explain(error) from None
+            raise partition.explain(error) from None
 
-    def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
+    def ask(
+        self, router: Router | None, name: str, argument: Any, target: int, view: int = 0
+    ) -> Sequence[Answer]:
         if router:
             self.submit(router)
         if self._gathered:
             self._release()
-        if self._stale and name in NEEDS_RESULTS:
-            self._stale = False
-            self._settle(Phase.RESTART)
-        return (getattr(self._partition, name)(argument),)
+        if self._stale >> view & 1 and name in NEEDS_RESULTS:
+            self._stale &= ~(1 << view)
+            self._settle(Phase.RESTART, view=view)
+        return (self._partition.answer(name, argument, view),)
 
-    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
-        request = getattr(self._partition, name)
-        values = [request(argument)[0] for arguments in rounds for argument in arguments.values()]
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
+        answer = self._partition.answer
+        values = [answer(name, argument, view)[0] for arguments in rounds for argument in arguments.values()]
         return [value for value in values if value is not None]
 
-    def mode(self, new: list[bool] | None) -> list[bool]:
+    def mode(self, new: list[int] | None) -> list[int]:
         if self._gathered:
             self._release()
-        core = self._partition.core
-        core.wants_restart, self._stale = new or (core.wants_restart, self._stale)
-        return [core.wants_restart, self._stale]
+        store = self._store
+        store.wants_restart, self._stale = new or (store.wants_restart, self._stale)
+        return [store.wants_restart, self._stale]
 
     def shared_rows(self, worker: int, size: int) -> memoryview:
-        return contents(self._partition.core.vertices)
+        return contents(self._partition.views[0].core.vertices)
 
-    def remember(self) -> None:
-        self._partition.begin(Phase.REMEMBER)
+    def run(self, phase: Phase, view: int) -> None:
+        if phase == Phase.REMEMBER:
+            self._partition.begin(phase, number=view)
+        else:
+            self._settle(phase, view=view)
+            self._stale = self._store.wants_restart
 
     def counters_now(self) -> list[dict[str, Any]]:
-        return [self._partition.counters(None)[0]]
+        return [self._partition.counters()[0]]
 
     def close(self) -> None:
         self._partition.close()
@@ -158,8 +171,10 @@ class Team:
         while self._transport.backlog or self._sent - self._done >= _JOBS_IN_FLIGHT:
             self._listen(deadline)
 
-    def ask(self, router: Router | None, name: str, argument: Any, target: int) -> Sequence[Answer]:
-        self._start(router, [name, argument, target])
+    def ask(
+        self, router: Router | None, name: str, argument: Any, target: int, view: int = 0
+    ) -> Sequence[Answer]:
+        self._start(router, [name, argument, target, view])
         self._awaited, self._replies = self._sent, {}
         expected, deadline = len(self._everyone) if target == EVERYONE else 1, self._deadline()
         while len(self._replies) < expected:
@@ -167,31 +182,31 @@ class Team:
         self._done = self._sent
         return [self._replies[worker] for worker in sorted(self._replies)]
 
-    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
         self.mode(None)  # these requests bypass the leader, so its jobs must be over
         values = []
         for arguments in rounds:
             self._sent += 1
             self._awaited, self._replies = self._sent, {}
             for worker, argument in arguments.items():
-                self._transport.send(worker, [REQUEST, self._sent, name, argument])
+                self._transport.send(worker, [REQUEST, self._sent, name, argument, view])
             while len(self._replies) < len(arguments):
                 self._listen(None)
             values += [value for value, _ in self._replies.values() if value is not None]
         self._done = self._sent
         return values
 
-    def mode(self, new: list[bool] | None) -> list[bool]:
+    def mode(self, new: list[int] | None) -> list[int]:
         return self.ask(None, MODE, new, LEADER)[0][0]
 
-    def remember(self) -> None:
+    def run(self, phase: Phase, view: int) -> None:
         self._sent += 1
-        self._transport.send(LEADER, [JOB, [], self._sent, [[int(Phase.REMEMBER), self._everyone]], None])
+        self._transport.send(LEADER, [JOB, [], self._sent, [[int(phase), self._everyone, view]], None])
 
     def counters_now(self) -> list[dict[str, Any]]:
         self._awaited, self._replies = _OUT_OF_TURN, {}
         for worker in self._everyone:
-            self._transport.send(worker, [REQUEST, _OUT_OF_TURN, "counters", None])
+            self._transport.send(worker, [REQUEST, _OUT_OF_TURN, "counters", None, 0])
         deadline = time.monotonic() + _SECONDS_FOR_COUNTERS
         try:
             while len(self._replies) < len(self._everyone):
@@ -215,7 +230,7 @@ class Team:
                     members.append(worker)
                     counts[worker].append(end - ends[worker])
                     ends[worker] = end
-            epochs.append((phase, members))
+            epochs.append((phase, members, 0))
         for worker in self._everyone[1:]:
             if counts[worker]:
                 self._transport.send(worker, [EVENTS, counts[worker]], contents(router.halves[worker]))

@@ -1,36 +1,33 @@
-"""One algorithm over one graph: the interface on which the Python API, runs and the test kit are built."""
+"""One graph and its views: the interface on which the Python API, runs and the test kit are built."""
 
-import itertools
-import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator import spreading
-from lollipy.coordinator.answers import Answers, Columns, difference
-from lollipy.coordinator.arguments import Arguments
+from lollipy.coordinator import edges, spreading
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.model import Model
 from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.program import MAIN, Program, schema_for
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
-from lollipy.coordinator.verifier import Verifier
-from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError
+from lollipy.coordinator.view import View
+from lollipy.coordinator.views import Views
 from lollipy.ids.labels import Labels
-from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.options import EngineOptions
-from lollipy.results.result import Result
+from lollipy.results.rows import Rows
 from lollipy.worker.protocol import EVERYONE
 
 NAMES_BETWEEN_RELEASES = 1 << 15  # at the least
 
 
 class Coordinator:
-    """Events go in through `intake`, and questions are its own methods. Any thread may call either.
+    """Events go in through `intake`, and questions go to `views`, or to its own methods for the main view.
+    Any thread may call them.
 
     Whatever saves or restores a state holds `lock`, and reaches the workers through `pipeline`.
     """
@@ -43,90 +40,62 @@ class Coordinator:
         start: Start = start_cluster,
     ) -> None:
         self.options = options
-        self.schema = schema = Schema(
-            algorithm.variant(parameters), compile=options.compile and not options.trace
-        )
-        if options.verify and not (schema.defines("verify") or schema.defines("reference")):
-            raise UsageError(
-                f"verify needs a reference, and {schema.name} defines neither reference() nor verify()"
-            )
         self.labels = labels = Labels()
-        self.arguments = arguments = Arguments(schema, parameters, labels, options)
-        model = Model(options, schema.algorithm.combine, lambda: arguments.roots) if options.verify else None
-        self.verifier = model and Verifier(model, labels)
-        self.pipeline = Pipeline(schema, options, arguments, model, start)
+        schema = schema_for(algorithm.variant(parameters), options)
+        main = Program(MAIN, algorithm, schema, parameters, labels, options)
+        self.pipeline = Pipeline(main, options, labels, start)
         self.lock = self.pipeline.lock
-        self.intake = Intake(schema, options, labels, self.pipeline, self._make_ready)
-        self.finished: tuple[np.ndarray, Columns] | None = None
-        """For an algorithm with a finishing step, the rows at the last changes()."""
+        self.intake = Intake(options, labels, self.pipeline, self._make_ready)
+        self.views = Views(main, self.pipeline, self.intake, labels, options, self.spread)
+        self.query, self.changes = self.views.main.query, self.views.main.changes
         self.earlier_totals: dict[str, Any] = {}
         """Those of the workers before these."""
-        self.expects_more_input = False
-        """If so, a query does not warn of a source that has yet to appear. Closing still does."""
-        self._answers = Answers(schema, labels)
-        self._finishes = schema.defines("finish")
-        self._whole: tuple[tuple[int, int], Result] | None = None  # for get() after a finishing step
         self._release_at = NAMES_BETWEEN_RELEASES
         self._load_alone = 0
-        self._has_warned = False
+
+    @property
+    def schema(self) -> Schema:
+        """The main view's."""
+        return self.views.main.schema
+
+    @property
+    def expects_more_input(self) -> bool:
+        """If so, a query does not warn of a source that has yet to appear. Closing still does."""
+        return self.intake.expects_more
+
+    @expects_more_input.setter
+    def expects_more_input(self, expects: bool) -> None:
+        self.intake.expects_more = expects
 
     def flush(self) -> None:
         with self.lock:
             self.intake.catch_up()
             self.pipeline.ask("counters")
 
-    def get(self, vertex: Label) -> Any:
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Hold back other threads' events, and the wall clock."""
         with self.lock:
+            self.pipeline.require_open()
             self.intake.catch_up()
-            if self._finishes:
-                return self._finished_result()[vertex]
-            key, pipeline = self._known_key(vertex), self.pipeline
-            values = pipeline.ask("read", key, pipeline.router.owner(key))[0][0]
-            if values is None:
-                raise UnknownVertexError(vertex)
-            return self._answers.row(self.labels.label(key), values)
+            self.intake.pauses += 1
+            try:
+                yield
+            finally:
+                self.intake.pauses -= 1
 
-    def path(self, vertex: Label) -> list[Label] | None:
-        if "predecessor" not in self.schema.results:
-            raise UsageError(f"{self.schema.name} has no paths, because it has no predecessor column")
-        with self.lock:
-            self.intake.catch_up()
-            pipeline, column = self.pipeline, self.schema.results.index("predecessor")
-            trail, seen = [self._known_key(vertex)], set()
-            while trail[-1] not in seen:
-                seen.add(key := trail[-1])
-                stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key))[0][0]
-                if stretch is None:
-                    raise UnknownVertexError(self.labels.label(key) if len(trail) > 1 else vertex)
-                trail += stretch
-                if trail[-1] == NO_VERTEX:
-                    reached = len(trail) > 2 or trail[0] in self.arguments.roots
-                    keys = trail[:-1] if self.schema.algorithm.paths_lead_to_source else trail[-2::-1]
-                    return self.labels.labels(np.array(keys)).tolist() if reached else None
-        raise UsageError(f"the predecessors of {vertex!r} form a cycle")
+    def has_vertex(self, vertex: Any) -> bool:
+        with self.paused():
+            return edges.has_vertex(self.pipeline, self.labels, vertex)
 
-    def query(self) -> Result:
-        with self.lock:
-            self.intake.catch_up()
-            result = self._result(*self._rows())
-            self._remember()
-            if self.verifier:
-                self.verifier.check(self._plain_algorithm(), result)
-            if not self.expects_more_input:
-                self._warn_of_absent_vertices()
-            return result
+    def has_edge(self, src: Any, dst: Any) -> bool:
+        with self.paused():
+            return edges.has_edge(self.pipeline, self.labels, src, dst)
 
-    def changes(self) -> Result:
-        with self.lock:
-            self.intake.catch_up()
-            result = self._result(*self._changed_rows())
-            if self.verifier:
-                whole = self._result(*self._rows())
-                try:
-                    self.verifier.check_changes(result, whole)
-                finally:  # a wrong result is the first thing to tell
-                    self.verifier.check(self._plain_algorithm(), whole)
-            return result
+    def edges(self, view: View, vertex: Any = None, copies: bool = False) -> Rows:
+        with self.paused():
+            view.require_present()
+            return edges.edge_rows(self.pipeline, self.labels, view.program.number, vertex, copies)
 
     def stats(self) -> Stats:
         with self.lock:
@@ -152,14 +121,13 @@ class Coordinator:
 
     def close(self, failure: BaseException | None = None) -> None:
         """`failure` is the exception that brings this about, if any."""
-        self._has_warned |= failure is not None
         if isinstance(failure, KeyboardInterrupt):
             self.pipeline.explain(failure)
         with self.pipeline.seized():
-            finished = self.pipeline.is_open and self.pipeline.is_drained
+            finished = self.pipeline.is_open and self.pipeline.is_drained and failure is None
             self.pipeline.close()
-            if finished:
-                self._warn_of_absent_vertices()
+            for view in self.views.by_name.values() if finished else ():
+                view.warn_of_absent_vertices()
 
     def counters(self) -> list[dict[str, Any]]:
         """Each partition's, once the events that were sent have been applied."""
@@ -185,9 +153,8 @@ class Coordinator:
                 self._release_at = 2 * len(table) + NAMES_BETWEEN_RELEASES
                 return
             in_use = [np.frombuffer(keys, np.int64).copy() for _, keys in self.pipeline.ask("names_in_use")]
-            in_use.append(np.fromiter(self.arguments.roots, np.int64))
-            if self.finished:
-                in_use.append(self.finished[0])
+            in_use.append(np.fromiter(self.pipeline.roots, np.int64))
+            in_use += [view.finished[0] for view in self.views.by_name.values() if view.finished]
             self.labels.replace_table(table := table.only(np.concatenate(in_use)))
             vertices = sum(one["vertices"] for one in self.counters())  # the search has cost as much as these
             self._release_at = len(table) + max(len(table), vertices // 4, NAMES_BETWEEN_RELEASES)
@@ -210,69 +177,6 @@ class Coordinator:
         ):
             self.spread()
 
-    def _remember(self) -> None:
-        """Make the present results those of the last query."""
-        if journal := self.pipeline.journal:
-            self.pipeline.guarded(journal.reported)
-        self.pipeline.remember()
-
-    def _changed_rows(self) -> tuple[np.ndarray, Columns, np.ndarray]:
-        pipeline, journal = self.pipeline, self.pipeline.journal
-        if self._finishes:
-            rows = self._rows()
-            delta, self.finished = difference(self.finished, rows), rows
-            self._remember()
-            if journal:
-                pipeline.guarded(journal.finished, *delta)
-            return delta
-        return self._answers.changes(
-            pipeline.guarded(journal.changes) if journal else pipeline.ask("changes")
-        )
-
-    def _known_key(self, vertex: Any) -> int:
-        if type(vertex) is int and FIRST_PLAIN_KEY <= vertex <= LAST_PLAIN_KEY:
-            return vertex
-        self.pipeline.require_open()
-        if (key := self.labels.find(vertex if type(vertex) is str else as_label(vertex))) == NO_VERTEX:
-            raise UnknownVertexError(vertex)
-        return key
-
-    def _result(self, keys: np.ndarray, columns: Columns, removed: np.ndarray | None = None) -> Result:
-        return Result(
-            keys,
-            columns,
-            self.labels.lasting(),
-            self.schema.vertex_columns,
-            removed,
-            self.arguments.roots,
-            self.schema.algorithm.paths_lead_to_source,
-            self.intake.atlas.positions,
-        )
-
-    def _plain_algorithm(self) -> Algorithm:
-        """An instance for the methods that run here. Its vertex parameters are ids as the user wrote them."""
-        algorithm = self.schema.algorithm()
-        vars(algorithm).update(self.arguments.values)
-        return algorithm
-
-    def _rows(self) -> tuple[np.ndarray, Columns]:
-        keys, columns = self._answers.everything(self.pipeline.ask("rows"), self.pipeline.cluster)
-        return keys, self._plain_algorithm().finish(columns) if self._finishes else columns
-
-    def _finished_result(self) -> Result:
-        self.pipeline.require_open()
-        moment = self.intake.events, self.intake.ticks
-        if self._whole is None or self._whole[0] != moment:
-            self._whole = moment, self._result(*self._rows())
-        return self._whole[1]
-
-    def _warn_of_absent_vertices(self) -> None:
-        if self.arguments.absent and self.intake.events and not self._has_warned:
-            self._has_warned = True
-            absent = (f"{name} {self.labels.label(key)!r}" for key, name in self.arguments.absent.items())
-            message = f"the {', '.join(itertools.islice(absent, 5))} never appeared in the stream"
-            warnings.warn(message, LollipyWarning, stacklevel=4)
-
 
 def _load(counters: Mapping[str, Any]) -> int:
-    return counters["half_events"] + sum(counters["received"])
+    return counters["half_events"] + sum(counters["messages"].values())

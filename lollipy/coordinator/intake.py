@@ -4,15 +4,15 @@ import dataclasses
 import math
 import sys
 import time as wall
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from lollipy.compiler.schema import Schema
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.errors import UsageError
+from lollipy.coordinator.program import Program
+from lollipy.errors import InputError, UsageError
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
@@ -33,7 +33,6 @@ class Intake:
 
     def __init__(
         self,
-        schema: Schema,
         options: EngineOptions,
         labels: Labels,
         pipeline: Pipeline,
@@ -48,9 +47,20 @@ class Intake:
         window = pipeline.window
         self.watch = TimeWatch(window.span.length) if window and window.span.timed else None
         self._follows_the_wall = options.clock == "wall" and self.watch is not None
-        self._lowest_weight = 0.0 if schema.algorithm.nonnegative_weights else -_HEAVIEST
+        self.expects_more = False
+        self.pauses = 0  # while there are any, the wall clock removes nothing
+        self.nonnegative = pipeline.programs[0].schema.algorithm.nonnegative_weights
+        """Whether some view refuses negative weights."""
+        self._sources_may_be_lax = False  # one may have been opened before that view came
+        self.serve(pipeline.programs.values())
         self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
         self._make_ready, self._times = make_ready, CallTimes()
+
+    def serve(self, programs: Iterable[Program]) -> None:
+        """Refuse from now on what any of these views cannot take."""
+        nonnegative = any(program.schema.algorithm.nonnegative_weights for program in programs)
+        self._sources_may_be_lax |= nonnegative and not self.nonnegative
+        self.nonnegative, self._lowest_weight = nonnegative, 0.0 if nonnegative else -_HEAVIEST
 
     def add(self, op: int, src: Any, dst: Any, weight: Any = None, time: Any = None) -> None:
         """The plainest calls skip NumPy. Any other is a batch of one, and gets the same checks and errors."""
@@ -82,11 +92,9 @@ class Intake:
                 self.has_removed = True
 
     def add_columns(self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str) -> None:
-        nonnegative = self._lowest_weight == 0
+        nonnegative, units = self.nonnegative, self._times
         self.apply(
-            edge_events(
-                op, src, dst, weights, times, nonnegative=nonnegative, origin=origin, units=self._times
-            )
+            edge_events(op, src, dst, weights, times, nonnegative=nonnegative, origin=origin, units=units)
         )
 
     def advance(self, time: Any) -> None:
@@ -130,6 +138,7 @@ class Intake:
         """Raise the InputError that `apply` would raise, changing nothing."""
         if self.watch and not self._follows_the_wall:
             require_times("window", events)
+        self._refuse_negative_weights(events)
         return events
 
     def apply(self, events: Events, more_follow: bool = False) -> None:
@@ -138,6 +147,7 @@ class Intake:
             self._pipeline.require_open()
             if not len(events):
                 return
+            self._refuse_negative_weights(events)
             if self._follows_the_wall:
                 times = np.full(len(events), math.nan) if events.time is None else events.time
                 events = dataclasses.replace(events, time=np.where(np.isnan(times), wall.time(), times))
@@ -157,7 +167,7 @@ class Intake:
 
     def catch_up(self) -> None:
         """Under clock=wall, let the copies go whose time has run out. Each question starts with this."""
-        if self._follows_the_wall and self._pipeline.window:
+        if self._follows_the_wall and self._pipeline.window and not self.pauses:
             self._pipeline.drain()
             if self._pipeline.window.is_due(now := wall.time()):
                 none = np.zeros(1, np.int64)
@@ -165,6 +175,14 @@ class Intake:
                     Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([now]))
                 )
                 self.ticks += 1
+
+    def _refuse_negative_weights(self, events: Events) -> None:
+        weights = events.weight if self._sources_may_be_lax and self.nonnegative else None
+        if weights is not None and (is_negative := weights < 0).any():
+            row = int(is_negative.argmax())
+            raise InputError(
+                f"{events.where(row)}: the weight {weights[row]:g} is negative, which a view refuses"
+            )
 
     def _keys(self, op: int, src: Any, dst: Any) -> tuple[int, int]:
         labels = self._labels

@@ -6,8 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from lollipy.coordinator.answers import Columns
+from lollipy.coordinator.program import Program
 from lollipy.events import Events
-from lollipy.worker.partition import Answer
+from lollipy.worker.buffers import Answer
 
 
 class Journal(Protocol):
@@ -22,13 +23,16 @@ class Journal(Protocol):
     def checkpoint(self) -> None:
         """Save the whole state now, because it has changed in a way that no event tells."""
 
-    def reported(self) -> None:
+    def views_changed(self) -> None:
+        """A view has come or gone, or has new parameters."""
+
+    def reported(self, program: Program) -> None:
         """The workers are about to remember the answer to a query()."""
 
-    def changes(self) -> Sequence[Answer]:
+    def changes(self, program: Program) -> Sequence[Answer]:
         """Put the request for changes() to the workers, and keep its answer."""
 
-    def finished(self, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
+    def finished(self, program: Program, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
         """Keep what changes() gave for an algorithm with a finishing step."""
 
     def close(self, unsent: Events) -> None:

@@ -11,9 +11,6 @@ from lollipy.labels import NO_VERTEX
 class LargeIntegers:
     def __init__(self, labels: Labels) -> None:
         self._labels = labels
-        self.forget_told()
-
-    def forget_told(self) -> None:
         self._table: NameTable | None = None
         self._last_key = NO_VERTEX
 

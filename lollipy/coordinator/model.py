@@ -23,8 +23,8 @@ Pair = tuple[int, int]
 class Model:
     """`roots` gives the vertices that parameters name."""
 
-    def __init__(self, options: EngineOptions, combine: str, roots: Callable[[], Set[int]]) -> None:
-        self._options, self._combine, self._roots = options, _COMBINE[combine], roots
+    def __init__(self, options: EngineOptions, roots: Callable[[], Set[int]]) -> None:
+        self._options, self._roots = options, roots
         self._span = None if options.window is None else parse_span("window", options.window)
         self._neighbours: dict[int, set[int]] = {}  # in either direction
         self._named: set[int] = set()
@@ -52,11 +52,11 @@ class Model:
                 _, serial, src, dst = heapq.heappop(self._expiring)
                 self._remove_copies([(pair, serial) for pair in self._directions(src, dst)])
 
-    def graph(self, labels: Labels) -> Graph:
+    def graph(self, labels: Labels, combine: str) -> Graph:
         keys = np.fromiter(self._neighbours, np.int64, len(self._neighbours))
         name = dict(zip(self._neighbours, labels.labels(keys).tolist(), strict=True))
         edges = {
-            (name[src], name[dst]): self._combine(copies.values())
+            (name[src], name[dst]): _COMBINE[combine](copies.values())
             for (src, dst), copies in self._copies.items()
         }
         return Graph(list(name.values()), edges)

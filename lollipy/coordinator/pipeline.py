@@ -12,23 +12,27 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
-from lollipy.compiler.schema import Schema
 from lollipy.coordinator import spreading
-from lollipy.coordinator.arguments import Arguments
+from lollipy.coordinator.arguments import additions_among
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
 from lollipy.coordinator.journal import Journal
+from lollipy.coordinator.large_integers import LargeIntegers
 from lollipy.coordinator.model import Model
 from lollipy.coordinator.pending import FULL, Pending
+from lollipy.coordinator.program import Program
 from lollipy.coordinator.router import Router
-from lollipy.coordinator.start import Start
+from lollipy.coordinator.start import Start, parcel
 from lollipy.errors import EngineError, LollipyError
 from lollipy.events import Events, Op
+from lollipy.ids.labels import Labels
 from lollipy.kernel.entries import kernel_code
+from lollipy.kernel.records import Phase
+from lollipy.labels import Label
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
 from lollipy.stream.span import parse_span
 from lollipy.stream.window import Window, arrivals_of
-from lollipy.worker.partition import Answer
+from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
 from lollipy.worker.setup import Setup
 
@@ -39,15 +43,19 @@ _SECONDS_FOR_TIMER = 0.25
 class Pipeline:
     """Callers hold `lock`. Once anything fails on the way, the workers are stopped and every call raises."""
 
-    def __init__(
-        self, schema: Schema, options: EngineOptions, arguments: Arguments, model: Model | None, start: Start
-    ) -> None:
+    def __init__(self, main: Program, options: EngineOptions, labels: Labels, start: Start) -> None:
+        schema = main.schema
+        self.programs = {0: main}
+        self.roots: frozenset[int] = frozenset()
+        """The keys that any view's parameters name."""
+        self.first_vertex: Label | None = None
+        self.model = Model(options, lambda: self.roots) if options.verify else None
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.can_spread = spreading.starts_alone(schema, options)
         self.long_job_seconds = 0.0
-        self._schema, self._options, self._arguments, self._model = schema, options, arguments, model
-        self._start = start
+        self._options, self._labels, self._start = options, labels, start
+        self._large_integers: LargeIntegers | None = None
         self._failure: LollipyError | None = None
         self._unfinished: str | None = None  # the message counts, where the work was cut short
         self._is_on_timer = False
@@ -56,14 +64,14 @@ class Pipeline:
             parse_span("window", options.window)  # a bad key is refused before anything is compiled
         with ThreadPoolExecutor(1) as elsewhere:
             elsewhere.submit(kernel_code)  # on a first run, the names and the window compile meanwhile
-            arguments.give_keys()
+            main.arguments.give_keys()
             self.window = (
                 None if options.window is None else Window(options.window, options.delete_prob, options.seed)
             )
             first = dataclasses.replace(options, workers=1) if self.can_spread else options
             self._take_workers(*start(schema, first))
         self.most_workers = options.worker_count if self.can_spread else self.workers
-        # Interpreted handlers in this process stay on the caller's thread, where a debugger can stop them.
+        main.setup = self._setup
         self._pending = Pending(self._send_stale if schema.compiled or self.workers > 1 else None)
         self.configure()
 
@@ -96,7 +104,7 @@ class Pipeline:
                 messages = self._messages()
                 self._unfinished = messages if self.cluster.is_busy else None
             if self._unfinished:
-                interrupt.add_note(f"{self._schema.name} had not converged. {self._unfinished}")
+                interrupt.add_note(f"{self._names()} had not converged. {self._unfinished}")
                 self._unfinished = None
 
     def close(self, reason: LollipyError | None = None) -> None:
@@ -115,11 +123,42 @@ class Pipeline:
         """From here on, it sees every event."""
         self.journal, self._is_direct = journal, False
 
-    def configure(self) -> None:
-        self.request("configure", self._arguments.to_wire(), EVERYONE)
-        if large_integers := self._arguments.large_integers:
-            large_integers.forget_told()
+    def configure(self, programs: Iterable[Program] | None = None) -> None:
+        """Tell the workers the parameters of these views, or of all."""
+        everyone = self.programs.values()
+        for program in everyone if programs is None else programs:
+            self.request("configure", program.arguments.to_wire(), EVERYONE, program.number)
+        self.roots = frozenset().union(*(program.arguments.roots for program in everyone))
+        self.router.serve(program.schema.layout for program in everyone)
+        self._is_direct = False
+        if any(getattr(program.schema.algorithm, "orders_ids", False) for program in everyone):
+            self._large_integers = LargeIntegers(self._labels)
             self._tell_large_integers()
+
+    def seat(self, program: Program, catch_up: bool) -> None:
+        """Start a view, in the place of any that has its number."""
+        self.ask("counters")
+        arguments, old = program.arguments, self.programs.get(program.number)
+        if self.first_vertex is not None:
+            arguments.take_first(self.first_vertex)
+        arguments.give_keys()
+        for present, _ in self.ask("among_vertices", list(arguments.absent)):
+            for key in present:
+                del arguments.absent[key]
+        self.programs = self.programs | {program.number: program}
+        self.guarded(self._attach, program, old is not None and program.has_results_of(old), self.programs)
+        self.configure([program])
+        if catch_up:
+            self.catch_up(program)
+
+    def catch_up(self, program: Program) -> None:
+        self.guarded(self.cluster.run, Phase.CATCH_UP, program.number)
+        self.request("caught_up", None, EVERYONE, program.number)
+
+    def dismiss(self, program: Program) -> None:
+        self.ask("detach", None, EVERYONE, program.number)
+        self.programs = {number: one for number, one in self.programs.items() if one is not program}
+        self.configure([])
 
     def add(self, op: int, src: int, dst: int, weight: float, time: float) -> None:
         if self._failure:
@@ -149,7 +188,7 @@ class Pipeline:
         self.drain()
         self.guarded(self._send, advance, False, False)
 
-    def ask(self, name: str, argument: Any = None, target: int = EVERYONE) -> Sequence[Answer]:
+    def ask(self, name: str, argument: Any = None, target: int = EVERYONE, view: int = 0) -> Sequence[Answer]:
         """Converge on every event so far, then put a request to the partitions."""
         if self._failure:
             self.require_open()
@@ -158,8 +197,8 @@ class Pipeline:
             if self.journal:
                 self.journal.sync()  # while the workers are busy with those events
             if self.can_spread:
-                return self._timed(self.cluster.ask, router, name, argument, target)
-            return self.cluster.ask(router, name, argument, target)
+                return self._timed(self.cluster.ask, router, name, argument, target, view)
+            return self.cluster.ask(router, name, argument, target, view)
         except BaseException as error:
             self._fail(error)
 
@@ -168,8 +207,8 @@ class Pipeline:
         self.require_open()
         self.guarded(self._send_pending)
 
-    def remember(self) -> None:
-        self.guarded(self.cluster.remember)
+    def remember(self, view: int) -> None:
+        self.guarded(self.cluster.run, Phase.REMEMBER, view)
 
     def spread(self) -> None:
         """Move from the partition in this process to all the workers. Their counters start from 0."""
@@ -178,26 +217,22 @@ class Pipeline:
 
     # For checkpoints. These leave pending events where they are.
 
-    def request(self, name: str, argument: Any, target: int) -> Sequence[Answer]:
-        return self.guarded(self.cluster.ask, None, name, argument, target)
+    def request(self, name: str, argument: Any, target: int, view: int = 0) -> Sequence[Answer]:
+        return self.guarded(self.cluster.ask, None, name, argument, target, view)
 
-    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]]) -> list[Any]:
-        return self.guarded(self.cluster.scatter, name, rounds)
+    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
+        return self.guarded(self.cluster.scatter, name, rounds, view)
 
-    def mode(self, new: list[bool] | None = None) -> list[bool]:
+    def mode(self, new: list[int] | None = None) -> list[int]:
         return self.guarded(self.cluster.mode, new)
 
     def restore(self, batches: Iterable[Events]) -> None:
         self.guarded(spreading.add_copies, self.cluster, self._setup, iter(batches))
 
     def message_counts(self, counters: Sequence[dict[str, Any]]) -> dict[str, int]:
-        names = [message.__name__ for message in self._schema.messages]
         counts = Counter[str]()
         for one in counters:
-            for name, count in zip(
-                names + ["plain"] * (not self._schema.compiled), one["received"], strict=False
-            ):
-                counts[name] += count
+            counts.update(one["messages"])
         return {name: count for name, count in counts.items() if count or name != "plain"}
 
     def guarded(self, action: Callable[..., Any], *args: Any) -> Any:
@@ -214,13 +249,27 @@ class Pipeline:
 
     def _spread(self) -> None:
         alone, router = self.cluster, self.router
-        started = self._start(self._schema, dataclasses.replace(self._options, workers=self.most_workers))
+        started = self._start(
+            self.programs[0].schema, dataclasses.replace(self._options, workers=self.most_workers)
+        )
         with ExitStack() as stack:
             stack.callback(alone.close)
             stack.callback(router.close)
             self._take_workers(*started)
+            seated = {}
+            for number, program in self.programs.items():
+                seated[number] = program
+                if number:
+                    self._attach(program, False, seated)
             self.configure()
-            spreading.move_partition(alone, self.cluster, self._setup, self.router)
+            layouts = {number: program.schema.layout for number, program in seated.items()}
+            spreading.move_partition(alone, self.cluster, self._setup, self.router, layouts)
+
+    def _attach(self, program: Program, has_same_results: bool, seated: Mapping[int, Program]) -> None:
+        setup = program.setup._replace(workers=self.workers, kernel=self._setup.kernel)
+        names = [[number, one.name] for number, one in seated.items() if len(seated) > 1]
+        request = [*parcel(setup, program.schema, self._options), names, has_same_results]
+        self.cluster.ask(None, "attach", request, EVERYONE, program.number)
 
     def _timed(self, job: Callable[..., Any], *args: Any) -> Any:
         began = time.thread_time()
@@ -253,7 +302,7 @@ class Pipeline:
 
     def _route(self, arrivals: Address, count: int, more_follow: bool) -> Router | None:
         """Return the router if it holds events. Where the window adds many, earlier ones have been sent."""
-        if self._arguments.large_integers:
+        if self._large_integers:
             self._tell_large_integers()
         if self.window is None:
             self.router.route(arrivals, 0, count, more_follow)
@@ -266,17 +315,22 @@ class Pipeline:
         return routed
 
     def _tell_large_integers(self) -> None:
-        if self._arguments.large_integers and (news := self._arguments.large_integers.news()):
+        if self._large_integers and (news := self._large_integers.news()):
             self.request("large_integers", news, EVERYONE)
 
     def _prepare(self, events: Events, counted: bool) -> Events:
         if self.journal:
             self.journal.record(events, counted)
-        if self._arguments.is_watching and self._arguments.watch(events):
-            self.configure()
-        self._is_direct = not (self._arguments.is_watching or self._model or self.journal)
-        if self._model:
-            self._model.apply(events)
+        programs = self.programs.values()
+        if self.first_vertex is None and (adds := additions_among(events)).any():
+            self.first_vertex = first = self._labels.label(int(events.src[adds.argmax()]))
+            self.configure([one for one in programs if first is not None and one.arguments.take_first(first)])
+        if outdated := [one for one in programs if one.arguments.watch(events)]:
+            self.configure(outdated)
+        is_watching = self.first_vertex is None or any(one.arguments.is_watching for one in programs)
+        self._is_direct = not (is_watching or self.model or self.journal)
+        if self.model:
+            self.model.apply(events)
         if self.window is None and events.op.max() == Op.ADVANCE:
             return events[events.op != Op.ADVANCE]
         return events
@@ -285,7 +339,9 @@ class Pipeline:
         with self.lock:
             self._is_on_timer = True
             try:
-                if self._failure is None:
+                # Interpreted handlers in this process stay on the caller's thread, for a debugger's sake.
+                is_compiled = all(program.schema.compiled for program in self.programs.values())
+                if self._failure is None and (is_compiled or self.workers > 1):
                     self.guarded(self._send_pending)
             except (LollipyError, Cancelled):
                 pass  # the next call raises it
@@ -293,7 +349,7 @@ class Pipeline:
                 self._is_on_timer = False
 
     def _fail(self, error: BaseException) -> NoReturn:
-        name = self._schema.name
+        name = self._names()
         if isinstance(error, NotConverged):
             error = EngineError(f"{name} did not converge in {self._options.timeout:g} s. {self._messages()}")
         elif isinstance(error, Cancelled) and self.is_open:
@@ -304,6 +360,11 @@ class Pipeline:
         with suppress(EngineError):  # the first failure is the one to tell
             self.close(error if isinstance(error, LollipyError) else stopped)
         raise error from (None if isinstance(error, LollipyError) else error.__cause__)
+
+    def _names(self) -> str:
+        if len(self.programs) == 1:
+            return self.programs[0].schema.name
+        return "one of the views " + ", ".join(repr(program.name) for program in self.programs.values())
 
     def _messages(self) -> str:
         counts, self.cluster.is_cancelled = {}, False

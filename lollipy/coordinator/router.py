@@ -1,16 +1,18 @@
 """The coordinator's handle on the kernel's router."""
 
 import ctypes
+from collections.abc import Iterable
 
 import numpy as np
 
 from lollipy.events import Events
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
+from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import Buffer, Column, Columns, Combine
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
-from lollipy.worker.partition import contents, half_event_size
+from lollipy.worker.buffers import contents
 from lollipy.worker.setup import Setup
 
 _NO_WEIGHT = np.broadcast_to(np.nan, 1)
@@ -36,9 +38,7 @@ class Router:
 
     def __init__(self, setup: Setup, options: EngineOptions) -> None:
         self._kernel = Kernel(setup.kernel)
-        self._halves = (Buffer * setup.workers)(
-            *[Buffer(stride=half_event_size(setup.windowed))] * setup.workers
-        )
+        self._halves = (Buffer * setup.workers)(*[Buffer(stride=setup.event_size)] * setup.workers)
         self.halves = list(self._halves)
         self._record = record = records.Router(
             placement=setup.placement(),
@@ -47,13 +47,27 @@ class Router:
             per_deletion=options.epochs == "per_deletion",
             drops_isolated=options.isolated == "drop",
             windowed=setup.windowed,
-            additions_only_improve=setup.layout.combine != Combine.SUM,
+            carried_bytes=setup.carried_bytes,
             halves=ctypes.addressof(self._halves),
         )
         record.plan.stride = record.arena.chunks.stride = ctypes.sizeof(records.Word)
         record.removed_shape.stride = ctypes.sizeof(records.IndexEntry)
         self._address, self._plan = ctypes.addressof(record), record.plan
         self.epochs = 0
+        self.serve([setup.layout])
+
+    def serve(self, layouts: Iterable[Layout]) -> None:
+        """Plan epochs that suit all of these views."""
+        self._record.additions_only_improve = not any(
+            layout.combine == Combine.SUM
+            or layout.blank_attributes
+            or (layout.edge_words and not any(layout.hears_copies))
+            for layout in layouts
+        )
+
+    def carry(self, attributes: np.ndarray) -> None:
+        """Take a row of attributes for each coming event that adds. The caller keeps them alive."""
+        self._record.carried = attributes.ctypes.data
 
     @property
     def memory_bytes(self) -> int:

@@ -2,7 +2,7 @@
 
 import ctypes
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -13,6 +13,7 @@ from lollipy.coordinator.cluster import Cluster
 from lollipy.coordinator.router import Router
 from lollipy.events import Events
 from lollipy.kernel.cursor import CopyRow, StateRow
+from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import VERTEX_BYTES
 from lollipy.options import EngineOptions
 from lollipy.stream.window import arrivals_of
@@ -23,8 +24,14 @@ LONG_JOB_SECONDS = 0.002  # a shorter one is over before workers have agreed tha
 SECONDS_WORTH_SPREADING = 1.0  # in long jobs: a few times what starting the workers costs
 EVENTS_WORTH_SPREADING = 1 << 20  # in one call
 
-COPY = np.dtype([(name, np.dtype(stored)) for name, stored, *_ in CopyRow._fields_])
+ALL_SILENT = [-1, 0]  # the mode in which saved edges go in
 _CHUNK_ROWS = 1 << 16
+
+
+def copy_dtype(copy_bytes: int) -> np.dtype:
+    """A CopyRow, with the words of its time and attributes."""
+    fields: list[Any] = [(name, np.dtype(stored)) for name, stored, *_ in CopyRow._fields_]
+    return np.dtype([*fields, ("details", "i8", (copy_bytes // 8,))])
 
 
 def starts_alone(schema: Schema, options: EngineOptions) -> bool:
@@ -42,29 +49,34 @@ def add_copies(cluster: Cluster, setup: Setup, batches: Iterator[Events]) -> Non
             cluster.submit(router)
 
 
-def move_partition(alone: Cluster, team: Cluster, setup: Setup, router: Router) -> None:
-    """Give each of the team's workers its share of a quiet partition."""
-    layout, mode = setup.layout, alone.mode(None)
-    team.mode([True, False])  # handlers stay silent while the edges go in
+def move_partition(
+    alone: Cluster, team: Cluster, setup: Setup, router: Router, layouts: Mapping[int, Layout]
+) -> None:
+    """Give each of the team's workers its share of a quiet partition. `layouts` are by the views' numbers."""
+    mode = alone.mode(None)
+    team.mode(ALL_SILENT)
 
-    def scatter(request: str, chunks: Iterator[Any], stride: int, *arguments: Any) -> None:
-        team.scatter("transfer", (_shares(router, request, chunk, stride, arguments) for chunk in chunks))
+    def move(view: int, table: str, stride: int, *arguments: Any) -> None:
+        chunks = _chunks(alone, view, table, *arguments)
+        team.scatter(
+            "transfer", (_shares(router, f"restore_{table}", one, stride, arguments) for one in chunks), view
+        )
 
-    results = -(-struct.calcsize(layout.result_format) // 8) * 8
-    scatter(
-        "restore_vertices", _chunks(alone, "vertices"), VERTEX_BYTES + len(layout.blank_state) + 2 * results
-    )
-    add_copies(team, setup, map(_additions, _chunks(alone, "copies")))
-    for incoming, blank in ((False, layout.blank_out_edge), (True, layout.blank_in_edge)):
-        chunks = _chunks(alone, "edge_states", incoming)
-        scatter("restore_edge_states", chunks, ctypes.sizeof(StateRow) + len(blank), incoming)
+    for view, layout in layouts.items():
+        results = -(-struct.calcsize(layout.result_format) // 8) * 8
+        move(view, "vertices", VERTEX_BYTES + len(layout.blank_state) + 2 * results)
+    move(0, "attributes", len(setup.layout.blank_attributes))
+    add_copies(team, setup, (_additions(chunk, setup) for chunk in _chunks(alone, 0, "copies")))
+    for view, layout in layouts.items():
+        for incoming, blank in ((False, layout.blank_out_edge), (True, layout.blank_in_edge)):
+            move(view, "edge_states", ctypes.sizeof(StateRow) + len(blank), incoming)
     team.mode(mode)
     team.ask(None, "transfer", ["forget_load"], EVERYONE)
 
 
-def _chunks(alone: Cluster, table: str, *arguments: Any) -> Iterator[Any]:
+def _chunks(alone: Cluster, view: int, table: str, *arguments: Any) -> Iterator[Any]:
     request = ["start", table, _CHUNK_ROWS, *arguments]
-    while (reply := alone.ask(None, "transfer", request, EVERYONE)[0])[0] is not None:
+    while (reply := alone.ask(None, "transfer", request, EVERYONE, view)[0])[0] is not None:
         if len(reply[1]):
             yield reply[1]
         request = ["more"]
@@ -78,6 +90,8 @@ def _shares(router: Router, request: str, chunk: Any, stride: int, arguments: tu
     return {worker: [request, records[owners == worker].tobytes(), {}, *arguments] for worker in workers}
 
 
-def _additions(chunk: Any) -> Events:
-    src, dst, weight, serial = (np.frombuffer(chunk, COPY)[name] for name in COPY.names or ())
-    return Events(np.zeros(len(src), np.uint8), src, dst, weight, serial=serial)
+def _additions(chunk: Any, setup: Setup) -> Events:
+    rows = np.frombuffer(chunk, copy_dtype(setup.layout.copy_bytes))
+    return Events(
+        np.zeros(len(rows), np.uint8), rows["src"], rows["dst"], rows["weight"], serial=rows["serial"]
+    )

@@ -8,7 +8,7 @@ from lollipy.compiler.schema import Schema
 from lollipy.coordinator.cluster import Cluster, Solo, Team
 from lollipy.options import EngineOptions
 from lollipy.transport.mpi.entry import take_role
-from lollipy.worker.opening import open_partition
+from lollipy.worker.partition import Partition
 from lollipy.worker.setup import Setup
 
 if TYPE_CHECKING:
@@ -24,10 +24,17 @@ def start_cluster(schema: Schema, options: EngineOptions) -> tuple[Setup, Cluste
         return setup, Team(_ranks(), setup.workers, options.timeout)
     setup = Setup.prepare(schema, options, options.worker_count)
     if setup.workers == 1:
-        return setup, Solo(open_partition(setup, 0), options.timeout)
+        return setup, Solo(Partition(setup, 0), options.timeout)
     from lollipy.transport.processes import Processes
 
     return setup, Team(Processes(setup, options.pin), setup.workers, options.timeout)
+
+
+def parcel(setup: Setup, schema: Schema, options: EngineOptions) -> list:
+    """What the workers need of a view that joins later: its Setup, and under MPI its sources."""
+    if options.transport == "mpi":
+        return _ranks().parcel(setup, schema)
+    return [setup if setup.workers == 1 else setup.to_wire(), None]
 
 
 @functools.cache

@@ -19,7 +19,7 @@ class Verifier:
         """The rows at the last changes(). None if another process gave that answer."""
 
     def check(self, algorithm: Algorithm, result: Result) -> None:
-        graph = self.model.graph(self._labels)
+        graph = self.model.graph(self._labels, algorithm.combine)
         odd = set(result.ids.tolist()) ^ set(graph.vertices)
         if odd or len(result) != len(graph.vertices):
             raise VerificationError(f"the result and the stream disagree about the vertices {_few(odd)}")

@@ -9,7 +9,7 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind, parameters_of
 from lollipy.compiler.fields import State
-from lollipy.compiler.schema import Schema
+from lollipy.coordinator.program import Program
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.stream.span import parse_span
@@ -36,24 +36,20 @@ def _fields(state: State, numeric: bool) -> dict[str, list]:
 
 
 class Identity:
-    """`algorithm` is the class that was asked for, of which the schema's may be a variant."""
-
-    def __init__(
-        self, algorithm: type[Algorithm], schema: Schema, given: Mapping[str, Any], options: EngineOptions
-    ) -> None:
-        self._algorithm, self._schema, self._given, self._options = algorithm, schema, given, options
+    def __init__(self, program: Program, options: EngineOptions) -> None:
+        self._algorithm, self._schema, self._given = program.algorithm, program.schema, program.given
+        self._options = options
 
     def describe(self) -> dict[str, Any]:
         schema, options = self._schema, self._options
         values = bind(schema.parameters, self._given)
-        declared = parameters_of(self._algorithm) | schema.parameters
-        given = {name: declared[name].checked(value) for name, value in self._given.items()}
+        given = self._given
         return {
             "algorithm": name_of(self._algorithm),
             "parameters": {
                 name: value for name, value in (values | given).items() if value is not FIRST_VERTEX
             },
-            "given": [name for name, value in given.items() if value is not FIRST_VERTEX],
+            "given": list(given),
             "first_vertex": [name for name, value in values.items() if value is FIRST_VERTEX],
             "keys": {
                 "undirected": bool(options.undirected),
@@ -125,4 +121,24 @@ def _spelt(value: Any) -> str:
 
 def keys_in(saved: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments that make an engine like the saved one."""
-    return {**saved["keys"], **{name: saved["parameters"][name] for name in saved["given"]}}
+    return {**saved["keys"], **given_in(saved)}
+
+
+def given_in(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: saved["parameters"][name] for name in saved["given"]}
+
+
+def parameters_in(identity: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of an identity that `set_parameters` changes."""
+    return {part: identity[part] for part in ("parameters", "given", "first_vertex")}
+
+
+def is_made_by(program: Program, algorithm: type[Algorithm], given: Mapping[str, Any]) -> bool:
+    """Whether these arguments once made the view that runs `program`, or are those that it has now."""
+    if name_of(algorithm) != name_of(program.algorithm):
+        return False
+    declared = parameters_of(algorithm)
+    plain = {
+        name: declared[name].checked(value) if name in declared else value for name, value in given.items()
+    }
+    return plain in (program.given, program.made_with)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.coordinator.answers import Columns
+from lollipy.coordinator.program import Program
 from lollipy.durability import saving
 from lollipy.durability.folder import Folder, writing
 from lollipy.durability.holdings import Holdings
@@ -15,9 +16,10 @@ from lollipy.durability.log import Log
 from lollipy.durability.pacing import Pacing
 from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
-from lollipy.durability.tables import Shapes
+from lollipy.durability.tables import Shape, Shapes
 from lollipy.events import Events
-from lollipy.worker.partition import Answer
+from lollipy.worker.buffers import Answer
+from lollipy.worker.protocol import EVERYONE
 
 
 class Journal:
@@ -32,10 +34,12 @@ class Journal:
         self.is_guided = False
         self.is_logging = True  # a run turns this off for input that it can read again
         self.is_behind = False  # events have been applied that are in neither the checkpoint nor the log
-        self.held, self._graph, self._answer = held, held.graph, Shapes(held.graph.schema).answer
+        self.held, self._graph = held, held.graph
+        self._answers: dict[int, Shape] = {}  # by view
+        self._owes_checkpoint = False
         self._pacing = Pacing(self._count_rows)
         self._last_key = held.graph.labels.table.last_key  # that the folder has a name for
-        self._reported_is_ahead = True  # a query() may have come since the last changes()
+        self._in_step: set[int] = set()  # the views that have had no query() since their last changes()
         self._in_hand: list[tuple[Events, bool]] = []
         self._owner = os.getpid()
         self._log: Log
@@ -62,35 +66,48 @@ class Journal:
     def sync(self) -> None:
         self._log.sync()
 
-    def reported(self) -> None:
-        """Call this just before the workers remember the answer to a query()."""
-        self._reported_is_ahead = True
-        if self.is_logging:
-            self._log_answer(self._graph.pipeline.ask("unreported"), delivered=False)
+    def views_changed(self) -> None:
+        """No record of the log tells of this. A run's checkpoint has to wait for the run's place."""
+        self._answers.clear()
+        self._in_step.clear()
+        if self.is_guided:
+            self._owes_checkpoint = self.is_behind = True
+        else:
+            self.checkpoint()
 
-    def changes(self) -> Sequence[Answer]:
+    def reported(self, program: Program) -> None:
+        """Call this just before the workers remember the answer to a query()."""
+        self._in_step.discard(program.number)
+        if self.is_logging:
+            self._log_answer(program, self._ask("unreported", program), delivered=False)
+
+    def changes(self, program: Program) -> Sequence[Answer]:
         """Put the request for changes(), and log its answer."""
-        ask, was_ahead = self._graph.pipeline.ask, self._reported_is_ahead
         unreported = None
-        if self.is_logging and was_ahead:
-            unreported = [(packed, bytes(records)) for packed, records in ask("unreported")]
-        replies, self._reported_is_ahead = ask("changes"), False
+        if self.is_logging and program.number not in self._in_step:
+            unreported = [(packed, bytes(records)) for packed, records in self._ask("unreported", program)]
+        replies = self._ask("changes", program)
+        self._in_step.add(program.number)
         if self.is_logging and any(len(records) for _, records in (*replies, *(unreported or ()))):
-            self._log_answer(unreported or replies, delivered=True)
+            self._log_answer(program, unreported or replies, delivered=True)
         return replies
 
-    def finished(self, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
+    def finished(self, program: Program, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
         """Log what changes() gave for an algorithm with a finishing step."""
         if self.is_logging and (len(keys) or len(removed)):
-            self._append("finished", saving.finished_table(keys, columns), removed=removed.tolist())
+            table = saving.finished_table(keys, columns)
+            self._append("finished", table, removed=removed.tolist(), view=program.number)
 
     def commit(self, progress: dict[str, Any], receipts: dict[bytes, Any] | None = None) -> None:
         """Make the records so far count, along with the run's place and any new receipts."""
         self._graph.pipeline.drain()
         pairs = list((receipts or {}).items())
-        self._log.append(encode("progress", progress=progress, receipts=pairs))
+        if not self._owes_checkpoint:
+            self._log.append(encode("progress", progress=progress, receipts=pairs))
         self.held.progress = progress
         self.held.add_receipts(pairs)
+        if self._owes_checkpoint:
+            self.checkpoint()
 
     def checkpoint(self) -> None:
         """Of all but the pending events. The log starts again, empty."""
@@ -100,6 +117,7 @@ class Journal:
         replaced, self._log = self._log, Log(path)
         replaced.close()
         self._last_key, self.is_behind = self._graph.labels.table.last_key, False
+        self._owes_checkpoint = False
         self._pacing.taken(time.monotonic() - began, size)
 
     def close(self, unsent: Events) -> None:
@@ -131,14 +149,19 @@ class Journal:
             table["time"] = events.time
         self._append("events" if counted else "tick", table)
 
-    def _log_answer(self, changed: Sequence[Answer], delivered: bool) -> None:
+    def _ask(self, name: str, program: Program) -> Sequence[Answer]:
+        return self._graph.pipeline.ask(name, None, EVERYONE, program.number)
+
+    def _log_answer(self, program: Program, changed: Sequence[Answer], delivered: bool) -> None:
         """The rows that differ from the answer before. They reach the disk with the next sync."""
-        table = self._answer.table(b"".join(records for _, records in changed))
-        if not self._graph.schema.numeric:
+        if program.number not in self._answers:
+            self._answers[program.number] = Shapes(program.schema).answer
+        table = self._answers[program.number].table(b"".join(records for _, records in changed))
+        if not program.schema.numeric:
             table["result.values"] = values = object_column([None] * len(table["vertex"]))
             values[table["present"]] = object_column([row for rows, _ in changed for row in rows])
         if delivered or len(table["vertex"]):
-            self._append("answer", table, delivered=delivered)
+            self._append("answer", table, delivered=delivered, view=program.number)
 
     def _append(self, kind: str, table: Table, **fields: Any) -> None:
         self._log.append(encode(kind, table, provisional=self.is_guided, **fields))

@@ -19,8 +19,8 @@ class Survey(NamedTuple):
 
     end: int
     labels: list[int]  # where each labels record starts
-    answers: list[int]  # and each answer record
-    last_delivery: int  # where the last answer of changes() starts, or 0
+    answers: dict[int, list[int]]  # and each answer record, by view
+    last_deliveries: set[int]  # where each view's last answer of changes() starts
     progress: dict[str, Any] | None
     receipts: list[Any]
 
@@ -33,7 +33,7 @@ def survey(file: RecordFile) -> Survey:
         if record.kind == "labels":
             labels.append(record.start)
         elif record.kind == "answer":
-            answers.append((record.start, record.head["delivered"]))
+            answers.append((record.start, record.head["delivered"], record.view))
         elif record.kind == "progress":
             progress = record.head["progress"]
             receipts += record.head.get("receipts", ())
@@ -45,10 +45,14 @@ def survey(file: RecordFile) -> Survey:
             if contents.find(_SYNCED, reached) >= 0:
                 raise DamageError(file.path, f"the record at byte {reached:,} fails its checksum")
         _log.info("%s: dropped a torn tail of %s bytes", file.path, f"{file.size - reached:,}")
-    kept = [(start, delivered) for start, delivered in answers if start < end]
-    last_delivery = max((start for start, delivered in kept if delivered), default=0)
+    kept, last_deliveries = dict[int, list[int]](), {}
+    for start, delivered, view in answers:
+        if start < end:
+            kept.setdefault(view, []).append(start)
+            if delivered:
+                last_deliveries[view] = start
     labels = [start for start in labels if start < end]
-    return Survey(end, labels, [start for start, _ in kept], last_delivery, progress, receipts)
+    return Survey(end, labels, kept, set(last_deliveries.values()), progress, receipts)
 
 
 class Log:

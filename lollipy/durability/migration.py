@@ -29,11 +29,14 @@ class Migration:
         else:
             self._kept = {"digest", "values"} if self.has_same_results else set()
 
-    def departed(self, vertices: Table) -> Table:
-        """The vertices as if each had been removed, so that it is announced when it is added again."""
+    def vertices(self, vertices: Table) -> Table:
+        """With the default state, for the view to catch up from."""
         size = len(vertices["vertex"])
-        table = {name: vertices[name] for name in ("vertex", "reported", "delivered")}
-        table["present"] = np.zeros(size, bool)
+        table: Table = {
+            name: vertices[name]
+            for name in ("vertex", "present", "reported", "delivered", "named")
+            if name in vertices
+        }
         if self._schema.numeric:
             table |= {f"state.{name}": np.full(size, default) for name, default in self._defaults.items()}
         else:

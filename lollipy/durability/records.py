@@ -48,6 +48,11 @@ class Record(NamedTuple):
     def kind(self) -> str:
         return self.head["kind"]
 
+    @property
+    def view(self) -> int:
+        """The number of the view that it belongs to. Version 1 has only the main one."""
+        return self.head.get("view", 0)
+
     def table(self) -> Table:
         columns, start = {}, 0
         for name, kind, stored, size in self.head.get("columns", ()):

@@ -1,5 +1,6 @@
 """The records of a checkpoint, read out of a quiet engine."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from lollipy import __version__
 from lollipy.coordinator.answers import Columns
+from lollipy.coordinator.program import Program
+from lollipy.coordinator.spreading import copy_dtype
 from lollipy.durability.atlas import atlas_records
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.records import Parts, Table, encode, object_column
-from lollipy.durability.tables import COPY, Shape, Shapes
+from lollipy.durability.tables import Shape, Shapes
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
@@ -23,19 +26,17 @@ _FEWEST_ROWS = 1 << 12  # for one worker, however many there are
 def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
     """Pending events are left out, and `events` does not count them."""
     graph = held.graph
-    pipeline, shapes, watch = graph.pipeline, Shapes(graph.schema), graph.intake.watch
-    identity, window = held.identity.describe(), pipeline.window
-    starts_over, stale = pipeline.mode()
+    pipeline, watch, window = graph.pipeline, graph.intake.watch, graph.pipeline.window
+    views, mode = list(graph.views.by_name.values()), pipeline.mode()
     yield encode(
         "engine",
         release=__version__,
-        identity=identity,
-        first_vertex=next((graph.arguments.values[name] for name in identity["first_vertex"]), None),
-        absent=list(graph.arguments.absent),
+        **_describe(held, graph.views.main.program, mode),
+        views=[_describe(held, view.program, mode) | _whereabouts(view.program) for view in views[1:]],
+        openings=held.openings,
+        first_vertex=pipeline.first_vertex,
         events=events,
         totals=graph.totals(graph.counters()),
-        starts_over=starts_over,
-        stale=stale,
         last_key=graph.labels.table.last_key,
         window=window and window.position() | (watch.position() if watch else {}),
         progress=held.progress,
@@ -43,19 +44,36 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
     )
     yield from atlas_records(graph.intake.atlas)
     yield from label_records(graph.labels.table)
-    for objects, records in _chunks(held, "vertices"):
-        yield encode("vertices", _table(shapes.vertices, objects, records))
-    for _, records in _chunks(held, "copies"):
-        rows = np.frombuffer(records, COPY)
-        yield encode("copies", {name: rows[name] for name in COPY.names[: 4 if window else 3]})  # type: ignore[index]
-    for incoming, kind in ((False, "out_edges"), (True, "in_edges")):
-        for objects, records in _chunks(held, "edge_states", incoming):
-            yield encode(kind, _table(shapes.edge_states[incoming], objects, records))
+    for view in views:
+        shape = Shapes(view.schema).vertices
+        for objects, records in _chunks(held, view.program, "vertices"):
+            yield encode("vertices", _table(shape, objects, records), view=view.program.number)
+    for _, records in _chunks(held, views[0].program, "copies"):
+        rows = np.frombuffer(records, copy_dtype(graph.schema.layout.copy_bytes))
+        yield encode(
+            "copies", {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
+        )
+    for view, (incoming, kind) in itertools.product(views, ((False, "out_edges"), (True, "in_edges"))):
+        shape = Shapes(view.schema).edge_states[incoming]
+        for objects, records in _chunks(held, view.program, "edge_states", incoming):
+            yield encode(kind, _table(shape, objects, records), view=view.program.number)
     for copies in window.expiring() if window else ():
         yield from _in_chunks("expiring", {name: copies[name] for name in copies.dtype.names or ()})
-    if graph.finished:
-        yield from _in_chunks("finished", finished_table(*graph.finished), at_least_one=True)
+    for view in views:
+        if view.finished:
+            yield from _in_chunks("finished", finished_table(*view.finished), True, view=view.program.number)
     yield encode("end")
+
+
+def _describe(held: Holdings, program: Program, mode: list[int]) -> dict[str, Any]:
+    starts_over, stale = (bool(views >> program.number & 1) for views in mode)
+    identity, absent = held.identity(program).describe(), list(program.arguments.absent)
+    return {"identity": identity, "absent": absent, "starts_over": starts_over, "stale": stale}
+
+
+def _whereabouts(program: Program) -> dict[str, Any]:
+    origin = [program.algorithm.__module__, program.algorithm.__qualname__]
+    return {"name": program.name, "number": program.number, "class": origin, "made_with": program.made_with}
 
 
 def label_records(table: NameTable, after: int = NO_VERTEX, **fields: Any) -> Iterator[Parts]:
@@ -74,32 +92,40 @@ def finished_table(keys: np.ndarray, columns: Columns) -> Table:
     return table
 
 
-def unsavable(held: Holdings, what: object) -> PluginError:
+def unsavable(program: Program, what: object) -> PluginError:
     return PluginError(
-        f"the state of {held.graph.schema.name} cannot be saved or restored, because it holds {what}. "
+        f"the state of {program.schema.name} cannot be saved or restored, because it holds {what}. "
         "Numbers, text, bytes, None, the usual containers, arrays and the plugin's own plain classes can be"
     )
 
 
-def _in_chunks(kind: str, table: Mapping[str, np.ndarray], at_least_one: bool = False) -> Iterator[Parts]:
+def _in_chunks(
+    kind: str, table: Mapping[str, np.ndarray], at_least_one: bool = False, **fields: Any
+) -> Iterator[Parts]:
     size = len(next(iter(table.values())))
     for start in range(0, max(size, at_least_one), CHUNK_ROWS):
-        yield encode(kind, {name: column[start : start + CHUNK_ROWS] for name, column in table.items()})
+        yield encode(
+            kind, {name: column[start : start + CHUNK_ROWS] for name, column in table.items()}, **fields
+        )
 
 
 def _table(shape: Shape, objects: dict[str, list], records: Any) -> Table:
     return shape.table(records) | {name: object_column(values) for name, values in objects.items()}
 
 
-def _chunks(held: Holdings, table: str, *arguments: Any) -> Iterator[tuple[dict[str, list], Any]]:
+def _chunks(
+    held: Holdings, program: Program, table: str, *arguments: Any
+) -> Iterator[tuple[dict[str, list], Any]]:
     limit = max(CHUNK_ROWS // held.graph.pipeline.workers, min(_FEWEST_ROWS, CHUNK_ROWS))
     request = ["start", table, limit, *arguments]
     while replies := [
-        reply for reply in held.graph.pipeline.request("transfer", request, EVERYONE) if reply[0] is not None
+        reply
+        for reply in held.graph.pipeline.request("transfer", request, EVERYONE, program.number)
+        if reply[0] is not None
     ]:
         for objects, records in replies:
             if isinstance(objects, str):
-                raise unsavable(held, objects)
+                raise unsavable(program, objects)
             if len(records):
                 yield objects, records
         request = ["more"]

@@ -11,7 +11,6 @@ from lollipy.durability.records import Table
 from lollipy.kernel.records import ANNOUNCED, NAMED, VERTEX_BYTES, WAS_DELIVERED, WAS_REPORTED, Vertex
 
 Fields = dict[str, tuple[Any, int]]  # a type and an offset
-COPY = np.dtype([("src", "i8"), ("dst", "i8"), ("weight", "f8"), ("serial", "i8")])
 _FLAGS = {"present": ANNOUNCED, "reported": WAS_REPORTED, "delivered": WAS_DELIVERED, "named": NAMED}
 _ENDS_BYTES = 16
 

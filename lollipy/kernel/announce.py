@@ -1,17 +1,25 @@
-"""Tells the algorithm what a batch changed: first what was taken away, then what was gained.
+"""Tells the views what a batch changed: first what was taken away, then what was gained.
 
 Handlers see the graph as announced so far. An edge is in `out_edges` from its ADDED call until its
-REMOVED call, with the weight of its latest call.
+REMOVED call, with the weight of its latest call. All views hear of a change before any hears of the next.
 """
 
 import math
 
 from lollipy.api.algorithm import Change
+from lollipy.kernel.attributes import (
+    differ,
+    exchange_attributes,
+    known_attributes,
+    other_attributes,
+    set_attributes,
+)
+from lollipy.kernel.copies import details_of, free_run
 from lollipy.kernel.edges import add_note, erase_edge, hide, prefetch_runs, show
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.isolation import has_edges, must_leave
-from lollipy.kernel.memory import copy_bytes, item, push_word, swap, word
-from lollipy.kernel.packing import has_key, set_weight, state_offset, weight_of
+from lollipy.kernel.memory import item, push_word, swap, word
+from lollipy.kernel.packing import bundle_of, has_key, set_weight, weight_of
 from lollipy.kernel.records import (
     AHEAD,
     ANNOUNCED,
@@ -22,32 +30,28 @@ from lollipy.kernel.records import (
     VISIBLE,
     Buffer,
     Call,
-    Combine,
     Core,
     Edge,
     Note,
     Side,
+    Store,
+    Word,
 )
 from lollipy.kernel.table import end_of_entries, find, first_entry
-from lollipy.kernel.vertices import put_in_order, remove_vertex, reset_state, table_of, vertex_at
-from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
+from lollipy.kernel.telling import extend_picture, is_worse, retract_picture, tell, tell_copy, tell_edge
+from lollipy.kernel.vertices import put_in_order, remove_vertex
+from lollipy.kernel.views import sight_of, store_of, table_of, vertex_at, view_at
+from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 
 _STILL_IN_CACHE = 2048  # notes
 
 
 @inlined
-def _tell_vertex(core: Core, slot: int, change: int) -> None:
-    if not core.muted:
-        core.change = change
-        call_handler(core.announce, core, Call.VERTEX.value, slot, 0)
-
-
-@inlined
-def _tell_edge(core: Core, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
-    if not core.muted and (core.weighted or change == Change.ADDED or change == Change.REMOVED):
-        core.change, core.changed_edge, core.old_weight = change, address_of(edge), old_weight
-        call_handler(core.announce, core, side.call, slot, address_of(edge))
-        core.changed_edge = 0
+def _tell_sharers(store: Store, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
+    for number in range(store.views.size):
+        core = view_at(store, number)
+        if sight_of(core, side).shares:
+            tell_edge(core, side, slot, edge, change, old_weight)
 
 
 @inlined
@@ -58,16 +62,17 @@ def _prefetch_note(core: Core, side: Side, note: Note) -> None:
 
 
 @native
-def _prefetch_notes(core: Core, side: Side, notes: Buffer, start: int) -> None:
-    for index in range(start, min(start + GROUP, notes.size)):
-        _prefetch_note(core, side, at(Note, item(notes, index)))
+def _prefetch_notes(store: Store, side: Side, notes: Buffer, start: int) -> None:
+    for number in range(store.views.size):
+        for index in range(start, min(start + GROUP, notes.size)):
+            _prefetch_note(view_at(store, number), side, at(Note, item(notes, index)))
 
 
 @inlined
-def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
+def _noted_edge(store: Store, side: Side, notes: Buffer, index: int) -> Edge:
     if index % GROUP == 0 and notes.size > _STILL_IN_CACHE:
-        _prefetch_notes(core, side, notes, index)
-    _prefetch_note(core, side, at(Note, item(notes, min(index + AHEAD, notes.size - 1))))
+        _prefetch_notes(store, side, notes, index)
+    _prefetch_note(store.first, side, at(Note, item(notes, min(index + AHEAD, notes.size - 1))))
     note = at(Note, item(notes, index))
     table, stride, edge = table_of(side, note.slot), side.shape.stride, at(Edge, note.address)
     inside = first_entry(table) <= note.address < end_of_entries(table, stride)
@@ -78,90 +83,167 @@ def _noted_edge(core: Core, side: Side, notes: Buffer, index: int) -> Edge:
     )
 
 
+@out_of_line
+def _retract_details(store: Store, side: Side, slot: int, edge: Edge, weight: float) -> bool:
+    """Tell of the copies that are gone, and those views that stand apart. Return whether one keeps it."""
+    while store.copy_bytes and bundle_of(edge).gone:
+        copy = bundle_of(edge).gone
+        for number in range(store.views.size):
+            tell_copy(view_at(store, number), side, slot, edge, copy, Change.REMOVED.value)
+        bundle_of(edge).gone = copy.newer
+        free_run(store, copy)
+    is_kept = False
+    for number in range(store.views.size):
+        if view_at(store, number).apart:
+            is_kept |= retract_picture(view_at(store, number), side, slot, edge, weight)
+    return is_kept
+
+
 @native
-def _retract_side(core: Core, side: Side) -> None:
+def _put_back_weights(store: Store, side: Side) -> None:
+    """The edges get the weights that the views know, and their notes the new ones."""
     notes = side.touched
-    if side.reweighted:  # put back the weights that the algorithm knows, and keep the new ones in the notes
-        for index in range(notes.size):
-            note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
-            known, note.weight = note.weight, weight_of(edge)
-            set_weight(edge, known)
+    for index in range(notes.size if side.reweighted else 0):
+        note, edge = at(Note, item(notes, index)), _noted_edge(store, side, notes, index)
+        known, note.weight = note.weight, weight_of(edge)
+        set_weight(edge, known)
+
+
+@native
+def _retract_side(store: Store, side: Side) -> None:
+    notes = side.touched
     for index in range(notes.size):
-        note, edge = at(Note, item(notes, index)), _noted_edge(core, side, notes, index)
+        note, edge = at(Note, item(notes, index)), _noted_edge(store, side, notes, index)
         edge.flags &= ~(NOTED | KEPT)
         known = weight_of(edge)
+        is_kept = store.mixed and _retract_details(store, side, note.slot, edge, note.weight)
         if edge.copies == 0:
             hide(side, table_of(side, note.slot), edge)
-            _tell_edge(core, side, note.slot, edge, Change.REMOVED.value, known)
+            _tell_sharers(store, side, note.slot, edge, Change.REMOVED.value, known)
             if edge.flags & KEPT:
                 show(side, table_of(side, note.slot), edge)
+            if edge.flags & KEPT or is_kept:
                 add_note(side.fresh, note.slot, edge, math.nan)
             else:
-                erase_edge(core, side, note.slot, edge)
-        elif note.weight != known:
-            if (note.weight > known) == (core.combine == Combine.MIN):
-                set_weight(edge, note.weight)
-                _tell_edge(core, side, note.slot, edge, Change.WORSENED.value, known)
-            else:
-                add_note(side.fresh, note.slot, edge, note.weight)
+                erase_edge(store, side, note.slot, edge)
+            continue
+        if is_worse(store.combine, note.weight, known):
+            set_weight(edge, note.weight)
+            _tell_sharers(store, side, note.slot, edge, Change.WORSENED.value, known)
+        if note.weight != weight_of(edge):
+            add_note(side.fresh, note.slot, edge, note.weight)
+        elif store.mixed:
+            add_note(side.fresh, note.slot, edge, math.nan)
     notes.size, side.reweighted = 0, False
 
 
 @native
-def retract_edges(core: Core) -> None:
-    _retract_side(core, core.outgoing)
-    _retract_side(core, core.incoming)
+def retract_edges(store: Store) -> None:
+    _put_back_weights(store, store.outgoing)
+    _put_back_weights(store, store.incoming)
+    _retract_side(store, store.outgoing)
+    _retract_side(store, store.incoming)
+
+
+@out_of_line
+def revise_vertices(store: Store) -> None:
+    """New attributes may be worse than the old, so the views hear of them along with the removals."""
+    for index in range(store.revised.size):
+        slot = word(store.revised, index)
+        exchange_attributes(store, slot)
+        new, old = known_attributes(store, slot), other_attributes(store, slot)
+        for number in range(store.views.size):
+            core = view_at(store, number)
+            if vertex_at(core, slot).flags & ANNOUNCED and differ(core.vertex_words, new, old):
+                tell(core, Call.VERTEX.value, slot, 0, Change.UPDATED.value)
+        set_attributes(store, slot, new)
+    store.revised.size = 0
+
+
+@inlined
+def _sees_edges(core: Core, slot: int) -> bool:
+    if core.apart:
+        return at(Word, item(core.degrees, slot)).value != 0
+    return (
+        table_of(store_of(core).outgoing, slot).visible + table_of(store_of(core).incoming, slot).visible > 0
+    )
 
 
 @native
-def _retract_vertex(core: Core, slot: int) -> None:
-    if vertex_at(core, slot).flags & ANNOUNCED:
-        _tell_vertex(core, slot, Change.REMOVED.value)
-    remove_vertex(core, slot)
+def _retract_vertex(store: Store, slot: int) -> bool:
+    """Return whether it is gone. It stays for a view that keeps one of its edges."""
+    for number in range(store.views.size):
+        core = view_at(store, number)
+        if vertex_at(core, slot).flags & ANNOUNCED and not _sees_edges(core, slot):
+            tell(core, Call.VERTEX.value, slot, 0, Change.REMOVED.value)
+            vertex_at(core, slot).flags &= ~ANNOUNCED
+    if has_edges(store, slot):
+        return False
+    remove_vertex(store, slot)
+    return True
 
 
 @native
-def retract_vertices(core: Core) -> None:
-    """A vertex whose edges are kept until quiet stays in `doomed` as long as they do."""
-    count, core.doomed.size = core.doomed.size, 0
+def retract_vertices(store: Store) -> None:
+    count, store.doomed.size = store.doomed.size, 0
     for index in range(count):
-        slot = word(core.doomed, index)
-        if has_edges(core, slot):
-            push_word(core.doomed, slot)
-        else:
-            _retract_vertex(core, slot)
-    for index in range(core.stripped.size):
-        if must_leave(core, word(core.stripped, index)):
-            _retract_vertex(core, word(core.stripped, index))
-    core.stripped.size = 0
+        slot = word(store.doomed, index)
+        if not _retract_vertex(store, slot):
+            push_word(store.doomed, slot)
+    for index in range(store.stripped.size):
+        if must_leave(store, word(store.stripped, index)):
+            _retract_vertex(store, word(store.stripped, index))
+    store.stripped.size = 0
+
+
+@out_of_line
+def _extend_details(store: Store, side: Side, slot: int, edge: Edge) -> None:
+    for number in range(store.views.size):
+        if view_at(store, number).apart:
+            extend_picture(view_at(store, number), side, slot, edge, weight_of(edge))
+    if not (store.copy_bytes and edge.copies):
+        return
+    copy = bundle_of(edge).newest
+    while copy.older and not details_of(copy.older).is_announced:
+        copy = copy.older
+    while copy and not details_of(copy).is_announced:
+        details_of(copy).is_announced = 1
+        for number in range(store.views.size):
+            tell_copy(view_at(store, number), side, slot, edge, copy, Change.ADDED.value)
+        copy = copy.newer
 
 
 @native
-def _extend_side(core: Core, side: Side) -> None:
+def _extend_side(store: Store, side: Side) -> None:
     for index in range(side.fresh.size):
-        note, edge = at(Note, item(side.fresh, index)), _noted_edge(core, side, side.fresh, index)
+        note, edge = at(Note, item(side.fresh, index)), _noted_edge(store, side, side.fresh, index)
+        if not edge:  # the batch took it away again
+            continue
+        known = weight_of(edge)
         if not math.isnan(note.weight):
-            known = weight_of(edge)
             set_weight(edge, note.weight)
-            _tell_edge(core, side, note.slot, edge, Change.IMPROVED.value, known)
-        elif edge and edge.copies == 0:  # it was kept until quiet
-            erase_edge(core, side, note.slot, edge)
-        elif edge and not edge.flags & VISIBLE:  # else the batch took it away again, or noted it twice
+            _tell_sharers(store, side, note.slot, edge, Change.IMPROVED.value, known)
+        elif edge.copies and not edge.flags & VISIBLE:
             show(side, table_of(side, note.slot), edge)
-            _tell_edge(core, side, note.slot, edge, Change.ADDED.value, weight_of(edge))
+            _tell_sharers(store, side, note.slot, edge, Change.ADDED.value, known)
+        if store.mixed:
+            _extend_details(store, side, note.slot, edge)
+        if edge.copies == 0:  # it was kept until quiet
+            erase_edge(store, side, note.slot, edge)
     side.fresh.size = 0
 
 
 @native
-def announce_additions(core: Core) -> None:
-    for index in range(core.born.size):
-        slot = word(core.born, index)
-        if slot_of(core, vertex_at(core, slot).key) == slot:
-            vertex_at(core, slot).flags |= ANNOUNCED
-            _tell_vertex(core, slot, Change.ADDED.value)
-    core.born.size = 0
-    _extend_side(core, core.outgoing)
-    _extend_side(core, core.incoming)
+def announce_additions(store: Store) -> None:
+    for index in range(store.born.size):
+        slot = word(store.born, index)
+        if slot_of(store, vertex_at(store.first, slot).key) == slot:
+            for number in range(store.views.size):
+                vertex_at(view_at(store, number), slot).flags |= ANNOUNCED
+                tell(view_at(store, number), Call.VERTEX.value, slot, 0, Change.ADDED.value)
+    store.born.size = 0
+    _extend_side(store, store.outgoing)
+    _extend_side(store, store.incoming)
 
 
 @native
@@ -175,33 +257,14 @@ def close_quiet_round(core: Core) -> None:
 
 @native
 def announce_quiet(core: Core) -> None:
-    slots = core.quiet_round
-    for start in range(0, 0 if core.muted else slots.size, GROUP):
+    slots, store = core.quiet_round, store_of(core)
+    for start in range(0, 0 if store.muted & core.bit else slots.size, GROUP):
         stop = min(start + GROUP, slots.size)
         for index in range(start, stop):
             prefetch(item(core.vertices, word(slots, index)))
-            core.group_items[index - start] = first_entry(table_of(core.incoming, word(slots, index)))
+            core.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
         prefetch_runs(core, stop - start)
         for index in range(start, stop):
             if vertex_at(core, word(slots, index)).flags & ANNOUNCED:
-                call_handler(core.announce, core, Call.QUIET.value, word(slots, index), 0)
+                tell(core, Call.QUIET.value, word(slots, index), 0, 0)
     slots.size = 0
-
-
-@native
-def _reset_edges(side: Side, slot: int) -> None:
-    if side.state_size:
-        offset = state_offset(at(Edge, side.blank).flags)
-        table, stride = table_of(side, slot), side.shape.stride
-        for address in range(first_entry(table), end_of_entries(table, stride), stride):
-            copy_bytes(address + offset, side.blank + offset, side.state_size)
-
-
-@native
-def restart(core: Core) -> None:
-    for slot in range(core.vertices.size):
-        if vertex_at(core, slot).flags & ANNOUNCED:
-            reset_state(core, slot)
-            _reset_edges(core.outgoing, slot)
-            _reset_edges(core.incoming, slot)
-            _tell_vertex(core, slot, Change.ADDED.value)

@@ -8,6 +8,7 @@ class Cursor(Struct):
     """Where the reading has got to. It is valid for as long as no event is applied."""
 
     slot: int
+    end: int  # the first slot that is not wanted
     offset: int  # bytes into the slot's table
     run: Address  # in that edge's bundle, or 0 for its oldest
     place: int  # of the next copy in that run
@@ -15,6 +16,8 @@ class Cursor(Struct):
 
 @struct
 class CopyRow(Struct):
+    """Its time and attributes follow, where those are kept."""
+
     src: int
     dst: int
     weight: float

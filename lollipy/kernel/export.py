@@ -2,29 +2,37 @@
 
 import ctypes
 
-from lollipy.kernel.copies import serial_in, serial_of
+from lollipy.kernel.attributes import known_attributes
+from lollipy.kernel.copies import combined, serial_in, serial_of
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
+from lollipy.kernel.index import slot_of
 from lollipy.kernel.memory import copy_bytes, copy_record, item, push, word
-from lollipy.kernel.packing import bundle_of, neighbour_of, state_of, weight_of
+from lollipy.kernel.packing import bundle_of, neighbour_of, weight_of
 from lollipy.kernel.records import (
     AHEAD,
     ANNOUNCED,
     BUNDLED,
+    DETAILS_OFFSET,
+    NO_SLOT,
     VERTEX_BYTES,
+    WAS_DELIVERED,
     WAS_REPORTED,
     Buffer,
     Byte,
+    Combine,
     Core,
     Edge,
     Run,
     Side,
+    Store,
     Word,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
-from lollipy.kernel.vertices import table_of, vertex_at
+from lollipy.kernel.views import sight_of, store_of, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
+_COPY_ROW_BYTES = ctypes.sizeof(CopyRow)
 _STATE_ROW_BYTES = ctypes.sizeof(StateRow)
 
 
@@ -32,7 +40,7 @@ _STATE_ROW_BYTES = ctypes.sizeof(StateRow)
 def _next_edge(side: Side, cursor: Cursor) -> Edge:
     """The edge at the cursor or the first one after it, or null at the end."""
     stride = side.shape.stride
-    while cursor.slot < side.tables.size:
+    while cursor.slot < cursor.end:
         table = table_of(side, cursor.slot)
         for address in range(first_entry(table) + cursor.offset, end_of_entries(table, stride), stride):
             if at(Edge, address).flags:
@@ -44,15 +52,18 @@ def _next_edge(side: Side, cursor: Cursor) -> Edge:
 
 
 @inlined
-def _add_copy_row(rows: Buffer, src: int, dst: int, weight: float, serial: int) -> None:
+def _add_copy_row(rows: Buffer, src: int, dst: int, weight: float, serial: int) -> Address:
+    """Return the place for its attributes."""
     row = at(CopyRow, push(rows))
     row.src, row.dst, row.weight, row.serial = src, dst, weight, serial
+    return address_of(row) + _COPY_ROW_BYTES
 
 
 @native
 def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
     """A CopyRow for each copy of each out-edge, oldest first."""
-    side = core.outgoing
+    store = store_of(core)
+    side = store.outgoing
     while rows.size < limit:
         edge = _next_edge(side, cursor)
         if not edge:
@@ -60,7 +71,11 @@ def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
         src = vertex_at(core, cursor.slot).key
         if edge.flags & BUNDLED:
             run = at(Run, cursor.run if cursor.run else address_of(bundle_of(edge).oldest))
-            _add_copy_row(rows, src, neighbour_of(edge), run.weight, serial_in(core, run, cursor.place))
+            rest = _add_copy_row(
+                rows, src, neighbour_of(edge), run.weight, serial_in(store, run, cursor.place)
+            )
+            if store.copy_bytes:
+                copy_bytes(rest, address_of(run) + DETAILS_OFFSET, store.copy_bytes)
             cursor.place = (cursor.place + 1) % run.count
             cursor.run = address_of(run if cursor.place else run.newer)
         else:
@@ -69,6 +84,32 @@ def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
         if not cursor.run:
             cursor.offset += side.shape.stride
     return rows.size
+
+
+@native
+def export_edges(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
+    """A CopyRow for each out-edge, with its copies combined in this view's way."""
+    store = store_of(core)
+    while rows.size < limit:
+        edge = _next_edge(store.outgoing, cursor)
+        if not edge:
+            break
+        weight = combined(edge, core.combine, weight_of(edge))
+        rest = _add_copy_row(rows, vertex_at(core, cursor.slot).key, neighbour_of(edge), weight, 0)
+        if store.copy_bytes:
+            copy_bytes(rest, address_of(bundle_of(edge).newest) + DETAILS_OFFSET, store.copy_bytes)
+        cursor.offset += store.outgoing.shape.stride
+    return rows.size
+
+
+@native
+def find_negative(store: Store, cursor: Cursor) -> Address:
+    """The next edge that has a copy of negative weight, or 0."""
+    edge = _next_edge(store.outgoing, cursor)
+    while edge and combined(edge, Combine.MIN.value, weight_of(edge)) >= 0:
+        cursor.offset += store.outgoing.shape.stride
+        edge = _next_edge(store.outgoing, cursor)
+    return address_of(edge)
 
 
 @inlined
@@ -86,13 +127,52 @@ def export_edge_states(core: Core, side: Side, cursor: Cursor, rows: Buffer, lim
         edge = _next_edge(side, cursor)
         if not edge:
             break
-        state = state_of(edge)
-        if _differ(state, state_of(at(Edge, side.blank)), side.state_size):
+        sight = sight_of(core, side)
+        state = address_of(edge) + sight.state
+        if _differ(state, side.blank + sight.state, sight.state_size):
             row = at(StateRow, push(rows))
             row.vertex, row.neighbour = vertex_at(core, cursor.slot).key, neighbour_of(edge)
-            copy_bytes(address_of(row) + _STATE_ROW_BYTES, state, side.state_size)
+            copy_bytes(address_of(row) + _STATE_ROW_BYTES, state, sight.state_size)
         cursor.offset += side.shape.stride
     return rows.size
+
+
+@native
+def export_attributes(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
+    """The key and the attributes of each vertex whose attributes are not the default ones."""
+    store = store_of(core)
+    while rows.size < limit and cursor.slot < cursor.end:
+        vertex, values = vertex_at(core, cursor.slot), known_attributes(store, cursor.slot)
+        if vertex.flags & ANNOUNCED and _differ(values, store.blank_attributes, rows.stride):
+            row = push(rows)
+            copy_bytes(row, values, rows.stride)
+            at(Word, row).value = vertex.key
+        cursor.slot += 1
+    return rows.size
+
+
+@native
+def export_rows(core: Core, keys: Address, count: int) -> int:
+    """Put in `changed_rows` those of these vertices that are here."""
+    core.changed_rows.size = 0
+    for index in range(count):
+        slot = slot_of(store_of(core), at(Word, keys + 8 * index).value)
+        if slot != NO_SLOT:
+            copy_record(push(core.changed_rows), item(core.vertices, slot), core.vertices.stride)
+    return 0
+
+
+@native
+def export_delivered(core: Core) -> int:
+    """Put in `former_rows` the last delivered row of each vertex that may have changed since."""
+    core.former_rows.size, size = 0, core.earlier.stride >> 1
+    for index in range(core.undelivered.size):
+        slot = word(core.undelivered, index)
+        if vertex_at(core, slot).flags & WAS_DELIVERED:
+            row = push(core.former_rows)
+            copy_record(row, item(core.vertices, slot), core.vertices.stride)
+            copy_bytes(row + VERTEX_BYTES, item(core.earlier, slot) + size, size)
+    return 0
 
 
 @native

@@ -8,8 +8,9 @@ import ctypes
 
 from lollipy.kernel.memory import free, zeroed
 from lollipy.kernel.packing import key_at
-from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry, Word
+from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry, Store, Word
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
+from lollipy.kernel.views import store_of
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -31,65 +32,66 @@ _ALWAYS_DENSE = 1 << 12
 
 
 @inlined
-def _array(core: Core, key: int) -> Buffer:
-    return at(Buffer, address_of(core.plain_keys) + BUFFER_BYTES * shift_right(key, 63))
+def _array(store: Store, key: int) -> Buffer:
+    return at(Buffer, address_of(store.plain_keys) + BUFFER_BYTES * shift_right(key, 63))
 
 
 @inlined
-def _prefetch_key(core: Core, key: int) -> None:
-    array, number = _array(core, key), key & WITHOUT_SIGN
+def _prefetch_key(store: Store, key: int) -> None:
+    array, number = _array(store, key), key & WITHOUT_SIGN
     prefetch(
-        array.base + _CELL_BYTES * number if number < array.size else home(core.other_keys, _STRIDE, key)
+        array.base + _CELL_BYTES * number if number < array.size else home(store.other_keys, _STRIDE, key)
     )
 
 
 @inlined
-def find_cell(core: Core, key: int) -> Cell:
+def find_cell(store: Store, key: int) -> Cell:
     """The key's cell, or null. A cell that holds 0 is unused."""
-    array, number = _array(core, key), key & WITHOUT_SIGN
+    array, number = _array(store, key), key & WITHOUT_SIGN
     if number < array.size:
         return at(Cell, array.base + _CELL_BYTES * number)
-    entry = find(core.other_keys, _STRIDE, key)
+    entry = find(store.other_keys, _STRIDE, key)
     return at(Cell, entry + _CELL_OFFSET if entry else 0)
 
 
 @inlined
-def slot_of(core: Core, key: int) -> int:
+def slot_of(store: Store, key: int) -> int:
     """The slot of a vertex that is in the graph, or NO_SLOT."""
-    cell = find_cell(core, key)
+    cell = find_cell(store, key)
     return (cell.value >> 1) - 1 if cell and cell.value & 1 else NO_SLOT
 
 
 @inlined
 def find_slots(core: Core, keys: Address, stride: int, count: int) -> None:
     """Fill `group_slots` for keys that lie `stride` bytes apart."""
-    cells, size, slots = core.plain_keys.base, core.plain_keys.size, core.group_slots
+    store = store_of(core)
+    cells, size, slots = store.plain_keys.base, store.plain_keys.size, core.group_slots
     for index in range(count):
         key = at(Word, keys + index * stride).value
         if is_index(key, size):
             prefetch(cells + _CELL_BYTES * key)
         else:
-            _prefetch_key(core, key)
+            _prefetch_key(store, key)
     for index in range(count):
         key = at(Word, keys + index * stride).value
         if is_index(key, size):
             cell = at(Cell, cells + _CELL_BYTES * key).value
             slots[index] = ((cell >> 1) & -(cell & 1)) - 1
         else:
-            slots[index] = slot_of(core, key)
+            slots[index] = slot_of(store, key)
 
 
 @native
-def _place(core: Core, key: int) -> Cell:
-    cell = find_cell(core, key)
+def _place(store: Store, key: int) -> Cell:
+    cell = find_cell(store, key)
     if not cell:
-        cell = at(Cell, add_key(core.fixed_arena, core.index_shape, core.other_keys, key) + _CELL_OFFSET)
+        cell = at(Cell, add_key(store.fixed_arena, store.index_shape, store.other_keys, key) + _CELL_OFFSET)
         cell.value = 0
     return cell
 
 
 @native
-def _widen(core: Core, array: Buffer, size: int) -> None:
+def _widen(store: Store, array: Buffer, size: int) -> None:
     """Pages are touched only where they hold a key, so a worker pays for its own runs of ids alone."""
     wider = zeroed(size, _CELL_BYTES)
     for offset in range(0, _CELL_BYTES * array.size, _CELL_BYTES):
@@ -97,33 +99,33 @@ def _widen(core: Core, array: Buffer, size: int) -> None:
             at(Cell, wider + offset).value = at(Cell, array.base + offset).value
     free(array.base)
     array.base, array.size, array.capacity = wider, size, size
-    old = core.spare_table
-    old.block, old.size = core.other_keys.block, core.other_keys.size
-    core.other_keys.block = core.other_keys.size = 0
+    old = store.spare_table
+    old.block, old.size = store.other_keys.block, store.other_keys.size
+    store.other_keys.block = store.other_keys.size = 0
     for address in range(first_entry(old), end_of_entries(old, _STRIDE), _STRIDE):
         entry = at(IndexEntry, address)
         if entry.flags:
-            _place(core, key_at(address)).value = entry.cell
-    clear(core.index_shape, old)
+            _place(store, key_at(address)).value = entry.cell
+    clear(store.index_shape, old)
 
 
 @native
-def add_cell(core: Core, key: int) -> Cell:
+def add_cell(store: Store, key: int) -> Cell:
     """Like find_cell, but never null."""
-    array, number = _array(core, key), key & WITHOUT_SIGN
-    if array.size <= number < _KEYS_PER_VERTEX * core.vertex_count * core.placement.workers + _ALWAYS_DENSE:
-        _widen(core, array, 1 << bit_length(number))
-    return _place(core, key)
+    array, number = _array(store, key), key & WITHOUT_SIGN
+    if array.size <= number < _KEYS_PER_VERTEX * store.vertex_count * store.placement.workers + _ALWAYS_DENSE:
+        _widen(store, array, 1 << bit_length(number))
+    return _place(store, key)
 
 
 @native
-def drop_cell(core: Core, key: int) -> None:
-    cell = find_cell(core, key)
+def drop_cell(store: Store, key: int) -> None:
+    cell = find_cell(store, key)
     cell.value = 0
-    if key & WITHOUT_SIGN >= _array(core, key).size:
-        erase(core.fixed_arena, core.index_shape, core.other_keys, address_of(cell) - _CELL_OFFSET)
+    if key & WITHOUT_SIGN >= _array(store, key).size:
+        erase(store.fixed_arena, store.index_shape, store.other_keys, address_of(cell) - _CELL_OFFSET)
 
 
 @native
-def locate(core: Core, key: int) -> int:
-    return slot_of(core, key)
+def locate(store: Store, key: int) -> int:
+    return slot_of(store, key)

@@ -4,7 +4,7 @@ from lollipy.events import Op
 from lollipy.kernel.announce import announce_additions, retract_edges
 from lollipy.kernel.edges import apply_events, detach_doomed
 from lollipy.kernel.memory import copy_record, reserve
-from lollipy.kernel.records import MOST_SHARES, SCRAMBLE, Core, HalfEvent, Phase
+from lollipy.kernel.records import MOST_SHARES, SCRAMBLE, HalfEvent, Phase, Store
 from lollipy.kernel.tidy import tidy
 from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
 from lollipy.native.structs import Address
@@ -21,14 +21,14 @@ def _share(event: HalfEvent, bits: int) -> int:
 
 
 @native
-def _sort_into_shares(core: Core, events: Address, count: int, bits: int) -> Address:
+def _sort_into_shares(store: Store, events: Address, count: int, bits: int) -> Address:
     """A stable counting sort, by vertex and then side. It leaves each share's end in `share_ends`."""
-    ends, stride = core.share_ends, core.sorted_events.stride
+    ends, stride = store.share_ends, store.sorted_events.stride
     for share in range(2 << bits):
         ends[share] = 0
     for address in range(events, events + count * stride, stride):
         ends[_share(at(HalfEvent, address), bits)] += stride
-    start = first = reserve(core.sorted_events, count)
+    start = first = reserve(store.sorted_events, count)
     for share in range(2 << bits):
         ends[share], start = start, start + ends[share]
     for address in range(events, events + count * stride, stride):
@@ -39,10 +39,15 @@ def _sort_into_shares(core: Core, events: Address, count: int, bits: int) -> Add
 
 
 @native
-def _is_one_way(events: Address, end: Address, stride: int) -> bool:
-    """Whether the events only add or only remove, so that none can undo another."""
+def _is_one_way(store: Store, events: Address, end: Address) -> bool:
+    """Whether the events only add or only remove, so that none can undo another.
+
+    Under a sum they still can, with weights of both signs. So can copies with other attributes.
+    """
+    if store.sums or store.copy_bytes:
+        return False
     ops = 0
-    for address in range(events, end, stride):
+    for address in range(events, end, store.sorted_events.stride):
         ops |= 1 << at(HalfEvent, address).op
     return ops & _ADDING == 0 or ops == ops & _PLAIN_ADDING
 
@@ -58,34 +63,34 @@ def _first_incoming(events: Address, count: int, stride: int) -> Address:
 
 
 @native
-def _take_share(core: Core, events: Address, incoming: Address, end: Address) -> None:
-    apply_events(core, core.outgoing, events, incoming)
-    apply_events(core, core.incoming, incoming, end)
-    if core.phase != Phase.DETACH:
-        retract_edges(core)
-    if core.phase == Phase.EXTEND or core.phase == Phase.GATHER:
-        announce_additions(core)
+def _take_share(store: Store, events: Address, incoming: Address, end: Address) -> None:
+    apply_events(store, store.outgoing, events, incoming)
+    apply_events(store, store.incoming, incoming, end)
+    if store.phase != Phase.DETACH:
+        retract_edges(store)
+    if store.phase == Phase.EXTEND or store.phase == Phase.GATHER:
+        announce_additions(store)
 
 
 @native
-def take_in(core: Core, events: Address, count: int) -> None:
+def take_in(store: Store, events: Address, count: int) -> None:
     """Handlers run after each share, while its edges are still in cache.
 
     Where events can undo each other, a share holds all events of its vertices, so that they are netted.
     """
-    tidy(core)
-    stride = core.sorted_events.stride
+    tidy(store)
+    stride = store.sorted_events.stride
     incoming, end = _first_incoming(events, count, stride), events + count * stride
-    if count <= 4 * _EVENTS_PER_SHARE or (count < _WORTH_SORTING and _is_one_way(events, end, stride)):
+    if count <= 4 * _EVENTS_PER_SHARE or (count < _WORTH_SORTING and _is_one_way(store, events, end)):
         step = stride * (count if count <= 4 * _EVENTS_PER_SHARE else _EVENTS_PER_SHARE)
         for start in range(events, end, step):
             stop = min(start + step, end)
-            _take_share(core, start, min(max(incoming, start), stop), stop)
+            _take_share(store, start, min(max(incoming, start), stop), stop)
     else:
         bits = min(bit_length(count // _EVENTS_PER_SHARE), bit_length(MOST_SHARES) - 1)
-        start = _sort_into_shares(core, events, count, bits)
+        start = _sort_into_shares(store, events, count, bits)
         for share in range(1 << bits):
-            _take_share(core, start, core.share_ends[2 * share], core.share_ends[2 * share + 1])
-            start = core.share_ends[2 * share + 1]
-    core.half_events += count
-    detach_doomed(core)
+            _take_share(store, start, store.share_ends[2 * share], store.share_ends[2 * share + 1])
+            start = store.share_ends[2 * share + 1]
+    store.half_events += count
+    detach_doomed(store)

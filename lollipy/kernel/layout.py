@@ -15,3 +15,11 @@ class Layout(NamedTuple):
     combine: int
     weighted: bool
     keep_lowest: list[int]  # kinds of message
+    message_names: list[str]
+    keeps_edges: bool  # it may call keep_until_quiet
+    apart: bool  # it has its own picture of each edge
+    hears_copies: list[bool]  # at an edge's tail, and at its head
+    edge_words: list[int]  # where its attributes lie among those that the engine keeps
+    vertex_words: list[int]
+    copy_bytes: int  # of all that the engine keeps of a copy
+    blank_attributes: bytes  # of a vertex

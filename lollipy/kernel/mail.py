@@ -3,7 +3,7 @@
 from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.memory import copy_record, push, push_word
 from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, Buffer, Core, Envelope, Placement
-from lollipy.kernel.vertices import vertex_at
+from lollipy.kernel.views import vertex_at
 from lollipy.native.primitives import (
     address_of,
     at,

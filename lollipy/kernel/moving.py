@@ -1,8 +1,8 @@
-"""Moves all edge tables to new memory in the order of their slots, with wider entries if asked."""
+"""Moves all edge tables to new memory in the order of their slots, with wider entries or other views."""
 
 import ctypes
 
-from lollipy.kernel.memory import copy_bytes, free_arena, item
+from lollipy.kernel.memory import copy_bytes, copy_record, free_arena, item
 from lollipy.kernel.packing import (
     bundle_of,
     key_at,
@@ -12,9 +12,9 @@ from lollipy.kernel.packing import (
     weight_of,
     weight_place,
 )
-from lollipy.kernel.records import BUNDLED, Arena, Buffer, Core, Edge, Note, Side, Word
+from lollipy.kernel.records import BUNDLED, Arena, Buffer, Edge, Note, Side, Store, Word
 from lollipy.kernel.table import end_of_entries, first_entry, forget_free_blocks, move_table
-from lollipy.kernel.vertices import table_of
+from lollipy.kernel.views import sight_of, table_of, view_at
 from lollipy.native.primitives import address_of, at, native, out_of_line
 from lollipy.native.structs import Address
 
@@ -38,42 +38,60 @@ def _widen_entry(target: Address, source: Address, stride: int, widths: int) -> 
 
 
 @native
+def _splice_entry(side: Side, target: Address, source: Address, stride: int) -> None:
+    """Bytes that are inserted are left for their view to fill in."""
+    rest = side.splice_at + max(-side.splice_bytes, 0)
+    copy_record(target, source, side.splice_at)
+    if rest < stride:
+        copy_bytes(target + rest + side.splice_bytes, source + rest, stride - rest)
+
+
+@native
 def _forget_addresses(notes: Buffer) -> None:
     for index in range(notes.size):
         at(Note, item(notes, index)).address = 0
 
 
 @out_of_line
-def _move_side(core: Core, side: Side, widths: int) -> None:
+def _move_side(store: Store, side: Side, widths: int) -> None:
     stride = side.shape.stride
-    side.shape.stride += state_offset(widths) - state_offset(core.widths)
-    _widen_entry(side.blank, side.blank, stride, widths)
+    growth = state_offset(widths) - state_offset(store.widths)
+    side.shape.stride += growth + side.splice_bytes
+    if growth:
+        _widen_entry(side.blank, side.blank, stride, widths)
+    for index in range(store.views.size):
+        sight = sight_of(view_at(store, index), side)
+        sight.state += growth
+        sight.picture += growth
     forget_free_blocks(side.shape)
     _forget_addresses(side.touched)
     _forget_addresses(side.fresh)
     for slot in range(side.tables.size):
         table = table_of(side, slot)
         first, end = first_entry(table), end_of_entries(table, stride)
-        move_table(core.arena, side.shape, table)
+        move_table(store.arena, side.shape, table)
         target = first_entry(table)
-        if widths == core.widths:
+        if stride == side.shape.stride:
             copy_bytes(target, first, end - first)
             continue
         for source in range(first, end, stride):
             at(Edge, target).flags = 0
-            if at(Edge, source).flags:
+            if at(Edge, source).flags and growth:
                 _widen_entry(target, source, stride, widths)
+            elif at(Edge, source).flags:
+                _splice_entry(side, target, source, stride)
             target += side.shape.stride
+    side.splice_bytes = 0
 
 
 @out_of_line
-def move_edges(core: Core, widths: int) -> None:
-    """No handler may be running. `widths` are added to those that the edges have."""
-    arena = core.arena
-    copy_bytes(address_of(core.old_arena), address_of(arena), _ARENA_BYTES)
+def move_edges(store: Store, widths: int) -> int:
+    """No handler may be running. `widths` are added to those that the edges have, or a splice is made."""
+    arena = store.arena
+    copy_bytes(address_of(store.old_arena), address_of(arena), _ARENA_BYTES)
     arena.next = arena.end = arena.reserved = arena.taken = 0
     arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
-    _move_side(core, core.outgoing, core.widths | widths)
-    _move_side(core, core.incoming, core.widths | widths)
-    core.widths |= widths
-    free_arena(core.old_arena)
+    _move_side(store, store.outgoing, store.widths | widths)
+    _move_side(store, store.incoming, store.widths | widths)
+    store.widths |= widths
+    return free_arena(store.old_arena)

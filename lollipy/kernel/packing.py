@@ -1,7 +1,7 @@
 """Keys and weights in table entries, each in 4 bytes for as long as all of a partition's fit.
 
 An entry's flags say which are wide. After its header come the middle of the key if that is wide, the
-weight, and the algorithm's state.
+weight, and each view's state.
 """
 
 import ctypes
@@ -81,11 +81,6 @@ def state_offset(flags: int) -> int:
 
 
 @inlined
-def state_of(edge: Edge) -> Address:
-    return address_of(edge) + state_offset(edge.flags)
-
-
-@inlined
 def neighbour_of(edge: Edge) -> int:
     return key_at(address_of(edge))
 
@@ -122,5 +117,5 @@ def set_weight(edge: Edge, weight: float) -> None:
 @native
 def read_edge(edge: Edge, values: EdgeValues) -> int:
     """For handlers that are not compiled."""
-    values.neighbour, values.weight, values.state = neighbour_of(edge), weight_of(edge), state_of(edge)
+    values.neighbour, values.weight = neighbour_of(edge), weight_of(edge)
     return 0

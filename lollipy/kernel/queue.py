@@ -10,7 +10,7 @@ import math
 
 from lollipy.kernel.memory import copy_record, item, push, push_word, word
 from lollipy.kernel.records import BUFFER_BYTES, LEVELS, Buffer, Core, Envelope, Queued
-from lollipy.kernel.vertices import vertex_at
+from lollipy.kernel.views import vertex_at
 from lollipy.native.primitives import (
     address_of,
     at,

@@ -13,12 +13,15 @@ AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as
 LEVELS = 64  # of the queue
 MOST_SHARES = 1024
 MESSAGE_KINDS = 256
+MOST_VIEWS = 32
+UNKNOWN_RESULT = 0xA5  # fills a delivered result that had other columns, so that any row differs from it
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 8  # the operation that they stand for, after those of events.Op
 NO_SLOT = -1
 NO_VERTEX = -(2**63)
 PACKED_BITS = 3  # tables of up to 8 entries are lists
 TABLE_SIZES = 40
+SERIALS_PER_RUN = 8
 SCRAMBLE = 0x2545F4914F6CDD1D  # an odd multiplier for hashing
 
 # Entry.flags
@@ -37,7 +40,7 @@ UNREPORTED = 4  # in Core.unreported
 UNDELIVERED = 8  # in Core.undelivered
 WAS_REPORTED = 16  # it was in the graph at the last query
 WAS_DELIVERED = 32  # and at the last changes()
-NAMED = 64  # it was added by name, so it stays when it has no edge
+NAMED = 64  # in the first view: it was added by name, so it stays when it has no edge
 
 # Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -53,6 +56,7 @@ class Phase(IntEnum):
     RELEASE = 4  # and are delivered
     RESTART = 5  # all state is reset and every vertex is announced again
     REMEMBER = 6  # a query was answered: its rows become `vertex.reported`
+    CATCH_UP = 7  # a new view hears of every vertex and edge
 
 
 class Call(IntEnum):
@@ -64,6 +68,8 @@ class Call(IntEnum):
     IN_EDGE = 3
     VERTEX = 4
     QUIET = 5
+    OUT_COPY = 6
+    IN_COPY = 7
 
 
 class Status(IntEnum):
@@ -173,7 +179,6 @@ class Edge(Struct):
 class EdgeValues(Struct):
     neighbour: int
     weight: float
-    state: Address
 
 
 @struct
@@ -201,6 +206,32 @@ class Bundle(Struct):
     root: Annotated[Run, POINTER]
     oldest: Annotated[Run, POINTER]
     newest: Annotated[Run, POINTER]
+    gone: Annotated[Run, POINTER]  # removed copies with details, of which the views have yet to hear
+
+
+@struct
+class Details(Struct):
+    """Where copies are kept apart, each is a Run of its own. This follows it, and then its attributes."""
+
+    serial_offset: u32
+    is_announced: u32
+    time: float
+
+
+@struct
+class Picture(Struct):
+    """What a view that stands apart knows of an edge. The newest copy's time and attributes may follow."""
+
+    flags: u8
+    weight: float
+
+
+@struct
+class Degrees(Struct):
+    """The same view's counts of a vertex's edges."""
+
+    outgoing: u32
+    incoming: u32
 
 
 @struct
@@ -214,7 +245,7 @@ class Vertex(Struct):
 
 @struct
 class HalfEvent(Struct):
-    """An event as one end's owner sees it. `serial` is there only under a window.
+    """An event as one end's owner sees it. `serial` is there only under a window; attributes come last.
 
     Where isolated vertices are dropped, all workers get a vertex's removal, with its row as `neighbour`.
     """
@@ -263,14 +294,28 @@ class Side(Struct):
 
     shape: Shape
     tables: Buffer  # a Table for each slot
-    blank: Address  # an Edge with the default state, and room to widen
-    state_size: int
+    blank: Address  # an Edge with each view's default state, and room to widen
+    incoming: bool
     edges: int
-    watched: bool  # changes wait for their handler; otherwise they show at once
+    watched: bool  # changes wait for their handlers; otherwise they show at once
     reweighted: bool
-    call: int
+    splice_at: int  # the next move of the tables inserts or removes a view's bytes here in each edge
+    splice_bytes: int
     touched: Buffer  # Notes with the weight that the algorithm knows
     fresh: Buffer  # Notes of additions, and of improvements with their new weight
+
+
+@struct
+class Sight(Struct):
+    """One view's part in the edges of one Side. Offsets count from the start of an edge."""
+
+    state: int
+    state_size: int
+    picture: int
+    size: int  # of state and picture together
+    watches: bool
+    shares: bool  # it watches, and does not stand apart
+    hears_copies: bool
 
 
 @struct
@@ -301,50 +346,31 @@ class Placement(Struct):
 
 @struct
 class Core(Struct):
-    """One partition."""
+    """One view's share of a partition: what its handlers and its messages need."""
 
     placement: Placement
     worker: int
+    store: Address
+    bit: int  # 1 << the view's number
     deliver: Address  # (core, Call, size of the group, 0)
     announce: Address  # (core, Call, slot, edge)
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
     weighted: bool
-    windowed: bool
-    muted: bool  # handlers are skipped until the next restart
-    wants_restart: bool
-    phase: int
-    widths: int  # the WIDE flags of every edge
+    apart: bool  # it has its own Picture of each edge, because the store's would not suit it
+    out_sight: Sight
+    in_sight: Sight  # this must come next
+    degrees: Buffer  # for each slot, if it stands apart
+    edge_words: Buffer  # for each attribute that it declares, its place among the store's
+    vertex_words: Buffer
+    pictures_attributes: bool
 
-    arena: Arena  # of the edge tables, which tidying may move to a new one
-    old_arena: Arena
-    fixed_arena: Arena  # of parallel copies and the index
-    plain_keys: Buffer  # Cells by key
-    interned_keys: Buffer  # and by key less NO_VERTEX; this must come next
-    other_keys: Table
-    spare_table: Table
-    index_shape: Shape
     vertices: Buffer
-    free_slots: Buffer
-    slot_bits: Buffer
-    tidied_size: int
-    tidied_bytes: int
     blank_vertex: Address
-    outgoing: Side
-    incoming: Side
-    born: Buffer
-    doomed: Buffer
-    drops_isolated: bool
-    anchors: Buffer  # the sorted keys that parameters name
-    stripped: Buffer  # slots that may have lost their last edge
-    removal_rows: Table  # of the vertices that this epoch removes, in any partition
-    large_integers: Buffer  # LargeIntegers, by key
+    slot_bits: Buffer
     awaiting_quiet: Buffer
     quiet_round: Buffer
-    next_serial: int
-    sorted_events: Buffer
-    share_ends: Annotated[Any, ctypes.c_int64 * (2 * MOST_SHARES)]
 
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
     inbox: Buffer
@@ -371,19 +397,72 @@ class Core(Struct):
     unreported: Buffer
     undelivered: Buffer
     changed_rows: Buffer
+    former_rows: Buffer  # what the changed rows replace, on request
 
     change: int  # the rest of the current call's arguments
     changed_edge: Address
+    changed_copy: Address
     old_weight: float
     call: int
     slot: int
     item: Address
     returned: int
 
+    received: Annotated[Any, ctypes.c_int64 * MESSAGE_KINDS]
+
+
+@struct
+class Store(Struct):
+    """A partition's graph, which all views share. A vertex has the same slot in each of them."""
+
+    placement: Placement
+    views: Buffer  # the address of each Core
+    first: Annotated[Core, POINTER]  # the engine's own view, whose records hold the vertices' keys
+    running: int  # the bit of the view whose handler ran last
+    all_views: int  # a bit for each
+    muted: int  # the views whose handlers are skipped until their next restart
+    wants_restart: int
+    silent: bool  # nobody needs to hear of changes
+    mixed: bool  # some view needs to hear of more than the combined weight
+    combine: int
+    sums: bool  # some view adds up parallel copies
+    windowed: bool
+    phase: int
+    widths: int  # the WIDE flags of every edge
+    run_bytes: int
+    carried_bytes: int  # of attributes, at the end of each event
+    copy_bytes: int  # of each copy's time and attributes; 0 where copies are not kept apart
+
+    arena: Arena  # of the edge tables, which tidying may move to a new one
+    old_arena: Arena
+    fixed_arena: Arena  # of parallel copies and the index
+    plain_keys: Buffer  # Cells by key
+    interned_keys: Buffer  # and by key less NO_VERTEX; this must come next
+    other_keys: Table
+    spare_table: Table
+    index_shape: Shape
+    free_slots: Buffer
+    tidied_size: int
+    tidied_bytes: int
+    outgoing: Side
+    incoming: Side
+    born: Buffer
+    doomed: Buffer
+    attributes: Buffer  # for each slot, twice: a word for its own use, then the vertex's attributes
+    blank_attributes: Address
+    revised: Buffer  # slots whose attributes have changed
+    drops_isolated: bool
+    anchors: Buffer  # the sorted keys that parameters name
+    stripped: Buffer  # slots that may have lost their last edge
+    removal_rows: Table  # of the vertices that this epoch removes, in any partition
+    large_integers: Buffer  # LargeIntegers, by key
+    next_serial: int
+    sorted_events: Buffer
+    share_ends: Annotated[Any, ctypes.c_int64 * (2 * MOST_SHARES)]
+
     vertex_count: int
     half_events: int
     missing_removals: int
-    received: Annotated[Any, ctypes.c_int64 * MESSAGE_KINDS]
 
 
 @struct
@@ -413,6 +492,8 @@ class Router(Struct):
     windowed: bool
     additions_only_improve: bool
     gathers: bool  # more events follow before anything is asked
+    carried_bytes: int
+    carried: Address  # the attributes of the next event that adds, and of those after it
     halves: Address  # a Buffer of HalfEvents for each worker
     plan: Buffer  # for each epoch: its first Phase, then where it ends in each worker's halves
     arena: Arena
@@ -425,3 +506,4 @@ BUFFER_BYTES = ctypes.sizeof(Buffer)
 NARROW_EDGE_BYTES, WIDE_EDGE_BYTES = ctypes.sizeof(Edge) + 4, ctypes.sizeof(Edge) + 12  # without state
 VERTEX_BYTES = ctypes.sizeof(Vertex)
 ENVELOPE_BYTES = ctypes.sizeof(Envelope)
+DETAILS_OFFSET = ctypes.sizeof(Run) + Details.offset_of("time")  # from a Run to its time and attributes

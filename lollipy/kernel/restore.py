@@ -5,12 +5,12 @@ Every vertex that this touches is left marked as changed, so the next query comp
 
 import ctypes
 
+from lollipy.kernel.attributes import known_attributes, other_attributes, set_attributes
 from lollipy.kernel.cursor import StateRow
 from lollipy.kernel.edges import find_edge
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.mail import owner
 from lollipy.kernel.memory import copy_bytes, item
-from lollipy.kernel.packing import state_of
 from lollipy.kernel.records import (
     ANNOUNCED,
     NAMED,
@@ -20,13 +20,14 @@ from lollipy.kernel.records import (
     WAS_REPORTED,
     Byte,
     Core,
-    Edge,
     Placement,
     Side,
+    Store,
     Vertex,
     Word,
 )
-from lollipy.kernel.vertices import add_vertex, mark_changed, remove_vertex, vertex_at
+from lollipy.kernel.vertices import add_vertex, mark_changed, remove_vertex
+from lollipy.kernel.views import sight_of, store_of, vertex_at
 from lollipy.native.primitives import at, native
 from lollipy.native.structs import Address
 
@@ -41,9 +42,9 @@ def find_owners(placement: Placement, keys: Address, owners: Address, count: int
 
 
 @native
-def _add_unannounced(core: Core, key: int) -> int:
-    slot = add_vertex(core, key)
-    core.born.size -= 1
+def _add_unannounced(store: Store, key: int) -> int:
+    slot = add_vertex(store, key)
+    store.born.size -= 1
     return slot
 
 
@@ -53,24 +54,37 @@ def restore_vertices(core: Core, rows: Address, count: int) -> int:
     stride = core.vertices.stride + core.earlier.stride
     for row in range(rows, rows + count * stride, stride):
         saved = at(Vertex, row)
-        slot = _add_unannounced(core, saved.key)
+        slot = slot_of(store_of(core), saved.key)  # an earlier view may have brought it
+        slot = _add_unannounced(store_of(core), saved.key) if slot == NO_SLOT else slot
         state = item(core.vertices, slot) + VERTEX_BYTES
         copy_bytes(state, row + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
         copy_bytes(item(core.earlier, slot), row + core.vertices.stride, core.earlier.stride)
         vertex_at(core, slot).flags |= saved.flags & (ANNOUNCED | NAMED | WAS_REPORTED | WAS_DELIVERED)
         if not saved.flags & ANNOUNCED:
-            remove_vertex(core, slot)
+            remove_vertex(store_of(core), slot)
     return 0
 
 
 @native
 def restore_edge_states(core: Core, side: Side, rows: Address, count: int) -> int:
-    stride = _STATE_ROW_BYTES + side.state_size
+    sight = sight_of(core, side)
+    stride = _STATE_ROW_BYTES + sight.state_size
     for row in range(rows, rows + count * stride, stride):
-        slot = slot_of(core, at(StateRow, row).vertex)
+        slot = slot_of(store_of(core), at(StateRow, row).vertex)
         edge = 0 if slot == NO_SLOT else find_edge(side, slot, at(StateRow, row).neighbour)
         if edge:
-            copy_bytes(state_of(at(Edge, edge)), row + _STATE_ROW_BYTES, side.state_size)
+            copy_bytes(edge + sight.state, row + _STATE_ROW_BYTES, sight.state_size)
+    return 0
+
+
+@native
+def restore_attributes(store: Store, rows: Address, count: int) -> int:
+    """Each row is a key and its vertex's attributes."""
+    stride = store.attributes.stride >> 1
+    for row in range(rows, rows + count * stride, stride):
+        slot = slot_of(store, at(Word, row).value)
+        set_attributes(store, slot, row)
+        at(Word, known_attributes(store, slot)).value = at(Word, other_attributes(store, slot)).value = 0
     return 0
 
 
@@ -79,8 +93,8 @@ def restore_reported(core: Core, rows: Address, count: int, mask: Address) -> in
     """Make the rows of a logged answer the reported ones, in the bytes that are set in `mask`."""
     for row in range(rows, rows + count * core.vertices.stride, core.vertices.stride):
         key, listed = at(Vertex, row).key, at(Vertex, row).flags & ANNOUNCED != 0
-        found = slot_of(core, key)
-        slot = _add_unannounced(core, key) if found == NO_SLOT else found
+        found = slot_of(store_of(core), key)
+        slot = _add_unannounced(store_of(core), key) if found == NO_SLOT else found
         results, reported = (row if listed else core.blank_vertex) + VERTEX_BYTES, item(core.earlier, slot)
         for offset in range(0, core.earlier.stride >> 1, 8):
             chosen, target = at(Word, mask + offset).value, at(Word, reported + offset)
@@ -89,7 +103,7 @@ def restore_reported(core: Core, rows: Address, count: int, mask: Address) -> in
         vertex.flags = vertex.flags | WAS_REPORTED if listed else vertex.flags & ~WAS_REPORTED
         mark_changed(core, slot)
         if found == NO_SLOT:
-            remove_vertex(core, slot)
+            remove_vertex(store_of(core), slot)
     return 0
 
 

@@ -7,7 +7,7 @@ import math
 
 from lollipy.events import Op
 from lollipy.kernel.mail import owner, place
-from lollipy.kernel.memory import WRITE_AHEAD, push, push_word
+from lollipy.kernel.memory import WRITE_AHEAD, copy_bytes, push, push_word
 from lollipy.kernel.records import (
     BUFFER_BYTES,
     GROUP,
@@ -25,6 +25,7 @@ from lollipy.kernel.table import add_key, clear, find
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
+_ADDING = 1 << Op.ADD_EDGE | 1 << Op.SET_WEIGHT | 1 << Op.ADD_VERTEX
 _ABOUT_VERTICES = 1 << Op.ADD_VERTEX | 1 << Op.REMOVE_VERTEX
 
 
@@ -64,8 +65,11 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
         router.placement.widest_shift,
     )
     halves, windowed, undirected = router.halves, router.windowed, router.undirected
+    carried, size = router.carried, router.carried_bytes
     for row in range(start, stop):
         op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
+        attributes = size if _ADDING >> op & 1 else 0
+        carried += attributes
         if not incoming and (op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX):
             continue  # these go in the second pass, after whichever half may have added the vertex
         if op == Op.REMOVE_VERTEX and router.drops_isolated:
@@ -84,9 +88,13 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
             half.op, half.incoming, half.counted = op, incoming, counted
             if windowed:
                 half.serial = at(Word, _cell(columns.serial, row)).value
+            if attributes:
+                copy_bytes(address_of(half) + at(Buffer, halves).stride - size, carried - size, size)
             if not mirror:
                 break
             vertex, neighbour, counted, mirror = neighbour, vertex, False, False
+    if incoming:
+        router.carried = carried
 
 
 @native
@@ -180,7 +188,9 @@ def route(router: Router, columns: Columns, start: int, stop: int) -> int:
     for worker in range(router.placement.workers):
         _halves(router, worker).size = 0
     ops = _ops_among(columns, start, stop)
-    is_plain = not router.undirected and columns.op.stride == 1 and not ops & _ABOUT_VERTICES
+    is_plain = columns.op.stride == 1 and not (
+        router.undirected or router.carried_bytes or ops & _ABOUT_VERTICES
+    )
     while start < stop:
         end = _plan_epoch(router, columns, start, stop, ops)
         for incoming in (False, True):

@@ -6,14 +6,15 @@ from lollipy.kernel.announce import (
     announce_additions,
     announce_quiet,
     close_quiet_round,
-    restart,
     retract_edges,
     retract_vertices,
+    revise_vertices,
 )
 from lollipy.kernel.copies import ANY_SERIAL
 from lollipy.kernel.edges import prefetch_runs, remove_half
 from lollipy.kernel.index import find_slots
 from lollipy.kernel.intake import take_in
+from lollipy.kernel.joining import catch_up, restart
 from lollipy.kernel.mail import outbox
 from lollipy.kernel.memory import CACHE_LINE, item, swap
 from lollipy.kernel.queue import enqueue, lowest_priority, take_lowest
@@ -32,9 +33,11 @@ from lollipy.kernel.records import (
     Envelope,
     Phase,
     Status,
+    Store,
 )
 from lollipy.kernel.table import first_entry, home
-from lollipy.kernel.vertices import remember, table_of, vertex_at
+from lollipy.kernel.vertices import remember
+from lollipy.kernel.views import store_of, table_of, vertex_at, view_at
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -59,13 +62,16 @@ _QUEUED_PER_EARLY_MESSAGE = 32
 def _prefetch_edges(core: Core, call: int, count: int) -> None:
     """Fetch the edges that handlers have used before, for the messages whose places are in `group_items`."""
     slots, messages, wanted = core.group_slots, core.group_messages, core.group_items
+    store = store_of(core)
     for index in range(count):
         habit = core.habits[call * MESSAGE_KINDS + at(Envelope, messages[wanted[index]]).kind]
-        prefetch(address_of(table_of(core.outgoing if habit & _OUT else core.incoming, slots[wanted[index]])))
+        prefetch(
+            address_of(table_of(store.outgoing if habit & _OUT else store.incoming, slots[wanted[index]]))
+        )
     for index in range(count):
         slot, message = slots[wanted[index]], at(Envelope, messages[wanted[index]])
         habit = core.habits[call * MESSAGE_KINDS + message.kind]
-        side = core.outgoing if habit & _OUT else core.incoming
+        side = store.outgoing if habit & _OUT else store.incoming
         if habit & (SCANS_OUT | SCANS_IN):
             wanted[index] = first_entry(table_of(side, slot))
         else:
@@ -75,11 +81,12 @@ def _prefetch_edges(core: Core, call: int, count: int) -> None:
 
 @out_of_line
 def _detach_group(core: Core, group: Address, size: int) -> None:
+    store = store_of(core)
     for index in range(size):
         message, slot = at(Envelope, group + index * core.inbox.stride), core.group_slots[index]
         if slot != NO_SLOT:
-            side = core.incoming if message.kind == DETACH_IN else core.outgoing
-            remove_half(core, side, slot, message.sender, DETACH, math.nan, ANY_SERIAL)
+            side = store.incoming if message.kind == DETACH_IN else store.outgoing
+            remove_half(store, side, slot, message.sender, DETACH, math.nan, ANY_SERIAL)
 
 
 @native
@@ -126,32 +133,44 @@ def _receive_lowest(core: Core) -> int:
 
 
 @inlined
-def _has_news(core: Core) -> bool:
-    """Whether the algorithm has yet to hear of a change, or a vertex awaits quiet."""
-    edges = core.outgoing.touched.size + core.outgoing.fresh.size
-    edges += core.incoming.touched.size + core.incoming.fresh.size
-    return edges + core.born.size + core.doomed.size + core.stripped.size + core.awaiting_quiet.size > 0
+def _has_news(store: Store) -> bool:
+    """Whether the views have yet to hear of a change, or a vertex awaits quiet."""
+    news = store.outgoing.touched.size + store.outgoing.fresh.size
+    news += store.incoming.touched.size + store.incoming.fresh.size
+    for number in range(store.views.size):
+        news += view_at(store, number).awaiting_quiet.size
+    return news + store.born.size + store.doomed.size + store.stripped.size + store.revised.size > 0
 
 
 @native
 def begin(core: Core, phase: int, events: Address, count: int) -> int:
-    """Start a phase, with the epoch's events if it is the first. Topology goes before any message."""
-    core.phase = phase
-    if phase == Phase.EXTEND:
-        close_quiet_round(core)
+    """Start a phase, with the epoch's events if it is the first. Topology goes before any message.
+
+    The phases from RESTART on concern this view alone, and the others all views of its store.
+    """
+    store = store_of(core)
+    store.phase = phase
+    store.silent = not (store.all_views & ~store.muted or store.mixed)
+    for number in range(store.views.size if phase == Phase.EXTEND else 0):
+        close_quiet_round(view_at(store, number))
     if count:
-        take_in(core, events, count)
+        take_in(store, events, count)
     if phase == Phase.RETRACT:
-        retract_edges(core)
-        retract_vertices(core)
+        retract_edges(store)
+        if store.revised.size:
+            revise_vertices(store)
+        retract_vertices(store)
     elif phase == Phase.EXTEND:
-        announce_additions(core)
-        retract_vertices(core)
-        announce_quiet(core)
+        announce_additions(store)
+        retract_vertices(store)
+        for number in range(store.views.size):
+            announce_quiet(view_at(store, number))
     elif phase == Phase.RESTART:
         restart(core)
     elif phase == Phase.REMEMBER:
         remember(core, False)
+    elif phase == Phase.CATCH_UP:
+        catch_up(core)
     return 0
 
 
@@ -159,6 +178,7 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
 def advance(core: Core, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
     own = outbox(core, core.worker)
+    store_of(core).running = core.bit
     # With much mail waiting, peers have much too, and frames can be fewer and larger.
     deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
     while deliveries > 0:
@@ -177,18 +197,23 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
     if core.queued:
         return Status.QUEUED.value
     core.parcels.size = core.free_parcels.size = 0
-    return Status.HAS_NEWS.value if _has_news(core) else Status.DONE.value
+    return Status.HAS_NEWS.value if _has_news(store_of(core)) else Status.DONE.value
 
 
 @native
-def converge(core: Core, budget: int) -> int:
+def converge(store: Store, budget: int) -> int:
     """Run a lone partition towards the end of its epoch; its own quiet is everyone's. Return a Status."""
     for _ in range(GROUP):
-        status = advance(core, budget, budget)
-        if status != Status.HAS_NEWS:
+        status = Status.DONE.value
+        for number in range(store.views.size):
+            status = advance(view_at(store, number), budget, budget)
+            if status > Status.HAS_NEWS:
+                return status
+        if status == Status.DONE:
             return status
-        core.muted |= core.wants_restart and core.phase == Phase.RETRACT
-        begin(core, Phase.RETRACT.value if core.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0)
+        if store.phase == Phase.RETRACT:
+            store.muted |= store.wants_restart
+        begin(store.first, Phase.RETRACT.value if store.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0)
     return Status.DELIVERING.value
 
 

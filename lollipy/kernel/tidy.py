@@ -20,9 +20,10 @@ from lollipy.kernel.records import (
     Core,
     Edge,
     IndexEntry,
+    Store,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
-from lollipy.kernel.vertices import table_of, vertex_at
+from lollipy.kernel.views import table_of, vertex_at, view_at
 from lollipy.native.primitives import at, inlined, native, out_of_line
 
 _FEWEST_VERTICES = 1 << 15  # fewer stay in cache anyway
@@ -34,16 +35,16 @@ _CELL_OFFSET = IndexEntry.offset_of("cell")
 
 
 @native
-def _near_ids_are_neighbours(core: Core) -> bool:
+def _near_ids_are_neighbours(store: Store) -> bool:
     """Vertices with no edge vote against, because they cost as much to sort and gain nothing."""
-    size, votes = core.vertices.size, 0
+    size, votes = store.first.vertices.size, 0
     for slot in range(0, size, size // _SAMPLES):
-        table = table_of(core.outgoing, slot)
-        if not has_edges(core, slot):
+        table = table_of(store.outgoing, slot)
+        if not has_edges(store, slot):
             votes -= 1
         elif table.size and at(Edge, first_entry(table)).flags:
             distance = (key_at(first_entry(table)) & WITHOUT_SIGN) - (
-                vertex_at(core, slot).key & WITHOUT_SIGN
+                vertex_at(store.first, slot).key & WITHOUT_SIGN
             )
             votes += 1 if abs(distance) < size // _NEAR else -1
     return votes > 0
@@ -58,6 +59,8 @@ def _renumber(order: Buffer, cell: Cell) -> None:
 
 @native
 def _rearrange(records: Buffer, order: Buffer) -> None:
+    if not records.size:
+        return
     arranged = zeroed(order.size + 1, records.stride)
     for slot in range(order.size):
         copy_bytes(arranged + slot * records.stride, item(records, word(order, slot)), records.stride)
@@ -66,21 +69,11 @@ def _rearrange(records: Buffer, order: Buffer) -> None:
     records.size = order.size
 
 
-@out_of_line
-def _sort_slots(core: Core) -> None:
-    order = core.free_slots  # there will be none
-    order.size = 0
-    for array in (core.interned_keys, core.plain_keys):
-        for number in range(array.size):
-            _renumber(order, at(Cell, item(array, number)))
-    for entry in range(
-        first_entry(core.other_keys), end_of_entries(core.other_keys, _INDEX_STRIDE), _INDEX_STRIDE
-    ):
-        if at(IndexEntry, entry).flags:
-            _renumber(order, at(Cell, entry + _CELL_OFFSET))
-    for records in (core.vertices, core.earlier, core.outgoing.tables, core.incoming.tables):
+@native
+def _sort_view(core: Core, order: Buffer) -> None:
+    for records in (core.vertices, core.earlier, core.degrees):
         _rearrange(records, order)
-    order.size = core.unreported.size = core.undelivered.size = core.awaiting_quiet.size = 0
+    core.unreported.size = core.undelivered.size = core.awaiting_quiet.size = 0
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & UNREPORTED:
             push_word(core.unreported, slot)
@@ -90,15 +83,37 @@ def _sort_slots(core: Core) -> None:
             push_word(core.awaiting_quiet, slot)
 
 
+@out_of_line
+def _sort_slots(store: Store) -> None:
+    order = store.free_slots  # there will be none
+    order.size = 0
+    for array in (store.interned_keys, store.plain_keys):
+        for number in range(array.size):
+            _renumber(order, at(Cell, item(array, number)))
+    for entry in range(
+        first_entry(store.other_keys), end_of_entries(store.other_keys, _INDEX_STRIDE), _INDEX_STRIDE
+    ):
+        if at(IndexEntry, entry).flags:
+            _renumber(order, at(Cell, entry + _CELL_OFFSET))
+    for records in (store.outgoing.tables, store.incoming.tables, store.attributes):
+        _rearrange(records, order)
+    for number in range(store.views.size):
+        _sort_view(view_at(store, number), order)
+    order.size = 0
+
+
 @inlined
-def tidy(core: Core) -> None:
+def tidy(store: Store) -> None:
     """Call this while no message is queued. It looks again once a quarter of what it sorts is new."""
-    size = core.vertices.size
-    if size < _FEWEST_VERTICES or core.interpreter or 2 * core.other_keys.size > size:
+    size = store.first.vertices.size
+    if size < _FEWEST_VERTICES or 2 * store.other_keys.size > size:
         return  # the hashed part of the index is in no useful order
-    new_bytes = core.arena.taken - core.tidied_bytes
-    if 4 * size > 5 * core.tidied_size or 4 * new_bytes > max(core.tidied_bytes, size * _BYTES_PER_VERTEX):
-        if _near_ids_are_neighbours(core):
-            _sort_slots(core)
-            move_edges(core, 0)
-        core.tidied_size, core.tidied_bytes = size, core.arena.taken
+    for number in range(store.views.size):
+        if view_at(store, number).interpreter:
+            return
+    new_bytes = store.arena.taken - store.tidied_bytes
+    if 4 * size > 5 * store.tidied_size or 4 * new_bytes > max(store.tidied_bytes, size * _BYTES_PER_VERTEX):
+        if _near_ids_are_neighbours(store):
+            _sort_slots(store)
+            move_edges(store, 0)
+        store.tidied_size, store.tidied_bytes = size, store.arena.taken

@@ -73,6 +73,15 @@ def recounted(root: Run, run: Run) -> Run:
 
 
 @native
+def summed_afresh(root: Run) -> Run:
+    if root.left:
+        summed_afresh(root.left)
+    if root.right:
+        summed_afresh(root.right)
+    return _summed(root)
+
+
+@native
 def oldest_run(root: Run, weight: float) -> Run:
     """The oldest run of a weight, or null."""
     found = at(Run, 0)

@@ -1,12 +1,13 @@
 """A partition's vertices: their slots, and the earlier results that make a query cost what changed.
 
-Each vertex has two earlier results side by side: the one `reported` at the last query of any kind, and
-the one `delivered` by the last changes(). A removed vertex keeps its slot while it has either. That is
-how changes() can list it, and how it finds its last result again if it comes back before the next query.
+In each view, a vertex has two earlier results side by side: the one `reported` at the last query of any
+kind, and the one `delivered` by the last changes(). A removed vertex keeps its slot while it has either. That
+is how changes() can list it, and how it finds its last result again if it comes back before the next query.
 """
 
 import ctypes
 
+from lollipy.kernel.attributes import set_attributes
 from lollipy.kernel.index import add_cell, drop_cell, find_cell
 from lollipy.kernel.memory import (
     WRITE_AHEAD,
@@ -30,27 +31,18 @@ from lollipy.kernel.records import (
     WAS_REPORTED,
     Buffer,
     Core,
-    Side,
+    Store,
     Table,
     Vertex,
     Word,
 )
+from lollipy.kernel.views import store_of, vertex_at, view_at
 from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch
 from lollipy.native.structs import Address
 
 _TABLE_BYTES = ctypes.sizeof(Table)
 _FEWEST_TO_SORT, _SPARSEST_TO_SORT = 1024, 128
 _NOTHING_QUEUED = float("inf")
-
-
-@inlined
-def vertex_at(core: Core, slot: int) -> Vertex:
-    return at(Vertex, item(core.vertices, slot))
-
-
-@inlined
-def table_of(side: Side, slot: int) -> Table:
-    return at(Table, side.tables.base + slot * _TABLE_BYTES)
 
 
 @inlined
@@ -85,48 +77,63 @@ def _copy_results(core: Core, target: Address, vertex: Address) -> bool:
 
 
 @native
-def _take_slot(core: Core) -> int:
-    if core.free_slots.size:
-        core.free_slots.size -= 1
-        return word(core.free_slots, core.free_slots.size)
+def add_record(core: Core) -> None:
+    """Give a view its records for one more slot."""
     vertex = at(Vertex, push(core.vertices))
     vertex.flags, vertex.lowest_queued = 0, _NOTHING_QUEUED
-    fill_bytes(push(core.outgoing.tables), 0, _TABLE_BYTES)
-    fill_bytes(push(core.incoming.tables), 0, _TABLE_BYTES)
     _copy_results(core, push(core.earlier), core.blank_vertex)
-    return core.vertices.size - 1
+    if core.apart:
+        at(Word, push(core.degrees)).value = 0
 
 
 @native
-def add_vertex(core: Core, key: int) -> int:
-    """Add a vertex that is not in the graph, and return its slot. The algorithm hears of it later."""
-    cell = add_cell(core, key)
-    slot = (cell.value >> 1) - 1 if cell.value else _take_slot(core)
+def _take_slot(store: Store) -> int:
+    if store.free_slots.size:
+        store.free_slots.size -= 1
+        return word(store.free_slots, store.free_slots.size)
+    for number in range(store.views.size):
+        add_record(view_at(store, number))
+    fill_bytes(push(store.outgoing.tables), 0, _TABLE_BYTES)
+    fill_bytes(push(store.incoming.tables), 0, _TABLE_BYTES)
+    if store.attributes.stride:
+        push(store.attributes)
+    return store.first.vertices.size - 1
+
+
+@native
+def add_vertex(store: Store, key: int) -> int:
+    """Add a vertex that is not in the graph, and return its slot. The views hear of it later."""
+    cell = add_cell(store, key)
+    slot = (cell.value >> 1) - 1 if cell.value else _take_slot(store)
     cell.value = (slot + 1) << 1 | 1
-    vertex_at(core, slot).key = key
-    reset_state(core, slot)
-    push_word(core.born, slot)
-    core.vertex_count += 1
+    for number in range(store.views.size):
+        vertex_at(view_at(store, number), slot).key = key
+        reset_state(view_at(store, number), slot)
+    if store.attributes.stride:
+        set_attributes(store, slot, store.blank_attributes)
+    push_word(store.born, slot)
+    store.vertex_count += 1
     return slot
 
 
 @native
-def _release_if_forgotten(core: Core, slot: int) -> None:
-    vertex = vertex_at(core, slot)
-    if not vertex.flags & (WAS_REPORTED | WAS_DELIVERED):
-        drop_cell(core, vertex.key)
-        push_word(core.free_slots, slot)
+def release_if_forgotten(store: Store, slot: int) -> None:
+    for number in range(store.views.size):
+        if vertex_at(view_at(store, number), slot).flags & (WAS_REPORTED | WAS_DELIVERED):
+            return
+    drop_cell(store, vertex_at(store.first, slot).key)
+    push_word(store.free_slots, slot)
 
 
 @native
-def remove_vertex(core: Core, slot: int) -> None:
+def remove_vertex(store: Store, slot: int) -> None:
     """Remove a vertex that has no edges left."""
-    vertex = vertex_at(core, slot)
-    find_cell(core, vertex.key).value &= ~1
-    vertex.flags &= ~(ANNOUNCED | NAMED)
-    core.vertex_count -= 1
-    mark_changed(core, slot)
-    _release_if_forgotten(core, slot)
+    find_cell(store, vertex_at(store.first, slot).key).value &= ~1
+    for number in range(store.views.size):
+        vertex_at(view_at(store, number), slot).flags &= ~(ANNOUNCED | NAMED)
+        mark_changed(view_at(store, number), slot)
+    store.vertex_count -= 1
+    release_if_forgotten(store, slot)
 
 
 @native
@@ -174,6 +181,6 @@ def remember(core: Core, deliver: bool) -> int:
                 copy_record(row, address_of(vertex), core.vertices.stride)
         vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
         if flags & kept and not present:
-            _release_if_forgotten(core, slot)
+            release_if_forgotten(store_of(core), slot)
     dirty.size = core.unreported.size = 0
     return 0

@@ -15,7 +15,7 @@ from lollipy.errors import InputError, UnknownVertexError, UsageError, suggest
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.positions import NOWHERE, Positions
-from lollipy.results.rows import Unordered, in_order
+from lollipy.results.rows import Rows, Unordered, in_order
 
 if TYPE_CHECKING:
     import networkx
@@ -48,6 +48,9 @@ class Result:
     >>> result.ids.tolist(), result.column("distance").tolist()
     (['a', 'b', 'depot'], [2.0, 5.0, 0.0])
     """
+
+    previous: Result | None = None
+    """After `changes(previous=True)`: the rows, as they were, of the vertices that changed or are gone."""
 
     def __init__(
         self,
@@ -115,14 +118,28 @@ class Result:
             return None
         return self._labels.labels(self._keys[trail[:: self._path_step]]).tolist()
 
-    def to_arrow(self) -> pyarrow.Table:
-        """Return a table. Where ids mix integers and strings, all of them become strings."""
-        from lollipy.results.arrow import to_table
+    def to_arrow(self, *, removed: bool = False) -> pyarrow.Table:
+        """Return a table. Where ids mix integers and strings, all of them become strings.
 
-        return to_table(in_order([(unordered(self)._replace(removed=None), None)]))
+        After `changes(previous=True)`, each column has one beside it, such as `previous_distance`.
 
-    def to_pandas(self) -> pandas.DataFrame:
-        """Return a data frame. Integer predecessors are nullable integers, never floats."""
+        Args:
+            removed: add a row of nulls for each removed vertex, and a column `removed` that is true there.
+        """
+        from lollipy.results.deltas import delta_table
+
+        return delta_table(*self._parts(removed), removed)
+
+    def to_pandas(self, *, removed: bool = False) -> pandas.DataFrame:
+        """Return a data frame. Integer predecessors are nullable integers, never floats.
+
+        Args:
+            removed: as in `to_arrow`.
+        """
+        if removed or self.previous is not None:
+            from lollipy.results.deltas import delta_frame
+
+            return delta_frame(*self._parts(removed), removed)
         import pandas
 
         columns: dict[str, Any] = {name: self.column(name) for name in ("vertex", *self._values)}
@@ -171,6 +188,10 @@ class Result:
             f"<table><caption>{self._caption()}</caption><thead>{line('th', head)}</thead>"
             f"<tbody>{''.join(line('td', row) for row in body)}</tbody></table>"
         )
+
+    def _parts(self, removed: bool) -> tuple[Rows, Unordered | None]:
+        rows = unordered(self) if removed else unordered(self)._replace(removed=None)
+        return in_order([(rows, None)]), None if self.previous is None else unordered(self.previous)
 
     def _caption(self) -> str:
         caption = "1 vertex" if len(self) == 1 else f"{len(self):,} vertices"

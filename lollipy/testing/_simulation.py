@@ -11,7 +11,6 @@ from lollipy.engine import coordinator_of, engine_on
 from lollipy.errors import EngineError
 from lollipy.options import EngineOptions
 from lollipy.transport.simulated import Simulated
-from lollipy.worker.opening import open_partition
 from lollipy.worker.partition import Partition
 from lollipy.worker.setup import Setup
 
@@ -35,7 +34,7 @@ class Simulation:
     def _start(self, schema: Schema, options: EngineOptions) -> tuple[Setup, Cluster]:
         setup = Setup.prepare(schema, options, options.worker_count)
         if setup.workers == 1:
-            self._partitions = [open_partition(setup, 0)]
+            self._partitions = [Partition(setup, 0)]
             kernel: Any = self._partitions[0].kernel
             converge = kernel.converge
             kernel.converge = self._limited(lambda core, _: converge(core, _SLICE))
@@ -49,14 +48,12 @@ class Simulation:
 
     def _received(self) -> int:
         kinds = len(self.graph.schema.messages) + 1
-        return sum(sum(partition.core.received[:kinds]) for partition in self._partitions)
+        return sum(sum(partition.views[0].core.received[:kinds]) for partition in self._partitions)
 
     def _limited(self, work: Callable[..., int]) -> Callable[..., int]:
         def limited(*arguments: int) -> int:
             if self._ceiling < math.inf and self._received() > self._ceiling:
-                counts = self.graph.pipeline.message_counts(
-                    [one.counters(None)[0] for one in self._partitions]
-                )
+                counts = self.graph.pipeline.message_counts([one.counters()[0] for one in self._partitions])
                 shown = ", ".join(f"{name} {count:,}" for name, count in counts.items())
                 raise EngineError(
                     f"{self.graph.schema.name} did not converge in {self._allowed:,} messages "

@@ -11,7 +11,7 @@ import msgpack
 
 from lollipy.errors import EngineError
 from lollipy.worker.loop import Worker, report_failure
-from lollipy.worker.opening import open_partition
+from lollipy.worker.partition import Partition
 from lollipy.worker.protocol import BEGIN, COORDINATOR, LEADER, MESSAGES, RETURN, Frame, Payload
 from lollipy.worker.setup import Setup
 
@@ -41,7 +41,7 @@ class Simulated:
         self._random = random.Random(seed)
         self._pipes: dict[tuple[int, int], deque[tuple[bytes, bytes]]] = {}  # only those that hold frames
         self._paces: dict[tuple[int, int], int] = defaultdict(lambda: self._random.choice(_PACES))
-        self.partitions = [open_partition(setup, worker) for worker in range(setup.workers)]
+        self.partitions = [Partition(setup, worker) for worker in range(setup.workers)]
         self._ends = [_WorkerEnd(self, worker) for worker in range(setup.workers)]
         self._workers = [
             Worker(partition, end, self._random.choice(_SLICES))
@@ -81,7 +81,7 @@ class Simulated:
             elif not self._workers[receiver].work():
                 self._awake.remove(receiver)
         except Exception as error:
-            report_failure(self._ends[receiver], receiver, error)
+            report_failure(self._ends[receiver], receiver, error, self.partitions[receiver])
             yield receiver, msgpack.unpackb(self._pipes[receiver, COORDINATOR].pop()[0]), b""
 
     def _take(self, sender: int, receiver: int) -> Frame:

@@ -10,7 +10,7 @@ import threading
 from lollipy.transport.cores import pin_to
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
 from lollipy.worker.loop import Worker, report_failure
-from lollipy.worker.opening import open_partition
+from lollipy.worker.partition import Partition
 from lollipy.worker.protocol import COORDINATOR
 from lollipy.worker.setup import Setup
 
@@ -36,7 +36,7 @@ def main() -> None:
             if core is not None:
                 pin_to([core])
             setup = Setup.from_wire(wire)
-            partition = open_partition(setup, me, segment)
+            partition = Partition(setup, me, segment)
             _join_peers(link, me, setup.workers, folder)
         except Exception as error:
             report_failure(link, me, error)

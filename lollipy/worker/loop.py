@@ -4,19 +4,22 @@ import ctypes
 import math
 import traceback
 from collections import deque
+from collections.abc import Iterator
 
 from lollipy.errors import EngineError, LollipyError
-from lollipy.kernel.records import Phase, Status
+from lollipy.kernel.records import MOST_VIEWS, Phase, Status
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
 from lollipy.worker import protocol
+from lollipy.worker.buffers import contents
 from lollipy.worker.credit import Credit
 from lollipy.worker.exhaustion import out_of_memory
 from lollipy.worker.leader import Leader
-from lollipy.worker.partition import Partition, contents, explain
+from lollipy.worker.partition import Partition
 from lollipy.worker.protocol import (
     COORDINATOR,
     FLOOR,
+    HOLDS_MAIL,
     LEADER,
     MAIL_IS_FULL,
     MESSAGES,
@@ -24,6 +27,7 @@ from lollipy.worker.protocol import (
     Link,
     Payload,
 )
+from lollipy.worker.view import View
 
 _HAS_NEWS, _QUEUED = int(Status.HAS_NEWS), int(Status.QUEUED)
 _GATHER = int(Phase.GATHER)
@@ -34,11 +38,11 @@ _HUGE_PAGE = 2 << 20
 _TOUCHED_AHEAD = 8 * _HUGE_PAGE
 
 
-def report_failure(link: Link, worker: int, error: Exception) -> None:
+def report_failure(link: Link, worker: int, error: Exception, partition: Partition | None = None) -> None:
     if lack := out_of_memory(error, "a worker"):
         error = EngineError(str(lack))
-    elif isinstance(error, CompiledCodeError):
-        error = explain(error)
+    elif isinstance(error, CompiledCodeError) and partition:
+        error = partition.explain(error)
     elif not isinstance(error, LollipyError):
         error = EngineError(f"worker {worker} failed:\n{''.join(traceback.format_exception(error))}")
     link.send(COORDINATOR, [protocol.FAILED, type(error).__name__, str(error)])
@@ -46,9 +50,9 @@ def report_failure(link: Link, worker: int, error: Exception) -> None:
 
 class Worker:
     def __init__(self, partition: Partition, link: Link, slice_size: int | None = None) -> None:
-        self._partition, self._link, self._core = partition, link, partition.core
-        self._me, workers = partition.core.worker, len(partition.outboxes)
-        self._peers = [(peer, box) for peer, box in enumerate(partition.outboxes) if peer != self._me]
+        self._partition, self._link, self._store = partition, link, partition.record
+        self._me, workers = partition.views[0].core.worker, len(partition.views[0].outboxes)
+        self._turn_to(partition.views[0])
         self._deliveries = slice_size or min(_DELIVERIES_PER_PEER * workers, _MOST_DELIVERIES)
         self._ordered = slice_size or _ORDERED_PER_SLICE
         self.leader = Leader(workers, self._send)
@@ -87,7 +91,7 @@ class Worker:
                 ):
                     self.handle(sender, head, payload)
         except Exception as error:
-            report_failure(self._link, self._me, error)
+            report_failure(self._link, self._me, error, self._partition)
             while not any(head[0] == protocol.STOP for _, head, _ in self._link.receive(None)):
                 pass
 
@@ -107,9 +111,8 @@ class Worker:
             return False
         if not ahead:
             self._earlier_floor = self._core.floor
-        partition = self._partition
-        self._status = partition.kernel.advance(
-            partition.address, self._deliveries, 0 if ahead else self._ordered
+        self._status = self._partition.store.kernel.advance(
+            self._view.address, self._deliveries, 0 if ahead else self._ordered
         )
         self._flush()
         return self._status > _HAS_NEWS or bool(self._to_self)
@@ -118,7 +121,7 @@ class Worker:
         """While large batches grow the graph, use a wait to fault in the next page of edges."""
         if not self._is_growing:
             return False
-        arena = self._core.arena
+        arena = self._store.arena
         if not arena.next <= self._touched <= arena.end:
             self._touched = arena.next
         page = self._touched + _HUGE_PAGE
@@ -141,8 +144,8 @@ class Worker:
         if idle:
             if self._status == _HAS_NEWS:
                 self._news.add(self._me)
-            if self._core.wants_restart:
-                self._news.add(RESTART_WANTED)
+            if self._store.wants_restart or len(self._partition.views) > 1:
+                self._news.update(self._news_of_views())
         full = []
         for peer, box in self._peers:
             if box.size:
@@ -155,7 +158,7 @@ class Worker:
                 self._hand_over() if idle and number == len(full) else (self._credit.take_some(), ())
             )
             messages = contents(box)
-            attachment = self._partition.attachment(messages)
+            attachment = self._view.attachment(messages)
             self._link.send(
                 peer, [MESSAGES, self._serial, self._members, credit, news, floor, attachment], messages
             )
@@ -163,6 +166,13 @@ class Worker:
             box.size = 0
         if idle and not full:
             self._send(LEADER, [protocol.RETURN, *self._hand_over()])
+
+    def _news_of_views(self) -> Iterator[int]:
+        for number, one in self._partition.views.items():
+            if self._store.wants_restart & one.core.bit:
+                yield RESTART_WANTED + number
+            if one is not self._view and one.holds_messages():
+                yield HOLDS_MAIL + MOST_VIEWS * self._me + number
 
     def _hand_over(self) -> tuple[list[int], list[int]]:
         news = list(self._news)
@@ -181,15 +191,21 @@ class Worker:
             self._serial, self._members, self._begun = serial, members, self._me not in members
             self._floors.clear()
             self._earlier_floor = -math.inf
+            if (turn := self._partition.views[serial % MOST_VIEWS]) is not self._view:
+                self._turn_to(turn)
 
-    def _begin(self, piece: int, phase: int, with_events: bool, muted: bool) -> bool:
+    def _turn_to(self, turn: View) -> None:
+        self._view, self._core = turn, turn.core
+        self._peers = [(peer, box) for peer, box in enumerate(turn.outboxes) if peer != self._me]
+
+    def _begin(self, piece: int, phase: int, with_events: bool, muted: int) -> bool:
         if with_events and not self._events:
             return False
         _storage, address, count = self._events.popleft() if with_events else (None, 0, 0)
-        self._core.muted = muted
-        used = self._core.arena.next
-        self._partition.begin(phase, address, count)
-        self._is_growing = count > 0 and abs(self._core.arena.next - used) >= _HUGE_PAGE
+        self._store.muted = muted
+        used = self._store.arena.next
+        self._partition.begin(phase, address, count, self._view.number)
+        self._is_growing = count > 0 and abs(self._store.arena.next - used) >= _HUGE_PAGE
         if phase == _GATHER:
             news = [MAIL_IS_FULL] if self._partition.mail_is_full() else []
             self._send(LEADER, [protocol.RETURN, [piece], news])
@@ -221,8 +237,10 @@ class Worker:
         self._enter(serial, members)
         self._order = list(order)
 
-    def _on_request(self, _sender: int, _payload: Payload, job: int, name: str, argument: object) -> None:
-        value, records = getattr(self._partition, name)(argument)
+    def _on_request(
+        self, _sender: int, _payload: Payload, job: int, name: str, argument: object, number: int
+    ) -> None:
+        value, records = self._partition.answer(name, argument, number)
         self._link.send(COORDINATOR, [protocol.REPLY, job, value], records)
 
     def _on_messages(
@@ -240,7 +258,7 @@ class Worker:
         self._on_floor(sender, b"", serial, floor)
         self._credit.add(credit)
         self._news.update(news)
-        self._partition.receive(payload, attachment)
+        self._view.receive(payload, attachment)
         self._status = int(Status.DELIVERING)
 
     def _on_floor(self, sender: int, _payload: Payload, serial: int, floor: float) -> None:

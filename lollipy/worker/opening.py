@@ -1,4 +1,4 @@
-"""Chooses the kind of partition that an algorithm needs."""
+"""Chooses the kind of view that an algorithm needs."""
 
 import io
 import os
@@ -6,23 +6,24 @@ import pickle
 import sys
 from typing import Any
 
-from lollipy.worker.partition import Partition
 from lollipy.worker.setup import Setup
+from lollipy.worker.store import Store
+from lollipy.worker.view import View
 
 
-def open_partition(setup: Setup, worker: int, segment: int | None = None) -> Partition:
+def open_view(store: Store, setup: Setup, worker: int, number: int) -> View:
     if setup.handlers is not None:
-        return Partition(setup, worker, segment)
+        return View(store, setup, worker, number)
     from lollipy.compiler.schema import Schema
-    from lollipy.worker.interpreted.object_partition import ObjectPartition
-    from lollipy.worker.interpreted.partition import InterpretedPartition
+    from lollipy.worker.interpreted.object_view import ObjectView
+    from lollipy.worker.interpreted.view import InterpretedView
 
     algorithm: Any = setup.algorithm
     if isinstance(algorithm, bytes):
         algorithm = pickle.loads(algorithm)  # this run's own, straight from the coordinator
         _prepare_worker_process()
     schema = Schema(algorithm, compile=False)
-    return (InterpretedPartition if schema.numeric else ObjectPartition)(setup, worker, segment, schema)
+    return (InterpretedView if schema.numeric else ObjectView)(store, setup, worker, number, schema)
 
 
 def _prepare_worker_process() -> None:

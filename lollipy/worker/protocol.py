@@ -9,15 +9,22 @@ from typing import Protocol
 COORDINATOR = -1
 LEADER = 0  # the worker that starts each phase and sees it end
 EVERYONE = -2  # as the target of a request
-RESTART_WANTED, MAIL_IS_FULL = -1, -2  # among the workers with news
+
+# A piece of news is a number. Below MOST_WORKERS, it is a worker with something for the next phase.
+MAIL_IS_FULL = -1
+RESTART_WANTED = 1 << 16  # plus the view's number
+HOLDS_MAIL = 1 << 17  # plus MOST_VIEWS times the worker, plus the view's number
+
+# Views take turns at their messages. A phase's serial, modulo MOST_VIEWS, is the view whose turn it is.
 
 # From the coordinator
 EVENTS = 0  # counts: this worker's events in each epoch in which it has any; their records
-JOB = 1  # to the leader: its own counts, job, [[first phase, members]], [name, argument, target] or None
+# JOB goes to the leader, with its own counts.
+JOB = 1  # counts, job, [[first phase, members, view]], [name, argument, target, view] or None
 STOP = 2
 # From the leader
-BEGIN = 3  # serial, members, credit, phase, whether it takes the next events, muted
-REQUEST = 4  # job, name, argument
+BEGIN = 3  # serial, members, credit, phase, whether it takes the next events, the muted views
+REQUEST = 4  # job, name, argument, view
 # Between workers
 MESSAGES = 5  # serial, members, credit, news, floor, attachment; their records
 FLOOR = 6  # serial, floor

@@ -1,13 +1,14 @@
-"""Everything that a worker is told at the start."""
+"""Everything that a worker is told at the start, or of a view that joins later."""
 
 from __future__ import annotations
 
+import ctypes
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
 from lollipy.kernel.entries import kernel_code
 from lollipy.kernel.layout import Layout
-from lollipy.kernel.records import Placement
+from lollipy.kernel.records import HalfEvent, Placement
 from lollipy.native.library import MachineCode
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _RUNS_PER_WORKER_BITS = 4  # each doubling of the id has about 8 runs for each worker
 _LONGEST_RUN_BITS = 13
+_SERIAL_BYTES = 8
 
 
 class Setup(NamedTuple):
@@ -50,6 +52,15 @@ class Setup(NamedTuple):
             handlers,
             algorithm,
         )
+
+    @property
+    def carried_bytes(self) -> int:
+        """Of the attributes in an event."""
+        return max(self.layout.copy_bytes, len(self.layout.blank_attributes))
+
+    @property
+    def event_size(self) -> int:
+        return ctypes.sizeof(HalfEvent) - (0 if self.windowed else _SERIAL_BYTES) + self.carried_bytes
 
     def placement(self) -> Placement:
         fine_bits = _RUNS_PER_WORKER_BITS + (self.workers - 1).bit_length()

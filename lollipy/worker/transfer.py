@@ -1,22 +1,20 @@
-"""A partition's side of saving and restoring. Rows travel in requests and replies, a chunk at a time."""
+"""A view's side of saving and restoring. Rows travel in requests and replies, a chunk at a time."""
 
 from __future__ import annotations
 
 import ctypes
 import itertools
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex, Word
-from lollipy.worker.partition import Answer, Partition, contents
+from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.searching import names_in_objects, names_in_records
 from lollipy.worker.values import UnsavableError, Values
-
-if TYPE_CHECKING:
-    from lollipy.worker.interpreted.object_partition import ObjectPartition
+from lollipy.worker.view import View
 
 _FLAGS = Vertex.offset_of("flags")
 _SEARCHED_ROWS = 1 << 14
@@ -41,8 +39,9 @@ def _flags(rows: np.ndarray) -> np.ndarray:
 class Transfer:
     """A chunk's value holds the columns of Python objects that go with its records."""
 
-    def __init__(self, partition: Partition) -> None:
-        self._partition, self._core, self._kernel = partition, partition.core, partition.kernel
+    def __init__(self, view: View, views: Mapping[int, View]) -> None:
+        self._view, self._views, self._core, self._kernel = view, views, view.core, view.kernel
+        self._store = view.store.record
         self._chunks: Iterator[Answer] = iter(())
 
     def start(self, table: str, *arguments: Any) -> Answer:
@@ -57,46 +56,45 @@ class Transfer:
         except UnsavableError as error:
             return str(error), b""
 
-    def unreported(self) -> Answer:
-        self._kernel.export_unreported(self._partition.address)
-        return None, contents(self._core.changed_rows)
-
-    def names_in_use(self) -> Answer:
+    def names_in_use(self) -> bytes:
         found = [names_in_records(rows) for rows in self._vertex_rows(_SEARCHED_ROWS)]
-        for incoming, side in enumerate((self._core.outgoing, self._core.incoming)):
-            if side.state_size >= ctypes.sizeof(Word):
+        for incoming, sight in enumerate(self._view.sights):
+            if sight.state_size >= ctypes.sizeof(Word):
                 chunks = self._edge_states(_SEARCHED_ROWS, bool(incoming))
                 found += [names_in_records(rows) for _, rows in chunks]
-        found.append(names_in_objects(self._partition.python_objects()))
-        return None, np.concatenate(found).tobytes()
+        found.append(names_in_objects(self._view.python_objects()))
+        return np.concatenate(found).tobytes()
 
     def restore_vertices(self, rows: bytes, _objects: dict[str, list]) -> Answer:
         count = len(rows) // (self._core.vertices.stride + self._core.earlier.stride)
-        self._partition.make_room(count)
-        self._kernel.restore_vertices(self._partition.address, _address(rows), count)
+        self._views[0].make_room(count)
+        self._kernel.restore_vertices(self._view.address, _address(rows), count)
         return None, b""
 
     def restore_edge_states(self, rows: bytes, _objects: dict[str, list], incoming: bool) -> Answer:
-        side = self._core.incoming if incoming else self._core.outgoing
-        count = len(rows) // (ctypes.sizeof(StateRow) + side.state_size)
-        self._kernel.restore_edge_states(
-            self._partition.address, ctypes.addressof(side), _address(rows), count
-        )
+        side, size = self._view.store.sides[incoming], self._view.sights[incoming].state_size
+        count = len(rows) // (ctypes.sizeof(StateRow) + size)
+        self._kernel.restore_edge_states(self._view.address, ctypes.addressof(side), _address(rows), count)
         return None, b""
 
     def restore_reported(self, rows: bytes, _objects: dict[str, list], mask: bytes) -> Answer:
         count = len(rows) // self._core.vertices.stride
-        self._partition.make_room(count)
-        self._kernel.restore_reported(self._partition.address, _address(rows), count, _address(mask))
+        self._views[0].make_room(count)
+        self._kernel.restore_reported(self._view.address, _address(rows), count, _address(mask))
+        return None, b""
+
+    def restore_attributes(self, rows: bytes, _objects: dict[str, list]) -> Answer:
+        count = 2 * len(rows) // self._store.attributes.stride
+        self._kernel.restore_attributes(self._view.store.address, _address(rows), count)
         return None, b""
 
     def deliver_reported(self) -> Answer:
-        self._kernel.deliver_reported(self._partition.address)
+        self._kernel.deliver_reported(self._view.address)
         return None, b""
 
     def forget_load(self) -> Answer:
         """Restoring edges is not work that the stream caused."""
-        self._core.half_events = 0
+        self._store.half_events = 0
         return None, b""
 
     def _vertex_rows(self, limit: int) -> Iterator[np.ndarray]:
@@ -111,21 +109,30 @@ class Transfer:
         for rows in self._vertex_rows(limit):
             yield {}, rows.tobytes()
 
-    def _copies(self, limit: int) -> Iterator[Answer]:
-        return self._scan(self._kernel.export_copies, [], ctypes.sizeof(CopyRow), limit)
+    def _copies(self, limit: int, key: int | None = None, combined: bool = False) -> Iterator[Answer]:
+        """Those of one vertex's out-edges, or of all. `combined` makes one row of an edge's copies."""
+        entry = self._kernel.export_edges if combined else self._kernel.export_copies
+        slot = None if key is None else self._view.locate(key)
+        if slot != NO_SLOT:
+            yield from self._scan(entry, [], ctypes.sizeof(CopyRow) + self._store.copy_bytes, limit, slot)
+
+    def _attributes(self, limit: int) -> Iterator[Answer]:
+        if stride := self._store.attributes.stride // 2:
+            yield from self._scan(self._kernel.export_attributes, [], stride, limit)
 
     def _edge_states(self, limit: int, incoming: bool) -> Iterator[Answer]:
-        side = self._core.incoming if incoming else self._core.outgoing
-        if side.state_size:
-            stride = ctypes.sizeof(StateRow) + side.state_size
+        side, size = self._view.store.sides[incoming], self._view.sights[incoming].state_size
+        if size:
+            stride = ctypes.sizeof(StateRow) + size
             yield from self._scan(self._kernel.export_edge_states, [ctypes.addressof(side)], stride, limit)
 
-    def _scan(self, entry: Any, arguments: list[int], stride: int, limit: int) -> Iterator[Answer]:
+    def _scan(
+        self, entry: Any, arguments: list[int], stride: int, limit: int, slot: int | None = None
+    ) -> Iterator[Answer]:
         memory = np.empty((limit + 256) * stride, np.uint8)  # an edge's count of equal copies is one byte
-        cursor, rows = Cursor(), Buffer(memory.ctypes.data, 0, limit + 256, stride)
-        while entry(
-            self._partition.address, *arguments, ctypes.addressof(cursor), ctypes.addressof(rows), limit
-        ):
+        cursor = Cursor(end=self._core.vertices.size) if slot is None else Cursor(slot, slot + 1)
+        rows = Buffer(memory.ctypes.data, 0, limit + 256, stride)
+        while entry(self._view.address, *arguments, ctypes.addressof(cursor), ctypes.addressof(rows), limit):
             yield {}, memory[: rows.size * stride].data
             rows.size = 0
 
@@ -133,14 +140,13 @@ class Transfer:
 class ObjectTransfer(Transfer):
     """For state that is Python objects, which lie beside the store."""
 
-    def __init__(self, partition: ObjectPartition) -> None:
-        super().__init__(partition)
-        self._owner, self._values = partition, Values(partition.schema.algorithm)
+    def __init__(self, view: Any, views: Mapping[int, View]) -> None:
+        super().__init__(view, views)
+        self._owner, self._values = view, Values(view.schema.algorithm)
 
-    def unreported(self) -> Answer:
-        self._owner._remember()
-        _, rows = super().unreported()
-        return self._owner._results_of(rows), rows
+    def deliver_reported(self) -> Answer:
+        self._owner.superseded.clear()
+        return super().deliver_reported()
 
     def restore_vertices(self, rows: bytes, objects: dict[str, list]) -> Answer:
         super().restore_vertices(rows, objects)
@@ -150,6 +156,9 @@ class ObjectTransfer(Transfer):
                 if state is not None:
                     self._owner.states[key] = self._values.unpack(state)
                 self._set_reported(key, reported)
+            for key, delivered in zip(keys, objects.get("delivered.values", ()), strict=False):
+                if delivered is not None:
+                    self._owner.superseded[key] = delivered
         except UnsavableError as error:
             return str(error), b""
         return None, b""
@@ -175,11 +184,8 @@ class ObjectTransfer(Transfer):
 
     def _set_reported(self, key: int, reported: bytes | None) -> None:
         owner = self._owner
-        if reported is None:
-            owner.reported.pop(key, None)
-        else:
-            owner.reported[key] = reported
-        if (slot := self._kernel.locate(owner.address, key)) != NO_SLOT:
+        owner.set_reported(key, reported)
+        if (slot := owner.locate(key)) != NO_SLOT:
             owner._touched[key] = slot
         elif reported is None:
             owner._touched.pop(key, None)
@@ -194,7 +200,9 @@ class ObjectTransfer(Transfer):
                 self._values.pack(states[key]) if is_present and key in states else None
                 for key, is_present in zip(keys, present, strict=True)
             ]
-            yield {"state": packed, "reported.values": list(map(reported.get, keys))}, rows.tobytes()
+            earlier = {"reported.values": reported, "delivered.values": self._owner.superseded}
+            columns = {name: [*map(values.get, keys)] for name, values in earlier.items()}
+            yield {"state": packed, **columns}, rows.tobytes()
 
     def _edge_states(self, limit: int, incoming: bool) -> Iterator[Answer]:
         found = (
@@ -208,6 +216,5 @@ class ObjectTransfer(Transfer):
             yield {"state": [self._values.pack(state) for _, _, state in chunk]}, ends.tobytes()
 
 
-def open_transfer(partition: Any) -> Transfer:
-    has_objects = hasattr(partition, "schema") and not partition.schema.numeric
-    return ObjectTransfer(partition) if has_objects else Transfer(partition)
+def open_transfer(view: View, views: Mapping[int, View]) -> Transfer:
+    return (Transfer if view.can_share_rows else ObjectTransfer)(view, views)

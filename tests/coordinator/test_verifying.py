@@ -73,6 +73,6 @@ def test_a_fault_in_the_window(keys, field, wrong, monkeypatch):
 @pytest.mark.parametrize("name", ["source", "window"])
 def test_assigning_to_a_key_warns(name):
     with Engine(source=0, workers=1) as graph:
-        with pytest.warns(LollipyWarning, match=rf"Engine\(\.\.\., {name}=5\)"):
+        with pytest.warns(LollipyWarning, match=rf"(Engine\(\.\.\., |set_parameters\(){name}=5\)"):
             setattr(graph, name, 5)
         graph.note = "any other attribute is the user's own"

@@ -70,4 +70,6 @@ def test_what_is_written_today_is_version_1_with_the_documented_additions(tmp_pa
     assert today - first == {
         *("labels.number", "labels.end", "labels.text", "vertices.named"),
         *("engine.last_key", "engine.isolated", "engine.clock", "engine.receipts"),
+        *("engine.views", "engine.openings", "vertices.view", "out_edges.view", "answer.view"),
+        "vertices.delivered.values",
     }

@@ -61,12 +61,12 @@ def random_stream(rng):
 def graphs(path, keys):
     """The graph at each query, from the plain-Python model that verify=true uses."""
     options, labels = EngineOptions(**keys), Labels()
-    model = Model(options, "min", frozenset)
+    model = Model(options, frozenset)
     (events,) = open_source(str(path))
     events = type(events)(events.op, labels.keys(events.src), labels.keys(events.dst), events.weight)
     for start in range(0, EVENTS, EVERY):
         model.apply(events[start : start + EVERY])
-        yield model.graph(labels)
+        yield model.graph(labels, "min")
 
 
 def check_answers(answers, graphs):

@@ -18,7 +18,7 @@ import psutil
 import lollipy
 from lollipy.cli import main
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.durability import folder, log, pacing, restoring, saving
+from lollipy.durability import folder, log, pacing, saving, view_restoring
 from lollipy.labels import parse_label
 from lollipy.results.destination import Destination
 
@@ -71,7 +71,7 @@ def arm(point, count, who):
     elif point == "query":
         before(Pipeline, "remember")
     elif point == "restore":
-        before(restoring._Restorer, "_scatter")
+        before(view_restoring.ViewRestorer, "scatter")
     elif point == "any moment":
         attach = Pipeline.attach
 

@@ -38,7 +38,7 @@ class Ranks:
         self._link = link
         self._workers = range(link.size - 1)
         self._idle: dict[int, _Idle] = {}
-        self._is_lent = False
+        self._is_lent = self._differ = False
         self._release, self._owner = release(), os.getpid()
 
     def start(self, schema: Schema, options: EngineOptions) -> Setup:
@@ -49,7 +49,7 @@ class Ranks:
         compiles = [one.target != _toolchain() for one in idle]
         with_class = setup._replace(algorithm=schema.algorithm)
         wires = {own: (with_class if own else setup).to_wire() for own in set(compiles)}
-        sources = sources_of(schema)
+        sources, self._differ = sources_of(schema), any(compiles)
         self._link.engine += 1
         self._idle, self._is_lent = {}, True
         try:
@@ -60,6 +60,13 @@ class Ranks:
             self.close()
             raise
         return setup
+
+    def parcel(self, setup: Setup, schema: Schema) -> list:
+        """What the ranks need of a view that joins later."""
+        return [
+            (setup._replace(algorithm=schema.algorithm) if self._differ else setup).to_wire(),
+            sources_of(schema),
+        ]
 
     def _require_available(self, options: EngineOptions) -> None:
         workers = len(self._workers)

@@ -4,6 +4,7 @@ The workers run in a second thread, so that the first can end the rank even whil
 """
 
 import contextlib
+import functools
 import logging
 import os
 import pickle
@@ -25,7 +26,6 @@ from lollipy.transport.mpi import job
 from lollipy.transport.mpi.identity import Source, release, require_same
 from lollipy.transport.mpi.link import HungUp, MpiLink
 from lollipy.worker.loop import Worker, report_failure
-from lollipy.worker.opening import open_partition
 from lollipy.worker.partition import Partition
 from lollipy.worker.protocol import COORDINATOR, STOP
 from lollipy.worker.setup import Setup
@@ -88,8 +88,9 @@ def _serve_engine(
     """Return once the coordinator has said STOP."""
     with contextlib.ExitStack() as stack:
         try:
-            require_same(sources, plugin, link.rank)
-            partition = _open(Setup.from_wire(wire), link.rank, compiles)
+            localise = functools.partial(_localised, plugin=plugin, rank=link.rank, compiles=compiles)
+            partition = Partition(localise(Setup.from_wire(wire), sources), link.rank - 1)
+            partition.localise = localise
             stack.callback(partition.close)
             for claim in claim_cores(1, pin):
                 stack.callback(claim.close)
@@ -105,7 +106,10 @@ def _serve_engine(
         _await(link, STOP)
 
 
-def _open(setup: Setup, rank: int, compiles: bool) -> Partition:
+def _localised(
+    setup: Setup, sources: list[Source], plugin: str | Path | None, rank: int, compiles: bool
+) -> Setup:
+    require_same(sources, plugin, rank)
     if isinstance(setup.algorithm, bytes):
         try:
             algorithm = pickle.loads(setup.algorithm)  # this job's own, straight from rank 0
@@ -114,10 +118,12 @@ def _open(setup: Setup, rank: int, compiles: bool) -> Partition:
         setup = setup._replace(algorithm=algorithm)
         if compiles:
             own = Setup.prepare(
-                Schema(algorithm, compile=bool(setup.handlers)), EngineOptions(), setup.workers
+                Schema(algorithm, compile=bool(setup.handlers), apart=setup.layout.apart),
+                EngineOptions(),
+                setup.workers,
             )
             setup = setup._replace(kernel=own.kernel, handlers=own.handlers)
-    return open_partition(setup, rank - 1)
+    return setup
 
 
 def _await(link: MpiLink, *kinds: int) -> list:

@@ -4,24 +4,56 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from lollipy.kernel import records
+from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import KEPT, PACKED_BITS, VISIBLE
+from lollipy.worker.store import Store
 
-if TYPE_CHECKING:
-    from lollipy.worker.interpreted.partition import InterpretedPartition
+_TABLE_BYTES, _DEGREES_BYTES = ctypes.sizeof(records.Table), ctypes.sizeof(records.Degrees)
 
-_TABLE_BYTES = ctypes.sizeof(records.Table)
+
+class Owner(Protocol):
+    """The view that the handles belong to."""
+
+    store: Store
+    core: records.Core
+    address: int
+    sights: tuple[records.Sight, records.Sight]
+
+    @property
+    def kernel(self) -> Kernel: ...
+
+    def record_address(self, slot: int) -> int: ...
+
+    def read_edge(self, address: int) -> records.EdgeValues: ...
+
+    def vertex_state(self, key: int, slot: int) -> Any: ...
+
+    def reported_state(self, key: int, slot: int) -> Any: ...
+
+    def edge_state(self, key: int, incoming: bool, neighbour: int, address: int) -> Any: ...
+
+    def post(self, sender: int, target: int, message: Any) -> None: ...
+
+
+def picture_of(owner: Owner, incoming: bool, address: int) -> records.Picture | records.Edge:
+    """The record whose flags say what this view knows of an edge."""
+    if owner.core.apart:
+        return records.Picture.from_address(address + owner.sights[incoming].picture)
+    return records.Edge.from_address(address)
 
 
 class EdgeHandle:
-    __slots__ = ("_address", "_incoming", "_state", "_vertex", "neighbour", "weight")
+    __slots__ = ("_address", "_incoming", "_vertex", "neighbour", "weight")
 
     def __init__(self, vertex: VertexHandle, incoming: bool, address: int) -> None:
         self._vertex, self._incoming, self._address = vertex, incoming, address
-        values = vertex._partition.read_edge(address)
-        self.neighbour, self.weight, self._state = values.neighbour, values.weight, values.state
+        values = vertex._owner.read_edge(address)
+        self.neighbour, self.weight = values.neighbour, values.weight
+        if isinstance(picture := picture_of(vertex._owner, incoming, address), records.Picture):
+            self.weight = picture.weight
 
     @property
     def source(self) -> int:
@@ -33,17 +65,17 @@ class EdgeHandle:
 
     @property
     def old_weight(self) -> float:
-        core = self._vertex._partition.core
+        core = self._vertex._owner.core
         return core.old_weight if core.changed_edge == self._address else self.weight
 
     @property
     def state(self) -> Any:
-        return self._vertex._partition.edge_state(
-            self._vertex.id, self._incoming, self.neighbour, self._state
-        )
+        owner = self._vertex._owner
+        state = self._address + owner.sights[self._incoming].state
+        return owner.edge_state(self._vertex.id, self._incoming, self.neighbour, state)
 
     def keep_until_quiet(self) -> None:
-        records.Edge.from_address(self._address).flags |= KEPT
+        picture_of(self._vertex._owner, self._incoming, self._address).flags |= KEPT
 
     def __eq__(self, other: object) -> bool:
         raise TypeError("edges cannot be compared; compare edge.neighbour")
@@ -62,7 +94,7 @@ class Edges:
         return self._vertex._edges(self._incoming)
 
     def __len__(self) -> int:
-        return self._vertex._table(self._incoming).visible
+        return self._vertex._degree(self._incoming)
 
     def __contains__(self, _item: object) -> bool:
         raise TypeError("to look for an edge, use vertex.out_edge(id) or vertex.in_edge(id)")
@@ -72,19 +104,19 @@ class Edges:
 
 
 class VertexHandle:
-    __slots__ = ("_partition", "_slot", "id")
+    __slots__ = ("_owner", "_slot", "id")
 
-    def __init__(self, partition: InterpretedPartition, slot: int) -> None:
-        self._partition, self._slot = partition, slot
-        self.id = records.Word.from_address(partition.record_address(slot)).value
+    def __init__(self, owner: Owner, slot: int) -> None:
+        self._owner, self._slot = owner, slot
+        self.id = records.Word.from_address(owner.record_address(slot)).value
 
     @property
     def state(self) -> Any:
-        return self._partition.vertex_state(self.id, self._slot)
+        return self._owner.vertex_state(self.id, self._slot)
 
     @property
     def reported(self) -> Any:
-        return self._partition.reported_state(self.id, self._slot)
+        return self._owner.reported_state(self.id, self._slot)
 
     @property
     def out_edges(self) -> Edges:
@@ -96,11 +128,11 @@ class VertexHandle:
 
     @property
     def out_degree(self) -> int:
-        return self._table(False).visible
+        return self._degree(False)
 
     @property
     def in_degree(self) -> int:
-        return self._table(True).visible
+        return self._degree(True)
 
     def out_edge(self, target: int) -> EdgeHandle | None:
         return self._find(False, target)
@@ -109,34 +141,46 @@ class VertexHandle:
         return self._find(True, source)
 
     def send(self, target: int, message: Any) -> None:
-        self._partition.post(self.id, target, message)
+        self._owner.post(self.id, target, message)
 
     def call_when_quiet(self) -> None:
-        self._partition.kernel.call_when_quiet(self._partition.address, self._slot)
+        self._owner.kernel.call_when_quiet(self._owner.address, self._slot)
 
     def start_over(self) -> None:
-        self._partition.core.wants_restart = True
+        self._owner.store.record.wants_restart |= self._owner.core.bit
 
     def __repr__(self) -> str:
         return f"Vertex({self.id}, {self.state})"
 
     def _table(self, incoming: bool) -> records.Table:
         return records.Table.from_address(
-            self._partition.sides[incoming].tables.base + self._slot * _TABLE_BYTES
+            self._owner.store.sides[incoming].tables.base + self._slot * _TABLE_BYTES
         )
 
+    def _degree(self, incoming: bool) -> int:
+        if not self._owner.core.apart:
+            return self._table(incoming).visible
+        degrees = records.Degrees.from_address(self._owner.core.degrees.base + self._slot * _DEGREES_BYTES)
+        return degrees.incoming if incoming else degrees.outgoing
+
     def _edges(self, incoming: bool) -> Iterator[EdgeHandle]:
-        table, stride = self._table(incoming), self._partition.sides[incoming].shape.stride
+        table, stride = self._table(incoming), self._owner.store.sides[incoming].shape.stride
         first, bits = divmod(table.block, 64)
         for address in range(
             first, first + stride * (table.size if bits <= PACKED_BITS else 1 << bits), stride
         ):
-            if records.Edge.from_address(address).flags & VISIBLE:
+            if (
+                records.Edge.from_address(address).flags
+                and picture_of(self._owner, incoming, address).flags & VISIBLE
+            ):
                 yield EdgeHandle(self, incoming, address)
 
     def _find(self, incoming: bool, neighbour: int) -> EdgeHandle | None:
-        side = ctypes.addressof(self._partition.sides[incoming])
-        address = self._partition.kernel.find_edge(side, self._slot, neighbour)
+        side = ctypes.addressof(self._owner.store.sides[incoming])
+        if self._owner.core.apart:
+            address = self._owner.kernel.find_pictured(self._owner.address, side, self._slot, neighbour)
+        else:
+            address = self._owner.kernel.find_edge(side, self._slot, neighbour)
         return EdgeHandle(self, incoming, address) if address else None
 
 

@@ -90,7 +90,7 @@ class Tracer:
 
     def _fields(self, vertex: VertexHandle, told_of: list[EdgeHandle]) -> dict[str, str]:
         owners = [("", vertex.state)]
-        edges, schema = list(told_of), vertex._partition.schema
+        edges, schema = list(told_of), vertex._owner.schema
         if schema.out_edge.fields or not schema.numeric:
             edges += vertex.out_edges
         if schema.in_edge.fields or not schema.numeric:

@@ -1,14 +1,16 @@
-"""The Python API."""
+"""The engine: a graph, the calls that change it, and its views."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 import warnings
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from lollipy.api.algorithm import Algorithm
@@ -18,12 +20,13 @@ from lollipy.coordinator.coordinator import Coordinator
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
 from lollipy.durability.holdings import Holdings
-from lollipy.durability.identity import Identity, keys_in
+from lollipy.durability.identity import is_made_by, keys_in, parameters_in
+from lollipy.engine.finding import for_saved_view, for_view, require_algorithm
+from lollipy.engine.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.events import Op
 from lollipy.labels import Label
-from lollipy.options import EngineOptions
-from lollipy.results.result import Result
+from lollipy.options import ENGINE_KEYS, EngineOptions
 from lollipy.sources import ReadOptions, open_source
 from lollipy.transport.mpi.entry import take_role
 
@@ -32,12 +35,11 @@ if TYPE_CHECKING:
     from lollipy.durability.journal import Journal
 
 _ADD_EDGE, _REMOVE_EDGE, _SET_WEIGHT, _ADD_VERTEX, _REMOVE_VERTEX, *_ = map(int, Op)
-_ENGINE_KEYS = [key.name for key in dataclasses.fields(EngineOptions)]
 _INPUT_KEYS = [key.name for key in dataclasses.fields(ReadOptions)]
 
 
-class Engine:
-    """An algorithm, kept up to date over a graph that starts empty.
+class Engine(View):
+    """An algorithm, kept up to date over a graph that starts empty. `add_view` adds others.
 
     Calls that change the graph return before the work is done. Each question waits for the events before
     it, and sees exactly those. Calls from several threads are safe.
@@ -95,19 +97,44 @@ class Engine:
         return engine
 
     @property
-    def algorithm(self) -> type[Algorithm]:
-        """The class that is running."""
-        return self._graph.schema.algorithm
+    def views(self) -> Mapping[str, View]:
+        """The views by name, as they are now. "main" is this engine."""
+        graph, handles = self._graph, {}
+        for name, view in graph.views.by_name.items():
+            handle = self if view is self._view else self._handles.get(view) or View(graph, view, self)
+            handles[name] = self._handles[view] = handle
+        return MappingProxyType(handles)
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        """The names of the result columns."""
-        return self._graph.schema.results
+    def add_view(
+        self,
+        name: str,
+        algorithm: str | type[Algorithm] = "sssp_del",
+        *,
+        plugin: str | Path | None = None,
+        **parameters: Any,
+    ) -> View:
+        """Run one more algorithm on this graph, and return its view once it has caught up.
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """A copy of the algorithm's parameters, as they are in use."""
-        return dict(self._graph.arguments.values)
+        If it is refused, nothing changes. After a saved state is opened, a call that matches one of its
+        views returns that view, so that a script can simply run again.
+
+        Args:
+            name: up to 64 letters, digits, `_`, `-` and `.`.
+            algorithm: a name from `lollipy list`, or a subclass of `Algorithm`.
+            plugin: a `.py` file in which to look for that name. By default it is the engine's.
+            parameters: the algorithm's.
+        """
+        views, found = self._graph.views, for_view(algorithm, plugin or self._plugin)
+        restored = views.by_name.get(name) if isinstance(name, str) else None
+        if restored in self._unclaimed and restored and is_made_by(restored.program, found, parameters):
+            self._unclaimed.discard(restored)
+        else:
+            views.add(name, found, parameters)
+        return self.views[name]
+
+    def remove_view(self, name: str) -> None:
+        """Stop the view called `name`, and free its memory. Its results stay valid."""
+        self._graph.views.remove(name)
 
     def add_edge(self, src: Label, dst: Label, weight: float = 1.0, time: Any = None) -> None:
         """Add one copy of an edge.
@@ -182,7 +209,7 @@ class Engine:
         source = open_source(
             data,
             ReadOptions(**keys),
-            nonnegative=self.algorithm.nonnegative_weights,
+            nonnegative=self._intake.nonnegative,
             undirected=options.undirected,
             seed=options.seed,
             follows_a_map=bool(self._intake.atlas.roads),
@@ -196,22 +223,6 @@ class Engine:
     def flush(self) -> None:
         """Wait until every event so far has been applied. With `state=`, they are then safe on disk."""
         self._graph.flush()
-
-    def get(self, vertex: Label) -> Any:
-        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
-        return self._graph.get(vertex)
-
-    def path(self, vertex: Label) -> list[Label] | None:
-        """Return the vertices from the source to `vertex`, or None if it is unreachable."""
-        return self._graph.path(vertex)
-
-    def query(self) -> Result:
-        """Return every vertex's row."""
-        return self._graph.query()
-
-    def changes(self) -> Result:
-        """Return the rows that differ since the last `changes()`. Its `removed` has the ids that are gone."""
-        return self._graph.changes()
 
     def stats(self) -> Stats:
         """Return counts of the graph, of the work done and of the memory used."""
@@ -240,7 +251,7 @@ class Engine:
         return f"<Engine {self._graph.schema.name}, workers={pipeline.most_workers}, {state}>"
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if type(self) is Engine and "_graph" in vars(self) and name in (*_ENGINE_KEYS, *self.parameters):
+        if type(self) is Engine and "_graph" in vars(self) and name in ENGINE_KEYS:
             warnings.warn(
                 f"assigning to {name} does not change a running engine. Give it when you make one, as in "
                 f"lollipy.Engine(..., {name}={value!r})",
@@ -258,29 +269,33 @@ class Engine:
         start: Start = start_cluster,
     ) -> None:
         algorithm, options, parameters = _resolve(algorithm, plugin, keys)
-        self._graph = graph = Coordinator(algorithm, options, parameters, start)
+        graph = Coordinator(algorithm, options, parameters, start)
+        self._graph, self._view = graph, graph.views.main
         weakref.finalize(self, graph.pipeline.close)
         self._intake = graph.intake
-        self._held = Holdings(Identity(algorithm, graph.schema, parameters, options), graph)
+        self._plugin = plugin
+        self._handles = weakref.WeakValueDictionary[Any, View]()
+        self._held = Holdings(graph, functools.partial(for_saved_view, plugin))
+        self._held.openings = [parameters_in(self._held.identity(self._view.program).describe())]
         self._journal: Journal | None = None
         if origin or options.state is not None:
             from lollipy.durability.opening import bring_up
 
             with graph.lock:
                 self._journal = graph.pipeline.guarded(bring_up, self._held, options.state, origin)
+        self._unclaimed = set(graph.views.by_name.values()) - {self._view}
 
 
 def _resolve(
     algorithm: str | type[Algorithm], plugin: str | Path | None, keys: dict[str, Any]
 ) -> tuple[type[Algorithm], EngineOptions, dict[str, Any]]:
     """Find the algorithm, and tell the engine's keys from its parameters."""
-    if isinstance(algorithm, str):
-        algorithm = find_algorithm(algorithm, plugin)
-    if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
-        raise UsageError(f"the algorithm is a name or a subclass of lollipy.Algorithm, not {algorithm!r}")
-    _refuse_unknown("key", keys, [*_ENGINE_KEYS, *parameters_of(algorithm)])
-    options = EngineOptions(**{key: value for key, value in keys.items() if key in _ENGINE_KEYS})
-    return algorithm, options, {key: value for key, value in keys.items() if key not in _ENGINE_KEYS}
+    algorithm = require_algorithm(
+        find_algorithm(algorithm, plugin) if isinstance(algorithm, str) else algorithm
+    )
+    _refuse_unknown("key", keys, [*ENGINE_KEYS, *parameters_of(algorithm)])
+    options = EngineOptions(**{key: value for key, value in keys.items() if key in ENGINE_KEYS})
+    return algorithm, options, {key: value for key, value in keys.items() if key not in ENGINE_KEYS}
 
 
 def engine_on(start: Start, algorithm: str | type[Algorithm], **keys: Any) -> Engine:

@@ -1,4 +1,4 @@
-"""Partitions whose handlers run as plain Python. The store, scheduler and transport are the compiled ones.
+"""Views whose handlers run as plain Python. The store, scheduler and transport are the compiled ones.
 
 A message in the kernel holds a ticket for its packed fields, which travel beside it in the frame's head.
 """
@@ -34,8 +34,9 @@ from lollipy.native.structs import Address, view
 from lollipy.worker import objects
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle
 from lollipy.worker.interpreted.tracing import Tracer
-from lollipy.worker.partition import Answer, Partition
 from lollipy.worker.setup import Setup
+from lollipy.worker.store import Store
+from lollipy.worker.view import View
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
@@ -49,13 +50,12 @@ class Plain(Message):
     body: Any
 
 
-class InterpretedPartition(Partition):
+class InterpretedView(View):
     """Declared numeric state stays in the store, as when compiled."""
 
-    def __init__(self, setup: Setup, worker: int, segment: int | None, schema: Schema) -> None:
-        super().__init__(setup, worker, segment)
+    def __init__(self, store: Store, setup: Setup, worker: int, number: int, schema: Schema) -> None:
+        super().__init__(store, setup, worker, number)
         self.schema = schema
-        self.sides = self.core.outgoing, self.core.incoming
         self._algorithm = schema.algorithm()
         self._on: dict[str, Callable[..., Any]] = {
             name: function.__get__(self._algorithm) for name, function in schema.handlers.items()
@@ -85,9 +85,6 @@ class InterpretedPartition(Partition):
         return SimpleNamespace(
             vertex=schema.vertex.record(), reported=schema.vertex.record(len(schema.results)), edges=edges
         )
-
-    def record_address(self, slot: int) -> Address:
-        return self._vertices.base + slot * self._vertices.stride
 
     def read_edge(self, address: Address) -> EdgeValues:
         """The answer holds until the next call."""
@@ -140,21 +137,22 @@ class InterpretedPartition(Partition):
         arrivals = zip(_TICKET.iter_unpack(messages), attachment, strict=True)
         self._parcels.update((ticket, parcel) for (ticket,), parcel in arrivals if parcel is not None)
 
-    def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
-        if not self._own_box.size:
+    def before(self, phase: int, is_own: bool) -> None:
+        if not self.holds_messages():
             self._parcels.clear()  # of messages that the kernel dropped
-        super().begin(phase, events, count)
 
-    def configure(self, parameters: list) -> Answer:
-        _, values, trace, anchors = parameters
-        self._keep(anchors)
+    def close(self) -> None:
+        super().close()
+        vars(self).pop("_callback", None)  # which refers to this view, and would keep its objects alive
+
+    def take_parameters(self, parameters: list) -> None:
+        _, values, trace, self.anchors = parameters
         vars(self._algorithm).update(objects.unpack(values))
         if trace:
             if self._tracer is None:
                 self._tracer = tracer = Tracer(trace[0])
                 self._on = {name: tracer.watching(name, handler) for name, handler in self._on.items()}
             self._tracer.learn(*trace[1:])
-        return None, b""
 
     def python_objects(self) -> list[Any]:
         return [self._algorithm, *(dict(vars(cls)) for cls in type(self._algorithm).__mro__[:-1])]
@@ -176,7 +174,8 @@ class InterpretedPartition(Partition):
         if isinstance(error, AttributeError) and (advice := _nearest_attribute(self.schema, error)):
             text = _PYTHONS_ADVICE.sub("", text) + advice
         where = f" at vertex {vertex!r}" if is_known else ""
-        return PluginError(f"the algorithm raised an exception{where}\n{text}")
+        whose = f" of the view {self.name!r}" if self.name else ""
+        return PluginError(f"the algorithm{whose} raised an exception{where}\n{text}")
 
     def _visit(self, slot: int) -> VertexHandle:
         self.kernel.mark_changed(self.address, slot)

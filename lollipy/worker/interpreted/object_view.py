@@ -1,8 +1,8 @@
-"""A partition whose state is Python objects."""
+"""A view whose state is Python objects."""
 
 import copy
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,30 +16,48 @@ from lollipy.kernel.records import (
     KEPT,
     VERTEX_BYTES,
     Call,
-    Edge,
     Phase,
     Vertex,
 )
 from lollipy.native.structs import Address, view
 from lollipy.worker import objects
-from lollipy.worker.interpreted.handles import VertexHandle
-from lollipy.worker.interpreted.partition import InterpretedPartition
-from lollipy.worker.partition import Answer, contents
+from lollipy.worker.buffers import Answer, contents
+from lollipy.worker.interpreted.handles import VertexHandle, picture_of
+from lollipy.worker.interpreted.view import InterpretedView
 from lollipy.worker.searching import estimated_bytes
 from lollipy.worker.setup import Setup
+from lollipy.worker.store import Store
+from lollipy.worker.view import View
 
 
-class ObjectPartition(InterpretedPartition):
+class ObjectView(InterpretedView):
     """The store holds a digest of the results, which is how it finds changes."""
 
-    def __init__(self, setup: Setup, worker: int, segment: int | None, schema: Schema) -> None:
-        super().__init__(setup, worker, None, schema)
+    can_share_rows = False
+
+    def __init__(self, store: Store, setup: Setup, worker: int, number: int, schema: Schema) -> None:
+        super().__init__(store, setup, worker, number, schema)
         self.states: dict[int, Any] = {}
         self.edge_states: dict[int, dict[tuple[bool, int], Any]] = {}
         self.reported: dict[int, bytes] = {}
+        self.superseded: dict[int, bytes] = {}  # delivered results that are no longer the reported ones
         self._touched: dict[int, int] = {}  # slots by key, since the last query
         self._checked = [_checker(state) for state in (schema.vertex, schema.out_edge, schema.in_edge)]
         self._kept: list[tuple[int, bool, int]] = []  # removed edges whose state lasts until quiet
+
+    def join(self, model: View, replaces: bool, has_same_results: bool) -> None:
+        super().join(model, replaces, has_same_results)
+        if has_same_results and isinstance(model, ObjectView):
+            self.reported, self.superseded = model.reported, model.superseded
+            self._touched = dict.fromkeys(self.reported, 0)
+
+    def set_reported(self, key: int, packed: bytes | None) -> None:
+        if key in self.reported and self.reported[key] != packed:
+            self.superseded.setdefault(key, self.reported[key])
+        if packed is None:
+            self.reported.pop(key, None)
+        else:
+            self.reported[key] = packed
 
     def vertex_state(self, key: int, slot: int) -> Any:
         if key not in self.states:
@@ -78,7 +96,7 @@ class ObjectPartition(InterpretedPartition):
                 del self._touched[vertex.id]
         elif call in (Call.OUT_EDGE, Call.IN_EDGE):
             half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour
-            if Edge.from_address(edge).flags & KEPT:
+            if picture_of(self, half[1], edge).flags & KEPT:
                 self._kept.append(half)
             else:
                 self._forget_edge(*half)
@@ -101,36 +119,48 @@ class ObjectPartition(InterpretedPartition):
         for key, slot in self._touched.items():
             record = Vertex.from_address(self.record_address(slot))
             if record.key == key and record.flags & ANNOUNCED:
-                self.reported[key] = packed = self._packed_results(key)
+                self.set_reported(key, packed := self._packed_results(key))
                 digest = hashlib.blake2b(packed, digest_size=DIGEST_BYTES).digest()
                 view(self.record_address(slot) + VERTEX_BYTES, DIGEST_BYTES)[:] = digest
             else:
-                self.reported.pop(key, None)
+                self.set_reported(key, None)
         self._touched.clear()
+        if len(self.superseded) > 2 * self._vertices.size:  # where changes() is never called
+            needed = {record.key for record in self._records_in(super().delivered(None)[1])}
+            self.superseded = {key: packed for key, packed in self.superseded.items() if key in needed}
+
+    def _records_in(self, rows: memoryview | bytes) -> Iterator[Vertex]:
+        return (Vertex.from_buffer_copy(rows, start) for start in range(0, len(rows), self._vertices.stride))
 
     def _results_of(self, rows: memoryview | bytes) -> list[bytes]:
-        records = (
-            Vertex.from_buffer_copy(rows, offset) for offset in range(0, len(rows), self._vertices.stride)
-        )
+        records = self._records_in(rows)
         return [self._packed_results(record.key) for record in records if record.flags & ANNOUNCED]
 
-    def begin(self, phase: int, events: Address = 0, count: int = 0) -> None:
-        if phase == Phase.REMEMBER:
+    def before(self, phase: int, is_own: bool) -> None:
+        if phase == Phase.REMEMBER and is_own:
             self._remember()
-        if phase == Phase.RESTART:  # no handler has heard of the vertices that left since the last one
+        if phase == Phase.RESTART and is_own:  # no handler has heard of the vertices that left since the last
             self.states.clear()
             self.edge_states.clear()
             self._touched = dict.fromkeys(self.reported, 0)
         while phase == Phase.EXTEND and self._kept:
             self._forget_edge(*self._kept.pop())
-        super().begin(phase, events, count)
+        super().before(phase, is_own)
 
     def python_objects(self) -> list[Any]:
-        reported = {key: objects.unpack(packed) for key, packed in self.reported.items()}
+        reported = [
+            (key, objects.unpack(packed))
+            for key, packed in (*self.reported.items(), *self.superseded.items())
+        ]
         return [*super().python_objects(), self.states, self.edge_states, reported]
 
     def python_bytes(self) -> int:
-        return sum(map(estimated_bytes, (self.states, self.edge_states, self.reported, self._touched)))
+        return sum(
+            map(
+                estimated_bytes,
+                (self.states, self.edge_states, self.reported, self.superseded, self._touched),
+            )
+        )
 
     def values(self, slot: int) -> Any:
         return objects.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))
@@ -146,6 +176,21 @@ class ObjectPartition(InterpretedPartition):
     def changes(self, _: None) -> Answer:
         self._remember()
         _, rows = super().changes(None)
+        self.superseded.clear()
+        return self._results_of(rows), rows
+
+    def read_many(self, keys: bytes) -> Answer:
+        _, rows = super().read_many(keys)
+        return self._results_of(rows), rows
+
+    def delivered(self, _: None) -> Answer:
+        _, rows = super().delivered(None)
+        keys = [record.key for record in self._records_in(rows)]
+        return [self.superseded.get(key) or self.reported.get(key) for key in keys], rows
+
+    def unreported(self, _: None) -> Answer:
+        self._remember()
+        _, rows = super().unreported(None)
         return self._results_of(rows), rows
 
 

@@ -1,0 +1,62 @@
+"""The stored graph, read back."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.spreading import copy_dtype
+from lollipy.errors import InputError, UnknownVertexError
+from lollipy.ids.labels import Labels
+from lollipy.labels import NO_VERTEX, as_label
+from lollipy.results.rows import Rows
+from lollipy.worker.protocol import EVERYONE
+
+_CHUNK_ROWS = 1 << 16
+
+
+def has_vertex(pipeline: Pipeline, labels: Labels, vertex: Any) -> bool:
+    pipeline.require_open()
+    key = _key(labels, vertex)
+    return key != NO_VERTEX and bool(pipeline.ask("among_vertices", [key], pipeline.router.owner(key))[0][0])
+
+
+def has_edge(pipeline: Pipeline, labels: Labels, src: Any, dst: Any) -> bool:
+    pipeline.require_open()
+    ends = [_key(labels, src), _key(labels, dst)]
+    return NO_VERTEX not in ends and pipeline.ask("has_edge", ends, pipeline.router.owner(ends[0]))[0][0]
+
+
+def edge_rows(pipeline: Pipeline, labels: Labels, view: int, vertex: Any, copies: bool) -> Rows:
+    """In the order of their ends, and copies oldest first. `vertex` is None for the whole graph."""
+    if vertex is not None and not has_vertex(pipeline, labels, vertex):
+        raise UnknownVertexError(vertex)
+    key = None if vertex is None else _key(labels, vertex)
+    layout = pipeline.programs[0].schema.layout
+    rows = np.frombuffer(b"".join(_chunks(pipeline, view, key, not copies)), copy_dtype(layout.copy_bytes))
+    order = _in_order(labels, rows["src"], rows["dst"])
+    columns = {name: rows[name][order] for name in ("src", "dst", "weight")}
+    return Rows(None, columns, None, {"src", "dst"}, labels.lasting())
+
+
+def _chunks(pipeline: Pipeline, view: int, key: int | None, combined: bool) -> Iterator[bytes]:
+    target = EVERYONE if key is None else pipeline.router.owner(key)
+    request = ["start", "copies", _CHUNK_ROWS if key is None else _CHUNK_ROWS >> 6, key, combined]
+    while replies := [one for one in pipeline.ask("transfer", request, target, view) if one[0] is not None]:
+        yield from (bytes(records) for _, records in replies)
+        request = ["more"]
+
+
+def _in_order(labels: Labels, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+    keys, places = np.unique(np.concatenate([src, dst]), return_inverse=True)
+    ranks = np.empty(len(keys), np.int64)
+    ranks[labels.order(keys)] = np.arange(len(keys))
+    return np.argsort(ranks[places[: len(src)]] * len(keys) + ranks[places[len(src) :]], kind="stable")
+
+
+def _key(labels: Labels, vertex: Any) -> int:
+    try:
+        return labels.find(vertex if type(vertex) is str else as_label(vertex))
+    except InputError:
+        return NO_VERTEX

@@ -1,0 +1,202 @@
+"""The questions that can be put to one view."""
+
+import itertools
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lollipy.coordinator.answers import Answers, Columns, difference, subset
+from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.program import MAIN, Program
+from lollipy.coordinator.verifier import Verifier
+from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
+from lollipy.ids.labels import Labels
+from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
+from lollipy.results.result import Result
+from lollipy.worker.buffers import Answer
+from lollipy.worker.protocol import EVERYONE
+
+
+class View:
+    """It lasts while its program is replaced by one with other parameters. Any thread may ask."""
+
+    def __init__(self, program: Program, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
+        self._pipeline, self._intake, self._labels, self._lock = pipeline, intake, labels, pipeline.lock
+        self.finished: tuple[np.ndarray, Columns] | None = None
+        """For an algorithm with a finishing step, the rows at the last changes()."""
+        self.verifier = pipeline.model and Verifier(pipeline.model, labels)
+        self.is_removed = False
+        self.program = program
+        self.adopt(program)
+
+    def adopt(self, program: Program) -> None:
+        if not program.has_results_of(self.program):
+            self.finished = None
+            if self.verifier:
+                self.verifier.delivered = None
+        self.program, self.schema, self._number = program, program.schema, program.number
+        self.has_warned = False
+        self._answers = Answers(program.schema, self._labels)
+        self._finishes = program.schema.defines("finish")
+        self._whole: tuple[tuple[int, int], Result] | None = None  # for get() after a finishing step
+
+    def require_present(self) -> None:
+        if self.is_removed:
+            raise UsageError(f"the view {self.program.name!r} has been removed")
+
+    def get(self, vertex: Label) -> Any:
+        with self._lock:
+            self._prepare()
+            if self._finishes:
+                return self._finished_result()[vertex]
+            key, pipeline = self._known_key(vertex), self._pipeline
+            values = pipeline.ask("read", key, pipeline.router.owner(key), self._number)[0][0]
+            if values is None:
+                raise UnknownVertexError(vertex)
+            return self._answers.row(self._labels.label(key), values)
+
+    def get_many(self, vertices: Sequence[Label]) -> Result:
+        with self._lock:
+            self._prepare()
+            asked = np.fromiter(map(self._known_key, vertices), np.int64, len(vertices))
+            wanted = np.unique(asked)
+            if self._finishes:
+                keys, columns = subset(self._rows(), wanted)
+            else:
+                keys, columns, _ = self._answers.changes(self._ask("read_many", wanted.tobytes()))
+            if len(keys) < len(wanted):
+                raise UnknownVertexError(vertices[int(np.isin(asked, keys).argmin())])
+            return self._result(keys, columns)
+
+    def path(self, vertex: Label) -> list[Label] | None:
+        with self._lock:
+            if "predecessor" not in self.schema.results:
+                raise UsageError(f"{self.schema.name} has no paths, because it has no predecessor column")
+            self._prepare()
+            pipeline, column = self._pipeline, self.schema.results.index("predecessor")
+            trail, seen = [self._known_key(vertex)], set()
+            while trail[-1] not in seen:
+                seen.add(key := trail[-1])
+                stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key), self._number)[0][0]
+                if stretch is None:
+                    raise UnknownVertexError(self._labels.label(key) if len(trail) > 1 else vertex)
+                trail += stretch
+                if trail[-1] == NO_VERTEX:
+                    reached = len(trail) > 2 or trail[0] in self.program.arguments.roots
+                    keys = trail[:-1] if self.schema.algorithm.paths_lead_to_source else trail[-2::-1]
+                    return self._labels.labels(np.array(keys)).tolist() if reached else None
+        raise UsageError(f"the predecessors of {vertex!r} form a cycle")
+
+    def query(self) -> Result:
+        with self._lock:
+            self._prepare()
+            result = self._result(*self._rows())
+            self._remember()
+            self._verify(result)
+            if not self._intake.expects_more:
+                self.warn_of_absent_vertices()
+            return result
+
+    def changes(self, previous: bool = False) -> Result:
+        with self._lock:
+            self._prepare()
+            former = self._former_rows() if previous else None
+            keys, columns, removed = self._changed_rows()
+            result = self._result(keys, columns, removed)
+            if former:
+                result.previous = self._result(*subset(former, np.concatenate([keys, removed])))
+            if self.verifier:
+                self._verify(self._result(*self._rows()), result)
+            return result
+
+    def warn_of_absent_vertices(self) -> None:
+        if (absent := self.program.arguments.absent) and self._intake.events and not self.has_warned:
+            self.has_warned = True
+            named = (f"{name} {self._labels.label(key)!r}" for key, name in absent.items())
+            message = (
+                f"the {', '.join(itertools.islice(named, 5))}{self._whose()} never appeared in the stream"
+            )
+            warnings.warn(message, LollipyWarning, stacklevel=4)
+
+    def _whose(self) -> str:
+        return "" if self.program.name == MAIN else f" of the view {self.program.name!r}"
+
+    def _prepare(self) -> None:
+        if self.is_removed:
+            self.require_present()
+        self._intake.catch_up()
+
+    def _ask(self, name: str, argument: Any = None) -> Sequence[Answer]:
+        return self._pipeline.ask(name, argument, EVERYONE, self._number)
+
+    def _verify(self, whole: Result, changes: Result | None = None) -> None:
+        if not self.verifier:
+            return
+        try:
+            try:
+                if changes is not None:
+                    self.verifier.check_changes(changes, whole)
+            finally:  # a wrong result is the first thing to tell
+                self.verifier.check(self.program.instance(), whole)
+        except VerificationError as error:
+            if self._whose():
+                raise VerificationError(f"in the view {self.program.name!r}: {error}") from None
+            raise
+
+    def _remember(self) -> None:
+        """Make the present results those of the last query."""
+        if journal := self._pipeline.journal:
+            self._pipeline.guarded(journal.reported, self.program)
+        self._pipeline.remember(self._number)
+
+    def _former_rows(self) -> tuple[np.ndarray, Columns]:
+        if not self._finishes:
+            return self._answers.former(self._ask("delivered"))
+        return self.finished or subset(self._rows(), np.empty(0, np.int64))
+
+    def _changed_rows(self) -> tuple[np.ndarray, Columns, np.ndarray]:
+        pipeline, journal = self._pipeline, self._pipeline.journal
+        if self._finishes:
+            rows = self._rows()
+            delta, self.finished = difference(self.finished, rows), rows
+            self._remember()
+            if journal:
+                pipeline.guarded(journal.finished, self.program, *delta)
+            return delta
+        if journal:
+            return self._answers.changes(pipeline.guarded(journal.changes, self.program))
+        return self._answers.changes(pipeline.ask("changes", None, EVERYONE, self._number))
+
+    def _known_key(self, vertex: Any) -> int:
+        if type(vertex) is int and FIRST_PLAIN_KEY <= vertex <= LAST_PLAIN_KEY:
+            return vertex
+        self._pipeline.require_open()
+        if (key := self._labels.find(vertex if type(vertex) is str else as_label(vertex))) == NO_VERTEX:
+            raise UnknownVertexError(vertex)
+        return key
+
+    def _result(self, keys: np.ndarray, columns: Columns, removed: np.ndarray | None = None) -> Result:
+        return Result(
+            keys,
+            columns,
+            self._labels.lasting(),
+            self.schema.vertex_columns,
+            removed,
+            self.program.arguments.roots,
+            self.schema.algorithm.paths_lead_to_source,
+            self._intake.atlas.positions,
+        )
+
+    def _rows(self) -> tuple[np.ndarray, Columns]:
+        keys, columns = self._answers.everything(self._ask("rows"), self._pipeline.cluster)
+        return keys, self.program.instance().finish(columns) if self._finishes else columns
+
+    def _finished_result(self) -> Result:
+        self._pipeline.require_open()
+        moment = self._intake.events, self._intake.ticks
+        if self._whole is None or self._whole[0] != moment:
+            self._whole = moment, self._result(*self._rows())
+        return self._whole[1]

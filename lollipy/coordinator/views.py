@@ -1,0 +1,162 @@
+"""The views of one graph: adding, changing and removing them."""
+
+import itertools
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from lollipy.api.algorithm import Algorithm
+from lollipy.api.parameters import VertexId, VertexSet, parameters_of
+from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.program import MAIN, Program, schema_for
+from lollipy.coordinator.view import View
+from lollipy.errors import UsageError, suggest
+from lollipy.ids.labels import Labels
+from lollipy.kernel.records import MOST_VIEWS
+from lollipy.options import ENGINE_KEYS, EngineOptions
+from lollipy.worker.setup import Setup
+
+_NAME = re.compile(r"\w[\w.-]{0,63}")
+
+
+class Views:
+    """Whatever can be refused is refused before anything changes. Compiling does not hold up the stream."""
+
+    def __init__(
+        self,
+        main: Program,
+        pipeline: Pipeline,
+        intake: Intake,
+        labels: Labels,
+        options: EngineOptions,
+        spread: Callable[[], None],
+    ) -> None:
+        self._pipeline, self._intake, self._labels, self._options = pipeline, intake, labels, options
+        self._spread, self._store = spread, main.schema.layout
+        self.main = View(main, pipeline, intake, labels)
+        self.by_name = {MAIN: self.main}
+        """It is replaced whole, so any thread may read it."""
+
+    def named(self, name: str) -> View:
+        if not isinstance(name, str) or name not in self.by_name:
+            raise UsageError(f"there is no view {name!r}. {suggest(str(name), self.by_name)}")
+        return self.by_name[name]
+
+    def add(self, name: str, algorithm: type[Algorithm], given: Mapping[str, Any]) -> View:
+        self._require_room(name)
+        program = self.prepare(name, algorithm, given)
+        with self._pipeline.lock:
+            self._require_room(name)
+            taken = {view.program.number for view in self.by_name.values()}
+            program.number = next(number for number in itertools.count() if number not in taken)
+            view = self.seat(program)
+            self._changed()
+            return view
+
+    def set_parameters(self, view: View, new: Mapping[str, Any]) -> None:
+        while True:
+            old = view.program
+            program = self._with_parameters(old, new)
+            with self._pipeline.lock:
+                view.require_present()
+                self._pipeline.require_open()
+                if view.program is not old:  # another thread has set some meanwhile
+                    continue
+                if program.given != old.given:
+                    program.number, program.made_with = old.number, old.made_with
+                    self.seat(program)
+                    self._changed()
+                return
+
+    def remove(self, name: str) -> None:
+        with self._pipeline.lock:
+            self._pipeline.require_open()
+            if (view := self.named(name)) is self.main:
+                raise UsageError(f"the view {MAIN!r} is the engine's own, and cannot be removed")
+            self._pipeline.dismiss(view.program)
+            self.by_name = {other: one for other, one in self.by_name.items() if one is not view}
+            view.is_removed, view.finished, view.verifier = True, None, None
+            self._intake.serve(self._pipeline.programs.values())
+            self._changed()
+
+    def prepare(
+        self, name: str, algorithm: type[Algorithm], given: Mapping[str, Any], like: Program | None = None
+    ) -> Program:
+        """Check and compile. `like` is a program whose code may serve again."""
+        self._pipeline.require_open()
+        _refuse_unknown(algorithm, given)
+        variant, options = algorithm.variant(given), self._options
+        if like and like.schema.algorithm is variant:
+            program = Program(name, algorithm, like.schema, given, self._labels, options)
+            program.setup = like.setup
+        else:
+            schema = schema_for(variant, options, self._store, name == MAIN)
+            program = Program(name, algorithm, schema, given, self._labels, options)
+            program.setup = Setup.prepare(schema, options, self._pipeline.most_workers)
+        if self._pipeline.most_workers > 1:
+            program.setup.to_wire()  # some plugins cannot be sent to a worker
+        return program
+
+    def seat(self, program: Program, catch_up: bool = True) -> View:
+        """Start a program, in the place of any that has its name. The caller holds the lock."""
+        self._intake.catch_up()
+        if program.schema.algorithm.nonnegative_weights and not self._intake.nonnegative:
+            self._refuse_negative_weights(program)
+        if not program.schema.compiled:
+            self._spread()
+        self._pipeline.seat(program, catch_up)
+        self._intake.serve(self._pipeline.programs.values())
+        if view := self.by_name.get(program.name):
+            view.adopt(program)
+            return view
+        view = View(program, self._pipeline, self._intake, self._labels)
+        self.by_name = self.by_name | {program.name: view}
+        return view
+
+    def _with_parameters(self, old: Program, new: Mapping[str, Any]) -> Program:
+        """None restores a default. New vertices take the place of earlier ones that cannot go with them."""
+        _refuse_unknown(old.algorithm, new)
+        given = {name: value for name, value in {**old.given, **new}.items() if value is not None}
+        try:
+            return self.prepare(old.name, old.algorithm, given, old)
+        except UsageError:
+            declared = parameters_of(old.algorithm)
+            vertices = {name for name in given if declared[name].kind in (VertexId, VertexSet)}
+            if not (vertices & new.keys() and vertices - new.keys()):
+                raise
+        given = {name: value for name, value in given.items() if name in new or name not in vertices}
+        return self.prepare(old.name, old.algorithm, given, old)
+
+    def _require_room(self, name: Any) -> None:
+        if not (isinstance(name, str) and _NAME.fullmatch(name)):
+            raise UsageError(
+                "a view's name is a letter, a digit or _, and up to 63 more of those, dots and dashes: "
+                f"not {name!r}"
+            )
+        if name in self.by_name:
+            raise UsageError(f"there is a view {name!r} already. Use its set_parameters, or remove it first")
+        if len(self.by_name) >= MOST_VIEWS:
+            raise UsageError(f"there can be at most {MOST_VIEWS} views, the engine's own among them")
+
+    def _refuse_negative_weights(self, program: Program) -> None:
+        for ends, _ in self._pipeline.ask("negative_edge"):
+            if ends:
+                src, dst = map(self._labels.label, ends)
+                raise UsageError(
+                    f"{program.schema.name} takes no negative weight, and the edge {src!r} -> {dst!r} has one"
+                )
+
+    def _changed(self) -> None:
+        if journal := self._pipeline.journal:
+            self._pipeline.guarded(journal.views_changed)
+
+
+def _refuse_unknown(algorithm: type[Algorithm], given: Mapping[str, Any]) -> None:
+    declared = parameters_of(algorithm)
+    for name in given:
+        if name in ENGINE_KEYS:
+            raise UsageError(f"{name} is a key of the whole engine, which is set when the engine is made")
+        if name not in declared:
+            known = suggest(name, declared) if declared else "This algorithm has none"
+            raise UsageError(f"there is no parameter {name!r}. {known}")

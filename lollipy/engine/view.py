@@ -1,0 +1,152 @@
+"""A view: one algorithm's answers about an engine's graph."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+from lollipy.api.algorithm import Algorithm
+from lollipy.coordinator import view as asked
+from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.program import MAIN
+from lollipy.errors import LollipyWarning, UsageError
+from lollipy.labels import Label
+from lollipy.results.result import Result
+
+if TYPE_CHECKING:
+    import pyarrow
+
+
+class View:
+    """One algorithm with its parameters, kept up to date over an engine's graph.
+
+    `Engine.add_view` makes one, and an engine is itself the view "main". Each view has its own results
+    and its own `changes()`.
+
+    >>> from lollipy import Engine
+    >>> with Engine("sssp_del", source="a") as graph:
+    ...     graph.add_edges(["a", "b"], ["b", "c"], [2.0, 3.0])
+    ...     hops = graph.add_view("hops", "bfs", source="a")
+    ...     graph.get("c").distance, hops.get("c").distance
+    (5.0, 2.0)
+    """
+
+    name = MAIN
+    """What `Engine.views` calls it."""
+
+    def __init__(self, graph: Coordinator, view: asked.View, engine: View) -> None:
+        self.name = view.program.name
+        self._graph, self._view = graph, view
+        self._engine = engine  # which closes when it is collected
+
+    @property
+    def algorithm(self) -> type[Algorithm]:
+        """The class that is running."""
+        return self._view.schema.algorithm
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the result columns."""
+        return self._view.schema.results
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A copy of the algorithm's parameters, as they are in use."""
+        return dict(self._view.program.arguments.values)
+
+    def set_parameters(self, **parameters: Any) -> None:
+        """Change some `parameters`, and work the results out again. `changes()` then has the difference.
+
+        Those that are left out stay as they are, and None restores a default.
+
+        >>> from lollipy import Engine
+        >>> with Engine("bfs", source="a") as graph:
+        ...     graph.add_edges(["a", "b", "b"], ["c", "c", "a"])
+        ...     _ = graph.changes()
+        ...     graph.set_parameters(source="b")
+        ...     graph.changes().column("distance").tolist()
+        [1.0, 0.0, 1.0]
+        """
+        self._graph.views.set_parameters(self._view, parameters)
+
+    def get(self, vertex: Label) -> Any:
+        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
+        return self._view.get(vertex)
+
+    def get_many(self, vertices: Iterable[Label]) -> Result:
+        """Return the rows of `vertices`, in id order, or raise UnknownVertexError."""
+        if isinstance(vertices, str) or not isinstance(vertices, Iterable):
+            raise UsageError(f"get_many takes a list of vertices, not {vertices!r}")
+        as_list = getattr(vertices, "to_pylist", None) or getattr(vertices, "tolist", None)
+        return self._view.get_many(as_list() if as_list else list(vertices))
+
+    def path(self, vertex: Label) -> list[Label] | None:
+        """Return the vertices from the source to `vertex`, or None if it is unreachable.
+
+        With `reverse`, they go from `vertex` to the source.
+        """
+        return self._view.path(vertex)
+
+    def query(self) -> Result:
+        """Return every vertex's row."""
+        return self._view.query()
+
+    def changes(self, *, previous: bool = False) -> Result:
+        """Return the rows that differ since the last `changes()`. Its `removed` has the ids that are gone.
+
+        Args:
+            previous: also keep what those rows were before, as the result's `previous`.
+
+        >>> from lollipy import Engine
+        >>> with Engine("sssp_del", source="a") as graph:
+        ...     graph.add_edge("a", "b", 2.0)
+        ...     _ = graph.changes()
+        ...     graph.set_weight("a", "b", 7.0)
+        ...     delta = graph.changes(previous=True)
+        >>> delta.previous["b"].distance, delta["b"].distance
+        (2.0, 7.0)
+        """
+        return self._view.changes(previous)
+
+    def __contains__(self, vertex: object) -> bool:
+        return self._graph.has_vertex(vertex)
+
+    def has_edge(self, src: Label, dst: Label) -> bool:
+        """Return whether the graph has an edge from `src` to `dst`."""
+        return self._graph.has_edge(src, dst)
+
+    def edges(self, vertex: Label | None = None, *, copies: bool = False) -> pyarrow.Table:
+        """Return the edges as an Arrow table with the columns src, dst and weight, in the order of their ids.
+
+        Args:
+            vertex: give only its out-edges. It must be in the graph.
+            copies: give a row for each parallel copy, oldest first. Otherwise the view combines them.
+
+        >>> from lollipy import Engine
+        >>> with Engine("sssp_del", source="a") as graph:
+        ...     graph.add_edges(["a", "a", "b"], ["b", "b", "c"], [4.0, 2.0, 1.0])
+        ...     graph.edges("a").to_pylist()
+        [{'src': 'a', 'dst': 'b', 'weight': 2.0}]
+        """
+        from lollipy.results.arrow import to_table
+
+        return to_table(self._graph.edges(self._view, vertex, copies))
+
+    def paused(self) -> AbstractContextManager[None]:
+        """Return a context in which all views see one moment of the stream. Other threads' calls wait."""
+        return self._graph.paused()
+
+    def __repr__(self) -> str:
+        return f"<View {self.name!r}: {self._view.schema.name}{', removed' * self._view.is_removed}>"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if (
+            type(self).__module__.startswith(__package__)
+            and "_view" in vars(self)
+            and name in self.parameters
+        ):
+            message = f"assigning to {name} changes no result. Call set_parameters({name}={value!r})"
+            warnings.warn(message, LollipyWarning, stacklevel=2 + (type(self) is not View))
+        super().__setattr__(name, value)

@@ -1,0 +1,114 @@
+"""The graph of one partition, in which each view has a few bytes of every edge."""
+
+import ctypes
+from collections.abc import Sequence
+
+from lollipy.kernel import records
+from lollipy.kernel.entries import Kernel
+from lollipy.kernel.records import NARROW_EDGE_BYTES, WIDE_EDGE_BYTES, Combine, Core, Side, Sight
+from lollipy.native.structs import view
+from lollipy.worker.buffers import buffers_in, fill
+from lollipy.worker.setup import Setup
+
+_SERIAL_BYTES = 8
+
+
+class Store:
+    def __init__(self, setup: Setup) -> None:
+        layout = setup.layout
+        self.kernel = Kernel(setup.kernel, keep_gil=setup.handlers is None)
+        self.record = record = records.Store(placement=setup.placement(), windowed=setup.windowed)
+        self.address = ctypes.addressof(record)
+        self.sides = record.outgoing, record.incoming
+        self._code, self._keeps_gil = setup.kernel, setup.handlers is None
+        self._buffers = [*buffers_in(record), record.arena.chunks, record.fixed_arena.chunks]
+        self._blanks = [ctypes.create_string_buffer(0), ctypes.create_string_buffer(0)]
+        self._blank_attributes = ctypes.create_string_buffer(layout.blank_attributes)
+
+        for buffer in self._buffers:
+            buffer.stride = ctypes.sizeof(records.Word)
+        record.combine = layout.combine
+        record.index_shape.stride = ctypes.sizeof(records.IndexEntry)
+        record.plain_keys.stride = record.interned_keys.stride = ctypes.sizeof(records.Cell)
+        record.large_integers.stride = ctypes.sizeof(records.LargeInteger)
+        record.sorted_events.stride = setup.event_size
+        record.carried_bytes, record.copy_bytes = setup.carried_bytes, layout.copy_bytes
+        serials = ctypes.sizeof(records.Cell) * records.SERIALS_PER_RUN * setup.windowed
+        record.run_bytes = ctypes.sizeof(records.Run) + serials
+        if layout.copy_bytes:
+            record.run_bytes, record.widths = records.DETAILS_OFFSET + layout.copy_bytes, records.WIDE_WEIGHT
+        record.attributes.stride = 2 * len(layout.blank_attributes)
+        record.blank_attributes = ctypes.addressof(self._blank_attributes)
+        for incoming, side in enumerate(self.sides):
+            side.incoming = bool(incoming)
+            side.tables.stride = ctypes.sizeof(records.Table)
+            side.touched.stride = side.fresh.stride = ctypes.sizeof(records.Note)
+            header = bytes(records.Edge(flags=record.widths)) + bytes(8 if layout.copy_bytes else 4)
+            self._set_blank(side, header + bytes(_SERIAL_BYTES * setup.windowed))
+            side.shape.stride = len(header) + _SERIAL_BYTES * setup.windowed
+
+    @property
+    def memory_bytes(self) -> int:
+        buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
+        return (
+            self.record.arena.reserved
+            + self.record.fixed_arena.reserved
+            + buffered
+            + ctypes.sizeof(self.record)
+        )
+
+    def seat(self, cores: Sequence[Core]) -> None:
+        """Make these the views. The first is the engine's own."""
+        record = self.record
+        fill(self.kernel, record.views, [*map(ctypes.addressof, cores)])
+        record.first, record.all_views = ctypes.addressof(cores[0]), sum(core.bit for core in cores)  # type: ignore[assignment]
+        record.mixed = record.copy_bytes > 0 or any(core.apart for core in cores)
+        record.outgoing.watched = True
+        record.incoming.watched = record.mixed or any(core.in_sight.watches for core in cores)
+        summed, record.sums = record.sums, any(core.combine == Combine.SUM for core in cores)
+        if record.sums and not summed:
+            self.kernel.start_summing(self.address)
+        if self._keeps_gil != any(core.interpreter for core in cores):
+            self._keeps_gil = not self._keeps_gil
+            self.kernel = Kernel(self._code, keep_gil=self._keeps_gil)
+
+    def replace_bytes(self, old: Core | None, new: Core | None, blanks: Sequence[bytes] = (b"", b"")) -> None:
+        """In every edge, put the new view's bytes where the old one's are, or after all the others."""
+        cores = [Core.from_address(address) for address in self._view_addresses()]
+        for side, blank in zip(self.sides, blanks, strict=True):
+            stride = side.shape.stride
+            start, size = stride - _SERIAL_BYTES * self.record.windowed, 0
+            if old:
+                start, size = _sight(old, side).state, _sight(old, side).size
+            edge = bytes(view(side.blank, stride))
+            self._set_blank(side, edge[:start] + blank + edge[start + size :])
+            side.splice_at, side.splice_bytes = start, len(blank) - size
+            later = cores[[core.bit for core in cores].index(old.bit) + 1 :] if old else []
+            for sight in (_sight(core, side) for core in later):
+                sight.state += side.splice_bytes
+                sight.picture += side.splice_bytes
+            if new:
+                sight = _sight(new, side)
+                sight.state, sight.picture, sight.size = start, start + sight.state_size, len(blank)
+        if any(side.splice_bytes for side in self.sides):
+            self.kernel.move_edges(self.address, 0)
+
+    def close(self) -> None:
+        for buffer in buffers_in(self.record):
+            self.kernel.free_buffer(ctypes.addressof(buffer))
+        for arena in (self.record.arena, self.record.old_arena, self.record.fixed_arena):
+            self.kernel.free_arena(ctypes.addressof(arena))
+
+    def _view_addresses(self) -> list[int]:
+        views = self.record.views
+        return view(views.base, views.size * views.stride).cast("q").tolist()
+
+    def _set_blank(self, side: Side, edge: bytes) -> None:
+        self._blanks[side.incoming] = ctypes.create_string_buffer(
+            edge + bytes(WIDE_EDGE_BYTES - NARROW_EDGE_BYTES)
+        )
+        side.blank = ctypes.addressof(self._blanks[side.incoming])
+
+
+def _sight(core: Core, side: Side) -> Sight:
+    return core.in_sight if side.incoming else core.out_sight

@@ -1,0 +1,209 @@
+"""One view's share of a partition, and the questions that the coordinator can ask of it."""
+
+import ctypes
+import math
+import struct
+import sys
+from typing import Any
+
+from lollipy.kernel import records
+from lollipy.kernel.entries import Kernel
+from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Core
+from lollipy.native.library import load
+from lollipy.native.structs import Address, view
+from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
+from lollipy.worker.segment import map_for_writing
+from lollipy.worker.setup import Setup
+from lollipy.worker.store import Store
+
+
+class View:
+    can_share_rows = True
+
+    def __init__(self, store: Store, setup: Setup, worker: int, number: int) -> None:
+        self.store, self.number = store, number
+        self.layout = layout = setup.layout
+        self.name: str | None = None  # once there is another view to tell it from
+        self.core = core = Core(
+            placement=setup.placement(), worker=worker, store=store.address, bit=1 << number
+        )
+        self.address = ctypes.addressof(core)
+        self.outboxes = (Buffer * setup.workers)(*[Buffer(stride=layout.message_size)] * setup.workers)
+        self.anchors: list[int] | None = None
+        """The vertices that stay without an edge for its sake, or None if all do."""
+        self._own_box = self.outboxes[worker]
+        self._vertices = core.vertices
+        self._results = struct.Struct(layout.result_format)
+        self._segment: int | None = None
+        self._mapping: Any = None
+        self._blank_vertex = ctypes.create_string_buffer(bytes(VERTEX_BYTES) + layout.blank_state)
+        self._parameters = ctypes.create_string_buffer(0)
+
+        core.combine, core.weighted, core.apart = layout.combine, layout.weighted, layout.apart
+        for kind in layout.keep_lowest:
+            core.keeps_lowest[kind] = True
+        if setup.handlers:
+            addresses = load(setup.handlers).addresses
+            core.deliver, core.announce = addresses["deliver"], addresses["announce"]
+        else:
+            core.deliver = core.announce = self.kernel.addresses["interpret"]
+        core.floor = math.inf
+        core.outboxes = ctypes.addressof(self.outboxes)
+        core.blank_vertex = ctypes.addressof(self._blank_vertex)
+        self._buffers = [*buffers_in(core), *self.outboxes]
+        for buffer in buffers_in(core):
+            buffer.stride = ctypes.sizeof(records.Word)
+        for rows in (core.vertices, core.changed_rows, core.former_rows):
+            rows.stride = VERTEX_BYTES + len(layout.blank_state)
+        core.inbox.stride = core.parcels.stride = layout.message_size
+        for bucket in buffers_in(core.buckets):
+            bucket.stride = ctypes.sizeof(records.Queued)
+        spare_bytes = -self._results.size % 8
+        core.earlier.stride = 2 * (self._results.size + spare_bytes)
+        core.last_result_word = int.from_bytes(
+            b"\xff" * (8 - spare_bytes) + bytes(spare_bytes), sys.byteorder, signed=True
+        )
+        fill(self.kernel, core.edge_words, layout.edge_words)
+        fill(self.kernel, core.vertex_words, layout.vertex_words)
+        core.pictures_attributes = bool(layout.edge_words) and not any(layout.hears_copies)
+        self.sights = core.out_sight, core.in_sight
+        states, watched = (layout.blank_out_edge, layout.blank_in_edge), (True, layout.watch_in_edges)
+        for sight, state, watches, hears in zip(
+            self.sights, states, watched, layout.hears_copies, strict=True
+        ):
+            sight.state_size, sight.watches, sight.hears_copies = len(state), watches, hears
+            sight.shares = watches and not layout.apart
+        picture = ctypes.sizeof(records.Picture) * layout.apart + layout.copy_bytes * core.pictures_attributes
+        self.blank_edges = [state + bytes(picture) for state in states]
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.store.kernel
+
+    @property
+    def memory_bytes(self) -> int:
+        buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
+        return buffered + ctypes.sizeof(self.core) + self.python_bytes()
+
+    def join(self, model: "View", replaces: bool, has_same_results: bool) -> None:
+        self.kernel.join(self.address, model.address, replaces, has_same_results)
+
+    def move_into(self, segment: int) -> None:
+        """From now on its vertex records lie in this shared segment."""
+        rows = bytes(contents(self._vertices))
+        self.kernel.free_buffer(ctypes.addressof(self._vertices))
+        self._segment = segment
+        self.make_room(len(rows) // self._vertices.stride)
+        append(self.kernel, self._vertices, rows)
+
+    def make_room(self, count: int) -> None:
+        vertices = self._vertices
+        if self._segment is not None and vertices.size + count > vertices.capacity:
+            capacity = vertices.size + max(count, vertices.size // 4, 1024)
+            self._mapping = map_for_writing(self._segment, capacity * vertices.stride)
+            vertices.base = ctypes.addressof(ctypes.c_char.from_buffer(self._mapping))
+            vertices.capacity = capacity
+
+    def close(self) -> None:
+        if self._segment is not None:
+            self._vertices.base, self._mapping = 0, None
+        for buffer in self._buffers:
+            self.kernel.free_buffer(ctypes.addressof(buffer))
+
+    def before(self, phase: int, is_own: bool) -> None:
+        """Handlers that are not compiled hear of each phase, and whether it began in this view's turn."""
+
+    def attachment(self, messages: memoryview) -> Any:
+        """What must travel along with these outgoing messages."""
+        return None
+
+    def receive(self, messages: memoryview | bytes, attachment: Any) -> None:
+        append(self.store.kernel, self._own_box, messages)
+
+    def python_objects(self) -> list[Any]:
+        """All that the algorithm holds outside the store."""
+        return []
+
+    def python_bytes(self) -> int:
+        return 0
+
+    def holds_messages(self) -> bool:
+        core = self.core
+        return core.inbox_read < core.inbox.size or core.queued > 0 or any(box.size for box in self.outboxes)
+
+    def message_counts(self) -> dict[str, int]:
+        return dict(zip(self.layout.message_names, self.core.received, strict=False))
+
+    def locate(self, key: int) -> int:
+        return self.store.kernel.locate(self.store.address, key)
+
+    def record_address(self, slot: int) -> Address:
+        return self._vertices.base + slot * self._vertices.stride
+
+    def values(self, slot: int) -> tuple:
+        return self._results.unpack(view(self.record_address(slot) + VERTEX_BYTES, self._results.size))
+
+    def _owns(self, key: int) -> bool:
+        return (
+            self.kernel.find_owner(self.address, key) == self.core.worker
+        )  # a Core starts with its Placement
+
+    # Requests, by the name that the coordinator sends.
+
+    def take_parameters(self, parameters: list) -> None:
+        packed, _, _, self.anchors = parameters
+        self._parameters = ctypes.create_string_buffer(packed)
+        self.core.parameters = ctypes.addressof(self._parameters)
+
+    def caught_up(self, _: None) -> Answer:
+        """Announcing a whole graph takes far more room for messages than keeping up with it."""
+        core = self.core
+        for buffer in (
+            *self.outboxes,
+            *buffers_in(core.buckets),
+            core.inbox,
+            core.parcels,
+            core.free_parcels,
+        ):
+            self.kernel.free_buffer(ctypes.addressof(buffer))
+        core.inbox_read = 0
+        return None, b""
+
+    def read(self, key: int) -> Answer:
+        slot = self.locate(key)
+        return None if slot == NO_SLOT else self.values(slot), b""
+
+    def read_many(self, keys: bytes) -> Answer:
+        held = ctypes.create_string_buffer(keys)
+        self.kernel.export_rows(self.address, ctypes.addressof(held), len(keys) // 8)
+        return None, contents(self.core.changed_rows)
+
+    def climb(self, request: list[int]) -> Answer:
+        """Follow a column of vertices from `key` for as long as they are in this partition."""
+        key, column = request
+        trail: list[int] = []
+        while key != NO_VERTEX and self._owns(key) and len(trail) <= self._vertices.size:
+            if (slot := self.locate(key)) == NO_SLOT:
+                return None, b""
+            trail.append(key := self.values(slot)[column])
+        return trail, b""
+
+    def rows(self, _: None) -> Answer:
+        """Every record, unless the coordinator can read them itself. Some may be of removed vertices."""
+        records = contents(self._vertices)
+        has_gaps = self._vertices.size != self.store.record.vertex_count
+        return [len(records), has_gaps, None], b"" if self._segment is not None else records
+
+    def changes(self, _: None) -> Answer:
+        self.kernel.remember(self.address, True)
+        return None, contents(self.core.changed_rows)
+
+    def delivered(self, _: None) -> Answer:
+        """What the last `changes` knew of each vertex that the next one may list."""
+        self.kernel.export_delivered(self.address)
+        return None, contents(self.core.former_rows)
+
+    def unreported(self, _: None) -> Answer:
+        """Like `changes`, but since the last query of either kind, and nothing is remembered."""
+        self.kernel.export_unreported(self.address)
+        return None, contents(self.core.changed_rows)
