@@ -147,7 +147,7 @@ def test_someone_at_a_terminal_is_told_of_compiling(makes, monkeypatch, caplog, 
         ("compiler/lowering.py", False, True),
         ("api/algorithm.py", False, True),
         ("events.py", False, False),
-        ("engine.py", False, False),
+        ("engine/graph.py", False, False),
     ],
 )
 def test_a_unit_is_keyed_on_its_own_source(folder, monkeypatch, file, kernel_changes, handlers_change):

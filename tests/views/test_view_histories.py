@@ -1,4 +1,4 @@
-"""Views come, change and go in random histories. verify=true checks each against its independent reference."""
+"""Views come, change and go in random histories. verify=true checks each against its own reference."""
 
 import random
 from functools import partial

@@ -6,6 +6,7 @@ import ctypes
 from collections.abc import Iterator
 from typing import Any, Protocol
 
+from lollipy.compiler.schema import Schema
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import KEPT, PACKED_BITS, VISIBLE
@@ -18,6 +19,7 @@ class Owner(Protocol):
     """The view that the handles belong to."""
 
     store: Store
+    schema: Schema
     core: records.Core
     address: int
     sights: tuple[records.Sight, records.Sight]
