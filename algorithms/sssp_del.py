@@ -184,8 +184,11 @@ class SsspDel(Tree):
 
     def offer(self, vertex: Vertex, target: VertexId, weight: float) -> None:
         distance = vertex.state.distance + weight
-        if distance < math.inf and distance <= self.cutoff:
+        if self.is_in_reach(distance):
             vertex.send(target, DistanceUpdate(distance, vertex.state.distance < distance))
+
+    def is_in_reach(self, distance: float) -> bool:
+        return (distance < math.inf) & (distance <= self.cutoff)
 
     def ask(self, vertex: Vertex, above: float, up_to: float) -> None:
         if above < up_to:

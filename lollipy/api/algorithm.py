@@ -121,6 +121,15 @@ class Vertex(Protocol):
             message: An instance of a Message class. It is copied.
         """
 
+    def spread(self, edges: Collection[Edge], priority: float = AT_ONCE) -> None:
+        """Send a message along each of some edges, later. Asking again before then adds no second turn.
+
+        Args:
+            edges: This vertex's `out_edges` or `in_edges`. When its turn comes, the algorithm's
+                `message_for_edge` or `message_for_in_edge` makes each message.
+            priority: AT_ONCE to go before all that is queued, or a number as from `priority`.
+        """
+
     def call_when_quiet(self) -> None:
         """Have `on_quiet` run here, once, when no message is left anywhere."""
 
@@ -128,6 +137,11 @@ class Vertex(Protocol):
         """Stop working incrementally: from now on, a query resets all state and announces each vertex."""
 
 
+SPREADS_OWN_EDGES = "vertex.spread takes vertex.out_edges or vertex.in_edges"
+NEEDS_A_HANDLER = (
+    "to spread along out-edges, define message_for_edge(self, vertex, edge)",
+    "to spread along in-edges, define message_for_in_edge(self, vertex, edge)",
+)
 ONLY_AN_ID = "Another vertex is only an id here. To learn of its state or edges, send it a message"
 
 
@@ -168,6 +182,8 @@ class Algorithm:
     """If true, input with a negative weight is refused."""
     keep_lowest: ClassVar[tuple[type[Message], ...]] = ()
     """Types of message that may be dropped while one of lower priority is queued for the same vertex."""
+    start_over_beyond: ClassVar[float] = math.inf
+    """Once this share of the vertices awaits quiet, the engine resets them all and announces them again."""
     paths_lead_to_source: ClassVar[bool] = False
     """If true, `path()` starts at the vertex and follows the column `predecessor` to the source."""
     compiled: ClassVar[bool] = True
@@ -217,6 +233,30 @@ class Algorithm:
             AT_ONCE to handle it now, DROP to discard it, or a number to queue it. The lowest go first.
         """
         return AT_ONCE
+
+    def message_for_edge(self, vertex: Vertex, edge: Edge) -> Message | None:
+        """Return the message to send along an out-edge, or None, when the vertex's turn to spread has come.
+
+        Args:
+            vertex: The vertex that called `spread`, as it is now.
+            edge: One of its out-edges.
+        """
+        return None
+
+    def message_for_in_edge(self, vertex: Vertex, edge: Edge) -> Message | None:
+        """The same as `message_for_edge`, for an in-edge of `vertex`. Its tail gets the message."""
+        return None
+
+    def message_matters(self, vertex: Vertex, message: Message) -> bool:
+        """Return False to drop a message. This is faster than DROP, because many are looked at together.
+
+        So it must change nothing, and the messages that came just before may be yet to be handled.
+
+        Args:
+            vertex: The vertex that the message has arrived at.
+            message: The message.
+        """
+        return True
 
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:

@@ -16,6 +16,9 @@ HANDLERS = (
     "on_message_received",
     "on_quiet",
     "priority",
+    "message_for_edge",
+    "message_for_in_edge",
+    "message_matters",
 )
 
 

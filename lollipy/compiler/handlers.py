@@ -1,4 +1,4 @@
-"""Compiles an algorithm's handlers into the two functions that the kernel calls."""
+"""Compiles an algorithm's handlers into the functions that the kernel calls."""
 
 import ctypes
 import functools
@@ -14,6 +14,7 @@ from lollipy.compiler.lowering import watching
 from lollipy.compiler.message_types import read_message
 from lollipy.compiler.plugin_code import PluginCode
 from lollipy.compiler.schema import Schema
+from lollipy.compiler.spreading import sifter, spreader
 from lollipy.compiler.vertex_types import EdgeType, VertexType, from_words
 from lollipy.errors import PluginError
 from lollipy.kernel.records import (
@@ -68,6 +69,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     )
     results = schema.vertex.record(len(schema.results))
     vertex_type = VertexType(schema.vertex.record(), results, out_edge, in_edge)
+    vertex_type.can_spread = schema.defines("message_for_edge"), schema.defines("message_for_in_edge")
     read_results = _result_reader(ctypes.sizeof(results))
 
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
@@ -120,7 +122,12 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             mark_changed(core, slot)
         return 0
 
-    return {"deliver": deliver, "announce": announce}
+    entries = {"deliver": deliver, "announce": announce}
+    if schema.layout.spreads:
+        entries["spread"] = spreader(schema, plugin, vertex_type, read_results, plugin_function)
+    if schema.defines("message_matters"):
+        entries["sift"] = sifter(schema, plugin, vertex_type, plugin_function)
+    return entries
 
 
 @default_settings()

@@ -74,6 +74,8 @@ class Schema:
             problem = f"the result {hidden[0]!r} cannot start with _; `results` names the fields to report"
         elif self.algorithm.combine not in ("min", "max", "sum"):
             problem = f'combine is "min", "max" or "sum", not {self.algorithm.combine!r}'
+        elif not (isinstance(share := self.algorithm.start_over_beyond, int | float) and share > 0):
+            problem = f"start_over_beyond is a share of the vertices, above 0, not {share!r}"
         elif len(self.messages) >= DETACH_OUT:
             problem = f"there can be at most {DETACH_OUT - 1} message types"
         if problem:
@@ -117,6 +119,8 @@ class Schema:
             combine=Combine[self.algorithm.combine.upper()].value,
             weighted=bool(self.algorithm.weighted),
             keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
+            start_over_beyond=float(self.algorithm.start_over_beyond),
+            spreads=self.defines("message_for_edge") or self.defines("message_for_in_edge"),
             message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
             keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
             apart=self.apart,

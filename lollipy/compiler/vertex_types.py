@@ -18,6 +18,7 @@ from numba.extending import (
     register_model,
 )
 
+from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, SPREADS_OWN_EDGES
 from lollipy.compiler.message_types import MessageType, write_message
 from lollipy.kernel import mail
 from lollipy.kernel.edges import find_edge
@@ -39,6 +40,7 @@ from lollipy.kernel.records import (
     Sight,
     Word,
 )
+from lollipy.kernel.spreading import ask_to_spread
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.telling import find_pictured, pictured_degree
 from lollipy.kernel.views import store_of, table_of
@@ -107,6 +109,7 @@ class EdgeIterator(types.SimpleIteratorType):
 
 class VertexType(Handle):
     words = 3  # core, slot, the vertex's address
+    can_spread = False, False  # along out-edges, and along in-edges
 
     def __init__(self, state: Any, reported: Any, out_edge: EdgeType, in_edge: EdgeType) -> None:
         self.state, self.reported = state, reported
@@ -323,6 +326,22 @@ def _send(vertex, target, message):  # type: ignore[no-untyped-def]
         given = "a class" if isinstance(message, types.Function) else message
         raise TypingError(f"{OURS}vertex.send takes a message, such as Offer(1.0), not {given}")
     return send
+
+
+@_method(VertexType, "spread")
+def _spread(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
+    if not isinstance(edges, EdgesType):
+        raise TypingError(OURS + SPREADS_OWN_EDGES)
+    incoming = edges.edge.incoming
+    if not vertex.can_spread[incoming]:
+        raise TypingError(OURS + NEEDS_A_HANDLER[incoming])
+
+    def ask(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
+        if priority != priority:
+            raise ValueError("vertex.spread was given the priority NaN")
+        ask_to_spread(at(Core, words_of(vertex)[0]), words_of(vertex)[1], incoming, float(priority))
+
+    return ask
 
 
 @_method(VertexType, "call_when_quiet")

@@ -1,5 +1,7 @@
 """A view comes, starts again or goes, while all is quiet."""
 
+import math
+
 from lollipy.api.algorithm import Change
 from lollipy.kernel.copies import details_of
 from lollipy.kernel.memory import copy_bytes, fill_bytes, item, reserve
@@ -148,9 +150,12 @@ def _reset_edges(core: Core, side: Side, slot: int) -> None:
 @native
 def restart(core: Core) -> None:
     """For a view that has asked to start over: its vertices are announced again, with their edges there."""
+    store = store_of(core)
+    store.gave_up &= ~core.bit
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & ANNOUNCED:
             reset_state(core, slot)
-            _reset_edges(core, store_of(core).outgoing, slot)
-            _reset_edges(core, store_of(core).incoming, slot)
+            if core.start_over_beyond == math.inf:
+                _reset_edges(core, store.outgoing, slot)
+                _reset_edges(core, store.incoming, slot)
             tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)

@@ -15,6 +15,8 @@ class Layout(NamedTuple):
     combine: int
     weighted: bool
     keep_lowest: list[int]  # kinds of message
+    start_over_beyond: float
+    spreads: bool
     message_names: list[str]
     keeps_edges: bool  # it may call keep_until_quiet
     apart: bool  # it has its own picture of each edge

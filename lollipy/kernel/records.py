@@ -10,6 +10,7 @@ from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, s
 
 GROUP = 64  # the most items whose memory is being fetched at once
 AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as their fetches can get lost
+PLACE_BITS = 8  # of a step, for its vertex's place in the group; the rest is its edge's address
 LEVELS = 64  # of the queue
 MOST_SHARES = 1024
 MESSAGE_KINDS = 256
@@ -17,6 +18,7 @@ MOST_VIEWS = 32
 UNKNOWN_RESULT = 0xA5  # fills a delivered result that had other columns, so that any row differs from it
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 8  # the operation that they stand for, after those of events.Op
+SPREAD_PARCEL = (1 << 32) - 2
 NO_SLOT = -1
 NO_VERTEX = -(2**63)
 PACKED_BITS = 3  # tables of up to 8 entries are lists
@@ -41,6 +43,7 @@ UNDELIVERED = 8  # in Core.undelivered
 WAS_REPORTED = 16  # it was in the graph at the last query
 WAS_DELIVERED = 32  # and at the last changes()
 NAMED = 64  # in the first view: it was added by name, so it stays when it has no edge
+SPREADS = 128  # it waits to spread along its out-edges; the next bit says the same of its in-edges
 
 # Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -70,6 +73,8 @@ class Call(IntEnum):
     QUIET = 5
     OUT_COPY = 6
     IN_COPY = 7
+    OUT_STEPS = 8  # a message for each edge in `Core.steps`
+    IN_STEPS = 9
 
 
 class Status(IntEnum):
@@ -271,8 +276,17 @@ class Envelope(Struct):
 @struct
 class Queued(Struct):
     rank: int
-    parcel: u32  # the message's place in Core.parcels
+    parcel: u32  # the message's place in Core.parcels, or SPREAD_PARCEL + whether in-edges are meant
     slot: u32
+
+
+@struct
+class Asked(Struct):
+    """A call of `vertex.spread` by a handler that is not compiled."""
+
+    slot: int
+    incoming: bool
+    priority: float
 
 
 Buckets = make_struct("Buckets", {f"level_{level}": Buffer for level in range(LEVELS)})
@@ -354,6 +368,8 @@ class Core(Struct):
     bit: int  # 1 << the view's number
     deliver: Address  # (core, Call, size of the group, 0)
     announce: Address  # (core, Call, slot, edge)
+    spread: Address  # (core, Call, number of steps, 0), if the algorithm spreads
+    sift: Address  # (core, 0, size of the group, its first message), if it defines message_matters
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
@@ -371,6 +387,11 @@ class Core(Struct):
     slot_bits: Buffer
     awaiting_quiet: Buffer
     quiet_round: Buffer
+    start_over_beyond: float
+    due_out: Buffer  # the slots whose turn to spread has come
+    due_in: Buffer
+    steps: Buffer
+    asked: Buffer
 
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
     inbox: Buffer
@@ -422,6 +443,7 @@ class Store(Struct):
     all_views: int  # a bit for each
     muted: int  # the views whose handlers are skipped until their next restart
     wants_restart: int
+    gave_up: int  # the views that are to start over once, at the end of this epoch
     silent: bool  # nobody needs to hear of changes
     mixed: bool  # some view needs to hear of more than the combined weight
     combine: int

@@ -35,6 +35,7 @@ from lollipy.kernel.records import (
     Status,
     Store,
 )
+from lollipy.kernel.spreading import spread_group, take_asked
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertices import remember
 from lollipy.kernel.views import store_of, table_of, vertex_at, view_at
@@ -56,6 +57,9 @@ _release_python = c_function("Py_DecRef", 1)
 _OUT = FINDS_OUT | SCANS_OUT
 _LONGEST_SLICE = 1 << 17
 _QUEUED_PER_EARLY_MESSAGE = 32
+_QUEUED_PER_EARLY_SPREAD, _MOST_EARLY_SPREADS = 4, 256
+_FEWEST_TO_GIVE_UP = 1024  # vertices
+_EDGES_PER_VERTEX = 4  # that cost as much in a fresh start
 
 
 @native
@@ -90,7 +94,7 @@ def _detach_group(core: Core, group: Address, size: int) -> None:
 
 
 @native
-def _deliver_group(core: Core) -> int:
+def _deliver_group(core: Core, is_wanted: bool) -> int:
     """Deliver the next messages of the inbox; those for a vertex that is gone are dropped."""
     slots, messages, stride = core.group_slots, core.group_messages, core.inbox.stride
     group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
@@ -101,26 +105,37 @@ def _deliver_group(core: Core) -> int:
     if at(Envelope, group).kind >= DETACH_OUT:  # that phase has no other messages
         _detach_group(core, group, size)
         return size
-    vertices, vertex_stride, with_habits = core.vertices.base, core.vertices.stride, 0
+    if not is_wanted:
+        return size
+    vertices, vertex_stride, with_habits, count = core.vertices.base, core.vertices.stride, 0, size
     for index in range(size):
         prefetch(vertices + slots[index] * vertex_stride)
-    for index in range(size):
-        messages[index] = message = group + index * stride
-        kind = at(Envelope, message).kind
-        core.received[kind] += 1
+    if core.sift:
+        count = call_handler(core.sift, core, 0, size, group)
+    else:
+        for index in range(size):
+            messages[index] = message = group + index * stride
+            core.received[at(Envelope, message).kind] += 1
+    for index in range(count):
         core.group_items[with_habits] = index
-        with_habits += (core.habits[kind] != 0) & (slots[index] != NO_SLOT)
-    _prefetch_edges(core, Call.ARRIVE.value, with_habits)
-    for index in range(call_handler(core.deliver, core, Call.ARRIVE.value, size, 0)):
+        with_habits += (core.habits[at(Envelope, messages[index]).kind] != 0) & (slots[index] != NO_SLOT)
+    if with_habits:
+        _prefetch_edges(core, Call.ARRIVE.value, with_habits)
+    for index in range(call_handler(core.deliver, core, Call.ARRIVE.value, count, 0)):
         enqueue(core, slots[index], messages[index], core.group_priorities[index])
     return size
 
 
 @native
-def _receive_lowest(core: Core) -> int:
+def _receive_lowest(core: Core, is_wanted: bool) -> int:
     """Handle the lowest queued messages. Taking a few at once lets their memory be fetched together."""
     slots, messages = core.group_slots, core.group_messages
-    size = take_lowest(core, min(1 + core.queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
+    queued = core.queued
+    if core.spread:  # a spread that comes early costs little, as it is made once for all offers until then
+        size = take_lowest(core, min(1 + queued // _QUEUED_PER_EARLY_SPREAD, _MOST_EARLY_SPREADS))
+    else:
+        size = take_lowest(core, min(1 + queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
+    taken = queued - core.queued
     for index in range(size):
         core.group_items[index] = index
         prefetch(messages[index])
@@ -128,8 +143,16 @@ def _receive_lowest(core: Core) -> int:
     _prefetch_edges(core, Call.RECEIVE.value, size)
     for index in range(size):
         vertex_at(core, slots[index]).lowest_queued = math.inf
-    call_handler(core.deliver, core, Call.RECEIVE.value, size, 0)
-    return size
+    if size and is_wanted:
+        call_handler(core.deliver, core, Call.RECEIVE.value, size, 0)
+    return taken
+
+
+@inlined
+def _most_awaiting_quiet(core: Core) -> float:
+    store = store_of(core)
+    size = max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX, 1)
+    return max(core.start_over_beyond * size, _FEWEST_TO_GIVE_UP)
 
 
 @inlined
@@ -177,27 +200,42 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
 @native
 def advance(core: Core, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
-    own = outbox(core, core.worker)
-    store_of(core).running = core.bit
+    own, store, most_awaiting = outbox(core, core.worker), store_of(core), _most_awaiting_quiet(core)
+    store.running = core.bit
     # With much mail waiting, peers have much too, and frames can be fewer and larger.
     deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
     while deliveries > 0:
+        if core.awaiting_quiet.size > most_awaiting:
+            store.gave_up, store.muted = store.gave_up | core.bit, store.muted | core.bit
+        is_wanted = not store.gave_up & core.bit
         if core.inbox_read < core.inbox.size:
-            deliveries -= _deliver_group(core)
+            deliveries -= _deliver_group(core, is_wanted)
         elif own.size:
             core.inbox.size = core.inbox_read = 0
             swap(core.inbox, own)
+        elif core.due_out.size or core.due_in.size:
+            deliveries -= spread_group(core, is_wanted)
         elif core.queued and ordered > 0:
-            ordered -= _receive_lowest(core)
+            ordered -= _receive_lowest(core, is_wanted)
         else:
             break
     core.floor = lowest_priority(core)
-    if core.inbox_read < core.inbox.size or own.size:
+    if core.inbox_read < core.inbox.size or own.size or core.due_out.size or core.due_in.size:
         return Status.DELIVERING.value
     if core.queued:
         return Status.QUEUED.value
     core.parcels.size = core.free_parcels.size = 0
-    return Status.HAS_NEWS.value if _has_news(store_of(core)) else Status.DONE.value
+    return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value
+
+
+@inlined
+def _restart_one(store: Store) -> None:
+    for number in range(store.views.size):
+        core = view_at(store, number)
+        if store.gave_up & core.bit:
+            store.muted &= ~core.bit
+            begin(core, Phase.RESTART.value, 0, 0)
+            break
 
 
 @native
@@ -210,7 +248,10 @@ def converge(store: Store, budget: int) -> int:
             if status > Status.HAS_NEWS:
                 return status
         if status == Status.DONE:
-            return status
+            if not store.gave_up:
+                return status
+            _restart_one(store)
+            continue
         if store.phase == Phase.RETRACT:
             store.muted |= store.wants_restart
         begin(store.first, Phase.RETRACT.value if store.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0)
@@ -225,4 +266,5 @@ def interpret(core: Core, call: int, slot: int, subject: Address) -> int:
     if result == 0:
         raise RuntimeError  # unwinds the kernel; ctypes then raises Python's own pending exception
     _release_python(result)
+    take_asked(core)
     return core.returned

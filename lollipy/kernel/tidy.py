@@ -104,13 +104,14 @@ def _sort_slots(store: Store) -> None:
 
 @inlined
 def tidy(store: Store) -> None:
-    """Call this while no message is queued. It looks again once a quarter of what it sorts is new."""
+    """It looks again once a quarter of what it sorts is new."""
     size = store.first.vertices.size
     if size < _FEWEST_VERTICES or 2 * store.other_keys.size > size:
         return  # the hashed part of the index is in no useful order
     for number in range(store.views.size):
-        if view_at(store, number).interpreter:
-            return
+        core = view_at(store, number)
+        if core.interpreter or core.queued or core.due_out.size or core.due_in.size:
+            return  # spreads wait by slot, through a long run of additions
     new_bytes = store.arena.taken - store.tidied_bytes
     if 4 * size > 5 * store.tidied_size or 4 * new_bytes > max(store.tidied_bytes, size * _BYTES_PER_VERTEX):
         if _near_ids_are_neighbours(store):

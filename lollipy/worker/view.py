@@ -45,8 +45,11 @@ class View:
         if setup.handlers:
             addresses = load(setup.handlers).addresses
             core.deliver, core.announce = addresses["deliver"], addresses["announce"]
+            core.spread, core.sift = addresses.get("spread", 0), addresses.get("sift", 0)
         else:
             core.deliver = core.announce = self.kernel.addresses["interpret"]
+            core.spread = core.deliver * layout.spreads
+        core.start_over_beyond = layout.start_over_beyond
         core.floor = math.inf
         core.outboxes = ctypes.addressof(self.outboxes)
         core.blank_vertex = ctypes.addressof(self._blank_vertex)
@@ -56,6 +59,7 @@ class View:
         for rows in (core.vertices, core.changed_rows, core.former_rows):
             rows.stride = VERTEX_BYTES + len(layout.blank_state)
         core.inbox.stride = core.parcels.stride = layout.message_size
+        core.asked.stride = ctypes.sizeof(records.Asked)
         for bucket in buffers_in(core.buckets):
             bucket.stride = ctypes.sizeof(records.Queued)
         spare_bytes = -self._results.size % 8
@@ -129,7 +133,8 @@ class View:
 
     def holds_messages(self) -> bool:
         core = self.core
-        return core.inbox_read < core.inbox.size or core.queued > 0 or any(box.size for box in self.outboxes)
+        waiting = (*self.outboxes, core.due_out, core.due_in)
+        return core.inbox_read < core.inbox.size or core.queued > 0 or any(box.size for box in waiting)
 
     def message_counts(self) -> dict[str, int]:
         return dict(zip(self.layout.message_names, self.core.received, strict=False))
@@ -164,6 +169,7 @@ class View:
             core.inbox,
             core.parcels,
             core.free_parcels,
+            core.steps,
         ):
             self.kernel.free_buffer(ctypes.addressof(buffer))
         core.inbox_read = 0

@@ -37,6 +37,7 @@ class Case(NamedTuple):
 
 
 VERTEX, OUT, IN, MESSAGE, QUIET = HANDLERS[:5]
+ALONG_OUT, ALONG_IN, MATTERS = "message_for_edge", "message_for_in_edge", "message_matters"
 FINAL = "if vertex.reported.seen == 10: "  # in the last of the three batches
 CASES = [
     Case(VERTEX, "note(vertex.id)", 3, 3),
@@ -80,6 +81,21 @@ CASES = [
     Case(QUIET, "note(sum(edge.source for edge in vertex.in_edges))", 3, 4),
     Case(QUIET, "if edge := vertex.in_edge(3): note(edge.weight + (not vertex.in_edge(2)))", 3, 2),
     Case(QUIET, "if edge := vertex.out_edge(150): note(edge.target)", HUB, 150),
+    Case(QUIET, FINAL + "vertex.spread(vertex.out_edges, 9.0); vertex.spread(vertex.out_edges, 0.5)"),
+    Case(QUIET, FINAL + "vertex.spread(vertex.in_edges); vertex.spread(vertex.in_edges, DROP)"),
+    Case(QUIET, "if vertex.id == 50: vertex.spread(vertex.out_edges)"),
+    Case(ALONG_OUT, "note(edge.weight * edge.target + edge.state.told)", 1, 31 + 24),
+    Case(ALONG_OUT, "note(edge.target)", HUB, sum(SPOKES)),
+    Case(ALONG_OUT, "return Ripple(edge.weight) if edge.weight != 9 else None"),
+    Case(ALONG_IN, "note(edge.source + edge.state.heard)", 2, 1 + 7),
+    Case(ALONG_IN, "return Ripple(-edge.weight)"),
+    Case(MATTERS, "return not (isinstance(message, Ripple) and vertex.id == 150)"),
+    Case(MESSAGE, "if isinstance(message, Ripple): note(message.sender * 10 + message.size)", 2, 12),
+    Case(MESSAGE, "if isinstance(message, Ripple): note(message.size)", 149, 1),
+    Case(MESSAGE, "if isinstance(message, Ripple): note(message.size)", 150, 0),
+    Case(MESSAGE, "if isinstance(message, Ripple): note(message.sender * 100 + message.size)", 3, 0),
+    Case(MESSAGE, "if isinstance(message, Ripple) and vertex.id == 2: vertex.spread(vertex.in_edges)"),
+    Case(MESSAGE, "if isinstance(message, Ripple): note(message.sender * 10 + message.size)", 1, 18),
     Case(QUIET, "if self.restarts: vertex.start_over()"),
 ]
 PLUGIN = """
@@ -95,6 +111,9 @@ class Probe(Message):
 
 class Turn(Message):
     place: int
+
+class Ripple(Message):
+    size: float
 
 class Farewell(Message):
     pass
@@ -126,6 +145,7 @@ class Table(Algorithm):
         return AT_ONCE
 """
 ARGUMENTS = {VERTEX: ", change", OUT: ", edge, change", IN: ", edge, change", MESSAGE: ", message", QUIET: ""}
+ARGUMENTS |= {ALONG_OUT: ", edge", ALONG_IN: ", edge", MATTERS: ", message"}
 
 
 def source():

@@ -6,6 +6,7 @@ import ctypes
 from collections.abc import Iterator
 from typing import Any, Protocol
 
+from lollipy.api.algorithm import AT_ONCE, SPREADS_OWN_EDGES
 from lollipy.compiler.schema import Schema
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
@@ -38,6 +39,8 @@ class Owner(Protocol):
     def edge_state(self, key: int, incoming: bool, neighbour: int, address: int) -> Any: ...
 
     def post(self, sender: int, target: int, message: Any) -> None: ...
+
+    def spread(self, slot: int, incoming: bool, priority: float) -> None: ...
 
 
 def picture_of(owner: Owner, incoming: bool, address: int) -> records.Picture | records.Edge:
@@ -144,6 +147,11 @@ class VertexHandle:
 
     def send(self, target: int, message: Any) -> None:
         self._owner.post(self.id, target, message)
+
+    def spread(self, edges: Edges, priority: float = AT_ONCE) -> None:
+        if not isinstance(edges, Edges):
+            raise TypeError(SPREADS_OWN_EDGES)
+        self._owner.spread(self._slot, edges._incoming, priority)
 
     def call_when_quiet(self) -> None:
         self._owner.kernel.call_when_quiet(self._owner.address, self._slot)

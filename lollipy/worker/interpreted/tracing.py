@@ -10,6 +10,7 @@ from lollipy.labels import NO_VERTEX, Label, as_label, parse_label
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle
 
 _EVERY_VERTEX = "all"
+_DROPPED = {"priority": float("inf"), "message_matters": False}
 
 
 def traced_vertices(trace: Any) -> list[Label]:
@@ -37,14 +38,17 @@ class Tracer:
         def watched(vertex: VertexHandle, *arguments: Any) -> Any:
             if _EVERY_VERTEX not in self._vertices and self.label(vertex.id) not in self._vertices:
                 return handler(vertex, *arguments)
-            if name == "priority":
-                if (priority := handler(vertex, *arguments)) == float("inf"):
+            if name in _DROPPED:
+                if (verdict := handler(vertex, *arguments)) == _DROPPED[name]:
                     self._print(vertex, [f"drops {self._arrival(*arguments)}"])
-                return priority
+                return verdict
             edges = [edge for edge in arguments if isinstance(edge, EdgeHandle)]
             cause, before, self._sent = self._cause(name, *arguments), self._fields(vertex, edges), []
             try:
-                return handler(vertex, *arguments)
+                returned = handler(vertex, *arguments)
+                if returned is not None and name.startswith("message_for"):
+                    self.note_sent(edges[0].neighbour, returned)
+                return returned
             finally:
                 changes = [
                     f"{field}: {before.get(field, 'unset')} -> {value}"
@@ -74,6 +78,8 @@ class Tracer:
             return "all is quiet"
         if handler == "on_message_received":
             return f"receives {self._arrival(*arguments)}"
+        if handler.startswith("message_for"):
+            return f"spreads along its {self._named(arguments[0])}"
         change = arguments[-1].name.lower()
         if handler == "on_vertex_changed":
             return f"vertex {change}"

@@ -16,7 +16,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from lollipy.api import algorithm as api
-from lollipy.api.algorithm import AT_ONCE, ONLY_AN_ID, Change, Message, attributes_of
+from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, ONLY_AN_ID, Change, Message, attributes_of
 from lollipy.api.places import authors_traceback, place_of
 from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError, suggest
@@ -24,7 +24,10 @@ from lollipy.kernel.records import (
     ANNOUNCED,
     ENVELOPE_BYTES,
     NO_SLOT,
+    PLACE_BITS,
     VERTEX_BYTES,
+    VISIBLE,
+    Asked,
     Call,
     EdgeValues,
     Vertex,
@@ -32,7 +35,8 @@ from lollipy.kernel.records import (
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
 from lollipy.worker import objects
-from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle
+from lollipy.worker.buffers import append, contents
+from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, picture_of
 from lollipy.worker.interpreted.tracing import Tracer
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
@@ -40,6 +44,7 @@ from lollipy.worker.view import View
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
+_MESSAGE_FOR = ("message_for_edge", "message_for_in_edge")
 _CHANGES = list(Change)
 _PYTHONS_ADVICE = re.compile(r"( and no __dict__ for setting new attributes)?(\. Did you mean: '\w+'\?)?$")
 
@@ -129,6 +134,13 @@ class InterpretedView(View):
         if self._tracer:
             self._tracer.note_sent(target, message)
 
+    def spread(self, slot: int, incoming: bool, priority: float) -> None:
+        if not self.schema.defines(_MESSAGE_FOR[incoming]):
+            raise TypeError(NEEDS_A_HANDLER[incoming])
+        if math.isnan(priority):
+            raise ValueError("vertex.spread was given the priority NaN")
+        append(self.kernel, self.core.asked, bytes(Asked(slot, incoming, priority)))
+
     def attachment(self, messages: memoryview) -> Any:
         return [self._parcels.pop(ticket, None) for (ticket,) in _TICKET.iter_unpack(messages)]
 
@@ -162,6 +174,8 @@ class InterpretedView(View):
         try:
             if core.call <= Call.RECEIVE:
                 core.returned = self._deliver_group(core.slot, core.call == Call.ARRIVE)
+            elif core.call >= Call.OUT_STEPS:
+                self._send_along_steps(core.call == Call.IN_STEPS)
             else:
                 self._announce(self._visit(core.slot), core.call, core.item)
         except Exception as error:
@@ -193,6 +207,15 @@ class InterpretedView(View):
             handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
             handler(vertex, EdgeHandle(vertex, incoming, edge), _CHANGES[self.core.change])
 
+    def _send_along_steps(self, incoming: bool) -> None:
+        for step in contents(self.core.steps).cast("q").tolist():
+            address, place = divmod(step, 1 << PLACE_BITS)
+            if picture_of(self, incoming, address).flags & VISIBLE:
+                vertex = self._visit(self.core.group_slots[place])
+                edge = EdgeHandle(vertex, incoming, address)
+                if (message := self._on[_MESSAGE_FOR[incoming]](vertex, edge)) is not None:
+                    self.post(vertex.id, edge.neighbour, message)
+
     def _deliver_group(self, count: int, arriving: bool) -> int:
         slots, messages, queued = self.core.group_slots, self.core.group_messages, 0
         for slot, address in zip(slots[:count], messages[:count], strict=True):
@@ -208,7 +231,10 @@ class InterpretedView(View):
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
         message = self._classes[kind](*objects.unpack(self._parcels[ticket]))
         message.sender = sender
-        priority: Any = self._on["priority"](vertex, message) if arriving else AT_ONCE
+        priority: Any = AT_ONCE
+        if arriving:
+            matters = self._on["message_matters"](vertex, message)
+            priority = self._on["priority"](vertex, message) if matters else math.inf
         if priority is not AT_ONCE and (not isinstance(priority, Real) or math.isnan(priority)):
             place = place_of(self.schema.handlers["priority"])
             raise ValueError(f"{place}: priority() must return a number, AT_ONCE or DROP, not {priority!r}")
