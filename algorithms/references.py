@@ -37,6 +37,24 @@ def count_triangles(matrix: Any) -> np.ndarray:
     return counts
 
 
+def core_numbers(matrix: Any) -> np.ndarray:
+    """Peel the vertices of lowest degree, a layer at a time."""
+    from scipy.sparse import triu
+
+    upper = triu(unweighted(matrix) + unweighted(matrix).T, 1, "csr")
+    links = (upper + upper.T).tocsr()
+    degrees, cores, core = np.diff(links.indptr), np.full(matrix.shape[0], -1), 0
+    while (cores < 0).any():
+        core = max(core, degrees[cores < 0].min())
+        layer = np.flatnonzero((cores < 0) & (degrees <= core))
+        while len(layer):
+            cores[layer] = core
+            touched, losses = np.unique(links[layer].indices, return_counts=True)
+            degrees[touched] -= losses
+            layer = touched[(cores[touched] < 0) & (degrees[touched] <= core)]
+    return cores
+
+
 def power_iteration(matrix: Any, damping: float, tolerance: float) -> np.ndarray:
     """PageRank within `tolerance` in L1. A vertex with no out-edges passes its rank to everyone."""
     size, inward = max(matrix.shape[0], 1), unweighted(matrix).T

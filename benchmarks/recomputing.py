@@ -36,6 +36,10 @@ def colouring(matrix):
     return _greedy_colours(*_links(matrix))
 
 
+def kcore(matrix):
+    return _cores(*_links(matrix))
+
+
 def _links(matrix):
     pattern = csr_matrix((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape)
     links = pattern + pattern.T
@@ -100,3 +104,24 @@ def _greedy_colours(starts, neighbours):
         while barred_for[colours[vertex]] == vertex:
             colours[vertex] += 1
     return colours
+
+
+@numba.njit
+def _cores(starts, neighbours):
+    """Peel in linear time, with the vertices sorted by their remaining degree. There must be no self-loop."""
+    cores = np.diff(starts)
+    firsts = np.cumsum(np.bincount(cores))  # ends for now: filling from the back makes them the starts
+    order, places = np.empty_like(cores), np.empty_like(cores)
+    for vertex, degree in enumerate(cores):
+        firsts[degree] -= 1
+        order[firsts[degree]], places[vertex] = vertex, firsts[degree]
+    for place in range(len(order)):
+        vertex = order[place]
+        for other in neighbours[starts[vertex] : starts[vertex + 1]]:
+            if (degree := cores[other]) > cores[vertex]:
+                front, first = firsts[degree], order[firsts[degree]]
+                order[front], order[places[other]] = other, first
+                places[first], places[other] = places[other], front
+                firsts[degree] += 1
+                cores[other] -= 1
+    return cores

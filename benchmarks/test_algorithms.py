@@ -18,6 +18,7 @@ NAMES = [
     "pagerank",
     "triangles",
     "colouring",
+    "kcore",
 ]
 QUERIES_BY_SHARE = {0.0001: 40, 0.001: 10, 0.01: 3}
 SOURCES = 8
@@ -27,7 +28,7 @@ INTERPRETED_SCALE = 9 if FULL else 6
 def parameters(name, stream):
     if name == "sources":
         return {"sources": [stream.source, *stream.src[: SOURCES - 1].tolist()]}
-    return {} if name in ("cc", "pagerank", "triangles", "colouring") else {"source": stream.source}
+    return {} if name in ("cc", "pagerank", "triangles", "colouring", "kcore") else {"source": stream.source}
 
 
 def start(name, stream, **keys):

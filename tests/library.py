@@ -9,7 +9,7 @@ import pytest
 import lollipy
 
 ROOTED = ["bfs", "widest_path", "sssp_generations", "sources"]
-NAMES = [*ROOTED, "cc", "pagerank", "triangles", "colouring"]
+NAMES = [*ROOTED, "cc", "pagerank", "triangles", "colouring", "kcore"]
 
 
 def keys_of(name, source=0, other=3):
@@ -95,6 +95,8 @@ def assert_agrees(name, result, copies, source=0, other=3):
             assert {got[vertex] for vertex in group} in [{vertex} for vertex in group]
     elif name == "pagerank":
         assert rank_error(result, copies) <= 1e-3 and np.isclose(sum(got.values()), 1, rtol=1e-12)
+    elif name == "kcore":
+        assert got == nx.core_number(simple(copies))
     elif name == "triangles":
         assert got == nx.triangles(simple(copies))
     else:
