@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, NewType
 
 import numpy as np
@@ -70,9 +71,9 @@ class Parameter:
         """Return a value given in Python in its plain form."""
         try:
             if self.kind is VertexId:
-                return value if value is FIRST_VERTEX or value is None else as_label(value)
+                return value if value is FIRST_VERTEX or value is None else _as_vertex(value)
             if self.kind is VertexSet and isinstance(value, Iterable) and not isinstance(value, str):
-                return list(dict.fromkeys(map(as_label, value)))
+                return list(dict.fromkeys(map(_as_vertex, value)))
         except InputError:
             raise self._refusal(value) from None
         value = value.item() if isinstance(value, np.generic) else value
@@ -84,6 +85,18 @@ class Parameter:
 
     def _refusal(self, value: Any) -> UsageError:
         return UsageError(f"{self.name} must be {_DESCRIPTIONS[self.kind]}, not {value!r}")
+
+
+def _as_vertex(value: Any) -> labels.Label:
+    """A latitude and a longitude become text, as the command line has them."""
+    if not (isinstance(value, tuple | list) and len(value) == 2):
+        return as_label(value)
+    if not all(
+        isinstance(part, Real) and abs(float(part)) <= most
+        for part, most in zip(value, (90, 180), strict=True)
+    ):
+        raise UsageError(f"a place is a latitude and then a longitude, in degrees, not {value!r}")
+    return ",".join(np.format_float_positional(float(part), trim="0") for part in value)
 
 
 def parameter(default: Any = _REQUIRED, help: str = "") -> Any:

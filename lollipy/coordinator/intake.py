@@ -18,7 +18,7 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
 from lollipy.maps.atlas import BLANK
 from lollipy.options import EngineOptions
-from lollipy.sources import CallTimes, Source, Surroundings, edge_events
+from lollipy.sources import CallTimes, Search, Source, Surroundings, edge_events
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.suspicion import TimeWatch
@@ -122,7 +122,18 @@ class Intake:
 
     def admit(self, source: Source) -> None:
         """Call this before reading a source."""
-        source.enter(Surroundings(self.atlas))
+        source.enter(Surroundings(self.atlas, self.searches()))
+
+    def searches(self) -> tuple[Search, ...]:
+        """Where each view that finds paths starts from."""
+        return tuple(
+            Search(
+                frozenset(map(self._labels.label, one.arguments.roots)),
+                one.schema.algorithm.paths_lead_to_source,
+            )
+            for one in self._pipeline.programs.values()
+            if not {"predecessor", "distance"}.isdisjoint(one.schema.results)
+        )
 
     def take_atlas(self, source: Source) -> None:
         """Keep the positions and roads that a source has found. Call this before its events are applied."""

@@ -2,7 +2,7 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
 from lollipy.coordinator.verifier import Verifier
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
@@ -23,7 +24,15 @@ from lollipy.worker.protocol import EVERYONE
 class View:
     """It lasts while its program is replaced by one with other parameters. Any thread may ask."""
 
-    def __init__(self, program: Program, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
+    def __init__(
+        self,
+        program: Program,
+        pipeline: Pipeline,
+        intake: Intake,
+        labels: Labels,
+        set_parameters: Callable[["View", Mapping[str, Any]], None],
+    ) -> None:
+        self._set_parameters = set_parameters
         self._pipeline, self._intake, self._labels, self._lock = pipeline, intake, labels, pipeline.lock
         self.finished: tuple[np.ndarray, Columns] | None = None
         """For an algorithm with a finishing step, the rows at the last changes()."""
@@ -39,9 +48,18 @@ class View:
                 self.verifier.delivered = None
         self.program, self.schema, self._number = program, program.schema, program.number
         self.has_warned = False
+        self._places = Places(program, self._pipeline, self._intake, self._labels)
         self._answers = Answers(program.schema, self._labels)
         self._finishes = program.schema.defines("finish")
         self._whole: tuple[tuple[int, int], Result] | None = None  # for get() after a finishing step
+
+    def locate(self) -> None:
+        """Let each place among its parameters stand for the nearest vertex, as soon as there is one."""
+        if (places := self._places).unsettled:
+            with self._lock:
+                if self._pipeline.is_open and not self.is_removed and (found := places.parameters()):
+                    self._set_parameters(self, found)
+                    self._places = places
 
     def require_present(self) -> None:
         if self.is_removed:
@@ -119,6 +137,8 @@ class View:
             message = (
                 f"the {', '.join(itertools.islice(named, 5))}{self._whose()} never appeared in the stream"
             )
+            if self._places.unsettled:
+                message += ". A latitude and a longitude need a map, or positions= in degrees"
             warnings.warn(message, LollipyWarning, stacklevel=4)
 
     def _whose(self) -> str:
@@ -128,6 +148,8 @@ class View:
         if self.is_removed:
             self.require_present()
         self._intake.catch_up()
+        if self._places.unsettled:
+            self.locate()
 
     def _ask(self, name: str, argument: Any = None) -> Sequence[Answer]:
         return self._pipeline.ask(name, argument, EVERYONE, self._number)

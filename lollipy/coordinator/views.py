@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, schema_for
 from lollipy.coordinator.view import View
-from lollipy.errors import UsageError, suggest
+from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.ids.labels import Labels
 from lollipy.kernel.records import MOST_VIEWS
 from lollipy.options import ENGINE_KEYS, EngineOptions
@@ -34,7 +35,7 @@ class Views:
     ) -> None:
         self._pipeline, self._intake, self._labels, self._options = pipeline, intake, labels, options
         self._spread, self._store = spread, main.schema.layout
-        self.main = View(main, pipeline, intake, labels)
+        self.main = View(main, pipeline, intake, labels, self.set_parameters)
         self.by_name = {MAIN: self.main}
         """It is replaced whole, so any thread may read it."""
 
@@ -105,12 +106,19 @@ class Views:
             self._refuse_negative_weights(program)
         if not program.schema.compiled:
             self._spread()
+        searches = self._intake.searches()
         self._pipeline.seat(program, catch_up)
+        if catch_up and self._intake.atlas.has_zones and not set(self._intake.searches()) <= set(searches):
+            message = (
+                "the links of this TNTP network's zones were chosen for the source that it was read with, so "
+                "paths from another may be wrong. Read the file into an engine that has the new source"
+            )
+            warnings.warn(message, LollipyWarning, stacklevel=2)
         self._intake.serve(self._pipeline.programs.values())
         if view := self.by_name.get(program.name):
             view.adopt(program)
             return view
-        view = View(program, self._pipeline, self._intake, self._labels)
+        view = View(program, self._pipeline, self._intake, self._labels, self.set_parameters)
         self.by_name = self.by_name | {program.name: view}
         return view
 

@@ -21,6 +21,8 @@ def atlas_records(atlas: Atlas) -> Iterator[Parts]:
     if len(positions := atlas.positions):
         table = {"id": positions.ids(), "x": positions.x, "y": positions.y}
         yield encode("positions", table, in_degrees=positions.in_degrees)
+    if atlas.has_zones:
+        yield encode("zones")
 
 
 def read_atlas(records: Iterator[Record]) -> tuple[Atlas, Iterator[Record]]:
@@ -32,6 +34,8 @@ def read_atlas(records: Iterator[Record]) -> tuple[Atlas, Iterator[Record]]:
         table = record.table()
         positions = Positions.of(table["id"], table["x"], table["y"], record.head["in_degrees"])
         atlas, record = replace(atlas, positions=positions), next(records)
+    if record.kind == "zones":
+        atlas, record = replace(atlas, has_zones=True), next(records)
     return atlas, itertools.chain([record], records)
 
 

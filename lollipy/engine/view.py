@@ -54,6 +54,7 @@ class View:
     @property
     def parameters(self) -> dict[str, Any]:
         """A copy of the algorithm's parameters, as they are in use."""
+        self._view.locate()
         return dict(self._view.program.arguments.values)
 
     def set_parameters(self, **parameters: Any) -> None:

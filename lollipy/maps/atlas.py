@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from lollipy.maps.positions import NOWHERE, Positions
 from lollipy.maps.roads import NO_ROADS, Roads
@@ -14,11 +14,11 @@ class Atlas:
 
     positions: Positions = NOWHERE
     roads: Roads = NO_ROADS
+    has_zones: bool = False  # links of a TNTP network have been left out, to suit the source of that time
 
     def updated(self, later: Atlas) -> Atlas:
-        return replace(
-            self, positions=self.positions.updated(later.positions), roads=self.roads.extended(later.roads)
-        )
+        positions, roads = self.positions.updated(later.positions), self.roads.extended(later.roads)
+        return Atlas(positions, roads, self.has_zones or later.has_zones)
 
 
 BLANK = Atlas()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import json
 import math
 from collections import namedtuple
 from collections.abc import Iterator, Mapping, Set
@@ -149,6 +150,13 @@ class Result:
             if self.ids.dtype == np.int64 and (missing | (keys >= FIRST_PLAIN_KEY)).all():
                 columns[name] = pandas.arrays.IntegerArray(keys, missing)
         return pandas.DataFrame(columns)
+
+    def to_geojson(self) -> dict[str, Any]:
+        """Return a GeoJSON collection: a point at each vertex's position, with its row as the properties."""
+        from lollipy.results.geojson import feature_collection
+
+        rows = in_order([(unordered(self)._replace(removed=None), None)])
+        return json.loads(feature_collection(rows, self._positions))
 
     def to_networkx(self) -> networkx.DiGraph:
         """Return the vertices with their columns as attributes, and an edge from each predecessor."""

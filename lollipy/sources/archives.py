@@ -1,12 +1,16 @@
 """Finding the one graph among the files of an archive, and reading it without unpacking it."""
 
+import functools
 import re
+import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
+from lollipy.sources import limits
+from lollipy.sources.documents import refusing_damage
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.text.chunks import plain_name
 
@@ -33,6 +37,14 @@ def read_member(
     )
     file.reading.facts.append(f"{kind} archive, member={name}")
     return file.read_other(member.unpacked())
+
+
+def zipped_chunks(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Iterator[bytes]:
+    for member in members:
+        if member.flag_bits & 1:
+            raise InputError(f"{member.filename} is encrypted; unpack it first")
+        with refusing_damage("zip archive"), archive.open(member) as opened:
+            yield from iter(functools.partial(opened.read, limits.BLOCK_BYTES), b"")
 
 
 def _choose(names: Sequence[str], wanted: str | None) -> str:

@@ -27,7 +27,7 @@ _EXAMPLES = 5
 class Search(NamedTuple):
     """A view that finds paths."""
 
-    roots: tuple[Label, ...]  # none if it starts from the stream's first vertex
+    roots: frozenset[Label | None]  # none if it starts from the stream's first vertex
     is_reversed: bool
 
 

@@ -64,9 +64,10 @@ def read(file: InputFile) -> Iterator[Events]:
         raise InputError("the nodes of a TNTP file are whole numbers, and some here are not")
 
     def events() -> Iterator[Events]:
+        kept = batches if first_thru <= 1 else _without_crossings(batches, first_thru, reading)
         if all(1 <= end.min() <= end.max() <= nodes for one in batches for end in (one.src, one.dst)):
             yield from reading.numbered_vertices(1, nodes, stated.get("NUMBER OF NODES", ("", 1))[1])
-        yield from batches if first_thru <= 1 else _without_crossings(batches, first_thru, reading)
+        yield from kept
 
     return events()
 
@@ -86,25 +87,25 @@ def _weight_column(header: str, width: int, reading: Reading) -> tuple[int | Non
     raise InputError(f"there is no column {wanted!r}; set weight=. {suggest(wanted, _COLUMNS[2:width])}")
 
 
-def _without_crossings(batches: list[Events], first_thru: int, reading: Reading) -> Iterator[Events]:
+def _without_crossings(batches: list[Events], first_thru: int, reading: Reading) -> list[Events]:
     """Leave out the links by which a path would go on from a zone that it has reached."""
-    searches = reading.graph.searches
+    reading.atlas = replace(reading.atlas, has_zones=True)
+    searches = set(reading.graph.searches)
+    directions = {search.is_reversed for search in searches}
     if not searches:
-        yield from batches
-        return
-    zones = {
-        one for search in searches for one in search.roots or [1] if isinstance(one, int) and one < first_thru
-    }
-    is_reversed = searches[0].is_reversed
-    is_mirrored = reading.undirected or reading.is_symmetric
-    if is_mirrored or any(search.is_reversed != is_reversed for search in searches):
+        return batches
+    if reading.undirected or reading.is_symmetric or len(directions) > 1:
         reading.warn(
             "paths may cross zones, which TNTP forbids, because they are searched in both directions"
         )
-        yield from batches
-        return
+        return batches
+    zones = [
+        one for search in searches for one in search.roots or [1] if isinstance(one, int) and one < first_thru
+    ]
     if len(searches) > 1 and zones:
         reading.warn("one view's paths may cross the zone that is another's source, which TNTP forbids")
-    for events in batches:
-        near = events.dst if is_reversed else events.src
-        yield events[(near >= first_thru) | np.isin(near, list(zones))]
+    tails = (events.dst if True in directions else events.src for events in batches)
+    return [
+        events[(tail >= first_thru) | np.isin(tail, zones)]
+        for events, tail in zip(batches, tails, strict=True)
+    ]

@@ -12,10 +12,10 @@ from typing import Any
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
 from lollipy.maps.atlas import Atlas
+from lollipy.sources.archives import zipped_chunks
 from lollipy.sources.cells.columns import names_endpoints
 from lollipy.sources.documents import library, refusing_damage
 from lollipy.sources.formats import edge_list
-from lollipy.sources.formats.zip_archive import member_chunks
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.positions import read_positions
@@ -36,7 +36,7 @@ def read(file: InputFile) -> Iterator[Events]:
             "ignore", module="openpyxl"
         )  # of styles and extensions that it would not save
         archive = zipfile.ZipFile(data)
-        file.look_over(member_chunks(archive, archive.infolist()))
+        file.look_over(zipped_chunks(archive, archive.infolist()))
         with closing(openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)) as book:
             sheets = {sheet.title: rows for sheet in book.worksheets if any(rows := _rows(sheet))}
     name = _choose(sheets, reading.options)

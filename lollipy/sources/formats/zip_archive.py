@@ -6,8 +6,7 @@ from collections.abc import Iterator
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources import limits
-from lollipy.sources.archives import read_member
+from lollipy.sources.archives import read_member, zipped_chunks
 from lollipy.sources.documents import refusing_damage
 from lollipy.sources.input_file import InputFile
 
@@ -28,19 +27,11 @@ def read(file: InputFile) -> Iterator[Events]:
     )
 
 
-def member_chunks(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Iterator[bytes]:
-    for member in members:
-        if member.flag_bits & 1:
-            raise InputError(f"{member.filename} is encrypted; unpack it first")
-        with refusing_damage("zip archive"), archive.open(member) as opened:
-            yield from iter(functools.partial(opened.read, limits.BLOCK_BYTES), b"")
-
-
 def _checked(archive: zipfile.ZipFile, member: zipfile.ZipInfo, file: InputFile) -> Iterator[bytes]:
     """Its checksum comes at its end, so it is read twice: a damaged one must apply nothing."""
-    file.look_over(member_chunks(archive, [member]))
+    file.look_over(zipped_chunks(archive, [member]))
     done = 0
-    for chunk in member_chunks(archive, [member]):
+    for chunk in zipped_chunks(archive, [member]):
         done += len(chunk)
         file.reading.progress = done / member.file_size
         yield chunk
