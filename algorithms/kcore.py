@@ -28,7 +28,7 @@ from lollipy import AT_ONCE, Algorithm, Change, Edge, Graph, Message, Vertex
 
 MOST_STEPS, MOST_TRIALS = 3, 14  # of one vertex in one batch, steps included
 SHELL_WIDTH = 2.0**20  # in priorities
-UNCHECKED = np.int32(-1)
+UNCHECKED = -1
 
 
 class Move(Message):
@@ -105,7 +105,7 @@ class KCore(Algorithm):
             bounds.hear(vertex, vertex.out_edge(message.sender), message)
         elif isinstance(message, Land):
             vertex.state.is_landing = False
-            self.land(vertex, message.turn, message.bound)
+            self.land(vertex, message.turn, int(message.bound))
         else:
             vertex.state.is_due = False
             if message.rising:
