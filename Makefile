@@ -1,16 +1,20 @@
 PYTHON ?= python3
 VENV = .venv
 SIZE = quick
+PORT = 8470
 
 # What is most likely to differ between versions of Python and of the dependencies.
 QUICK = tests/authoring/test_everyday_python.py tests/authoring/test_loading.py tests/cli/test_run.py \
 	tests/engine/test_api.py tests/released/test_version_1.py tests/results tests/sources/test_objects.py \
 	tests/sources/test_polars_files.py tests/test_docstrings.py
 
-.PHONY: demo test quick benchmark kills lint setup clean
+.PHONY: demo serve test quick benchmark kills lint setup clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/lollipy run algorithm=sssp_del verify=true
+
+serve: $(VENV)/.installed-serve
+	$(VENV)/bin/lollipy serve demo=true port=$(PORT)
 
 test: setup
 	$(VENV)/bin/python -m pytest --numprocesses 2 --dist loadfile
@@ -44,6 +48,10 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
+$(VENV)/.installed-serve: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[serve]'
+	touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-dev: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.installed-serve

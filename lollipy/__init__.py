@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lollipy.api.graph import Graph
     from lollipy.api.hooks import hookimpl
     from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
+    from lollipy.client.client import connect
     from lollipy.engine import Engine, View
     from lollipy.results.result import Result
 
@@ -49,6 +50,7 @@ __all__ = [
     "VertexId",
     "VertexSet",
     "View",
+    "connect",
     "hookimpl",
     "parameter",
 ]
@@ -61,6 +63,7 @@ _LATE = {
     "api.graph": ("Graph",),
     "api.hooks": ("hookimpl",),
     "api.parameters": ("FIRST_VERTEX", "NO_VERTEX", "VertexId", "VertexSet", "parameter"),
+    "client.client": ("connect",),
     "engine": ("Engine", "View"),
     "results.result": ("Result",),
 }

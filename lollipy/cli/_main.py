@@ -17,6 +17,7 @@ from lollipy.worker.exhaustion import out_of_memory, require_room
 # Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
 COMMANDS = {
     "run": ("lollipy.cli.run", "run an algorithm over a stream of graph events"),
+    "serve": ("lollipy.cli.serve", "serve live answers over HTTP, with a viewer"),
     "list": ("lollipy.cli.listing", "show the algorithms and their parameters"),
     "inspect": ("lollipy.cli.inspection", "show how a file would be read, without running anything"),
     "new": ("lollipy.cli.new", "write a package for a new algorithm"),

@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.columns["vertex"])
+        return len(next(iter(self.columns.values())))
 
     def part(self, rows: slice) -> "Rows":
         query, present = (None if column is None else column[rows] for column in (self.query, self.present))

@@ -1,0 +1,1 @@
+"""`lollipy.connect`: the engine's calls, put to a running service. It needs no extra."""

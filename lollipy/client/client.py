@@ -1,0 +1,145 @@
+"""The client itself: the view "main", and the calls that change the graph."""
+
+import json
+import os
+import secrets
+import warnings
+from collections.abc import Mapping
+from typing import Any, Self
+
+from lollipy.client.link import Link
+from lollipy.client.tables import bodies
+from lollipy.client.view import RemoteView
+from lollipy.coordinator.stats import Stats
+from lollipy.errors import LollipyWarning, UsageError
+from lollipy.events import Events, Op
+from lollipy.labels import Label
+from lollipy.sources import ReadOptions, edge_events, open_source
+from lollipy.sources.batches import joined
+
+
+def connect(
+    url: str = "http://127.0.0.1:8470", *, token: str | None = None, timeout: float = 120.0
+) -> "Client":
+    """Return a client of a running `lollipy serve`. It has the calls of `Engine`, and `subscribe`.
+
+    Args:
+        url: the service's address.
+        token: by default LOLLIPY_TOKEN, or else LOLLIPY_READ_TOKEN, from the environment.
+        timeout: the seconds to wait for an answer, and for which a subscription tries to reconnect.
+    """
+    token = token or os.environ.get("LOLLIPY_TOKEN") or os.environ.get("LOLLIPY_READ_TOKEN")
+    client = Client(Link(url, token and token.strip(), timeout))
+    client.flush()
+    return client
+
+
+class Client(RemoteView):
+    """Each call is one request, so `add_edges` is far quicker than many of `add_edge`."""
+
+    def __init__(self, link: Link) -> None:
+        super().__init__(link, "main")
+        self._views: dict[str, RemoteView] = {"main": self}
+
+    @property
+    def views(self) -> Mapping[str, RemoteView]:
+        """The service's views, by name."""
+        names = [view["name"] for view in self._link.json("GET", "/v1/views")["views"]]
+        self._views = {name: self._views.get(name) or RemoteView(self._link, name) for name in names}
+        return dict(self._views)
+
+    def add_view(self, name: str, algorithm: str = "sssp_del", **parameters: Any) -> RemoteView:
+        """Have the service run `algorithm` as the view `name`. If it does already, set these `parameters`."""
+        view = self._views.get(name) or RemoteView(self._link, name)
+        body = {"algorithm": getattr(algorithm, "name", algorithm), "parameters": parameters}
+        self._link.json("PUT", view._path, body=body)
+        return self._views.setdefault(name, view)
+
+    def remove_view(self, name: str) -> None:
+        """Stop the view called `name`."""
+        self._link.json("DELETE", RemoteView(self._link, name)._path)
+        self._views.pop(name, None)
+
+    def add_edge(self, src: Label, dst: Label, weight: float = 1.0, time: Any = None) -> None:
+        """Add one copy of an edge. The arguments of this call and the next seven are as in `Engine`."""
+        self._send_one(Op.ADD_EDGE, src, dst, weight, time)
+
+    def remove_edge(self, src: Label, dst: Label, weight: float | None = None) -> None:
+        """Remove the oldest copy of the edge from `src` to `dst`, or the oldest that has this `weight`."""
+        self._send_one(Op.REMOVE_EDGE, src, dst, weight)
+
+    def set_weight(self, src: Label, dst: Label, weight: float, time: Any = None) -> None:
+        """Replace all copies of an edge by one, adding it if need be."""
+        self._send_one(Op.SET_WEIGHT, src, dst, weight, time)
+
+    def add_vertex(self, vertex: Label) -> None:
+        """Add `vertex` if it is new."""
+        self._send_one(Op.ADD_VERTEX, vertex, vertex)
+
+    def remove_vertex(self, vertex: Label) -> None:
+        """Remove `vertex` and its edges."""
+        self._send_one(Op.REMOVE_VERTEX, vertex, vertex)
+
+    def add_edges(self, src: Any, dst: Any, weights: Any = None, times: Any = None) -> None:
+        """Like `add_edge` for many edges."""
+        self._send(edge_events(Op.ADD_EDGE, src, dst, weights, times, origin="add_edges"))
+
+    def remove_edges(self, src: Any, dst: Any, weights: Any = None) -> None:
+        """Like `remove_edge` for many edges."""
+        self._send(edge_events(Op.REMOVE_EDGE, src, dst, weights, origin="remove_edges"))
+
+    def set_weights(self, src: Any, dst: Any, weights: Any, times: Any = None) -> None:
+        """Like `set_weight` for many edges."""
+        self._send(edge_events(Op.SET_WEIGHT, src, dst, weights, times, origin="set_weights"))
+
+    def advance(self, time: Any) -> None:
+        """Move the clock of a window of time forward to `time`."""
+        self._send_one(Op.ADVANCE, 0, 0, None, time)
+
+    def ingest(self, data: Any, **keys: Any) -> int:
+        """Read `data` here with these `keys`, as `Engine.ingest` does. Send its events, and count them."""
+        for key in keys.keys() - vars(ReadOptions()).keys():
+            raise UsageError(f"there is no input key {key!r}")
+        undirected = self._link.json("GET", "/v1/status")["undirected"]
+        with open_source(data, ReadOptions(**keys), undirected=undirected) as source:
+            batches = [batch[batch.op != Op.QUERY] for batch in source]
+        if batches:
+            self._send(joined(batches))
+        if source.skipped:
+            examples = "; ".join(map(str, source.skipped_examples))
+            warnings.warn(f"skipped {source.skipped:,} bad rows: {examples}", LollipyWarning, stacklevel=2)
+        return sum(map(len, batches))
+
+    def flush(self) -> None:
+        """Wait until the service's answers include all of this client's events."""
+        self.stats()
+
+    def stats(self) -> Stats:
+        """Return counts of the graph, of the work done and of the memory used."""
+        counts = self._link.json("GET", "/v1/status", self._link.after())["stats"]
+        return Stats(**{name: counts[name] for name in counts.keys() & Stats.__dataclass_fields__.keys()})
+
+    def close(self) -> None:
+        """Hang up. The service goes on."""
+        self._link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client of {self._link.url}>"
+
+    def _send_one(self, op: Op, src: Any, dst: Any, weight: Any = None, time: Any = None) -> None:
+        self._send(edge_events(op, [src], [dst], *(None if one is None else [one] for one in (weight, time))))
+
+    def _send(self, events: Events) -> None:
+        for body, kind in bodies(events) if len(events) else ():
+            headers = {"Content-Type": kind, "Idempotency-Key": secrets.token_urlsafe(16)}
+            query = {} if events.time is None else {"time_unit": "s"}
+            answer = json.loads(self._link.request("POST", "/v1/events", query, body, headers))
+            self._link.position = max(self._link.position, answer["position"])
+            for message in answer.get("warnings", ()):
+                warnings.warn(message, LollipyWarning, stacklevel=3)

@@ -1,0 +1,113 @@
+"""Requests to one service, and its refusals as lollipy's errors."""
+
+import http.client
+import json
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+from lollipy.errors import EngineError, InputError, PluginError, UnknownVertexError, UsageError
+
+_ERRORS = {"bad_events": InputError, "bad_plugin": PluginError}
+_LONGEST_WAIT = 60.0
+_SILENT_SECONDS = 20.0  # several heartbeats
+_FAULTS = (OSError, http.client.HTTPException)
+
+
+class Link:
+    """Its one connection is kept open, and threads take turns on it."""
+
+    def __init__(self, url: str, token: str | None, timeout: float) -> None:
+        try:
+            self._place = urlsplit(url if "://" in url else f"http://{url}")
+            if self._place.scheme not in ("http", "https") or not self._place.hostname:
+                raise ValueError
+            self._connection = self._connect(timeout + 1)
+        except (ValueError, http.client.InvalidURL):
+            raise UsageError(f"the address must look like http://127.0.0.1:8470, not {url!r}") from None
+        self.url, self.timeout = url, timeout
+        self.position = 0
+        """Of its last write, which every read then waits for."""
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._lock = threading.Lock()
+
+    def after(self) -> dict[str, Any]:
+        return {"after": self.position, "wait": min(self.timeout, _LONGEST_WAIT)}
+
+    def json(self, method: str, path: str, query: Mapping[str, Any] | None = None, body: Any = None) -> Any:
+        return json.loads(self.request(method, path, query, None if body is None else _encoded(body)))
+
+    def request(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, Any] | None = None,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> bytes:
+        """It is sent again if the service has hung up, so a write must bear repeating."""
+        headers = {"Content-Type": "application/json", **self._headers, **(headers or {})}
+        with self._lock:
+            for is_last in (False, True):
+                try:
+                    self._connection.request(method, self._target(path, query), body, headers)
+                    return self._checked(self._connection.getresponse()).read()
+                except BaseException as error:
+                    if isinstance(error, _FAULTS) or not isinstance(error, Exception):
+                        self._connection.close()
+                    if not isinstance(error, _FAULTS):
+                        raise
+                    if is_last or not isinstance(error, ConnectionError):
+                        raise self._unreachable(error) from None
+        raise AssertionError
+
+    @contextmanager
+    def stream(self, path: str, query: Mapping[str, Any], last_id: str | None) -> Iterator[Iterator[bytes]]:
+        """The lines of an answer, on a connection of its own."""
+        headers = self._headers | ({"Last-Event-ID": last_id} if last_id else {})
+        with closing(self._connect(_SILENT_SECONDS)) as connection:
+            try:
+                connection.request("GET", self._target(path, query), headers=headers)
+                yield self._checked(connection.getresponse())
+            except _FAULTS as error:
+                raise self._unreachable(error) from None
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _connect(self, timeout: float) -> http.client.HTTPConnection:
+        kind = http.client.HTTPSConnection if self._place.scheme == "https" else http.client.HTTPConnection
+        return kind(self._place.hostname or "", self._place.port or kind.default_port, timeout=timeout)
+
+    def _target(self, path: str, query: Mapping[str, Any] | None) -> str:
+        return f"{self._place.path.rstrip('/')}{path}?{urlencode(query or {}, doseq=True)}"
+
+    def _checked(self, response: http.client.HTTPResponse) -> http.client.HTTPResponse:
+        if response.status == 200:
+            return response
+        try:
+            error = json.loads(response.read())["error"]
+            raise error_for(error, response.status)
+        except (json.JSONDecodeError, UnicodeDecodeError, TypeError):
+            raise EngineError(f"{self.url} answered {response.status} {response.reason}") from None
+
+    def _unreachable(self, error: BaseException) -> EngineError:
+        return EngineError(f"no answer from {self.url}: {getattr(error, 'strerror', None) or error}")
+
+
+def error_for(error: Mapping[str, Any], status: int) -> Exception:
+    if error["code"] == "unknown_vertex":
+        return UnknownVertexError(error["vertex"])
+    return _ERRORS.get(error["code"], EngineError if status >= 429 else UsageError)(error["message"])
+
+
+def _encoded(value: Any) -> bytes:
+    def plain(item: Any) -> Any:
+        return item.tolist() if hasattr(item, "tolist") else list(item)
+
+    try:
+        return json.dumps(value, default=plain).encode()
+    except TypeError:
+        raise UsageError(f"{value!r} cannot be sent to a service, since it is not JSON") from None

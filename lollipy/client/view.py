@@ -1,0 +1,160 @@
+"""One view of a service."""
+
+import json
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pyarrow as pa
+
+from lollipy.client.following import Update, updates
+from lollipy.client.link import Link
+from lollipy.client.tables import result_in
+from lollipy.coordinator.answers import difference
+from lollipy.errors import InputError, UnknownVertexError, UsageError
+from lollipy.ids.labels import Labels
+from lollipy.labels import Label, as_label
+from lollipy.results.result import Result, row_type, unordered
+
+_NOT_FINITE = ("inf", "-inf", "nan")
+
+
+class RemoteView:
+    """It has the calls of an engine's view. A read sees at least this client's own writes."""
+
+    def __init__(self, link: Link, name: str) -> None:
+        self.name = name
+        self._link, self._path = link, f"/v1/views/{quote(str(name), safe='')}"
+        self._row_maker: tuple[list[str], Callable[[dict], Any]] | None = None
+        self._delivered: Result | None = None
+        self._labels = Labels()
+
+    @property
+    def algorithm(self) -> str:
+        """The name of the algorithm that is running."""
+        return self._get("")["algorithm"]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the result columns."""
+        return tuple(self._get("")["columns"])
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The algorithm's parameters, as they are in use. An infinite one is None."""
+        return self._get("")["parameters"]
+
+    def set_parameters(self, **parameters: Any) -> None:
+        """Change some `parameters`, and wait for the results. None restores a default."""
+        self._link.json("PUT", self._path, body={"parameters": parameters})
+
+    def get(self, vertex: Label) -> Any:
+        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
+        row = self._get("/row", id=_spelt(vertex), infinity="true")["row"]
+        if not self._row_maker or self._row_maker[0] != list(row):
+            self._row_maker = list(row), self._new_row_maker()
+        return self._row_maker[1](row)
+
+    def get_many(self, vertices: Iterable[Label]) -> Result:
+        """Return the rows of `vertices`, all from one moment, or raise UnknownVertexError."""
+        body = json.dumps({"vertices": _listed(vertices)}).encode()
+        query = self._link.after() | {"format": "arrow"}
+        return result_in(self._link.request("POST", f"{self._path}/lookup", query, body), Labels())
+
+    def path(self, vertex: Label) -> list[Label] | None:
+        """Return the vertices from the source to `vertex`, or None if it is unreachable."""
+        return self._get("/path", id=_spelt(vertex))["path"]
+
+    def query(self) -> Result:
+        """Return every vertex's row."""
+        return self._query(Labels())
+
+    def changes(self) -> Result:
+        """Return the rows that differ since this object's last `changes()`. Its `removed` has those gone.
+
+        It fetches every row and compares them here. `subscribe` is the way to follow a large view.
+        """
+        before, after = self._delivered, self._query(self._labels)
+        rows = unordered(after)
+        earlier = None
+        if before is not None:
+            was = unordered(before)
+            blank = np.full(len(was.keys), None)
+            earlier = was.keys, {name: was.columns.get(name, blank) for name in rows.columns}
+        keys, columns, removed = difference(earlier, (rows.keys, dict(rows.columns)))
+        self._delivered = after
+        return Result(keys, columns, self._labels, rows.vertex_columns, removed)
+
+    def subscribe(
+        self, vertices: Iterable[Label] | None = None, *, paths: bool = False
+    ) -> Generator[Update, None, None]:
+        """Return an endless iterator of updates: a snapshot, and then the changes as they happen.
+
+        An update has `is_snapshot`, `position`, `rows`, `removed` and `paths`. After a lost connection it
+        resumes, or gives a new snapshot. Leave the loop, or call its `close()`, to hang up.
+
+        Args:
+            vertices: watch only these.
+            paths: also report a watched vertex when any step of its path changes.
+        """
+        if (watched := None if vertices is None else _listed(vertices)) == []:
+            raise UsageError("there are no vertices to watch; give None to watch all")
+        query = {"id": list(map(_spelt, watched or ())), "paths": str(paths).lower(), "infinity": "true"}
+        return updates(self._link, f"{self._path}/changes", self._link.after() | query, self._new_row_maker)
+
+    def __contains__(self, vertex: Any) -> bool:
+        try:
+            return bool(self._get("/row", id=_spelt(vertex)))
+        except (UnknownVertexError, InputError):
+            return False
+
+    def has_edge(self, src: Label, dst: Label) -> bool:
+        """Return whether the graph has an edge from `src` to `dst`."""
+        try:
+            return any(
+                edge["dst"] == dst
+                for edge in self._link.json("GET", "/v1/edges", {"id": _spelt(src)})["edges"]
+            )
+        except (UnknownVertexError, InputError):
+            return False
+
+    def edges(self, vertex: Label | None = None, *, copies: bool = False) -> pa.Table:
+        """Return an Arrow table of src, dst and weight.
+
+        Args:
+            vertex: give only its out-edges.
+            copies: give a row for each parallel copy.
+        """
+        query = {"view": self.name, "copies": str(copies).lower(), "format": "arrow"}
+        query |= {} if vertex is None else {"id": _spelt(vertex)}
+        return pa.ipc.open_stream(self._link.request("GET", "/v1/edges", query)).read_all()
+
+    def __repr__(self) -> str:
+        return f"<View {self.name!r} of {self._link.url}>"
+
+    def _get(self, route: str, **query: Any) -> Any:
+        return self._link.json("GET", self._path + route, self._link.after() | query)
+
+    def _query(self, labels: Labels) -> Result:
+        query = self._link.after() | {"format": "arrow"}
+        return result_in(self._link.request("GET", f"{self._path}/rows", query), labels)
+
+    def _new_row_maker(self) -> Callable[[dict], Any]:
+        ids = {"vertex", *self._link.json("GET", self._path)["vertex_columns"]}
+
+        def make(row: dict) -> Any:
+            cells = (float(v) if v in _NOT_FINITE and name not in ids else v for name, v in row.items())
+            return row_type(tuple(row)[1:])(*cells)
+
+        return make
+
+
+def _spelt(vertex: Any) -> str:
+    return json.dumps(as_label(vertex))
+
+
+def _listed(vertices: Any) -> list[Label]:
+    if isinstance(vertices, str) or not isinstance(vertices, Iterable):
+        raise UsageError(f"give a list of vertices, not {vertices!r}")
+    return list(map(as_label, vertices.to_pylist() if hasattr(vertices, "to_pylist") else vertices))

@@ -1,0 +1,99 @@
+"""The Starlette application: each request is checked, handed to its route, and counted."""
+
+import logging
+import time
+
+from starlette import routing
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from lollipy.errors import LollipyError, suggest
+from lollipy.server.board import Board
+from lollipy.server.call import Call, answer
+from lollipy.server.drawing import Mapmaker
+from lollipy.server.guard import Guard, Right
+from lollipy.server.monitoring import Traffic
+from lollipy.server.refusals import Refusal, bad_request, refusal_for
+from lollipy.server.routes import ROUTES, Route
+from lollipy.sources import ReadOptions
+
+_ALWAYS = [
+    (b"cache-control", b"no-store"),
+    (b"x-content-type-options", b"nosniff"),
+    (b"cross-origin-resource-policy", b"same-origin"),
+]
+_ADVICE = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "1"}}
+_log = logging.getLogger("lollipy")
+
+
+def application(board: Board, guard: Guard, reading: ReadOptions) -> Starlette:
+    """`reading` says how to read the bodies of events."""
+    traffic, by_path = Traffic(), dict[str, dict[str, Route]]()
+    for route in ROUTES:
+        by_path.setdefault(route.path, {})[route.method] = route
+    by_path["/{rest:path}"] = {}
+    app = Starlette(
+        routes=[routing.Route(path, _Endpoint(one, board, guard, traffic)) for path, one in by_path.items()]
+    )
+    app.state.traffic, app.state.reading, app.state.mapmaker = traffic, reading, Mapmaker()
+    return app
+
+
+class _Endpoint:
+    def __init__(self, methods: dict[str, Route], board: Board, guard: Guard, traffic: Traffic) -> None:
+        self._methods, self._board, self._guard, self._traffic = methods, board, guard, traffic
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        began, route = time.perf_counter(), self._methods.get(scope["method"].replace("HEAD", "GET"))
+        try:
+            response = await self._answer(route, Request(scope, receive))
+        except ClientDisconnect:
+            return
+        except Exception as error:
+            response = self._refusing(error)
+        try:
+            await self._send(response, scope, receive, send, route, began)
+        except Refusal as refusal:  # a stream found no place, and has sent nothing
+            await self._send(self._refusing(refusal), scope, receive, send, route, began)
+
+    async def _send(
+        self,
+        response: Response,
+        scope: Scope,
+        receive: Receive,
+        send: Send,
+        route: Route | None,
+        began: float,
+    ) -> None:
+        if scope["method"] == "HEAD":  # a subscription would never end
+            response = Response(None, response.status_code, response.headers)
+        response.raw_headers += _ALWAYS
+        method, path = route[:2] if route else ("", "")
+        self._traffic.count(method, path, response.status_code, time.perf_counter() - began)
+        await response(scope, receive, send)
+
+    async def _answer(self, route: Route | None, request: Request) -> Response:
+        headers, is_page = dict(request.scope["headers"]), route is not None and route.path == "/"
+        self._guard.require_own_site(headers, is_page)
+        if route is None and self._methods:
+            raise Refusal(405, "bad_method", f"this route takes {' or '.join(self._methods)}")
+        if route is None:
+            raise Refusal(404, "not_found", "there is no such route; /openapi.json lists them")
+        call = Call(request, self._board, self._guard.require(route.right, headers) is Right.WRITE)
+        for key in call.query if route.right else ():
+            if key not in route.keys and f"{key.partition('.')[0]}.COLUMN" not in route.keys:
+                raise bad_request(f"this route takes no key {key[:80]!r}. {suggest(key[:80], route.keys)}")
+        return await route.handler(call)
+
+    def _refusing(self, error: Exception) -> Response:
+        if isinstance(error, LollipyError):
+            error = refusal_for(error)
+        if not isinstance(error, Refusal):
+            _log.warning("a request met an unexpected %s: %s", type(error).__name__, error)
+            error = Refusal(
+                500, "unexpected", f"an unexpected {type(error).__name__}; the service's log has it"
+            )
+        headers = {"Allow": ", ".join(self._methods)} if error.status == 405 else _ADVICE.get(error.status)
+        return answer(error.body, error.status, headers)

@@ -1,0 +1,81 @@
+"""The routes for whatever watches the service: its health, and its figures for Prometheus."""
+
+import bisect
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import psutil
+from starlette.responses import Response
+
+from lollipy.server.call import JSON, Call, answer
+from lollipy.server.refusals import Refusal
+
+_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
+
+
+class Traffic:
+    """Counts requests by their route's pattern, so that no client can add a series."""
+
+    def __init__(self) -> None:
+        self.answers = Counter[tuple[str, str, int]]()
+        self.buckets = [0] * (len(_BUCKETS) + 1)
+        self.seconds = 0.0
+
+    def count(self, method: str, route: str, status: int, seconds: float) -> None:
+        self.answers[method, route, status] += 1
+        self.buckets[bisect.bisect_left(_BUCKETS, seconds)] += 1
+        self.seconds += seconds
+
+
+async def health(call: Call) -> Response:
+    return Response(b'{"status": "ok"}\n', media_type=JSON)
+
+
+async def readiness(call: Call) -> Response:
+    if not (moment := call.board.moment).is_ready:
+        raise Refusal(503, "loading", f"the inputs are still being read; the position is {moment.position}")
+    return answer({"status": "ready", "position": moment.position})
+
+
+async def metrics(call: Call) -> Response:
+    return Response("".join(_lines(call)), media_type="text/plain; version=0.0.4; charset=utf-8")
+
+
+def _lines(call: Call) -> Iterator[str]:
+    board, moment, traffic = call.board, call.board.moment, call.request.app.state.traffic
+    figures = {
+        "events_total": (moment.position, "Events in the last converged moment, which is its position"),
+        "moments_total": (moment.number, "Moments that have been published"),
+        "ready": (int(moment.is_ready), "Whether the finite inputs are loaded"),
+        "latency_seconds": (
+            moment.latency,
+            "From taking the last moment's oldest new event to publishing it",
+        ),
+        "vertices": (moment.stats.vertices, "Vertices in the graph"),
+        "edges": (moment.stats.edges, "Edges in the graph"),
+        "views": (len(moment.views), "Views on the graph"),
+        "messages_total": (sum(moment.stats.messages.values()), "Messages between vertices"),
+        "graph_bytes": (moment.stats.memory_bytes, "Memory set aside for the graph"),
+        "resident_bytes": (psutil.Process().memory_info().rss, "Resident memory, without the workers'"),
+        "subscribers": (board.subscribers.used, "Open subscriptions"),
+        "subscriber_resets_total": (board.restarts, "Times that a slow subscriber had to start again"),
+        "waiting_reads": (board.waiting_reads.used, "Reads that are waiting for a later moment"),
+        "waiting_jobs": (board.waiting_jobs.used, "Requests that are waiting for the engine"),
+    }
+    for name, (value, meaning) in figures.items():
+        yield from _family(name, "counter" if name.endswith("_total") else "gauge", meaning, {"": value})
+    answers = {
+        f'{{method="{method}",route="{route}",status="{status}"}}': count
+        for (method, route, status), count in sorted(traffic.answers.items())
+    }
+    yield from _family("requests_total", "counter", "Requests that have been answered", answers)
+    totals = list(itertools.accumulate(traffic.buckets))
+    series = {f'_bucket{{le="{end}"}}': total for end, total in zip((*_BUCKETS, "+Inf"), totals, strict=True)}
+    times = series | {"_sum": traffic.seconds, "_count": totals[-1]}
+    yield from _family("request_seconds", "histogram", "Time until an answer begins", times)
+
+
+def _family(name: str, kind: str, meaning: str, series: Mapping[str, float]) -> Iterator[str]:
+    yield f"# HELP lollipy_{name} {meaning}.\n# TYPE lollipy_{name} {kind}\n"
+    yield from (f"lollipy_{name}{suffix} {value}\n" for suffix, value in series.items())

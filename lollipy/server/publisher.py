@@ -1,0 +1,129 @@
+"""Copies each view's changes out of the engine as a new moment, and decides when that is worth its cost."""
+
+import math
+import secrets
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from lollipy.api.parameters import VertexId, VertexSet, parameters_of
+from lollipy.engine import Engine, coordinator_of
+from lollipy.labels import Label
+from lollipy.results.result import Result, unordered
+from lollipy.server.moment import Layer, Moment, ViewMoment, stacked
+
+Announce = Callable[[Moment, Mapping[str, Layer]], None]
+"""Takes a moment, and the changes of those views that the one before had with the same columns."""
+
+# While events keep coming, the next moment waits for so many times the cost of the last.
+_USUAL_PATIENCE, _LEAST_PATIENCE = 12, 3
+_STALE_SECONDS = 1.0  # beyond this, the least patience applies
+_LULL_SECONDS = 0.002
+
+
+class Publisher:
+    def __init__(self, engine: Engine, announce: Announce) -> None:
+        self._engine, self._intake, self._announce = engine, coordinator_of(engine).intake, announce
+        self.is_ready = False
+        self.latest: Moment
+        self._number = 0
+        self._published = self._seen = self._mark()
+        self._first_news = self._last_news = self._ended = time.monotonic()
+        self._cost = 0.0
+        self._views: dict[str, ViewMoment] = {}
+        self._unsynced: set[str] = set()
+        """Views whose next changes() starts from an earlier process's last, and not from their copy."""
+
+    @property
+    def has_news(self) -> bool:
+        if (mark := self._mark()) != self._seen:
+            self._last_news = time.monotonic()
+            if self._seen == self._published:
+                self._first_news = self._last_news
+            self._seen = mark
+        return mark != self._published
+
+    def seconds_until_due(self, wanted: float) -> float:
+        """`wanted` is the lowest position that a reader is waiting for."""
+        if not self.has_news:
+            return math.inf
+        if self.latest.position < wanted <= self._intake.events or self.is_ready != self.latest.is_ready:
+            return 0.0
+        pause = min(_USUAL_PATIENCE * self._cost, max(_STALE_SECONDS, _LEAST_PATIENCE * self._cost))
+        lull = self._last_news + max(self._cost, _LULL_SECONDS)
+        return min(self._ended + pause, lull) - time.monotonic()
+
+    def took(self, seconds: float) -> None:
+        self._cost, self._ended = seconds, time.monotonic()
+
+    def begin(self) -> None:
+        """Publish what the state holds. No view's changes() is used up, since a sink may be owed it."""
+        for name, view in self._engine.views.items():
+            self._keep(name, view, view.query(), ())
+        self._unsynced = set(self._views)
+        self._finish({})
+
+    def publish(self, mains_changes: Result) -> None:
+        began = self._first_news if self.has_news else time.monotonic()
+        changes, self._views = {}, {name: v for name, v in self._views.items() if name in self._engine.views}
+        for name, view in self._engine.views.items():
+            result, before = mains_changes if name == "main" else view.changes(), self._views.get(name)
+            if before is None or before.columns != list(result.columns):  # as parameters can bring about
+                self._keep(name, view, view.query(), ())
+            elif name in self._unsynced:
+                self._keep(name, view, view.query(), ())
+                changes[name] = _difference(before, self._views[name])
+            else:
+                changes[name] = self._keep(name, view, result, before.layers)
+        self._unsynced.clear()
+        self._finish(changes, began)
+
+    def _keep(self, name: str, view: Any, result: Result, layers: tuple[Layer, ...]) -> Layer:
+        rows, before, parameters = unordered(result), self._views.get(name), view.parameters
+        layer, is_same = Layer.of(rows), before and before.parameters == parameters
+        self._views[name] = ViewMoment(
+            name=name,
+            life=before.life if before else secrets.token_hex(6),
+            algorithm=view.algorithm.name,
+            parameters=parameters,
+            sources=before.sources if before and is_same else _named_vertices(view.algorithm, parameters),
+            paths_lead_to_source=view.algorithm.paths_lead_to_source,
+            vertex_columns=rows.vertex_columns,
+            labels=rows.labels,
+            layers=stacked(layers, layer),
+            position=self._intake.events,
+        )
+        return layer
+
+    def _finish(self, changes: Mapping[str, Layer], began: float | None = None) -> None:
+        self._published = self._seen = self._mark()
+        latency = 0.0 if began is None else time.monotonic() - began
+        self._number += 1
+        stats, undirected = self._engine.stats(), coordinator_of(self._engine).options.undirected
+        views, atlas = dict(self._views), self._intake.atlas
+        self.latest = Moment(self._number, views, stats, atlas, undirected, self.is_ready, latency)
+        self._announce(self.latest, changes)
+
+    def _mark(self) -> tuple[Any, ...]:
+        return self._intake.events, self._intake.ticks, self._intake.atlas, self.is_ready
+
+
+def _named_vertices(algorithm: type, parameters: Mapping[str, Any]) -> frozenset[Label]:
+    named: list[Label] = []
+    for name, declared in parameters_of(algorithm).items():
+        if declared.kind in (VertexId, VertexSet) and parameters[name] is not None:
+            named += parameters[name] if declared.kind is VertexSet else [parameters[name]]
+    return frozenset(named)
+
+
+def _difference(before: ViewMoment, after: ViewMoment) -> Layer:
+    old, new = before.whole, after.whole
+    if not old.size:
+        return new
+    places, is_same = old.search(new.keys)
+    for name, values in new.columns.items():
+        is_same &= old.columns[name].take(places, mode="clip") == values
+    gone = old.take(~new.search(old.keys)[1])
+    return gone._replace(present=np.zeros(gone.size, bool)).under(new.take(~is_same))

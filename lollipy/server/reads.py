@@ -1,0 +1,157 @@
+"""The routes that read a view. Each answers from one moment, and never touches the engine."""
+
+import dataclasses
+from typing import Any
+
+from starlette.responses import Response
+
+from lollipy.errors import UnknownVertexError, suggest
+from lollipy.labels import Label
+from lollipy.results.arrow import is_numeric
+from lollipy.results.outline import measurable, outline, ranked
+from lollipy.results.rows import Rows, Unordered
+from lollipy.server import spelling
+from lollipy.server.board import computed
+from lollipy.server.call import ARROW, JSON, Call, Stream, answer, vertex_in
+from lollipy.server.moment import ViewMoment
+from lollipy.server.refusals import bad_request
+
+_KINDS = {"json": JSON, "csv": "text/csv", "arrow": ARROW, "geojson": "application/geo+json"}
+_TOP_ROWS = 10
+
+
+async def views(call: Call) -> Response:
+    moment = await call.moment()
+    return answer({"position": moment.position, "views": [v.describe() for v in moment.views.values()]})
+
+
+async def view(call: Call) -> Response:
+    return answer((await call.view()).describe())
+
+
+async def status(call: Call) -> Response:
+    # A number from an earlier process may be ahead of this one's.
+    if call.whole_number("since") == (number := call.board.moment.number):
+        await call.board.reach(call.patience(), number=number + 1)
+    moment = await call.moment()
+    return answer(
+        {
+            "position": moment.position,
+            "moment": moment.number,
+            "ready": moment.is_ready,
+            "latency": moment.latency,
+            "may_write": call.may_write,
+            "has_positions": bool(len(moment.atlas.positions)),
+            "undirected": moment.is_undirected,
+            "stats": dataclasses.asdict(moment.stats),
+            "views": [view.describe() for view in moment.views.values()],
+        }
+    )
+
+
+async def row(call: Call) -> Response:
+    view = await call.view()
+    return answer({"position": view.position, "row": _row(call, view, call.vertex())})
+
+
+async def path(call: Call) -> Response:
+    view, vertex = await call.view(), call.vertex()
+    steps = await computed(view.size, view.path, vertex)
+    return answer({"position": view.position, "row": _row(call, view, vertex), "path": steps})
+
+
+async def rows(call: Call) -> Response:
+    return await _rows(call, call.vertices() or None)
+
+
+async def lookup(call: Call) -> Response:
+    example = '{"vertices": [7, "depot"]}'
+    if not isinstance(vertices := (await call.json_object(example)).get("vertices"), list):
+        raise bad_request(f"the body must list vertices, as in {example}")
+    return await _rows(call, list(map(vertex_in, vertices)))
+
+
+async def summary(call: Call) -> Response:
+    view = await call.view()
+    with call.board.large_reads:
+        return answer(await computed(view.size, _summary, call, view))
+
+
+def chosen_column(call: Call, rows: Unordered) -> str | None:
+    names = measurable(rows)
+    if "column" not in call.query:
+        return next(iter(names), None)
+    if (name := call.query["column"]) not in names:
+        raise bad_request(f"there is no column of numbers {name!r}. {suggest(name, names)}")
+    return name
+
+
+def _row(call: Call, view: ViewMoment, vertex: Label) -> dict[str, Any]:
+    if (found := view.row(vertex)) is None:
+        raise UnknownVertexError(vertex)
+    return spelling.with_infinity(found) if call.flag("infinity") else found
+
+
+async def _rows(call: Call, vertices: list[Label] | None) -> Response:
+    if (format := call.query.get("format", "json")) not in _KINDS:
+        raise bad_request(f"format cannot be {format!r}. {suggest(format, _KINDS)}")
+    moment = await call.moment()
+    view = moment.view(call.name)
+    if format == "geojson" and not len(moment.atlas.positions):
+        raise bad_request(
+            "GeoJSON needs the vertices' positions: start the service with a map, or with positions="
+        )
+    with call.board.large_reads:
+        rows = await computed(view.size, _select, call, view, vertices)
+    parts = {  # generators, of which only one is run
+        "json": spelling.json_parts(rows, view.position, infinity=call.flag("infinity")),
+        "csv": spelling.csv_parts(rows, call.flag("spreadsheet")),
+        "arrow": spelling.arrow_parts(rows, view),
+        "geojson": spelling.geojson_parts(rows, moment.atlas.positions),
+    }[format]
+    return Stream(parts, _KINDS[format], call.board.large_reads, {"Lollipy-Position": str(view.position)})
+
+
+def _select(call: Call, view: ViewMoment, vertices: list[Label] | None) -> Rows:
+    layer = view.whole if vertices is None else view.at(vertices)
+    for key in call.query:
+        side, _, name = key.partition(".")
+        if side in ("min", "max"):
+            values = layer.columns[_known(name, view.columns)]
+            if name in view.vertex_columns or (layer.size and not is_numeric(values)):
+                raise bad_request(f"{key} needs a column of numbers, and {name} is not one")
+            layer = layer.take(values >= call.number(key) if side == "min" else values <= call.number(key))
+    order = call.query.get("order", "vertex")
+    column = _known(order.removeprefix("-"), ["vertex", *view.columns])
+    if not layer.size:
+        column = "vertex"
+    elif column != "vertex" and not is_numeric(layer.columns[column]):
+        raise bad_request(f"order needs a column of numbers or of vertices, and {column} is neither")
+    offset, limit, rows = call.whole_number("offset") or 0, call.whole_number("limit"), view.rows(layer)
+    first = ranked(rows, column, order[0] == "-", None if limit is None else offset + limit)
+    return spelling.picked(rows, first[offset:])
+
+
+def _known(name: str, columns: list[str]) -> str:
+    if name not in columns:
+        raise bad_request(f"there is no column {name!r}. {suggest(name, columns)}")
+    return name
+
+
+def _summary(call: Call, view: ViewMoment) -> dict[str, Any]:
+    rows = view.rows()
+    head = {"position": view.position, "rows": len(rows.keys), "columns": measurable(rows)}
+    if (column := chosen_column(call, rows)) is None:
+        top = ranked(rows, "vertex", False, _TOP_ROWS)
+        return head | {"column": None, "top": spelling.records(spelling.picked(rows, top))}
+    found = outline(rows, column, _TOP_ROWS, call.flag("lowest"))
+    return head | {
+        "column": column,
+        "groups": found.is_of_groups,
+        "edges": found.edges,
+        "counts": found.counts,
+        "logarithmic": found.is_logarithmic,
+        "left_out": found.left_out,
+        "top": spelling.records(spelling.picked(rows, found.top)),
+        "top_values": found.top_values,
+    }

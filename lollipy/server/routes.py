@@ -1,0 +1,144 @@
+"""Every route, in the one table from which the application, its checks and /openapi.json are made."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any, NamedTuple
+
+from starlette.responses import Response
+
+from lollipy.api.version import VERSION
+from lollipy.server import drawing, monitoring, reads, subscriptions, viewer, writes
+from lollipy.server.call import ARROW, JSON, Call, answer
+from lollipy.server.guard import Right
+
+
+class Route(NamedTuple):
+    method: str
+    path: str
+    handler: Callable[[Call], Awaitable[Response]]
+    summary: str
+    keys: tuple[str, ...] = ()
+    """Those that its query may have."""
+    right: Right = Right.READ
+    takes: tuple[str, ...] = ()
+    gives: tuple[str, ...] = (JSON,)
+
+
+_KEYS = {
+    "after": ("integer", "wait for this position first"),
+    "wait": ("number", "the seconds for which to wait"),
+    "since": ("integer", "if this is still the number of the latest moment, wait for the next"),
+    "vertex": ("string", "an id. An integer in its plain spelling is that integer"),
+    "id": ("string", 'in place of vertex, an id as JSON, so that "7" can be told from 7'),
+    "infinity": ("boolean", 'write "inf", "-inf" and "nan" in place of null'),
+    "order": ("string", "a column, with - before it for the highest first"),
+    "limit": ("integer", "the most rows to give"),
+    "offset": ("integer", "rows to pass over first"),
+    "min.COLUMN": ("number", "keep the rows with at least this value in COLUMN"),
+    "max.COLUMN": ("number", "keep the rows with at most this value in COLUMN"),
+    "format": ("string", "json or arrow, and for rows also csv or geojson"),
+    "spreadsheet": ("boolean", "in CSV, put ' before ids such as =1+1, so that they stay text"),
+    "paths": ("boolean", "also report a watched vertex when any step of its path changes"),
+    "column": ("string", "the column to measure"),
+    "lowest": ("boolean", "give the rows with the lowest values, and not the highest"),
+    "view": ("string", "the view whose weights to give, if not main"),
+    "copies": ("boolean", "give each parallel copy of an edge"),
+    "text": ("string", "a part of an id"),
+    "layout": ("string", "as in the head of the map"),
+    **dict.fromkeys(writes.READING_TEXTS, ("string", "the reading key of this name")),
+    **dict.fromkeys(writes.READING_FLAGS, ("boolean", "the reading key of this name")),
+}
+_AFTER = ("after", "wait")
+_VERTEX = (*_AFTER, "vertex", "id")
+_SELECTION = ("order", "limit", "offset", "min.COLUMN", "max.COLUMN", "format", "spreadsheet", "infinity")
+_TABLES, _BINARY = (JSON, "text/csv", ARROW, "application/geo+json"), ("application/octet-stream",)
+_VIEW = "/v1/views/{name}"
+
+
+async def _openapi(call: Call) -> Response:
+    paths: dict[str, dict[str, Any]] = {}
+    for route in ROUTES:
+        paths.setdefault(route.path, {})[route.method.lower()] = _operation(route)
+    texts = {name: {"type": "string"} for name in ("code", "message")}
+    error = {"type": "object", "properties": {"error": {"type": "object", "properties": texts}}}
+    return answer(
+        {
+            "openapi": "3.1.0",
+            "info": {"title": "lollipy", "version": VERSION},
+            "paths": paths,
+            "components": {
+                "schemas": {"Error": error},
+                "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+            },
+        }
+    )
+
+
+def _operation(route: Route) -> dict[str, Any]:
+    def parameter(name: str, place: str, kind: str, meaning: str) -> dict[str, Any]:
+        schema = {"type": kind}
+        return {
+            "name": name,
+            "in": place,
+            "required": place == "path",
+            "description": meaning,
+            "schema": schema,
+        }
+
+    parameters = [parameter(key, "query", *_KEYS[key]) for key in route.keys]
+    if "{name}" in route.path:
+        parameters.append(parameter("name", "path", "string", "a view's name, or under /static a file's"))
+    if route.handler is writes.events:
+        parameters.append(parameter("Idempotency-Key", "header", "string", "a repeat gets the first answer"))
+    if route.handler is subscriptions.changes:
+        parameters.append(parameter("Last-Event-ID", "header", "string", "resume after this event"))
+    refusal = {JSON: {"schema": {"$ref": "#/components/schemas/Error"}}}
+    operation = {
+        "operationId": route.handler.__name__.strip("_"),
+        "summary": route.summary,
+        "parameters": parameters,
+        "security": [{"token": []}, {}] if route.right else [],
+        "responses": {
+            "200": {"description": route.summary, "content": {kind: {} for kind in route.gives}},
+            "default": {"description": "A refusal", "content": refusal},
+        },
+    }
+    body = {"required": True, "content": {kind: {} for kind in route.takes}}
+    return operation | ({"requestBody": body} if route.takes else {})
+
+
+# They are tried in this order, so the busiest come first.
+# fmt: off
+ROUTES = (
+    Route("GET", "/healthz", monitoring.health, "Whether it is alive", right=Right.NONE),
+    Route("GET", f"{_VIEW}/row", reads.row, "One vertex's row", (*_VERTEX, "infinity")),
+    Route("POST", "/v1/events", writes.events, "Apply all of the body's events, or none",
+          (*writes.READING_TEXTS, *writes.READING_FLAGS), Right.WRITE, tuple(writes.FORMATS)),
+    Route("GET", f"{_VIEW}/path", reads.path, "One vertex's row and path", (*_VERTEX, "infinity")),
+    Route("GET", f"{_VIEW}/rows", reads.rows, "Rows, filtered and in order", (*_VERTEX, *_SELECTION),
+          gives=_TABLES),
+    Route("POST", f"{_VIEW}/lookup", reads.lookup, "The rows of the vertices that the body lists",
+          (*_AFTER, *_SELECTION), takes=(JSON,), gives=_TABLES),
+    Route("GET", f"{_VIEW}/changes", subscriptions.changes, "A snapshot, and then the changes",
+          (*_VERTEX, "paths", "infinity"), gives=("text/event-stream",)),
+    Route("GET", f"{_VIEW}/summary", reads.summary, "A column's histogram and top rows",
+          (*_AFTER, "column", "lowest")),
+    Route("GET", "/v1/views", reads.views, "Every view", _AFTER),
+    Route("GET", _VIEW, reads.view, "One view", _AFTER),
+    Route("PUT", _VIEW, writes.put_view, "Create a view, or change its parameters", (), Right.WRITE, (JSON,)),
+    Route("DELETE", _VIEW, writes.delete_view, "Remove a view", (), Right.WRITE),
+    Route("GET", "/v1/edges", writes.edges, "Every edge, or one vertex's out-edges",
+          (*_VERTEX, "view", "copies", "format"), gives=(JSON, ARROW)),
+    Route("GET", "/v1/status", reads.status, "The latest moment's position, counts and views",
+          (*_AFTER, "since")),
+    Route("GET", "/readyz", monitoring.readiness, "Whether the finite inputs are loaded", right=Right.NONE),
+    Route("GET", "/metrics", monitoring.metrics, "Figures for Prometheus", gives=("text/plain",)),
+    Route("GET", "/openapi.json", _openapi, "These routes", right=Right.NONE),
+    Route("GET", "/", viewer.page, "The viewer", right=Right.NONE, gives=("text/html",)),
+    Route("GET", "/static/{name}", viewer.part, "A file of the viewer", right=Right.NONE, gives=("*/*",)),
+    Route("GET", "/viewer/map", drawing.whole_map, "For the viewer: places and edges", gives=_BINARY),
+    Route("GET", "/viewer/values/{name}", drawing.map_values, "For the viewer: a view's values on the map",
+          (*_AFTER, "layout", "column"), gives=_BINARY),
+    Route("GET", "/viewer/tree/{name}", drawing.tree, "For the viewer: the tree around a vertex", _VERTEX),
+    Route("GET", "/viewer/search", drawing.search, "For the viewer: ids that hold a text", (*_AFTER, "text")),
+)
+# fmt: on

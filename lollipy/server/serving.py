@@ -1,0 +1,77 @@
+"""Sets the service up, and sees it through to its end."""
+
+import dataclasses
+import gc
+import logging
+import sys
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from lollipy.api.algorithm import Algorithm
+from lollipy.errors import UsageError
+from lollipy.run.whole import RunOptions, run
+from lollipy.server.desk import Desk, Job
+from lollipy.server.editor import Editor
+from lollipy.server.guard import Guard
+from lollipy.server.moment import Layer, Moment
+from lollipy.server.options import ServeOptions
+from lollipy.server.web import Chore, Web
+from lollipy.sources import ReadOptions, open_source
+
+# The others describe the inputs, and say nothing of what a client sends.
+_KEYS_FOR_BODIES = ("max_leap", "max_expansion", "time_unit", "date_order")
+_SWITCH_SECONDS = 0.0005  # for which a read may wait behind the engine's Python
+_log = logging.getLogger("lollipy")
+
+
+def serve(
+    serving: ServeOptions,
+    options: RunOptions,
+    reading: ReadOptions,
+    engine_keys: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    algorithm: type[Algorithm],
+    offered: Mapping[str, type[Algorithm]],
+) -> None:
+    """It ends only by an exception, such as KeyboardInterrupt. Views may run any of `offered`."""
+    guard, chores = Guard(serving), list[Chore]()
+    for_bodies = ReadOptions(
+        **{key: value for key, value in vars(reading).items() if key in _KEYS_FOR_BODIES}
+    )
+    with ExitStack() as stack:
+        if serving.demo:
+            from lollipy.server.town import Town
+
+            if options.input:
+                raise UsageError("demo=true brings its own town, so leave out input=")
+            town = Town(engine_keys.get("seed", 0))
+            roads, places = town.write(stack.enter_context(tempfile.TemporaryDirectory(prefix="lollipy-")))
+            options = dataclasses.replace(options, input=(roads,))
+            reading = dataclasses.replace(reading, positions=places)
+            chores.append(town.drive)
+        web = Web(serving, guard, for_bodies, chores)
+
+        def announce(moment: Moment, changes: Mapping[str, Layer]) -> None:
+            if web.is_started:
+                web.announce(moment, changes)
+                return
+            gc.freeze()  # a full collection of all that was imported would hold up every read
+            web.start(desk, moment)
+            _log.info("serving on %s", web.url)
+
+        desk = Desk(lambda observed: Editor(observed.engine, offered), announce)
+        if reading.positions and not options.input:
+            placed = open_source([], reading)
+            desk.submit(Job(lambda editor: editor.take_positions(placed), True, lambda _: None))
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        try:
+            run(options, reading, engine_keys, parameters, None, algorithm, desk)
+        except KeyboardInterrupt:
+            web.stop("stopping", "the service is stopping")
+            raise
+        except BaseException as error:
+            web.stop("failed", f"the service has failed: {error}")
+            raise

@@ -1,0 +1,161 @@
+"""A view's snapshot and then its changes, as server-sent events."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+
+import numpy as np
+from starlette.responses import Response
+
+from lollipy.errors import UsageError
+from lollipy.labels import Label
+from lollipy.server import limits, spelling
+from lollipy.server.board import computed
+from lollipy.server.call import Call, Stream
+from lollipy.server.feed import Step, condensed
+from lollipy.server.moment import ViewMoment
+from lollipy.server.refusals import Refusal, bad_request
+
+_RESET = b'{"message": "the changes since the last event are no longer kept; a new snapshot follows"}'
+_SECONDS_TO_WAKE = 30e-6
+
+
+async def changes(call: Call) -> Response:
+    view, watched = await call.view(), list(dict.fromkeys(call.vertices()))
+    if len(watched) > limits.WATCHED_VERTICES:
+        raise bad_request(f"a subscription watches at most {limits.WATCHED_VERTICES:,} vertices, or else all")
+    if call.flag("paths"):
+        view.require_paths()
+        if not watched:
+            raise bad_request("paths=true needs the vertices to watch, as in vertex=7")
+    subscription = (_OfSome(call, watched) if watched else _OfAll(call)).events()
+    return Stream(subscription, "text/event-stream", call.board.subscribers, {"X-Accel-Buffering": "no"})
+
+
+class _Subscription:
+    """It is only a place in its feed's history. One that falls off the end starts again."""
+
+    def __init__(self, call: Call) -> None:
+        self._board, self._feed, self._infinity = (
+            call.board,
+            call.board.feed(call.name),
+            call.flag("infinity"),
+        )
+        self._number = self._feed.number_in(call.request.headers.get("last-event-id", ""))
+
+    async def events(self) -> AsyncIterator[bytes]:
+        feed, last_sent = self._feed, time.monotonic()
+        if self._number is not None:
+            yield b": resumed\n\n"
+        while True:
+            bell = feed.bell
+            if self._number != feed.number:
+                async for event in self._catch_up():
+                    yield event
+                    last_sent = time.monotonic()
+            elif feed.ending:
+                yield _event("error", spelling.json_bytes(Refusal(503, *feed.ending).body))
+                return
+            else:
+                await bell.wait()
+            if time.monotonic() - last_sent > limits.HEARTBEAT_SECONDS * 3 / 4:
+                yield b": heartbeat\n\n"
+                last_sent = time.monotonic()
+
+    async def _catch_up(self) -> AsyncIterator[bytes]:
+        feed = self._feed
+        steps = None if self._number is None else feed.since(self._number)
+        has_fallen_behind = steps is None and self._number is not None
+        view, self._number = feed.view, feed.number
+        if has_fallen_behind:
+            self._board.restarts += 1
+            yield _event("reset", _RESET)
+        async for event in self._tell(view, steps, self._number):
+            yield event
+
+    def _tell(self, view: ViewMoment, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
+        """The events for `steps`, which lead up to `view` and `number`. With None, they are its snapshot."""
+        raise NotImplementedError
+
+
+class _OfAll(_Subscription):
+    async def _tell(self, view: ViewMoment, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
+        kind, shared = "changes", self._feed.shared_parts
+        if steps is None:
+            whole = await computed(view.size, lambda: view.whole)
+            kind, steps, shared = "snapshot", [Step(whole, view.labels, view.position)], {}
+        elif len(steps) > 1:
+            steps, shared = await computed(sum(step.changes.size for step in steps), condensed, steps), {}
+        for step in steps:
+            starts = range(0, max(step.changes.size, 1), limits.ROWS_PER_PART)
+            for part, start in enumerate(starts):
+                more = start != starts[-1]
+                if (data := shared.get((part, self._infinity))) is None:
+                    size = min(step.changes.size - start, limits.ROWS_PER_PART)
+                    data = asyncio.ensure_future(computed(size, self._data, view, step, part, more))
+                    if shared is self._feed.shared_parts:
+                        shared[part, self._infinity] = data
+                is_last = step is steps[-1] and not more
+                yield _event(
+                    kind, await asyncio.shield(data), self._feed.event_id(number) if is_last else None
+                )
+
+    def _data(self, view: ViewMoment, step: Step, part: int, more: bool) -> bytes:
+        layer = step.changes.take(slice(part * limits.ROWS_PER_PART, (part + 1) * limits.ROWS_PER_PART))
+        rows = spelling.picked(view.rows(layer)._replace(labels=step.labels), np.flatnonzero(layer.present))
+        removed = spelling.json_bytes(step.labels.labels(layer.keys[~layer.present]).tolist())
+        parts = b', "part": %d, "more": %s' % (part, spelling.json_bytes(more)) if part or more else b""
+        text = spelling.json_rows(rows, self._infinity)
+        return b'{"position": %d, "rows": [%s], "removed": %s%s}' % (step.position, text, removed, parts)
+
+
+class _OfSome(_Subscription):
+    def __init__(self, call: Call, watched: list[Label]) -> None:
+        super().__init__(call)
+        self._watched, self._with_paths = watched, call.flag("paths")
+
+    async def _tell(self, view: ViewMoment, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
+        rows = (view.size if self._with_paths else 0) + len(self._watched) * len(steps or ())
+        if data := await computed(rows, self._data, view, steps):
+            yield _event("snapshot" if steps is None else "changes", data, self._feed.event_id(number))
+
+    def _data(self, view: ViewMoment, steps: list[Step] | None) -> bytes:
+        began = time.thread_time()
+        vertices = self._watched if steps is None else self._changed(view, steps)
+        found, text = {vertex: view.row(vertex) for vertex in vertices}, b""
+        if found:
+            rows = [row for row in found.values() if row]
+            data: dict[str, Any] = {
+                "position": view.position,
+                "rows": list(map(spelling.with_infinity, rows)) if self._infinity else rows,
+                "removed": [vertex for vertex, row in found.items() if steps and not row],
+            }
+            if self._with_paths:
+                data["paths"] = [_or_none(view.path, row["vertex"]) for row in rows]
+            text = spelling.json_bytes(data)
+        self._board.spent += time.thread_time() - began + _SECONDS_TO_WAKE
+        return text
+
+    def _changed(self, view: ViewMoment, steps: list[Step]) -> list[Label]:
+        is_changed = np.zeros(len(self._watched), bool)
+        for step in steps:
+            is_changed |= step.changes.search(np.array(list(map(step.labels.find, self._watched))))[1]
+        # Where a path has changed, so has the row of some vertex on the new one.
+        for index in np.flatnonzero(~is_changed) if self._with_paths else ():
+            trail = np.array(_or_none(view.trail, self._watched[index]) or [], np.int64)
+            is_changed[index] = any(step.changes.search(trail)[1].any() for step in steps)
+        return [self._watched[index] for index in np.flatnonzero(is_changed)]
+
+
+def _or_none(follow: Any, vertex: Label) -> Any:
+    """A watched vertex need not exist, and a plugin's predecessors may form a cycle."""
+    try:
+        return follow(vertex)
+    except (KeyError, UsageError):
+        return None
+
+
+def _event(kind: str, data: bytes, event_id: str | None = None) -> bytes:
+    head = f"event: {kind}\n" + (f"id: {event_id}\n" if event_id else "")
+    return b"%sdata: %s\n\n" % (head.encode(), data)

@@ -1,0 +1,79 @@
+"""The routes that wait for the engine: events, views, and the graph read back."""
+
+import dataclasses
+
+from starlette.responses import Response
+
+from lollipy.errors import suggest
+from lollipy.server import limits
+from lollipy.server.call import ARROW, JSON, Call, Stream, answer
+from lollipy.server.refusals import bad_request
+from lollipy.server.spelling import arrow_parts, json_parts
+
+FORMATS = {
+    "text/plain": "events",
+    "text/csv": "csv",
+    "application/x-ndjson": "jsonl",
+    JSON: "json",
+    ARROW: "arrow",
+}
+# The reading keys that a request may give. None of them names a file.
+READING_TEXTS = ("columns", "weight", "time", "delimiter", "decimal", "date_order", "time_unit", "encoding")
+READING_FLAGS = ("header", "symmetric", "weights")
+
+
+async def events(call: Call) -> Response:
+    headers = call.request.headers
+    kind, key = (
+        headers.get("content-type", "").partition(";")[0].strip().lower(),
+        headers.get("idempotency-key"),
+    )
+    if kind not in FORMATS:
+        raise bad_request(
+            f"Content-Type must be one of {', '.join(FORMATS)}, not {kind[:80]!r}. "
+            "With curl, add -H 'Content-Type: text/plain' for the event log"
+        )
+    if key is not None and not 0 < len(key) <= limits.KEY_CHARACTERS:
+        raise bad_request(f"an Idempotency-Key has from 1 to {limits.KEY_CHARACTERS} characters")
+    options = call.request.app.state.reading
+    if call.query:
+        keys = {name: call.flag(name) if name in READING_FLAGS else text for name, text in call.query.items()}
+        options = dataclasses.replace(options, **keys)
+    async with call.body(limits.BODY_BYTES) as body:
+        return answer(
+            await call.board.ask(lambda editor: editor.post(body, FORMATS[kind], options, key), True)
+        )
+
+
+async def put_view(call: Call) -> Response:
+    example = '{"algorithm": "sssp_del", "parameters": {"source": 7}}'
+    given, name = await call.json_object(example), call.name
+    for key in given.keys() - (known := {"algorithm", "parameters"}):
+        raise bad_request(f"a view has no {key!r}. {suggest(key, known)}")
+    algorithm, parameters = given.get("algorithm"), given.get("parameters", {})
+    if not (isinstance(algorithm, str | None) and isinstance(parameters, dict)):
+        raise bad_request(f"the algorithm is a name and the parameters are an object, as in {example}")
+    await call.board.ask(lambda editor: editor.put_view(name, algorithm, parameters), True)
+    return answer(call.board.moment.view(name).describe())
+
+
+async def delete_view(call: Call) -> Response:
+    name = call.name
+    await call.board.ask(lambda editor: editor.delete_view(name), True)
+    return answer({"removed": name, "position": call.board.moment.position})
+
+
+async def edges(call: Call) -> Response:
+    tail = call.vertex() if call.vertices() else None
+    view, copies = call.query.get("view", "main"), call.flag("copies")
+    if (format := call.query.get("format", "json")) not in ("json", "arrow"):
+        raise bad_request(f"format must be json or arrow, not {format!r}")
+    await call.moment()
+    with call.board.large_reads:
+        rows, position = await call.board.ask(
+            lambda editor: (editor.edges(view, tail, copies), editor.position)
+        )
+    parts, kind = (
+        (json_parts(rows, position, "edges"), JSON) if format == "json" else (arrow_parts(rows), ARROW)
+    )
+    return Stream(parts, kind, call.board.large_reads, {"Lollipy-Position": str(position)})
