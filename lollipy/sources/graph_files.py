@@ -1,19 +1,18 @@
 """What the formats have in common that list vertices and edges, each with its attributes."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from lollipy.errors import InputError, suggest
-from lollipy.events import Events, Op
+from lollipy.events import Events
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.maps.atlas import Atlas
 from lollipy.sources.cells.numerals import shown
+from lollipy.sources.objects.networkx_graph import read_attributed
 from lollipy.sources.positions import vertex_positions
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.items import ItemReader
 
 Attributes = dict[str, Any]
 
@@ -120,15 +119,3 @@ def flattened(attributes: Mapping[str, Any], *wrappers: str) -> Attributes:
         key: value for key, value in attributes.items() if not (key in wrappers and isinstance(value, dict))
     }
     return {key: value for one in inner for key, value in one.items()} | outer
-
-
-def read_attributed(
-    vertices: list[Label], edges: list[tuple[Any, Any, Attributes]], directed: bool, reading: Reading
-) -> Iterator[Events]:
-    records = [
-        {"src": u, "dst": v, **{k: x for k, x in data.items() if k != "oneway"}} for u, v, data in edges
-    ]
-    reader = ItemReader(records, reading, textual=False)
-    reading.symmetric = not directed
-    yield from reading.collect(enumerate(vertices, 1), lambda v: (Op.ADD_VERTEX, v, v, math.nan, math.nan))
-    yield from reader.read(records, range(1, len(records) + 1))

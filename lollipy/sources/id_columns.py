@@ -29,7 +29,7 @@ def joined_ids(columns: Sequence[Any]) -> Any:
         return np.concatenate(columns)
     import pyarrow as pa
 
-    textual = named[0].textual
+    textual = all(column.textual for column in named)  # they differ only in a column that `prefixed` made
     try:
         parts = [_as_names(column, textual) for column in columns]
     except (OverflowError, UnicodeError):
@@ -55,8 +55,6 @@ def _numbers(column: NameColumn) -> np.ndarray:
 
 def _as_names(column: Any, textual: bool) -> NameColumn:
     if isinstance(column, NameColumn):
-        if column.textual != textual:
-            raise OverflowError
         return column
     if are_integers(column):
         return NameColumn(text_array([]), np.full(len(column), -1, np.int32), textual, column)
@@ -86,7 +84,7 @@ def are_equal(left: Any, right: Any) -> np.ndarray:
     from lollipy.ids.labels import Labels
 
     labels = Labels()
-    return labels.keys(left) == labels.keys(right)
+    return labels.fingerprints(left) == labels.fingerprints(right)
 
 
 def prefixed(column: Any, prefix: str) -> Any:
@@ -96,11 +94,11 @@ def prefixed(column: Any, prefix: str) -> Any:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    column = _as_names(column, False) if isinstance(column, np.ndarray) else column
+    column = _as_names(column, True) if isinstance(column, np.ndarray) else column
     numbered = column.places < 0
     numbers = np.ascontiguousarray(_numbers(column)[numbered])
     digits = pa.Array.from_buffers(pa.int64(), len(numbers), [None, pa.py_buffer(numbers)])
     column = column.compact()
     text = pa.concat_arrays([column.text.cast(pa.large_string()), digits.cast(pa.large_string())])
     places = np.where(numbered, len(column.text) + np.cumsum(numbered) - 1, column.places)
-    return NameColumn(pc.binary_replace_slice(text, 0, 0, prefix), places.astype(np.int32), False)
+    return NameColumn(pc.binary_replace_slice(text, 0, 0, prefix), places.astype(np.int32), column.textual)

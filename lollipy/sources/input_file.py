@@ -15,7 +15,7 @@ from typing import IO
 from lollipy.events import Events
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
-from lollipy.sources.text.chunks import file_chunks, unpack
+from lollipy.sources.text.chunks import file_chunks, limit_expansion, unpack
 from lollipy.sources.text.headers import shows_a_row
 from lollipy.sources.text.lines import Sample, Text, evident_encoding
 
@@ -41,7 +41,8 @@ class InputFile:
 
     def unpacked(self) -> InputFile:
         """With any compression undone, and the head at hand."""
-        compression, head, chunks = unpack(self.chunks, self.live)
+        compression, head, chunks = unpack(self.chunks, self.live, self.reading)
+        self.reading.may_grow &= not (compression or self.archive or self.live)
         self.reading.facts += [compression] if compression else []
         return replace(self, head=head, chunks=chunks, plain_file=None if compression else self.plain_file)
 
@@ -75,7 +76,8 @@ class InputFile:
 
     def look_over(self, chunks: Iterator[bytes]) -> None:
         """Read something that is packed in this file to its end, so that any fault shows now."""
-        for _ in chunks:
+        size = self.seekable().seek(0, io.SEEK_END)
+        for _ in limit_expansion(chunks, lambda: size, self.reading):
             pass
 
     @cached_property
@@ -112,4 +114,4 @@ class InputFile:
 
 def options_for_another_file(options: ReadOptions, format: str = "auto") -> ReadOptions:
     """The keys that also hold for a file of vertices or positions. The others describe the edges."""
-    return ReadOptions(format=format, encoding=options.encoding)
+    return ReadOptions(format=format, encoding=options.encoding, max_expansion=options.max_expansion)

@@ -12,6 +12,7 @@ from lollipy.ids.labels import Labels
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.source import DEFAULTS, open_source
+from lollipy.sources.suspect_ids import IdWatch
 
 _KINDS = {
     Op.ADD_EDGE: "edge additions",
@@ -43,6 +44,7 @@ class _Tally:
     def __init__(self) -> None:
         self.kinds = np.zeros(len(Op), np.int64)
         self.labels = Labels()
+        self._watch = IdWatch(self.labels)
         self.weights, self.times = _Range(), _Range()
         self.first: list[str] = []
         self._vertices: list[np.ndarray] = [np.empty(0, np.int64)]
@@ -55,7 +57,9 @@ class _Tally:
         assert events.row is not None
         edges = np.flatnonzero(events.op <= Op.SET_WEIGHT)
         self.first += [_spell(events, at) for at in edges[: _SHOWN_EVENTS - len(self.first)]]
+        last_key = self.labels.table.last_key
         src, dst = self.labels.keys(events.src), self.labels.keys(events.dst)
+        self._watch.look(events, src, dst, last_key)
         added = events.op == Op.ADD_EDGE
         creates = added | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
         self._vertices.append(_distinct([src[creates], dst[creates]]))

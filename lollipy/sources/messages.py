@@ -36,7 +36,9 @@ def read_body(data: bytes, format: str, reading: Reading) -> list[Events]:
     if len(data) >= limits.SMALL_BLOCK and _LIST_OF_ITEMS.match(data) and data.rstrip().endswith(b"]"):
         # A cut in a wrong place leaves a line that is not JSON, and the list is then decoded whole.
         lines = _BETWEEN_ITEMS.sub(b"\n", data.strip()[1:-1].translate(_ON_ONE_LINE))
-        trial = replace(reading, options=replace(reading.options, on_error="stop"), facts=[])
+        trial = replace(
+            reading, options=replace(reading.options, on_error="stop"), facts=[], awaiting_graph=[]
+        )
         try:
             return _read_as_file(lines, "jsonl", trial)
         except InputError:
@@ -78,7 +80,7 @@ class MessageReader:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._lines = _Lines(**{name: getattr(reading, name) for name in Reading.__dataclass_fields__})
-        self._lines.owner = reading
+        self._lines.owner, self._lines.awaiting_graph = reading, None
         self._readers: dict[bool, JsonLinesReader | DelimitedReader] = {}
 
     def read(self, values: Sequence[bytes | None], first_row: int) -> Iterator[Events]:
@@ -101,7 +103,7 @@ class MessageReader:
         batches = list(self._read_block(Block(0, data), is_json)) if data else []
         events = joined(batches) if batches else _no_events()
         events = replace(events, row=lines.messages[rows_of(events)], origin=self._reading.name)
-        refusals = self._reading.collect(sorted(lines.faults.items()), _refuse)
+        refusals = self._reading.refuse(lines.faults)
         yield from interleaved(events, refusals, list(lines.faults))
 
     def _split(self, row: int, text: bytes, is_json: bool) -> list[bytes]:
@@ -156,10 +158,6 @@ def _is_text(data: bytes) -> bool:
 
 def _encoded(item: object) -> bytes:
     return json.dumps(item).encode()
-
-
-def _refuse(fault: InputError) -> None:
-    raise fault
 
 
 def _no_events() -> Events:

@@ -10,23 +10,38 @@ from lollipy.sources.id_columns import are_equal, joined_ids, prefixed
 
 
 def mirror(events: Events, negate: bool = False) -> Events:
-    """Follow each edge event with its reverse. A self-loop is its own reverse."""
-    twice = (events.op <= Op.SET_WEIGHT) & ~are_equal(events.src, events.dst)
-    at = np.repeat(np.arange(len(events)), 1 + twice)
-    reverse = np.diff(at, prepend=-1) == 0
-    both = turned(events[at], reverse)
-    if negate and both.weight is not None:
-        return replace(both, weight=np.where(reverse, -both.weight, both.weight))
-    return both
+    """Follow each edge event with its reverse."""
+    reverse_weight = -events.weight if negate and events.weight is not None else None
+    return in_directions(events, np.ones(len(events), bool), ~is_loop(events), reverse_weight)
 
 
-def turned(events: Events, rows: np.ndarray) -> Events:
-    """Swap the ends of the chosen rows."""
-    ends, at = joined_ids([events.src, events.dst]), np.arange(len(events))
-    return replace(events, src=ends[at + len(at) * rows], dst=ends[at + len(at) * ~rows])
+def is_loop(events: Events) -> np.ndarray:
+    """A self-loop is its own reverse."""
+    return are_equal(events.src, events.dst)
+
+
+def in_directions(
+    events: Events, forward: np.ndarray, backward: np.ndarray, reverse_weight: np.ndarray | None = None
+) -> Events:
+    """Give each edge event as it is, reversed, both or neither."""
+    is_edge = events.op <= Op.SET_WEIGHT
+    chosen = np.flatnonzero(np.stack([forward | ~is_edge, backward & is_edge], axis=1))
+    at, is_reverse = chosen >> 1, (chosen & 1).astype(bool)
+    ends, both = joined_ids([events.src, events.dst]), events[at]
+    weight = both.weight
+    if reverse_weight is not None and weight is not None:
+        weight = np.where(is_reverse, reverse_weight[at], weight)
+    src, dst = (ends[at + len(events) * side] for side in (is_reverse, ~is_reverse))
+    return replace(both, src=src, dst=dst, weight=weight)
+
+
+def with_targets_renamed(events: Events, prefix: str) -> Events:
+    """Keep the two sides of a bipartite graph apart, where both count from 1."""
+    renamed, is_edge = prefixed(events.dst, prefix), events.op <= Op.SET_WEIGHT
+    if not is_edge.all():
+        renamed = joined_ids([renamed, events.dst])[np.arange(len(events)) + len(events) * ~is_edge]
+    return replace(events, dst=renamed)
 
 
 def rename_targets(batches: Iterable[Events], prefix: str) -> Iterator[Events]:
-    """Keep the two sides of a bipartite graph apart, where both count from 1."""
-    for events in batches:
-        yield replace(events, dst=prefixed(events.dst, prefix))
+    return (with_targets_renamed(events, prefix) for events in batches)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 from lollipy.errors import UsageError, suggest
 from lollipy.sources.catalogue import BY_NAME
 from lollipy.sources.cells.columns import parse_columns
+from lollipy.stream.span import parse_span
 
 if TYPE_CHECKING:
     Format = str
@@ -31,7 +32,13 @@ class ReadOptions:
     sort: bool = _key(False, "order the events by time, stably")
     weights: bool = _key(True, "false ignores the input's weights, so that every edge weighs 1")
     weight: str | None = _key(None, "the column or attribute with the weights; on a map, seconds or metres")
+    time: str | None = _key(None, "the column or attribute with the times, or none")
+    op: str | None = _key(None, "the column that says whether a row adds or removes, or none")
     symmetric: bool | None = _key(None, "whether each row stands for both directions (as the file says)")
+    bipartite: bool | None = _key(
+        None, "whether src and dst number different things, such as users and items"
+    )
+    missing: str | None = _key(None, "ids that mark a missing value, such as NULL,-1, or none (detected)")
     header: bool | None = _key(None, "whether the first row names the columns (detected)")
     delimiter: str | None = _key(None, "space, tab, comma, semicolon, pipe or one character (detected)")
     comments: str = _key("#%", "the characters that start a comment line, or none")
@@ -39,6 +46,8 @@ class ReadOptions:
     decimal: Literal["auto", "point", "comma"] = _key("auto", "the decimal mark")
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = _key("auto", "how to read a date such as 01/02/03")
     time_unit: Literal["auto", "s", "ms", "us", "ns", "excel"] = _key("auto", "the unit of numeric times")
+    max_leap: str | None = _key(None, "a time this far beyond the latest, such as 30d, makes a bad row")
+    max_expansion: int = _key(200, "refuse compressed input that grows to more than this many times its size")
     positions: str | Path | None = _key(None, "a file of vertices' positions, such as id,lon,lat")  # noqa: RUF009
     profile: Literal["car", "bike", "foot"] = _key("car", "who travels on an OpenStreetMap extract")
     vertex_id: str | None = _key(None, "in a graph file, the attribute that names the vertices")
@@ -50,6 +59,10 @@ class ReadOptions:
             _check_type(key.name, key.type, getattr(self, key.name))
         if self.columns is not None:
             parse_columns(self.columns)
+        if self.max_leap is not None and not parse_span("max_leap", self.max_leap).timed:
+            raise UsageError(f"max_leap is a time with its unit, such as 90s or 30d, not {self.max_leap!r}")
+        if self.max_expansion < 1:
+            raise UsageError(f"max_expansion must be at least 1, not {self.max_expansion}")
         if self.encoding is not None:
             _check_encoding(self.encoding)
         mark = self.separator
@@ -57,6 +70,12 @@ class ReadOptions:
             raise UsageError(
                 f"delimiter is space, tab, comma, semicolon, pipe or a punctuation mark, not {mark!r}"
             )
+
+    @property
+    def chosen_columns(self) -> dict[str, str]:
+        """The roles whose column is named by a key of its own."""
+        names = {"weight": self.weight, "time": self.time, "op": self.op}
+        return {role: name for role, name in names.items() if name is not None}
 
     @property
     def separator(self) -> str | None:
@@ -75,7 +94,13 @@ def _check_type(name: str, annotation: Any, value: object) -> None:
         if value not in get_args(annotation):
             raise UsageError(f"{name} cannot be {value!r}. {suggest(str(value), get_args(annotation))}")
     elif not isinstance(value, annotation):
-        expected = "text" if isinstance("", annotation) else "true or false"
+        expected = (
+            "text"
+            if isinstance("", annotation)
+            else "a whole number"
+            if annotation is int
+            else "true or false"
+        )
         raise UsageError(f"{name} must be {expected}, not {value!r}")
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -36,6 +36,8 @@ class Surroundings(NamedTuple):
 
     atlas: Atlas = BLANK
     searches: tuple[Search, ...] = ()
+    seconds_kept: float | None = None  # by a window of time
+    now: float = -math.inf  # that window's clock
 
 
 @dataclass
@@ -54,6 +56,24 @@ class Reading:
     follows_a_map: bool = False  # so it may be that map's traffic
     holds_speeds: bool = False  # it is, and its weights are speeds
     graph: Surroundings = field(default_factory=Surroundings)  # known only once batches are asked for
+    may_grow: bool = False  # a later run may read on from where this one ends
+    has_left_a_line: bool = False  # for that run
+    mirrors_some: bool = False  # a column says which rows stand for both directions
+    has_keys: bool = False  # it tells parallel edges apart by a key, as NetworkX does
+    target_prefix: str = ""  # for the ids of dst, which number other things than those of src
+    awaiting_graph: list[Callable[[], None]] | None = field(default_factory=list)
+
+    def once_entered(self, check: Callable[[], None]) -> None:
+        """Run a check that needs to know `graph`."""
+        if self.awaiting_graph is None:
+            check()
+        else:
+            self.awaiting_graph.append(check)
+
+    def begin(self) -> None:
+        checks, self.awaiting_graph = self.awaiting_graph or [], None
+        for check in checks:
+            check()
 
     @property
     def is_symmetric(self) -> bool:
@@ -76,6 +96,12 @@ class Reading:
         self.skipped += 1
         if len(self.skipped_examples) < _EXAMPLES:
             self.skipped_examples.append(str(self.error(str(cause), row)))
+
+    def refuse(self, faults: Mapping[int, InputError]) -> Iterator[Events]:
+        """Reject these rows in order, when the result is iterated. It holds no events."""
+        for row in sorted(faults):
+            self.reject(row, faults[row])
+        yield from ()
 
     def collect(
         self, items: Iterable[tuple[int, Item]], convert: Callable[[Item], Event | list[Event] | None]

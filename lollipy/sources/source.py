@@ -17,7 +17,8 @@ from lollipy.events import Events
 from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.sources import limits, traffic
 from lollipy.sources.files import read_file, read_positions_file
-from lollipy.sources.mirroring import mirror
+from lollipy.sources.leaps import without_leaps
+from lollipy.sources.mirroring import mirror, with_targets_renamed
 from lollipy.sources.objects.kinds import read_object
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading, Surroundings
@@ -55,6 +56,8 @@ class Source:
         facts = list(reading.facts) or ["not read yet"]
         if reading.is_symmetric:
             facts.append("undirected" if reading.undirected else "undirected, so each edge is mirrored")
+        if prefix := self._target_prefix:
+            facts.append(f"bipartite, with the targets named {prefix}ID")
         if reading.options.sort:
             facts.append("sorted by time")
         line = f"{self.name}: {'; '.join(facts)}"
@@ -76,6 +79,23 @@ class Source:
     def is_map(self) -> bool:
         return self._reading.is_map
 
+    @property
+    def mirrors(self) -> bool:
+        """Whether some of its rows, or all, come out as an edge and its reverse."""
+        return (self._reading.is_symmetric or self._reading.mirrors_some) and not self._reading.undirected
+
+    @property
+    def has_left_a_line(self) -> bool:
+        return self._reading.has_left_a_line
+
+    @property
+    def has_keys(self) -> bool:
+        return self._reading.has_keys
+
+    @property
+    def _target_prefix(self) -> str:
+        return "dst:" if self._reading.options.bipartite else self._reading.target_prefix
+
     def enter(self, graph: Surroundings) -> None:
         """Tell it where its events go, before the first is read."""
         self._reading.graph = graph
@@ -95,15 +115,20 @@ class Source:
     def _read(self) -> Generator[Events, None, None]:
         reading = self._reading
         with self._closing_on_error():
+            reading.begin()
             batches = self._batches or self._opener(self._stack)
             batches = traffic.as_weights(batches, reading, self.live)
             if reading.options.sort:
                 from lollipy.sources.sorting import sort_by_time
 
                 batches = sort_by_time(batches, reading)
+            if reading.options.max_leap is not None:
+                batches = without_leaps(batches, reading)
             for events in batches:
                 for start in range(0, len(events), limits.BATCH_ROWS):
                     part = events[start : start + limits.BATCH_ROWS]
+                    if prefix := self._target_prefix:
+                        part = with_targets_renamed(part, prefix)
                     yield mirror(part) if reading.is_symmetric and not reading.undirected else part
         reading.progress = None if self.live else 1.0
         self.close()
@@ -139,15 +164,17 @@ def open_source(
     undirected: bool = False,
     seed: int = 0,
     follows_a_map: bool = False,
+    may_grow: bool = False,
 ) -> Source:
     """Open a path, "-", a generator spec, an open file, or events, a table or a graph in memory.
 
     `nonnegative` refuses negative weights. `undirected` says that the caller mirrors every event itself.
     `follows_a_map` says that the graph will have a map's roads by then, so that speeds can apply to them.
+    `may_grow` says that a later run may read on from the end of a file, so that half a line must wait.
     """
 
     def reading(name: str) -> Reading:
-        return Reading(name, options, nonnegative, undirected, follows_a_map=follows_a_map)
+        return Reading(name, options, nonnegative, undirected, follows_a_map=follows_a_map, may_grow=may_grow)
 
     if isinstance(data, io.IOBase):
         return _open_stream(data, reading(str(getattr(data, "name", "stream"))))

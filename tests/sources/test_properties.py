@@ -77,13 +77,16 @@ STARTS = [
     "from to date\nx y 2024-01-15T10:00:00\n",
     "from to date\nx y 2024-01-15T10:00:00.5+01:00\n",
     "a x y 1 1082040961\nt 1082040962\n",
+    "src dst cost reverse_cost\n1 2 3 -1\n",
+    "op src dst cost reverse_cost\nu 1 2 3 5\n",
+    "src dst oneway deleted\nx y 0 false\n",
     "p sp 9 3\na 1 2 3\n",
 ]
 ORDINARY = ["0", "1", "2", "5", "10", "1082040961"]
 ODD = [
     *("007", "00", "+7", "-7", "-0", "0x10", "1e3", "1e-3", "1e+05", "1e999", "0.5", ".5", "5.", ".", "e"),
     *("0,5", "nan", "inf", "#", "#x", "%", "//", "x", "é", "a", "D", "u", "av", "dV", "q", "t", "+", "-"),
-    "src",
+    *("src", "NULL", "-1"),
     *(
         "",
         " ",
@@ -148,6 +151,9 @@ RECORDS = [
         "ts_ms": 5,
     },
     {"type": "insert", "data": {"src": "x", "dst": "y"}, "old": None},
+    {"src": 1, "dst": 2, "cost": 1, "reverse_cost": -1},
+    {"src": 1, "dst": "x", "oneway": False, "deleted": None},
+    {"before": {"src": 1, "dst": 2, "deleted": 0}, "after": {"src": 1, "dst": 2, "deleted": 1}, "op": "u"},
     [1, "x", 2],
     ["d", "x", "y"],
 ]
@@ -230,10 +236,12 @@ def test_whole_columns_give_exactly_what_single_rows_give(read):
         "dst": [["y", "z"], [2**63, 1]],
         "weight": [[1.5, -1.0, float("nan"), 2.0, None], ["1", "1,5", "x", "2e3"]],
         "time": [[1082040961, 1082040962, None], ["2024-01-15", "2024-01-15 10:00:00.25", "soon"]],
+        "reverse_weight": [[1.0, -1.0, None, float("inf")]],
+        "oneway": [[True, False, None], ["yes", "no", "-1", "", "x"]],
         "op": [["a", "add", "d", "u", "dv", "q", "advance", "x", None]],
     }
     for _ in range(ROUNDS // 3):
-        names = ["src", "dst", *(name for name in ("weight", "time", "op") if rng.random() < 0.6)]
+        names = ["src", "dst", *(name for name in list(choices)[2:] if rng.random() < 0.6)]
         columns = {name: rng.choices(rng.choice(choices[name]), k=12) for name in names}
         arrays = [pa.array(cells, pa.uint64() if 2**63 in cells else None) for cells in columns.values()]
         table = pa.table(

@@ -210,13 +210,8 @@ def test_an_unknown_header_over_names_warns(read):
 
 
 def test_a_column_that_could_be_weights_warns(read):
-    with pytest.warns(LollipyWarning, match="columns=src:from,dst:to,weight:miles"):
+    with pytest.warns(LollipyWarning, match="weight=miles"):
         assert read("from,to,miles\n1,2,3\n") == [("a", 1, 2)]
-
-
-def test_ids_written_as_floats_warn(read):
-    with pytest.warns(LollipyWarning, match="'2.0' are strings"):
-        assert read("src,dst\n1,2.0\n") == [("a", 1, "2.0")]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])

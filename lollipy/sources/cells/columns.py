@@ -1,25 +1,31 @@
 """Which column holds what: from the `columns` key, or from a header's names."""
 
 import functools
+import itertools
 import re
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 from lollipy.errors import InputError, UsageError, suggest
 
-ROLES = ("op", "src", "dst", "weight", "time")
+PLAIN_ROLES = {"src", "dst", "weight", "time"}
+DETECTED_ROLES = ("op", "src", "dst", "weight", "time")  # by a column's name alone
+ROLES = (*DETECTED_ROLES, "direction", "reverse")
 
 # Each role's names, in tiers: a column of an earlier tier wins, and a tie is ambiguous.
 _NAMES = {
-    "src": ["src source from", "origin orig sender caller startid tail parent follower citing payer"],
+    "src": ["src source from", "origin orig sender caller startid tail parent follower citing payer idorigh"],
     "dst": [
         "dst target to dest destination tgt trg",
-        "receiver recipient callee endid head child followee followed cited payee sink",
+        "receiver recipient callee endid head child followee followed cited payee sink idresph",
     ],
     "weight": ["weight weights edgeweight", "cost distance length dist", "w wt len value"],
     "time": ["timestamp datetime unixtime unixts", "time date", "ts epoch when createdat creationdate t"],
     "op": ["op operation"],
+    "direction": ["direction"],
+    "reverse": ["reverse"],
 }
 # Words that mark a role inside a longer name, as in FromNodeId or distance_km.
 _WORDS = {
@@ -33,7 +39,7 @@ _NUMBERED_END = re.compile(
     r"(node|vertex|id|user|person|name|character|word|city|author|protein|gene)(id)?([12ab])(id)?"
 )
 _LETTER_ENDS = (("u", "v"), ("s", "t"), ("i", "j"), ("start", "end"))
-_EXAMPLE = "columns=src:NAME,dst:NAME,weight:NAME,time:NAME"
+_EXAMPLE = "columns=src:NAME,dst:NAME,weight:NAME"
 
 
 class AmbiguityError(InputError):
@@ -49,24 +55,45 @@ class Layout:
     weight: int | None = None
     time: int | None = None
     op: int | None = None
+    direction: int | None = None  # says whether the row goes one way or both
+    reverse: int | None = None  # the weight from dst to src
+    vertex: int | None = None  # the id in a row that has no ends
+    op_words: str = "words"  # how those two columns are read
+    way_words: str = "oneway"
 
     @cached_property
     def positions(self) -> dict[str, int]:
-        return {role: at for role, at in asdict(self).items() if at is not None}
+        return {role: at for role in (*ROLES, "vertex") if (at := getattr(self, role)) is not None}
 
     @cached_property
     def width(self) -> int:
         return max(self.positions.values()) + 1
 
-    def describe(self, names: Sequence[str] | None = None) -> str:
-        roles = {at: role for role, at in self.positions.items()}
+    def key(self, names: Sequence[str] | None = None) -> str:
+        """The key that gives this layout."""
+        roles = sorted((at, role) for role, at in self.positions.items() if role in ROLES)
         if names is None:
-            return "columns=" + ",".join(roles.get(at, "_") for at in range(self.width))
-        text = "columns=" + ",".join(f"{roles[at]}:{names[at]}" for at in sorted(roles))
-        unused = [name for at, name in enumerate(names) if at not in roles and name]
+            return "columns=" + ",".join(dict(roles).get(at, "_") for at in range(self.width))
+        return "columns=" + ",".join(f"{role}:{names[at]}" for at, role in roles)
+
+    def describe(self, names: Sequence[str] | None = None) -> str:
+        used = set(self.positions.values())
+        unused = [name for at, name in enumerate(names or ()) if at not in used and name]
         if len(unused) > 3:
-            return f"{text} ({len(unused)} other columns unused)"
-        return f"{text} (unused: {', '.join(unused)})" if unused else text
+            return f"{self.key(names)} ({len(unused)} other columns unused)"
+        return f"{self.key(names)} (unused: {', '.join(unused)})" if unused else self.key(names)
+
+
+def as_key(key: str, name: str) -> str:
+    """As it can be typed in a shell."""
+    return f"{key}={shlex.quote(name)}"
+
+
+def listed(names: Sequence[str], room: int = 240) -> str:
+    """As many as make a short message."""
+    names = [name if len(name) <= 40 else f"{name[:37]}..." for name in names if name]
+    count = sum(size <= room for size in itertools.accumulate(len(name) + 2 for name in names))
+    return ", ".join(names[:count]) + f" and {len(names) - count} more" * (count < len(names))
 
 
 def parse_columns(spec: str) -> Layout | dict[str, str]:
@@ -93,18 +120,21 @@ def parse_columns(spec: str) -> Layout | dict[str, str]:
         raise UsageError(f"columns goes wholly by position or wholly by name, as in {_EXAMPLE}")
     if not {"src", "dst"} <= found.keys():
         raise UsageError("columns needs both src and dst")
-    return names or Layout(**found)
+    if "reverse" in found and "weight" not in found:
+        raise UsageError("columns needs a weight to go with reverse")
+    return names or Layout(**found)  # type: ignore[arg-type]
 
 
 def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+@functools.lru_cache(1024)
+def words_of(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
 
 
-def _candidates(role: str, names: Sequence[str]) -> list[int]:
+def candidates(role: str, names: Sequence[str]) -> list[int]:
     # Neo4j writes a type or an id space after the name: weight:float, :START_ID(Person).
     plain = [plain_name(re.sub(r"\(.*\)|(?<=\w):\w+$", "", name)) for name in names]
     for tier in _NAMES[role]:
@@ -115,7 +145,7 @@ def _candidates(role: str, names: Sequence[str]) -> list[int]:
         ends = [_NUMBERED_END.fullmatch(name) for name in plain]
         if found := [at for at, end in enumerate(ends) if end and end[3] in ("1a", "2b")[side]]:
             return found
-    return [at for at, name in enumerate(names) if len(w := _words(name)) < 5 and _WORDS[role] & set(w)]
+    return [at for at, name in enumerate(names) if len(w := words_of(name)) < 5 and _WORDS[role] & set(w)]
 
 
 def names_endpoints(names: Sequence[str], spec: str | None) -> bool:
@@ -124,18 +154,33 @@ def names_endpoints(names: Sequence[str], spec: str | None) -> bool:
         present = {plain_name(name) for name in names}
         if {plain_name(wanted["src"]), plain_name(wanted["dst"])} <= present:
             return True
-    src, dst = _candidates("src", names), _candidates("dst", names)
+    src, dst = candidates("src", names), candidates("dst", names)
     return bool(src and dst and len({*src, *dst}) > 1)
+
+
+def has_ends(names: Sequence[str]) -> bool:
+    """Like `names_endpoints`, for names that are known to be a header."""
+    return names_endpoints(names, None) or bool(_letter_ends(names))
+
+
+def _letter_ends(names: Sequence[str]) -> dict[str, int]:
+    plain = [plain_name(name) for name in names]
+    pairs = (pair for pair in _LETTER_ENDS if set(pair) <= set(plain))
+    return next(({"src": plain.index(src), "dst": plain.index(dst)} for src, dst in pairs), {})
+
+
+def is_usual_weight(name: str) -> bool:
+    return bool(candidates("weight", [name]))
 
 
 @functools.lru_cache(256)
 def has_role(role: str, names: tuple[object, ...]) -> bool:
-    return bool(_candidates(role, [str(name) for name in names]))
+    return bool(candidates(role, [str(name) for name in names]))
 
 
 def role_column(role: str, names: Sequence[str]) -> int | None:
     """The one column whose usual name gives it this role, if there is exactly one."""
-    found = _candidates(role, names)
+    found = candidates(role, names)
     return found[0] if len(found) == 1 else None
 
 
@@ -147,43 +192,65 @@ def find_column(name: str, names: Sequence[str]) -> int | None:
     return found[0] if found else None
 
 
-def layout_from_names(names: Sequence[str], spec: str | None, weights: bool = True) -> Layout:
-    """Match a header with the `columns` key, or else with the usual names."""
+def layout_from_names(
+    names: Sequence[str], spec: str | None, weights: bool = True, chosen: Mapping[str, str] | None = None
+) -> Layout:
+    """Match a header with the `columns` key, or else with the usual names.
+
+    `chosen` has the keys that name one column each, where "none" leaves a role empty.
+    """
+    chosen = chosen or {}
     wanted = parse_columns(spec) if spec else None
+    given = {
+        role: _required(name, names)
+        for role, name in chosen.items()
+        if name != "none" and (weights or role != "weight" or name in names)
+    }
     if isinstance(wanted, Layout):
         if wanted.width > len(names):
             raise InputError(f"columns={spec} needs {wanted.width} columns, and there are {len(names)}")
-        return wanted
-    if wanted is None:
-        return _usual_layout(names, weights)
-    found = {}
-    for role, name in wanted.items():
-        if (at := find_column(name, names)) is None:
-            raise InputError(f"there is no column {name!r}. {suggest(name, names)}")
-        found[role] = at
-    return Layout(**found)
+        found = wanted.positions
+    elif wanted is None:
+        found = _usual_roles(names, weights, given, [role for role in DETECTED_ROLES if role not in chosen])
+    else:
+        found = {role: _required(name, names) for role, name in wanted.items()}
+    found = {role: at for role, at in found.items() if role not in chosen} | given
+    if "weight" not in found:
+        found.pop("reverse", None)
+    return Layout(**found)  # type: ignore[arg-type]
 
 
-def _usual_layout(names: Sequence[str], weights: bool) -> Layout:
-    found: dict[str, int] = {}
-    plain = [plain_name(name) for name in names]
-    if not names_endpoints(names, None):
-        for src, dst in _LETTER_ENDS:
-            if src in plain and dst in plain:
-                found = {"src": plain.index(src), "dst": plain.index(dst)}
-                break
-    for role in [role for role in ROLES if role not in found]:
-        options = [at for at in _candidates(role, names) if at not in found.values()]
-        if len(options) > 1 and (weights or role != "weight"):
-            rivals = " or ".join(repr(names[at]) for at in options)
+def _required(name: str, names: Sequence[str]) -> int:
+    if (at := find_column(name, names)) is None:
+        hint = suggest(name, names)
+        hint = f" {hint}" if hint.startswith("Did you mean") else ""
+        raise InputError(f"there is no column {name!r}.{hint} The columns are {listed(names)}")
+    return at
+
+
+def _usual_roles(
+    names: Sequence[str], weights: bool, given: dict[str, int], roles: list[str]
+) -> dict[str, int]:
+    found = given | ({} if names_endpoints(names, None) else _letter_ends(names))
+    for role in [role for role in roles if role not in found]:
+        free = ["" if at in given.values() else name for at, name in enumerate(names)]
+        options = [at for at in candidates(role, free) if at not in found.values()]
+        if len(options) > 1 and role in ("src", "dst"):
+            rivals = " or ".join(repr(names[at]) for at in options[:6])
             raise AmbiguityError(f"the {role} column could be {rivals}; choose with {_EXAMPLE}")
+        if len(options) > 1 and (weights or role != "weight"):
+            keys = " or ".join(as_key(role, names[at]) for at in options[:6])
+            raise AmbiguityError(
+                f"several columns could hold the {role}; set {keys}, or name all with columns="
+            )
         if options:
             found[role] = options[0]
     if "src" in found and "dst" in found:
-        return Layout(**found)
+        return found
     rest = [at for at, name in enumerate(names) if at not in found.values() and name]
     missing = [role for role in ("src", "dst") if role not in found]
-    if len(rest) != len(missing) or any(plain[at] in ("id", "index") for at in rest):
-        listed = ", ".join(name[:40] for name in names[:30])
-        raise AmbiguityError(f"cannot tell which columns hold an edge's ends ({listed}); set {_EXAMPLE}")
-    return Layout(**found, **dict(zip(missing, rest, strict=True)))
+    if len(rest) != len(missing) or any(plain_name(names[at]) in ("id", "index") for at in rest):
+        raise AmbiguityError(
+            f"cannot tell which columns hold an edge's ends ({listed(names)}); set {_EXAMPLE}"
+        )
+    return found | dict(zip(missing, rest, strict=True))

@@ -38,7 +38,7 @@ def looks_like_date(value: object) -> bool:
     return isinstance(value, date | np.datetime64) or _match_date(value) is not None
 
 
-def _numbers(values: Sequence[object]) -> list[float]:
+def numbers_among(values: Sequence[object]) -> list[float]:
     found = []
     for value in filter(looks_numeric, values):
         with contextlib.suppress(InputError):
@@ -47,7 +47,7 @@ def _numbers(values: Sequence[object]) -> list[float]:
 
 
 def _unix_unit(values: Sequence[object]) -> str | None:
-    numbers = _numbers(values)
+    numbers = numbers_among(values)
     low, high = _UNIX_SPAN
     for unit, scale in PER_SECOND.items():
         # Public files mark an unknown time with 0, so a few strays are allowed.
@@ -70,12 +70,12 @@ def look_like_times(values: Sequence[object]) -> bool:
     """Whether an unnamed column holds dates or Unix times. Round millions are large weights."""
     if 2 * sum(map(looks_like_date, values)) > len(values):
         return True
-    return _unix_unit(values) is not None and any(number % 1e6 for number in _numbers(values))
+    return _unix_unit(values) is not None and any(number % 1e6 for number in numbers_among(values))
 
 
 def look_like_serial_dates(values: Sequence[object]) -> bool:
     """Whether these could be the day numbers that a spreadsheet keeps for the years 1970 to 2064."""
-    numbers = _numbers(values)
+    numbers = numbers_among(values)
     return bool(numbers) and all(_EXCEL_1970 <= number <= 60_000 for number in numbers)
 
 

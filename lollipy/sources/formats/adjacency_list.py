@@ -11,7 +11,7 @@ from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.text.declared import refuse_columns
 from lollipy.sources.text.dialect import detect_delimiter, split
-from lollipy.sources.text.lines import Text
+from lollipy.sources.text.lines import Text, finished_lines
 
 _SCHEMA = Schema(Layout())
 
@@ -29,7 +29,7 @@ def read(file: InputFile) -> Iterator[Events]:
 
 def read_lines(text: Text, reading: Reading, delimiter: str, neighbours: bool) -> Iterator[Events]:
     marks = reading.options.comment_marks
-    for block in text.blocks():
+    for block in finished_lines(text.blocks(), reading):
         items = (
             (row, item)
             for row, line in block.filled_lines()

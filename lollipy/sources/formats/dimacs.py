@@ -17,6 +17,7 @@ from lollipy.sources.text.dialect import SPACE
 from lollipy.sources.text.plan import Plan
 
 _PROBLEM = re.compile(r"\s*p\s+([A-Za-z]\w*)\s+([0-9]+)\s+([0-9]+)\s*")
+_SOURCE = re.compile(r"\s*n\s+([0-9]{1,18})\s+s\s*")
 
 
 def read(file: InputFile) -> Iterator[Events]:
@@ -46,4 +47,11 @@ def read(file: InputFile) -> Iterator[Events]:
         take_positions_beside(file, f"{stem}.co", f"{stem.replace('-t.', '-d.')}.co")
     # Colouring files count an edge once or twice, whichever way they list it.
     allowed = (edges, 2 * edges, edges // 2) if tag == "e" else (edges,)
-    return chain(reading.numbered_vertices(1, vertices, row), read_counted(plan, text, reading, allowed))
+    # The first vertex is the default source, and a flow problem names its own.
+    sources = (match for _, line in content if (match := _SOURCE.fullmatch(line)))
+    first = [
+        reading.numbered_vertices(int(match[1]), 1, row) for match in sources if 1 < int(match[1]) <= vertices
+    ]
+    return chain(
+        *first[:1], reading.numbered_vertices(1, vertices, row), read_counted(plan, text, reading, allowed)
+    )

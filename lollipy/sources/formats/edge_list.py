@@ -1,13 +1,20 @@
 """Edge lists, event logs, CSV and TSV: one event a line, with the details detected."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources.input_file import InputFile
+from lollipy.sources.rows.attributed import AttributedEdges
 from lollipy.sources.text.chunks import plain_name
 from lollipy.sources.text.delimited import DelimitedReader
+from lollipy.sources.text.dialect import has_attributes
+from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.planning import plan_edge_list
+
+_ATTRIBUTE = re.compile(r"'([^']+)': (?:np\.\w+\()?([^,)}]+)")
 
 
 def read(file: InputFile) -> Iterator[Events]:
@@ -16,7 +23,29 @@ def read(file: InputFile) -> Iterator[Events]:
             "this looks like a METIS graph, which is not read; for an edge list, set format=edges"
         )
     plan = plan_edge_list(file.sample, file.reading, file.format)
-    return DelimitedReader(plan, file.reading).read(file.text.blocks(plan.first_row))
+    blocks = finished_lines(file.text.blocks(plan.first_row), file.reading)
+    if name := _weight_attribute(file):
+        blocks = (block._replace(data=_as_weight(block.data, name)) for block in blocks)
+    return DelimitedReader(plan, file.reading).read(blocks)
+
+
+def _weight_attribute(file: InputFile) -> str | None:
+    """In NetworkX's `1 2 {'length': 3}`, the attribute to read, unless that is `weight`."""
+    lines = [line for _, line in file.sample if has_attributes(line)]
+    edges = [(0, 0, dict(_ATTRIBUTE.findall(line))) for line in lines]
+    if not any(data.keys() - {"weight"} for *_, data in edges) or file.reading.options.columns:
+        return None
+    reader = AttributedEdges(
+        edges, replace(file.reading, facts=[], options=replace(file.reading.options, time="none"))
+    )
+    if (name := reader.weight_name) in (None, "weight"):
+        return None
+    file.reading.facts.append(f"weight from {name!r}")
+    return name
+
+
+def _as_weight(data: bytes, name: str) -> bytes:
+    return data.replace(b"'weight': ", b"'other': ").replace(f"'{name}': ".encode(), b"'weight': ")
 
 
 def _is_metis(file: InputFile) -> bool:

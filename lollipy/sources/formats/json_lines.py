@@ -5,9 +5,13 @@ from collections.abc import Iterator
 from lollipy.events import Events
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.text.json_lines import JsonLinesReader, decode
+from lollipy.sources.text.lines import finished_lines
 
 
 def read(file: InputFile) -> Iterator[Events]:
     sample = [decode(line) for _, line in file.sample]
     file.reading.facts.insert(0, "JSON Lines")
-    return JsonLinesReader(sample, file.reading).read(file.text.blocks())
+    blocks = finished_lines(
+        file.text.blocks(), file.reading, lambda line: isinstance(decode(line), dict | list)
+    )
+    return JsonLinesReader(sample, file.reading).read(blocks)

@@ -10,14 +10,18 @@ from lollipy.sources.input_file import InputFile
 from lollipy.sources.mirroring import rename_targets
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.operations import SIGNS
-from lollipy.sources.rows.schema import EVENT_LAYOUT, column, make_schema, unnamed_layout
+from lollipy.sources.rows.schema import EVENT_LAYOUT, column
+from lollipy.sources.rows.spelling import make_schema
+from lollipy.sources.rows.unnamed import unnamed_layout
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import usual_width
 from lollipy.sources.text.headers import Top
+from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.plan import Plan
 from lollipy.sources.text.planning import plan_edge_list
 
 _HEADER = re.compile(r"%\s*(sym|asym|bip)\s+(\w+)")
+_SIZE = re.compile(r"%\s*([0-9]{1,18})(\s+[0-9]+){2}\s*")
 
 
 def read(file: InputFile) -> Iterator[Events]:
@@ -25,11 +29,23 @@ def read(file: InputFile) -> Iterator[Events]:
     plan = plan_edge_list(
         file.sample, reading, "konect", lambda top, rows: _plan(top, first_line, rows, reading)
     )
-    batches = DelimitedReader(plan, reading).read(file.text.blocks(plan.first_row))
+    batches = DelimitedReader(plan, reading).read(finished_lines(file.text.blocks(plan.first_row), reading))
+    if len(file.sample) > 1 and (size := _SIZE.fullmatch(file.sample[1][1])):
+        batches = _counted(batches, int(size[1]), reading)
     if (match := _HEADER.match(first_line)) and match[1] == "bip":
         reading.facts.append("bipartite, with the right side named r1, r2, ...")
         return rename_targets(batches, "r")
     return batches
+
+
+def _counted(batches: Iterator[Events], declared: int, reading: Reading) -> Iterator[Events]:
+    """Excerpts of these files are common, so a short one is not refused."""
+    count = 0
+    for events in batches:
+        count += len(events)
+        yield events
+    if count + reading.skipped < declared:
+        reading.warn(f"it declares {declared:,} edges but holds {count:,}; it may be truncated")
 
 
 def _plan(top: Top, first_line: str, rows: Sequence[list[str]], reading: Reading) -> Plan:
@@ -49,5 +65,12 @@ def _plan(top: Top, first_line: str, rows: Sequence[list[str]], reading: Reading
         # KONECT leaves out a weight of 1 and an unknown time, row by row.
         ragged = len({len(cells) for cells in rows}) > 1
         schema = replace(schema, layout=EVENT_LAYOUT, optional=True) if ragged else schema
+    if weights == "positive" and third - {"1"} and layout.op is None and not reading.options.columns:
+        schema = replace(schema, weights=False)
+        if reading.options.weights:
+            reading.warn(
+                "in a `positive` network the third column counts parallel edges, so every edge weighs 1. "
+                f"To use the counts as weights, set {layout.key()}; if not, weights=false"
+            )
     most = 4 if schema.optional or reading.options.columns else width
     return Plan(schema, top.delimiter, 2, max(most, width), top.comments, top.first_row)

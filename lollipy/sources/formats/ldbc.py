@@ -17,8 +17,14 @@ def read(file: InputFile) -> Iterator[Events]:
         return edges
     stem = Path(plain_name(file.path)).stem
     if properties := file.beside(f"{stem}.properties"):
-        reading.symmetric |= bool(re.search(rb"\.directed\s*=\s*false", b"".join(properties.chunks)))
+        reading.symmetric |= _is_undirected(b"".join(properties.chunks).decode(errors="replace"), stem)
     if not (listed := file.beside(f"{stem}.v", "vertices")):
         return edges
     reading.facts.append(f"vertices from {Path(listed.reading.name).name}")
     return chain(file.read_other(listed), edges)
+
+
+def _is_undirected(properties: str, graph: str) -> bool:
+    """As Java reads them: `=`, `:` or a blank parts a key from its value, and the last value counts."""
+    values = dict(re.findall(r"(?m)^[ \t]*([^#!\s][^\s=:]*)\.directed[ \t]*[=: \t][ \t]*(\w+)", properties))
+    return values.get(f"graph.{graph}", next(reversed(values.values()), "")).lower() == "false"

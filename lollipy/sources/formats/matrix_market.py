@@ -6,6 +6,7 @@ from itertools import chain
 
 from lollipy.events import Events
 from lollipy.sources.cells.columns import Layout
+from lollipy.sources.id_columns import prefixed
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.mirroring import mirror, rename_targets
 from lollipy.sources.text.declared import declared_schema, declared_size, read_counted, refuse_columns
@@ -46,8 +47,9 @@ def read(file: InputFile) -> Iterator[Events]:
     vertices, edges = reading.numbered_vertices(1, rows, row), read_counted(plan, text, reading, (entries,))
     if rows != columns:
         reading.facts.append("bipartite, with the columns named c1, c2, ...")
-        named = rename_targets(reading.numbered_vertices(1, columns, row), "c")
-        return chain(vertices, (replace(batch, src=batch.dst) for batch in named), rename_targets(edges, "c"))
+        numbered = reading.numbered_vertices(1, columns, row)
+        named = (replace(batch, src=(ids := prefixed(batch.src, "c")), dst=ids) for batch in numbered)
+        return chain(vertices, named, rename_targets(edges, "c"))
     if skew and reading.options.symmetric is None:
         edges = (mirror(batch, negate=True) for batch in edges)
     return chain(vertices, edges)

@@ -6,8 +6,9 @@ from lollipy.events import Events
 from lollipy.sources.cells.columns import Layout
 from lollipy.sources.formats import edge_list
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.rows.schema import make_schema
+from lollipy.sources.rows.spelling import make_schema
 from lollipy.sources.text.delimited import DelimitedReader
+from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.plan import Plan
 from lollipy.sources.traffic import expect_speeds, is_headerless
 
@@ -22,4 +23,4 @@ def read(file: InputFile) -> Iterator[Events]:
     reading.facts.insert(0, "OSRM traffic file")
     schema = make_schema(reading, Layout(weight=2), [], ",")
     plan = Plan(schema, ",", 3, _MOST_CELLS, reading.options.comment_marks, letters="always")
-    return DelimitedReader(plan, reading).read(file.text.blocks())
+    return DelimitedReader(plan, reading).read(finished_lines(file.text.blocks(), reading))

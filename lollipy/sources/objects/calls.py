@@ -164,7 +164,8 @@ def _weights(column: np.ndarray | list[Any], nonnegative: bool) -> np.ndarray:
         weights = np.array(_each(column, _weight), np.float64)
     if len(weights) and (weight_fault(weights.min(), nonnegative) or weight_fault(weights.max(), False)):
         at = int((~np.isfinite(weights) | ((weights < 0) & nonnegative)).argmax())
-        raise _RowError(at, weight_fault(weights[at], nonnegative))
+        advice = ". To close an edge, remove it with remove_edge" * bool(weights[at] == math.inf)
+        raise _RowError(at, f"{weight_fault(weights[at], nonnegative)}{advice}")
     return weights
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set, Sized
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Events
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import names_endpoints
+from lollipy.sources.cells.columns import AmbiguityError, has_ends, names_endpoints
 from lollipy.sources.objects.calls import is_held_by_arrow
-from lollipy.sources.objects.networkx_graph import read_networkx
+from lollipy.sources.objects.frames import frame_columns
+from lollipy.sources.objects.networkx_graph import graph_behind, read_edge_view, read_networkx
 from lollipy.sources.objects.sparse_matrix import read_sparse
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
@@ -26,11 +27,12 @@ def read_object(data: Any, reading: Reading) -> Iterator[Events]:
     libraries = _libraries(data)
     if "networkx" in libraries and hasattr(data, "is_directed"):
         return read_networkx(data, reading)
+    if "networkx" in libraries and graph_behind(data) is not None:
+        return read_edge_view(data, reading)
     if "scipy" in libraries and hasattr(data, "tocoo"):
         return read_sparse(data, reading)
-    if "pandas" in libraries and hasattr(data, "columns"):
-        columns = [data.iloc[:, at] for at in range(data.shape[1])]
-        return _read_columns("pandas table", list(data.columns), columns, reading)
+    if "pandas" in libraries and (hasattr(data, "columns") or _has_pairs_as_index(data)):
+        return _read_columns("pandas table", *frame_columns(data, reading.options), reading)
     if "polars" in libraries and hasattr(data, "collect"):
         data = data.collect()
     if "polars" in libraries and hasattr(data, "columns"):
@@ -40,6 +42,7 @@ def read_object(data: Any, reading: Reading) -> Iterator[Events]:
     if isinstance(data, np.ndarray):
         return _read_numpy(np.asarray(data), reading)
     if isinstance(data, Mapping):
+        _refuse_neighbour_lists(data, reading)
         return _read_columns("columns", list(data), [_as_array(column) for column in data.values()], reading)
     if isinstance(data, tuple) and data and all(_is_column(column) for column in data):
         return _read_columns("columns", None, [_as_array(column) for column in data], reading)
@@ -49,6 +52,26 @@ def read_object(data: Any, reading: Reading) -> Iterator[Events]:
         f"cannot read events from {type(data).__name__}; give a path, an iterable of events, "
         "a table, an array, a sparse matrix or a NetworkX graph"
     )
+
+
+def _has_pairs_as_index(series: Any) -> bool:
+    return getattr(getattr(series, "index", None), "nlevels", 0) > 1
+
+
+def _refuse_neighbour_lists(data: Mapping[Any, Any], reading: Reading) -> None:
+    """A dictionary is a table of columns, unless its keys turn up among its values, as vertices do."""
+    if reading.options.columns or has_ends([str(key) for key in itertools.islice(data, limits.SAMPLE_ROWS)]):
+        return
+    heads = [value for value in itertools.islice(data.values(), 100) if isinstance(value, Collection)]
+    is_short = all(len(value) <= max(len(data), 3) for value in heads)
+    cells = (one for value in heads for one in value if isinstance(one, Hashable))
+    if any(isinstance(value, Mapping | Set) for value in heads) or (
+        is_short and any(one in data for one in cells)
+    ):
+        raise AmbiguityError(
+            "this looks like lists of each vertex's neighbours; give them as nx.DiGraph(lists). If they "
+            "are a table's columns, name them src and dst"
+        )
 
 
 def _is_column(data: object) -> bool:

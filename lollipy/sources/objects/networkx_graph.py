@@ -1,41 +1,56 @@
-"""NetworkX graphs and multigraphs."""
+"""NetworkX graphs, multigraphs and views of their edges, and graphs of the same shape from files."""
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from lollipy.errors import InputError, UsageError
 from lollipy.events import Events, Op
-from lollipy.sources import limits
-from lollipy.sources.cells.columns import Layout, parse_columns
+from lollipy.maps.atlas import Atlas
+from lollipy.sources.cells.columns import Layout
 from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.schema import make_schema
+from lollipy.sources.rows.attributed import AttributedEdges, Edge
+
+
+def read_attributed(
+    vertices: Iterable[Any], edges: Sequence[Edge], directed: bool, reading: Reading
+) -> Iterator[Events]:
+    reader = AttributedEdges(edges, reading, directed)
+    reading.symmetric = not directed
+
+    def vertex(node: object) -> Event:
+        return reader.schema.event([node], Op.ADD_VERTEX, Layout())
+
+    return itertools.chain(
+        reading.collect(enumerate(vertices, 1), vertex), reading.collect(enumerate(edges, 1), reader.events)
+    )
 
 
 def read_networkx(graph: Any, reading: Reading) -> Iterator[Events]:
-    attributes = {"weight": "weight", "time": "time"}
-    if spec := reading.options.columns:
-        if not isinstance(chosen := parse_columns(spec), dict):
-            raise UsageError("name a graph's edge attributes as in columns=src:u,dst:v,weight:length")
-        attributes = {role: chosen.get(role, "") for role in attributes}
-        for name in filter(None, attributes.values()):
-            if graph.number_of_edges() and not any(name in data for *_, data in graph.edges(data=True)):
-                raise InputError(f"no edge has the attribute {name!r}")
-
-    def rows() -> Iterator[tuple[object, ...]]:
-        for u, v, data in graph.edges(data=True):
-            yield u, v, data.get(attributes["weight"]), data.get(attributes["time"])
-
-    sample = list(itertools.islice(rows(), limits.SAMPLE_ROWS))
-    schema = replace(make_schema(reading, Layout(weight=2, time=3), sample), optional=True)
-    reading.symmetric = not graph.is_directed()
     reading.facts.append(f"NetworkX {type(graph).__name__}")
-    weighted = schema.weights and attributes["weight"]
-    reading.facts.append(f"weights from {attributes['weight']!r}" if weighted else "weights ignored")
+    reading.has_keys = graph.is_multigraph()
+    if any(attributes := [data for _, data in graph.nodes(data=True)]):
+        from lollipy.sources.positions import vertex_positions
 
-    def vertex(node: object) -> Event:
-        return schema.event([node], Op.ADD_VERTEX)
+        if all(isinstance(node, str | int) for node in graph):
+            reading.atlas = Atlas(vertex_positions(list(graph), attributes))
+    return read_attributed(graph, list(graph.edges(data=True)), graph.is_directed(), reading)
 
-    vertices = reading.collect(enumerate(graph, 1), vertex)
-    return itertools.chain(vertices, reading.collect(enumerate(rows(), 1), schema.event))
+
+def graph_behind(view: Any) -> Any:
+    """The graph whose edges a view such as `G.edges` or `G.edges(data=True)` shows, if it is one."""
+    return getattr(getattr(view, "_viewer", view), "_graph", None) if "Edge" in type(view).__name__ else None
+
+
+def read_edge_view(view: Any, reading: Reading) -> Iterator[Events]:
+    """A multigraph's keys are left out, since they would pass for weights."""
+    graph = graph_behind(view)
+    reading.facts.append(f"edges of a NetworkX {type(graph).__name__}")
+    reading.has_keys = graph.is_multigraph()
+    shown = getattr(view, "_data", None)
+    if shown is None or shown is True:
+        edges = [(edge[0], edge[1], edge[-1]) for edge in (view if shown else view(data=True))]
+    elif shown is False:
+        edges = [(edge[0], edge[1], {}) for edge in view]
+    else:
+        edges = [(edge[0], edge[1], {"weight": edge[-1]}) for edge in view]
+    return read_attributed((), edges, graph.is_directed(), reading)

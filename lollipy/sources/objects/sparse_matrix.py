@@ -20,6 +20,8 @@ def read_sparse(matrix: Any, reading: Reading) -> Iterator[Events]:
         raise InputError(f"an adjacency matrix is square, not of shape {matrix.shape}")
     if matrix.shape[0] > limits.MAX_DECLARED_VERTICES:
         raise InputError(f"the matrix is over the limit of {limits.MAX_DECLARED_VERTICES:,} vertices")
+    if fault := limits.lack_of_room(matrix.shape[0]):
+        raise InputError(f"the matrix has {fault}")
     entries = matrix.tocoo(copy=True)
     entries.sum_duplicates()
     src, dst, weight = entries.row, entries.col, entries.data

@@ -7,11 +7,9 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.columns import PLAIN_ROLES, Layout
 from lollipy.sources.id_columns import label_array
 from lollipy.sources.rows.schema import Schema, weight_fault
-
-_PLAIN_ROLES = {"src", "dst", "weight", "time"}
 
 
 def convert_additions(
@@ -20,7 +18,7 @@ def convert_additions(
     """Return None unless the rows, which have one length, are all plain and valid."""
     columns = {role: [row[at] for row in rows] for role, at in layout.positions.items() if at < len(rows[0])}
     complete = schema.optional or len(columns) == len(layout.positions)
-    if not layout.positions.keys() <= _PLAIN_ROLES or not complete or not {"src", "dst"} <= columns.keys():
+    if not layout.positions.keys() <= PLAIN_ROLES or not complete or not {"src", "dst"} <= columns.keys():
         return None
     try:
         src, dst = _labels(columns["src"], schema), _labels(columns["dst"], schema)
@@ -32,7 +30,7 @@ def convert_additions(
 
 
 def _labels(values: list[Any], schema: Schema) -> np.ndarray:
-    if set(map(type, values)) == {int}:
+    if set(map(type, values)) == {int} and schema.missing.isdisjoint(values):
         return np.array(values, np.int64)
     return label_array(list(map(schema.label, values)))
 

@@ -77,8 +77,9 @@ def _open(record: Mapping[Any, Any], root: Path) -> Opened | None:
     if op is None:
         raise InputError(f"{shown(word)} is not a change of a row (such as c, u, d, insert or delete)")
     if op == Op.SET_WEIGHT and before and len(before) == len(after):
-        # Some give only the columns that have changed.
-        pairs = [(is_now | was, was | is_now) for was, is_now in zip(before, after, strict=True)]
+        # Maxwell and Canal give only the columns that have changed. Others may give only the table's key.
+        both = zip(before, after, strict=True)
+        pairs = [(is_now | was if new == "data" else was, was | is_now) for was, is_now in both]
         changes = [
             change
             for was, is_now in pairs

@@ -29,11 +29,11 @@ class ItemReader:
             return self._reading.collect(zip(rows, items, strict=True), self._events)
         return [events]
 
-    def _events(self, item: object) -> Event | list[Event]:
+    def _events(self, item: object) -> list[Event]:
         if isinstance(item, InputError):
             raise item
         if isinstance(item, dict | Mapping):
             return self.records.events(item)
         if item is None and self.records.has_changes:  # the tombstone that follows a deletion
             return []
-        return self.tuples.event(item)
+        return self.tuples.events(item)

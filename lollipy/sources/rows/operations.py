@@ -29,3 +29,19 @@ VERTEX_OPS = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
 AMBIGUOUS_LETTERS = (
     "a first cell such as `a` or `d` could be an operation or a vertex; set format=events or format=edges"
 )
+
+TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0")
+FALSE_WORDS = ("false", "f", "no", "n", "0", "0.0", "", "null", "none", "nan", "na", "\\n")
+# These are as often a kind of edge, so they count only in a column that is known to hold operations.
+STATE_WORDS = {
+    **_each("1.0 open opened active up enabled follow link connect", Op.ADD_EDGE),
+    **_each("-1.0 close closed inactive down disabled unfollow unlink disconnect", Op.REMOVE_EDGE),
+    **_each("drop dropped cancelled canceled expired revoked", Op.REMOVE_EDGE),
+}
+# What a cell means depends on what its column asks.
+OP_WORDS = {
+    "words": TABLE_WORDS | STATE_WORDS,
+    "deleted": dict.fromkeys(TRUE_WORDS, Op.REMOVE_EDGE) | dict.fromkeys(FALSE_WORDS, Op.ADD_EDGE),
+    "active": dict.fromkeys(TRUE_WORDS, Op.ADD_EDGE) | dict.fromkeys(FALSE_WORDS[:6], Op.REMOVE_EDGE),
+    "sql server": {"1": Op.REMOVE_EDGE, "2": Op.ADD_EDGE, "3": Op.REMOVE_EDGE, "4": Op.ADD_EDGE},
+}

@@ -2,18 +2,28 @@
 
 import contextlib
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import Label
-from lollipy.sources.cells.columns import Layout, find_column, names_endpoints, parse_columns, role_column
+from lollipy.sources.cells.columns import (
+    DETECTED_ROLES,
+    Layout,
+    find_column,
+    names_endpoints,
+    parse_columns,
+    role_column,
+)
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
+from lollipy.sources.rows.conventions import with_directions, with_operations
 from lollipy.sources.rows.envelopes import WRAPPING_KEYS, Change, Opened, Path, open_envelope, value_at
-from lollipy.sources.rows.schema import cell, make_schema, named_layout
+from lollipy.sources.rows.named import named_layout
+from lollipy.sources.rows.schema import Rows, cell
+from lollipy.sources.rows.spelling import make_schema
 
 _MOST_SHAPES = 1_000
 
@@ -40,11 +50,17 @@ class RecordReader:
         keys = list(dict.fromkeys(key for record in sample for key in record))
         rows = [[record.get(key) for key in keys] for record in sample]
         names = [str(key) for key in keys]
-        layout = self._layout_of(names, None) if len(names) < 3 and _has_op(names) else None
         self._names: dict[str, str] = {}
-        if layout is None and names:
+        self._words: dict[str, Any] = {}
+        self._sampled = set(names)
+        layout = None
+        if len(names) < 3 and _has_op(names):
+            layout = self._layout_of(names)
+        elif names:
             layout = named_layout(reading, names, rows)
+            self._words = {"op_words": layout.op_words, "way_words": layout.way_words}
         self.schema = replace(make_schema(reading, layout or Layout(), rows), textual=textual)
+        self.has_changes |= "__op" in names or "__deleted" in names
         if self.has_changes:
             reading.facts.append("change events")
         if layout and layout.width <= len(names):
@@ -65,64 +81,98 @@ class RecordReader:
             return None
         return open_envelope(record)
 
-    def _layout_of(self, names: list[str], known: Mapping[str, str] | None) -> Layout:
-        spec = self._reading.options.columns
-        wanted = parse_columns(spec) if spec else None
+    def _layout_of(self, names: list[str]) -> Layout:
+        options = self._reading.options
+        wanted = parse_columns(options.columns) if options.columns else None
         if isinstance(wanted, Layout):
             return wanted
-        found = {role: find_column(name, names) for role, name in (wanted or known or {}).items()}
-        for role in () if wanted else ("op", "src", "dst", "weight", "time"):
-            if found.get(role) is None and (at := role_column(role, names)) not in found.values():
+        chosen = options.chosen_columns
+        found = {
+            role: find_column(name, names) for role, name in ((wanted or {}) | chosen | self._names).items()
+        }
+        for role in () if wanted else DETECTED_ROLES:
+            if (
+                found.get(role) is None
+                and role not in chosen
+                and (at := role_column(role, names)) not in found.values()
+            ):
                 found[role] = at
         if found.get("src") is None and found.get("op") is not None:
             found["src"] = find_column("id", names) if "id" in names else find_column("vertex", names)
-        absent = {"src": len(names), "dst": len(names)}
-        return Layout(**(absent | {role: at for role, at in found.items() if at is not None}))
+        if found.get("weight") is None and found.get("reverse") is not None:
+            found["weight"] = len(names)
+        roles: dict[str, Any] = {"src": len(names), "dst": len(names), **self._words}
+        roles.update((role, at) for role, at in found.items() if at is not None)
+        return Layout(**roles)
 
-    def _layout(self, keys: tuple[Any, ...]) -> Layout:
+    def _layout(self, keys: tuple[Any, ...], cells: Iterable[object]) -> Layout:
         if (layout := self._layouts.get(keys)) is None:
-            layout = self._layout_of([str(key) for key in keys], self._names)
+            names = [str(key) for key in keys]
+            layout = self._layout_of(names)
+            if not self._sampled.issuperset(names) and max(layout.src, layout.dst) < len(names):
+                layout = self._with_late_columns(layout, names, [list(cells)])
             if len(self._layouts) < _MOST_SHAPES:
                 self._layouts[keys] = layout
+        return layout
+
+    def _with_late_columns(self, layout: Layout, names: list[str], row: Rows) -> Layout:
+        """A key such as `deleted` may stand only in the rows that need it."""
+        used = set(layout.positions.values())
+        late = [name * (at in used or name not in self._sampled) for at, name in enumerate(names)]
+        layout = with_operations(self._reading, layout, late, row)
+        if layout.direction is None and layout.width <= len(names):
+            layout = with_directions(self._reading, layout, late, row)
         return layout
 
     def parts(self, record: Record) -> tuple[list[Part], list[Path]]:
         """The rows of a record, and the values that decided them along with its shape."""
         if (opened := self._opened(record)) is None:
-            return [Part(Op.ADD_EDGE, [(key,) for key in record], self._layout(tuple(record)))], []
-        parts, replaces = [], False
+            return [
+                Part(Op.ADD_EDGE, [(key,) for key in record], self._layout(tuple(record), record.values()))
+            ], []
+        parts, deciders, replaces = [], list(opened.deciders), False
         for change in opened.changes:
-            part = self._part(change._replace(op=Op.SET_WEIGHT) if replaces else change)
+            part = self._part(record, change._replace(op=Op.SET_WEIGHT) if replaces else change)
             cells = [value_at(record, path) for path in part.paths]
             # The old row may hold only the table's key.
             replaces = change.is_update and None in (
                 cell(cells, part.layout.src),
                 cell(cells, part.layout.dst),
             )
-            if not replaces:
-                parts.append(part)
-        return parts, opened.deciders
+            if replaces:
+                continue
+            if (at := part.layout.op) is not None and change.op is not None:
+                # A row that is marked as deleted is no edge, so an update can remove one or bring one back.
+                deciders.append(part.paths[at])
+                is_flag = part.layout.op_words in ("deleted", "active")
+                is_gone = is_flag and self.schema.operation(cells[at], part.layout) == Op.REMOVE_EDGE
+                if is_gone and part.op != Op.SET_WEIGHT:
+                    continue
+                part = Part(Op.REMOVE_EDGE if is_gone else part.op, part.paths, replace(part.layout, op=None))
+            parts.append(part)
+        return parts, deciders
 
     def ends(self, record: Record) -> list[Label]:
         """Its src and dst as it has them, whichever way its edges go. A bad row has none."""
         with contextlib.suppress(InputError):
-            layout, cells = self._layout(tuple(record)), list(record.values())
+            layout, cells = self._layout(tuple(record), record.values()), list(record.values())
             return [self.schema.label(cell(cells, at)) for at in (layout.src, layout.dst)]
         return []
 
-    def _part(self, change: Change) -> Part:
-        layout, paths = self._layout(tuple(change.fields)), list(change.fields.values())
-        if change.op is None:
-            return Part(Op.ADD_EDGE, paths, layout)
-        return Part(change.op, paths, layout if layout.op is None else replace(layout, op=None))
+    def _part(self, record: Record, change: Change) -> Part:
+        paths = list(change.fields.values())
+        layout = self._layout(tuple(change.fields), (value_at(record, path) for path in paths))
+        return Part(Op.ADD_EDGE if change.op is None else change.op, paths, layout)
 
     def events(self, record: Record) -> list[Event]:
         if WRAPPING_KEYS.isdisjoint(record):
-            return self.schema.events(list(record.values()), layout=self._layout(tuple(record)))
+            return self.schema.events(
+                list(record.values()), layout=self._layout(tuple(record), record.values())
+            )
         found = []
         for op, paths, layout in self.parts(record)[0]:
             is_bare = op == Op.SET_WEIGHT and layout.weight is None and "weight" not in self._names
-            schema = replace(self.schema, weights=False) if is_bare else self.schema
+            schema = self.schema.unweighted if is_bare else self.schema
             found += schema.events([value_at(record, path) for path in paths], op, layout)
         return found
 
@@ -130,7 +180,7 @@ class RecordReader:
         if len(shapes := set(map(tuple, records))) > 1 or not WRAPPING_KEYS.isdisjoint(records[0]):
             return None
         try:
-            layout = self._layout(shapes.pop())
+            layout = self._layout(shapes.pop(), records[0].values())
         except InputError:
             return None
         cells = [tuple(record.values()) for record in records]

@@ -1,27 +1,26 @@
-"""The meaning of a row's cells, and the exact conversion of one row to one event."""
+"""The meaning of a row's cells, and the exact conversion of one row to its events."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.labels import Label, as_label, parse_label
-from lollipy.sources.cells.columns import AmbiguityError, Layout, layout_from_names, parse_columns, plain_name
-from lollipy.sources.cells.numerals import detect_decimal, looks_numeric, parse_number, shown
-from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates, look_like_times
+from lollipy.sources.cells.columns import AmbiguityError, Layout
+from lollipy.sources.cells.numerals import parse_number, shown
+from lollipy.sources.cells.times import TimeStyle, look_like_times
 from lollipy.sources.limits import MAX_ID_LENGTH
-from lollipy.sources.reading import QUERY, Event, Reading
-from lollipy.sources.rows.operations import TABLE_WORDS, VERTEX_OPS
-from lollipy.sources.traffic import notice_speeds
+from lollipy.sources.reading import QUERY, Event
+from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD, WAY_WORDS
+from lollipy.sources.rows.operations import OP_WORDS, VERTEX_OPS
 
 Rows = Sequence[Sequence[object]]
 
 EVENT_LAYOUT = Layout(weight=2, time=3)
 ADVANCE_LAYOUT = Layout(src=1, dst=1, time=0)  # of the cells after a `t`; it has no ids
-_WHOLE_FLOAT = re.compile(r"[0-9]+\.0+|[0-9]\.[0-9]+e\+[0-9]{2}")
-_IGNORE_WEIGHTS = "To ignore the weights, set weights=false"
+_LEAVE_OUT = "If such a row stands for no edge, on_error=skip leaves it out"
 
 
 def weight_fault(weight: float, nonnegative: bool) -> str | None:
@@ -41,48 +40,79 @@ class Schema:
     nonnegative: bool = False
     decimal: str = "auto"
     times: TimeStyle = field(default_factory=TimeStyle)
-    operations: Mapping[str, Op] = field(default_factory=lambda: TABLE_WORDS)
+    operations: Mapping[str, Op] | None = None  # a format's own words
     declared: tuple[int, int] | None = None  # the highest src and dst, where ids count from 1
+    missing: frozenset[Label] = frozenset()  # ids that stand for no vertex
+    mirrors: bool = True  # false if the engine gives each edge its reverse
+    weight_advice: str = ""  # for a bad weight, if the column as a whole looks like something else
 
-    def operation(self, value: object) -> Op:
-        word = str(value).strip().lower()
-        if word not in self.operations:
-            known = ", ".join(list(self.operations)[:10])
-            raise InputError(f"{shown(value)} is not an operation (such as {known})")
-        return self.operations[word]
+    def operation(self, value: object, layout: Layout | None = None) -> Op:
+        kind = (layout or self.layout).op_words
+        words = self.operations or OP_WORDS[kind]
+        if (op := words.get(word_in(value))) is not None:
+            return op
+        if kind == "deleted" and look_like_times([value]):  # when it was deleted
+            return Op.REMOVE_EDGE
+        if kind in ("deleted", "active"):
+            raise InputError(f"{shown(value)} does not say whether the edge is {kind} (true or false)")
+        raise InputError(f"{shown(value)} is not an operation (such as {', '.join(list(words)[:10])})")
+
+    def ways(self, value: object, layout: Layout | None = None) -> int:
+        ways = WAY_WORDS[(layout or self.layout).way_words].get(word_in(value))
+        if ways is None:
+            raise InputError(f"{shown(value)} is not a direction (such as forward, backward or both)")
+        return FORWARD if ways == BOTH and not self.mirrors else ways
 
     def label(self, value: object, role: str = "vertex") -> Label:
-        if isinstance(value, str) and value:
-            if len(value) > MAX_ID_LENGTH:
-                raise InputError(f"the {role} id is longer than the limit of {MAX_ID_LENGTH:,} characters")
-            return parse_label(value) if self.textual and value.isascii() else as_label(value)
-        if _blank(value) or (isinstance(value, float) and math.isnan(value)):
+        if isinstance(value, str) and len(value) > MAX_ID_LENGTH:
+            raise InputError(f"the {role} id is longer than the limit of {MAX_ID_LENGTH:,} characters")
+        if is_blank(value) or (isinstance(value, float) and math.isnan(value)):
             raise InputError(f"the {role} is missing")
-        return as_label(value)
+        is_text = self.textual and isinstance(value, str) and value.isascii()
+        if (label := parse_label(str(value)) if is_text else as_label(value)) in self.missing:
+            raise InputError(
+                f"the {role} is missing ({label} marks a missing value). To leave such rows out, set "
+                "on_error=skip; if it is a vertex, set missing=none"
+            )
+        return label
 
-    def weight(self, value: object) -> float:
+    def weight(self, value: object, op: Op = Op.ADD_EDGE) -> float:
         try:
             weight = parse_number(value, self.decimal, "weight")
         except AmbiguityError:
             raise
         except InputError as error:
-            raise InputError(f"{error}. {_IGNORE_WEIGHTS}; to choose the columns, set columns=") from None
-        if fault := weight_fault(weight, self.nonnegative):
-            raise InputError(f"{fault}. {_IGNORE_WEIGHTS}")
-        return weight
+            is_absent = word_in(value) in ("na", "n/a", "null", "none", "\\n", "-")
+            raise self._bad_weight(str(error), _LEAVE_OUT * (is_absent and op == Op.ADD_EDGE)) from None
+        if not (fault := weight_fault(weight, self.nonnegative)):
+            return weight
+        if op != Op.ADD_EDGE:  # skipping it would leave the edge as it was
+            raise InputError(fault + ". To close an edge, remove it: d SRC DST" * (op == Op.SET_WEIGHT))
+        ratings = "; if these are ratings and not costs, weights=false counts hops" * (-math.inf < weight < 0)
+        raise self._bad_weight(fault, _LEAVE_OUT + ratings)
+
+    def _bad_weight(self, fault: str, advice: str) -> InputError:
+        return InputError(". ".join(filter(None, (fault, self.weight_advice or advice))))
+
+    def cost(self, value: object) -> float:
+        """Of one of a row's two directions: NaN if the cell is empty, and negative if that way is closed."""
+        if is_blank(value):
+            return math.nan
+        cost = parse_number(value, self.decimal, "weight")
+        return cost if math.isfinite(cost) else -1.0
 
     def time(self, value: object) -> float:
         return self.times.parse(value, self.decimal)
 
     def event(self, cells: Sequence[object], op: Op = Op.ADD_EDGE, layout: Layout | None = None) -> Event:
-        """Convert one row. `op` applies where the layout has no operation column."""
+        """Convert one row, from src to dst. `op` applies where the layout has no operation column."""
         layout = layout or self.layout
         if layout.op is not None:
-            op = self.operation(cell(cells, layout.op))
+            op = self.operation(cell(cells, layout.op), layout)
         if op == Op.QUERY:
             return QUERY
         if op == Op.ADVANCE:
-            if _blank(value := cell(cells, layout.time)):
+            if is_blank(value := cell(cells, layout.time)):
                 raise InputError("the time is missing")
             return op, 0, 0, math.nan, self.time(value)
         src = self.label(cell(cells, layout.src), "src")
@@ -92,7 +122,7 @@ class Schema:
             _check_declared(dst, self.declared[1])
         required = op == Op.ADD_EDGE and not self.optional
         weight = time = math.nan
-        if not _blank(value := cell(cells, layout.time)):
+        if not is_blank(value := cell(cells, layout.time)):
             time = self.time(value)
         elif required and layout.time is not None:
             raise InputError("the time is missing")
@@ -100,16 +130,48 @@ class Schema:
             return op, src, dst, weight, time
         if not self.weights:
             weight = 1.0 if op == Op.SET_WEIGHT else weight
-        elif not _blank(value := cell(cells, layout.weight)):
-            weight = self.weight(value)
+        elif not is_blank(value := cell(cells, layout.weight)):
+            weight = self.weight(value, op)
         elif op == Op.SET_WEIGHT or (required and layout.weight is not None):
-            raise InputError(f"the weight is missing. {_IGNORE_WEIGHTS}")
+            raise self._bad_weight("the weight is missing", _LEAVE_OUT * (op == Op.ADD_EDGE))
         return op, src, dst, weight, time
 
     def events(
         self, cells: Sequence[object], op: Op = Op.ADD_EDGE, layout: Layout | None = None
     ) -> list[Event]:
-        return [self.event(cells, op, layout)]
+        """Like `event`, with an event for each direction that the row has."""
+        layout = layout or self.layout
+        if layout.vertex is not None and all(is_blank(cell(cells, at)) for at in (layout.src, layout.dst)):
+            return [self.event(cells, Op.ADD_VERTEX, Layout(src=layout.vertex))]
+        event = (self if layout.reverse is None else self.unweighted).event(cells, op, layout)
+        if event[0] > Op.SET_WEIGHT:
+            return [event]
+        if layout.reverse is not None:
+            return self._by_costs(
+                event, [self.cost(cell(cells, at)) for at in (layout.weight, layout.reverse)]
+            )
+        if layout.direction is None:
+            return [event]
+        ways = self.ways(cell(cells, layout.direction), layout)
+        ways = FORWARD if ways and event[1] == event[2] else ways
+        return [one for one, way in ((event, FORWARD), (_turned(event), BACKWARD)) if ways & way]
+
+    @cached_property
+    def unweighted(self) -> "Schema":
+        return replace(self, weights=False)
+
+    def _by_costs(self, event: Event, costs: list[float]) -> list[Event]:
+        if all(map(math.isnan, costs)):
+            if event[0] != Op.REMOVE_EDGE:
+                raise InputError("the weight is missing in both directions")
+            return [event, _turned(event)]
+        found: list[Event] = []
+        for (op, src, dst, weight, time), cost in zip((event, _turned(event)), costs, strict=True):
+            if cost >= 0:
+                found.append((op, src, dst, cost if self.weights else weight, time))
+            elif op == Op.SET_WEIGHT:
+                found.append((Op.REMOVE_EDGE, src, dst, math.nan, time))
+        return found
 
     def describe(self, names: Sequence[str] | None = None) -> list[str]:
         facts = [self.layout.describe(names), *self.times.describe()]
@@ -122,8 +184,17 @@ class Schema:
         return facts
 
 
-def _blank(value: object) -> bool:
+def _turned(event: Event) -> Event:
+    op, src, dst, weight, time = event
+    return op, dst, src, weight, time
+
+
+def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value)
+
+
+def word_in(value: object) -> str:
+    return "" if value is None else str(value).strip().lower()
 
 
 def _check_declared(label: Label, highest: int) -> None:
@@ -137,116 +208,6 @@ def cell(cells: Sequence[object], at: int | None) -> object:
 
 def column(rows: Rows, at: int | None) -> list[object]:
     """The filled cells of one column."""
-    return [value for cells in rows if not _blank(value := cell(cells, at))]
-
-
-def _warn_of_float_ids(*columns: list[object], reading: Reading) -> None:
-    for ids in columns:
-        if ids and all(_WHOLE_FLOAT.fullmatch(str(label)) for label in ids):
-            reading.warn(f"ids such as {shown(ids[0])} are strings; write integer ids with no decimal point")
-            return
-
-
-def make_schema(
-    reading: Reading,
-    layout: Layout,
-    sample: Rows,
-    delimiter: str | None = None,
-    more_times: Sequence[object] = (),
-) -> Schema:
-    """Settle how numbers and times are spelled. With no delimiter, the cells are typed values."""
-    options = reading.options
-    if delimiter is not None:
-        _warn_of_float_ids(column(sample, layout.src), column(sample, layout.dst), reading=reading)
-    times = [*column(sample, layout.time), *more_times]
-    decimal: str = options.decimal
-    if decimal == "auto":
-        weights = column(sample, layout.weight) if options.weights else []
-        decimal = detect_decimal(weights + times, delimiter)
-    return Schema(
-        layout,
-        textual=delimiter is not None,
-        optional=layout.op is not None,
-        weights=options.weights,
-        nonnegative=reading.nonnegative,
-        decimal=decimal,
-        times=TimeStyle.detect(times, options.time_unit, options.date_order),
-    )
-
-
-def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
-    """Find the roles by name. Loose names such as `type` count only if their values bear them out."""
-    notice_speeds(reading, names)
-    layout = layout_from_names(names, reading.options.columns, reading.options.weights)
-    is_date = layout.time is not None and "date" in names[layout.time].lower()
-    if (
-        is_date
-        and reading.options.time_unit == "auto"
-        and look_like_serial_dates(column(sample, layout.time))
-    ):
-        raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
-    for at, name in enumerate(map(plain_name, names)):
-        if name not in ("type", "action", "event", "kind", "change") or at in layout.positions.values():
-            continue
-        words = {str(value).strip().lower() for value in column(sample, at)}
-        if words == {"undirected"}:  # as Gephi writes it
-            reading.symmetric = True
-        elif words == {"directed", "undirected"} and reading.options.symmetric is None:
-            raise AmbiguityError("the edges are both directed and undirected; set symmetric=true or false")
-        elif layout.op is None and not reading.options.columns and _name_operations(words, name):
-            layout = replace(layout, op=at)
-    if layout.weight is None and reading.options.weights and not reading.options.columns:
-        _warn_of_unused_numbers(reading, layout, names, sample)
-    return layout
-
-
-def _warn_of_unused_numbers(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
-    unused = [at for at, name in enumerate(names) if name and at not in layout.positions.values()]
-    if len(unused) != 1 or unused[0] < layout.dst or plain_name(names[unused[0]]) in ("id", "key", "index"):
-        return
-    if (cells := column(sample, unused[0])) and all(map(looks_numeric, cells)):
-        key = replace(layout, weight=unused[0]).describe(names)
-        reading.warn(f"every edge weighs 1; to use {names[unused[0]]!r}, set {key}, or else weights=false")
-
-
-def _name_operations(words: set[str], name: str) -> bool:
-    """Types such as A and D, or 1 and -1, are categories more often than operations."""
-    if name in ("type", "kind"):
-        return bool(words) and all(len(word) > 2 and word in TABLE_WORDS for word in words)
-    return 2 * len(words & TABLE_WORDS.keys()) > len(words)
-
-
-def _starts_with_times(sample: Rows) -> bool:
-    """Large ids look like Unix times too, but then they fill both columns, or come in any order."""
-    first = column(sample, 0)
-    if not look_like_times(first) or look_like_times(column(sample, 1)):
-        return False
-    texts = [str(value) for value in first]
-    return not looks_numeric(first[0]) or (len(texts) > 3 and texts == sorted(texts) and texts[0] < texts[-1])
-
-
-def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
-    """Find the roles in rows that have no header."""
-    if spec := reading.options.columns:
-        if isinstance(layout := parse_columns(spec), Layout):
-            return layout
-        raise InputError(
-            "columns= gives names, but there is no header; go by position, as in columns=src,dst"
-        )
-    if width <= 2:
-        return Layout()
-    if (second := set(map(str, column(sample, 1)))) and second <= {"->", "-->", "=>", "--", "\u2192"}:
-        raise AmbiguityError("the second column holds arrows; skip it with columns=src,_,dst")
-    if _starts_with_times(sample):
-        raise AmbiguityError("the first column looks like times; set columns=, as in columns=time,src,dst")
-    timed = look_like_times(column(sample, 2))
-    if width == 3:
-        return Layout(time=2) if timed else Layout(weight=2)
-    if width == 4 and (not timed or look_like_times(column(sample, 3))):
-        return EVENT_LAYOUT
-    if width == 4 and not any(map(looks_numeric, column(sample, 3))):
-        return Layout(time=2)
-    raise AmbiguityError(
-        f"cannot tell what {width} unnamed columns hold; set columns=, as in columns=src,dst,_,weight, "
-        "or format=adjacency for rows of a vertex and its neighbours"
-    )
+    if at is None:
+        return []
+    return [cells[at] for cells in rows if at < len(cells) and not is_blank(cells[at])]

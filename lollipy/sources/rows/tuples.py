@@ -13,10 +13,13 @@ from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.cells.times import look_like_times
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
+from lollipy.sources.rows.attributed import AttributedEdges
 from lollipy.sources.rows.envelopes import Path
 from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
 from lollipy.sources.rows.records import Part
-from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT, make_schema, unnamed_layout
+from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
+from lollipy.sources.rows.spelling import make_schema
+from lollipy.sources.rows.unnamed import is_adjacency_matrix, unnamed_layout
 
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
@@ -46,17 +49,22 @@ def _could_be_edge(cells: Sequence[object]) -> bool:
 class TupleReader:
     def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
         rows = [cells for cells in map(_cells, sample) if cells]
-        self._origin = reading.name
+        self._reading, self._origin = reading, reading.name
+        with_data = [(cells[0], cells[1], cells[-1]) for cells in rows if _has_data(cells)]
+        self._attributed = AttributedEdges(with_data, reading, textual=textual) if with_data else None
+        rows = [cells for cells in rows if not _has_data(cells)]
         self._format = reading.options.format
         self._chosen = reading.options.columns is not None
-        layout = unnamed_layout(reading, 0, []) if self._chosen and rows else EVENT_LAYOUT
+        layout = unnamed_layout(reading, len(rows[0]), rows) if self._chosen and rows else EVENT_LAYOUT
         self._letters = self._format != "edges" and layout.op is None
         self._has_events = any(_as_event(cells) is not None and not _could_be_edge(cells) for cells in rows)
         self._is_timed = self._format == "events" or any(len(cells) > 3 for cells in rows)
         rows = [cells for cells in rows if not self._is_clock(cells)]
         plain = [cells for cells in rows if not self._letters or _as_event(cells) is None]
-        self._has_names = any(isinstance(cells[0], str) for cells in plain)
+        self._has_names = any(isinstance(cells[0], str) for cells in (*plain, *with_data))
         logged = [cells[1:] for cells in rows if self._letters and _as_event(cells) is not None]
+        if not self._chosen and (width := len(plain[0]) if plain else 0) == 4 and is_adjacency_matrix(rows):
+            unnamed_layout(reading, width, rows)
         if not self._chosen and plain and all(len(cells) == 3 for cells in plain):
             layout = unnamed_layout(reading, 3, plain)
             layout = EVENT_LAYOUT if layout.time is None else layout
@@ -112,13 +120,17 @@ class TupleReader:
         deciders: list[Path] = [(0,)] if isinstance(item[0], str) else []
         return [Part(op, [(at,) for at in range(skipped, len(item))], layout)], deciders
 
-    def event(self, item: object) -> Event:
+    def events(self, item: object) -> list[Event]:
         if (cells := _cells(item)) is None:
             raise InputError(f"an event is a tuple such as (u, v, weight) or ('d', u, v), not {shown(item)}")
-        if _has_data(cells) and self._operation(cells) is None:
-            return self.schema.event([*cells[:2], cells[-1].get("weight")], layout=Layout(weight=2))
+        if _has_data(cells):
+            edge = cells[0], cells[1], cells[-1]
+            self._attributed = self._attributed or AttributedEdges(
+                [edge], self._reading, textual=self.schema.textual
+            )
+            return self._attributed.events(edge)
         op, skipped, layout = self._arrangement(item, cells)
-        return self.schema.event(cells[skipped:], op, layout)
+        return self.schema.events(cells[skipped:], op, layout)
 
 
 def _has_data(cells: Sequence[object]) -> bool:

@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 
 from lollipy.errors import InputError
 from lollipy.ids.column import NameColumn
+from lollipy.labels import Label
 from lollipy.sources.cells.numerals import PLAIN_NUMBER
 from lollipy.sources.cells.times import PER_SECOND, TimeStyle
-from lollipy.sources.id_columns import label_array
+from lollipy.sources.id_columns import label_array, text_array
 from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables.buffers import decoded, flags, is_text, offsets_and_bytes, take, values
@@ -154,6 +155,17 @@ def _text_ids(array: pa.Array, schema: Schema) -> tuple[Any, np.ndarray]:
             except pa.ArrowInvalid:
                 pass
     return column, doubted
+
+
+def is_among(column: Any, labels: frozenset[Label]) -> np.ndarray:
+    """For a column that `ids` has given. It may err towards True."""
+    if isinstance(column, NameColumn):
+        spellings = text_array([str(label) for label in labels]).cast(column.text.type)
+        return flags(pc.is_in(take(column.text, column.places), spellings))
+    if column.dtype == object:
+        return np.fromiter(map(labels.__contains__, column), bool)
+    numbers = [label for label in labels if isinstance(label, int) and label < 2**63]
+    return np.isin(column, numbers) if numbers else np.zeros(len(column), bool)
 
 
 def ids(array: pa.Array, schema: Schema) -> tuple[Any, np.ndarray]:

@@ -4,15 +4,20 @@ A row that may be bad is marked as doubted. The caller has it read alone, which 
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.sources.id_columns import are_integers, joined_ids
+from lollipy.sources.mirroring import in_directions, is_loop
 from lollipy.sources.reading import if_given
-from lollipy.sources.rows.schema import VERTEX_OPS, Schema
+from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD
+from lollipy.sources.rows.operations import VERTEX_OPS
+from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables import columns
 
 # Whether each row, or all, has a place for a role.
@@ -39,12 +44,28 @@ class _Conversion:
         if not filled.any():
             return default
         found, doubted = columns.ids(array, self._schema)
+        if self._schema.missing:
+            doubted |= columns.is_among(found, self._schema.missing)
         if len(found) == len(rows):
             self.doubted |= doubted
             return found
         self.doubted[filled] |= doubted
         places = np.where(filled, np.cumsum(filled), len(found) + np.cumsum(~filled)) - 1
         return joined_ids([found, default[~filled]])[places]
+
+    def coded(
+        self, role: str, rows: np.ndarray, meaning: Callable[[Any], int], default: np.ndarray
+    ) -> np.ndarray:
+        """For a column of words, in which an empty cell may have a meaning too."""
+        if not np.any(self._has(role)):
+            return default
+        rows = rows & self._has(role)
+        try:
+            if_empty, needed = meaning(None), np.zeros(len(rows), bool)
+        except InputError:
+            if_empty, needed = 0, rows
+        codes = self.numbers(role, rows, needed, lambda array: columns.by_value(array, meaning))
+        return np.where(rows, np.where(np.isnan(codes), if_empty, codes), default).astype(np.int64)
 
     def numbers(
         self, role: str, rows: np.ndarray, needed: Any, convert: Callable[[pa.Array], np.ndarray]
@@ -63,6 +84,23 @@ class _Conversion:
         return column
 
 
+@dataclass
+class Converted:
+    events: Events  # one for each row
+    doubted: np.ndarray
+    ways: np.ndarray | None = None  # of each row, if the input says
+    reverse_weight: np.ndarray | None = None
+
+    def without(self, rows: np.ndarray) -> Events:
+        """The events of the other rows, with one for each of their directions."""
+        kept = ~rows if rows.any() else slice(None)
+        if self.ways is None:
+            return self.events[kept]
+        reverse_weight = None if self.reverse_weight is None else self.reverse_weight[kept]
+        ways = self.ways[kept]
+        return in_directions(self.events[kept], ways & FORWARD > 0, ways & BACKWARD > 0, reverse_weight)
+
+
 def convert_columns(
     op: np.ndarray,
     has: Has,
@@ -72,17 +110,13 @@ def convert_columns(
     doubted: np.ndarray,
     row: np.ndarray,
     origin: str,
-) -> tuple[Events, np.ndarray]:
-    """Return an event for every row, and which of them are in doubt.
+) -> Converted:
+    """`op` holds where a row has no operation of its own.
 
-    `op` holds where a row has no operation of its own. `optional` marks the additions that may leave out
-    their weight and time.
+    `optional` marks the additions that may leave out their weight and time.
     """
     read = _Conversion(has, cells, schema, doubted)
-    if np.any(has("op")):
-        stated = ~doubted & has("op")
-        words = read.numbers("op", stated, stated, lambda array: columns.by_value(array, schema.operation))
-        op = np.where(np.isnan(words), op, words).astype(np.uint8)
+    op = read.coded("op", ~doubted, schema.operation, op).astype(np.uint8)
     timed = ~read.doubted & (op != Op.QUERY)
     advances = op == Op.ADVANCE
     named = timed & ~advances
@@ -93,21 +127,49 @@ def convert_columns(
     dst = read.ids("dst", edge, src)
     if schema.declared:
         read.doubted |= outside_declared(src, dst, schema)
+    if np.any(has("vertex")):
+        read.doubted |= ~edge
     time = read.numbers(
         "time",
         timed,
         advances | (required & has("time")),
         lambda array: columns.times(array, schema.times, schema.decimal),
     )
+    is_costed = edge & has("reverse")
     if schema.weights:
         weight = read.numbers(
             "weight",
-            edge,
-            setting | (required & has("weight")),
+            edge & ~is_costed,
+            ~is_costed & (setting | (required & has("weight"))),
             lambda array: columns.numbers(array, schema.decimal, schema.weight),
         )
         if schema.nonnegative:
             read.doubted |= weight < 0
     else:
         weight = np.where(setting, 1.0, np.nan)
-    return Events(op, src, dst, if_given(weight), if_given(time), row, origin=origin), read.doubted
+    converted = Converted(
+        Events(op, src, dst, if_given(weight), if_given(time), row, origin=origin), read.doubted
+    )
+    if np.any(has("direction")):
+        ways = read.coded("direction", edge & ~is_costed, schema.ways, np.full(len(op), FORWARD))
+        converted.ways = np.where((ways > 0) & is_loop(converted.events), FORWARD, ways).astype(np.uint8)
+    if is_costed.any():
+        _add_costs(converted, read, is_costed, weight, schema)
+    return converted
+
+
+def _add_costs(
+    converted: Converted, read: _Conversion, rows: np.ndarray, weight: np.ndarray, schema: Schema
+) -> None:
+    """For rows with a weight for each direction."""
+    forward, backward = (
+        read.numbers(role, rows, False, lambda array: columns.numbers(array, schema.decimal, schema.cost))
+        for role in ("weight", "reverse")
+    )
+    ways = FORWARD * (forward >= 0) + BACKWARD * (backward >= 0)
+    closes = (converted.events.op == Op.SET_WEIGHT) & (ways != BOTH)
+    read.doubted |= rows & (closes | (np.isnan(forward) & np.isnan(backward)))
+    converted.ways = np.where(rows, ways, FORWARD if converted.ways is None else converted.ways)
+    if schema.weights:
+        converted.events = replace(converted.events, weight=np.where(rows, forward, weight))
+        converted.reverse_weight = np.where(rows, backward, weight)

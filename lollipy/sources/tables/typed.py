@@ -13,7 +13,10 @@ from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.schema import Schema, make_schema, named_layout, unnamed_layout
+from lollipy.sources.rows.named import named_layout
+from lollipy.sources.rows.schema import Schema
+from lollipy.sources.rows.spelling import make_schema
+from lollipy.sources.rows.unnamed import unnamed_layout
 from lollipy.sources.tables.arrays import as_arrow, python_cells
 from lollipy.sources.tables.buffers import flags, take
 from lollipy.sources.tables.conversion import convert_columns
@@ -85,15 +88,15 @@ def _convert(columns: dict[int, Any], row: np.ndarray, schema: Schema, reading: 
         return careful(columns, row)
     op, none = np.zeros(len(row), np.uint8), np.zeros(len(row), bool)
     try:
-        events, doubted = convert_columns(
+        converted = convert_columns(
             op, positions.__contains__, cells, schema, schema.optional, none, row, reading.name
         )
     except pa.ArrowException:  # a type that Arrow cannot compare, such as a list
         return careful(columns, row)
-    if not doubted.any():
-        return [events]
+    if not (doubted := converted.doubted).any():
+        return [converted.without(doubted)]
     chosen = {at: take(column, np.flatnonzero(doubted)) for at, column in columns.items()}
-    return interleaved(events[~doubted], careful(chosen, row[doubted]))
+    return interleaved(converted.without(doubted), careful(chosen, row[doubted]))
 
 
 def own_columns(schema: pa.Schema) -> tuple[list[str] | None, list[int]]:

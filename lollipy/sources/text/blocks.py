@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.columns import PLAIN_ROLES, Layout
 from lollipy.sources.id_columns import text_array
 from lollipy.sources.rows.operations import LOG_WORDS, VERTEX_OPS
 from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
@@ -48,7 +48,7 @@ def read_block(block: Block, plan: Plan, origin: str) -> Sifted:
             table[op] = layout.positions.get(role, -2) + 1
         return table[letters]
 
-    events, doubted = convert_columns(
+    converted = convert_columns(
         np.where(plain, np.uint8(Op.ADD_EDGE), letters),
         lambda role: np.asarray(positions(role)) >= 0,
         lambda role, wanted: grid.column(positions(role), wanted),
@@ -58,11 +58,12 @@ def read_block(block: Block, plan: Plan, origin: str) -> Sifted:
         grid.row,
         origin,
     )
+    events, doubted = converted.events, converted.doubted
     if plan.guessed_times and not plain.all():
         doubted |= ~plain & (grid.width > 4)
         if events.time is not None:
             doubted |= ~plain & (events.time < LEAST_GUESSED_TIME)
-    return Sifted(events[~doubted] if doubted.any() else events, grid.row[doubted].tolist())
+    return Sifted(converted.without(doubted), grid.row[doubted].tolist())
 
 
 def _with_clocks_quoted(block: Block) -> Block:
@@ -113,7 +114,7 @@ def _is_unusual(grid: Grid, letters: np.ndarray, plan: Plan) -> np.ndarray:
         fewest[op] = most[op] = 2
     fewest[Op.SET_WEIGHT], most[Op.SET_WEIGHT] = 4, 5
     unusual = (grid.width < fewest[letters]) | (grid.width > most[letters])
-    if plan.letters == "unfit":
+    if plan.letters == "unfit" or not plan.event_layout.positions.keys() <= PLAIN_ROLES:
         unusual |= (letters != _PLAIN) & (letters != Op.QUERY)
     if plan.is_log:  # a word and then numbers may be a mistyped operation
         filled, first = grid.places(0, (letters == _PLAIN) & (grid.width > 2))
@@ -138,10 +139,11 @@ def _read_whole_numbers(block: Block, plan: Plan, origin: str) -> Events | None:
     width = first_line.count(mark) + 1
     if not (
         first_line.replace(mark, b"").isdigit()
-        and layout.positions.keys() <= {"src", "dst", "weight", "time"}
+        and layout.positions.keys() <= PLAIN_ROLES
         and max(plan.fewest, layout.src + 1, layout.dst + 1) <= width <= plan.most
         and (schema.optional or width >= layout.width)
         and (layout.time is None or layout.time >= width or schema.times.scales_numbers)
+        and not any(isinstance(label, int) for label in schema.missing)
         and not any(comment.isdigit() for comment in plan.comments)
         and (columns := read_whole_numbers(block.data, mark, width)) is not None
     ):

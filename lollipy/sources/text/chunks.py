@@ -4,7 +4,7 @@ import io
 import itertools
 import re
 import select
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ class ChunkReader(io.RawIOBase):
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = chunks
         self._rest = memoryview(b"")
+        self.bytes_read = 0
 
     def readable(self) -> bool:
         return True
@@ -32,6 +33,7 @@ class ChunkReader(io.RawIOBase):
         size = min(len(buffer), len(self._rest))
         buffer[:size] = self._rest[:size]
         self._rest = self._rest[size:]
+        self.bytes_read += size
         return size
 
 
@@ -84,12 +86,31 @@ def plain_name(path: Path) -> str:
     return re.sub(r"(?i)\.(gz|bz2|xz|zst)$", "", path.name)
 
 
-def unpack(chunks: Iterator[bytes], live: bool) -> tuple[str | None, bytes, Iterator[bytes]]:
+def limit_expansion(
+    chunks: Iterable[bytes], packed_bytes: Callable[[], int], reading: Reading
+) -> Iterator[bytes]:
+    """`packed_bytes` tells how many bytes these have come from so far."""
+    most, size = reading.options.max_expansion, 0
+    for chunk in chunks:
+        size += len(chunk)
+        if size > max(limits.FREE_EXPANSION_BYTES, most * packed_bytes()):
+            raise reading.error(
+                f"it expands to over {most:,} times its size, which is the limit. If you trust it, set "
+                f"max_expansion={10 * (size // max(packed_bytes(), 1))}"
+            )
+        yield chunk
+
+
+def unpack(
+    chunks: Iterator[bytes], live: bool, reading: Reading
+) -> tuple[str | None, bytes, Iterator[bytes]]:
     """Return the compression, the first plain bytes, and all the plain bytes."""
     head, chunks = peek(chunks)
     compression = next((name for mark, name in _COMPRESSION.items() if head.startswith(mark)), None)
     if compression:
-        head, chunks = peek(_decompress(compression, ChunkReader(chunks), live))
+        packed = ChunkReader(chunks)
+        plain = _decompress(compression, packed, live)
+        head, chunks = peek(limit_expansion(plain, lambda: packed.bytes_read, reading))
     return compression, head, chunks
 
 

@@ -9,7 +9,8 @@ from lollipy.sources import limits
 from lollipy.sources.cells.columns import Layout
 from lollipy.sources.cells.numerals import shown
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.schema import Schema, make_schema
+from lollipy.sources.rows.schema import Schema
+from lollipy.sources.rows.spelling import make_schema
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import SPACE
 from lollipy.sources.text.lines import Text
@@ -27,6 +28,8 @@ def declared_size(text: str, what: str, row: int, reading: Reading) -> int:
         raise reading.error(f"expected the number of {what}, not {shown(text)}", row)
     if len(text) > 20 or int(text) > limit:
         raise reading.error(f"it declares {text[:30]} {what}, which is over the limit of {limit:,}", row)
+    if what == "vertices" and (fault := limits.lack_of_room(int(text))):
+        raise reading.error(f"it declares {fault}", row)
     return int(text)
 
 
@@ -43,3 +46,8 @@ def read_counted(plan: Plan, text: Text, reading: Reading, allowed: tuple[int, .
     if count not in allowed and count + reading.skipped not in allowed:
         cause = "; it may be truncated" * (count < allowed[0])
         raise reading.error(f"it declares {allowed[0]:,} edges but holds {count:,}{cause}")
+    if count + reading.skipped < allowed[0]:
+        reading.warn(
+            f"it declares {allowed[0]:,} edges but holds {count:,}. Either it counts both directions, or it "
+            "is truncated"
+        )

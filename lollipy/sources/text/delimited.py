@@ -118,7 +118,7 @@ class DelimitedReader:
         self._letters_were_events = is_event
         return is_event
 
-    def _logged_event(self, op: Op, cells: list[str]) -> Event:
+    def _logged_event(self, op: Op, cells: list[str]) -> Event | list[Event]:
         plan = self._plan
         layout = EVENT_LAYOUT if plan.guessed_times and len(cells) > 3 else plan.event_layout
         if op == Op.QUERY:
@@ -134,7 +134,9 @@ class DelimitedReader:
                 f"this row is too {'short' if len(cells) < fewest else 'long'} for `{usage}`; "
                 "if its first cell is a vertex, set format=edges"
             )
+        if not plan.guessed_times:
+            return plan.event_schema.events(cells, op, layout)
         event = plan.event_schema.event(cells, op, layout)
-        if plan.guessed_times and event[-1] < LEAST_GUESSED_TIME and looks_numeric(cells[2]):
+        if event[-1] < LEAST_GUESSED_TIME and looks_numeric(cells[2]):
             return plan.event_schema.event(cells, op, EVENT_LAYOUT)
         return event

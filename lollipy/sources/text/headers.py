@@ -2,9 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from lollipy.sources.cells.columns import AmbiguityError, layout_from_names, names_endpoints, parse_columns
+from lollipy.sources.cells.columns import (
+    AmbiguityError,
+    Layout,
+    layout_from_names,
+    names_endpoints,
+    parse_columns,
+)
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.rows.operations import LOG_WORDS
@@ -13,6 +19,7 @@ from lollipy.sources.text.dialect import CANDIDATES, SPACE, detect_delimiter, tr
 from lollipy.sources.text.plan import is_clock_line, is_value
 
 MATRIX_BANNER = re.compile(r"\s*%+\s*matrixmarket\s", re.IGNORECASE)
+_FIELDS = re.compile(r"#\s?fields:?[\t ,]", re.IGNORECASE)
 _TITLE_LINES = 10
 _NOT_NUMBERS = {"nan", "inf", "-inf", "+inf", "infinity", "-infinity", "null", "none", "na", "n/a"}
 
@@ -40,7 +47,8 @@ def find_top(sample: Lines, options: ReadOptions) -> Top:
     if options.header is False or options.format == "konect":
         return Top(usual, marks)
     return (
-        _known_header(content, usual, options)
+        _declared_fields(sample, content, usual, options)
+        or _known_header(content, usual, options)
         or _commented_header(sample, content, usual, options)
         or _unknown_header(content, usual, options)
     )
@@ -57,6 +65,19 @@ def shows_a_row(lines: list[str], options: ReadOptions) -> bool:
     if options.header or MATRIX_BANNER.match(lines[0]):
         return len(content) > 1
     return content[-1].lstrip()[0] == "{" or not _is_known_header(content[-1], options)
+
+
+def _declared_fields(sample: Lines, content: Lines, usual: str, options: ReadOptions) -> Top | None:
+    """Zeek's logs and those of web servers name their columns in a comment that starts with `#fields`."""
+    for row, line in sample[: _TITLE_LINES * 2]:
+        if (match := _FIELDS.match(line)) and (not content or row < content[0][0]):
+            delimiter = options.separator or ("\t" if "\t" in line else usual)
+            names = try_split(line[match.end() :], delimiter)
+            if len(names) > 1 and len(names) >= usual_width(
+                [try_split(text, delimiter) for _, text in content]
+            ):
+                return Top(delimiter, options.comment_marks, row + 1, names, commented=True)
+    return None
 
 
 def _is_known_header(line: str, options: ReadOptions) -> bool:
@@ -170,13 +191,43 @@ def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Top
             return Top(delimiter, top.comments, content[at][0] + 1, cells, top.title)
         if not cells or is_clock_line(cells) or _recur(cells, below) or _is_logged(cells, below):
             break
-        if is_words and values and len(cells) == width:
+        # Five columns or more need names anyway, so there the rows may be longer or shorter.
+        is_wide = delimiter != SPACE and min(len(cells), max(map(len, below), default=0)) >= 5
+        if (
+            is_words
+            and values
+            and (len(cells) == width or is_wide or _lacks_row_names(content[at:], rows[at:]))
+        ):
             return Top(delimiter, top.comments, content[at][0] + 1, cells, top.title)
         unlike = not any(map(looks_numeric, cells[:1])) and (len(cells) != width or not is_value(cells[-1]))
         if not unlike or not ({0, 1} <= set(values) or (len(cells) == 1 and " " in cells[0] and below)):
             break
         top = Top(delimiter, top.comments, content[at][0] + 1, None, title)
     return top
+
+
+def with_row_names(top: Top, sample: Lines, options: ReadOptions) -> Top:
+    """R leaves the column of row names out of the header."""
+    content = [(row, line) for row, line in sample if row >= top.first_row - 1 and not top.is_comment(line)]
+    rows = [try_split(line, top.delimiter) for _, line in content]
+    if not top.names or top.commented or usual_width(rows[1:]) != len(top.names) + 1:
+        return top
+    chosen = parse_columns(options.columns) if options.columns else None
+    is_skipped = (
+        isinstance(chosen, Layout) and chosen.width > len(top.names) and 0 not in chosen.positions.values()
+    )
+    return replace(top, names=["", *top.names]) if is_skipped or _lacks_row_names(content, rows) else top
+
+
+def _lacks_row_names(content: Lines, rows: Sequence[list[str]]) -> bool:
+    """Of a header and the rows below it. R quotes the names of both columns and rows."""
+    if len(rows) < 2 or usual_width(rows[1:]) != len(rows[0]) + 1:
+        return False
+    is_quoted = all(line.startswith('"') for _, line in content)
+    has_bare_cells = any(not line.endswith('"') for _, line in content[1:])
+    names = column(rows[1:], 0)
+    is_counted = names == [str(number) for number in range(1, len(rows))]
+    return is_quoted and len(set(names)) == len(names) and (has_bare_cells or is_counted)
 
 
 def _is_logged(cells: list[str], below: Sequence[list[str]]) -> bool:

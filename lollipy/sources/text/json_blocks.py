@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.sources import limits
+from lollipy.sources.cells.columns import PLAIN_ROLES
 from lollipy.sources.rows.envelopes import Path, value_at
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.rows.records import Part
@@ -19,6 +21,8 @@ from lollipy.sources.text.grid import Grid, Sifted
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.splitters import JSON
 
+_WORDS = {"op": "op_words", "direction": "way_words"}
+
 
 class _Kind(NamedTuple):
     """Lines that are read alike, or one of the rows in each of them."""
@@ -26,6 +30,7 @@ class _Kind(NamedTuple):
     lines: np.ndarray
     op: Op
     positions: dict[str, int]
+    words: dict[str, str]  # how its operation and its direction are read
 
 
 def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
@@ -33,12 +38,16 @@ def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
     doubted = np.ones(len(grid), bool)
     kinds: list[_Kind] = []
     schema = None
+    words: dict[str, Any] = {}
     for shaped in _groups(np.flatnonzero(~grid.is_odd), grid.shape[~grid.is_odd]):
         for lines, own_schema, rows in _kinds_of(shaped, block, grid, items):
-            if own_schema is (schema := schema or own_schema):
+            own_words = {name: value for row in rows for name, value in row.words.items()}
+            if own_schema is (schema := schema or own_schema) and own_words | words == words | own_words:
                 doubted[lines] = False
                 kinds += rows
+                words |= own_words
     schema = schema or items.records.schema
+    schema = replace(schema, layout=replace(schema.layout, **words))
     line = np.concatenate([np.empty(0, np.int64), *(kind.lines for kind in kinds)])
     which = np.repeat(np.arange(len(kinds)), [len(kind.lines) for kind in kinds])
     if len(kinds) > 1:
@@ -49,7 +58,7 @@ def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
         table = np.array([kind.positions.get(role, -1) for kind in kinds], np.int32)
         return table[0] if len(kinds) == 1 else table[which]
 
-    events, unsure = convert_columns(
+    converted = convert_columns(
         np.array([kind.op for kind in kinds], np.uint8)[which],
         lambda role: positions(role) >= 0,
         lambda role, wanted: grid.column(positions(role), wanted, line),
@@ -59,8 +68,8 @@ def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
         grid.row[line],
         origin,
     )
-    doubted[line[unsure]] = True
-    return Sifted(events[~doubted[line]] if unsure.any() else events, grid.row[doubted].tolist())
+    doubted[line[converted.doubted]] = True
+    return Sifted(converted.without(doubted[line]), grid.row[doubted].tolist())
 
 
 def _groups(lines: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:
@@ -114,13 +123,16 @@ def _leaves(value: Any, path: Path) -> Iterator[Path]:
 
 def _kind(lines: np.ndarray, part: Part, item: Any, places: dict[Path, int], schema: Schema) -> _Kind:
     paths = {role: part.paths[at] for role, at in part.layout.positions.items() if at < len(part.paths)}
-    if (absent := part.layout.positions.keys() - paths.keys()) and ("op" in absent or not schema.optional):
+    if (absent := part.layout.positions.keys() - paths.keys()) and (
+        not absent <= PLAIN_ROLES or not schema.optional
+    ):
         raise ValueError("a column is absent")
     for role, path in paths.items():
         value = value_at(item, path)
         if not (value is None or type(value) is str or _reads_as_its_text(value, role, schema)):
             raise ValueError("a value would read differently as text")
-    return _Kind(lines, part.op, {role: places[path] for role, path in paths.items()})
+    words = {name: getattr(part.layout, name) for role, name in _WORDS.items() if role in paths}
+    return _Kind(lines, part.op, {role: places[path] for role, path in paths.items()}, words)
 
 
 def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
@@ -128,6 +140,8 @@ def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
     is_short_integer = type(value) is int and -(10**18) < value < 10**19
     if role in ("src", "dst"):
         return is_short_integer
+    if role in _WORDS:
+        return is_short_integer or type(value) is bool
     if role == "time" and not schema.times.scales_numbers:
         return is_short_integer
     return (

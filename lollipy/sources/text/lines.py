@@ -28,6 +28,7 @@ Sample = list[tuple[int, str]]  # lines with their numbers
 class Block(NamedTuple):
     row: int  # of the first line
     data: bytes  # ends with a newline
+    is_unfinished: bool = False  # it is the last line, and that newline was added
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Decoded as they are taken, because a sample needs only the first few."""
@@ -99,7 +100,23 @@ def _whole_lines(chunks: Iterator[bytes], reading: Reading) -> Iterator[Block]:
         yield Block(row, data)
         row += count_lines(data)
     if rest := rest.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
-        yield Block(row, rest + b"\n")
+        yield Block(row, rest + b"\n", is_unfinished=True)
+
+
+def finished_lines(
+    blocks: Iterable[Block], reading: Reading, is_whole: Callable[[bytes], bool] = bytes.isspace
+) -> Iterator[Block]:
+    """In a file that may grow, the writer may be in the middle of a last line that has no line break."""
+    for block in blocks:
+        if not (block.is_unfinished and reading.may_grow) or is_whole(block.data):
+            yield block
+            continue
+        reading.has_left_a_line = True
+        reading.warn(
+            "the last line has no line break, so it may be half written, and is left for the next run. If "
+            "it is whole, end it with a line break and run again",
+            block.row,
+        )
 
 
 class Text:
@@ -124,7 +141,7 @@ class Text:
             data.decode()
         except UnicodeDecodeError:
             data = b"\n".join(self._recode(*line) for line in enumerate(data.split(b"\n"), block.row))
-        return Block(block.row, data)
+        return block._replace(data=data)
 
     def _recode(self, row: int, line: bytes) -> bytes:
         """Read the bytes that are not UTF-8 as Windows-1252, and say so once."""
@@ -149,6 +166,8 @@ class Text:
         found: list[tuple[int, str]] = []
         size = held = at = rows = 0
         while at < len(self._held) or self._hold_more(found, enough):
+            if found and self._held[at].is_unfinished and self._reading.may_grow:
+                break
             for row, line in self._held[at].filled_lines():
                 size += len(line) + 1
                 if line.strip():
@@ -173,9 +192,9 @@ class Text:
     def blocks(self, first_row: int = 1) -> Iterator[Block]:
         """Read on from `first_row`, which is a sampled line or the one after them."""
         while self._held:
-            row, data = self._held.pop(0)
+            row, data, is_unfinished = self._held.pop(0)
             if row < first_row:
                 *_, data = data.split(b"\n", first_row - row)
             if data:
-                yield Block(max(row, first_row), data)
+                yield Block(max(row, first_row), data, is_unfinished)
         yield from self._blocks

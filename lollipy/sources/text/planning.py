@@ -9,16 +9,13 @@ from lollipy.events import Op
 from lollipy.sources.cells.columns import AmbiguityError, Layout
 from lollipy.sources.cells.times import look_like_times
 from lollipy.sources.reading import Reading
+from lollipy.sources.rows.named import named_layout
 from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
-from lollipy.sources.rows.schema import (
-    EVENT_LAYOUT,
-    column,
-    make_schema,
-    named_layout,
-    unnamed_layout,
-)
+from lollipy.sources.rows.schema import EVENT_LAYOUT, column
+from lollipy.sources.rows.spelling import make_schema
+from lollipy.sources.rows.unnamed import unnamed_layout
 from lollipy.sources.text.dialect import NAMES, SPACE, has_attributes, try_split, usual_width
-from lollipy.sources.text.headers import Top, find_top
+from lollipy.sources.text.headers import Top, find_top, with_row_names
 from lollipy.sources.text.plan import Letters, Plan, fits_edge, is_clock_line, is_integer, is_value
 
 _UNDIRECTED_HEADER = re.compile(r"#\s*undirected graph", re.IGNORECASE)
@@ -33,7 +30,7 @@ def plan_edge_list(
     own_plan: Callable[[Top, Rows], Plan] | None = None,
 ) -> Plan:
     """Plan the reading and describe it. A format may have its `own_plan` for rows with no header."""
-    top = find_top(sample, reading.options)
+    top = with_row_names(find_top(sample, reading.options), sample, reading.options)
     content = [line for row, line in sample if row >= top.first_row and not top.is_comment(line)]
     rows = [cells for line in content if (cells := try_split(line, top.delimiter))]
     reading.symmetric |= any(_UNDIRECTED_HEADER.match(line) for _, line in sample[:20])
@@ -91,7 +88,7 @@ def _is_numbered_event(cells: list[str]) -> bool:
 
 
 def _plan_named(top: Top, names: list[str], rows: Rows, reading: Reading) -> Plan:
-    layout = named_layout(reading, names, rows)
+    layout = named_layout(reading, names, [cells for cells in rows if cells != names])
     letters = _letters_under_header(top, layout, rows, reading)
     plain = [cells for cells in rows if letters == "never" or _letter(cells) is None]
     plain = [cells for cells in plain if cells != names]
@@ -104,7 +101,10 @@ def _plan_named(top: Top, names: list[str], rows: Rows, reading: Reading) -> Pla
         top.delimiter,
         # Between delimiters an absent cell is an empty one, which the schema reports by its role.
         len(names) if spaced and layout.op is None else 1,
-        len(names),
+        # A last column such as "list of features" may stand for any number of cells.
+        sys.maxsize
+        if len(names) > max(layout.width, 4) and rows and min(map(len, rows)) > len(names)
+        else len(names),
         top.comments,
         top.first_row,
         header=names,

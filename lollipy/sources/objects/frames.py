@@ -1,0 +1,44 @@
+"""pandas' frames, whose index may hold some of the columns."""
+
+from typing import Any
+
+from lollipy.sources.cells.columns import AmbiguityError, has_ends, has_role, parse_columns, plain_name
+from lollipy.sources.options import ReadOptions
+
+
+def frame_columns(frame: Any, options: ReadOptions) -> tuple[list[Any], list[Any]]:
+    """The names and the columns, with the levels of the index first if they have a part to play."""
+    if frame.ndim == 1:
+        frame = frame.to_frame("weight" if frame.name is None else frame.name)
+    names = list(frame.columns)
+    if len(names) > 1 and not options.columns and names == list(frame.index) != list(range(len(names))):
+        raise AmbiguityError(
+            "this looks like an adjacency matrix, since its rows and columns have the same names; give it as "
+            "nx.from_pandas_adjacency(frame, nx.DiGraph)"
+        )
+    columns = [frame.iloc[:, at] for at in range(len(names))]
+    levels = _useful_levels(list(frame.index.names), [str(name) for name in names], options)
+    if not levels:
+        return names, columns
+    index = frame.index.to_frame(index=False, name=list(range(frame.index.nlevels)))
+    return [*levels.values(), *names], [*(index[at] for at in levels), *columns]
+
+
+def _useful_levels(levels: list[Any], names: list[str], options: ReadOptions) -> dict[int, str]:
+    spec = parse_columns(options.columns) if options.columns else {}
+    if not isinstance(spec, dict):
+        return {}
+    named = {
+        at: str(level) for at, level in enumerate(levels) if level is not None and str(level) not in names
+    }
+    wanted = {plain_name(name) for name in (spec | options.chosen_columns).values()}
+    if wanted & set(map(plain_name, named.values())):
+        return named
+    if spec or has_ends(names):
+        is_timed = spec or has_role("time", tuple(names))
+        return {} if is_timed else {at: name for at, name in named.items() if has_role("time", (name,))}
+    if has_ends([*named.values(), *names]):
+        return named
+    # Two columns that say nothing are the ends, as in any table.
+    is_pair = len(names) == 2 and not any(has_role(role, tuple(names)) for role in ("weight", "time"))
+    return {0: "src", 1: "dst"} if len(levels) > 1 and not is_pair else {}

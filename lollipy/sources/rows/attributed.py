@@ -1,0 +1,169 @@
+"""Edges that carry a dictionary of attributes, as those of NetworkX and of graph files do."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from lollipy.errors import InputError, UsageError
+from lollipy.events import Op
+from lollipy.sources import limits
+from lollipy.sources.cells.columns import (
+    AmbiguityError,
+    Layout,
+    as_key,
+    candidates,
+    find_column,
+    listed,
+    parse_columns,
+    plain_name,
+)
+from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.times import looks_like_date
+from lollipy.sources.reading import Event, Reading
+from lollipy.sources.rows.conventions import reverse_of, share_listed_twice, way_words, with_operations
+from lollipy.sources.rows.directions import FORWARD, WAY_WORDS
+from lollipy.sources.rows.named import warn_of_unused_weights
+from lollipy.sources.rows.schema import Rows, cell, column, is_blank, word_in
+from lollipy.sources.rows.spelling import make_schema
+
+Edge = tuple[Any, Any, Mapping[Any, Any]]
+
+_ENDS = ["", ""]  # the names of a row's first cells
+
+
+class AttributedEdges:
+    """Reads attributes as a table's columns are read. An edge goes the way that its graph says."""
+
+    def __init__(
+        self, edges: Sequence[Edge], reading: Reading, directed: bool = True, textual: bool = False
+    ) -> None:
+        self._reading = reading
+        self._keys = list({key: None for _, _, data in edges for key in data} | {"weight": None})
+        self._names = names = [*_ENDS, *map(str, self._keys)]
+        sample = [self._cells(edge) for edge in _telling(edges, self._keys)]
+        chosen = self._chosen(sample)
+        found = {role: self._detected(role, sample) for role in ("weight", "time") if role not in chosen}
+        roles = {role: at for role, at in (found | chosen).items() if at is not None}
+        layout = with_operations(reading, Layout(**roles), names, sample)  # type: ignore[arg-type]
+        if reading.options.symmetric is None:
+            layout = self._with_directions(layout, edges, sample, directed)
+        is_weighted = bool(column(sample, layout.weight))
+        self.weight_name = None if layout.weight is None else names[layout.weight]
+        warn_of_unused_weights(
+            reading, layout if is_weighted else replace(layout, weight=None), names, sample
+        )
+        reading.mirrors_some |= layout.direction is not None
+        self.schema = replace(
+            make_schema(reading, layout, sample), optional=True, textual=textual, missing=frozenset()
+        )
+        # As in NetworkX, an edge with no `weight` weighs 1.
+        self._needed = [
+            (role, at)
+            for role, at in layout.positions.items()
+            if (role == "time" and role in chosen)
+            or (role == "weight" and self.schema.weights and names[at] != "weight" and layout.reverse is None)
+        ]
+        used = {role: at for role, at in layout.positions.items() if names[at] and column(sample, at)}
+        if not (is_weighted and self.schema.weights):
+            reading.facts.append("weights ignored" if used.pop("weight", None) else "no weights")
+        reading.facts += [f"{role} from {names[at]!r}" for role, at in used.items()]
+
+    def _cells(self, edge: Edge) -> list[Any]:
+        return [edge[0], edge[1], *map(edge[2].get, self._keys)]
+
+    def _chosen(self, sample: Rows) -> dict[str, int | None]:
+        options = self._reading.options
+        wanted: dict[str, str] = {}
+        if options.columns:
+            if not isinstance(spec := parse_columns(options.columns), dict):
+                raise UsageError("a graph's attributes have no positions; name one, as in weight=length")
+            wanted = {"weight": "none", "time": "none"} | spec
+        chosen: dict[str, int | None] = {}
+        for role, name in (wanted | options.chosen_columns).items():
+            if role not in ("src", "dst"):
+                chosen[role] = find_column(name, self._names)
+                if sample and name != "none" and not column(sample, chosen[role]):
+                    known = listed([name for at, name in enumerate(self._names) if column(sample, at)])
+                    raise InputError(
+                        f"no edge has the attribute {name!r}" + f"; there are {known}" * bool(known)
+                    )
+        return chosen
+
+    def _detected(self, role: str, sample: Rows) -> int | None:
+        names, reading = self._names, self._reading
+        taken = reading.options.chosen_columns.values()
+        own = names.index(role) if role in names and role not in taken else None
+        if column(sample, own):
+            return own
+        is_valid = (
+            looks_numeric if role == "weight" else lambda one: looks_numeric(one) or looks_like_date(one)
+        )
+        values = (column(sample, at) if name and name not in taken else [] for at, name in enumerate(names))
+        usable = [
+            name * bool(cells and all(map(is_valid, cells)))
+            for name, cells in zip(names, values, strict=True)
+        ]
+        found = candidates(role, usable)
+        found = [at for at in found if reverse_of(names, at) is not None] or found
+        if len(found) > 1 and role == "weight" and reading.options.weights and reading.nonnegative:
+            keys = " or ".join(as_key(role, names[at]) for at in found[:4])
+            raise AmbiguityError(f"several attributes could be the weight; set {keys}")
+        return found[0] if len(found) == 1 else own
+
+    def _with_directions(self, layout: Layout, edges: Sequence[Edge], sample: Rows, directed: bool) -> Layout:
+        names, reading = self._names, self._reading
+        if layout.direction is not None:
+            words = {word_in(value) for value in column(sample, layout.direction)}
+            return replace(
+                layout, way_words=way_words(plain_name(names[layout.direction]), words) or "oneway"
+            )
+        if directed and layout.weight is not None and layout.reverse is None:
+            layout = replace(layout, reverse=reverse_of(names, layout.weight))
+        if layout.reverse is not None or reading.undirected or "osmid" in names:
+            return layout
+        for at, name in enumerate(names):
+            words = {word_in(value) for value in column(sample, at)} if name else set()
+            if not words or not (kind := way_words(plain_name(name), words)):
+                continue
+            if not directed and any(WAY_WORDS[kind].get(word) == FORWARD for word in words):
+                reading.warn(
+                    f"the graph is undirected, so edges that {name!r} marks as one-way go both ways too. "
+                    "Give a directed graph, or if that is right, set symmetric=true"
+                )
+            flags = [(src, dst, data.get(self._keys[at - 2])) for src, dst, data in edges] if directed else []
+            share = share_listed_twice(
+                Layout(direction=2, way_words=kind), [one for one in flags if one[2] is not None]
+            )
+            if share is not None and share < 0.5:
+                weight = (
+                    f",weight:{names[layout.weight]}"
+                    if layout.weight and column(sample, layout.weight)
+                    else ""
+                )
+                reading.warn(
+                    f"the graph is directed, so edges that {name!r} marks as two-way go one way only. To "
+                    f"add their reverses, set columns=src:u,dst:v{weight},direction:{name}; if not, "
+                    "symmetric=false"
+                )
+        return layout
+
+    def events(self, edge: Edge) -> list[Event]:
+        cells = self._cells(edge)
+        events = self.schema.events(cells)
+        for role, at in self._needed:
+            if is_blank(cell(cells, at)) and any(event[0] == Op.ADD_EDGE for event in events):
+                raise InputError(
+                    f"the {role} is missing: the edge {edge[0]!r} -> {edge[1]!r} has no {self._names[at]!r}"
+                )
+        return events
+
+
+def _telling(edges: Sequence[Edge], keys: Sequence[Any]) -> list[Edge]:
+    """The first edges, and for each attribute that they lack, the first that has it."""
+    first = list(edges[: limits.SAMPLE_ROWS])
+    late = set(keys).difference(*(data for _, _, data in first))
+    for edge in edges if late else ():
+        if not late.isdisjoint(edge[2]):
+            first.append(edge)
+            late.difference_update(edge[2])
+    return first

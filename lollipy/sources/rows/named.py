@@ -1,0 +1,147 @@
+"""Finds the roles of columns that have names, and says so if one that matters would go unused."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lollipy.sources import limits
+from lollipy.sources.cells.columns import (
+    AmbiguityError,
+    Layout,
+    as_key,
+    is_usual_weight,
+    layout_from_names,
+    plain_name,
+    words_of,
+)
+from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.conventions import reverse_of, with_directions, with_operations
+from lollipy.sources.rows.schema import Rows, column
+from lollipy.sources.traffic import notice_speeds
+
+_MEASURES = {
+    *("km", "kilometres", "kilometers", "metres", "meters", "miles", "dist", "len", "impedance", "latency"),
+    *("minutes", "mins", "seconds", "secs", "hours", "duration", "traveltime", "travel", "delay", "rtt"),
+    *("price", "fare", "amount", "capacity", "bandwidth", "score", "strength", "similarity", "count"),
+}
+_ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)", re.IGNORECASE)  # as Neo4j writes it
+_ACTORS = {
+    "user",
+    "customer",
+    "author",
+    "actor",
+    "person",
+    "student",
+    "member",
+    "buyer",
+    "reviewer",
+    "patient",
+}
+_THINGS = {"item", "movie", "film", "product", "book", "song", "track", "artist", "paper", "article", "page"}
+_THINGS |= {"business", "course", "group", "tag", "post", "video", "venue", "repo", "project", "drug"}
+
+
+def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
+    notice_speeds(reading, names)
+    options = reading.options
+    _refuse_a_matrix(reading, names, sample)
+    chosen = options.chosen_columns
+    costs = [
+        name for at, name in enumerate(names) if is_usual_weight(name) and reverse_of(names, at) is not None
+    ]
+    if costs and not (options.columns or "weight" in chosen or "weight" in map(plain_name, names)):
+        chosen["weight"] = costs[0]
+    layout = layout_from_names(names, options.columns, options.weights, chosen)
+    if {"_id", "_labels", "_start", "_end"} <= set(names):  # Neo4j's APOC lists the nodes among the edges
+        layout = replace(layout, vertex=names.index("_id"))
+    is_date = layout.time is not None and "date" in names[layout.time].lower()
+    if is_date and options.time_unit == "auto" and look_like_serial_dates(column(sample, layout.time)):
+        raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
+    layout = with_directions(reading, with_operations(reading, layout, names, sample), names, sample)
+    reading.mirrors_some |= layout.direction is not None
+    reading.has_keys |= "key" in names
+    if options.bipartite and (layout.direction, layout.reverse) != (None, None):
+        raise AmbiguityError(
+            "bipartite=true cannot go with a column of directions; set symmetric=true or false"
+        )
+    warn_of_unused_weights(reading, layout, names, sample)
+    if options.bipartite is None and (layout.direction, layout.reverse) == (None, None):
+        _tell_sides_apart(reading, layout, names, sample)
+    return layout
+
+
+def _refuse_a_matrix(reading: Reading, names: Sequence[str], sample: Rows) -> None:
+    if (
+        reading.options.columns is None
+        and len(names) > 2
+        and list(names[1:]) == list(map(str, column(sample, 0)))
+    ):
+        raise AmbiguityError(
+            "this looks like an adjacency matrix, since its rows and columns have the same names. Write one "
+            "row for each edge instead"
+        )
+
+
+def warn_of_unused_weights(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
+    options = reading.options
+    if layout.weight is not None or not options.weights or options.weight == "none":
+        return
+    used = set(layout.positions.values())
+    unused = [at for at, name in enumerate(names) if name and at not in used and column(sample, at)]
+    numeric = [at for at in unused if all(map(looks_numeric, column(sample, at)))]
+    if options.columns:
+        found = [at for at in numeric if is_usual_weight(names[at]) and reading.nonnegative]
+    elif len(unused) == 1 and unused[0] > layout.dst:
+        found = [at for at in numeric if plain_name(names[at]) not in ("id", "key", "index")]
+    else:
+        found = [at for at in numeric if is_usual_weight(names[at]) or _MEASURES & set(words_of(names[at]))]
+    if found:
+        keys = " or ".join(as_key("weight", names[at]) for at in found[:3])
+        reading.warn(f"every edge weighs 1; to use a column as the weight, set {keys}, or else weights=false")
+    elif layout.time is not None and not (options.columns or options.time or options.sort):
+        name, times = names[layout.time], column(sample, layout.time)
+        if plain_name(name) in ("time", "t") and _could_be_durations(times):
+            reading.once_entered(lambda: _warn_of_durations(reading, name))
+
+
+def _could_be_durations(times: Sequence[object]) -> bool:
+    numbers = numbers_among(times)
+    is_in_order = len(numbers) > 5 and all(one <= other for one, other in itertools.pairwise(numbers))
+    return bool(numbers) and max(numbers) < 1e7 and not look_like_times(times) and not is_in_order
+
+
+def _warn_of_durations(reading: Reading, name: str) -> None:
+    if reading.graph.seconds_kept is None:
+        reading.warn(
+            f"{name!r} is read as the moment of each event, so every edge weighs 1. If it is how long the "
+            f"edge takes, set {as_key('weight', name)}; if not, {as_key('time', name)}"
+        )
+
+
+def _tell_sides_apart(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
+    """Where the two columns number different things, equal numbers are not one vertex."""
+    ends = names[layout.src], names[layout.dst]
+    left, right = (_ID_SPACE.search(name) for name in ends)
+    kinds = [{word.removesuffix("id") for word in words_of(name)} for name in ends]
+    spaces_differ = bool(left and right and left[1] != right[1])
+    if not (
+        spaces_differ
+        or (kinds[0] & _ACTORS and kinds[1] & _THINGS)
+        or (kinds[0] & _THINGS and kinds[1] & _ACTORS)
+    ):
+        return
+    src, dst = ({str(value) for value in column(sample, at)} for at in (layout.src, layout.dst))
+    if src.isdisjoint(dst) and not (
+        len(sample) >= limits.SAMPLE_ROWS // 2 and all(map(str.isdigit, src | dst))
+    ):
+        return
+    if spaces_differ and right:
+        reading.target_prefix = f"{right[1]}:"
+    else:
+        reading.warn(
+            f"equal ids in {ends[0]!r} and {ends[1]!r} are read as one vertex. If the two columns number "
+            "different things, set bipartite=true; if not, bipartite=false"
+        )

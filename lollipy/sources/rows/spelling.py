@@ -1,0 +1,86 @@
+"""Settles, from an input's first rows, how its ids, numbers and times are spelled."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lollipy.labels import Label, parse_label
+from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.markers import MISSING_MARKERS
+from lollipy.sources.cells.numerals import detect_decimal, looks_numeric
+from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.operations import SIGNS
+from lollipy.sources.rows.schema import Rows, Schema, column
+
+_SERIAL_SPAN = 35_000  # seconds; a longer window would hold every day number for ever
+_SENTINELS = (-1, -9, -99, -999, -9999)
+
+
+def make_schema(
+    reading: Reading,
+    layout: Layout,
+    sample: Rows,
+    delimiter: str | None = None,
+    more_times: Sequence[object] = (),
+) -> Schema:
+    """With no delimiter, the cells are typed values."""
+    options = reading.options
+    times = [*column(sample, layout.time), *more_times]
+    weights = column(sample, layout.weight) if options.weights else []
+    decimal: str = options.decimal
+    if decimal == "auto":
+        decimal = detect_decimal([*weights, *column(sample, layout.reverse), *times], delimiter)
+    if options.time_unit == "auto" and look_like_serial_dates(times):
+        reading.once_entered(lambda: _doubt_day_numbers(reading, times))
+    return Schema(
+        layout,
+        textual=delimiter is not None,
+        optional=layout.op is not None and layout.op_words not in ("deleted", "active"),
+        weights=options.weights,
+        nonnegative=reading.nonnegative,
+        decimal=decimal,
+        times=TimeStyle.detect(times, options.time_unit, options.date_order),
+        missing=_missing_ids(reading, [*column(sample, layout.src), *column(sample, layout.dst)]),
+        mirrors=not reading.undirected,
+        weight_advice=_weight_advice(layout, weights) if sample and layout.weight is not None else "",
+    )
+
+
+def _doubt_day_numbers(reading: Reading, times: Sequence[object]) -> None:
+    doubt = f"times such as {times[0]} could be a spreadsheet's days or seconds; set time_unit=excel or s"
+    if (window := reading.graph.seconds_kept) is None:
+        return
+    if window > _SERIAL_SPAN:
+        raise reading.error(doubt)
+    reading.warn(f"{doubt}. They are read as seconds")
+
+
+def _missing_ids(reading: Reading, ids: Sequence[object]) -> frozenset[Label]:
+    """Among integers, NULL and its like are no vertices. Among names they may be, and only get a warning."""
+    if (given := reading.options.missing) is not None:
+        words = [] if given == "none" else given.split(",")
+        return frozenset([*words, *map(parse_label, words)])
+    texts = {str(value) for value in ids} - MISSING_MARKERS
+    numbers = [label for label in map(parse_label, texts) if isinstance(label, int)]
+    if not numbers or len(numbers) < len(texts):
+        return frozenset()
+    negative = [number for number in numbers if number < 0]
+    if len(negative) == 1 < len(numbers) and negative[0] in _SENTINELS:
+        reading.warn(
+            f"{negative[0]} is the only negative id, and is read as a vertex. If it marks a missing value, "
+            f"set missing={negative[0]} on_error=skip; if not, missing=none"
+        )
+    return MISSING_MARKERS - {"-", "?"}
+
+
+def _weight_advice(layout: Layout, weights: Sequence[object]) -> str:
+    if not any(looks_numeric(value) or str(value).lower() in ("inf", "nan") for value in weights):
+        if layout.op is not None or (layout.width > 3 and not weights):
+            return ""
+        return "If the column holds no weights, set weights=false, or name another with weight= or columns="
+    if layout.op is None and {str(value) for value in weights} <= SIGNS.keys():
+        return (
+            "The column holds only 1 and -1: if these add and remove, set "
+            f"{replace(layout, weight=None, op=layout.weight).key()}; if they are signs, weights=false"
+        )
+    return ""

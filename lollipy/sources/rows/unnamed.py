@@ -1,0 +1,184 @@
+"""Finds the roles of columns that have no names, and says so if the rows look like something else."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lollipy.errors import InputError
+from lollipy.events import Op
+from lollipy.sources.cells.columns import AmbiguityError, Layout, listed, parse_columns
+from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.times import look_like_times, numbers_among
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.operations import TABLE_WORDS
+from lollipy.sources.rows.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in
+
+_EDGE_WORDS = {
+    word: op for word, op in TABLE_WORDS.items() if op <= Op.SET_WEIGHT and not looks_numeric(word)
+}
+
+
+def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
+    if spec := reading.options.columns:
+        if not isinstance(layout := parse_columns(spec), Layout):
+            raise InputError(
+                "columns= gives names, but there is no header; go by position, as in columns=src,dst"
+            )
+        _warn_of_unused_operations(reading, layout, width, sample)
+        return layout
+    if not reading.follows_a_map and sample:
+        for role, name in reading.options.chosen_columns.items():
+            if name != "none":
+                reading.warn(
+                    f"{role}={name} names a column, but there is no header; go by position with columns="
+                )
+    if width <= 2:
+        return Layout()
+    _refuse_other_shapes(width, sample)
+    _warn_of_the_first_column(reading, width, sample)
+    timed = look_like_times(column(sample, 2))
+    if width == 3:
+        return Layout(time=2) if timed else Layout(weight=2)
+    if width == 4 and (not timed or look_like_times(column(sample, 3))):
+        return EVENT_LAYOUT
+    if width == 4 and not any(map(looks_numeric, column(sample, 3))):
+        return Layout(time=2)
+    raise AmbiguityError(
+        f"cannot tell what {width} unnamed columns hold ({listed([str(value) for value in sample[0]], 80)}). "
+        "List their roles with columns=, from src, dst, weight, time, op, and _ to skip one. For rows of a "
+        "vertex and its neighbours, the format is adjacency"
+        if sample
+        else f"cannot tell what {width} unnamed columns hold; list their roles with columns="
+    )
+
+
+def _holds_operations(sample: Rows, at: int) -> bool:
+    """Letters alone are too often names or categories."""
+    words = {word_in(value) for value in column(sample, at)}
+    is_plain = at > 1 and words in ({"a", "d"}, {"i", "d"}, {"i", "u", "d"})
+    return (
+        bool(words)
+        and words <= _EDGE_WORDS.keys()
+        and (is_plain or all(len(w) > 2 or w in "+-" for w in words))
+    )
+
+
+def _warn_of_unused_operations(reading: Reading, layout: Layout, width: int, sample: Rows) -> None:
+    for at in range(min(width, 100)) if layout.op is None and reading.options.op != "none" else ():
+        if at in layout.positions.values() or not _holds_operations(sample, at):
+            continue
+        if any(_EDGE_WORDS[word_in(value)] == Op.REMOVE_EDGE for value in column(sample, at)):
+            reading.warn(
+                f"column {at + 1} is unused, so every row adds an edge. If it says which rows remove one, "
+                f"set {replace(layout, op=at).key()}; if not, op=none"
+            )
+
+
+def _refuse_other_shapes(width: int, sample: Rows) -> None:
+    if (second := set(map(str, column(sample, 1)))) and second <= {"->", "-->", "=>", "--", "\u2192"}:
+        raise AmbiguityError("the second column holds arrows; skip it with columns=src,_,dst")
+    if _starts_with_times(sample):
+        raise AmbiguityError(f"the first column looks like times; if so, set {_after('time', width, sample)}")
+    is_labelled = len(sample) > 2 and is_blank(sample[0][0]) and list(sample[0][1:]) == column(sample[1:], 0)
+    if is_labelled or is_adjacency_matrix(sample):
+        raise AmbiguityError(
+            "this looks like an adjacency matrix; in Python, give it as "
+            "scipy.sparse.coo_array(matrix), and in a file, write one row for each edge. If these rows are "
+            "edges, list their roles with columns="
+        )
+    for at in (0, 2, 3, 4) if width <= 5 else ():
+        if at < width and _holds_operations(sample, at):
+            raise AmbiguityError(
+                f"column {at + 1} looks like operations; if so, set {_with_operation(at, width, sample)}"
+            )
+
+
+def _after(role: str, width: int, sample: Rows) -> str:
+    """The key for rows that have one column ahead of the usual ones."""
+    rest = ["time" if role != "time" and look_like_times(column(sample, 3)) else "weight"][: width - 3]
+    return "columns=" + ",".join([role, "src", "dst", *rest, *["time"] * (width == 5 and role == "op")])
+
+
+def _with_operation(at: int, width: int, sample: Rows) -> str:
+    if at == 0:
+        return _after("op", width, sample)
+    # One number more is a time if it follows the operation, as DyNetX writes it.
+    is_time = at == 2 or look_like_times(column(sample, 2))
+    roles = ["src", "dst", *(["time"] if width == 4 and is_time else ["weight", "time"][: width - 3])]
+    return "columns=" + ",".join([*roles[:at], "op", *roles[at:]])
+
+
+def is_adjacency_matrix(sample: Rows) -> bool:
+    size = len(sample)
+    if size < 3 or any(len(cells) != size for cells in sample):
+        return False
+    rows = [numbers_among([int(one) if isinstance(one, bool) else one for one in cells]) for cells in sample]
+    if any(len(numbers) != size for numbers in rows):
+        return False
+    is_symmetric = rows == [list(numbers) for numbers in zip(*rows, strict=True)]
+    is_binary = {number for numbers in rows for number in numbers} <= {0, 1}
+    return not any(rows[at][at] for at in range(size)) or (size > 3 and (is_symmetric or is_binary))
+
+
+def _starts_with_times(sample: Rows) -> bool:
+    """Large ids look like Unix times too, but then they fill both columns, or come in any order."""
+    first = column(sample, 0)
+    if not look_like_times(first) or look_like_times(column(sample, 1)):
+        return False
+    texts = [str(value) for value in first]
+    return not looks_numeric(first[0]) or (len(texts) > 3 and texts == sorted(texts) and texts[0] < texts[-1])
+
+
+def _whole_numbers(values: Sequence[object]) -> list[int] | None:
+    try:
+        numbers = [float(value) for value in values]  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return list(map(int, numbers)) if all(number.is_integer() for number in numbers) else None
+
+
+def _overlap(one: Sequence[int], other: Sequence[int]) -> float:
+    return len(set(one) & set(other)) / max(len(set(one)), len(set(other)))
+
+
+def _warn_of_the_first_column(reading: Reading, width: int, sample: Rows) -> None:
+    """If the next two look like an edge's ends, a first column that only rises is something else."""
+    first = numbers_among(column(sample, 0))
+    if len(first) < max(len(sample), 3) or first[0] == first[-1] or first != sorted(first):
+        return
+    src, dst = (_whole_numbers(column(sample, at)) for at in (1, 2))
+    if not src or not dst or len(src) != len(dst) or look_like_times(column(sample, 2)):
+        return
+    if not _could_be_ends(src, dst):
+        return
+    steps = {other - one for one, other in itertools.pairwise(first)}
+    whole = _whole_numbers(first)
+    if steps == {1} and first[0] in (0, 1):
+        is_chain = (
+            2 * sum(abs(one - other) == 1 for one, other in zip(first, src, strict=False)) > len(first) + 1
+        )
+        has_loops = any(one == other for one, other in zip(first, src, strict=False))
+        what, role = "row numbers", "_"
+        is_odd = not is_chain and (
+            has_loops or len(first) > 5 or (width > 3 and not look_like_times(column(sample, 3)))
+        )
+    else:
+        what, role = "times", "time"
+        is_regular = whole is None or (math.gcd(*whole) >= 10 and math.gcd(*src) == 1)
+        is_odd = len(first) > 3 and (is_regular or (_overlap(whole or [], src) == 0 and len(first) > 9))
+    if is_odd:
+        reading.warn(
+            f"the first column is read as src, but looks like {what}. If so, set "
+            f"{_after(role, width, sample)}; if not, "
+            f"columns={','.join(('src', 'dst', 'weight', 'time')[:width])}"
+        )
+
+
+def _could_be_ends(src: list[int], dst: list[int]) -> bool:
+    """They share values, or in a large graph at least their range."""
+    if _overlap(src, dst) >= 0.25:
+        return True
+    spans = sorted(max(ids) - min(ids) for ids in (src, dst))
+    is_alike = 0 < spans[1] < 1.2 * spans[0] and abs(min(src) - min(dst)) < 0.2 * spans[0]
+    return len(src) >= 100 and is_alike
