@@ -108,7 +108,7 @@ class PlaceKeeper(Keeper):
     def leave(self, source: Source) -> None:
         if self._stage is Stage.PASSING_OVER:
             raise self._places[-1].changed(source, "it has fewer events")
-        self._places[-1].is_finished = True
+        self._places[-1].is_finished = not source.has_left_a_line
         self._clock = [self._schedule.start, self._schedule.now]
         self._places[-1].skipped = self._skipped_before + source.skipped
 

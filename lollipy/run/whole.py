@@ -102,6 +102,7 @@ def run(
         has_roads = settings.state is not None and holds_roads(settings.state)
         for index, name in enumerate(options.input):
             context["follows_a_map"] = has_roads or any(source.is_map for source in sources)
+            context["may_grow"] = settings.state is not None and index == len(options.input) - 1
             opened = extensions.open_source(name, reading, positions.get(index), **context)
             sources.append(stack.enter_context(closing(opened)))
         _refuse_overlaps(options.destinations, sources)
