@@ -35,6 +35,30 @@ def _cpu_seconds():
     return time.process_time(), sum(sum(one.cpu_times()[:2]) for one in psutil.Process().children())
 
 
+def test_spread(once, figure):
+    """The processor time of the same churn on more workers, which bounds what more cores could give."""
+    stream, costs = rmat(MEDIUM_SCALE), {}
+    events = 1 << MEDIUM_SCALE - 2
+    steps = list(stream.slides(events))
+    total = events * len(steps)
+
+    def on_each():
+        for workers in (2, 8, 32):
+            with loaded(stream, workers=workers) as graph:
+                start, before = graph.stats(), _cpu_seconds()
+                slide(graph, stream, steps)
+                own, theirs = np.subtract(_cpu_seconds(), before) * 1e9 / total
+                messages = sum(graph.stats().messages.values()) - sum(start.messages.values())
+                check(graph, stream, steps[-1][2])
+            costs[workers] = own + theirs
+            figure(
+                f"{workers} workers: coordinator {own:.0f} ns per event, workers {theirs:.0f} ns, "
+                f"{messages / total:.1f} messages; {costs[workers] / costs[2]:.2f}x the time of 2"
+            )
+
+    once(on_each)
+
+
 @pytest.mark.parametrize("workers", [2, 8, 32])
 def test_coordinator(workers, once, figure):
     """Processor time, unlike elapsed time, means something even with more workers than cores."""

@@ -41,9 +41,14 @@ class Answers:
             rows = self._select(rows, rows[".flags"] & ANNOUNCED != 0)
         return rows[".key"], self._columns(rows, [packed for (_, _, packed), _ in replies])
 
-    def changes(self, replies: Sequence[Answer]) -> tuple[np.ndarray, Columns, np.ndarray]:
-        """The keys, columns and removed keys in the replies to `changes`."""
-        rows = self._copied([records for _, records in replies])
+    def changes(
+        self, replies: Sequence[Answer], cluster: Cluster | None = None
+    ) -> tuple[np.ndarray, Columns, np.ndarray]:
+        """The keys, columns and removed keys in the replies to `changes`. These may name shared rows."""
+        if cluster and self._schema.numeric and any(place for place, _ in replies):
+            rows = self._gathered(replies, cluster)
+        else:
+            rows = self._copied([records for _, records in replies])
         present, removed = rows[".flags"] & ANNOUNCED, _NO_KEYS
         if np.count_nonzero(present) < len(rows):
             removed, rows = rows[".key"][present == 0], self._select(rows, present != 0)
@@ -73,6 +78,19 @@ class Answers:
         if len(parts) == 1 and len(parts[0]) < _FEW_BYTES:
             return np.frombuffer(bytearray(parts[0]), self._dtype)
         return np.concatenate([np.frombuffer(part, np.uint8) for part in parts]).view(self._dtype)
+
+    def _gathered(self, replies: Sequence[Answer], cluster: Cluster) -> np.ndarray:
+        """A reply holds records, or says where they are shared and holds their slots."""
+        whole = np.dtype(f"V{self._dtype.itemsize}")
+        parts = [np.frombuffer(part, np.uint32 if place else whole) for place, part in replies]
+        rows, start = np.empty(sum(map(len, parts)), whole), 0
+        for (place, _), part in zip(replies, parts, strict=True):
+            share = rows[start : (start := start + len(part))]
+            if place:
+                np.frombuffer(cluster.shared_rows(*place), whole).take(part, out=share, mode="clip")
+            else:
+                share[:] = part
+        return rows.view(self._dtype)
 
     def _select(self, rows: np.ndarray, mask: np.ndarray) -> np.ndarray:
         return rows.view(f"V{self._dtype.itemsize}")[mask].view(

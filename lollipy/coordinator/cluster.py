@@ -7,12 +7,13 @@ from typing import Any, Protocol
 
 from lollipy import errors
 from lollipy.coordinator.router import Router
+from lollipy.kernel.letters import LEADER
 from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
 from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.leader import MODE, NEEDS_RESULTS
 from lollipy.worker.partition import Partition
-from lollipy.worker.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, LEADER, REPLY, REQUEST, Transport
+from lollipy.worker.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, REPLY, REQUEST, SPARED, Transport
 
 _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
 _SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
@@ -33,6 +34,8 @@ class Cancelled(Exception):
 class Cluster(Protocol):
     is_cancelled: bool
     """Any thread may set this, to make the call that is waiting raise Cancelled."""
+    shares_memory: bool
+    """Whether `shared_rows` can be used."""
 
     @property
     def is_busy(self) -> bool:
@@ -54,6 +57,9 @@ class Cluster(Protocol):
 
     def shared_rows(self, worker: int, size: int) -> memoryview: ...
 
+    def is_readable(self) -> bool:
+        """Whether the shared rows are up to date, and quicker to read than to ask for."""
+
     def run(self, phase: Phase, view: int) -> None:
         """Start a phase that concerns one view: REMEMBER or CATCH_UP."""
 
@@ -65,6 +71,8 @@ class Cluster(Protocol):
 
 class Solo:
     """One partition in this process. Its quiet is everyone's, so the kernel steps through phases itself."""
+
+    shares_memory = True
 
     def __init__(self, partition: Partition, timeout: float | None) -> None:
         self._partition, self._timeout = partition, timeout or math.inf
@@ -135,6 +143,9 @@ class Solo:
     def shared_rows(self, worker: int, size: int) -> memoryview:
         return contents(self._partition.views[0].core.vertices)
 
+    def is_readable(self) -> bool:
+        return False
+
     def run(self, phase: Phase, view: int) -> None:
         if phase == Phase.REMEMBER:
             self._partition.begin(phase, number=view)
@@ -157,13 +168,21 @@ class Team:
         self._everyone = list(range(workers))
         self._sent = self._done = 0
         self._awaited = -1
+        self._spared = 0
         self._replies: dict[int, Answer] = {}
         self.shared_rows, self.close = transport.shared_rows, transport.close
+        self.shares_memory = transport.shares_memory
         self.is_cancelled = False
+        self._is_settled = False  # the first view's results were read, and nothing has happened to them since
 
     @property
     def is_busy(self) -> bool:
         return self._done < self._sent
+
+    def is_readable(self) -> bool:
+        if self._is_settled:
+            self._receive(0)  # which raises if a worker is lost
+        return self._is_settled
 
     def submit(self, router: Router) -> None:
         self._start(router, None)
@@ -175,10 +194,11 @@ class Team:
         self, router: Router | None, name: str, argument: Any, target: int, view: int = 0
     ) -> Sequence[Answer]:
         self._start(router, [name, argument, target, view])
-        self._awaited, self._replies = self._sent, {}
+        self._awaited, self._replies, self._spared = self._sent, {}, 0
         expected, deadline = len(self._everyone) if target == EVERYONE else 1, self._deadline()
-        while len(self._replies) < expected:
+        while len(self._replies) + self._spared < expected:
             self._listen(deadline)
+        self._is_settled = self.shares_memory and view == 0 and name in NEEDS_RESULTS
         self._done = self._sent
         return [self._replies[worker] for worker in sorted(self._replies)]
 
@@ -201,6 +221,7 @@ class Team:
 
     def run(self, phase: Phase, view: int) -> None:
         self._sent += 1
+        self._is_settled &= phase == Phase.REMEMBER
         self._transport.send(LEADER, [JOB, [], self._sent, [[int(phase), self._everyone, view]], None])
 
     def counters_now(self) -> list[dict[str, Any]]:
@@ -217,6 +238,7 @@ class Team:
 
     def _start(self, router: Router | None, request: list | None) -> None:
         self._sent += 1
+        self._is_settled = False
         if router is None:
             self._transport.send(LEADER, [JOB, [], self._sent, [], request])
             return
@@ -247,9 +269,14 @@ class Team:
             raise NotConverged
         if self.is_cancelled:
             raise Cancelled
+        self._receive(wait)
+
+    def _receive(self, wait: float) -> None:
         for worker, head, payload in self._transport.receive(wait):
             if head[0] == REPLY and head[1] == self._awaited:
                 self._replies[worker] = head[2], bytes(payload)
+            elif head[0] == SPARED and head[1] == self._awaited:
+                self._spared = head[2]
             elif head[0] == DONE:
                 self._done = max(self._done, head[1])
             elif head[0] == FAILED:

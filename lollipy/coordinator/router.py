@@ -5,32 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lollipy.events import Events
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.layout import Layout
-from lollipy.kernel.records import Buffer, Column, Columns, Combine
+from lollipy.kernel.records import Buffer, Combine
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
 from lollipy.worker.buffers import contents
 from lollipy.worker.setup import Setup
-
-_NO_WEIGHT = np.broadcast_to(np.nan, 1)
-
-
-def columns_of(events: Events) -> Columns:
-    """Point at the arrays of `events`, whose ids are keys. The caller keeps them alive."""
-    weight = _NO_WEIGHT if events.weight is None else events.weight
-    arrays = (
-        events.op,
-        events.src,
-        events.dst,
-        weight,
-        events.src if events.serial is None else events.serial,
-    )
-    return Columns(
-        *(Column(array.ctypes.data, array.strides[0] * (array is not _NO_WEIGHT)) for array in arrays)
-    )
 
 
 class Router:
@@ -47,6 +29,7 @@ class Router:
             per_deletion=options.epochs == "per_deletion",
             drops_isolated=options.isolated == "drop",
             windowed=setup.windowed,
+            event_size=setup.event_size,
             carried_bytes=setup.carried_bytes,
             halves=ctypes.addressof(self._halves),
         )

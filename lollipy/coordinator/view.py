@@ -9,6 +9,7 @@ import numpy as np
 
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
 from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.peeking import Peeker
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
@@ -50,6 +51,10 @@ class View:
         self.has_warned = False
         self._places = Places(program, self._pipeline, self._intake, self._labels)
         self._answers = Answers(program.schema, self._labels)
+        self._is_shared = (
+            program.number == 0 and program.schema.numeric and self._pipeline.cluster.shares_memory
+        )
+        self._peeker = Peeker(self._pipeline, program.schema.layout) if self._is_shared else None
         self._finishes = program.schema.defines("finish")
         self._whole: tuple[tuple[int, int], Result] | None = None  # for get() after a finishing step
 
@@ -71,7 +76,9 @@ class View:
             if self._finishes:
                 return self._finished_result()[vertex]
             key, pipeline = self._known_key(vertex), self._pipeline
-            values = pipeline.ask("read", key, pipeline.router.owner(key), self._number)[0][0]
+            values = (
+                self._peek(key) or pipeline.ask("read", key, pipeline.router.owner(key), self._number)[0][0]
+            )
             if values is None:
                 raise UnknownVertexError(vertex)
             return self._answers.row(self._labels.label(key), values)
@@ -98,7 +105,12 @@ class View:
             trail, seen = [self._known_key(vertex)], set()
             while trail[-1] not in seen:
                 seen.add(key := trail[-1])
-                stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key), self._number)[0][0]
+                if values := self._peek(key):
+                    stretch = [values[column]]
+                else:
+                    stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key), self._number)[
+                        0
+                    ][0]
                 if stretch is None:
                     raise UnknownVertexError(self._labels.label(key) if len(trail) > 1 else vertex)
                 trail += stretch
@@ -151,6 +163,9 @@ class View:
         if self._places.unsettled:
             self.locate()
 
+    def _peek(self, key: int) -> tuple | None:
+        return self._peeker.read(key) if self._peeker and self._pipeline.workers > 1 else None
+
     def _ask(self, name: str, argument: Any = None) -> Sequence[Answer]:
         return self._pipeline.ask(name, argument, EVERYONE, self._number)
 
@@ -190,7 +205,7 @@ class View:
             return delta
         if journal:
             return self._answers.changes(pipeline.guarded(journal.changes, self.program))
-        return self._answers.changes(pipeline.ask("changes", None, EVERYONE, self._number))
+        return self._answers.changes(self._ask("changes", self._is_shared), pipeline.cluster)
 
     def _known_key(self, vertex: Any) -> int:
         if type(vertex) is int and FIRST_PLAIN_KEY <= vertex <= LAST_PLAIN_KEY:

@@ -86,6 +86,14 @@ class Status(IntEnum):
     DELIVERING = 3
 
 
+class Delivery(IntEnum):
+    """How `remember` lists the vertices that changed."""
+
+    NONE = 0
+    ROWS = 1
+    SLOTS = 2
+
+
 class Combine(IntEnum):
     MIN = 0
     MAX = 1
@@ -418,6 +426,7 @@ class Core(Struct):
     unreported: Buffer
     undelivered: Buffer
     changed_rows: Buffer
+    changed_slots: Buffer  # Cells
     former_rows: Buffer  # what the changed rows replace, on request
 
     change: int  # the rest of the current call's arguments
@@ -514,6 +523,8 @@ class Router(Struct):
     windowed: bool
     additions_only_improve: bool
     gathers: bool  # more events follow before anything is asked
+    event_size: int
+    short_size: int  # of this batch's halves without their serials, if they are short; else 0
     carried_bytes: int
     carried: Address  # the attributes of the next event that adds, and of those after it
     halves: Address  # a Buffer of HalfEvents for each worker

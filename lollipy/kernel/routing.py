@@ -21,11 +21,14 @@ from lollipy.kernel.records import (
     Router,
     Word,
 )
+from lollipy.kernel.short_events import short_size, write_short
 from lollipy.kernel.table import add_key, clear, find
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
 _ADDING = 1 << Op.ADD_EDGE | 1 << Op.SET_WEIGHT | 1 << Op.ADD_VERTEX
+_SERIAL_OFFSET = HalfEvent.offset_of("serial")
+_WORTH_SHORTENING = 1024  # events
 _ABOUT_VERTICES = 1 << Op.ADD_VERTEX | 1 << Op.REMOVE_VERTEX
 
 
@@ -108,6 +111,7 @@ def _send_plain_halves(router: Router, columns: Columns, start: int, stop: int, 
     vertices, vertex_step = _cell(near, start), near.stride
     neighbours, neighbour_step = _cell(far, start), far.stride
     weights, weight_step = _cell(columns.weight, start), columns.weight.stride
+    short, ahead = router.short_size, WRITE_AHEAD if workers <= 8 else WRITE_AHEAD // 4
     for group in range(start, stop, GROUP):
         size = min(GROUP, stop - group)
         for index in range(size):  # apart, so that no store below waits long for its address
@@ -116,14 +120,19 @@ def _send_plain_halves(router: Router, columns: Columns, start: int, stop: int, 
         for index in range(size):
             vertex, neighbour = at(Word, vertices).value, at(Word, neighbours).value
             weight, op = at(Real, weights).value, at(Byte, ops + group + index).value
-            half = at(HalfEvent, push(at(Buffer, owners[index])))
-            prefetch(address_of(half) + WRITE_AHEAD)
-            half.vertex, half.neighbour = vertex, neighbour
-            half.weight = 1.0 if math.isnan(weight) and op != Op.REMOVE_EDGE else weight
-            half.op = addition if op == Op.ADD_EDGE else op
-            half.incoming, half.counted = incoming, incoming & (op != Op.EXPIRE)
+            address = push(at(Buffer, owners[index]))
+            prefetch(address + ahead)
+            weight = 1.0 if math.isnan(weight) and op != Op.REMOVE_EDGE else weight
+            op, counted = addition if op == Op.ADD_EDGE else op, incoming & (op != Op.EXPIRE)
+            if short:
+                write_short(address, short, vertex, neighbour, weight, op, incoming, counted)
+            else:
+                half = at(HalfEvent, address)
+                half.vertex, half.neighbour, half.weight = vertex, neighbour, weight
+                half.op, half.incoming, half.counted = op, incoming, counted
             if windowed:
-                half.serial = at(Word, serials + (group + index) * serial_step).value
+                serial = at(Word, serials + (group + index) * serial_step).value
+                at(Word, address + (short or _SERIAL_OFFSET)).value = serial
             vertices, neighbours = vertices + vertex_step, neighbours + neighbour_step
             weights += weight_step
 
@@ -181,16 +190,27 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int, ops: i
     return row
 
 
+@inlined
+def _empty_halves(router: Router, short: int) -> None:
+    router.short_size = short
+    stride = router.event_size - (_SERIAL_OFFSET - short if short else 0)
+    for worker in range(router.placement.workers):
+        halves = _halves(router, worker)
+        halves.size = 0
+        if halves.stride != stride:
+            halves.capacity, halves.stride = halves.capacity * halves.stride // stride, stride
+
+
 @native
 def route(router: Router, columns: Columns, start: int, stop: int) -> int:
     """Fill the router's plan and halves from some rows of a batch. Return the number of epochs."""
     router.plan.size = epochs = 0
-    for worker in range(router.placement.workers):
-        _halves(router, worker).size = 0
     ops = _ops_among(columns, start, stop)
     is_plain = columns.op.stride == 1 and not (
         router.undirected or router.carried_bytes or ops & _ABOUT_VERTICES
     )
+    is_worth_it = is_plain and router.placement.workers > 1 and stop - start >= _WORTH_SHORTENING
+    _empty_halves(router, short_size(columns, start, stop) if is_worth_it else 0)
     while start < stop:
         end = _plan_epoch(router, columns, start, stop, ops)
         for incoming in (False, True):

@@ -8,7 +8,7 @@ import ctypes
 
 from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.isolation import has_edges
-from lollipy.kernel.memory import copy_bytes, free, item, push_word, word, zeroed
+from lollipy.kernel.memory import copy_bytes, fill_bytes, free, item, push_word, word, zeroed
 from lollipy.kernel.moving import move_edges
 from lollipy.kernel.packing import key_at
 from lollipy.kernel.records import (
@@ -66,6 +66,8 @@ def _rearrange(records: Buffer, order: Buffer) -> None:
         copy_bytes(arranged + slot * records.stride, item(records, word(order, slot)), records.stride)
     copy_bytes(records.base, arranged, order.size * records.stride)
     free(arranged)
+    # The coordinator may look for a vertex where it used to be.
+    fill_bytes(item(records, order.size), 0, (records.size - order.size) * records.stride)
     records.size = order.size
 
 

@@ -30,7 +30,9 @@ from lollipy.kernel.records import (
     WAS_DELIVERED,
     WAS_REPORTED,
     Buffer,
+    Cell,
     Core,
+    Delivery,
     Store,
     Table,
     Vertex,
@@ -156,13 +158,24 @@ def put_in_order(core: Core, slots: Buffer) -> None:
             place += 8
 
 
+@inlined
+def _list_change(core: Core, slot: int, delivery: int) -> None:
+    if delivery == Delivery.SLOTS:
+        at(Cell, push(core.changed_slots)).value = slot
+    else:
+        row = push(core.changed_rows)
+        prefetch(row + WRITE_AHEAD)
+        copy_record(row, item(core.vertices, slot), core.vertices.stride)
+
+
 @native
-def remember(core: Core, deliver: bool) -> int:
-    """Make the present results the reported ones. With `deliver`, also put the changes in `changed_rows`."""
+def remember(core: Core, delivery: int) -> int:
+    """Make the present results the reported ones, and list the changes as the Delivery says."""
+    deliver = delivery != Delivery.NONE
     dirty = core.undelivered if deliver else core.unreported  # the first includes the second
     kept = WAS_REPORTED | WAS_DELIVERED if deliver else WAS_REPORTED
     cleared = UNREPORTED | UNDELIVERED if deliver else UNREPORTED
-    core.changed_rows.size = 0
+    core.changed_rows.size = core.changed_slots.size = 0
     put_in_order(core, dirty)
     for index in range(dirty.size):
         for coming in range(index, min(index + GROUP, dirty.size) if index % GROUP == 0 else index):
@@ -176,9 +189,7 @@ def remember(core: Core, deliver: bool) -> int:
         if deliver:
             differs = _copy_results(core, reported + (core.earlier.stride >> 1), results)
             if (differs and present) or present != (flags & WAS_DELIVERED != 0):
-                row = push(core.changed_rows)
-                prefetch(row + WRITE_AHEAD)
-                copy_record(row, address_of(vertex), core.vertices.stride)
+                _list_change(core, slot, delivery)
         vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
         if flags & kept and not present:
             release_if_forgotten(store_of(core), slot)

@@ -78,6 +78,14 @@ def pin_to(cores: Collection[int]) -> None:
             os.sched_setaffinity(0, cores)
 
 
+def wait_for_turns() -> None:
+    """For a worker that shares a core: on waking it interrupts no other, so it finds more letters waiting."""
+    if hasattr(os, "SCHED_BATCH"):
+        with suppress(OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def _every_core() -> list[int]:
     return [int(path.name[3:]) for path in SYSTEM.glob("cpu[0-9]*")]
 

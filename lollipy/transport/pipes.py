@@ -23,7 +23,7 @@ _BINARY = struct.Struct(">BI")
 _ARRAY_OF_4, _UINT32, _BIN32 = 0x94, 0xCE, 0xC6
 LARGEST_PART = 64 << 20  # msgpack allows 4 GiB, but a reader keeps a buffer as large as its largest part
 _FIRST_BUFFER = 1 << 16
-_PIPE_MEMORY = 16 << 20  # for all pipes of an engine; Linux gives each user 64 MB before it shrinks new pipes
+_PIPE_MEMORY = 8 << 20  # for each kind of pipe; Linux gives a user 64 MB before it shrinks new pipes
 _LARGEST_PIPE = 1 << 20
 
 
@@ -34,9 +34,9 @@ class PeerLost(BaseException):
         self.peer = peer
 
 
-def widen(descriptor: int, workers: int) -> None:
-    """Let a pipe hold more, so that a sender seldom has to keep what it could not write."""
-    size = min(_PIPE_MEMORY // (workers + 1) ** 2, _LARGEST_PIPE)
+def widen(descriptor: int, count: int) -> None:
+    """Let one of `count` such pipes hold more, so that a sender seldom keeps what it could not write."""
+    size = min(_PIPE_MEMORY // count, _LARGEST_PIPE)
     if hasattr(fcntl, "F_SETPIPE_SZ"):
         with contextlib.suppress(OSError):
             fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, 1 << (size.bit_length() - 1))
@@ -109,6 +109,11 @@ class PipeLink:
     def connect(self, peer: int, descriptor: int) -> None:
         self._writers[peer] = descriptor
         os.set_blocking(descriptor, False)
+
+    def awaited(self, *peers: int) -> list[tuple[int, int]]:
+        """What to poll for, in place of a `receive` that expects frames only from these peers."""
+        readers = [(one.descriptor, select.POLLIN) for one in self._readers.values() if one.peer in peers]
+        return readers + [(descriptor, select.POLLOUT) for descriptor in self._unsent]
 
     def close(self) -> None:
         for descriptor in (*self._readers, *self._writers.values()):

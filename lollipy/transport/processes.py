@@ -31,6 +31,8 @@ _FILES_PER_WORKER = 4
 
 
 class Processes:
+    shares_memory = True
+
     def __init__(self, setup: Setup, pin: bool | None) -> None:
         self._link = PipeLink(borrows=True)
         self._processes: list[subprocess.Popen] = []
@@ -74,8 +76,8 @@ class Processes:
             own, replies = os.pipe()
             inherited.append(replies)
             self._link.listen(worker, own)
-            for descriptor in inherited:
-                widen(descriptor, workers)
+            widen(commands, workers)
+            widen(replies, 2 * workers)
             descriptors = [*inherited, self._segments[-1].descriptor]
             arguments = [
                 sys.executable,

@@ -10,13 +10,23 @@ from collections.abc import Iterator
 import msgpack
 
 from lollipy.errors import EngineError
+from lollipy.kernel.letters import LEADER, Purpose, Stamp
 from lollipy.worker.loop import Worker, report_failure
 from lollipy.worker.partition import Partition
-from lollipy.worker.protocol import BEGIN, COORDINATOR, LEADER, MESSAGES, RETURN, Frame, Payload
+from lollipy.worker.protocol import BEGIN, COORDINATOR, LETTER, Frame, Payload
 from lollipy.worker.setup import Setup
 
 _SLICES = (1, 2, 5, 1000)
+_SHARES = (1, 20, 1 << 40)  # of credit; with little, workers often have to ask for more
 _PACES = (1, 1, 10, 100)  # some pipes and workers are a hundred times slower than others
+
+
+def _has_work(packed: bytes, payload: bytes) -> bool:
+    """A letter that only tells a floor may outlive its phase."""
+    head = msgpack.unpackb(packed)
+    if head[0] == LETTER:
+        return bool(payload) or Stamp.from_buffer_copy(head[1]).purpose != Purpose.MAIL
+    return head[0] == BEGIN
 
 
 class _WorkerEnd:
@@ -36,6 +46,7 @@ class Simulated:
     """It also watches the leader, and raises if a phase is declared over while any message is left."""
 
     backlog = 0
+    shares_memory = False
 
     def __init__(self, setup: Setup, seed: int) -> None:
         self._random = random.Random(seed)
@@ -43,10 +54,11 @@ class Simulated:
         self._paces: dict[tuple[int, int], int] = defaultdict(lambda: self._random.choice(_PACES))
         self.partitions = [Partition(setup, worker) for worker in range(setup.workers)]
         self._ends = [_WorkerEnd(self, worker) for worker in range(setup.workers)]
-        self._workers = [
-            Worker(partition, end, self._random.choice(_SLICES))
-            for partition, end in zip(self.partitions, self._ends, strict=True)
-        ]
+        self._workers = list(map(Worker, self.partitions, self._ends))
+        share = self._random.choice(_SHARES)
+        for exchange in (worker.post.record for worker in self._workers):
+            exchange.deliveries = exchange.ordered = self._random.choice(_SLICES)
+            exchange.letters_per_slice, exchange.share = self._random.choice(_SLICES), share
         self._awake: set[int] = set()
         self._workers[LEADER].leader.on_quiet = self._require_quiet
 
@@ -54,11 +66,7 @@ class Simulated:
         self._pipes.setdefault((sender, receiver), deque()).append((msgpack.packb(head), bytes(payload)))
 
     def _require_quiet(self) -> None:
-        in_flight = any(
-            msgpack.unpackb(head)[0] in (BEGIN, MESSAGES, RETURN)
-            for pipe in self._pipes.values()
-            for head, _ in pipe
-        )
+        in_flight = any(_has_work(*frame) for pipe in self._pipes.values() for frame in pipe)
         if in_flight or any(worker.has_work() for worker in self._workers):
             raise EngineError("quiet was declared while work was left")
 
@@ -94,5 +102,6 @@ class Simulated:
         raise NotImplementedError("simulated workers send their rows")
 
     def close(self) -> None:
-        for partition in self.partitions:
+        for worker, partition in zip(self._workers, self.partitions, strict=True):
+            worker.post.close()
             partition.close()

@@ -7,7 +7,8 @@ import shutil
 import sys
 import threading
 
-from lollipy.transport.cores import pin_to
+from lollipy.transport.cores import pin_to, wait_for_turns
+from lollipy.transport.letterbox import PipeLetterbox
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
 from lollipy.worker.loop import Worker, report_failure
 from lollipy.worker.partition import Partition
@@ -35,13 +36,15 @@ def main() -> None:
         try:
             if core is not None:
                 pin_to([core])
+            if not link.spin:
+                wait_for_turns()
             setup = Setup.from_wire(wire)
             partition = Partition(setup, me, segment)
-            _join_peers(link, me, setup.workers, folder)
+            letterbox = PipeLetterbox(setup.kernel, link, *_join_peers(link, me, setup.workers, folder))
         except Exception as error:
             report_failure(link, me, error)
         else:
-            Worker(partition, link).serve()
+            Worker(partition, link, letterbox).serve()
     watchdog.join()
 
 
@@ -62,18 +65,26 @@ def _next_head(link: PipeLink) -> list:
             return heads[0]
 
 
-def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> None:
-    peers, inbound = [peer for peer in range(workers) if peer != me], {}
-    for peer in peers:
-        os.mkfifo(path := f"{folder}/{peer}-{me}", 0o600)
-        inbound[peer] = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        widen(inbound[peer], workers)
+def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> tuple[int, dict[int, int]]:
+    """Connect the link. Return the descriptors of this worker's letterbox, and of each peer's."""
+    peers = [peer for peer in range(workers) if peer != me]
+    inbound = {peer: _make_pipe(f"{folder}/{peer}-{me}", workers**2) for peer in peers}
+    letterbox, outlets = _make_pipe(f"{folder}/{me}", workers), {}
     link.send(COORDINATOR, [])
     _next_head(link)
     for peer in peers:
         link.connect(peer, os.open(f"{folder}/{me}-{peer}", os.O_WRONLY))
+        outlets[peer] = os.open(f"{folder}/{peer}", os.O_WRONLY | os.O_NONBLOCK)
     link.send(COORDINATOR, [])
     _next_head(link)
     for peer in peers:  # only now: a pipe whose writer is still opening it can look as if it had hung up
         link.listen(peer, inbound[peer])
     link.send(COORDINATOR, [])
+    return letterbox, outlets
+
+
+def _make_pipe(path: str, count: int) -> int:
+    os.mkfifo(path, 0o600)
+    descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    widen(descriptor, count)
+    return descriptor

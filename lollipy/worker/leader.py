@@ -6,36 +6,28 @@ in a barrier.
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import Any
 
-from lollipy.kernel.records import MOST_VIEWS, Phase
-from lollipy.worker.credit import Credit, shares
-from lollipy.worker.protocol import (
-    BEGIN,
-    COORDINATOR,
-    DONE,
-    EVERYONE,
-    HOLDS_MAIL,
-    MAIL_IS_FULL,
-    REPLY,
-    REQUEST,
-    RESTART_WANTED,
-)
+from lollipy.kernel.letters import LEADER
+from lollipy.kernel.records import Phase
+from lollipy.worker.post import Post
+from lollipy.worker.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, SPARED
 
 _DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER, _CATCH_UP = map(int, Phase)
 NEEDS_RESULTS = frozenset({"read", "read_many", "climb", "rows", "changes", "delivered", "unreported"})
+_HARMLESS = NEEDS_RESULTS | {"counters"}  # requests that change no result
 MODE = "mode"  # the one request that the leader answers itself
 
 
 class Leader:
-    def __init__(self, workers: int, send: Callable[[int, list], None]) -> None:
-        self._everyone = list(range(workers))
-        self._send = send
+    def __init__(self, post: Post, send: Callable[[int, list], None]) -> None:
+        self._everyone = list(range(post.record.workers))
+        self._post, self._send = post, send
         self._jobs: deque[Iterator[bool]] = deque()
-        self._credit = Credit()
-        self._news: set[int] = set()
         self._serial = 0
         self._muted = 0  # a bit for each view that has asked to start over at each query
         self._stale = 0  # and for each that owes a start
+        self._active: dict[int, int] = {}  # by view: a bit for each worker that has worked since its changes
         self._gathered: set[int] = set()  # the workers whose messages wait for a RELEASE
         self.on_quiet: Callable[[], None] | None = None  # for a test transport to check the claim
 
@@ -44,14 +36,15 @@ class Leader:
         if len(self._jobs) == 1:
             self._resume()
 
-    def recover(self, pieces: list[int], news: list[int]) -> None:
-        self._credit.add(pieces)
-        self._news.update(news)
-        if self._credit.is_whole:
-            self._credit.take_all()
-            if self.on_quiet and not self._gathered and max(self._news, default=0) < HOLDS_MAIL:
-                self.on_quiet()
-            self._resume()
+    def notice_quiet(self) -> bool:
+        """Go on if the phase is over, and return whether it was."""
+        if not self._post.record.is_quiet:
+            return False
+        self._post.record.is_quiet = False
+        if self.on_quiet and not self._gathered:
+            self.on_quiet()
+        self._resume()
+        return True
 
     def _resume(self) -> None:
         while self._jobs and not next(self._jobs[0], False):
@@ -71,10 +64,14 @@ class Leader:
                 self._stale = self._muted
         if request is None:
             self._send(COORDINATOR, [DONE, job])
-            return
+        else:
+            yield from self._answer(job, *request)
+
+    def _answer(self, job: int, name: str, argument: Any, target: int, view: int) -> Iterator[bool]:
         if self._gathered:
             yield from self._release()
-        name, argument, target, view = request
+        if name not in _HARMLESS:
+            self._active.clear()
         if name == MODE:
             self._muted, self._stale = argument or (self._muted, self._stale)
             self._send(COORDINATOR, [REPLY, job, [self._muted, self._stale]])
@@ -82,8 +79,19 @@ class Leader:
         if self._stale >> view & 1 and name in NEEDS_RESULTS:
             self._stale &= ~(1 << view)
             yield from self._settle(_RESTART, self._everyone, view)
-        for worker in reversed(self._everyone) if target == EVERYONE else [target]:
+        asked = self._everyone if target == EVERYONE else [target]
+        if name == "changes":
+            asked = self._with_changes(job, view)
+        for worker in reversed(asked):
             self._send(worker, [REQUEST, job, name, argument, view])
+
+    def _with_changes(self, job: int, view: int) -> list[int]:
+        """The leader, so that there is a reply, and the others that may have any."""
+        active, self._active[view] = self._active.get(view, -1) | 1 << LEADER, 0
+        asked = [worker for worker in self._everyone if active >> worker & 1]
+        if len(asked) < len(self._everyone):
+            self._send(COORDINATOR, [SPARED, job, len(self._everyone) - len(asked)])
+        return asked
 
     def _release(self) -> Iterator[bool]:
         members, self._gathered = list(self._gathered), set()
@@ -92,30 +100,20 @@ class Leader:
 
     def _settle(self, phase: int, members: list[int], view: int = 0) -> Iterator[bool]:
         """Run a phase, and then further ones among the workers that still have news for the views."""
-        with_events, woken = phase < _RELEASE, (phase == _RESTART) << view
+        with_events, woken, given_up = phase < _RELEASE, (phase == _RESTART) << view, 0
         while members:
-            self._begin(phase, members, view, with_events, self._muted & ~woken)
+            self._serial += 1
+            stamp = self._post.lend(self._serial, members, phase == _GATHER)
+            for member in members:
+                self._send(member, [BEGIN, stamp, phase, with_events, self._muted & ~woken | given_up, view])
             yield True
-            if MAIL_IS_FULL in self._news:
-                self._news.clear()
+            active, members, wants_restart, gave_up, mail_is_full = self._post.hear()
+            given_up |= gave_up
+            for number in self._active:
+                self._active[number] |= active
+            if mail_is_full:
                 yield from self._release()
-            while max(self._news, default=0) >= HOLDS_MAIL:
-                self._begin(_RELEASE, *self._take_mail(), False, self._muted & ~woken)
-                yield True
-            members = [news for news in self._news if news < RESTART_WANTED]
-            for news in self._news.difference(members):
-                self._muted |= 1 << news - RESTART_WANTED
-            self._news.clear()
+            self._muted |= wants_restart
             phase, with_events = _RETRACT if phase == _DETACH else _EXTEND, False
-
-    def _begin(self, phase: int, members: list[int], view: int, with_events: bool, muted: int) -> None:
-        self._serial += MOST_VIEWS
-        for member, piece in zip(members, shares(len(members)), strict=True):
-            self._send(member, [BEGIN, self._serial + view, members, piece, phase, with_events, muted])
-
-    def _take_mail(self) -> tuple[list[int], int]:
-        """The workers that hold messages of the next view to have its turn, and that view."""
-        view = max(self._news) % MOST_VIEWS
-        taken = [news for news in self._news if news >= HOLDS_MAIL and news % MOST_VIEWS == view]
-        self._news.difference_update(taken)
-        return [(news - HOLDS_MAIL) // MOST_VIEWS for news in taken], view
+        if given_up:  # any other such view is heard of again during this one's restart
+            yield from self._settle(_RESTART, self._everyone, given_up.bit_length() - 1)

@@ -1,39 +1,22 @@
 """The worker loop, which is the same over every transport."""
 
 import ctypes
-import math
 import traceback
 from collections import deque
-from collections.abc import Iterator
 
 from lollipy.errors import EngineError, LollipyError
-from lollipy.kernel.records import MOST_VIEWS, Phase, Status
+from lollipy.kernel.letters import Stage
+from lollipy.kernel.records import Phase
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
 from lollipy.worker import protocol
-from lollipy.worker.buffers import contents
-from lollipy.worker.credit import Credit
 from lollipy.worker.exhaustion import out_of_memory
 from lollipy.worker.leader import Leader
 from lollipy.worker.partition import Partition
-from lollipy.worker.protocol import (
-    COORDINATOR,
-    FLOOR,
-    HOLDS_MAIL,
-    LEADER,
-    MAIL_IS_FULL,
-    MESSAGES,
-    RESTART_WANTED,
-    Link,
-    Payload,
-)
-from lollipy.worker.view import View
+from lollipy.worker.post import VIEW_INDEX, Post
+from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG, Letterbox, Link, Payload
 
-_HAS_NEWS, _QUEUED = int(Status.HAS_NEWS), int(Status.QUEUED)
-_GATHER = int(Phase.GATHER)
-_MOST_BACKLOG = 4 << 20  # bytes; past this a worker only reads, until its peers have caught up
-_DELIVERIES_PER_PEER, _MOST_DELIVERIES = 2048, 65536
-_ORDERED_PER_SLICE = 512
+_GATHER, _WORKING = int(Phase.GATHER), int(Stage.WORKING)
 _HUGE_PAGE = 2 << 20
 _TOUCHED_AHEAD = 8 * _HUGE_PAGE
 
@@ -48,37 +31,31 @@ def report_failure(link: Link, worker: int, error: Exception, partition: Partiti
     link.send(COORDINATOR, [protocol.FAILED, type(error).__name__, str(error)])
 
 
+def _address(data: bytearray | memoryview) -> int:
+    return ctypes.addressof(ctypes.c_char.from_buffer(data))
+
+
 class Worker:
-    def __init__(self, partition: Partition, link: Link, slice_size: int | None = None) -> None:
-        self._partition, self._link, self._store = partition, link, partition.record
-        self._me, workers = partition.views[0].core.worker, len(partition.views[0].outboxes)
-        self._turn_to(partition.views[0])
-        self._deliveries = slice_size or min(_DELIVERIES_PER_PEER * workers, _MOST_DELIVERIES)
-        self._ordered = slice_size or _ORDERED_PER_SLICE
-        self.leader = Leader(workers, self._send)
+    """It carries out the leader's orders. Its stage in a phase, and its credit, are `post`'s to keep."""
+
+    def __init__(self, partition: Partition, link: Link, letterbox: Letterbox | None = None) -> None:
+        self._partition, self._link, self._letterbox = partition, link, letterbox
+        self._store, self._me = partition.record, partition.views[0].core.worker
+        self._arena = self._store.arena
+        self.post = Post(partition.store, self._me)
+        self.leader = Leader(self.post, self._send)
         self._handlers = {
             protocol.EVENTS: self._on_events,
             protocol.JOB: self._on_job,
             protocol.STOP: self._on_stop,
             protocol.BEGIN: self._on_begin,
             protocol.REQUEST: self._on_request,
-            protocol.MESSAGES: self._on_messages,
-            protocol.FLOOR: self._on_floor,
-            protocol.RETURN: self._on_return,
+            protocol.LETTER: self._on_letter,
         }
         self.stopped = False
         self._to_self: deque[list] = deque()
-        self._events: deque[tuple[ctypes.Array, int, int]] = deque()  # storage, address and count, by epoch
-        self._order: list | None = None  # a BEGIN that has yet to be carried out
-        self._serial = 0  # of the current phase
-        self._members: list[int] = []  # the workers that the leader tells to begin it
-        self._begun = True
-        self._credit = Credit()
-        self._news: set[int] = set()
-        self._floors: dict[int, float] = {}  # the lowest priority that each peer has queued
-        self._floor = math.inf  # mine, as my peers know it
-        self._earlier_floor = -math.inf  # mine, before the last slice of queued messages
-        self._status = int(Status.DONE)
+        self._events: deque[tuple[bytearray, int, int]] = deque()  # storage, address and count, by epoch
+        self._order: tuple | None = None  # a BEGIN that has yet to be carried out
         self._is_growing = False
         self._touched = 0  # the arena's pages are present up to this address
 
@@ -86,42 +63,55 @@ class Worker:
         """Run until told to stop. A failure is sent to the coordinator, which then stops everyone."""
         try:
             while not self.stopped:
-                for sender, head, payload in self._link.receive(
-                    0 if self.work() or self._touch_memory() else None
-                ):
+                letterbox = self._letterbox
+                if letterbox and self._partition.largest_message <= letterbox.largest_letter:
+                    frames = self._link.receive(0) if self._work_through(letterbox) else ()
+                else:
+                    frames = self._link.receive(0 if self.work() or self._touch_memory() else None)
+                for sender, head, payload in frames:
                     self.handle(sender, head, payload)
         except Exception as error:
             report_failure(self._link, self._me, error, self._partition)
             while not any(head[0] == protocol.STOP for _, head, _ in self._link.receive(None)):
                 pass
+        finally:
+            self.post.close()
 
     def handle(self, sender: int, head: list, payload: Payload) -> None:
-        self._handlers[head[0]](sender, payload, *head[1:])  # type: ignore[operator]
+        self._handlers[head[0]](payload, *head[1:])  # type: ignore[operator]
 
     def work(self) -> bool:
-        """Do one slice of work. Return whether another can follow without a frame from outside."""
+        """Do one slice of work, and send its letters over the link. Return whether another can follow."""
+        self._obey()
+        is_working = self._link.backlog <= MOST_BACKLOG and self.post.work() == _WORKING
+        for peer, index, stamp, messages in self.post.letters():
+            attachment = self._partition.seated[index].attachment(messages) if len(messages) else None
+            self._link.send(peer, [protocol.LETTER, stamp, attachment], messages)
+        self.leader.notice_quiet()
+        return is_working or bool(self._to_self)
+
+    def _work_through(self, letterbox: Letterbox) -> bool:
+        """Leave the slices and their letters to compiled code. Return whether the link has something."""
+        self._obey()
+        self.post.record.largest_letter = letterbox.largest_letter
+        if letterbox.run(self.post.address, not self._is_growing):
+            self.leader.notice_quiet()
+            return True
+        if not self.leader.notice_quiet():
+            self._touch_memory()
+        return False
+
+    def _obey(self) -> None:
         while self._to_self:
             self.handle(self._me, self._to_self.popleft(), b"")
-        if self._order and not self._begin(*self._order):
-            return False
-        if not (self._begun and self._credit.pieces) or self._link.backlog > _MOST_BACKLOG:
-            return bool(self._to_self)
-        ahead = self._is_ahead()
-        if ahead and self._status == _QUEUED:
-            return False
-        if not ahead:
-            self._earlier_floor = self._core.floor
-        self._status = self._partition.store.kernel.advance(
-            self._view.address, self._deliveries, 0 if ahead else self._ordered
-        )
-        self._flush()
-        return self._status > _HAS_NEWS or bool(self._to_self)
+        if self._order:
+            self._begin(*self._order)
 
     def _touch_memory(self) -> bool:
         """While large batches grow the graph, use a wait to fault in the next page of edges."""
         if not self._is_growing:
             return False
-        arena = self._store.arena
+        arena = self._arena
         if not arena.next <= self._touched <= arena.end:
             self._touched = arena.next
         page = self._touched + _HUGE_PAGE
@@ -134,138 +124,57 @@ class Worker:
         begins = any(head[0] == protocol.BEGIN for head in self._to_self)
         return begins or self._order is not None or self._partition.holds_messages()
 
-    def _is_ahead(self) -> bool:
-        """Work far above a peer's lowest priority is likely to be undone, so one slice of it is the limit."""
-        return bool(self._floors) and min(self._earlier_floor, self._core.floor) > min(self._floors.values())
-
-    def _flush(self) -> None:
-        """Send what the slice produced. When idle, the credit leaves with the last frame, or goes home."""
-        idle, floor = self._status <= _HAS_NEWS, self._core.floor
-        if idle:
-            if self._status == _HAS_NEWS:
-                self._news.add(self._me)
-            if self._store.wants_restart or len(self._partition.views) > 1:
-                self._news.update(self._news_of_views())
-        full = []
-        for peer, box in self._peers:
-            if box.size:
-                full.append((peer, box))
-            elif floor != self._floor:
-                self._link.send(peer, [FLOOR, self._serial, floor])
-        self._floor = floor
-        for number, (peer, box) in enumerate(full, 1):
-            credit, news = (
-                self._hand_over() if idle and number == len(full) else (self._credit.take_some(), ())
-            )
-            messages = contents(box)
-            attachment = self._view.attachment(messages)
-            self._link.send(
-                peer, [MESSAGES, self._serial, self._members, credit, news, floor, attachment], messages
-            )
-            self._partition.remote_messages += box.size
-            box.size = 0
-        if idle and not full:
-            self._send(LEADER, [protocol.RETURN, *self._hand_over()])
-
-    def _news_of_views(self) -> Iterator[int]:
-        for number, one in self._partition.views.items():
-            if self._store.wants_restart & one.core.bit:
-                yield RESTART_WANTED + number
-            if one is not self._view and one.holds_messages():
-                yield HOLDS_MAIL + MOST_VIEWS * self._me + number
-
-    def _hand_over(self) -> tuple[list[int], list[int]]:
-        news = list(self._news)
-        self._news.clear()
-        return self._credit.take_all(), news
-
     def _send(self, peer: int, head: list) -> None:
         if peer == self._me:
             self._to_self.append(head)
         else:
             self._link.send(peer, head)
 
-    def _enter(self, serial: int, members: list[int]) -> None:
-        """Notice a new phase. Its messages may come before its BEGIN, and then wait: topology goes first."""
-        if serial > self._serial:
-            self._serial, self._members, self._begun = serial, members, self._me not in members
-            self._floors.clear()
-            self._earlier_floor = -math.inf
-            if (turn := self._partition.views[serial % MOST_VIEWS]) is not self._view:
-                self._turn_to(turn)
-
-    def _turn_to(self, turn: View) -> None:
-        self._view, self._core = turn, turn.core
-        self._peers = [(peer, box) for peer, box in enumerate(turn.outboxes) if peer != self._me]
-
-    def _begin(self, piece: int, phase: int, with_events: bool, muted: int) -> bool:
+    def _begin(self, stamp: bytes, phase: int, with_events: bool, muted: int, number: int) -> None:
         if with_events and not self._events:
-            return False
+            return  # they come from the coordinator, and may be later than the leader's order
         _storage, address, count = self._events.popleft() if with_events else (None, 0, 0)
         self._store.muted = muted
-        used = self._store.arena.next
-        self._partition.begin(phase, address, count, self._view.number)
-        self._is_growing = count > 0 and abs(self._store.arena.next - used) >= _HUGE_PAGE
+        used = self._arena.next
+        self._partition.begin(phase, address, count, number)
+        self._is_growing = count > 0 and abs(self._arena.next - used) >= _HUGE_PAGE
         if phase == _GATHER:
-            news = [MAIL_IS_FULL] if self._partition.mail_is_full() else []
-            self._send(LEADER, [protocol.RETURN, [piece], news])
-        else:
-            self._credit.add([piece])
-        self._order, self._begun = None, True
-        return True
+            self.post.record.news.mail_is_full = self._partition.mail_is_full()
+        self.post.take(stamp)
+        self._order = None
 
-    def _on_events(self, _sender: int, payload: Payload, counts: list[int]) -> None:
-        storage = (ctypes.c_char * len(payload)).from_buffer_copy(payload)
-        address = ctypes.addressof(storage)
+    def _on_events(self, payload: Payload, counts: list[int]) -> None:
+        total, size = sum(counts), self._partition.event_size
+        if len(payload) == total * size:
+            storage = bytearray(payload)
+        else:
+            storage, shorts = (
+                bytearray(total * size),
+                payload if isinstance(payload, bytes) else _address(payload),
+            )
+            self._partition.kernel.lengthen(_address(storage), size, shorts, len(payload) // total, total)
+        address = _address(storage)
         for count in counts:
             self._events.append((storage, address, count))
-            address += count * self._partition.event_size
+            address += count * size
 
-    def _on_job(
-        self, sender: int, payload: Payload, counts: list[int], job: int, epochs: list, request: list
-    ) -> None:
+    def _on_job(self, payload: Payload, counts: list[int], job: int, epochs: list, request: list) -> None:
         if counts:
-            self._on_events(sender, payload, counts)
+            self._on_events(payload, counts)
         self.leader.submit(job, epochs, request)
 
-    def _on_stop(self, _sender: int, _payload: Payload) -> None:
+    def _on_stop(self, _payload: Payload) -> None:
         self.stopped = True
 
-    def _on_begin(
-        self, _sender: int, _payload: Payload, serial: int, members: list[int], *order: int
-    ) -> None:
-        self._enter(serial, members)
-        self._order = list(order)
+    def _on_begin(self, _payload: Payload, *order: object) -> None:
+        self._order = order
 
-    def _on_request(
-        self, _sender: int, _payload: Payload, job: int, name: str, argument: object, number: int
-    ) -> None:
+    def _on_request(self, _payload: Payload, job: int, name: str, argument: object, number: int) -> None:
+        self._partition.remote_messages = self.post.record.messages_sent
         value, records = self._partition.answer(name, argument, number)
         self._link.send(COORDINATOR, [protocol.REPLY, job, value], records)
 
-    def _on_messages(
-        self,
-        sender: int,
-        payload: Payload,
-        serial: int,
-        members: list[int],
-        credit: list[int],
-        news: list[int],
-        floor: float,
-        attachment: object,
-    ) -> None:
-        self._enter(serial, members)
-        self._on_floor(sender, b"", serial, floor)
-        self._credit.add(credit)
-        self._news.update(news)
-        self._view.receive(payload, attachment)
-        self._status = int(Status.DELIVERING)
-
-    def _on_floor(self, sender: int, _payload: Payload, serial: int, floor: float) -> None:
-        if floor == math.inf:
-            self._floors.pop(sender, None)
-        elif serial == self._serial:
-            self._floors[sender] = floor
-
-    def _on_return(self, _sender: int, _payload: Payload, credit: list[int], news: list[int]) -> None:
-        self.leader.recover(credit, news)
+    def _on_letter(self, payload: Payload, stamp: bytes, attachment: object) -> None:
+        if len(payload):
+            self._partition.seated[stamp[VIEW_INDEX]].receive(payload, attachment)
+        self.post.take(stamp)

@@ -1,6 +1,7 @@
 """One partition: a store, the views on it, and the requests that concern them all."""
 
 import ctypes
+import math
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +29,10 @@ class Partition:
         self.store = Store(setup)
         self.record, self.event_size = self.store.record, setup.event_size
         self.views: dict[int, View] = {}
+        self.seated: list[View] = []
+        """The same, in the store's order."""
+        self.largest_message = 0.0
+        """In bytes. It is infinite where messages have Python objects beside them."""
         self.remote_messages = 0
         self.localise: Callable[[Setup, Any], Setup] = lambda setup, _sources: setup
         """Makes a new view's code fit this machine, where that may differ from the coordinator's."""
@@ -47,7 +52,7 @@ class Partition:
         self.store.close()
 
     def begin(self, phase: int, events: Address = 0, count: int = 0, number: int = 0) -> None:
-        """`number` is that of the view whose turn it is."""
+        """`number` is that of the view that the phase concerns, if it concerns only one."""
         view = self.views[number]
         for one in self._interpreted:
             one.before(phase, one is view)
@@ -94,6 +99,9 @@ class Partition:
     def _take_stock(self) -> None:
         self.store.seat([view.core for view in self.views.values()])
         self._interpreted = [view for view in self.views.values() if view.core.interpreter]
+        self.seated = list(self.views.values())
+        sizes = (view.layout.message_size for view in self.seated)
+        self.largest_message = math.inf if self._interpreted else max(sizes)
         anchors = [view.anchors for view in self.views.values() if view.anchors is not None]
         self.record.drops_isolated = bool(anchors)
         fill(self.kernel, self.record.anchors, sorted({key for keys in anchors for key in keys}))

@@ -7,15 +7,8 @@ from collections.abc import Iterable
 from typing import Protocol
 
 COORDINATOR = -1
-LEADER = 0  # the worker that starts each phase and sees it end
 EVERYONE = -2  # as the target of a request
-
-# A piece of news is a number. Below MOST_WORKERS, it is a worker with something for the next phase.
-MAIL_IS_FULL = -1
-RESTART_WANTED = 1 << 16  # plus the view's number
-HOLDS_MAIL = 1 << 17  # plus MOST_VIEWS times the worker, plus the view's number
-
-# Views take turns at their messages. A phase's serial, modulo MOST_VIEWS, is the view whose turn it is.
+MOST_BACKLOG = 4 << 20  # bytes; past this a worker only reads, until its peers have caught up
 
 # From the coordinator
 EVENTS = 0  # counts: this worker's events in each epoch in which it has any; their records
@@ -23,16 +16,15 @@ EVENTS = 0  # counts: this worker's events in each epoch in which it has any; th
 JOB = 1  # counts, job, [[first phase, members, view]], [name, argument, target, view] or None
 STOP = 2
 # From the leader
-BEGIN = 3  # serial, members, credit, phase, whether it takes the next events, the muted views
+BEGIN = 3  # stamp, phase, whether it takes the next events, the muted views, view
 REQUEST = 4  # job, name, argument, view
 # Between workers
-MESSAGES = 5  # serial, members, credit, news, floor, attachment; their records
-FLOOR = 6  # serial, floor
-RETURN = 7  # to the leader: credit, news
+LETTER = 5  # stamp, attachment; its messages
 # To the coordinator
-DONE = 8  # job
-REPLY = 9  # job, value; records
-FAILED = 10  # the error's class name, its message
+DONE = 6  # job
+REPLY = 7  # job, value; records
+SPARED = 8  # job, how many workers were not asked because they have nothing to tell
+FAILED = 9  # the error's class name, its message
 
 Payload = memoryview | bytes
 Frame = tuple[int, list, Payload]  # sender, head, records
@@ -55,11 +47,26 @@ class Link(Protocol):
         """
 
 
+class Letterbox(Protocol):
+    """A faster way for letters, which a transport may have beside its Link. All workers use it, or none."""
+
+    largest_letter: int
+    """In bytes of messages."""
+
+    def run(self, exchange: int, may_wait: bool) -> bool:
+        """Work and exchange letters until a phase is over or the link needs attention, and say if it does.
+
+        Without `may_wait`, also return when there is nothing to do.
+        """
+
+
 class Transport(Link, Protocol):
     """The coordinator's end, which also owns the workers. It raises EngineError when one is lost.
 
     Its caller leaves a payload as it is until the backlog is gone.
     """
+
+    shares_memory: bool
 
     def shared_rows(self, worker: int, size: int) -> memoryview:
         """The vertex records of a worker that left them out of its reply."""

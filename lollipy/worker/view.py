@@ -8,13 +8,15 @@ from typing import Any
 
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Core
+from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Core, Delivery
 from lollipy.native.library import load
 from lollipy.native.structs import Address, view
 from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
 from lollipy.worker.segment import map_for_writing
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
+
+_WORTH_SHARING = 1024
 
 
 class View:
@@ -58,6 +60,7 @@ class View:
             buffer.stride = ctypes.sizeof(records.Word)
         for rows in (core.vertices, core.changed_rows, core.former_rows):
             rows.stride = VERTEX_BYTES + len(layout.blank_state)
+        core.changed_slots.stride = ctypes.sizeof(records.Cell)
         core.inbox.stride = core.parcels.stride = layout.message_size
         core.asked.stride = ctypes.sizeof(records.Asked)
         for bucket in buffers_in(core.buckets):
@@ -200,8 +203,14 @@ class View:
         has_gaps = self._vertices.size != self.store.record.vertex_count
         return [len(records), has_gaps, None], b"" if self._segment is not None else records
 
-    def changes(self, _: None) -> Answer:
-        self.kernel.remember(self.address, True)
+    def changes(self, is_shared: bool | None) -> Answer:
+        """The records that changed. If they are many and the coordinator can read them, only their slots."""
+        if is_shared and self.core.undelivered.size >= _WORTH_SHARING:
+            self.kernel.remember(self.address, Delivery.SLOTS)
+            return [self.core.worker, self._vertices.size * self._vertices.stride], contents(
+                self.core.changed_slots
+            )
+        self.kernel.remember(self.address, Delivery.ROWS)
         return None, contents(self.core.changed_rows)
 
     def delivered(self, _: None) -> Answer:

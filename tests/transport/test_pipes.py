@@ -53,4 +53,4 @@ def test_an_engine_whose_events_and_replies_pass_the_limit(monkeypatch):
     with Engine(source=0, workers=2) as graph:
         graph.add_edges(np.zeros(5000, int), leaves, 2.0 * leaves)
         assert graph.changes().column("distance").tolist() == list(range(0, 10001, 2))
-    assert len(joined) > 100
+    assert len(joined) > 10

@@ -34,6 +34,8 @@ class _Idle(NamedTuple):
 class Ranks:
     """The transport of whichever engine is open."""
 
+    shares_memory = False
+
     def __init__(self, link: MpiLink) -> None:
         self._link = link
         self._workers = range(link.size - 1)

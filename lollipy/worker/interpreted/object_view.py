@@ -173,7 +173,7 @@ class ObjectView(InterpretedView):
         rows = contents(self._vertices)
         return [len(rows), True, self._results_of(rows)], rows
 
-    def changes(self, _: None) -> Answer:
+    def changes(self, _: bool | None) -> Answer:
         self._remember()
         _, rows = super().changes(None)
         self.superseded.clear()
