@@ -18,7 +18,7 @@ from lollipy.transport.mpi.job import watch_exit_if_launched as _watch_exit_if_l
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import AT_ONCE, DROP, Algorithm, Change, Edge, Message, Vertex
-    from lollipy.api.graph import Graph
+    from lollipy.api.graph import Copy, Graph
     from lollipy.api.hooks import hookimpl
     from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
     from lollipy.client.client import connect
@@ -33,6 +33,7 @@ __all__ = [
     "NO_VERTEX",
     "Algorithm",
     "Change",
+    "Copy",
     "Edge",
     "Engine",
     "EngineError",
@@ -60,7 +61,7 @@ _watch_exit_if_launched()
 # Imported on first use, because every worker imports this package and a compiled one needs not even NumPy.
 _LATE = {
     "api.algorithm": ("AT_ONCE", "DROP", "Algorithm", "Change", "Edge", "Message", "Vertex"),
-    "api.graph": ("Graph",),
+    "api.graph": ("Copy", "Graph"),
     "api.hooks": ("hookimpl",),
     "api.parameters": ("FIRST_VERTEX", "NO_VERTEX", "VertexId", "VertexSet", "parameter"),
     "client.client": ("connect",),

@@ -38,19 +38,26 @@ class Events:
     row: np.ndarray | None = None  # int64 line or row numbers for messages, from 1
     serial: np.ndarray | None = None  # int64, rising: the window's name for each copy
     origin: str = ""  # the file or call that `row` refers to
+    attributes: np.ndarray | None = None  # int64, a row of words for each event: see api.attributes.Kept
 
     def __len__(self) -> int:
         return len(self.op)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Events:
-        optional = (self.weight, self.time, self.row, self.serial)
-        weight, time, row, serial = (None if column is None else column[rows] for column in optional)
-        return Events(self.op[rows], self.src[rows], self.dst[rows], weight, time, row, serial, self.origin)
+        optional = (self.weight, self.time, self.row, self.serial, self.attributes)
+        weight, time, row, serial, words = (None if column is None else column[rows] for column in optional)
+        return Events(
+            self.op[rows], self.src[rows], self.dst[rows], weight, time, row, serial, self.origin, words
+        )
 
     def where(self, index: int) -> str:
         """Name the event at `index` the way its author would look for it."""
         row = index + 1 if self.row is None else int(self.row[index])
         return place_in(self.origin, row)
+
+
+def additions_among(events: Events) -> np.ndarray:
+    return (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
 
 
 class Origin(str):

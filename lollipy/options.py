@@ -84,6 +84,11 @@ class EngineOptions:
     )
     clock: Literal["events", "wall"] = _key("events", "with wall, an event with no time takes the present")
     delete_prob: float = _key(1.0, "the chance that a copy is removed when it leaves the window")
+    edge_attributes: str | None = _key(
+        None, "attributes to keep for later views, such as amount:float,kind:str"
+    )
+    vertex_attributes: str | None = _key(None, "the same for vertices")
+    keep_copies: bool = _key(False, "keep each parallel copy with its time, for later views")
     seed: int = _key(0, "for the window's draws and for generated input")
     verify: bool = _key(False, "check every query against the algorithm's independent reference")
     compile: bool = _key(True, "false runs the handlers as plain Python, for print and the debugger")

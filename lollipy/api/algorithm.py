@@ -13,7 +13,7 @@ import numpy as np
 from lollipy.api.parameters import VertexId
 
 if TYPE_CHECKING:
-    from lollipy.api.graph import Graph
+    from lollipy.api.graph import Copy, Graph
     from lollipy.labels import Label
 
 AT_ONCE = -math.inf
@@ -70,6 +70,8 @@ class Edge(Protocol):
         weight: The weight, with parallel copies combined.
         old_weight: The weight before the change that the handler is being told of.
         state: The edge's OutEdgeState at its tail, or its InEdgeState at its head.
+        attributes: The fields that EdgeAttributes declares, as its newest copy has them.
+        copies: For an algorithm that hears of copies: each one, oldest first. They then have the attributes.
     """
 
     source: VertexId
@@ -78,6 +80,8 @@ class Edge(Protocol):
     weight: float
     old_weight: float
     state: Any
+    attributes: Any
+    copies: Collection[Copy]
 
     def keep_until_quiet(self) -> None:
         """Put off this edge's removal, from the handler that hears of it.
@@ -93,6 +97,8 @@ class Vertex(Protocol):
         id: The id. A string id appears as an arbitrary integer.
         state: The fields that the algorithm's VertexState declares.
         reported: The result fields as of the last query, or their defaults if the vertex was not in it.
+        attributes: The fields that VertexAttributes declares.
+        old_attributes: Those before the update that the handler is being told of.
         out_edges: The edges that start here, in no particular order. Loop over them, or take their `len`.
         in_edges: The same for the edges that end here.
         out_degree: The number of out-edges. Parallel copies count once.
@@ -102,6 +108,8 @@ class Vertex(Protocol):
     id: VertexId
     state: Any
     reported: Any
+    attributes: Any
+    old_attributes: Any
     out_edges: Collection[Edge]
     in_edges: Collection[Edge]
     out_degree: int
@@ -143,6 +151,9 @@ NEEDS_A_HANDLER = (
     "to spread along in-edges, define message_for_in_edge(self, vertex, edge)",
 )
 ONLY_AN_ID = "Another vertex is only an id here. To learn of its state or edges, send it a message"
+NO_COPIES = "To loop over edge.copies, define on_copy_changed(self, vertex, edge, copy, change)"
+NO_EDGE_ATTRIBUTES = "Declare the edge's attributes in a nested class EdgeAttributes"
+ONLY_ON_COPIES = "This algorithm hears of copies, so each of edge.copies has its own attributes"
 
 
 def attributes_of(protocol: type) -> list[str]:
@@ -154,6 +165,7 @@ class Algorithm:
     """The base of algorithms. Declare state, messages and parameters, and write the handlers that you need.
 
     The nested classes VertexState, OutEdgeState and InEdgeState declare fields, as a dataclass does.
+    So do EdgeAttributes and VertexAttributes, for values that come with the input.
 
     >>> from lollipy import Engine
     >>> class Degree(Algorithm):
@@ -196,7 +208,7 @@ class Algorithm:
 
         Args:
             vertex: That vertex.
-            change: Change.ADDED or Change.REMOVED.
+            change: Change.ADDED or Change.REMOVED, or Change.UPDATED if it has new attributes.
         """
 
     def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
@@ -210,6 +222,19 @@ class Algorithm:
 
     def on_in_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
         """The same as `on_edge_changed`, but `vertex` is the edge's head, and has it in `in_edges`."""
+
+    def on_copy_changed(self, vertex: Vertex, edge: Edge, copy: Copy, change: Change) -> None:
+        """Runs at an edge's tail when one of its copies comes or goes. Defining it has the copies kept.
+
+        Args:
+            vertex: The tail.
+            edge: The edge. Its `copies` have the added one, and lack all that the batch removes.
+            copy: That copy.
+            change: Change.ADDED, after the edge has been added, or Change.REMOVED, before it is removed.
+        """
+
+    def on_in_copy_changed(self, vertex: Vertex, edge: Edge, copy: Copy, change: Change) -> None:
+        """The same as `on_copy_changed`, but `vertex` is the edge's head."""
 
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
         """Runs when a message's turn comes.

@@ -5,14 +5,28 @@ from __future__ import annotations
 import math
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lollipy.errors import PluginError, VerificationError
 from lollipy.labels import Label
+
+
+class Copy(NamedTuple):
+    """One of an edge's parallel copies, in a handler or in a reference.
+
+    Attributes:
+        weight: Its own weight.
+        time: Its event's time in seconds, or NaN if that had none.
+        attributes: The fields that the algorithm's EdgeAttributes declares.
+    """
+
+    weight: float
+    time: float
+    attributes: Any
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,9 @@ class Graph:
     Attributes:
         vertices: The ids, as the user wrote them.
         edges: The weight of each `(source, target)`, with parallel copies combined.
+        copies: Where they or attributes are kept, each pair's copies, oldest first. The last has the
+            edge's own attributes.
+        vertex_attributes: Where any are kept, each vertex's.
 
     >>> graph = Graph(["farm", "shop"], {("farm", "shop"): 3.0})
     >>> graph.index
@@ -32,6 +49,8 @@ class Graph:
 
     vertices: list[Label]
     edges: dict[tuple[Label, Label], float]
+    copies: dict[tuple[Label, Label], list[Copy]] = field(default_factory=dict)
+    vertex_attributes: dict[Label, Any] = field(default_factory=dict)
 
     @cached_property
     def index(self) -> dict[Label, int]:

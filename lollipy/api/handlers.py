@@ -13,6 +13,8 @@ HANDLERS = (
     "on_vertex_changed",
     "on_edge_changed",
     "on_in_edge_changed",
+    "on_copy_changed",
+    "on_in_copy_changed",
     "on_message_received",
     "on_quiet",
     "priority",

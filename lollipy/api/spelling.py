@@ -14,7 +14,7 @@ from lollipy.api.reach import is_subclass, names_in
 from lollipy.errors import LollipyWarning, PluginError
 from lollipy.options import EngineOptions
 
-_STATES = ("VertexState", "OutEdgeState", "InEdgeState")
+_STATES = ("VertexState", "OutEdgeState", "InEdgeState", "EdgeAttributes", "VertexAttributes")
 _LIKE_A_HANDLER, _LIKE_A_SETTING = 0.6, 0.85
 
 

@@ -4,7 +4,8 @@ import linecache
 import re
 from types import FunctionType
 
-from lollipy.api.algorithm import ONLY_AN_ID, Algorithm, Change, Edge, Vertex, attributes_of
+from lollipy.api.algorithm import NO_COPIES, ONLY_AN_ID, Algorithm, Change, Edge, Vertex, attributes_of
+from lollipy.api.graph import Copy
 from lollipy.compiler.schema import Schema
 from lollipy.errors import suggest
 from lollipy.native.primitives import OURS
@@ -24,6 +25,10 @@ _SPELLINGS = [
     (r"<iv=[^>]*>", ""),
 ]
 _PLAIN_ANSWERS = {
+    r"of type category|>>> .*\bcategory\b|Cannot cast category": (
+        "a category or a text parameter can only be compared with text, by == and !=; "
+        "variant() can choose a class by a parameter"
+    ),
     r"Untyped global name '(\w+)': Cannot determine Numba type of <class '([\w.]+)'>": (
         "compiled code cannot use {0}, which is a {1}; numbers, tuples and NumPy arrays can be constants"
     ),
@@ -112,14 +117,17 @@ def _missing(schema: Schema, owner: str, name: str, assigned: bool) -> str | Non
         "vertex": attributes_of(Vertex),
         "out-edge": attributes_of(Edge),
         "in-edge": attributes_of(Edge),
+        "copy": list(Copy._fields),
         "self": own,
     }.get(owner)
     if known is None:
         return None
-    if owner == "self" and name in schema.parameters and not assigned:
-        return f"compiled code cannot read the text parameter {name!r}; variant() can choose a class by it"
     if assigned and (name in known or owner == "self"):
         return f"{owner}.{name} cannot be assigned to; what changes belongs in vertex.state"
+    if owner.endswith("edge") and name == "time":
+        return f"an edge has no time, but its copies do. {NO_COPIES}"
+    if name in schema.kept.names and owner in ("vertex", "copy", "out-edge", "in-edge"):
+        return f"{owner} has no {name!r}. Did you mean {owner.rpartition('-')[2]}.attributes.{name}?"
     if owner == "vertex" and name in schema.vertex.fields:
         return f"vertex has no {name!r}. Did you mean vertex.state.{name}?"
     return f"{owner} has no {name!r}. {suggest(name, known)}"

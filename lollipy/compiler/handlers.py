@@ -9,6 +9,7 @@ from numba import types
 from numba.core.errors import NumbaError, TypingError
 
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
+from lollipy.compiler.detail_types import DetailTypes
 from lollipy.compiler.diagnosis import diagnose
 from lollipy.compiler.lowering import watching
 from lollipy.compiler.message_types import read_message
@@ -63,8 +64,10 @@ def _result_reader(size: int) -> Any:
 
 def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     self_type, message_type = plugin.self_type, plugin.message_type
+    details = DetailTypes(schema.kept)
+    copy_type, hears_copies = details.copy, schema.kept.copies
     out_edge, in_edge = (
-        EdgeType(state.record(), state is schema.in_edge, schema.apart)
+        EdgeType(state.record(), state is schema.in_edge, schema.apart, details)
         for state in (schema.out_edge, schema.in_edge)
     )
     results = schema.vertex.record(len(schema.results))
@@ -114,6 +117,12 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             algorithm.on_edge_changed(vertex, from_words(out_edge, (own, vertex.id, edge)), change)
         elif call == Call.IN_EDGE:
             algorithm.on_in_edge_changed(vertex, from_words(in_edge, (own, vertex.id, edge)), change)
+        elif hears_copies and call == Call.OUT_COPY:
+            copy = from_words(copy_type, (own, core.changed_copy))
+            algorithm.on_copy_changed(vertex, from_words(out_edge, (own, vertex.id, edge)), copy, change)
+        elif hears_copies and call == Call.IN_COPY:
+            copy = from_words(copy_type, (own, core.changed_copy))
+            algorithm.on_in_copy_changed(vertex, from_words(in_edge, (own, vertex.id, edge)), copy, change)
         elif call == Call.VERTEX:
             algorithm.on_vertex_changed(vertex, change)
         else:

@@ -17,6 +17,7 @@ from numba.extending import lower_getattr_generic, overload_attribute, overload_
 from lollipy.api.algorithm import Algorithm, Message
 from lollipy.api.constants import frozen
 from lollipy.api.reach import contents_of, is_library, is_subclass, members, names_in, plain_function
+from lollipy.compiler.detail_types import as_category
 from lollipy.compiler.everyday import present, stable_sort, stable_sorted
 from lollipy.compiler.message_types import MessageType, constructor, is_message
 from lollipy.compiler.rewriting import PRESENT, SORT, rewritten
@@ -111,7 +112,9 @@ class PluginCode:
 
     def _define_on_self(self, subclass: type, name: str, value: Any) -> None:
         if name in self.schema.parameters:
-            _define_parameter(subclass, name, self.schema.parameter_record())
+            _define_parameter(
+                subclass, name, self.schema.parameter_record(), self.schema.parameters[name].kind is str
+            )
         elif isinstance(value, property):
             getter = self._translate(value, []).py_func
             overload_attribute(subclass, name, jit_options=self._options, strict=False)(lambda owner: getter)
@@ -167,9 +170,13 @@ def _without_keyword_only(code: CodeType, function: FunctionType) -> tuple[CodeT
     return code.replace(co_argcount=count, co_kwonlyargcount=0), defaults
 
 
-def _define_parameter(subclass: type, name: str, record: Any) -> None:
+def _define_parameter(subclass: type, name: str, record: Any, is_text: bool) -> None:
     if name in dict(record._fields_):
 
         @overload_attribute(subclass, name, jit_options=INLINE)
         def _parameter(owner):  # type: ignore[no-untyped-def]
+            if is_text:
+                return lambda owner: as_category(
+                    getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)
+                )
             return lambda owner: getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.attributes import Kept, category_code, declared_by, hears_copies
 from lollipy.api.fields import fields_of, methods_of
 from lollipy.api.handlers import SPELLINGS, check_message_lists, handlers_of
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
@@ -28,10 +29,20 @@ class Schema:
     """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects.
 
     With `apart`, it has its own picture of the edges, because the one that views share would not suit it.
+    `kept` is what it declares of attributes and copies, and `stored` all that its engine keeps.
     """
 
-    def __init__(self, algorithm: type[Algorithm], *, compile: bool = True, apart: bool = False) -> None:
-        self.algorithm, self.apart = algorithm, apart
+    def __init__(
+        self,
+        algorithm: type[Algorithm],
+        *,
+        compile: bool = True,
+        apart: bool = False,
+        stored: Kept | None = None,
+    ) -> None:
+        self.algorithm, self.kept = algorithm, declared_by(algorithm)
+        self.stored = self.kept if stored is None else stored
+        self.apart = apart or (bool(self.kept.edge) and not self.kept.copies)
         self.name = getattr(algorithm, "name", algorithm.__name__)
         self.handlers = handlers_of(algorithm)
         self.parameters = parameters_of(algorithm)
@@ -124,11 +135,11 @@ class Schema:
             message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
             keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
             apart=self.apart,
-            hears_copies=[False, False],
-            edge_words=[],
-            vertex_words=[],
-            copy_bytes=0,
-            blank_attributes=b"",
+            hears_copies=hears_copies(self.algorithm),
+            edge_words=[self.stored.edge_word(one.name) for one in self.kept.edge],
+            vertex_words=[self.stored.vertex_word(one.name) for one in self.kept.vertex],
+            copy_bytes=8 * self.stored.copy_words,
+            blank_attributes=self.stored.blank_vertex,
         )
 
     def row_dtype(self) -> np.dtype:
@@ -143,7 +154,7 @@ class Schema:
         return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
 
     def parameter_record(self) -> type[Struct]:
-        kinds = STORED | {VertexSet: KeySet}
+        kinds = STORED | {VertexSet: KeySet, str: ctypes.c_int64}
         return make_struct(
             "parameters", {name: kinds[p.kind] for name, p in self.parameters.items() if p.kind in kinds}
         )
@@ -157,7 +168,11 @@ class Schema:
                 setattr(record, name, KeySet(offset, len(values[name])))
                 tail += np.array(sorted(values[name]), np.int64).tobytes()
             else:
-                setattr(record, name, values[name])
+                setattr(
+                    record,
+                    name,
+                    category_code(values[name]) if isinstance(values[name], str) else values[name],
+                )
         return bytes(record) + tail
 
     @property
@@ -181,6 +196,7 @@ class Schema:
                 messages,
                 self.message_fields,
                 parameters,
+                self.kept,
                 self.apart,
             )
         )

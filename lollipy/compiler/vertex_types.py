@@ -86,8 +86,8 @@ class HandleModel(models.PrimitiveModel):
 class EdgeType(Handle):
     words = 3  # core, this vertex's key, the edge's address
 
-    def __init__(self, state: Any, incoming: bool, apart: bool) -> None:
-        self.state, self.incoming, self.apart = state, incoming, apart
+    def __init__(self, state: Any, incoming: bool, apart: bool, details: Any) -> None:
+        self.state, self.incoming, self.apart, self.details = state, incoming, apart, details
         super().__init__("in-edge" if incoming else "out-edge")
 
 
@@ -207,7 +207,7 @@ def _other_end(edge: Any) -> Any:
     return key_at(words_of(edge)[2])
 
 
-def _define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any]]) -> None:
+def define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any]]) -> None:
     overload_attribute(handle, name, jit_options=INLINE, strict=False)(choose)
 
 
@@ -253,15 +253,15 @@ def _reported(kind: VertexType) -> Callable[[Any], Any]:
     return lambda vertex: at(record, item(at(Core, words_of(vertex)[0]).earlier, words_of(vertex)[1]))
 
 
-_define(EdgeType, "neighbour", lambda kind: _other_end)
-_define(EdgeType, "source", lambda kind: _other_end if kind.incoming else _own_end)
-_define(EdgeType, "target", lambda kind: _own_end if kind.incoming else _other_end)
-_define(EdgeType, "weight", _weight)
-_define(EdgeType, "old_weight", lambda kind: _old_weight)
-_define(EdgeType, "state", _edge_state)
-_define(VertexType, "id", lambda kind: lambda vertex: at(Word, words_of(vertex)[2]).value)
-_define(VertexType, "state", _vertex_state)
-_define(VertexType, "reported", _reported)
+define(EdgeType, "neighbour", lambda kind: _other_end)
+define(EdgeType, "source", lambda kind: _other_end if kind.incoming else _own_end)
+define(EdgeType, "target", lambda kind: _own_end if kind.incoming else _other_end)
+define(EdgeType, "weight", _weight)
+define(EdgeType, "old_weight", lambda kind: _old_weight)
+define(EdgeType, "state", _edge_state)
+define(VertexType, "id", lambda kind: lambda vertex: at(Word, words_of(vertex)[2]).value)
+define(VertexType, "state", _vertex_state)
+define(VertexType, "reported", _reported)
 
 
 def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
@@ -306,8 +306,8 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
         _require_id(f"vertex.{prefix}_edge", neighbour)
         return find
 
-    _define(VertexType, f"{prefix}_degree", degree)
-    _define(VertexType, f"{prefix}_edges", edges)
+    define(VertexType, f"{prefix}_degree", degree)
+    define(VertexType, f"{prefix}_edges", edges)
 
 
 _define_side("out", False, FINDS_OUT, SCANS_OUT)

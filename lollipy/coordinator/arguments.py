@@ -8,7 +8,7 @@ import numpy as np
 
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind
 from lollipy.compiler.schema import Schema
-from lollipy.events import Events, Op
+from lollipy.events import Events, additions_among
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.options import EngineOptions
@@ -16,10 +16,6 @@ from lollipy.worker import objects
 from lollipy.worker.interpreted.tracing import traced_vertices
 
 _log = logging.getLogger("lollipy")
-
-
-def additions_among(events: Events) -> np.ndarray:
-    return (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
 
 
 class Arguments:
@@ -37,6 +33,7 @@ class Arguments:
         self._traced = [] if options.trace is None else traced_vertices(options.trace)
         self._drops_isolated = options.isolated == "drop"
         self._last_key_told = NO_VERTEX  # to the workers' tracers
+        self._categories_told = 0  # to interpreted handlers, which see them as text
 
     @property
     def is_watching(self) -> bool:
@@ -63,6 +60,8 @@ class Arguments:
             absent = np.fromiter(self.absent, np.int64)
             for key in absent[np.isin(absent, np.r_[events.src[adds], events.dst[adds]])].tolist():
                 del self.absent[key]
+        if self._categories_told < len(self._categories()):
+            return True
         return bool(self._traced) and self._last_key_told < self._labels.table.last_key
 
     def take_first(self, first: Label) -> bool:
@@ -84,7 +83,12 @@ class Arguments:
             trace = [self._traced, keys.tolist(), self._labels.labels(keys).tolist()]
             self._last_key_told = table.last_key
         anchors = list(self.roots) if self._drops_isolated else None
-        return [self._schema.pack_parameters(values), objects.pack(values), trace, anchors]
+        categories = list(self._categories().copy().values())
+        self._categories_told = len(categories)
+        return [self._schema.pack_parameters(values), objects.pack([values, categories]), trace, anchors]
+
+    def _categories(self) -> dict[int, str]:
+        return self._schema.stored.categories if self._schema.kept and not self._schema.compiled else {}
 
     def _with_keys(self) -> dict[str, Any]:
         values = dict(self.values)

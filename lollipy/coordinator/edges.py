@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.coordinator.attributes import edge_columns
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.spreading import copy_dtype
 from lollipy.errors import InputError, UnknownVertexError
@@ -37,6 +38,7 @@ def edge_rows(pipeline: Pipeline, labels: Labels, view: int, vertex: Any, copies
     rows = np.frombuffer(b"".join(_chunks(pipeline, view, key, not copies)), copy_dtype(layout.copy_bytes))
     order = _in_order(labels, rows["src"], rows["dst"])
     columns = {name: rows[name][order] for name in ("src", "dst", "weight")}
+    columns |= edge_columns(pipeline.kept, rows["details"][order], copies)
     return Rows(None, columns, None, {"src", "dst"}, labels.lasting())
 
 

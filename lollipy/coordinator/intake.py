@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.coordinator.attributes import complete, with_attributes
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UsageError
@@ -24,8 +25,11 @@ from lollipy.stream.spool import spooled
 from lollipy.stream.suspicion import TimeWatch
 
 _ADD_EDGE, _SET_WEIGHT, _REMOVE_VERTEX = int(Op.ADD_EDGE), int(Op.SET_WEIGHT), int(Op.REMOVE_VERTEX)
+_ADDING = (_ADD_EDGE, _SET_WEIGHT, int(Op.ADD_VERTEX))
 _HEAVIEST = sys.float_info.max
 _NUMBERS = (float, int)
+
+Columns = dict[str, Any] | None
 
 
 class Intake:
@@ -48,6 +52,9 @@ class Intake:
         self.watch = TimeWatch(window.span.length) if window and window.span.timed else None
         self._follows_the_wall = options.clock == "wall" and self.watch is not None
         self.expects_more = False
+        self.kept = pipeline.kept
+        """The attributes that events must bring."""
+        self._keeps_details = bool(self.kept)
         self.pauses = 0  # while there are any, the wall clock removes nothing
         self.nonnegative = pipeline.programs[0].schema.algorithm.nonnegative_weights
         """Whether some view refuses negative weights."""
@@ -62,12 +69,16 @@ class Intake:
         self._sources_may_be_lax |= nonnegative and not self.nonnegative
         self.nonnegative, self._lowest_weight = nonnegative, 0.0 if nonnegative else -_HEAVIEST
 
-    def add(self, op: int, src: Any, dst: Any, weight: Any = None, time: Any = None) -> None:
+    def add(
+        self, op: int, src: Any, dst: Any, weight: Any = None, time: Any = None, attributes: Columns = None
+    ) -> None:
         """The plainest calls skip NumPy. Any other is a batch of one, and gets the same checks and errors."""
         if weight is None:
             is_plain = op != _SET_WEIGHT
         else:
             is_plain = type(weight) in _NUMBERS and self._lowest_weight <= weight <= _HEAVIEST
+        if attributes or (self._keeps_details and op in _ADDING):
+            is_plain, attributes = False, {name: [value] for name, value in (attributes or {}).items()}
         with self._lock:
             if is_plain and not (
                 type(src) is type(dst) is int
@@ -84,18 +95,21 @@ class Intake:
                 is_plain, seconds = self._plain_time(op, time)
             if not is_plain:
                 weights, times = (None if value is None else [value] for value in (weight, time))
-                self.add_columns(Op(op), [src], [dst], weights, times, "")
+                self.add_columns(Op(op), [src], [dst], weights, times, "", attributes)
                 return
             self._pipeline.add(op, ends[0], ends[1], math.nan if weight is None else weight, seconds)
             self.events += 1
             if op:
                 self.has_removed = True
 
-    def add_columns(self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str) -> None:
+    def add_columns(
+        self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str, attributes: Columns = None
+    ) -> None:
         nonnegative, units = self.nonnegative, self._times
-        self.apply(
-            edge_events(op, src, dst, weights, times, nonnegative=nonnegative, origin=origin, units=units)
+        events = edge_events(
+            op, src, dst, weights, times, nonnegative=nonnegative, origin=origin, units=units
         )
+        self.apply(with_attributes(self.kept, events, attributes) if attributes else events)
 
     def advance(self, time: Any) -> None:
         self._pipeline.require_open()
@@ -150,6 +164,8 @@ class Intake:
         if self.watch and not self._follows_the_wall:
             require_times("window", events)
         self._refuse_negative_weights(events)
+        if self._keeps_details:
+            complete(self.kept, events, self._follows_the_wall)
         return events
 
     def apply(self, events: Events, more_follow: bool = False) -> None:
@@ -162,12 +178,15 @@ class Intake:
             if self._follows_the_wall:
                 times = np.full(len(events), math.nan) if events.time is None else events.time
                 events = dataclasses.replace(events, time=np.where(np.isnan(times), wall.time(), times))
+            words = complete(self.kept, events) if self._keeps_details else None
             if self.watch:
                 self.watch.look(events)
             self._make_ready(len(events))
             self.has_removed = self.has_removed or bool(events.op.any())
             src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
-            self._pipeline.extend(Events(events.op, src, dst, events.weight, events.time), more_follow)
+            self._pipeline.extend(
+                Events(events.op, src, dst, events.weight, events.time, attributes=words), more_follow
+            )
             self.events += len(events)
 
     def resume(self, events: int, window_position: Any) -> None:

@@ -4,11 +4,13 @@ import heapq
 import math
 from collections.abc import Callable, Iterable, Mapping, Set
 from itertools import repeat
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from lollipy.api.graph import Graph
+from lollipy.api.attributes import Kept
+from lollipy.api.graph import Copy, Graph
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.options import EngineOptions
@@ -23,12 +25,17 @@ Pair = tuple[int, int]
 class Model:
     """`roots` gives the vertices that parameters name."""
 
-    def __init__(self, options: EngineOptions, roots: Callable[[], Set[int]]) -> None:
+    def __init__(
+        self, options: EngineOptions, roots: Callable[[], Set[int]], kept: Kept | None = None
+    ) -> None:
         self._options, self._roots = options, roots
         self._span = None if options.window is None else parse_span("window", options.window)
         self._neighbours: dict[int, set[int]] = {}  # in either direction
         self._named: set[int] = set()
         self._copies: dict[Pair, dict[int, float]] = {}  # weights by serial, oldest first
+        self._kept = kept or Kept()
+        self._details: dict[Pair, dict[int, list[int]]] = {}  # the words of those copies, where they are kept
+        self._vertex_words: dict[int, dict[int, int]] = {}  # by their places, those that have been given
         self._expiring: list[tuple[float, int, int, int]] = []  # a heap: time, serial, src, dst
         self._now = -math.inf if self._span and self._span.timed else 0.0
         self._serial = 0
@@ -36,16 +43,19 @@ class Model:
     def apply(self, events: Events) -> None:
         """Take events as the user gave them, with keys for ids."""
         weights, times = (repeat(math.nan) if c is None else c.tolist() for c in (events.weight, events.time))
-        rows = zip(events.op.tolist(), events.src.tolist(), events.dst.tolist(), weights, times, strict=False)
-        for op, src, dst, weight, time in rows:
+        carried = repeat([]) if events.attributes is None else events.attributes.tolist()
+        columns = (events.op.tolist(), events.src.tolist(), events.dst.tolist(), weights, times, carried)
+        for op, src, dst, weight, time, words in zip(*columns, strict=False):
             time = self._move_clock(op, time)
             if op in (_ADD, _SET):
-                self._add(op, src, dst, 1.0 if math.isnan(weight) else weight, time)
+                self._add(op, src, dst, 1.0 if math.isnan(weight) else weight, time, words)
             elif op == _REMOVE:
                 self._remove_oldest(src, dst, weight)
             elif op == _ADD_VERTEX:
                 self._neighbours.setdefault(src, set())
                 self._named.add(src)
+                if given := {place: word for place, word in enumerate(words) if words[0] >> place & 1}:
+                    self._vertex_words.setdefault(src, {}).update(given)
             elif op == _REMOVE_VERTEX:
                 self._remove_vertex(src)
             while self._expiring and self._has_expired(self._expiring[0][0]):
@@ -59,7 +69,24 @@ class Model:
             (name[src], name[dst]): _COMBINE[combine](copies.values())
             for (src, dst), copies in self._copies.items()
         }
-        return Graph(list(name.values()), edges)
+        kept, copies, attributes = self._kept, {}, {}
+        for (src, dst), weights in self._copies.items() if kept.copy_words else ():
+            details = self._details[src, dst]
+            copies[name[src], name[dst]] = [self._copy(weight, details[n]) for n, weight in weights.items()]
+        for key in self._neighbours if kept.vertex else ():
+            words = self._vertex_words.get(key, {})
+            attributes[name[key]] = SimpleNamespace(
+                **{
+                    one.name: kept.value(one.kind, words[place]) if place in words else one.default
+                    for place, one in enumerate(kept.vertex, 1)
+                }
+            )
+        return Graph(list(name.values()), edges, copies, attributes)
+
+    def _copy(self, weight: float, words: list[int]) -> Copy:
+        kept = self._kept
+        values = {one.name: kept.value(one.kind, words[kept.edge_word(one.name)]) for one in kept.edge}
+        return Copy(weight, kept.value(float, words[0]), SimpleNamespace(**values))
 
     # Taking up a saved state.
 
@@ -67,7 +94,10 @@ class Model:
         self._neighbours.update((key, set()) for key in present)
         self._named.update(named)
 
-    def restore_copies(self, table: Mapping[str, np.ndarray]) -> None:
+    def restore_attributes(self, rows: np.ndarray) -> None:
+        self._vertex_words.update({key: dict(enumerate(words, 1)) for key, *words in rows.tolist()})
+
+    def restore_copies(self, table: Mapping[str, np.ndarray], details: np.ndarray | None) -> None:
         """These are already mirrored and replaced."""
         count = len(table["src"])
         if "serial" in table:
@@ -75,8 +105,9 @@ class Model:
         else:
             serials, self._serial = range(self._serial + 1, self._serial + 1 + count), self._serial + count
         columns = (table[name].tolist() for name in ("src", "dst", "weight"))
-        for src, dst, weight, serial in zip(*columns, serials, strict=True):
-            self._add_copy((src, dst), serial, weight)
+        carried = [[]] * count if details is None else details.tolist()
+        for src, dst, weight, serial, words in zip(*columns, serials, carried, strict=True):
+            self._add_copy((src, dst), serial, weight, words)
 
     def restore_window(self, position: Mapping[str, Any]) -> None:
         self._now, self._serial = position["now"], position["last_serial"]
@@ -111,21 +142,21 @@ class Model:
     def _directions(self, src: int, dst: int) -> list[Pair]:
         return [(src, dst), (dst, src)] if self._options.undirected and src != dst else [(src, dst)]
 
-    def _add(self, op: int, src: int, dst: int, weight: float, time: float) -> None:
+    def _add(self, op: int, src: int, dst: int, weight: float, time: float, words: list[int]) -> None:
         self._serial += 1
         for pair in self._directions(src, dst):
             if op == _SET or self._options.duplicates == "replace":
                 self._copies.pop(pair, None)
-            self._add_copy(pair, self._serial, weight)
+            self._add_copy(pair, self._serial, weight, words)
         if self._span and self._is_drawn(self._serial):
             heapq.heappush(self._expiring, (time, self._serial, src, dst))
 
-    def _add_copy(self, pair: Pair, serial: int, weight: float) -> None:
+    def _add_copy(self, pair: Pair, serial: int, weight: float, words: list[int]) -> None:
         if pair not in self._copies:
-            self._copies[pair] = {}
+            self._copies[pair], self._details[pair] = {}, {}
             for end, other in (pair, pair[::-1]):
                 self._neighbours.setdefault(end, set()).add(other)
-        self._copies[pair][serial] = weight
+        self._copies[pair][serial], self._details[pair][serial] = weight, words
 
     def _remove_oldest(self, src: int, dst: int, weight: float) -> None:
         oldest = []
@@ -141,12 +172,14 @@ class Model:
         self._remove_copies([(pair, serial) for pair in pairs for serial in self._copies.get(pair, ())])
         self._neighbours.pop(vertex, None)
         self._named.discard(vertex)
+        self._vertex_words.pop(vertex, None)
 
     def _remove_copies(self, copies: list[tuple[Pair, int]]) -> None:
         for pair, serial in copies:
+            self._details.get(pair, {}).pop(serial, None)
             if self._copies.get(pair, {}).pop(serial, None) is None or self._copies[pair]:
                 continue
-            del self._copies[pair]
+            del self._copies[pair], self._details[pair]
             if pair[::-1] in self._copies:
                 continue
             for end, other in {pair, pair[::-1]}:

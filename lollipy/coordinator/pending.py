@@ -24,11 +24,13 @@ _pack_row = struct.Struct("=qqddB").pack_into
 class Pending:
     """`on_stale`, a bound method, is called from another thread when events have waited for a tick."""
 
-    def __init__(self, on_stale: Callable[[], None] | None) -> None:
+    def __init__(self, on_stale: Callable[[], None] | None, words: int = 0) -> None:
         self.count = 0
         self._memory = bytearray(2 * FULL * _ROW_BYTES)
         rows = np.frombuffer(self._memory, _ROW)
-        self._events = Events(rows["op"], rows["src"], rows["dst"], rows["weight"], rows["time"])
+        attributes = np.zeros((len(rows), words), np.int64) if words else None
+        columns = rows["op"], rows["src"], rows["dst"], rows["weight"], rows["time"]
+        self._events = Events(*columns, attributes=attributes)
         self._arrivals = arrivals_of(self._events)
         self.arrivals = ctypes.addressof(self._arrivals)
         self._batches = 0
@@ -47,6 +49,8 @@ class Pending:
         own.op[rows], own.src[rows], own.dst[rows] = events.op, events.src, events.dst
         own.weight[rows] = math.nan if events.weight is None else events.weight
         own.time[rows] = math.nan if events.time is None else events.time
+        if own.attributes is not None:
+            own.attributes[rows] = 0 if events.attributes is None else events.attributes
         self.count = rows.stop
         if not self._watched:
             self._start_watching()

@@ -13,7 +13,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
 from lollipy.coordinator import spreading
-from lollipy.coordinator.arguments import additions_among
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
@@ -23,7 +22,7 @@ from lollipy.coordinator.program import Program
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start, parcel
 from lollipy.errors import EngineError, LollipyError
-from lollipy.events import Events, Op
+from lollipy.events import Events, Op, additions_among
 from lollipy.ids.labels import Labels
 from lollipy.kernel.entries import kernel_code
 from lollipy.kernel.records import Phase
@@ -45,11 +44,11 @@ class Pipeline:
 
     def __init__(self, main: Program, options: EngineOptions, labels: Labels, start: Start) -> None:
         schema = main.schema
-        self.programs = {0: main}
+        self.programs, self.kept = {0: main}, schema.stored
         self.roots: frozenset[int] = frozenset()
         """The keys that any view's parameters name."""
         self.first_vertex: Label | None = None
-        self.model = Model(options, lambda: self.roots) if options.verify else None
+        self.model = Model(options, lambda: self.roots, self.kept) if options.verify else None
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.can_spread = spreading.starts_alone(schema, options)
@@ -72,7 +71,9 @@ class Pipeline:
             self._take_workers(*start(schema, first))
         self.most_workers = options.worker_count if self.can_spread else self.workers
         main.setup = self._setup
-        self._pending = Pending(self._send_stale if schema.compiled or self.workers > 1 else None)
+        self._pending = Pending(
+            self._send_stale if schema.compiled or self.workers > 1 else None, self.kept.words
+        )
         self.configure()
 
     @property
@@ -293,6 +294,8 @@ class Pipeline:
     def _send(self, events: Events, more_follow: bool = False, counted: bool = True) -> None:
         for start in range(0, len(events), self._batch):
             batch = self._prepare(events[start : start + self._batch], counted)
+            if self.kept:
+                self.router.carry(_held := spreading.carried(batch, self._setup))
             arrivals, more = arrivals_of(batch), more_follow or start + self._batch < len(events)
             self._submit(self._route(ctypes.addressof(arrivals), len(batch), more))
 
@@ -328,7 +331,7 @@ class Pipeline:
         if outdated := [one for one in programs if one.arguments.watch(events)]:
             self.configure(outdated)
         is_watching = self.first_vertex is None or any(one.arguments.is_watching for one in programs)
-        self._is_direct = not (is_watching or self.model or self.journal)
+        self._is_direct = not (is_watching or self.model or self.journal or self.kept)
         if self.model:
             self.model.apply(events)
         if self.window is None and events.op.max() == Op.ADVANCE:

@@ -1,15 +1,16 @@
 """What a view runs: an algorithm with its parameters."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.attributes import declared_by, kept_by_keys
 from lollipy.api.parameters import FIRST_VERTEX, parameters_of
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.arguments import Arguments
 from lollipy.errors import UsageError
 from lollipy.ids.labels import Labels
-from lollipy.kernel.layout import Layout
 from lollipy.options import EngineOptions
 from lollipy.worker.setup import Setup
 
@@ -56,19 +57,23 @@ class Program:
         return is_named_alike and mine.layout.result_format == theirs.layout.result_format
 
 
-def schema_for(
-    variant: type[Algorithm], options: EngineOptions, store: Layout | None = None, is_main: bool = True
-) -> Schema:
-    """`store` is the layout that the graph was made with, if it has been.
+def first_schema(variant: type[Algorithm], options: EngineOptions) -> Schema:
+    """The graph is made to suit it, and keeps what it declares and what the keys ask for."""
+    asked = kept_by_keys(options.edge_attributes, options.vertex_attributes, options.keep_copies)
+    return Schema(
+        variant, compile=options.compile and not options.trace, stored=asked.joined(declared_by(variant))
+    )
 
-    Views share one picture of the edges while they would all see the same. An edge that the main view keeps
-    until quiet stays in that picture.
+
+def later_schema(variant: type[Algorithm], options: EngineOptions, first: Schema, is_main: bool) -> Schema:
+    """Views share one picture of the edges while they would all see the same.
+
+    An edge that the main view keeps until quiet stays in that picture.
     """
-    compiles = options.compile and not options.trace
-    schema = Schema(variant, compile=compiles)
-    if store is None:
-        return schema
-    keeps, is_kept = schema.layout.keeps_edges, store.keeps_edges
-    differs = (keeps and not is_kept) if is_main else (keeps or is_kept)
-    is_apart = differs or schema.layout.combine != store.combine
-    return Schema(variant, compile=compiles, apart=True) if is_apart else schema
+    first.stored.require(declared_by(variant), getattr(variant, "name", variant.__name__))
+    make = functools.partial(
+        Schema, variant, compile=options.compile and not options.trace, stored=first.stored
+    )
+    layout, is_kept = (schema := make()).layout, first.layout.keeps_edges
+    differs = (layout.keeps_edges and not is_kept) if is_main else (layout.keeps_edges or is_kept)
+    return make(apart=True) if differs or layout.combine != first.layout.combine else schema

@@ -11,7 +11,7 @@ import numpy as np
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.cluster import Cluster
 from lollipy.coordinator.router import Router
-from lollipy.events import Events
+from lollipy.events import Events, additions_among
 from lollipy.kernel.cursor import CopyRow, StateRow
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import VERTEX_BYTES
@@ -40,11 +40,21 @@ def starts_alone(schema: Schema, options: EngineOptions) -> bool:
     return is_left_open and options.transport == "pipes" and schema.compiled and options.worker_count > 1
 
 
+def carried(events: Events, setup: Setup) -> np.ndarray:
+    """The attributes of those events that add, which stay in order through the window."""
+    adds = additions_among(events)
+    words = np.zeros((np.count_nonzero(adds), setup.carried_bytes // 8), np.int64)
+    if events.attributes is not None:
+        words[:, : events.attributes.shape[1]] = events.attributes[adds]
+    return words
+
+
 def add_copies(cluster: Cluster, setup: Setup, batches: Iterator[Events]) -> None:
     """Add vertices or copies just as they are: neither mirrored, replaced nor numbered again."""
     with closing(Router(setup, EngineOptions())) as router:
         for batch in batches:
             arrivals = arrivals_of(batch)
+            router.carry(_held := carried(batch, setup))
             router.route(ctypes.addressof(arrivals), 0, len(batch))
             cluster.submit(router)
 
@@ -59,7 +69,7 @@ def move_partition(
     def move(view: int, table: str, stride: int, *arguments: Any) -> None:
         chunks = _chunks(alone, view, table, *arguments)
         team.scatter(
-            "transfer", (_shares(router, f"restore_{table}", one, stride, arguments) for one in chunks), view
+            "transfer", (shares(router, f"restore_{table}", one, stride, arguments) for one in chunks), view
         )
 
     for view, layout in layouts.items():
@@ -82,7 +92,7 @@ def _chunks(alone: Cluster, view: int, table: str, *arguments: Any) -> Iterator[
         request = ["more"]
 
 
-def _shares(router: Router, request: str, chunk: Any, stride: int, arguments: tuple) -> dict[int, list]:
+def shares(router: Router, request: str, chunk: Any, stride: int, arguments: tuple) -> dict[int, list]:
     """Each record starts with the key of the vertex that it belongs to."""
     records = np.frombuffer(chunk, f"V{stride}")
     owners = router.owners(np.ndarray(len(records), np.int64, chunk, strides=(stride,)))
@@ -93,5 +103,10 @@ def _shares(router: Router, request: str, chunk: Any, stride: int, arguments: tu
 def _additions(chunk: Any, setup: Setup) -> Events:
     rows = np.frombuffer(chunk, copy_dtype(setup.layout.copy_bytes))
     return Events(
-        np.zeros(len(rows), np.uint8), rows["src"], rows["dst"], rows["weight"], serial=rows["serial"]
+        np.zeros(len(rows), np.uint8),
+        rows["src"],
+        rows["dst"],
+        rows["weight"],
+        serial=rows["serial"],
+        attributes=rows["details"] if setup.carried_bytes else None,
     )

@@ -10,7 +10,7 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.program import MAIN, Program, schema_for
+from lollipy.coordinator.program import MAIN, Program, later_schema
 from lollipy.coordinator.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.ids.labels import Labels
@@ -34,7 +34,7 @@ class Views:
         spread: Callable[[], None],
     ) -> None:
         self._pipeline, self._intake, self._labels, self._options = pipeline, intake, labels, options
-        self._spread, self._store = spread, main.schema.layout
+        self._spread, self._first = spread, main.schema
         self.main = View(main, pipeline, intake, labels, self.set_parameters)
         self.by_name = {MAIN: self.main}
         """It is replaced whole, so any thread may read it."""
@@ -92,7 +92,7 @@ class Views:
             program = Program(name, algorithm, like.schema, given, self._labels, options)
             program.setup = like.setup
         else:
-            schema = schema_for(variant, options, self._store, name == MAIN)
+            schema = later_schema(variant, options, self._first, name == MAIN)
             program = Program(name, algorithm, schema, given, self._labels, options)
             program.setup = Setup.prepare(schema, options, self._pipeline.most_workers)
         if self._pipeline.most_workers > 1:

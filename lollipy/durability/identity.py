@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.attributes import Kept
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind, parameters_of
 from lollipy.compiler.fields import State
 from lollipy.coordinator.program import Program
@@ -14,7 +15,7 @@ from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.stream.span import parse_span
 
-_KEYS_OF_VERSION_1 = {"isolated": "keep", "clock": "events"}
+_KEYS_OF_VERSION_1 = {"isolated": "keep", "clock": "events", **Kept().keys()}
 
 
 def name_of(algorithm: type[Algorithm]) -> str:
@@ -59,6 +60,7 @@ class Identity:
                 "window": None if options.window is None else parse_span("window", options.window).spelt(),
                 "delete_prob": float(options.delete_prob),
                 "seed": int(options.seed),
+                **schema.stored.keys(),
             },
             "declarations": self.declarations(),
         }

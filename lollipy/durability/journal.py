@@ -16,7 +16,7 @@ from lollipy.durability.log import Log
 from lollipy.durability.pacing import Pacing
 from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
-from lollipy.durability.tables import Shape, Shapes
+from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.events import Events
 from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
@@ -37,6 +37,7 @@ class Journal:
         self.held, self._graph = held, held.graph
         self._answers: dict[int, Shape] = {}  # by view
         self._owes_checkpoint = False
+        self._categories = 0  # so many are in this log
         self._pacing = Pacing(self._count_rows)
         self._last_key = held.graph.labels.table.last_key  # that the folder has a name for
         self._in_step: set[int] = set()  # the views that have had no query() since their last changes()
@@ -117,7 +118,7 @@ class Journal:
         replaced, self._log = self._log, Log(path)
         replaced.close()
         self._last_key, self.is_behind = self._graph.labels.table.last_key, False
-        self._owes_checkpoint = False
+        self._owes_checkpoint, self._categories = False, 0
         self._pacing.taken(time.monotonic() - began, size)
 
     def close(self, unsent: Events) -> None:
@@ -142,7 +143,13 @@ class Journal:
             for parts in saving.label_records(names, self._last_key, provisional=self.is_guided):
                 self._log.append(parts)
             self._last_key = names.last_key
-        table = {"op": events.op, "src": events.src, "dst": events.dst}
+        if (count := len(self._graph.pipeline.kept.categories)) > self._categories:
+            for parts in saving.category_records(
+                self._graph.pipeline.kept, self._categories, provisional=self.is_guided
+            ):
+                self._log.append(parts)
+            self._categories = count
+        table = {"op": events.op, "src": events.src, "dst": events.dst} | word_columns(events.attributes)
         if events.weight is not None:
             table["weight"] = events.weight
         if events.time is not None and (window := self._graph.pipeline.window) and window.span.timed:

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lollipy.api.attributes import category_code
 from lollipy.coordinator.program import MAIN
-from lollipy.coordinator.spreading import ALL_SILENT
+from lollipy.coordinator.spreading import ALL_SILENT, shares
 from lollipy.durability.atlas import read_atlas
 from lollipy.durability.folder import Folder
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.identity import given_in, parameters_in
 from lollipy.durability.log import Survey, survey
 from lollipy.durability.records import VERSION, DamageError, Record, RecordFile, Table
+from lollipy.durability.tables import take_words
 from lollipy.durability.view_restoring import ViewRestorer
 from lollipy.errors import UsageError
 from lollipy.events import Events
@@ -160,6 +162,11 @@ class _Restorer:
         pipeline, model = self._pipeline, self._model
         if kind == "copies":
             pipeline.restore(map(self._additions, tables))
+        elif kind == "categories":
+            for table in tables:
+                self._learn_categories(table)
+        elif kind == "attributes":
+            pipeline.scatter("transfer", map(self._attribute_shares, tables))
         elif kind == "expiring" and pipeline.window:
             for table in tables:
                 pipeline.window.restore(table)
@@ -179,11 +186,24 @@ class _Restorer:
                 )
             yield table
 
-    def _additions(self, table: Table) -> Events:
+    def _learn_categories(self, table: Table) -> None:
+        self._pipeline.kept.categories.update({category_code(text): text for text in table["text"]})
+        self._pipeline.configure()
+
+    def _attribute_shares(self, table: Table) -> dict[int, list]:
+        rows = take_words(table)
+        assert rows is not None
         if self._model:
-            self._model.restore_copies(table)
-        adds = np.zeros(len(table["src"]), np.uint8)
-        return Events(adds, table["src"], table["dst"], table["weight"], serial=table.get("serial"))
+            self._model.restore_attributes(rows)
+        return shares(self._pipeline.router, "restore_attributes", rows, rows.strides[0], ())
+
+    def _additions(self, table: Table) -> Events:
+        words, adds = take_words(table), np.zeros(len(table["src"]), np.uint8)
+        if self._model:
+            self._model.restore_copies(table, words)
+        return Events(
+            adds, table["src"], table["dst"], table["weight"], serial=table.get("serial"), attributes=words
+        )
 
     def replay(self, log: RecordFile, surveyed: Survey) -> int:
         """Apply the logged events, and return how many there were.
@@ -198,11 +218,14 @@ class _Restorer:
         for record in itertools.takewhile(lambda record: record.end <= surveyed.end, log.records()):
             table, restorer = record.table(), self._views[record.view]
             if record.kind in ("events", "tick"):
-                self._pipeline.extend(Events(**table))  # type: ignore[arg-type]
+                words = take_words(table)
+                self._pipeline.extend(Events(**table, attributes=words))  # type: ignore[arg-type]
                 events += len(table["op"]) * (record.kind == "events")
             elif record.kind == "answer":
                 restorer.take_answer(table, record.start in surveyed.last_deliveries)
                 restorer.foretell(next(upcoming[record.view], None))
+            elif record.kind == "categories":
+                self._learn_categories(table)
             elif record.kind == "finished":
                 restorer.take_finished(table, record.head["removed"])
         self._pipeline.ask("counters")

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from lollipy import __version__
+from lollipy.api.attributes import Kept
+from lollipy.api.version import VERSION
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.coordinator.spreading import copy_dtype
 from lollipy.durability.atlas import atlas_records
 from lollipy.durability.holdings import Holdings
 from lollipy.durability.records import Parts, Table, encode, object_column
-from lollipy.durability.tables import Shape, Shapes
+from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
@@ -30,7 +31,7 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
     views, mode = list(graph.views.by_name.values()), pipeline.mode()
     yield encode(
         "engine",
-        release=__version__,
+        release=VERSION,
         **_describe(held, graph.views.main.program, mode),
         views=[_describe(held, view.program, mode) | _whereabouts(view.program) for view in views[1:]],
         openings=held.openings,
@@ -48,11 +49,14 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
         shape = Shapes(view.schema).vertices
         for objects, records in _chunks(held, view.program, "vertices"):
             yield encode("vertices", _table(shape, objects, records), view=view.program.number)
+    yield from category_records(pipeline.kept)
+    for _, records in _chunks(held, views[0].program, "attributes"):
+        words = np.frombuffer(records, np.int64).reshape(-1, 1 + len(pipeline.kept.vertex))
+        yield encode("attributes", word_columns(words))
     for _, records in _chunks(held, views[0].program, "copies"):
         rows = np.frombuffer(records, copy_dtype(graph.schema.layout.copy_bytes))
-        yield encode(
-            "copies", {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
-        )
+        table = {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
+        yield encode("copies", table | word_columns(rows["details"]))
     for view, (incoming, kind) in itertools.product(views, ((False, "out_edges"), (True, "in_edges"))):
         shape = Shapes(view.schema).edge_states[incoming]
         for objects, records in _chunks(held, view.program, "edge_states", incoming):
@@ -82,6 +86,12 @@ def label_records(table: NameTable, after: int = NO_VERTEX, **fields: Any) -> It
         keys = table.keys[start : start + CHUNK_ROWS]
         offsets, data = table.stored(keys)
         yield encode("labels", {"number": keys - NO_VERTEX, "end": offsets[1:], "text": data}, **fields)
+
+
+def category_records(kept: Kept, after: int = 0, **fields: Any) -> Iterator[Parts]:
+    """All but the first so many."""
+    if texts := list(kept.categories.copy().values())[after:]:
+        yield encode("categories", {"text": object_column(texts)}, **fields)
 
 
 def finished_table(keys: np.ndarray, columns: Columns) -> Table:

@@ -90,3 +90,14 @@ class Shapes:
             if names is None or name in names:
                 mask[offset : offset + kind.itemsize] = b"\xff" * kind.itemsize
         return bytes(mask)
+
+
+def word_columns(words: np.ndarray | None) -> Table:
+    """A matrix of attributes, as columns."""
+    return {} if words is None else {f"word.{place}": words[:, place] for place in range(words.shape[1])}
+
+
+def take_words(table: Table) -> np.ndarray | None:
+    """Undo `word_columns`, which takes them out of the table."""
+    names = [name for name in table if name.startswith("word.")]
+    return np.stack([table.pop(name) for name in names], axis=1) if names else None

@@ -72,4 +72,5 @@ def test_what_is_written_today_is_version_1_with_the_documented_additions(tmp_pa
         *("engine.last_key", "engine.isolated", "engine.clock", "engine.receipts"),
         *("engine.views", "engine.openings", "vertices.view", "out_edges.view", "answer.view"),
         "vertices.delivered.values",
+        *("engine.edge_attributes", "engine.vertex_attributes", "engine.keep_copies"),
     }

@@ -6,11 +6,20 @@ import ctypes
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from lollipy.api.algorithm import AT_ONCE, SPREADS_OWN_EDGES
+from lollipy.api.algorithm import (
+    AT_ONCE,
+    NO_COPIES,
+    NO_EDGE_ATTRIBUTES,
+    ONLY_ON_COPIES,
+    SPREADS_OWN_EDGES,
+    Change,
+)
+from lollipy.api.graph import Copy
 from lollipy.compiler.schema import Schema
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import KEPT, PACKED_BITS, VISIBLE
+from lollipy.worker.interpreted.details import DetailReader
 from lollipy.worker.store import Store
 
 _TABLE_BYTES, _DEGREES_BYTES = ctypes.sizeof(records.Table), ctypes.sizeof(records.Degrees)
@@ -21,6 +30,7 @@ class Owner(Protocol):
 
     store: Store
     schema: Schema
+    details: DetailReader
     core: records.Core
     address: int
     sights: tuple[records.Sight, records.Sight]
@@ -79,6 +89,20 @@ class EdgeHandle:
         state = self._address + owner.sights[self._incoming].state
         return owner.edge_state(self._vertex.id, self._incoming, self.neighbour, state)
 
+    @property
+    def attributes(self) -> Any:
+        owner = self._vertex._owner
+        if not owner.core.pictures_attributes:
+            raise TypeError(ONLY_ON_COPIES if owner.schema.kept.edge else NO_EDGE_ATTRIBUTES)
+        picture = picture_of(owner, self._incoming, self._address)
+        return owner.details.attributes(ctypes.addressof(picture) + ctypes.sizeof(picture))
+
+    @property
+    def copies(self) -> list[Copy]:
+        if not self._vertex._owner.schema.kept.copies:
+            raise TypeError(NO_COPIES)
+        return list(self._vertex._owner.details.copies(self._address))
+
     def keep_until_quiet(self) -> None:
         picture_of(self._vertex._owner, self._incoming, self._address).flags |= KEPT
 
@@ -122,6 +146,20 @@ class VertexHandle:
     @property
     def reported(self) -> Any:
         return self._owner.reported_state(self.id, self._slot)
+
+    @property
+    def attributes(self) -> Any:
+        return self._attributes(False)
+
+    @property
+    def old_attributes(self) -> Any:
+        return self._attributes(self._owner.core.change == Change.UPDATED)
+
+    def _attributes(self, are_old: bool) -> Any:
+        rows = self._owner.store.record.attributes
+        return self._owner.details.attributes(
+            rows.base + self._slot * rows.stride + are_old * rows.stride // 2, True
+        )
 
     @property
     def out_edges(self) -> Edges:

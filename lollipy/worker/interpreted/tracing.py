@@ -84,6 +84,8 @@ class Tracer:
         if handler == "on_vertex_changed":
             return f"vertex {change}"
         edge = arguments[0]
+        if handler.endswith("copy_changed"):
+            return f"{self._named(edge)}: {arguments[1]} {change}"
         weight = f"{edge.old_weight:g} -> " * (edge.old_weight != edge.weight) + f"{edge.weight:g}"
         return f"{self._named(edge)} {change}, weight {weight}"
 

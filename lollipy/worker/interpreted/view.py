@@ -17,6 +17,7 @@ from typing import Any
 
 from lollipy.api import algorithm as api
 from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, ONLY_AN_ID, Change, Message, attributes_of
+from lollipy.api.attributes import category_code
 from lollipy.api.places import authors_traceback, place_of
 from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError, suggest
@@ -36,6 +37,7 @@ from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
 from lollipy.worker import objects
 from lollipy.worker.buffers import append, contents
+from lollipy.worker.interpreted.details import DetailReader
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, picture_of
 from lollipy.worker.interpreted.tracing import Tracer
 from lollipy.worker.setup import Setup
@@ -61,6 +63,7 @@ class InterpretedView(View):
     def __init__(self, store: Store, setup: Setup, worker: int, number: int, schema: Schema) -> None:
         super().__init__(store, setup, worker, number)
         self.schema = schema
+        self.details = DetailReader(schema.kept, self.layout)
         self._algorithm = schema.algorithm()
         self._on: dict[str, Callable[..., Any]] = {
             name: function.__get__(self._algorithm) for name, function in schema.handlers.items()
@@ -158,8 +161,11 @@ class InterpretedView(View):
         vars(self).pop("_callback", None)  # which refers to this view, and would keep its objects alive
 
     def take_parameters(self, parameters: list) -> None:
-        _, values, trace, self.anchors = parameters
-        vars(self._algorithm).update(objects.unpack(values))
+        _, packed, trace, self.anchors = parameters
+        values, categories = objects.unpack(packed)
+        known = self.details.kept.categories
+        known.update((category_code(text), text) for text in set(categories).difference(known.values()))
+        vars(self._algorithm).update(values)
         if trace:
             if self._tracer is None:
                 self._tracer = tracer = Tracer(trace[0])
@@ -202,6 +208,10 @@ class InterpretedView(View):
             self._on["on_vertex_changed"](vertex, _CHANGES[self.core.change])
         elif call == Call.QUIET:
             self._on["on_quiet"](vertex)
+        elif call in (Call.OUT_COPY, Call.IN_COPY):
+            incoming, copy = call == Call.IN_COPY, self.details.copy(self.core.changed_copy)
+            handler = self._on["on_in_copy_changed" if incoming else "on_copy_changed"]
+            handler(vertex, EdgeHandle(vertex, incoming, edge), copy, _CHANGES[self.core.change])
         else:
             incoming = call == Call.IN_EDGE
             handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
