@@ -2,6 +2,7 @@
 
 victim.py POINT COUNT WHO cli KEY=VALUE...
 victim.py POINT COUNT WHO api EVENTS QUERY_EVERY ENGINE_KEYS_AS_JSON
+victim.py POINT COUNT WHO views EVENTS QUERY_EVERY ENGINE_KEYS_AS_JSON
 """
 
 import itertools
@@ -96,6 +97,41 @@ def call_the_api(events, every, keys):
                 getattr(graph, METHODS[op])(*map(parse_label, cells[:2]), *map(float, cells[2:]))
 
 
+def plan(query):
+    """The source of each view at a query. One comes, goes or moves at a time."""
+    turn = query % 8
+    sources = {"main": (query + 1) // 8 % 3, "north": 1 + (turn >= 3), "trips": 2}
+    stays = {"main": True, "north": 1 <= turn < 5, "trips": 2 <= turn < 6}
+    return {name: source for name, source in sources.items() if stays[name]}
+
+
+def change_the_views(events, every, keys):
+    """Print the views as they were found, and then each query's views with their rows."""
+    lines, algorithms = Path(events).read_text().splitlines(), {"trips": "earliest_arrival"}
+    with lollipy.Engine(**json.loads(keys), edge_attributes="time") as graph:
+        resumed = graph.stats().events
+        print(
+            json.dumps([resumed, {name: view.parameters["source"] for name, view in graph.views.items()}]),
+            flush=True,
+        )
+        for done in range(resumed, len(lines) + 1):
+            if done % int(every) == 0:
+                wanted = plan(done // int(every))
+                for name in graph.views.keys() - wanted.keys():
+                    graph.remove_view(name)
+                for name, source in wanted.items():
+                    if name in graph.views:
+                        graph.views[name].set_parameters(source=source)
+                    else:
+                        graph.add_view(name, algorithms.get(name, "sssp_del"), source=source)
+                rows = {name: list(view.query()) for name, view in graph.views.items()}
+                os.write(1, json.dumps([done, rows]).encode() + b"\n")
+            if done < len(lines):
+                op, *cells = lines[done].split()
+                time = {"time": done} if op in ("a", "u") else {}
+                getattr(graph, METHODS[op])(*map(parse_label, cells[:2]), *map(float, cells[2:]), **time)
+
+
 if __name__ == "__main__":
     point, count, who, mode, *arguments = sys.argv[1:]
     looks = itertools.count(1)
@@ -104,4 +140,4 @@ if __name__ == "__main__":
     arm(point, int(count), who)
     if mode == "cli":
         sys.exit(main(["run", *arguments]))
-    call_the_api(*arguments)
+    (change_the_views if mode == "views" else call_the_api)(*arguments)

@@ -12,6 +12,8 @@ from histories import WEIGHTS, Shadow, check_history, check_tree
 from mpi.launching import PLUGIN
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
+from views.test_view_histories import play as play_with_views
+from witnesses import Notes
 
 import lollipy
 from lollipy.testing._history import READS, random_history
@@ -49,6 +51,10 @@ def test_histories_of_interpreted_algorithms(epochs):
     for seed, weights in enumerate(["tied", "zero"], RANKS):
         check_history(on_mpi, seed, weights, epochs=epochs, compile=False)
         check_history(on_mpi, seed, weights, "routes", epochs=epochs, plugin=PLUGIN)
+
+
+def test_views():
+    play_with_views(on_mpi, RANKS, "sssp_del", ["sssp_del", "widest_path", Notes])
 
 
 @pytest.mark.parametrize("how", ["state", "save"])
