@@ -45,7 +45,8 @@ def test_adding_a_view(once, figure):
         check(graph, stream._replace(source=second), slice(stream.window))
     scipy = recompute_seconds(stream)
     figure(
-        f"{adding / scipy:.2f}x the time that SciPy takes to build and solve; moving a source {moving / scipy:.2f}x"
+        f"{adding / scipy:.2f}x the time that SciPy takes to build and solve; "
+        f"moving a source {moving / scipy:.2f}x"
     )
 
 
@@ -85,7 +86,7 @@ def in_order_of_time(stream, times, live):
 
 
 def test_earliest_arrival(once, figure):
-    """Trips leave at random times of one day. Recomputing sorts them, and scans them once in compiled code."""
+    """Trips leave at random times of one day. Recomputing sorts them, and scans them in compiled code."""
     stream = rmat(MEDIUM_SCALE)
     times, first = np.random.default_rng(0).integers(0, 86_400, len(stream.src)) * 1.0, slice(stream.window)
     _scan(*(trips := in_order_of_time(stream, times, first)))

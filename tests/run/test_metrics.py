@@ -83,7 +83,7 @@ def test_each_query_is_measured(run, workers):
     assert summary["latency_ms"]["median"] == pytest.approx(statistics.median(series("latency_ms")))
     assert (totals["events"], totals["epochs"], len(totals["load"])) == (7, 3, workers)
     assert totals["memory_bytes"] > 0
-    assert metrics()["parameters"] == {"source": "s", "sources": []}
+    assert metrics()["parameters"] == {"source": "s", "sources": [], "cutoff": None, "reverse": False}
 
 
 def test_without_predecessors_whole_rows_are_compared(run):
