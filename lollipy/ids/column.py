@@ -30,7 +30,7 @@ class NameColumn:
 
     def __getitem__(self, rows: slice | np.ndarray) -> NameColumn:
         numbers = None if self.numbers is None else self.numbers[rows]
-        return replace(self, places=self.places[rows], numbers=numbers)
+        return NameColumn(self.text, self.places[rows], self.textual, numbers)
 
     def compact(self) -> NameColumn:
         """The same ids, with a `text` of its own if most of it is unused. For a column that will be kept."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import ctypes
 import random
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -45,6 +47,7 @@ class NameTable:
         self._lookup = records.Lookup()
         self._addresses = ctypes.addressof(self._names), ctypes.addressof(self._lookup)
         self._lock = threading.RLock()
+        self._spelling_lock = threading.RLock()  # apart, so that writing a result does not hold up new names
         self._records = np.empty(0, np.uint8)
         self._starts = self._keys = np.empty(0, np.int64)
         self._slots = np.zeros(1, np.int64)
@@ -112,8 +115,7 @@ class NameTable:
 
     def spelling(self, keys: np.ndarray, unmark: bool = True) -> Spelling:
         offsets = np.empty(len(keys) + 1, np.int64)
-        with self._lock:
-            kinds, present, values = self._describe(keys, unmark)
+        with self._described(keys, unmark) as (kinds, present, values):
             column = address(values), address(kinds), len(keys), address(offsets)
             data = np.empty(self._code.spell(*column, 0), np.uint8)
             self._code.spell(*column, address(data))
@@ -121,8 +123,7 @@ class NameTable:
 
     def order(self, keys: np.ndarray) -> np.ndarray:
         """The indices that put ids in order: integers ascending, then strings. Keys may repeat."""
-        with self._lock:
-            kinds, present, values = self._describe(keys, unmark=True)
+        with self._described(keys, unmark=True) as (kinds, present, values):
             if present == 1 << TEXT:
                 return self._sorted(values)
             groups = [np.flatnonzero(kinds == kind) for kind in range(SIGNED, NOTHING + 1)]
@@ -133,10 +134,16 @@ class NameTable:
                 ]
             )
 
-    def _describe(self, keys: np.ndarray, unmark: bool) -> tuple[np.ndarray, int, np.ndarray]:
+    @contextmanager
+    def _described(self, keys: np.ndarray, unmark: bool) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
         values, kinds = np.array(keys, np.int64), np.empty(len(keys), np.uint8)
-        present = self._code.describe(self._addresses[0], address(values), address(kinds), len(keys), unmark)
-        return kinds, present, values
+        with self._lock:
+            present = self._code.describe(
+                self._addresses[0], address(values), address(kinds), len(keys), unmark
+            )
+            _pointed_into = self._records  # it must last, although the table may outgrow it meanwhile
+        with self._spelling_lock:
+            yield kinds, present, values
 
     def _sorted(self, names: np.ndarray) -> np.ndarray:
         if len(names):

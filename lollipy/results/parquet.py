@@ -1,7 +1,9 @@
 """Results as Parquet."""
 
 import io
+import mmap
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from typing import IO, Any
 
 import pyarrow as pa
@@ -11,76 +13,126 @@ from lollipy.results.arrow import as_text, to_table
 from lollipy.results.destination import Destination
 from lollipy.results.rows import Rows
 
-_ROWS_PER_GROUP = 1 << 17
+_ROWS_PER_GROUP, _BLOCK_BYTES = 1 << 17, 1 << 20
 
 
 class ParquetWriter:
-    """Parks answers in `scratch` until the end: a file has one schema, and a late string id can widen it."""
+    """Answers wait in `scratch` until the end: a file has one schema, and a late string id can widen it.
 
-    def __init__(self, destination: Destination, scratch: IO[bytes]) -> None:
+    While they all have one schema, which is usual, they wait as the Parquet file that they will be. Any
+    others follow as Arrow streams. So do all if a later process may take them over, as this one takes over
+    the first `kept` bytes.
+    """
+
+    def __init__(self, destination: Destination, scratch: IO[bytes], kept: int | None = None) -> None:
         self._destination = destination
         self._scratch = scratch
-        self._sizes: list[int] = []
+        self._sizes: list[int] = []  # of the Arrow streams
         self._types: dict[str, pa.DataType] = {}
-
-    def recall(self, length: int) -> None:
-        """Take over the answers that an earlier process parked in the first `length` bytes."""
+        self._may_encode = kept is None
+        self._encoder: _Encoder | None = None
+        self._encoded = 0  # bytes of Parquet
         self._scratch.seek(start := 0)
-        while start < length:
+        while start < (kept or 0):
             self._widen(pa.ipc.open_stream(self._scratch).read_all().schema)
             self._sizes.append(self._scratch.tell() - start)
             start += self._sizes[-1]
 
     def write(self, rows: Rows) -> None:
-        if rows.size or not self._types:
-            self._park(to_table(rows))
+        if not rows.size:
+            return
+        table = to_table(rows)
+        self._widen(table.schema)
+        with self._destination.reporting_errors():
+            if self._may_encode:
+                self._encoder, self._may_encode = _Encoder(self._scratch.write, table.schema), False
+            if self._encoder and self._encoder.schema == table.schema:
+                self._encoder.write(table)
+            else:
+                self._end_encoding()
+                self._park(table)
 
     def finish(self, sample: Callable[[], Rows]) -> None:
-        if not self._types:
-            self._park(to_table(sample()).slice(0, 0))
-        schema = pa.schema(self._types)
-        with pyarrow.parquet.ParquetWriter(_Stream(self._destination), schema) as writer:
-            for group in self._row_groups(schema):
-                writer.write_table(pa.concat_tables(group))
+        with self._destination.reporting_errors():
+            self._end_encoding()
+        self._scratch.seek(0)
+        if self._encoded and not self._sizes:
+            while block := self._scratch.read(_BLOCK_BYTES):
+                self._destination.write(block)
+            return
+        schema = pa.schema(self._types) if self._types else to_table(sample()).schema
+        with closing(_Encoder(self._destination.write, schema)) as encoder:
+            for table in self._waiting():
+                encoder.write(
+                    pa.Table.from_arrays(list(map(_widened, table.columns, schema.types)), schema=schema)
+                )
+
+    def _end_encoding(self) -> None:
+        if self._encoder:
+            self._encoder.close()
+            self._scratch.flush()
+            self._encoder, self._encoded = None, self._scratch.tell()
 
     def _widen(self, schema: pa.Schema) -> None:
         for field in schema:
             self._types[field.name] = _common_type(self._types.get(field.name, field.type), field.type)
 
     def _park(self, table: pa.Table) -> None:
-        self._widen(table.schema)
         buffer = pa.BufferOutputStream()
         with pa.ipc.new_stream(buffer, table.schema) as writer:
             writer.write_table(table)
-        with self._destination.reporting_errors():
-            self._sizes.append(self._scratch.write(buffer.getvalue()))
-            self._scratch.flush()
+        self._sizes.append(self._scratch.write(buffer.getvalue()))
+        self._scratch.flush()
 
-    def _row_groups(self, schema: pa.Schema) -> Iterator[list[pa.Table]]:
-        self._scratch.seek(0)
-        group, rows = [], 0
-        for number, size in enumerate(self._sizes, 1):
-            table = pa.ipc.open_stream(self._scratch.read(size)).read_all()
-            group.append(
-                pa.Table.from_arrays(list(map(_widened, table.columns, schema.types)), schema=schema)
-            )
-            rows += table.num_rows
-            if rows >= _ROWS_PER_GROUP or number == len(self._sizes):
-                yield group
-                group, rows = [], 0
+    def _waiting(self) -> Iterator[pa.Table]:
+        if self._encoded:
+            start = pa.py_buffer(mmap.mmap(self._scratch.fileno(), self._encoded, access=mmap.ACCESS_READ))
+            file = pyarrow.parquet.ParquetFile(start)
+            yield from map(file.read_row_group, range(file.num_row_groups))
+        self._scratch.seek(self._encoded)
+        for size in self._sizes:
+            yield pa.ipc.open_stream(self._scratch.read(size)).read_all()
+
+
+class _Encoder:
+    """Gathers tables into row groups."""
+
+    def __init__(self, write: Callable[[Any], object], schema: pa.Schema) -> None:
+        self.schema, self._stream = schema, _Stream(write)
+        self._writer = pyarrow.parquet.ParquetWriter(self._stream, schema)
+        self._group: list[pa.Table] = []
+        self._rows = 0
+
+    def write(self, table: pa.Table) -> None:
+        self._group.append(table)
+        self._rows += table.num_rows
+        if self._rows >= _ROWS_PER_GROUP:
+            self._write_group()
+
+    def close(self) -> None:
+        self._write_group()
+        self._writer.close()
+
+    def __del__(self) -> None:
+        self._stream.pass_on = len  # Arrow will end the file, which a run that failed has already closed
+
+    def _write_group(self) -> None:
+        group, self._group, self._rows = self._group, [], 0
+        if group:
+            self._writer.write_table(pa.concat_tables(group))
 
 
 class _Stream(io.RawIOBase):
-    """A destination as the file object that Arrow expects."""
+    """A way to write, as the file object that Arrow expects."""
 
-    def __init__(self, destination: Destination) -> None:
-        self._destination = destination
+    def __init__(self, write: Callable[[Any], object]) -> None:
+        self.pass_on = write
 
     def writable(self) -> bool:
         return True
 
     def write(self, data: Any) -> int:
-        self._destination.write(data)
+        self.pass_on(data)
         return len(data)
 
 

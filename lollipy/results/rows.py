@@ -1,6 +1,7 @@
 """The rows of one or several answers, in the order in which they are written. Ids are still keys."""
 
 from collections.abc import Callable, Mapping, Sequence, Set
+from concurrent.futures import Executor, Future
 from typing import NamedTuple
 
 import numpy as np
@@ -43,24 +44,40 @@ class Rows(NamedTuple):
 
 
 class Gathering:
-    """Small answers wait, and then go to `write` together: Arrow's cost for each call is high."""
+    """Small answers wait, and then go to `write` together: Arrow's cost for each call is high.
 
-    def __init__(self, write: Callable[[Rows], None]) -> None:
-        self._write = write
+    With `aside`, that work is done on its thread while the next answers are found. `drain` waits for it.
+    """
+
+    def __init__(self, write: Callable[[Rows], None], aside: Executor | None = None) -> None:
+        self._write, self._aside = write, aside
         self._held: list[tuple[Unordered, int | None]] = []
         self._held_rows = 0
+        self._writing: Future | None = None
 
     def add(self, rows: Unordered, query: int | None) -> None:
+        size = rows.size
+        if self._held and not size:
+            return
         if self._held and not _can_join(self._held[-1][0], rows):
-            self.drain()
+            self._pass_on(self._aside)
         self._held.append((rows, query))
-        self._held_rows += rows.size
-        if self._held_rows >= _MOST_HELD_ROWS or len(self._held) >= _MOST_HELD_ANSWERS or query is None:
+        self._held_rows += size
+        if query is None:
             self.drain()
+        elif self._held_rows >= _MOST_HELD_ROWS or len(self._held) >= _MOST_HELD_ANSWERS:
+            self._pass_on(self._aside)
 
     def drain(self) -> None:
+        self._pass_on(None)
+
+    def _pass_on(self, aside: Executor | None) -> None:
+        if self._writing:
+            self._writing.result()
         held, self._held, self._held_rows = self._held, [], 0
-        if held:
+        if aside:
+            self._writing = aside.submit(lambda: self._write(in_order(held)))
+        elif held:
             self._write(in_order(held))
 
 

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Protocol
@@ -25,11 +26,16 @@ class Writer(Protocol):
 
 
 class Sink:
-    def __init__(self, destination: Destination, writer: Writer, can_follow: bool) -> None:
+    is_hidden = False
+    """Nobody sees what is written until the run ends or its input is live, so it need not be flushed."""
+
+    def __init__(
+        self, destination: Destination, writer: Writer, can_follow: bool, aside: Executor | None = None
+    ) -> None:
         self.destination = destination
         self._writer = writer
         self._can_follow = can_follow
-        self._gathering = Gathering(self._write)
+        self._gathering = Gathering(self._write, aside)
 
     def write(self, result: Result, query: int | None = None) -> None:
         """Take one answer, with its query's number for the first column if it has one."""
@@ -55,8 +61,11 @@ class Sink:
 class FileSink(Sink):
     """A regular file in a built-in format, which a later process can carry on writing."""
 
-    def __init__(self, destination: Destination, writer: Writer, kind: str, spreadsheet: bool) -> None:
-        super().__init__(destination, writer, can_follow=kind != "parquet")
+    def __init__(
+        self, destination: Destination, writer: Writer, kind: str, spreadsheet: bool, aside: Executor
+    ) -> None:
+        super().__init__(destination, writer, kind != "parquet", aside)
+        self.is_hidden = True
         self.kind, self._spreadsheet = kind, spreadsheet
 
     def keep(self, mark: list[int], parking: Path) -> KeptFile:
@@ -67,7 +76,7 @@ class FileSink(Sink):
             return kept
         kept = KeptFile(self.destination.name, Path(os.path.realpath(self.destination.name)), mark)
         self.destination.close()
-        self.destination = kept
+        self.destination, self.is_hidden = kept, False
         self._writer = _writer(self.kind, kept, self._spreadsheet, None, kept.length)
         return kept
 
@@ -108,23 +117,26 @@ def open_sink(name: str, spreadsheet: bool = False) -> Iterator[Sink]:
         if is_stream(name):
             yield Sink(destination, writer, can_follow=kind != "parquet")
         else:
-            yield FileSink(destination, writer, kind, spreadsheet)
+            aside = stack.enter_context(ThreadPoolExecutor(1, "lollipy-writer"))
+            yield FileSink(destination, writer, kind, spreadsheet, aside)
 
 
 def _writer(
-    kind: str, destination: Destination, spreadsheet: bool, scratch: IO[bytes] | None, written: int = 0
+    kind: str,
+    destination: Destination,
+    spreadsheet: bool,
+    scratch: IO[bytes] | None,
+    written: int | None = None,
 ) -> Writer:
     """`written` is how many bytes an earlier process left in the destination, or in the scratch file."""
     if scratch is not None:
         from lollipy.results.parquet import ParquetWriter
 
-        writer = ParquetWriter(destination, scratch)
-        writer.recall(written)
-        return writer
+        return ParquetWriter(destination, scratch, written)
     if kind == "csv":
         from lollipy.results.csv import CsvWriter
 
-        return CsvWriter(destination, spreadsheet, has_header=written > 0)
+        return CsvWriter(destination, spreadsheet, has_header=bool(written))
     from lollipy.results.jsonl import JsonLinesWriter
 
     return JsonLinesWriter(destination)

@@ -272,7 +272,7 @@ class Loop:
         if self._has_unflushed:
             self._has_unflushed = False
             for key, sink in self._sinks.items():
-                if key != "output":
+                if key != "output" and (self._is_live or not sink.is_hidden):
                     sink.flush(self._is_live)
             self._flushed = time.perf_counter()
             self._require_a_reader()

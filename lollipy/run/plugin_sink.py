@@ -10,7 +10,7 @@ from lollipy.run.blame import blaming, storable
 class PluginSink:
     """Stands for a Sink and for its Destination."""
 
-    abandoned = False
+    abandoned = is_hidden = False
 
     def __init__(self, name: str, sink: Any) -> None:
         if not callable(getattr(sink, "write", None)):
