@@ -52,7 +52,7 @@ class Pipeline:
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.can_spread = spreading.starts_alone(schema, options)
-        self.long_job_seconds = 0.0
+        self._workload = spreading.Workload(options.worker_count)
         self._options, self._labels, self._start = options, labels, start
         self._large_integers: LargeIntegers | None = None
         self._failure: LollipyError | None = None
@@ -79,6 +79,10 @@ class Pipeline:
     @property
     def is_open(self) -> bool:
         return self._failure is None
+
+    @property
+    def long_job_seconds(self) -> float:
+        return self._workload.seconds
 
     @property
     def is_drained(self) -> bool:
@@ -275,8 +279,7 @@ class Pipeline:
     def _timed(self, job: Callable[..., Any], *args: Any) -> Any:
         began = time.thread_time()
         answer = job(*args)
-        if (seconds := time.thread_time() - began) > spreading.LONG_JOB_SECONDS:
-            self.long_job_seconds += seconds
+        self._workload.add(time.thread_time() - began)
         return answer
 
     def _route_pending(self) -> Router | None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import struct
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from typing import Any
@@ -23,6 +24,8 @@ from lollipy.worker.setup import Setup
 LONG_JOB_SECONDS = 0.002  # a shorter one is over before workers have agreed that it is
 SECONDS_WORTH_SPREADING = 1.0  # in long jobs: a few times what starting the workers costs
 EVENTS_WORTH_SPREADING = 1 << 20  # in one call
+_WORKERS_OVERHEAD = 0.4  # the share by which the algorithm's work grows when it is split
+_WORTHWHILE = 0.8  # of the present time
 
 ALL_SILENT = [-1, 0]  # the mode in which saved edges go in
 _CHUNK_ROWS = 1 << 16
@@ -38,6 +41,24 @@ def starts_alone(schema: Schema, options: EngineOptions) -> bool:
     """Interpreted work is slow enough to share at once, and `timeout` can stop a handler only in a worker."""
     is_left_open = options.workers is None and options.pin is None and options.timeout is None
     return is_left_open and options.transport == "pipes" and schema.compiled and options.worker_count > 1
+
+
+class Workload:
+    """Adds up long jobs, but forgets them if this process's other threads already fill the cores."""
+
+    def __init__(self, cores: int) -> None:
+        self.seconds, self._cores = 0.0, cores
+
+    def add(self, seconds: float) -> None:
+        if seconds <= LONG_JOB_SECONDS:
+            return
+        if not self.seconds:
+            self._began = time.monotonic() - seconds, time.process_time() - seconds
+        self.seconds += seconds
+        if self.seconds >= SECONDS_WORTH_SPREADING:
+            elapsed, busy = time.monotonic() - self._began[0], time.process_time() - self._began[1]
+            if (busy + _WORKERS_OVERHEAD * self.seconds) / self._cores > _WORTHWHILE * elapsed:
+                self.seconds = 0.0
 
 
 def carried(events: Events, setup: Setup) -> np.ndarray:

@@ -1,5 +1,7 @@
 """With no `workers=`, the graph moves to worker processes only when there is much to do."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import psutil
 import pytest
@@ -50,3 +52,14 @@ def test_long_jobs_start_the_workers(monkeypatch):
         graph.add_edges(np.arange(5000), np.arange(5000) + 1)
         graph.remove_edges([7], [8])
         assert (graph.stats().started_workers, graph.get(7).distance, graph.path(8)) == (3, 7, None)
+
+
+@pytest.mark.parametrize("cores, busy_cores, is_worth_it", [(2, 1.0, True), (2, 1.6, False), (8, 1.6, True)])
+def test_workers_start_only_where_the_cores_have_room(cores, busy_cores, is_worth_it, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: now, process_time=lambda: now * busy_cores)
+    monkeypatch.setattr(spreading, "time", clock)
+    workload = spreading.Workload(cores)
+    for step in range(1, 9):
+        now = step / 8
+        workload.add(1 / 8)
+    assert (workload.seconds >= spreading.SECONDS_WORTH_SPREADING) == is_worth_it
