@@ -9,10 +9,12 @@ from pathlib import Path, PurePosixPath
 
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
+from lollipy.maps.atlas import BLANK
 from lollipy.sources import limits
 from lollipy.sources.documents import refusing_damage
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.text.chunks import plain_name
+from lollipy.sources.positions import take_any_positions
+from lollipy.sources.text.chunks import limit_expansion, plain_name
 
 # What collections such as KONECT, SuiteSparse, Network Repository and LDBC pack with a graph.
 _NO_GRAPH = re.compile(
@@ -36,7 +38,16 @@ def read_member(
         file, path=Path(name), chunks=members[name](), live=False, plain_file=None, archive=inside
     )
     file.reading.facts.append(f"{kind} archive, member={name}")
-    return file.read_other(member.unpacked())
+    member = member.unpacked()
+    if file.path and not file.live:  # a compressed member must not multiply the limit
+        size = file.path.stat().st_size
+        member.chunks = limit_expansion(member.chunks, lambda: size, file.reading)
+    batches = file.read_other(member)
+    if file.reading.atlas is BLANK:
+        for other in (Path(one).name for one in members if one != name):
+            if _OF_VERTICES.fullmatch(other.lower()) and (table := member.beside(other)):
+                take_any_positions(table, file.reading)
+    return batches
 
 
 def zipped_chunks(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> Iterator[bytes]:

@@ -29,8 +29,8 @@ _GML = r'(?i)(?:#.*\n|\s|(?:creator|version|comment)\s+(?:"[^"]*"|\S+))*+graph\s
 _GEOJSON = r'(?s)\{(?=.{0,4000}?"type"\s*:\s*"Feature(?:Collection)?").*"(?:features|geometry)"\s*:'
 # A list, an object over several lines, or one that holds a graph and is not the first of many lines.
 _JSON = (
-    r"\[\s*[\[{]|\[\s*\]?\s*\Z|\{[^\S\n]*\n"
-    r'|\{(?!.*\}\s*\n\s*\{)(?s:.*)"(?:nodes"\s*:\s*[\[{]|(?:links|edges)"\s*:\s*\[\s*[\[{])'
+    r"\[\s*+[\[{]|\[\s*+\]?\s*+\Z|\{[^\S\n]*\n"
+    r'|\{(?!.*\}[^\S\n]*+\n\s*+\{)(?s:.*)"(?:nodes"\s*:\s*[\[{]|(?:links|edges)"\s*:\s*\[\s*[\[{])'
 )
 
 FORMATS = (

@@ -60,7 +60,11 @@ def take_positions_beside(file: InputFile, *names: str) -> None:
 
 def _read(file: InputFile) -> Iterator[Events]:
     chosen = _recognise(file)
-    file.format = chosen.name
+    file.format, reading = chosen.name, file.reading
+    if reading.options.profile != "car" and not (chosen.insists or reading.follows_a_map):
+        reading.warn(
+            f"profile={reading.options.profile} is for OpenStreetMap extracts, and changes nothing here"
+        )
     return importlib.import_module(f"lollipy.sources.formats.{chosen.module}").read(file)
 
 
@@ -70,7 +74,8 @@ def _recognise(file: InputFile) -> Format:
     asked = catalogue.BY_NAME.get(file.reading.options.format)
     shown = next((entry for entry in FORMATS if _shows(entry, file)), None)
     is_wrapper = asked and asked.insists and file.archive is not None  # as in format=zip, for the file inside
-    chosen = shown if not asked or is_wrapper or (shown and shown.insists) else asked
+    is_message = file.path is None and not file.live  # which is what it is said to be, and never an archive
+    chosen = shown if not asked or is_wrapper or (shown and shown.insists and not is_message) else asked
     if (chosen or named).raw:
         return chosen or named
     for pattern, what in catalogue.FOREIGN_SIGNATURES.items():

@@ -12,6 +12,7 @@ import pyarrow.csv
 
 from lollipy.errors import InputError
 from lollipy.labels import Label, as_label, parse_label
+from lollipy.maps.atlas import Atlas
 from lollipy.maps.positions import NOWHERE, Positions, could_be_degrees, look_like_degrees
 from lollipy.sources.cells.columns import plain_name
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
@@ -43,11 +44,9 @@ class _Layout(NamedTuple):
     says_degrees: bool = False
 
 
-def read_positions(file: InputFile, needs_header: bool = False) -> Positions:
+def read_positions(file: InputFile) -> Positions:
     """Read a table with an id and two coordinates, a DIMACS .co file, or GeoJSON points."""
-    if needs_header and not any(_named_layout(line.split("\t")) for _, line in file.sample[:20]):
-        found = NOWHERE
-    elif file.head.startswith(b"PAR1"):
+    if file.head.startswith(b"PAR1"):
         found = _from_parquet(file)
     elif file.opening.startswith("{"):
         found = _from_geojson(file)
@@ -56,6 +55,19 @@ def read_positions(file: InputFile, needs_header: bool = False) -> Positions:
     if not len(found):
         raise file.reading.error("it holds no position; each row needs an id, a longitude and a latitude")
     return found
+
+
+def take_any_positions(table: InputFile, reading: Reading) -> None:
+    """From a table that comes with the edges, if its header has coordinates."""
+    try:
+        lines = [line for _, line in table.sample[:20]]
+    except InputError:
+        return
+    if any(_named_layout(try_split(line, detect_delimiter(lines))) for line in lines):
+        try:
+            reading.atlas = Atlas(read_positions(table))
+        except InputError as error:
+            reading.warn(f"the positions that come with it are left out: {error}")
 
 
 def vertex_positions(ids: Sequence[Label], attributes: Sequence[Mapping[Any, Any]]) -> Positions:

@@ -117,3 +117,15 @@ def test_the_folder_of_a_run_loads_and_is_only_read(name, events):
         assert graph.stats().events == events
         assert graph.query()["depot"].distance == 0
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_folder_that_holds_half_of_a_character(command):
+    """The release accepted this id, and then failed whenever it had to write it."""
+    shutil.copytree(FIXTURE / "surrogate", ".", dirs_exist_ok=True)
+    keys = f"{KEYS['surrogate']} state=state changes=changes.csv"
+    resumed = command(keys, stdin='{"src": "a", "dst": "c"}\n')
+    assert resumed.status == 0, resumed.err
+    assert Path("changes.csv").read_text().splitlines()[3:] == ["2,x\\ud83d,1,a", "3,c,1,a"]
+    with Engine.load("state", workers=1) as graph:
+        graph.remove_vertex("x\ud83d")
+        assert graph.query().ids.tolist() == ["a", "b", "c"]

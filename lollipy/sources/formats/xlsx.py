@@ -5,20 +5,19 @@ import itertools
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
-from lollipy.maps.atlas import Atlas
 from lollipy.sources.archives import zipped_chunks
 from lollipy.sources.cells.columns import names_endpoints
 from lollipy.sources.documents import library, refusing_damage
 from lollipy.sources.formats import edge_list
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.options import ReadOptions
-from lollipy.sources.positions import read_positions
+from lollipy.sources.positions import take_any_positions
 from lollipy.sources.reading import Reading
 
 _ROWS_FOR_A_HEADER = 20
@@ -44,10 +43,8 @@ def read(file: InputFile) -> Iterator[Events]:
     batches = list(edge_list.read(_as_text(sheets.pop(name), file, reading)))
     others = (fact for fact in reading.facts if not fact.startswith("delimiter="))
     reading.facts[:] = [f"Excel workbook, sheet={name}", *others]
-    for rows in sheets.values():
-        with suppress(InputError):  # it is no sheet of positions
-            other = _as_text(rows, file, Reading(reading.name, ReadOptions()))
-            reading.atlas = Atlas(read_positions(other, needs_header=True))
+    for title, rows in sheets.items():
+        take_any_positions(_as_text(rows, file, Reading(f"sheet {title}", ReadOptions())), reading)
     return iter(batches)
 
 

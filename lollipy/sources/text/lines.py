@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SAMPLE_BYTES = 2**20
+_MOST_SAMPLED_LINES = 100_000  # with the comments
 _FILLED = re.compile(rb"\S")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
@@ -173,7 +174,8 @@ class Text:
                 if line.strip():
                     found.append((row, line))
                     rows += not line.startswith(("#", "%", "c "))
-                if size > 16 * _SAMPLE_BYTES or rows >= (limits.SAMPLE_ROWS if size < _SAMPLE_BYTES else 20):
+                is_full = size > 16 * _SAMPLE_BYTES or len(found) > _MOST_SAMPLED_LINES
+                if is_full or rows >= (limits.SAMPLE_ROWS if size < _SAMPLE_BYTES else 20):
                     return found
             at += 1
             if (held := held + len(self._held[at - 1].data)) > 16 * _SAMPLE_BYTES:
