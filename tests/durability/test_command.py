@@ -147,7 +147,6 @@ def test_a_further_input_follows_the_earlier_ones(run):
         ("a 0 1 1\nq\na 1 2 7", "", "its first 17 bytes are not the same"),
         ("a 0 1 9\nq\na 1 2 5\na 2 3 1\n", "", "its first 17 bytes are not the same"),
         ("a 0 1 1\n", "", "it had 17 bytes, and now has only 8"),
-        ("a 0 1 1\nq\na 1 2 55\n", "", "its first 2 events are not the same"),
         (None, "source=1", "source=0, not 1"),
         (None, "query_every=5", "query_every=None, not 5"),
         (None, "weights=false", "weights=True, not False"),
@@ -162,6 +161,13 @@ def test_a_different_run_is_refused_and_changes_nothing(run, contents, text, key
         write("in.txt", text)
     assert reason in run(f"input=in.txt state=state snapshots=all.csv {keys}", status=2).err
     assert (contents(Path("state")), Path("all.csv").read_text()) == before
+
+
+def test_a_compressed_file_whose_last_line_has_grown_is_refused(run):
+    Path("in.txt.gz").write_bytes(start := gzip.compress(b"a 0 1 1\nq\na 1 2 5"))
+    run("input=in.txt.gz state=state")
+    Path("in.txt.gz").write_bytes(start + gzip.compress(b"5\n"))
+    assert "its first 2 events are not the same" in run("input=in.txt.gz state=state", status=2).err
 
 
 def test_a_result_file_that_was_changed_is_refused(run):

@@ -108,7 +108,8 @@ def test_large_shapes_take_near_linear_work(workers, shape, backwards):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_ordered_relaxation_improves_most_vertices_once(workers):
+def test_ordered_relaxation_improves_most_vertices_once(workers, monkeypatch):
+    monkeypatch.setattr("lollipy.transport.simulated._SLICES", (5,))  # a worker may be one slice ahead
     side, rng = 120, np.random.default_rng(0)
     cell = np.arange(side * side).reshape(side, side)
     near, far = np.r_[cell[:, :-1].ravel(), cell[:-1].ravel()], np.r_[cell[:, 1:].ravel(), cell[1:].ravel()]
