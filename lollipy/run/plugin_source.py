@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, PluginError, UsageError
 from lollipy.events import Events, Op, Origin, place_in
 from lollipy.run.blame import blaming, storable
@@ -34,11 +35,19 @@ class PluginSource(Source):
     """
 
     def __init__(
-        self, name: str, batches: Any, options: ReadOptions, nonnegative: bool, settings: Mapping[str, Any]
+        self,
+        name: str,
+        batches: Any,
+        options: ReadOptions,
+        nonnegative: bool,
+        settings: Mapping[str, Any],
+        kept: Kept | None = None,
     ) -> None:
         origin = Origin(name)
         origin.name_row = self._name_row
-        reading = _Reading(origin, options, nonnegative, settings["undirected"], ["from a plugin"])
+        reading = _Reading(
+            origin, options, nonnegative, settings["undirected"], ["from a plugin"], kept=kept or Kept()
+        )
         super().__init__(reading, self._events, live=True)
         self.name = name
         self.query_within: float | None = getattr(batches, "query_within", None)

@@ -60,7 +60,9 @@ class Editor:
         if earlier := self._new_receipts.get(digest) or self._receipts.get(digest):
             return _answer(*earlier)
         intake = self._graph.intake
-        reading = Reading("the body", options, intake.nonnegative, self._graph.options.undirected)
+        reading = Reading(
+            "the body", options, intake.nonnegative, self._graph.options.undirected, kept=intake.kept
+        )
         reading.follows_a_map, reading.graph = bool(intake.atlas.roads), Surroundings(intake.atlas)
         with _warnings_here() as told:
             batches = read_body(body, format, reading)

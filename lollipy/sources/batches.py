@@ -20,8 +20,13 @@ def joined(batches: Sequence[Events]) -> Events:
         filled = (np.full(len(e), np.nan) if c is None else c for c, e in zip(columns, batches, strict=True))
         return if_given(np.concatenate(list(filled)))
 
+    words = next((events.attributes for events in batches if events.attributes is not None), None)
+    if words is not None:  # a batch that has none adds no edge
+        blank = np.zeros((max(map(len, batches)), words.shape[1]), np.int64)
+        words = np.concatenate([blank[: len(e)] if e.attributes is None else e.attributes for e in batches])
     return replace(
         batches[0],
+        attributes=words,
         op=np.concatenate([events.op for events in batches]),
         src=joined_ids([events.src for events in batches]),
         dst=joined_ids([events.dst for events in batches]),

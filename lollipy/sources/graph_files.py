@@ -53,7 +53,8 @@ class GraphFile:
                 edges.append((dst, src, attributes))
         reading.facts += ["directed and undirected edges"] if is_mixed else []
         vertices = list(ids.values() if ids else map(_label, self.vertices))
-        batches = list(read_attributed(vertices, edges, is_mixed or all(self.is_directed), reading))
+        described = zip(vertices, self.vertices.values(), strict=True)
+        batches = list(read_attributed(described, edges, is_mixed or all(self.is_directed), reading))
         reading.atlas = Atlas(vertex_positions(vertices, list(self.vertices.values())))
         return iter(batches)
 

@@ -4,20 +4,23 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.labels import Label
 from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import AmbiguityError
+from lollipy.sources.cells.columns import AmbiguityError, refuse_unknown_roles
 from lollipy.sources.id_columns import label_array
 from lollipy.sources.options import ReadOptions
 
-Event = tuple[int, Label, Label, float, float]  # op, src, dst, weight, time
+Event = tuple[
+    int, Label, Label, float, float, *tuple[Any, ...]
+]  # op, src, dst, weight, time, any attributes' words
 Item = TypeVar("Item")
 
 QUERY: Event = (Op.QUERY, 0, 0, math.nan, math.nan)
@@ -62,6 +65,10 @@ class Reading:
     has_keys: bool = False  # it tells parallel edges apart by a key, as NetworkX does
     target_prefix: str = ""  # for the ids of dst, which number other things than those of src
     awaiting_graph: list[Callable[[], None]] | None = field(default_factory=list)
+    kept: Kept = field(default_factory=Kept)  # the attributes that events must bring
+
+    def __post_init__(self) -> None:
+        refuse_unknown_roles(self.options.columns, self.kept.names)
 
     def once_entered(self, check: Callable[[], None]) -> None:
         """Run a check that needs to know `graph`."""
@@ -131,6 +138,9 @@ class Reading:
 
     def _batch(self, events: list[Event], rows: list[int]) -> Events:
         op, src, dst, weight, time = ([event[at] for event in events] for at in range(5))
+        words = None
+        if self.kept.names and any(len(event) > 5 for event in events):
+            words = np.array([event[5:] or (0,) * self.kept.words for event in events], np.int64)
         return Events(
             np.array(op, np.uint8),
             label_array(src),
@@ -139,6 +149,7 @@ class Reading:
             if_given(np.array(time, np.float64)),
             np.array(rows, np.int64),
             origin=self.name,
+            attributes=words,
         )
 
     def numbered_vertices(self, first: int, count: int, row: int) -> Iterator[Events]:

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events
 from lollipy.maps.atlas import BLANK, Atlas
@@ -165,16 +166,26 @@ def open_source(
     seed: int = 0,
     follows_a_map: bool = False,
     may_grow: bool = False,
+    kept: Kept | None = None,
 ) -> Source:
     """Open a path, "-", a generator spec, an open file, or events, a table or a graph in memory.
 
     `nonnegative` refuses negative weights. `undirected` says that the caller mirrors every event itself.
     `follows_a_map` says that the graph will have a map's roads by then, so that speeds can apply to them.
     `may_grow` says that a later run may read on from the end of a file, so that half a line must wait.
+    `kept` has the attributes that events must bring, and learns the categories among them.
     """
 
     def reading(name: str) -> Reading:
-        return Reading(name, options, nonnegative, undirected, follows_a_map=follows_a_map, may_grow=may_grow)
+        return Reading(
+            name,
+            options,
+            nonnegative,
+            undirected,
+            follows_a_map=follows_a_map,
+            may_grow=may_grow,
+            kept=kept or Kept(),
+        )
 
     if isinstance(data, io.IOBase):
         return _open_stream(data, reading(str(getattr(data, "name", "stream"))))

@@ -35,12 +35,14 @@ class Reader:
     def __init__(self, folder):
         self.folder = folder
 
-    def open(self, data, name="graph.txt", nonnegative=False, undirected=False, **keys):
+    def open(self, data, name="graph.txt", nonnegative=False, undirected=False, kept=None, **keys):
         if isinstance(data, str | bytes):
             path = self.folder / name
             path.write_bytes(data.encode() if isinstance(data, str) else data)
             data = path
-        return open_source(data, ReadOptions(**keys), nonnegative=nonnegative, undirected=undirected)
+        return open_source(
+            data, ReadOptions(**keys), nonnegative=nonnegative, undirected=undirected, kept=kept
+        )
 
     def __call__(self, data, **keys):
         return spell(self.open(data, **keys))

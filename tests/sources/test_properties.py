@@ -2,8 +2,10 @@
 
 import csv
 import io
+import itertools
 import json
 import random
+from dataclasses import replace
 from unittest.mock import patch
 
 import pyarrow as pa
@@ -11,11 +13,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lollipy.api.attributes import kept_by_keys
 from lollipy.errors import InputError
 from lollipy.labels import parse_label
 from lollipy.sources import limits, sorting
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables import typed
+from lollipy.sources.tables.conversion import convert_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
 
@@ -40,7 +44,14 @@ def in_blocks(read, data, size, whole_blocks, **keys):
             outcome = source.skipped, source.skipped_examples
         except InputError as error:
             outcome = str(error)
-    return read.spell(batches), [row for batch in batches for row in batch.row.tolist()], outcome
+    rows = [row for batch in batches for row in batch.row.tolist()]
+    if keys.get("kept"):
+        words = (
+            [[0] * keys["kept"].words] * len(one) if one.attributes is None else one.attributes.tolist()
+            for one in batches
+        )
+        rows = list(zip(rows, itertools.chain(*words), strict=True))
+    return read.spell(batches), rows, outcome
 
 
 @seeded
@@ -251,6 +262,70 @@ def test_whole_columns_give_exactly_what_single_rows_give(read):
         found = in_blocks(read, table, 2**20, True, **keys)
         with patch.object(typed, "as_arrow", lambda column: column if column == [] else column.to_pylist()):
             assert in_blocks(read, table, 2**20, True, **keys) == found, columns
+
+
+CELLS = {
+    "src": [[1, 2], ["x", "y", None]],
+    "dst": [[3, 4]],
+    "op": [["a", "a", "u", "d", "av", "dv"]],
+    "time": [[1082040961, None]],
+    "oneway": [[True, False]],
+    "amount": [
+        [1.5, -0.0, 1e300, None, float("nan")],
+        [7, 2**62],
+        ["1,5", "2.5", "NA", "inf", "x", " 3"],
+        [True],
+    ],
+    "count": [[1, -2, None], [2.0, 2.5], ["007", "-3"], ["1", "+2", "1e3", "0x10", str(2**63), "NULL"]],
+    "kind": [["wire", "é", "7", " ", "NA", None], [7, -1], [0.5], [True]],
+    "urgent": [[True, False, None], [0, 1, 2], ["yes", "F", "x"], [1.0]],
+}
+
+
+def random_attributes(rng):
+    """A table of edges or of vertices in some format, and the attributes that are declared."""
+    names = ["src", "dst", *(name for name in list(CELLS)[2:] if rng.random() < 0.7)]
+    columns = {name: rng.choices(rng.choice(CELLS[name]), k=10) for name in names}
+    if rng.random() < 0.25:
+        columns = {"id": columns["src"]} | {name: columns[name] for name in names[2:]}
+    declarations = ("amount:float=2", "count:int=5", "kind:str=cash", "urgent:bool=true")
+    edge = [rng.choice([one, one.partition("=")[0]]) for one in rng.sample(declarations, rng.randint(0, 3))]
+    edge += ["time"] * (rng.random() < 0.2)
+    kept = kept_by_keys(",".join(edge), ",".join(rng.sample(declarations, rng.randint(1, 2))), False)
+    rows = list(zip(*columns.values(), strict=True))
+    form = rng.choice(["table", "json", ";"])
+    if form == "table":
+        return pa.table(columns), kept
+    if form == "json":
+        return "".join(json.dumps(dict(zip(columns, row, strict=True))) + "\n" for row in rows), kept
+    csv.writer(text := io.StringIO(), delimiter=form).writerows([columns, *rows])
+    return text.getvalue(), kept
+
+
+def test_attributes_are_the_same_in_whole_columns_as_in_single_rows(read):
+    rng, events = random.Random(0), 0
+    for _ in range(ROUNDS * 2):
+        data, kept = random_attributes(rng)
+        keys = {"on_error": rng.choice(["stop", "skip", "skip"]), "kept": kept}
+        found = in_blocks(read, data, 2**20, True, **keys)
+        with patch.object(typed, "as_arrow", lambda column: column if column == [] else column.to_pylist()):
+            assert in_blocks(read, data, 2**20, False, **keys) == found, (data, kept)
+        events += len(found[0])
+    assert events > 500
+
+
+@pytest.mark.parametrize("make", [random_text, random_json])
+def test_the_comparison_notices_a_fast_path_that_doubts_too_little(read, make):
+    def gullible(*arguments):
+        converted = convert_columns(*arguments)
+        return replace(converted, doubted=arguments[5])
+
+    with (
+        patch("lollipy.sources.text.blocks.convert_columns", gullible),
+        patch("lollipy.sources.text.json_blocks.convert_columns", gullible),
+        pytest.raises(AssertionError),
+    ):
+        test_whole_blocks_give_exactly_what_single_lines_give(read, make, 0)
 
 
 @pytest.mark.parametrize(

@@ -266,7 +266,7 @@ def test_a_file_wins_over_a_generator(read, tmp_path, monkeypatch):
         {"format": "mxt"},
         {"sort": "yes"},
         {"columns": "src"},
-        {"columns": "src,dst,wieght"},
+        {"columns": "src,dts"},
         {"columns": "src:a,dst"},
         {"columns": "src,dst,src"},
         {"encoding": "base64"},

@@ -10,6 +10,9 @@ import numpy as np
 from lollipy.api.attributes import MOST_CATEGORIES, Attribute, Kept, category_code, word_of
 from lollipy.errors import InputError
 from lollipy.events import Op
+from lollipy.sources.cells.columns import AmbiguityError
+from lollipy.sources.cells.markers import MISSING_MARKERS
+from lollipy.sources.cells.numerals import parse_number
 
 _TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "f": 0, "no": 0, "n": 0, "0": 0}
 _WANTED = {float: "a finite number", int: "a 64-bit whole number", bool: "true or false", str: "text"}
@@ -40,6 +43,26 @@ def encode(kept: Kept, op: np.ndarray, columns: Mapping[str, Any]) -> tuple[np.n
             for row in np.flatnonzero(rows & (states != _GOOD)).tolist():
                 faults.setdefault(row, _fault(attribute, column, row, states[row]))
     return words, dict(sorted(faults.items()))
+
+
+def word_in_cell(kept: Kept, attribute: Attribute, cell: Any, decimal: str) -> int | None:
+    """For a cell of an input, whose numbers are spelt as its weights are. None if the cell gives no value."""
+    value, kind = cell, attribute.kind
+    if kind is not str and isinstance(cell, str):
+        text = cell.strip()
+        if text in MISSING_MARKERS:
+            return None
+        if kind is not bool and text and not (kind is int and text.lstrip("+-").isdigit()):
+            try:
+                value = parse_number(text, decimal, attribute.name)
+            except AmbiguityError:
+                raise
+            except InputError:
+                raise InputError(_fault(attribute, cell, 0, _BAD)) from None
+    word, state = _cell(kept, kind, value)
+    if state == _BAD:
+        raise InputError(_fault(attribute, [cell], 0, state))
+    return word if state == _GOOD else None
 
 
 def _fault(attribute: Attribute, column: Any, row: int, state: int) -> str:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from lollipy.errors import InputError, UsageError, suggest
 PLAIN_ROLES = {"src", "dst", "weight", "time"}
 DETECTED_ROLES = ("op", "src", "dst", "weight", "time")  # by a column's name alone
 ROLES = (*DETECTED_ROLES, "direction", "reverse")
+ATTRIBUTE = "@"  # with an attribute's name after it, this is the role of that attribute's column
 
 # Each role's names, in tiers: a column of an earlier tier wins, and a tie is ambiguous.
 _NAMES = {
@@ -60,10 +61,13 @@ class Layout:
     vertex: int | None = None  # the id in a row that has no ends
     op_words: str = "words"  # how those two columns are read
     way_words: str = "oneway"
+    attributes: tuple[tuple[str, int], ...] = ()
+    of_vertices: bool = False  # each row is about the vertex in src, and not about an edge
 
     @cached_property
     def positions(self) -> dict[str, int]:
-        return {role: at for role in (*ROLES, "vertex") if (at := getattr(self, role)) is not None}
+        roles = {role: at for role in (*ROLES, "vertex") if (at := getattr(self, role)) is not None}
+        return roles | {ATTRIBUTE + name: at for name, at in self.attributes}
 
     @cached_property
     def width(self) -> int:
@@ -72,8 +76,12 @@ class Layout:
     def key(self, names: Sequence[str] | None = None) -> str:
         """The key that gives this layout."""
         roles = sorted((at, role) for role, at in self.positions.items() if role in ROLES)
+        others = [(at, name) for name, at in self.attributes]
         if names is None:
-            return "columns=" + ",".join(dict(roles).get(at, "_") for at in range(self.width))
+            return "columns=" + ",".join(dict(others + roles).get(at, "_") for at in range(self.width))
+        if self.of_vertices:
+            return f"vertex_id={names[self.src]}"
+        roles += [(at, name) for at, name in others if name != names[at] and _role(name) is None]
         return "columns=" + ",".join(f"{role}:{names[at]}" for at, role in roles)
 
     def describe(self, names: Sequence[str] | None = None) -> str:
@@ -96,33 +104,52 @@ def listed(names: Sequence[str], room: int = 240) -> str:
     return ", ".join(names[:count]) + f" and {len(names) - count} more" * (count < len(names))
 
 
-def parse_columns(spec: str) -> Layout | dict[str, str]:
-    """Return a Layout for the positional form, or each role's column name."""
-    found: dict[str, int] = {}
-    names: dict[str, str] = {}
-    parts = spec.split(",")
-    for at, part in enumerate(parts):
+def _role(word: str) -> str | None:
+    return next((role for role in ROLES if word.lower() in (role, *_NAMES[role][0].split())), None)
+
+
+def _parts(spec: str) -> Iterator[tuple[int, str, str | None]]:
+    """Each position with its word, and the name after its colon."""
+    for at, part in enumerate(spec.split(",")):
         word, colon, name = (piece.strip() for piece in part.partition(":"))
-        if word == "_" and not colon:
-            continue
-        role = next((role for role in ROLES if word.lower() in _NAMES[role][0].split()), word.lower())
-        if role not in ROLES:
+        if word != "_" or colon:
+            yield at, word, name if colon else None
+
+
+def attribute_columns(spec: str | None) -> dict[str, int | str]:
+    """The words that are no roles, each with its position or its column's name."""
+    return {word: name or at for at, word, name in (_parts(spec) if spec else ()) if _role(word) is None}
+
+
+def refuse_unknown_roles(spec: str | None, attributes: Sequence[str] = ()) -> None:
+    for word in attribute_columns(spec):
+        if word not in attributes:
             raise UsageError(
-                f"columns: {word!r} is not a role. {suggest(word, ROLES)} "
+                f"columns: {word!r} is not a role. {suggest(word, [*ROLES, *attributes])} "
                 "Write columns=src,dst,_,time by position, or columns=src:NAME,dst:NAME by header."
             )
-        if role in found:
+
+
+def parse_columns(spec: str) -> Layout | dict[str, str]:
+    """Return a Layout for the positional form, or each role's column name. Attributes are left out."""
+    found: dict[str, int] = {}
+    names: dict[str, str] = {}
+    for at, word, name in _parts(spec):
+        if (role := _role(word) or word) in found:
             raise UsageError(f"columns names {role} twice")
         found[role] = at
-        if colon:
+        if name is not None:
             names[role] = name
-    if names and (len(names) != len(parts) or not all(names.values())):
+    if names and (len(names) != spec.count(",") + 1 or not all(names.values())):
         raise UsageError(f"columns goes wholly by position or wholly by name, as in {_EXAMPLE}")
     if not {"src", "dst"} <= found.keys():
+        refuse_unknown_roles(spec)
         raise UsageError("columns needs both src and dst")
     if "reverse" in found and "weight" not in found:
         raise UsageError("columns needs a weight to go with reverse")
-    return names or Layout(**found)  # type: ignore[arg-type]
+    if names:
+        return {role: name for role, name in names.items() if role in ROLES}
+    return Layout(**{role: at for role, at in found.items() if role in ROLES})  # type: ignore[arg-type]
 
 
 def plain_name(name: str) -> str:
@@ -193,16 +220,21 @@ def find_column(name: str, names: Sequence[str]) -> int | None:
 
 
 def layout_from_names(
-    names: Sequence[str], spec: str | None, weights: bool = True, chosen: Mapping[str, str] | None = None
+    names: Sequence[str],
+    spec: str | None,
+    weights: bool = True,
+    chosen: Mapping[str, str] | None = None,
+    attributes: Collection[int] = (),
 ) -> Layout:
     """Match a header with the `columns` key, or else with the usual names.
 
-    `chosen` has the keys that name one column each, where "none" leaves a role empty.
+    `chosen` has the keys that name one column each, where "none" leaves a role empty. The columns in
+    `attributes` are no ends, unless their names say so.
     """
     chosen = chosen or {}
     wanted = parse_columns(spec) if spec else None
     given = {
-        role: _required(name, names)
+        role: required_column(name, names)
         for role, name in chosen.items()
         if name != "none" and (weights or role != "weight" or name in names)
     }
@@ -211,16 +243,17 @@ def layout_from_names(
             raise InputError(f"columns={spec} needs {wanted.width} columns, and there are {len(names)}")
         found = wanted.positions
     elif wanted is None:
-        found = _usual_roles(names, weights, given, [role for role in DETECTED_ROLES if role not in chosen])
+        roles = [role for role in DETECTED_ROLES if role not in chosen]
+        found = _usual_roles(names, weights, given, roles, attributes)
     else:
-        found = {role: _required(name, names) for role, name in wanted.items()}
+        found = {role: required_column(name, names) for role, name in wanted.items()}
     found = {role: at for role, at in found.items() if role not in chosen} | given
     if "weight" not in found:
         found.pop("reverse", None)
     return Layout(**found)  # type: ignore[arg-type]
 
 
-def _required(name: str, names: Sequence[str]) -> int:
+def required_column(name: str, names: Sequence[str]) -> int:
     if (at := find_column(name, names)) is None:
         hint = suggest(name, names)
         hint = f" {hint}" if hint.startswith("Did you mean") else ""
@@ -229,7 +262,7 @@ def _required(name: str, names: Sequence[str]) -> int:
 
 
 def _usual_roles(
-    names: Sequence[str], weights: bool, given: dict[str, int], roles: list[str]
+    names: Sequence[str], weights: bool, given: dict[str, int], roles: list[str], attributes: Collection[int]
 ) -> dict[str, int]:
     found = given | ({} if names_endpoints(names, None) else _letter_ends(names))
     for role in [role for role in roles if role not in found]:
@@ -247,7 +280,7 @@ def _usual_roles(
             found[role] = options[0]
     if "src" in found and "dst" in found:
         return found
-    rest = [at for at, name in enumerate(names) if at not in found.values() and name]
+    rest = [at for at, name in enumerate(names) if at not in (*found.values(), *attributes) and name]
     missing = [role for role in ("src", "dst") if role not in found]
     if len(rest) != len(missing) or any(plain_name(names[at]) in ("id", "index") for at in rest):
         raise AmbiguityError(

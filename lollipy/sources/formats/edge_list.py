@@ -1,13 +1,15 @@
 """Edge lists, event logs, CSV and TSV: one event a line, with the details detected."""
 
+import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.rows.attributed import AttributedEdges
+from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.text.chunks import plain_name
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import has_attributes
@@ -15,6 +17,7 @@ from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.planning import plan_edge_list
 
 _ATTRIBUTE = re.compile(r"'([^']+)': (?:np\.\w+\()?([^,)}]+)")
+_NUMPY_SCALAR = re.compile(r"(?<=': )np\.\w+\(([^()]*)\)")
 
 
 def read(file: InputFile) -> Iterator[Events]:
@@ -22,11 +25,36 @@ def read(file: InputFile) -> Iterator[Events]:
         raise InputError(
             "this looks like a METIS graph, which is not read; for an edge list, set format=edges"
         )
+    if file.reading.kept.carried and any(has_attributes(line) for _, line in file.sample):
+        return _read_with_dictionaries(file)
     plan = plan_edge_list(file.sample, file.reading, file.format)
     blocks = finished_lines(file.text.blocks(plan.first_row), file.reading)
     if name := _weight_attribute(file):
         blocks = (block._replace(data=_as_weight(block.data, name)) for block in blocks)
     return DelimitedReader(plan, file.reading).read(blocks)
+
+
+def _read_with_dictionaries(file: InputFile) -> Iterator[Events]:
+    """NetworkX's `1 2 {'amount': 3}`, where more than the weight is wanted."""
+    reading = file.reading
+    reading.facts.insert(0, "NetworkX edge list")
+
+    def edges(lines: Iterable[tuple[int, str]]) -> dict[int, object]:
+        return {row: _edge(line) for row, line in lines if not line.startswith(reading.options.comment_marks)}
+
+    reader = ItemReader(list(edges(file.sample).values()), reading, textual=True)
+    blocks = (edges(block.filled_lines()) for block in finished_lines(file.text.blocks(), reading))
+    return (events for items in blocks for events in reader.read(list(items.values()), list(items)))
+
+
+def _edge(line: str) -> object:
+    try:
+        src, dst, rest = line.split(None, 2)
+        if isinstance(attributes := ast.literal_eval(_NUMPY_SCALAR.sub(r"\1", rest.strip())), dict):
+            return src, dst, attributes
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        pass
+    return InputError("this row is not two ids and a dictionary of plain values")
 
 
 def _weight_attribute(file: InputFile) -> str | None:

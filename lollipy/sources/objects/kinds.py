@@ -32,7 +32,7 @@ def read_object(data: Any, reading: Reading) -> Iterator[Events]:
     if "scipy" in libraries and hasattr(data, "tocoo"):
         return read_sparse(data, reading)
     if "pandas" in libraries and (hasattr(data, "columns") or _has_pairs_as_index(data)):
-        return _read_columns("pandas table", *frame_columns(data, reading.options), reading)
+        return _read_columns("pandas table", *frame_columns(data, reading), reading)
     if "polars" in libraries and hasattr(data, "collect"):
         data = data.collect()
     if "polars" in libraries and hasattr(data, "columns"):

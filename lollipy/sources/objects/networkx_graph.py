@@ -4,24 +4,20 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from lollipy.events import Events, Op
+from lollipy.events import Events
 from lollipy.maps.atlas import Atlas
-from lollipy.sources.cells.columns import Layout
-from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.attributed import AttributedEdges, Edge
+from lollipy.sources.reading import Reading
+from lollipy.sources.rows.attributed import AttributedEdges, Edge, Vertex
 
 
 def read_attributed(
-    vertices: Iterable[Any], edges: Sequence[Edge], directed: bool, reading: Reading
+    vertices: Iterable[Vertex], edges: Sequence[Edge], directed: bool, reading: Reading
 ) -> Iterator[Events]:
     reader = AttributedEdges(edges, reading, directed)
     reading.symmetric = not directed
-
-    def vertex(node: object) -> Event:
-        return reader.schema.event([node], Op.ADD_VERTEX, Layout())
-
     return itertools.chain(
-        reading.collect(enumerate(vertices, 1), vertex), reading.collect(enumerate(edges, 1), reader.events)
+        reading.collect(enumerate(vertices, 1), reader.vertex_event),
+        reading.collect(enumerate(edges, 1), reader.events),
     )
 
 
@@ -33,7 +29,7 @@ def read_networkx(graph: Any, reading: Reading) -> Iterator[Events]:
 
         if all(isinstance(node, str | int) for node in graph):
             reading.atlas = Atlas(vertex_positions(list(graph), attributes))
-    return read_attributed(graph, list(graph.edges(data=True)), graph.is_directed(), reading)
+    return read_attributed(graph.nodes(data=True), list(graph.edges(data=True)), graph.is_directed(), reading)
 
 
 def graph_behind(view: Any) -> Any:
@@ -52,5 +48,6 @@ def read_edge_view(view: Any, reading: Reading) -> Iterator[Events]:
     elif shown is False:
         edges = [(edge[0], edge[1], {}) for edge in view]
     else:
-        edges = [(edge[0], edge[1], {"weight": edge[-1]}) for edge in view]
+        name = shown if shown in reading.kept.names else "weight"
+        edges = [(edge[0], edge[1], {name: edge[-1]}) for edge in view]
     return read_attributed((), edges, graph.is_directed(), reading)

@@ -16,6 +16,8 @@ def convert_additions(
     rows: Sequence[Sequence[Any]], layout: Layout, schema: Schema, numbers: Sequence[int], origin: str
 ) -> Events | None:
     """Return None unless the rows, which have one length, are all plain and valid."""
+    if schema.kept.names or schema.kept.needs_time:
+        return None
     columns = {role: [row[at] for row in rows] for role, at in layout.positions.items() if at < len(rows[0])}
     complete = schema.optional or len(columns) == len(layout.positions)
     if not layout.positions.keys() <= PLAIN_ROLES or not complete or not {"src", "dst"} <= columns.keys():

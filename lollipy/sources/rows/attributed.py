@@ -8,6 +8,7 @@ from lollipy.errors import InputError, UsageError
 from lollipy.events import Op
 from lollipy.sources import limits
 from lollipy.sources.cells.columns import (
+    ROLES,
     AmbiguityError,
     Layout,
     as_key,
@@ -22,10 +23,12 @@ from lollipy.sources.cells.times import looks_like_date
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.conventions import reverse_of, share_listed_twice, way_words, with_operations
 from lollipy.sources.rows.directions import FORWARD, WAY_WORDS
+from lollipy.sources.rows.kept import require_chosen_attributes, with_attributes
 from lollipy.sources.rows.named import warn_of_unused_weights
 from lollipy.sources.rows.schema import Rows, cell, column, is_blank, word_in
 from lollipy.sources.rows.spelling import make_schema
 
+Vertex = tuple[Any, Mapping[Any, Any]]
 Edge = tuple[Any, Any, Mapping[Any, Any]]
 
 _ENDS = ["", ""]  # the names of a row's first cells
@@ -38,13 +41,17 @@ class AttributedEdges:
         self, edges: Sequence[Edge], reading: Reading, directed: bool = True, textual: bool = False
     ) -> None:
         self._reading = reading
+        self._vertex_layouts: dict[tuple[Any, ...], Layout] = {}
         self._keys = list({key: None for _, _, data in edges for key in data} | {"weight": None})
         self._names = names = [*_ENDS, *map(str, self._keys)]
         sample = [self._cells(edge) for edge in _telling(edges, self._keys)]
         chosen = self._chosen(sample)
         found = {role: self._detected(role, sample) for role in ("weight", "time") if role not in chosen}
         roles = {role: at for role, at in (found | chosen).items() if at is not None}
-        layout = with_operations(reading, Layout(**roles), names, sample)  # type: ignore[arg-type]
+        layout = with_attributes(reading, Layout(**roles), names)  # type: ignore[arg-type]
+        layout = with_operations(reading, layout, names, sample)
+        if edges:
+            require_chosen_attributes(reading, names)
         if reading.options.symmetric is None:
             layout = self._with_directions(layout, edges, sample, directed)
         is_weighted = bool(column(sample, layout.weight))
@@ -63,10 +70,15 @@ class AttributedEdges:
             if (role == "time" and role in chosen)
             or (role == "weight" and self.schema.weights and names[at] != "weight" and layout.reverse is None)
         ]
-        used = {role: at for role, at in layout.positions.items() if names[at] and column(sample, at)}
+        used = {
+            role: at
+            for role, at in layout.positions.items()
+            if role in ROLES and names[at] and column(sample, at)
+        }
         if not (is_weighted and self.schema.weights):
             reading.facts.append("weights ignored" if used.pop("weight", None) else "no weights")
         reading.facts += [f"{role} from {names[at]!r}" for role, at in used.items()]
+        reading.facts += self.schema.describe_attributes()
 
     def _cells(self, edge: Edge) -> list[Any]:
         return [edge[0], edge[1], *map(edge[2].get, self._keys)]
@@ -146,6 +158,13 @@ class AttributedEdges:
                     "symmetric=false"
                 )
         return layout
+
+    def vertex_event(self, vertex: Vertex) -> Event:
+        label, attributes = vertex
+        if (layout := self._vertex_layouts.get(keys := tuple(attributes))) is None:
+            layout = with_attributes(self._reading, Layout(dst=0, of_vertices=True), ["", *map(str, keys)])
+            self._vertex_layouts[keys] = layout
+        return self.schema.event([label, *attributes.values()], Op.ADD_VERTEX, layout)
 
     def events(self, edge: Edge) -> list[Event]:
         cells = self._cells(edge)

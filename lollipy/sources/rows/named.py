@@ -19,6 +19,12 @@ from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.conventions import reverse_of, with_directions, with_operations
+from lollipy.sources.rows.kept import (
+    edge_attribute_columns,
+    require_chosen_attributes,
+    vertex_table,
+    with_attributes,
+)
 from lollipy.sources.rows.schema import Rows, column
 from lollipy.sources.traffic import notice_speeds
 
@@ -45,6 +51,8 @@ _THINGS |= {"business", "course", "group", "tag", "post", "video", "venue", "rep
 
 
 def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
+    if layout := vertex_table(reading, names):
+        return layout
     notice_speeds(reading, names)
     options = reading.options
     _refuse_a_matrix(reading, names, sample)
@@ -54,13 +62,18 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     ]
     if costs and not (options.columns or "weight" in chosen or "weight" in map(plain_name, names)):
         chosen["weight"] = costs[0]
-    layout = layout_from_names(names, options.columns, options.weights, chosen)
+    layout = layout_from_names(
+        names, options.columns, options.weights, chosen, edge_attribute_columns(reading, names).values()
+    )
+    require_chosen_attributes(reading, names)
+    layout = with_attributes(reading, layout, names)
     if {"_id", "_labels", "_start", "_end"} <= set(names):  # Neo4j's APOC lists the nodes among the edges
         layout = replace(layout, vertex=names.index("_id"))
     is_date = layout.time is not None and "date" in names[layout.time].lower()
     if is_date and options.time_unit == "auto" and look_like_serial_dates(column(sample, layout.time)):
         raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
     layout = with_directions(reading, with_operations(reading, layout, names, sample), names, sample)
+    layout = with_attributes(reading, layout, names)  # some rows may now be vertices
     reading.mirrors_some |= layout.direction is not None
     reading.has_keys |= "key" in names
     if options.bipartite and (layout.direction, layout.reverse) != (None, None):

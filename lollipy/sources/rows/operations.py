@@ -25,6 +25,8 @@ TABLE_WORDS = {
     **_each("-d -u update_preimage update_before", Op.REMOVE_EDGE),
 }
 VERTEX_OPS = (Op.ADD_VERTEX, Op.REMOVE_VERTEX)
+# What the same words mean in a table of vertices.
+AS_VERTEX_OP = {Op.ADD_EDGE: Op.ADD_VERTEX, Op.SET_WEIGHT: Op.ADD_VERTEX, Op.REMOVE_EDGE: Op.REMOVE_VERTEX}
 
 AMBIGUOUS_LETTERS = (
     "a first cell such as `a` or `d` could be an operation or a vertex; set format=events or format=edges"

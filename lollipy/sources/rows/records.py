@@ -10,6 +10,7 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import Label
 from lollipy.sources.cells.columns import (
+    ATTRIBUTE,
     DETECTED_ROLES,
     Layout,
     find_column,
@@ -21,6 +22,7 @@ from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
 from lollipy.sources.rows.conventions import with_directions, with_operations
 from lollipy.sources.rows.envelopes import WRAPPING_KEYS, Change, Opened, Path, open_envelope, value_at
+from lollipy.sources.rows.kept import vertex_table, with_attributes
 from lollipy.sources.rows.named import named_layout
 from lollipy.sources.rows.schema import Rows, cell
 from lollipy.sources.rows.spelling import make_schema
@@ -64,7 +66,8 @@ class RecordReader:
         if self.has_changes:
             reading.facts.append("change events")
         if layout and layout.width <= len(names):
-            self._names = {role: names[at] for role, at in layout.positions.items()}
+            roles = {} if layout.of_vertices else layout.positions  # edges may follow
+            self._names = {role: names[at] for role, at in roles.items() if not role.startswith(ATTRIBUTE)}
             reading.facts += self.schema.describe(names)
 
     def _sampled_rows(self, record: Record) -> list[Record]:
@@ -85,7 +88,10 @@ class RecordReader:
         options = self._reading.options
         wanted = parse_columns(options.columns) if options.columns else None
         if isinstance(wanted, Layout):
-            return wanted
+            return with_attributes(self._reading, wanted, names)
+        has_an_end = any(self._names.get(end) in names for end in ("src", "dst"))
+        if not has_an_end and (layout := vertex_table(self._reading, names)):
+            return layout
         chosen = options.chosen_columns
         found = {
             role: find_column(name, names) for role, name in ((wanted or {}) | chosen | self._names).items()
@@ -103,13 +109,15 @@ class RecordReader:
             found["weight"] = len(names)
         roles: dict[str, Any] = {"src": len(names), "dst": len(names), **self._words}
         roles.update((role, at) for role, at in found.items() if at is not None)
-        return Layout(**roles)
+        return with_attributes(self._reading, Layout(**roles), names)
 
     def _layout(self, keys: tuple[Any, ...], cells: Iterable[object]) -> Layout:
         if (layout := self._layouts.get(keys)) is None:
             names = [str(key) for key in keys]
             layout = self._layout_of(names)
-            if not self._sampled.issuperset(names) and max(layout.src, layout.dst) < len(names):
+            if not (self._sampled.issuperset(names) or layout.of_vertices) and max(
+                layout.src, layout.dst
+            ) < len(names):
                 layout = self._with_late_columns(layout, names, [list(cells)])
             if len(self._layouts) < _MOST_SHAPES:
                 self._layouts[keys] = layout

@@ -5,21 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from lollipy.api.attributes import Attribute, Kept, word_of
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.labels import Label, as_label, parse_label
-from lollipy.sources.cells.columns import AmbiguityError, Layout
+from lollipy.sources.cells.attributes import word_in_cell
+from lollipy.sources.cells.columns import ATTRIBUTE, AmbiguityError, Layout
 from lollipy.sources.cells.numerals import parse_number, shown
 from lollipy.sources.cells.times import TimeStyle, look_like_times
 from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.reading import QUERY, Event
 from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD, WAY_WORDS
-from lollipy.sources.rows.operations import OP_WORDS, VERTEX_OPS
+from lollipy.sources.rows.operations import AS_VERTEX_OP, OP_WORDS, VERTEX_OPS
 
 Rows = Sequence[Sequence[object]]
 
 EVENT_LAYOUT = Layout(weight=2, time=3)
 ADVANCE_LAYOUT = Layout(src=1, dst=1, time=0)  # of the cells after a `t`; it has no ids
+_ADDING = (Op.ADD_EDGE, Op.SET_WEIGHT)
 _LEAVE_OUT = "If such a row stands for no edge, on_error=skip leaves it out"
 
 
@@ -45,6 +48,7 @@ class Schema:
     missing: frozenset[Label] = frozenset()  # ids that stand for no vertex
     mirrors: bool = True  # false if the engine gives each edge its reverse
     weight_advice: str = ""  # for a bad weight, if the column as a whole looks like something else
+    kept: Kept = field(default_factory=Kept)
 
     def operation(self, value: object, layout: Layout | None = None) -> Op:
         kind = (layout or self.layout).op_words
@@ -104,11 +108,30 @@ class Schema:
     def time(self, value: object) -> float:
         return self.times.parse(value, self.decimal)
 
+    def word(self, attribute: Attribute, value: object) -> int | None:
+        return word_in_cell(self.kept, attribute, value, self.decimal)
+
+    def _words(self, cells: Sequence[object], op: Op, layout: Layout) -> list[int]:
+        """The attributes of an event, as `Kept` lays them out."""
+        words, of_vertex = [0] * self.kept.words, op == Op.ADD_VERTEX
+        attributes = self.kept.vertex if of_vertex else self.kept.carried if op in _ADDING else ()
+        for place, attribute in enumerate(attributes, 1):
+            at = layout.positions.get(ATTRIBUTE + attribute.name)
+            if (word := self.word(attribute, cell(cells, at))) is not None:
+                words[0] |= of_vertex << place
+            elif attribute.default is None:
+                advice = ". It comes from a column or key of that name" * (at is None)
+                raise InputError(f"the attribute {attribute.name} is missing{advice}")
+            words[place] = word_of(attribute.default) if word is None else word
+        return words
+
     def event(self, cells: Sequence[object], op: Op = Op.ADD_EDGE, layout: Layout | None = None) -> Event:
         """Convert one row, from src to dst. `op` applies where the layout has no operation column."""
         layout = layout or self.layout
         if layout.op is not None:
             op = self.operation(cell(cells, layout.op), layout)
+        if layout.of_vertices:
+            op = AS_VERTEX_OP.get(op, op)
         if op == Op.QUERY:
             return QUERY
         if op == Op.ADVANCE:
@@ -124,17 +147,18 @@ class Schema:
         weight = time = math.nan
         if not is_blank(value := cell(cells, layout.time)):
             time = self.time(value)
-        elif required and layout.time is not None:
+        elif (required and layout.time is not None) or (self.kept.needs_time and op in _ADDING):
             raise InputError("the time is missing")
+        words = self._words(cells, op, layout) if self.kept.names else []
         if op in VERTEX_OPS:
-            return op, src, dst, weight, time
+            return op, src, dst, weight, time, *words
         if not self.weights:
             weight = 1.0 if op == Op.SET_WEIGHT else weight
         elif not is_blank(value := cell(cells, layout.weight)):
             weight = self.weight(value, op)
         elif op == Op.SET_WEIGHT or (required and layout.weight is not None):
             raise self._bad_weight("the weight is missing", _LEAVE_OUT * (op == Op.ADD_EDGE))
-        return op, src, dst, weight, time
+        return op, src, dst, weight, time, *words
 
     def events(
         self, cells: Sequence[object], op: Op = Op.ADD_EDGE, layout: Layout | None = None
@@ -142,7 +166,7 @@ class Schema:
         """Like `event`, with an event for each direction that the row has."""
         layout = layout or self.layout
         if layout.vertex is not None and all(is_blank(cell(cells, at)) for at in (layout.src, layout.dst)):
-            return [self.event(cells, Op.ADD_VERTEX, Layout(src=layout.vertex))]
+            return [self.event(cells, Op.ADD_VERTEX, Layout(src=layout.vertex, attributes=layout.attributes))]
         event = (self if layout.reverse is None else self.unweighted).event(cells, op, layout)
         if event[0] > Op.SET_WEIGHT:
             return [event]
@@ -166,9 +190,9 @@ class Schema:
                 raise InputError("the weight is missing in both directions")
             return [event, _turned(event)]
         found: list[Event] = []
-        for (op, src, dst, weight, time), cost in zip((event, _turned(event)), costs, strict=True):
+        for (op, src, dst, weight, time, *words), cost in zip((event, _turned(event)), costs, strict=True):
             if cost >= 0:
-                found.append((op, src, dst, cost if self.weights else weight, time))
+                found.append((op, src, dst, cost if self.weights else weight, time, *words))
             elif op == Op.SET_WEIGHT:
                 found.append((Op.REMOVE_EDGE, src, dst, math.nan, time))
         return found
@@ -177,16 +201,26 @@ class Schema:
         facts = [self.layout.describe(names), *self.times.describe()]
         if self.decimal == "comma":
             facts.append("decimal=comma")
-        if self.layout.weight is None:
+        facts += self.describe_attributes()
+        if self.layout.of_vertices:
+            facts.insert(0, "a row for each vertex")
+        elif self.layout.weight is None:
             facts.append("no weights")
         elif not self.weights:
             facts.append("weights ignored")
         return facts
 
+    def describe_attributes(self) -> list[str]:
+        found = [name for name, _ in self.layout.attributes]
+        wanted = self.kept.vertex if self.layout.of_vertices else self.kept.carried
+        absent = [one.name for one in wanted if one.name not in found]
+        parts = {"attributes": found, "no column for": absent}
+        return [f"{label} {', '.join(names)}" for label, names in parts.items() if names]
+
 
 def _turned(event: Event) -> Event:
-    op, src, dst, weight, time = event
-    return op, dst, src, weight, time
+    op, src, dst, weight, time, *words = event
+    return op, dst, src, weight, time, *words
 
 
 def is_blank(value: object) -> bool:

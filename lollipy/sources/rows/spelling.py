@@ -29,7 +29,11 @@ def make_schema(
     weights = column(sample, layout.weight) if options.weights else []
     decimal: str = options.decimal
     if decimal == "auto":
-        decimal = detect_decimal([*weights, *column(sample, layout.reverse), *times], delimiter)
+        floats = {one.name for one in (*reading.kept.carried, *reading.kept.vertex) if one.kind is float}
+        others = [layout.reverse, *(at for name, at in layout.attributes if name in floats)]
+        decimal = detect_decimal(
+            [*weights, *(one for at in others for one in column(sample, at)), *times], delimiter
+        )
     if options.time_unit == "auto" and look_like_serial_dates(times):
         reading.once_entered(lambda: _doubt_day_numbers(reading, times))
     return Schema(
@@ -41,6 +45,7 @@ def make_schema(
         decimal=decimal,
         times=TimeStyle.detect(times, options.time_unit, options.date_order),
         missing=_missing_ids(reading, [*column(sample, layout.src), *column(sample, layout.dst)]),
+        kept=reading.kept,
         mirrors=not reading.undirected,
         weight_advice=_weight_advice(layout, weights) if sample and layout.weight is not None else "",
     )

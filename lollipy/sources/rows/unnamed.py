@@ -11,6 +11,7 @@ from lollipy.sources.cells.columns import AmbiguityError, Layout, listed, parse_
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.times import look_like_times, numbers_among
 from lollipy.sources.reading import Reading
+from lollipy.sources.rows.kept import with_attributes
 from lollipy.sources.rows.operations import TABLE_WORDS
 from lollipy.sources.rows.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in
 
@@ -25,6 +26,7 @@ def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
             raise InputError(
                 "columns= gives names, but there is no header; go by position, as in columns=src,dst"
             )
+        layout = with_attributes(reading, layout)
         _warn_of_unused_operations(reading, layout, width, sample)
         return layout
     if not reading.follows_a_map and sample:

@@ -3,6 +3,7 @@
 A number that cannot be read comes out as NaN, and its row is then read alone, which finds the cause.
 """
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,10 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lollipy.api.attributes import Attribute
 from lollipy.errors import InputError
 from lollipy.ids.column import NameColumn
 from lollipy.labels import Label
-from lollipy.sources.cells.numerals import PLAIN_NUMBER
+from lollipy.sources.cells.numerals import PLAIN_NUMBER, parse_number
 from lollipy.sources.cells.times import PER_SECOND, TimeStyle
 from lollipy.sources.id_columns import label_array, text_array
 from lollipy.sources.limits import MAX_ID_LENGTH
@@ -130,6 +132,25 @@ def times(array: pa.Array, style: TimeStyle, decimal: str) -> np.ndarray:
     if _is_numeric(array) and style.scales_numbers:
         return style.scale(_floats(array))
     return by_value(array, lambda value: style.parse(value, decimal))
+
+
+def attribute_words(array: pa.Array, attribute: Attribute, schema: Schema) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's word, and which cells are in doubt."""
+    array = decoded(array)
+    if attribute.kind is float:
+        floats = numbers(array, schema.decimal, lambda value: parse_number(value, schema.decimal, "value"))
+        return floats.view(np.int64), ~np.isfinite(floats)
+    if attribute.kind is int and (pa.types.is_integer(array.type) or _are_digits(array)):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return values(array.cast(pa.int64()), np.int64), np.zeros(len(array), bool)
+    found, at = _each_distinct(array, lambda value: schema.word(attribute, value), None)
+    return np.array([word or 0 for word in found], np.int64)[at], np.array([word is None for word in found])[
+        at
+    ]
+
+
+def _are_digits(array: pa.Array) -> bool:
+    return is_text(array) and bool(flags(pc.match_substring_regex(array, r"^-?[0-9]+$")).all())
 
 
 def names(array: pa.Array, textual: bool) -> NameColumn:

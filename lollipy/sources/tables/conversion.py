@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lollipy.api.attributes import Attribute, word_of
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
+from lollipy.sources.cells.columns import ATTRIBUTE
 from lollipy.sources.id_columns import are_integers, joined_ids
 from lollipy.sources.mirroring import in_directions, is_loop
 from lollipy.sources.reading import if_given
 from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD
-from lollipy.sources.rows.operations import VERTEX_OPS
+from lollipy.sources.rows.operations import AS_VERTEX_OP, VERTEX_OPS
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables import columns
 
@@ -83,6 +85,32 @@ class _Conversion:
         self.doubted |= (filled | needed) & ~np.isfinite(column)
         return column
 
+    def words(self, op: np.ndarray) -> np.ndarray:
+        """The attributes of each row, as `Kept` lays them out."""
+        kept = self._schema.kept
+        words = np.zeros((len(op), kept.words), np.int64)
+        of_edges, of_vertices = (op == Op.ADD_EDGE) | (op == Op.SET_WEIGHT), op == Op.ADD_VERTEX
+        for attributes, rows in ((kept.carried, of_edges), (kept.vertex, of_vertices)):
+            for place, attribute in enumerate(attributes if rows.any() else (), 1):
+                filled = self._attribute(attribute, rows, words[:, place])
+                if rows is of_vertices:
+                    words[filled, 0] |= 1 << place
+        return words
+
+    def _attribute(self, attribute: Attribute, rows: np.ndarray, words: np.ndarray) -> np.ndarray:
+        """Fill in the words of these rows, and return those that gave a value."""
+        role, filled = ATTRIBUTE + attribute.name, np.zeros(len(rows), bool)
+        if np.any(self._has(role)):
+            filled, array = self._cells(role, rows & ~self.doubted)
+            if len(array):
+                words[filled], doubted = columns.attribute_words(array, attribute, self._schema)
+                self.doubted[filled] |= doubted
+        if attribute.default is None:
+            self.doubted |= rows & ~filled
+        else:
+            words[rows & ~filled] = word_of(attribute.default)
+        return filled
+
 
 @dataclass
 class Converted:
@@ -117,6 +145,8 @@ def convert_columns(
     """
     read = _Conversion(has, cells, schema, doubted)
     op = read.coded("op", ~doubted, schema.operation, op).astype(np.uint8)
+    if schema.layout.of_vertices:
+        op = np.array([AS_VERTEX_OP.get(one, one) for one in Op], np.uint8)[op]
     timed = ~read.doubted & (op != Op.QUERY)
     advances = op == Op.ADVANCE
     named = timed & ~advances
@@ -132,7 +162,7 @@ def convert_columns(
     time = read.numbers(
         "time",
         timed,
-        advances | (required & has("time")),
+        advances | (required & has("time")) | (schema.kept.needs_time & (setting | (op == Op.ADD_EDGE))),
         lambda array: columns.times(array, schema.times, schema.decimal),
     )
     is_costed = edge & has("reverse")
@@ -147,8 +177,10 @@ def convert_columns(
             read.doubted |= weight < 0
     else:
         weight = np.where(setting, 1.0, np.nan)
+    words = read.words(op) if schema.kept.names else None
     converted = Converted(
-        Events(op, src, dst, if_given(weight), if_given(time), row, origin=origin), read.doubted
+        Events(op, src, dst, if_given(weight), if_given(time), row, origin=origin, attributes=words),
+        read.doubted,
     )
     if np.any(has("direction")):
         ways = read.coded("direction", edge & ~is_costed, schema.ways, np.full(len(op), FORWARD))

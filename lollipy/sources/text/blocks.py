@@ -140,6 +140,9 @@ def _read_whole_numbers(block: Block, plan: Plan, origin: str) -> Events | None:
     if not (
         first_line.replace(mark, b"").isdigit()
         and layout.positions.keys() <= PLAIN_ROLES
+        and not (
+            schema.kept.names or (schema.kept.needs_time and (layout.time is None or layout.time >= width))
+        )
         and max(plan.fewest, layout.src + 1, layout.dst + 1) <= width <= plan.most
         and (schema.optional or width >= layout.width)
         and (layout.time is None or layout.time >= width or schema.times.scales_numbers)

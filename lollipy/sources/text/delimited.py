@@ -137,6 +137,6 @@ class DelimitedReader:
         if not plan.guessed_times:
             return plan.event_schema.events(cells, op, layout)
         event = plan.event_schema.event(cells, op, layout)
-        if event[-1] < LEAST_GUESSED_TIME and looks_numeric(cells[2]):
+        if event[4] < LEAST_GUESSED_TIME and looks_numeric(cells[2]):
             return plan.event_schema.event(cells, op, EVENT_LAYOUT)
         return event

@@ -10,6 +10,7 @@ from lollipy.sources.cells.columns import (
     layout_from_names,
     names_endpoints,
     parse_columns,
+    plain_name,
 )
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.options import ReadOptions
@@ -39,7 +40,7 @@ class Top:
         return line.lstrip().startswith(self.comments)
 
 
-def find_top(sample: Lines, options: ReadOptions) -> Top:
+def find_top(sample: Lines, options: ReadOptions, attributes: Sequence[str] = ()) -> Top:
     marks = options.comment_marks
     content = [(row, line) for row, line in sample if not line.lstrip().startswith(marks)]
     content = [(row, line) for row, line in content if line.strip(',;\t "')]
@@ -50,8 +51,19 @@ def find_top(sample: Lines, options: ReadOptions) -> Top:
         _declared_fields(sample, content, usual, options)
         or _known_header(content, usual, options)
         or _commented_header(sample, content, usual, options)
+        or _header_of_attributes(content, usual, options, attributes)
         or _unknown_header(content, usual, options)
     )
+
+
+def _header_of_attributes(
+    content: Lines, delimiter: str, options: ReadOptions, attributes: Sequence[str]
+) -> Top | None:
+    """A first row that has the name of a declared attribute, and no number."""
+    names = try_split(content[0][1], delimiter) if content and attributes else []
+    if {*map(plain_name, attributes)}.isdisjoint(map(plain_name, names)) or any(map(is_value, names)):
+        return None
+    return Top(delimiter, options.comment_marks, content[0][0] + 1, names)
 
 
 def shows_a_row(lines: list[str], options: ReadOptions) -> bool:

@@ -10,9 +10,10 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import PLAIN_ROLES
+from lollipy.sources.cells.columns import ATTRIBUTE, PLAIN_ROLES
 from lollipy.sources.rows.envelopes import Path, value_at
 from lollipy.sources.rows.items import ItemReader
+from lollipy.sources.rows.operations import AS_VERTEX_OP
 from lollipy.sources.rows.records import Part
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables.buffers import take, values
@@ -47,7 +48,7 @@ def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
                 kinds += rows
                 words |= own_words
     schema = schema or items.records.schema
-    schema = replace(schema, layout=replace(schema.layout, **words))
+    schema = replace(schema, layout=replace(schema.layout, of_vertices=False, **words))
     line = np.concatenate([np.empty(0, np.int64), *(kind.lines for kind in kinds)])
     which = np.repeat(np.arange(len(kinds)), [len(kind.lines) for kind in kinds])
     if len(kinds) > 1:
@@ -132,7 +133,10 @@ def _kind(lines: np.ndarray, part: Part, item: Any, places: dict[Path, int], sch
         if not (value is None or type(value) is str or _reads_as_its_text(value, role, schema)):
             raise ValueError("a value would read differently as text")
     words = {name: getattr(part.layout, name) for role, name in _WORDS.items() if role in paths}
-    return _Kind(lines, part.op, {role: places[path] for role, path in paths.items()}, words)
+    if part.layout.of_vertices and "op" in paths:
+        raise ValueError("its operation would be taken for an edge's")
+    op = AS_VERTEX_OP[part.op] if part.layout.of_vertices else part.op
+    return _Kind(lines, op, {role: places[path] for role, path in paths.items()}, words)
 
 
 def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
@@ -140,6 +144,10 @@ def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
     is_short_integer = type(value) is int and -(10**18) < value < 10**19
     if role in ("src", "dst"):
         return is_short_integer
+    if role.startswith(ATTRIBUTE):
+        kinds = {one.kind for one in (*schema.kept.carried, *schema.kept.vertex) if one.name == role[1:]}
+        is_plain = type(value) is bool or (type(value) is float and schema.decimal != "comma")
+        return is_short_integer or (is_plain and kinds == {type(value)})
     if role in _WORDS:
         return is_short_integer or type(value) is bool
     if role == "time" and not schema.times.scales_numbers:

@@ -30,7 +30,7 @@ def plan_edge_list(
     own_plan: Callable[[Top, Rows], Plan] | None = None,
 ) -> Plan:
     """Plan the reading and describe it. A format may have its `own_plan` for rows with no header."""
-    top = with_row_names(find_top(sample, reading.options), sample, reading.options)
+    top = with_row_names(find_top(sample, reading.options, reading.kept.names), sample, reading.options)
     content = [line for row, line in sample if row >= top.first_row and not top.is_comment(line)]
     rows = [cells for line in content if (cells := try_split(line, top.delimiter))]
     reading.symmetric |= any(_UNDIRECTED_HEADER.match(line) for _, line in sample[:20])
