@@ -25,7 +25,12 @@ CALLS = {
     "get": ("a",),
     "path": (1,),
     "save": ("never",),
-    **dict.fromkeys(["flush", "query", "changes", "stats"], ()),
+    "add_vertices": (["a"],),
+    "add_view": ("hops", "bfs"),
+    "remove_view": ("hops",),
+    "get_many": ([0],),
+    "has_edge": (0, 1),
+    **dict.fromkeys(["flush", "query", "changes", "stats", "edges", "set_parameters", "paused"], ()),
 }
 
 
@@ -39,8 +44,8 @@ def test_every_call_after_close_raises(workers, tmp_path, monkeypatch):
     public = {name for name in dir(Engine) if not name.startswith("_") and callable(getattr(Engine, name))}
     assert public - {"close", "load"} == CALLS.keys()
     for method, arguments in CALLS.items():
-        with pytest.raises(EngineError, match="closed"):
-            getattr(graph, method)(*arguments)
+        with pytest.raises(EngineError, match="closed"), getattr(graph, method)(*arguments):
+            pass  # only `paused` gets as far as being entered
     assert result[1].distance == 1 and not list(tmp_path.iterdir())
 
 
