@@ -11,6 +11,7 @@ from typing import Any, cast
 from lollipy import Algorithm, Change, Edge, Graph, Result, UsageError, Vertex, VertexId, parameter
 
 REVERSE = parameter(False, "paths lead to the source, and `predecessor` is the next step towards it")
+_SPREADING = ("message_for_edge", "message_for_in_edge")
 
 
 class Reversed(Algorithm):
@@ -51,9 +52,13 @@ def for_direction(algorithm: type[Algorithm], parameters: Mapping[str, Any]) -> 
         raise UsageError(
             f"{algorithm.__name__} follows edges one way; for reverse, put Reversed first among its bases"
         )
-    return _reversed(cast(type, algorithm))
+    return reversed_class(cast(type, algorithm))
 
 
 @functools.cache
-def _reversed(algorithm: type) -> type[Algorithm]:
-    return type(f"Reversed{algorithm.__name__}", (Reversed, algorithm), {"__module__": __name__})
+def reversed_class(algorithm: type) -> type[Algorithm]:
+    members = {"__module__": __name__}
+    for name, other in (_SPREADING, _SPREADING[::-1]):
+        if getattr(algorithm, other) is not getattr(Algorithm, other):
+            members[name] = getattr(algorithm, other)
+    return type(f"Reversed{algorithm.__name__}", (Reversed, algorithm), members)

@@ -129,6 +129,12 @@ class SsspDel(Tree):
         check_cutoff(parameters)
         return for_direction(for_sources(cls, parameters) if "sources" in parameters else cls, parameters)
 
+    @classmethod
+    def batch_variant(cls) -> type[Algorithm]:
+        from lollipy_algorithms.repair import FOR_BATCHES
+
+        return FOR_BATCHES.get(cls, cls)
+
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.ADDED and vertex.id == self.source:
             vertex.state.distance = 0.0
@@ -145,7 +151,8 @@ class SsspDel(Tree):
         elif isinstance(message, DistanceQuery):
             self.offer(vertex, message.sender, message.weight)
         elif isinstance(message, SetToInfinity):
-            self.on_set_to_infinity(vertex)
+            if message.sender == vertex.state.predecessor:  # a state saved by repair.py has spare flags
+                self.on_set_to_infinity(vertex)
         elif isinstance(message, Reminder):
             self.ask(vertex, message.weight, vertex.state.distance)
         else:

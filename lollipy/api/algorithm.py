@@ -292,6 +292,11 @@ class Algorithm:
         """
         return cls
 
+    @classmethod
+    def batch_variant(cls) -> type[Algorithm]:
+        """Return the class to run in place of this variant, unless `epochs=per_deletion`."""
+        return cls
+
     def finish(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Return the columns that users see, for example normalised ones. This is ordinary Python.
 

@@ -23,6 +23,7 @@ from lollipy.kernel.records import (
     ANNOUNCED,
     MESSAGE_KINDS,
     NO_SLOT,
+    UNREPORTED,
     VERTEX_BYTES,
     Call,
     Core,
@@ -77,12 +78,15 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
 
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
+    is_sifted = schema.defines("message_matters")
+
     @plugin_function
     def deliver(core: Core, call: int, count: int) -> int:
         own, vertices, queued = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
         for index in range(count):
-            prefetch(vertices + slots[min(index + AHEAD, count - 1)] * stride)
+            if not is_sifted:  # which has just read them all
+                prefetch(vertices + slots[min(index + AHEAD, count - 1)] * stride)
             slot = slots[index]
             address = vertices + slot * stride
             if slot == NO_SLOT or not at(Vertex, address).flags & ANNOUNCED:
@@ -104,7 +108,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
                 queued += 1
             elif priority != DROP:
                 raise ValueError("priority() returned NaN")
-            if read_results(address) != before:
+            if not at(Vertex, address).flags & UNREPORTED and read_results(address) != before:
                 mark_changed(core, slot)
         return queued
 
@@ -134,7 +138,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     entries = {"deliver": deliver, "announce": announce}
     if schema.layout.spreads:
         entries["spread"] = spreader(schema, plugin, vertex_type, read_results, plugin_function)
-    if schema.defines("message_matters"):
+    if is_sifted:
         entries["sift"] = sifter(schema, plugin, vertex_type, plugin_function)
     return entries
 

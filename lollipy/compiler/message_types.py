@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import sys
 from typing import Any
 
 from llvmlite import ir
@@ -15,6 +16,7 @@ from lollipy.compiler.schema import Schema
 from lollipy.kernel.records import Envelope
 from lollipy.native.primitives import (
     BYTE,
+    INT,
     OURS,
     WORD,
     memory_type,
@@ -48,16 +50,24 @@ class _MessageModel(models.PrimitiveModel):
         super().__init__(manager, message, message.bits)
 
 
-def _field_pointer(builder: Any, scratch: Any, offset: int, pointee: Any) -> Any:
-    """Fields go through a stack copy of the bits, which LLVM turns into shifts."""
-    start = builder.gep(builder.bitcast(scratch, BYTE.as_pointer()), [WORD(offset - _SKIPPED)])
-    return builder.bitcast(start, pointee.as_pointer())
+def _shift(bits: Any, offset: int, pointee: Any) -> Any:
+    """Fields go in and out by shifts. Through a copy on the stack, loads would wait for narrower stores."""
+    before = 8 * (offset - _SKIPPED)
+    return bits(before if sys.byteorder == "little" else bits.width - before - _as_integer(pointee).width)
+
+
+def _as_integer(pointee: Any) -> Any:
+    return {ir.DoubleType(): WORD, ir.FloatType(): INT}.get(pointee, pointee)
 
 
 def _read(builder: Any, message: Any, offset: int, pointee: Any) -> Any:
-    return builder.load(
-        _field_pointer(builder, cgutils.alloca_once_value(builder, message), offset, pointee), align=1
-    )
+    shifted = builder.lshr(message, _shift(message.type, offset, pointee))
+    return builder.bitcast(builder.trunc(shifted, _as_integer(pointee)), pointee)
+
+
+def _with_field(builder: Any, message: Any, offset: int, value: Any) -> Any:
+    widened = builder.zext(builder.bitcast(value, _as_integer(value.type)), message.type)
+    return builder.or_(message, builder.shl(widened, _shift(message.type, offset, value.type)))
 
 
 def _is_one_of(builder: Any, message: Any, kinds: Any) -> Any:
@@ -95,12 +105,10 @@ def constructor(message_type: MessageType, declaration: Any) -> Any:
     call = inspect.signature(declaration)
 
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        scratch = cgutils.alloca_once_value(builder, message_type.bits(0))
-        builder.store(BYTE(kind), _field_pointer(builder, scratch, _KIND, BYTE))
+        message = _with_field(builder, message_type.bits(0), _KIND, BYTE(kind))
         for field, value in zip(fields, args, strict=True):
-            target = _field_pointer(builder, scratch, field.offset, memory_type(field.stored))
-            builder.store(narrow(builder, value, field.stored), target, align=1)
-        return builder.load(scratch)
+            message = _with_field(builder, message, field.offset, narrow(builder, value, field.stored))
+        return message
 
     def resolve(_typing: Any, *args: Any, **kwargs: Any) -> Any:
         try:

@@ -12,10 +12,9 @@ from lollipy.compiler.message_types import read_message, write_message
 from lollipy.compiler.plugin_code import PluginCode
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.vertex_types import VertexType, from_words
-from lollipy.kernel.mail import outbox, place
-from lollipy.kernel.memory import reserve
 from lollipy.kernel.records import (
     ANNOUNCED,
+    GROUP,
     NO_SLOT,
     PLACE_BITS,
     VERTEX_BYTES,
@@ -29,7 +28,7 @@ from lollipy.kernel.records import (
     Word,
 )
 from lollipy.kernel.vertices import mark_changed
-from lollipy.native.primitives import OURS, address_of, at, operation
+from lollipy.native.primitives import OURS, address_of, at, lowest_bit, operation
 from lollipy.native.structs import Address
 
 _PLACE_MASK, _WORD_BYTES = (1 << PLACE_BITS) - 1, ctypes.sizeof(Word)
@@ -54,7 +53,7 @@ def _opened(_typing, kind, returned):  # type: ignore[no-untyped-def]
 def spreader(
     schema: Schema, plugin: PluginCode, vertex_type: VertexType, read_results: Any, compiled: Callable
 ) -> Any:
-    """The entry that sends along the edges that the kernel has listed in `core.steps`."""
+    """The entry that makes the messages for some of `core.steps`, and lists them as the group."""
     self_type, message_type, apart = plugin.self_type, plugin.message_type, schema.apart
     stride, message_size = VERTEX_BYTES + len(schema.layout.blank_state), schema.layout.message_size
 
@@ -62,69 +61,76 @@ def spreader(
         edge_type = vertex_type.edges[incoming].edge
 
         @compiled
-        def loop(core: Core, count: int) -> int:
-            own, vertices, slots = address_of(core), core.vertices.base, core.group_slots
-            algorithm, steps, placement = from_words(self_type, (own,)), core.steps.base, core.placement
-            workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
+        def loop(core: Core, count: int, steps: Address) -> int:
+            own, vertices, slots, messages = (
+                address_of(core),
+                core.vertices.base,
+                core.step_slots,
+                core.group_messages,
+            )
+            algorithm, envelopes, made = from_words(self_type, (own,)), core.inbox.base, 0
             picture = core.in_sight.picture if incoming else core.out_sight.picture
-            first = end = reserve(core.inbox, count if workers == 1 else 0)
-            for index in range(count):
-                step = at(Word, steps + _WORD_BYTES * index).value
-                slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
-                if not (at(Picture, entry + picture).flags if apart else at(Edge, entry).flags) & VISIBLE:
-                    continue
-                address = vertices + slot * stride
-                vertex, before = from_words(vertex_type, (own, slot, address)), read_results(address)
-                sender = vertex.id
-                edge = from_words(edge_type, (own, sender, entry))
-                target = edge.neighbour
-                if incoming:
-                    message, is_sent = _opened(message_type, algorithm.message_for_in_edge(vertex, edge))
-                else:
-                    message, is_sent = _opened(message_type, algorithm.message_for_edge(vertex, edge))
-                if read_results(address) != before:
-                    mark_changed(core, slot)
-                if workers == 1:
-                    envelope = at(Envelope, end)
-                    end += message_size * is_sent
-                else:
-                    box = outbox(core, place(target, workers, fine_bits, widest))
-                    envelope = at(Envelope, reserve(box, 1))
-                    box.size += is_sent
-                write_message(envelope, message)
-                envelope.target, envelope.sender = target, sender
-            core.inbox.size = (end - first) // message_size
-            return 0
+            for start in range(0, count, GROUP):
+                sent = 0
+                for index in range(start, min(start + GROUP, count)):
+                    step = at(Word, steps + _WORD_BYTES * index).value
+                    slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
+                    if not (at(Picture, entry + picture).flags if apart else at(Edge, entry).flags) & VISIBLE:
+                        continue
+                    address = vertices + slot * stride
+                    vertex, before = from_words(vertex_type, (own, slot, address)), read_results(address)
+                    sender = vertex.id
+                    edge = from_words(edge_type, (own, sender, entry))
+                    target = edge.neighbour
+                    if incoming:
+                        message, is_sent = _opened(message_type, algorithm.message_for_in_edge(vertex, edge))
+                    else:
+                        message, is_sent = _opened(message_type, algorithm.message_for_edge(vertex, edge))
+                    if read_results(address) != before:
+                        mark_changed(core, slot)
+                    envelope = at(Envelope, envelopes + index * message_size)
+                    write_message(envelope, message)
+                    envelope.target, envelope.sender = target, sender
+                    sent |= int(is_sent) << (index & (GROUP - 1))
+                while sent:
+                    messages[made] = envelopes + (start + lowest_bit(sent)) * message_size
+                    made, sent = made + 1, sent & (sent - 1)
+            return made
 
         return loop
 
     along_out, along_in = loop_for(False), loop_for(True)
 
     @compiled
-    def spread(core: Core, call: int, count: int, _unused: Address) -> int:
-        return along_in(core, count) if call == Call.IN_STEPS else along_out(core, count)
+    def spread(core: Core, call: int, count: int, steps: Address) -> int:
+        return along_in(core, count, steps) if call == Call.IN_STEPS else along_out(core, count, steps)
 
     return spread
 
 
 def sifter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, compiled: Callable) -> Any:
-    """The entry that counts a group of arrivals, and lists those that matter."""
+    """The entry that counts a group of arrivals, and keeps those that matter."""
     self_type, message_type = plugin.self_type, plugin.message_type
-    stride, message_size = VERTEX_BYTES + len(schema.layout.blank_state), schema.layout.message_size
+    stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
     @compiled
-    def sift(core: Core, _call: int, count: int, group: Address) -> int:
+    def sift(core: Core, _call: int, count: int) -> int:
         own, vertices, kept = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
-        for index in range(count):
-            slot, envelope = slots[index], group + index * message_size
-            address, kind = vertices + slot * stride, at(Envelope, envelope).kind
-            if slot != NO_SLOT and at(Vertex, address).flags & ANNOUNCED:
-                vertex = from_words(vertex_type, (own, slot, address))
-                matters = bool(algorithm.message_matters(vertex, read_message(message_type, envelope)))
-                slots[kept], messages[kept] = slot, envelope
-                kept += matters
-            core.received[kind] += 1
+        for start in range(0, count, GROUP):
+            matter = 0
+            for index in range(start, min(start + GROUP, count)):
+                slot, envelope = slots[index], messages[index]
+                address, kind = vertices + slot * stride, at(Envelope, envelope).kind
+                if slot != NO_SLOT and at(Vertex, address).flags & ANNOUNCED:
+                    vertex = from_words(vertex_type, (own, slot, address))
+                    matters = bool(algorithm.message_matters(vertex, read_message(message_type, envelope)))
+                    matter |= int(matters) << (index & (GROUP - 1))
+                core.received[kind] += 1
+            while matter:
+                index, matter = start + lowest_bit(matter), matter & (matter - 1)
+                slots[kept], messages[kept] = slots[index], messages[index]
+                kept += 1
         return kept
 
     return sift

@@ -38,6 +38,7 @@ from lollipy.kernel.records import (
     Picture,
     Side,
     Sight,
+    Vertex,
     Word,
 )
 from lollipy.kernel.spreading import ask_to_spread
@@ -147,6 +148,9 @@ def from_words(_typing, kind, _words):  # type: ignore[no-untyped-def]
 def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     iterator = context.make_helper(builder, signature.return_type)
     iterator.edges = args[0]
+    uses = pointer_to(builder, builder.extract_value(args[0], 0), Core.offset_of("uses"), BYTE)
+    scans = SCANS_IN if signature.args[0].edge.incoming else SCANS_OUT
+    builder.store(builder.or_(builder.load(uses), BYTE(scans)), uses)
     iterator.next = cgutils.alloca_once_value(builder, builder.extract_value(args[0], 2))
     iterator.stretch, iterator.visible = (cgutils.alloca_once_value(builder, WORD(0)) for _ in range(2))
     return iterator._getvalue()
@@ -278,11 +282,13 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
 
     def edges(kind: VertexType) -> Callable[[Any], Any]:
         result = kind.edges[incoming]
+        apart = result.edge.apart
 
         def scan(vertex: Any) -> Any:
             core = words_of(vertex)[0]
-            side, count = _side(at(Core, core), incoming), vertex.in_degree if incoming else vertex.out_degree
-            table, stride = table_of(side, words_of(vertex)[1]), side.shape.stride
+            side, slot = _side(at(Core, core), incoming), words_of(vertex)[1]
+            table, stride = table_of(side, slot), side.shape.stride
+            count = pictured_degree(at(Core, core), side, slot).value if apart else table.visible
             return from_words(
                 result, (core, vertex.id, first_entry(table), end_of_entries(table, stride), stride, count)
             )
@@ -339,7 +345,8 @@ def _spread(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
     def ask(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
         if priority != priority:
             raise ValueError("vertex.spread was given the priority NaN")
-        ask_to_spread(at(Core, words_of(vertex)[0]), words_of(vertex)[1], incoming, float(priority))
+        core, slot, address = words_of(vertex)
+        ask_to_spread(at(Core, core), slot, at(Vertex, address), incoming, float(priority))
 
     return ask
 

@@ -12,7 +12,7 @@ from lollipy.compiler.schema import Schema
 from lollipy.coordinator import edges, spreading
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.program import MAIN, Program, first_schema
+from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
 from lollipy.coordinator.view import View
@@ -41,7 +41,7 @@ class Coordinator:
     ) -> None:
         self.options = options
         self.labels = labels = Labels()
-        schema = first_schema(algorithm.variant(parameters), options)
+        schema = first_schema(variant_of(algorithm, parameters, options), options)
         main = Program(MAIN, algorithm, schema, parameters, labels, options)
         self.pipeline = Pipeline(main, options, labels, start)
         self.lock = self.pipeline.lock

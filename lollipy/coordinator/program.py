@@ -77,3 +77,10 @@ def later_schema(variant: type[Algorithm], options: EngineOptions, first: Schema
     layout, is_kept = (schema := make()).layout, first.layout.keeps_edges
     differs = (layout.keeps_edges and not is_kept) if is_main else (layout.keeps_edges or is_kept)
     return make(apart=True) if differs or layout.combine != first.layout.combine else schema
+
+
+def variant_of(
+    algorithm: type[Algorithm], given: Mapping[str, Any], options: EngineOptions
+) -> type[Algorithm]:
+    variant = algorithm.variant(given)
+    return variant if options.epochs == "per_deletion" else variant.batch_variant()

@@ -10,7 +10,7 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.program import MAIN, Program, later_schema
+from lollipy.coordinator.program import MAIN, Program, later_schema, variant_of
 from lollipy.coordinator.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.ids.labels import Labels
@@ -87,7 +87,7 @@ class Views:
         """Check and compile. `like` is a program whose code may serve again."""
         self._pipeline.require_open()
         _refuse_unknown(algorithm, given)
-        variant, options = algorithm.variant(given), self._options
+        variant, options = variant_of(algorithm, given, self._options), self._options
         if like and like.schema.algorithm is variant:
             program = Program(name, algorithm, like.schema, given, self._labels, options)
             program.setup = like.setup

@@ -250,7 +250,8 @@ def announce_additions(store: Store) -> None:
 def close_quiet_round(core: Core) -> None:
     """Whoever asks from here on waits for the next quiet."""
     swap(core.quiet_round, core.awaiting_quiet)
-    put_in_order(core, core.quiet_round)
+    if not store_of(core).muted & core.bit:
+        put_in_order(core, core.quiet_round)
     for index in range(core.quiet_round.size):
         vertex_at(core, word(core.quiet_round, index)).flags &= ~AWAITS_QUIET
 
@@ -263,7 +264,8 @@ def announce_quiet(core: Core) -> None:
         for index in range(start, stop):
             prefetch(item(core.vertices, word(slots, index)))
             core.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
-        prefetch_runs(core, stop - start)
+        if not core.spread:  # which fetches the edges when it needs them
+            prefetch_runs(core, stop - start)
         for index in range(start, stop):
             if vertex_at(core, word(slots, index)).flags & ANNOUNCED:
                 tell(core, Call.QUIET.value, word(slots, index), 0, 0)

@@ -8,7 +8,17 @@ import ctypes
 
 from lollipy.kernel.memory import free, zeroed
 from lollipy.kernel.packing import key_at
-from lollipy.kernel.records import BUFFER_BYTES, NO_SLOT, Buffer, Cell, Core, IndexEntry, Store, Word
+from lollipy.kernel.records import (
+    BUFFER_BYTES,
+    NO_SLOT,
+    Buffer,
+    Cell,
+    Core,
+    Envelope,
+    IndexEntry,
+    Store,
+    Word,
+)
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
 from lollipy.kernel.views import store_of
 from lollipy.native.primitives import (
@@ -79,6 +89,30 @@ def find_slots(core: Core, keys: Address, stride: int, count: int) -> None:
             slots[index] = ((cell >> 1) & -(cell & 1)) - 1
         else:
             slots[index] = slot_of(store, key)
+
+
+@inlined
+def find_targets(core: Core, count: int) -> None:
+    """Fill `group_slots` for the group's messages, and fetch their vertices."""
+    store, slots, messages = store_of(core), core.group_slots, core.group_messages
+    sign = at(Envelope, messages[0]).target & ~WITHOUT_SIGN  # most likely, that of all
+    cells, size = _array(store, sign).base, _array(store, sign).size
+    vertices, stride = core.vertices.base, core.vertices.stride
+    for index in range(count):
+        key = at(Envelope, messages[index]).target
+        if is_index(key ^ sign, size):
+            prefetch(cells + _CELL_BYTES * (key ^ sign))
+        else:
+            _prefetch_key(store, key)
+    for index in range(count):
+        key = at(Envelope, messages[index]).target
+        if is_index(key ^ sign, size):
+            cell = at(Cell, cells + _CELL_BYTES * (key ^ sign)).value
+            slot = ((cell >> 1) & -(cell & 1)) - 1
+        else:
+            slot = slot_of(store, key)
+        prefetch(vertices + slot * stride)
+        slots[index] = slot
 
 
 @native

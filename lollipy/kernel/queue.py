@@ -1,4 +1,4 @@
-"""Messages, and vertices that are to spread, wait their turn in a radix heap.
+"""Messages that wait their turn, in a radix heap.
 
 A message is filed under the highest bit in which its rank differs from `base_rank`, so lower levels hold
 lower ranks. The lowest level is split again only while it is too large to be handled as one group, which
@@ -9,7 +9,7 @@ import ctypes
 import math
 
 from lollipy.kernel.memory import copy_record, item, push, push_word, word
-from lollipy.kernel.records import BUFFER_BYTES, GROUP, LEVELS, SPREAD_PARCEL, Buffer, Core, Envelope, Queued
+from lollipy.kernel.records import BUFFER_BYTES, LEVELS, Buffer, Core, Envelope, Queued
 from lollipy.kernel.views import vertex_at
 from lollipy.native.primitives import (
     address_of,
@@ -106,39 +106,26 @@ def enqueue(core: Core, slot: int, message: Address, priority: float) -> None:
     _file(core, _rank(priority), parcel, slot)
 
 
-@inlined
-def enqueue_spread(core: Core, slot: int, incoming: bool, priority: float) -> None:
-    core.queued += 1
-    _file(core, _rank(priority), SPREAD_PARCEL + incoming, slot)
-
-
 @native
 def take_lowest(core: Core, wanted: int) -> int:
-    """Take the lowest entries: at least `wanted` if there are as many, and under twice that.
+    """Make a group of the lowest messages: at least `wanted` if there are as many, and under twice that.
 
-    Spreads become due. Messages make a group, whose size is returned; once that is full, no more is taken.
     Their parcels stay readable until the next enqueue.
     """
-    taken = size = 0
-    while taken < wanted and size < GROUP and core.filled_levels:
+    taken = 0
+    while taken < wanted and core.filled_levels:
         level = _lowest_level(core)
         bucket = _bucket(core, level)
         if level and bucket.size > wanted:
             _split(core, level)
             continue
-        left, last = bucket.size, max(bucket.size - wanted, 0)
-        while left > last and size < GROUP:
-            left -= 1
-            node = at(Queued, bucket.base + left * _NODE)
-            if node.parcel >= SPREAD_PARCEL:
-                push_word(core.due_out if node.parcel == SPREAD_PARCEL else core.due_in, node.slot)
-            else:
-                core.group_slots[size], core.group_messages[size] = node.slot, item(core.parcels, node.parcel)
-                push_word(core.free_parcels, node.parcel)
-                size += 1
-        taken += bucket.size - left
-        bucket.size = left
-        if not left:
+        for _ in range(min(bucket.size, wanted)):
+            bucket.size -= 1
+            node = at(Queued, item(bucket, bucket.size))
+            core.group_slots[taken], core.group_messages[taken] = node.slot, item(core.parcels, node.parcel)
+            push_word(core.free_parcels, node.parcel)
+            taken += 1
+        if not bucket.size:
             core.filled_levels &= ~(1 << level)
     core.queued -= taken
-    return size
+    return taken

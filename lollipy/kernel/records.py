@@ -10,6 +10,8 @@ from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, s
 
 GROUP = 64  # the most items whose memory is being fetched at once
 AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as their fetches can get lost
+LARGEST_GROUP = 4 * GROUP  # of messages that come from spreading
+MOST_RUNS = 64  # in an Agenda
 PLACE_BITS = 8  # of a step, for its vertex's place in the group; the rest is its edge's address
 LEVELS = 64  # of the queue
 MOST_SHARES = 1024
@@ -18,7 +20,6 @@ MOST_VIEWS = 32
 UNKNOWN_RESULT = 0xA5  # fills a delivered result that had other columns, so that any row differs from it
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 8  # the operation that they stand for, after those of events.Op
-SPREAD_PARCEL = (1 << 32) - 2
 NO_SLOT = -1
 NO_VERTEX = -(2**63)
 PACKED_BITS = 3  # tables of up to 8 entries are lists
@@ -284,7 +285,7 @@ class Envelope(Struct):
 @struct
 class Queued(Struct):
     rank: int
-    parcel: u32  # the message's place in Core.parcels, or SPREAD_PARCEL + whether in-edges are meant
+    parcel: u32  # the message's place in Core.parcels
     slot: u32
 
 
@@ -295,6 +296,32 @@ class Asked(Struct):
     slot: int
     incoming: bool
     priority: float
+
+
+@struct
+class Turn(Struct):
+    priority: float
+    spreader: int  # slot << 1 | whether it spreads along in-edges
+
+
+@struct
+class Agenda(Struct):
+    """The vertices that wait to spread."""
+
+    due: Buffer  # the spreaders whose turn has come
+    near: Buffer  # Turns
+    seen: int  # how many of them `near_floor` covers
+    near_floor: float
+    far: Buffer
+    runs: int
+    run_starts: Annotated[Any, ctypes.c_int64 * MOST_RUNS]
+    run_floors: Annotated[Any, ctypes.c_double * MOST_RUNS]
+    width: float
+    taken: int  # the rest describes the last window
+    reached: float  # the highest priority in it
+    span: float  # and that less the lowest
+    gap: float  # from the lowest to the first that was left out
+    late: int  # newcomers that would have been in it
 
 
 Buckets = make_struct("Buckets", {f"level_{level}": Buffer for level in range(LEVELS)})
@@ -376,8 +403,8 @@ class Core(Struct):
     bit: int  # 1 << the view's number
     deliver: Address  # (core, Call, size of the group, 0)
     announce: Address  # (core, Call, slot, edge)
-    spread: Address  # (core, Call, number of steps, 0), if the algorithm spreads
-    sift: Address  # (core, 0, size of the group, its first message), if it defines message_matters
+    spread: Address  # (core, Call, number of steps, the first), if the algorithm spreads
+    sift: Address  # (core, 0, size of the group, 0), if it defines message_matters
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
@@ -396,9 +423,11 @@ class Core(Struct):
     awaiting_quiet: Buffer
     quiet_round: Buffer
     start_over_beyond: float
-    due_out: Buffer  # the slots whose turn to spread has come
-    due_in: Buffer
-    steps: Buffer
+    agenda: Agenda
+    steps: Buffer  # edges to spread along
+    steps_taken: int
+    steps_are_incoming: bool
+    step_slots: Annotated[Any, ctypes.c_int64 * GROUP]
     asked: Buffer
 
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
@@ -416,10 +445,10 @@ class Core(Struct):
     uses: u8  # as wide as the stores that set its bits: a wider load would wait for all earlier stores
     padding: Annotated[Any, ctypes.c_uint8 * 7]
     habits: Annotated[Any, ctypes.c_int64 * (2 * MESSAGE_KINDS)]  # `uses` by call and kind
-    group_slots: Annotated[Any, ctypes.c_int64 * GROUP]
-    group_messages: Annotated[Any, ctypes.c_int64 * GROUP]
-    group_priorities: Annotated[Any, ctypes.c_double * GROUP]
-    group_items: Annotated[Any, ctypes.c_int64 * GROUP]
+    group_slots: Annotated[Any, ctypes.c_int64 * LARGEST_GROUP]
+    group_messages: Annotated[Any, ctypes.c_int64 * LARGEST_GROUP]
+    group_priorities: Annotated[Any, ctypes.c_double * LARGEST_GROUP]
+    group_items: Annotated[Any, ctypes.c_int64 * LARGEST_GROUP]
 
     earlier: Buffer  # for each slot: the reported results and the delivered ones, each in whole words
     last_result_word: int  # a mask: the rest of that word is other state

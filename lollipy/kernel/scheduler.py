@@ -2,6 +2,7 @@
 
 import math
 
+from lollipy.kernel.agenda import is_waiting, lowest_turn, take_turns
 from lollipy.kernel.announce import (
     announce_additions,
     announce_quiet,
@@ -12,7 +13,7 @@ from lollipy.kernel.announce import (
 )
 from lollipy.kernel.copies import ANY_SERIAL
 from lollipy.kernel.edges import prefetch_runs, remove_half
-from lollipy.kernel.index import find_slots
+from lollipy.kernel.index import find_targets
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.joining import catch_up, restart
 from lollipy.kernel.mail import outbox
@@ -24,6 +25,7 @@ from lollipy.kernel.records import (
     DETACH_OUT,
     FINDS_OUT,
     GROUP,
+    LARGEST_GROUP,
     MESSAGE_KINDS,
     NO_SLOT,
     SCANS_IN,
@@ -35,7 +37,7 @@ from lollipy.kernel.records import (
     Status,
     Store,
 )
-from lollipy.kernel.spreading import spread_group, take_asked
+from lollipy.kernel.spreading import is_spreading, take_asked, take_steps
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertices import remember
 from lollipy.kernel.views import store_of, table_of, vertex_at, view_at
@@ -57,7 +59,6 @@ _release_python = c_function("Py_DecRef", 1)
 _OUT = FINDS_OUT | SCANS_OUT
 _LONGEST_SLICE = 1 << 17
 _QUEUED_PER_EARLY_MESSAGE = 32
-_QUEUED_PER_EARLY_SPREAD, _MOST_EARLY_SPREADS = 4, 256
 _FEWEST_TO_GIVE_UP = 1024  # vertices
 _EDGES_PER_VERTEX = 4  # that cost as much in a fresh start
 
@@ -84,45 +85,45 @@ def _prefetch_edges(core: Core, call: int, count: int) -> None:
 
 
 @out_of_line
-def _detach_group(core: Core, group: Address, size: int) -> None:
+def _detach_group(core: Core, size: int) -> None:
     store = store_of(core)
     for index in range(size):
-        message, slot = at(Envelope, group + index * core.inbox.stride), core.group_slots[index]
+        message, slot = at(Envelope, core.group_messages[index]), core.group_slots[index]
         if slot != NO_SLOT:
             side = store.incoming if message.kind == DETACH_IN else store.outgoing
             remove_half(store, side, slot, message.sender, DETACH, math.nan, ANY_SERIAL)
 
 
 @native
-def _deliver_group(core: Core, is_wanted: bool) -> int:
-    """Deliver the next messages of the inbox; those for a vertex that is gone are dropped."""
-    slots, messages, stride = core.group_slots, core.group_messages, core.inbox.stride
+def _deliver_group(core: Core, size: int) -> None:
+    """Deliver the messages at `group_messages`; those for a vertex that is gone are dropped."""
+    slots, messages, habits, any_habit, with_habits = core.group_slots, core.group_messages, core.habits, 0, 0
+    if core.sift:
+        size = call_handler(core.sift, core, 0, size, 0)
+    else:
+        for index in range(size):
+            core.received[at(Envelope, messages[index]).kind] += 1
+    for index in range(size):
+        any_habit |= habits[at(Envelope, messages[index]).kind]
+    if any_habit:
+        for index in range(size):
+            core.group_items[with_habits] = index
+            with_habits += (habits[at(Envelope, messages[index]).kind] != 0) & (slots[index] != NO_SLOT)
+        _prefetch_edges(core, Call.ARRIVE.value, with_habits)
+    for index in range(call_handler(core.deliver, core, Call.ARRIVE.value, size, 0)):
+        enqueue(core, slots[index], messages[index], core.group_priorities[index])
+
+
+@inlined
+def _take_from_inbox(core: Core) -> int:
+    """Make the inbox's next messages the group, and return its size."""
+    stride, messages = core.inbox.stride, core.group_messages
     group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
     core.inbox_read += size
     for line in range(group + size * stride, group + 2 * size * stride, CACHE_LINE):
         prefetch(line)
-    find_slots(core, group, stride, size)
-    if at(Envelope, group).kind >= DETACH_OUT:  # that phase has no other messages
-        _detach_group(core, group, size)
-        return size
-    if not is_wanted:
-        return size
-    vertices, vertex_stride, with_habits, count = core.vertices.base, core.vertices.stride, 0, size
     for index in range(size):
-        prefetch(vertices + slots[index] * vertex_stride)
-    if core.sift:
-        count = call_handler(core.sift, core, 0, size, group)
-    else:
-        for index in range(size):
-            messages[index] = message = group + index * stride
-            core.received[at(Envelope, message).kind] += 1
-    for index in range(count):
-        core.group_items[with_habits] = index
-        with_habits += (core.habits[at(Envelope, messages[index]).kind] != 0) & (slots[index] != NO_SLOT)
-    if with_habits:
-        _prefetch_edges(core, Call.ARRIVE.value, with_habits)
-    for index in range(call_handler(core.deliver, core, Call.ARRIVE.value, count, 0)):
-        enqueue(core, slots[index], messages[index], core.group_priorities[index])
+        messages[index] = group + index * stride
     return size
 
 
@@ -130,12 +131,7 @@ def _deliver_group(core: Core, is_wanted: bool) -> int:
 def _receive_lowest(core: Core, is_wanted: bool) -> int:
     """Handle the lowest queued messages. Taking a few at once lets their memory be fetched together."""
     slots, messages = core.group_slots, core.group_messages
-    queued = core.queued
-    if core.spread:  # a spread that comes early costs little, as it is made once for all offers until then
-        size = take_lowest(core, min(1 + queued // _QUEUED_PER_EARLY_SPREAD, _MOST_EARLY_SPREADS))
-    else:
-        size = take_lowest(core, min(1 + queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
-    taken = queued - core.queued
+    size = take_lowest(core, min(1 + core.queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
     for index in range(size):
         core.group_items[index] = index
         prefetch(messages[index])
@@ -143,9 +139,9 @@ def _receive_lowest(core: Core, is_wanted: bool) -> int:
     _prefetch_edges(core, Call.RECEIVE.value, size)
     for index in range(size):
         vertex_at(core, slots[index]).lowest_queued = math.inf
-    if size and is_wanted:
+    if is_wanted:
         call_handler(core.deliver, core, Call.RECEIVE.value, size, 0)
-    return taken
+    return size
 
 
 @inlined
@@ -201,30 +197,44 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
 def advance(core: Core, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
     own, store, most_awaiting = outbox(core, core.worker), store_of(core), _most_awaiting_quiet(core)
-    store.running = core.bit
+    agenda, store.running = core.agenda, core.bit
     # With much mail waiting, peers have much too, and frames can be fewer and larger.
     deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
     while deliveries > 0:
         if core.awaiting_quiet.size > most_awaiting:
             store.gave_up, store.muted = store.gave_up | core.bit, store.muted | core.bit
-        is_wanted = not store.gave_up & core.bit
+        is_wanted, size = not store.gave_up & core.bit, 0
         if core.inbox_read < core.inbox.size:
-            deliveries -= _deliver_group(core, is_wanted)
+            size = _take_from_inbox(core)
         elif own.size:
             core.inbox.size = core.inbox_read = 0
             swap(core.inbox, own)
-        elif core.due_out.size or core.due_in.size:
-            deliveries -= spread_group(core, is_wanted)
-        elif core.queued and ordered > 0:
+        elif is_spreading(core):
+            size = take_steps(core, is_wanted)
+            deliveries -= (
+                1 + min(core.steps.size, LARGEST_GROUP) - size
+            )  # the steps that left, or sent nothing
+        elif ordered <= 0:
+            break
+        elif is_waiting(agenda) and (not core.queued or lowest_turn(agenda) <= lowest_priority(core)):
+            ordered -= take_turns(agenda)
+        elif core.queued:
             ordered -= _receive_lowest(core, is_wanted)
         else:
             break
-    core.floor = lowest_priority(core)
-    if core.inbox_read < core.inbox.size or own.size or core.due_out.size or core.due_in.size:
+        if size:
+            deliveries -= size
+            find_targets(core, size)
+            if at(Envelope, core.group_messages[0]).kind >= DETACH_OUT:  # that phase has no other messages
+                _detach_group(core, size)
+            elif is_wanted:
+                _deliver_group(core, size)
+    core.floor = min(lowest_priority(core), lowest_turn(agenda))
+    if core.inbox_read < core.inbox.size or own.size or is_spreading(core):
         return Status.DELIVERING.value
-    if core.queued:
+    if core.queued or is_waiting(agenda):
         return Status.QUEUED.value
-    core.parcels.size = core.free_parcels.size = 0
+    core.parcels.size = core.free_parcels.size = agenda.taken = 0
     return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value
 
 

@@ -1,110 +1,154 @@
 """`vertex.spread`: a message along each of a vertex's edges, when its turn comes.
 
 A loop over one vertex's few edges ends at a point that the processor cannot predict, and that costs more than
-the edges do. So the edges of a whole group of vertices are listed first, and the handler runs down one list.
+the edges do. So the edges of a whole group of vertices are listed first, as steps, and the handler runs down
+that one list.
 """
 
 import math
 
-from lollipy.kernel.memory import item, push_word, reserve, word
-from lollipy.kernel.queue import enqueue_spread
+from lollipy.kernel.agenda import add_turn
+from lollipy.kernel.mail import outbox, place
+from lollipy.kernel.memory import copy_record, item, push, push_word, reserve, word
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,
+    LARGEST_GROUP,
     PACKED_BITS,
     PLACE_BITS,
     SPREADS,
     Asked,
-    Buffer,
     Call,
     Core,
     Edge,
+    Envelope,
     Side,
+    Vertex,
     Word,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.views import store_of, table_of, vertex_at
-from lollipy.native.primitives import address_of, at, call_handler, inlined, native, prefetch
+from lollipy.native.primitives import address_of, at, call_handler, inlined, lowest_bit, native, prefetch
 
-_USUAL_DEGREE = 4
-_ENOUGH_STEPS = 512  # their messages stay in the nearest cache
-
-
-@inlined
-def _due(core: Core, incoming: bool) -> Buffer:
-    return core.due_in if incoming else core.due_out
+_USUAL_DEGREE, _MOST_PACKED = 4, 1 << PACKED_BITS
 
 
 @inlined
-def ask_to_spread(core: Core, slot: int, incoming: bool, priority: float) -> None:
+def ask_to_spread(core: Core, slot: int, vertex: Vertex, incoming: bool, priority: float) -> None:
     """The vertex may now be listed twice. Its flag lets only the first turn count."""
     store = store_of(core)
     prefetch(address_of(table_of(store.incoming if incoming else store.outgoing, slot)))
     if priority == -math.inf:
-        push_word(_due(core, incoming), slot)
+        push_word(core.agenda.due, slot << 1 | incoming)
     elif priority < math.inf:
-        enqueue_spread(core, slot, incoming, priority)
+        add_turn(core.agenda, slot, incoming, priority)
     else:
         return
-    vertex_at(core, slot).flags |= SPREADS << incoming
+    vertex.flags |= SPREADS << incoming
 
 
 @inlined
 def take_asked(core: Core) -> None:
     for index in range(core.asked.size):
         asked = at(Asked, item(core.asked, index))
-        ask_to_spread(core, asked.slot, asked.incoming, asked.priority)
+        ask_to_spread(core, asked.slot, vertex_at(core, asked.slot), asked.incoming, asked.priority)
     core.asked.size = 0
 
 
 @inlined
-def _list_steps(core: Core, side: Side, size: int) -> int:
-    """List the edges of the group's last vertices in `steps`, and return how many vertices are left."""
-    steps, flag, stride = core.steps, SPREADS << side.incoming, side.shape.stride
-    slots, gap, count = core.group_slots, stride << PLACE_BITS, 0
-    steps.size = 0
-    first = reserve(steps, _ENOUGH_STEPS + (1 << PACKED_BITS))
-    while size and count < _ENOUGH_STEPS:
-        size -= 1
-        vertex, table = vertex_at(core, slots[size]), table_of(side, slots[size])
-        is_due = vertex.flags & (flag | ANNOUNCED) == flag | ANNOUNCED
+def is_spreading(core: Core) -> bool:
+    return core.agenda.due.size > 0 or core.steps_taken < core.steps.size
+
+
+@inlined
+def _take_spreaders(core: Core, side: Side) -> int:
+    """Move the last due vertices that are of this side to `step_slots`. Return a bit for each that counts."""
+    due, slots, incoming, size = core.agenda.due, core.step_slots, int(side.incoming), 0
+    vertices, stride, reach = core.vertices.base, core.vertices.stride, _USUAL_DEGREE * side.shape.stride - 1
+    last, most = item(due, due.size - 1), min(due.size, GROUP)
+    while size < most and at(Word, last - 8 * size).value & 1 == incoming:
+        slot = at(Word, last - 8 * size).value >> 1
+        edges = first_entry(table_of(side, slot))
+        prefetch(vertices + slot * stride)
+        prefetch(edges)
+        prefetch(edges + reach)
+        slots[size] = slot
+        size += 1
+    due.size -= size
+    flag, counting = SPREADS << incoming, 0
+    for index in range(size):
+        vertex = at(Vertex, vertices + slots[index] * stride)
+        counting |= int(vertex.flags & (flag | ANNOUNCED) == flag | ANNOUNCED) << index
         vertex.flags &= ~flag
-        step, degree = first_entry(table) << PLACE_BITS | size, table.size
+    return counting
+
+
+@inlined
+def _list_steps(core: Core, side: Side, counting: int) -> None:
+    steps, stride, slots = core.steps, side.shape.stride, core.step_slots
+    steps.size = core.steps_taken = count = 0
+    first, gap = reserve(steps, GROUP * _MOST_PACKED), stride << PLACE_BITS
+    while counting:
+        place_in_group = lowest_bit(counting)
+        counting &= counting - 1
+        table = table_of(side, slots[place_in_group])
+        step, degree = first_entry(table) << PLACE_BITS | place_in_group, table.size
         if table.block & 63 <= PACKED_BITS:
             for index in range(_USUAL_DEGREE):  # the next vertex overwrites any that are too many
                 at(Word, first + 8 * (count + index)).value = step + index * gap
             if degree > _USUAL_DEGREE:
-                for index in range(_USUAL_DEGREE, 1 << PACKED_BITS):
+                for index in range(_USUAL_DEGREE, _MOST_PACKED):
                     at(Word, first + 8 * (count + index)).value = step + index * gap
-            count += degree * is_due
-        elif is_due:
+            count += degree
+        else:
             steps.size = count
-            reserve(steps, degree + _ENOUGH_STEPS)
+            reserve(steps, degree + GROUP * _MOST_PACKED)
             first, end = steps.base, end_of_entries(table, stride) << PLACE_BITS
             while step < end:
                 at(Word, first + 8 * count).value = step
                 count += at(Edge, step >> PLACE_BITS).flags != 0
                 step += gap
     steps.size = count
-    return size
+
+
+@inlined
+def _post_to_others(core: Core, count: int) -> int:
+    """Send on the group's messages for other workers, and return how many are left."""
+    messages, owners, placement, kept = core.group_messages, core.group_items, core.placement, 0
+    workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
+    worker, size = core.worker, core.inbox.stride
+    for start in range(0, count, GROUP):
+        own = others = 0
+        for index in range(start, min(start + GROUP, count)):
+            owners[index] = owner = place(at(Envelope, messages[index]).target, workers, fine_bits, widest)
+            own |= int(owner == worker) << (index - start)
+            others |= int(owner != worker) << (index - start)
+        while others:
+            index, others = start + lowest_bit(others), others & (others - 1)
+            copy_record(push(outbox(core, owners[index])), messages[index], size)
+        while own:
+            messages[kept], own = messages[start + lowest_bit(own)], own & (own - 1)
+            kept += 1
+    return kept
 
 
 @native
-def spread_group(core: Core, is_wanted: bool) -> int:
-    """Give some of the due vertices their turn, while the inbox is empty. Return the work that this was."""
-    incoming = core.due_out.size == 0
-    due, side = _due(core, incoming), store_of(core).incoming if incoming else store_of(core).outgoing
-    size, slots, reach = min(due.size, GROUP), core.group_slots, _USUAL_DEGREE * side.shape.stride - 1
-    start = due.size - size
-    for index in range(size):
-        slot = word(due, start + index)
-        edges = first_entry(table_of(side, slot))
-        prefetch(address_of(vertex_at(core, slot)))
-        prefetch(edges)
-        prefetch(edges + reach)
-        slots[index] = slot
-    due.size = start + _list_steps(core, side, size)
-    if is_wanted:
-        core.inbox.size = core.inbox_read = 0
-        call_handler(core.spread, core, Call.OUT_STEPS.value + incoming, core.steps.size, 0)
-    return size + core.steps.size // 4
+def take_steps(core: Core, is_wanted: bool) -> int:
+    """Make the next steps' messages. Those for this worker become the group, whose size is returned.
+
+    They lie in the inbox's memory, so all earlier messages must have been delivered.
+    """
+    steps, due, store = core.steps, core.agenda.due, store_of(core)
+    if core.steps_taken == steps.size:
+        core.steps_are_incoming = word(due, due.size - 1) & 1 != 0
+        side = store.incoming if core.steps_are_incoming else store.outgoing
+        counting = _take_spreaders(core, side)
+        _list_steps(core, side, counting if is_wanted else 0)
+    first, count = item(steps, core.steps_taken), min(steps.size - core.steps_taken, LARGEST_GROUP)
+    core.steps_taken += count
+    if not (count and is_wanted):
+        return 0
+    core.inbox.size = core.inbox_read = 0
+    reserve(core.inbox, LARGEST_GROUP)
+    count = call_handler(core.spread, core, Call.OUT_STEPS.value + core.steps_are_incoming, count, first)
+    return count if core.placement.workers == 1 else _post_to_others(core, count)

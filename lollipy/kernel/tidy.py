@@ -6,6 +6,7 @@ together. In a road network it scatters each neighbourhood over memory.
 
 import ctypes
 
+from lollipy.kernel.agenda import is_waiting
 from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.isolation import has_edges
 from lollipy.kernel.memory import copy_bytes, fill_bytes, free, item, push_word, word, zeroed
@@ -112,7 +113,7 @@ def tidy(store: Store) -> None:
         return  # the hashed part of the index is in no useful order
     for number in range(store.views.size):
         core = view_at(store, number)
-        if core.interpreter or core.queued or core.due_out.size or core.due_in.size:
+        if core.interpreter or core.queued or core.agenda.due.size or is_waiting(core.agenda):
             return  # spreads wait by slot, through a long run of additions
     new_bytes = store.arena.taken - store.tidied_bytes
     if 4 * size > 5 * store.tidied_size or 4 * new_bytes > max(store.tidied_bytes, size * _BYTES_PER_VERTEX):

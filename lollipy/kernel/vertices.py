@@ -11,7 +11,6 @@ from lollipy.kernel.attributes import set_attributes
 from lollipy.kernel.index import add_cell, drop_cell, find_cell
 from lollipy.kernel.memory import (
     WRITE_AHEAD,
-    copy_bytes,
     copy_record,
     fill_bytes,
     item,
@@ -58,10 +57,10 @@ def mark_changed(core: Core, slot: int) -> int:
     return 0
 
 
-@native
+@inlined
 def reset_state(core: Core, slot: int) -> None:
     state = item(core.vertices, slot) + VERTEX_BYTES
-    copy_bytes(state, core.blank_vertex + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
+    copy_record(state, core.blank_vertex + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
     mark_changed(core, slot)
 
 
@@ -159,13 +158,16 @@ def put_in_order(core: Core, slots: Buffer) -> None:
 
 
 @inlined
-def _list_change(core: Core, slot: int, delivery: int) -> None:
-    if delivery == Delivery.SLOTS:
-        at(Cell, push(core.changed_slots)).value = slot
-    else:
-        row = push(core.changed_rows)
-        prefetch(row + WRITE_AHEAD)
-        copy_record(row, item(core.vertices, slot), core.vertices.stride)
+def _remember_results(results: Address, earlier: Address, size: int, last_word: int, deliver: bool) -> bool:
+    """Copy results to the reported ones, and perhaps to the delivered. Return whether those differed."""
+    difference = 0
+    for offset in range(0, size, 8):
+        value = at(Word, results + offset).value & (last_word if offset + 8 == size else -1)
+        at(Word, earlier + offset).value = value
+        if deliver:
+            difference |= value ^ at(Word, earlier + size + offset).value
+            at(Word, earlier + size + offset).value = value
+    return difference != 0
 
 
 @native
@@ -177,21 +179,32 @@ def remember(core: Core, delivery: int) -> int:
     cleared = UNREPORTED | UNDELIVERED if deliver else UNREPORTED
     core.changed_rows.size = core.changed_slots.size = 0
     put_in_order(core, dirty)
-    for index in range(dirty.size):
-        for coming in range(index, min(index + GROUP, dirty.size) if index % GROUP == 0 else index):
-            prefetch(item(core.vertices, word(dirty, coming)))
-            prefetch(item(core.earlier, word(dirty, coming)))
-        slot = word(dirty, index)
-        vertex, reported = vertex_at(core, slot), item(core.earlier, slot)
-        flags, present = vertex.flags, vertex.flags & ANNOUNCED != 0
-        results = address_of(vertex) if present else core.blank_vertex
-        _copy_results(core, reported, results)
-        if deliver:
-            differs = _copy_results(core, reported + (core.earlier.stride >> 1), results)
-            if (differs and present) or present != (flags & WAS_DELIVERED != 0):
-                _list_change(core, slot, delivery)
-        vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
-        if flags & kept and not present:
-            release_if_forgotten(store_of(core), slot)
+    # Read once: as far as the compiler knows, any store below could change them.
+    vertices, stride, slots, count = core.vertices.base, core.vertices.stride, dirty.base, dirty.size
+    earlier, half, last_word = core.earlier.base, core.earlier.stride >> 1, core.last_result_word
+    changed = core.changed_slots if delivery == Delivery.SLOTS else core.changed_rows
+    end, step = reserve(changed, count * deliver), changed.stride
+    for start in range(slots, slots + 8 * count, 8 * GROUP):
+        stop = min(start + 8 * GROUP, slots + 8 * count)
+        for place in range(start, stop, 8):
+            prefetch(vertices + at(Word, place).value * stride)
+            prefetch(earlier + at(Word, place).value * 2 * half)
+        for place in range(start, stop, 8):
+            slot = at(Word, place).value
+            vertex = at(Vertex, vertices + slot * stride)
+            flags, present = vertex.flags, vertex.flags & ANNOUNCED != 0
+            results = (address_of(vertex) if present else core.blank_vertex) + VERTEX_BYTES
+            differs = _remember_results(results, earlier + slot * 2 * half, half, last_word, deliver)
+            if deliver and ((differs and present) or present != (flags & WAS_DELIVERED != 0)):
+                if delivery == Delivery.SLOTS:
+                    at(Cell, end).value = slot
+                else:
+                    prefetch(end + WRITE_AHEAD)
+                    copy_record(end, address_of(vertex), stride)
+                end += step
+            vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
+            if flags & kept and not present:
+                release_if_forgotten(store_of(core), slot)
+    changed.size = (end - changed.base) // step
     dirty.size = core.unreported.size = 0
     return 0

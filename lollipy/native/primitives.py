@@ -212,6 +212,12 @@ def bit_length(builder: Any, value: Any) -> Any:
     return builder.sub(WORD(64), builder.ctlz(value, ir.IntType(1)(0)))
 
 
+@_machine_operation(types.int64, types.int64)
+def lowest_bit(builder: Any, value: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return builder.cttz(value, ir.IntType(1)(0))
+
+
 @_machine_operation(types.boolean, types.int64, types.int64)
 def is_index(builder: Any, value: Any, size: Any) -> Any:
     """0 <= value < size, in one comparison."""

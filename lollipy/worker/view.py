@@ -62,6 +62,7 @@ class View:
             rows.stride = VERTEX_BYTES + len(layout.blank_state)
         core.changed_slots.stride = ctypes.sizeof(records.Cell)
         core.inbox.stride = core.parcels.stride = layout.message_size
+        core.agenda.near.stride = core.agenda.far.stride = ctypes.sizeof(records.Turn)
         core.asked.stride = ctypes.sizeof(records.Asked)
         for bucket in buffers_in(core.buckets):
             bucket.stride = ctypes.sizeof(records.Queued)
@@ -136,8 +137,9 @@ class View:
 
     def holds_messages(self) -> bool:
         core = self.core
-        waiting = (*self.outboxes, core.due_out, core.due_in)
-        return core.inbox_read < core.inbox.size or core.queued > 0 or any(box.size for box in waiting)
+        waiting = (*self.outboxes, *buffers_in(core.agenda))
+        is_delivering = core.inbox_read < core.inbox.size or core.steps_taken < core.steps.size
+        return is_delivering or core.queued > 0 or any(box.size for box in waiting)
 
     def message_counts(self) -> dict[str, int]:
         return dict(zip(self.layout.message_names, self.core.received, strict=False))
@@ -173,9 +175,10 @@ class View:
             core.parcels,
             core.free_parcels,
             core.steps,
+            *buffers_in(core.agenda),
         ):
             self.kernel.free_buffer(ctypes.addressof(buffer))
-        core.inbox_read = 0
+        core.inbox_read = core.steps_taken = 0
         return None, b""
 
     def read(self, key: int) -> Answer:

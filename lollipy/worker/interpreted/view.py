@@ -36,7 +36,7 @@ from lollipy.kernel.records import (
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
 from lollipy.worker import objects
-from lollipy.worker.buffers import append, contents
+from lollipy.worker.buffers import append
 from lollipy.worker.interpreted.details import DetailReader
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, picture_of
 from lollipy.worker.interpreted.tracing import Tracer
@@ -46,6 +46,7 @@ from lollipy.worker.view import View
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
+_STEP = struct.Struct("=q")
 _MESSAGE_FOR = ("message_for_edge", "message_for_in_edge")
 _CHANGES = list(Change)
 _PYTHONS_ADVICE = re.compile(r"( and no __dict__ for setting new attributes)?(\. Did you mean: '\w+'\?)?$")
@@ -181,7 +182,8 @@ class InterpretedView(View):
             if core.call <= Call.RECEIVE:
                 core.returned = self._deliver_group(core.slot, core.call == Call.ARRIVE)
             elif core.call >= Call.OUT_STEPS:
-                self._send_along_steps(core.call == Call.IN_STEPS)
+                self._send_along_steps(view(core.item, _STEP.size * core.slot), core.call == Call.IN_STEPS)
+                core.returned = 0
             else:
                 self._announce(self._visit(core.slot), core.call, core.item)
         except Exception as error:
@@ -217,11 +219,11 @@ class InterpretedView(View):
             handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
             handler(vertex, EdgeHandle(vertex, incoming, edge), _CHANGES[self.core.change])
 
-    def _send_along_steps(self, incoming: bool) -> None:
-        for step in contents(self.core.steps).cast("q").tolist():
+    def _send_along_steps(self, steps: memoryview, incoming: bool) -> None:
+        for (step,) in _STEP.iter_unpack(steps):
             address, place = divmod(step, 1 << PLACE_BITS)
             if picture_of(self, incoming, address).flags & VISIBLE:
-                vertex = self._visit(self.core.group_slots[place])
+                vertex = self._visit(self.core.step_slots[place])
                 edge = EdgeHandle(vertex, incoming, address)
                 if (message := self._on[_MESSAGE_FOR[incoming]](vertex, edge)) is not None:
                     self.post(vertex.id, edge.neighbour, message)
