@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 import numpy as np
 
@@ -19,6 +19,17 @@ class Op(IntEnum):
     QUERY = 6
     ADVANCE = 7  # move the clock to `time`; it goes no further than the window
     POSITION = 8  # a plugin's source has ended a batch, and may have given its position
+
+
+class Traits(IntFlag):
+    """What an input says of its edges, which bears on later changes of them."""
+
+    MIRRORED = 1  # some of its rows, or all, stand for an edge and its reverse
+    KEYED = 2  # it tells parallel edges apart by a key, as NetworkX does
+    DIRECTIONS_GIVEN = 4  # a row that goes one way is meant to
+
+
+NO_TRAITS = Traits(0)
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class Events:
     serial: np.ndarray | None = None  # int64, rising: the window's name for each copy
     origin: str = ""  # the file or call that `row` refers to
     attributes: np.ndarray | None = None  # int64, a row of words for each event: see api.attributes.Kept
+    traits: Traits = NO_TRAITS  # of its input
 
     def __len__(self) -> int:
         return len(self.op)
@@ -46,9 +58,8 @@ class Events:
     def __getitem__(self, rows: slice | np.ndarray) -> Events:
         optional = (self.weight, self.time, self.row, self.serial, self.attributes)
         weight, time, row, serial, words = (None if column is None else column[rows] for column in optional)
-        return Events(
-            self.op[rows], self.src[rows], self.dst[rows], weight, time, row, serial, self.origin, words
-        )
+        op, src, dst = self.op[rows], self.src[rows], self.dst[rows]
+        return Events(op, src, dst, weight, time, row, serial, self.origin, words, self.traits)
 
     def where(self, index: int) -> str:
         """Name the event at `index` the way its author would look for it."""

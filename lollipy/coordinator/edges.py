@@ -26,7 +26,12 @@ def has_vertex(pipeline: Pipeline, labels: Labels, vertex: Any) -> bool:
 def has_edge(pipeline: Pipeline, labels: Labels, src: Any, dst: Any) -> bool:
     pipeline.require_open()
     ends = [_key(labels, src), _key(labels, dst)]
-    return NO_VERTEX not in ends and pipeline.ask("has_edge", ends, pipeline.router.owner(ends[0]))[0][0]
+    return NO_VERTEX not in ends and joins(pipeline, *ends)
+
+
+def joins(pipeline: Pipeline, src: int, dst: int) -> bool:
+    """Like `has_edge`, for keys."""
+    return pipeline.ask("has_edge", [src, dst], pipeline.router.owner(src))[0][0]
 
 
 def edge_rows(pipeline: Pipeline, labels: Labels, view: int, vertex: Any, copies: bool) -> Rows:

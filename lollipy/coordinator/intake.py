@@ -11,15 +11,16 @@ from typing import Any
 import numpy as np
 
 from lollipy.coordinator.attributes import complete, with_attributes
+from lollipy.coordinator.edge_watch import EdgeWatch
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UsageError
-from lollipy.events import Events, Op
+from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
 from lollipy.maps.atlas import BLANK
 from lollipy.options import EngineOptions
-from lollipy.sources import CallTimes, Search, Source, Surroundings, edge_events
+from lollipy.sources import CallTimes, IdWatch, Search, Source, Surroundings, edge_events
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.suspicion import TimeWatch
@@ -62,6 +63,7 @@ class Intake:
         self.serve(pipeline.programs.values())
         self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
         self._make_ready, self._times = make_ready, CallTimes()
+        self._id_watch, self._edge_watch = IdWatch(labels), EdgeWatch(pipeline, labels, options.undirected)
 
     def serve(self, programs: Iterable[Program]) -> None:
         """Refuse from now on what any of these views cannot take."""
@@ -101,6 +103,8 @@ class Intake:
             self.events += 1
             if op:
                 self.has_removed = True
+            if self.atlas.traits:
+                self._edge_watch.note_call(self.atlas.traits, op, ends[0], ends[1], weight)
 
     def add_columns(
         self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str, attributes: Columns = None
@@ -126,7 +130,7 @@ class Intake:
             batches = spooled(self.checked(read[read.op != Op.QUERY]) for read in source)
             batch = next(batches, None)  # reads everything, without keeping other threads waiting
             with self._lock:
-                self.take_atlas(source)
+                self.take_atlas(source, NO_TRAITS if batch is None else batch.traits)
                 before = self.events
                 while batch is not None:
                     following = next(batches, None)
@@ -136,7 +140,12 @@ class Intake:
 
     def admit(self, source: Source) -> None:
         """Call this before reading a source."""
-        source.enter(Surroundings(self.atlas, self.searches()))
+        source.enter(self.surroundings())
+
+    def surroundings(self) -> Surroundings:
+        if self.watch is None:
+            return Surroundings(self.atlas, self.searches())
+        return Surroundings(self.atlas, self.searches(), self.watch.length, self.watch.now)
 
     def searches(self) -> tuple[Search, ...]:
         """Where each view that finds paths starts from."""
@@ -149,10 +158,10 @@ class Intake:
             if not {"predecessor", "distance"}.isdisjoint(one.schema.results)
         )
 
-    def take_atlas(self, source: Source) -> None:
+    def take_atlas(self, source: Source, traits: Traits = NO_TRAITS) -> None:
         """Keep the positions and roads that a source has found. Call this before its events are applied."""
         with self._lock:
-            if (found := source.take_atlas()) is BLANK or (atlas := self.atlas.updated(found)) == self.atlas:
+            if (atlas := self.atlas.updated(source.take_atlas()).with_traits(traits)) == self.atlas:
                 return
             self._pipeline.drain()
             self.atlas = atlas
@@ -183,11 +192,17 @@ class Intake:
                 self.watch.look(events)
             self._make_ready(len(events))
             self.has_removed = self.has_removed or bool(events.op.any())
+            last_key = self._labels.table.last_key
             src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
+            self._id_watch.look(events, src, dst, last_key)
             self._pipeline.extend(
                 Events(events.op, src, dst, events.weight, events.time, attributes=words), more_follow
             )
             self.events += len(events)
+            if self.atlas.traits:
+                self._edge_watch.note(self.atlas.traits, events, src, dst)
+            if events.traits:
+                self.atlas = self.atlas.with_traits(events.traits)
 
     def resume(self, events: int, window_position: Any) -> None:
         """Carry on after a saved state has been put into the pipeline."""
@@ -195,8 +210,14 @@ class Intake:
         if self.watch and (window := self._pipeline.window):
             self.watch.resume(window_position, window.now, events)
 
+    def settle_doubts(self) -> None:
+        """Warn of the changes so far that have probably missed their aim."""
+        if self._edge_watch.has_doubts:
+            self._edge_watch.settle()
+
     def catch_up(self) -> None:
-        """Under clock=wall, let the copies go whose time has run out. Each question starts with this."""
+        """Each question starts with this. Under clock=wall, it lets the copies go whose time has run out."""
+        self.settle_doubts()
         if self._follows_the_wall and self._pipeline.window and not self.pauses:
             self._pipeline.drain()
             if self._pipeline.window.is_due(now := wall.time()):

@@ -1,4 +1,7 @@
-"""The atlas in a checkpoint. It seldom changes, so each change takes a checkpoint and none is logged."""
+"""The atlas in a checkpoint. It seldom changes, so each change takes a checkpoint and none is logged.
+
+Only its traits, which serve for warnings, may wait for the next checkpoint.
+"""
 
 import itertools
 import os
@@ -9,6 +12,7 @@ from pathlib import Path
 
 from lollipy.durability.records import Parts, Record, RecordFile, encode
 from lollipy.errors import InputError
+from lollipy.events import Traits
 from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.maps.positions import Positions
 from lollipy.maps.roads import Roads
@@ -23,6 +27,8 @@ def atlas_records(atlas: Atlas) -> Iterator[Parts]:
         yield encode("positions", table, in_degrees=positions.in_degrees)
     if atlas.has_zones:
         yield encode("zones")
+    if atlas.traits:
+        yield encode("traits", bits=int(atlas.traits))
 
 
 def read_atlas(records: Iterator[Record]) -> tuple[Atlas, Iterator[Record]]:
@@ -36,6 +42,8 @@ def read_atlas(records: Iterator[Record]) -> tuple[Atlas, Iterator[Record]]:
         atlas, record = replace(atlas, positions=positions), next(records)
     if record.kind == "zones":
         atlas, record = replace(atlas, has_zones=True), next(records)
+    if record.kind == "traits":
+        atlas, record = replace(atlas, traits=Traits(record.head["bits"])), next(records)
     return atlas, itertools.chain([record], records)
 
 

@@ -229,6 +229,7 @@ class Engine(View):
             undirected=options.undirected,
             seed=options.seed,
             follows_a_map=bool(self._intake.atlas.roads),
+            kept=self._intake.kept,
         )
         count = self._intake.read(source)
         if source.skipped:

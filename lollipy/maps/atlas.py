@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from lollipy.events import NO_TRAITS, Traits
 from lollipy.maps.positions import NOWHERE, Positions
 from lollipy.maps.roads import NO_ROADS, Roads
 
@@ -15,10 +16,15 @@ class Atlas:
     positions: Positions = NOWHERE
     roads: Roads = NO_ROADS
     has_zones: bool = False  # links of a TNTP network have been left out, to suit the source of that time
+    traits: Traits = NO_TRAITS
 
     def updated(self, later: Atlas) -> Atlas:
         positions, roads = self.positions.updated(later.positions), self.roads.extended(later.roads)
-        return Atlas(positions, roads, self.has_zones or later.has_zones)
+        return Atlas(positions, roads, self.has_zones or later.has_zones, self.traits)
+
+    def with_traits(self, traits: Traits) -> Atlas:
+        lasting = self.traits | (traits & ~Traits.DIRECTIONS_GIVEN)
+        return self if lasting == self.traits else replace(self, traits=lasting)
 
 
 BLANK = Atlas()

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.attributes import declared_by
 from lollipy.api.registry import find_algorithm
 from lollipy.durability.atlas import holds_roads
 from lollipy.engine import Engine, coordinator_of, journal_of
@@ -89,14 +90,18 @@ def run(
         def start_engine() -> Engine:
             return stack.enter_context(Engine(algorithm, **(engine_keys or {}), **(parameters or {})))
 
-        # What resumes from its position cannot be opened before the state is.
+        # What resumes from its position cannot be opened before the state is, nor what has attributes before
+        # the engine, which learns their categories.
         names = (*options.input, *options.destinations.values())
-        engine = start_engine() if settings.state is not None and extensions.takes_positions(names) else None
+        resumes = settings.state is not None and extensions.takes_positions(names)
+        keeps = settings.edge_attributes or settings.vertex_attributes or declared_by(algorithm.variant(parameters or {}))
+        engine = start_engine() if resumes or keeps else None
         positions = {} if engine is None else _saved_positions(engine)
-        context = {
+        context: dict[str, Any] = {
             "nonnegative": algorithm.nonnegative_weights,
             "undirected": settings.undirected,
             "seed": settings.seed,
+            "kept": None if engine is None else coordinator_of(engine).intake.kept,
         }
         sources: list[Source] = []
         has_roads = settings.state is not None and holds_roads(settings.state)

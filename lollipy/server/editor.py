@@ -17,7 +17,7 @@ from lollipy.events import Op
 from lollipy.labels import Label
 from lollipy.results.rows import Rows
 from lollipy.server.refusals import unknown_view
-from lollipy.sources import Reading, ReadOptions, Source, Surroundings, read_body
+from lollipy.sources import Reading, ReadOptions, Source, read_body
 
 _WARNINGS_TOLD = 10
 
@@ -63,7 +63,7 @@ class Editor:
         reading = Reading(
             "the body", options, intake.nonnegative, self._graph.options.undirected, kept=intake.kept
         )
-        reading.follows_a_map, reading.graph = bool(intake.atlas.roads), Surroundings(intake.atlas)
+        reading.follows_a_map, reading.graph = bool(intake.atlas.roads), intake.surroundings()
         with _warnings_here() as told:
             batches = read_body(body, format, reading)
             batches = [
@@ -72,6 +72,7 @@ class Editor:
             ]
             for batch in batches:
                 intake.apply(batch, more_follow=batch is not batches[-1])
+            intake.settle_doubts()
         receipt: tuple[Any, ...] = sum(map(len, batches)), intake.events, *told[:_WARNINGS_TOLD]
         if digest:
             self._new_receipts[digest] = receipt

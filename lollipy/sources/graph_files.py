@@ -51,6 +51,8 @@ class GraphFile:
             edges.append((src, dst, attributes))
             if adds_reverses and not is_directed and src != dst:
                 edges.append((dst, src, attributes))
+        reading.mirrors_some |= adds_reverses
+        reading.has_keys |= any("osmid" in attributes for *_, attributes in edges[:1])
         reading.facts += ["directed and undirected edges"] if is_mixed else []
         vertices = list(ids.values() if ids else map(_label, self.vertices))
         described = zip(vertices, self.vertices.values(), strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, LollipyWarning
-from lollipy.events import Events, Op
+from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.labels import Label
 from lollipy.maps.atlas import BLANK, Atlas
 from lollipy.sources import limits
@@ -62,6 +62,7 @@ class Reading:
     may_grow: bool = False  # a later run may read on from where this one ends
     has_left_a_line: bool = False  # for that run
     mirrors_some: bool = False  # a column says which rows stand for both directions
+    has_two_costs: bool = False  # a row has one for each direction
     has_keys: bool = False  # it tells parallel edges apart by a key, as NetworkX does
     target_prefix: str = ""  # for the ids of dst, which number other things than those of src
     awaiting_graph: list[Callable[[], None]] | None = field(default_factory=list)
@@ -85,6 +86,14 @@ class Reading:
     @property
     def is_symmetric(self) -> bool:
         return self.symmetric if self.options.symmetric is None else self.options.symmetric
+
+    @property
+    def traits(self) -> Traits:
+        traits = Traits.KEYED if self.has_keys else NO_TRAITS
+        if self.is_symmetric or self.mirrors_some:
+            return traits | Traits.MIRRORED | Traits.DIRECTIONS_GIVEN
+        is_given = self.has_two_costs or self.is_map or self.holds_speeds or self.options.symmetric is False
+        return traits | Traits.DIRECTIONS_GIVEN if is_given else traits
 
     def error(self, message: str, row: int | None = None) -> InputError:
         error = LocatedError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")

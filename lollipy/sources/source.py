@@ -81,17 +81,8 @@ class Source:
         return self._reading.is_map
 
     @property
-    def mirrors(self) -> bool:
-        """Whether some of its rows, or all, come out as an edge and its reverse."""
-        return (self._reading.is_symmetric or self._reading.mirrors_some) and not self._reading.undirected
-
-    @property
     def has_left_a_line(self) -> bool:
         return self._reading.has_left_a_line
-
-    @property
-    def has_keys(self) -> bool:
-        return self._reading.has_keys
 
     @property
     def _target_prefix(self) -> str:
@@ -130,6 +121,8 @@ class Source:
                     part = events[start : start + limits.BATCH_ROWS]
                     if prefix := self._target_prefix:
                         part = with_targets_renamed(part, prefix)
+                    if traits := reading.traits:
+                        part = replace(part, traits=traits)
                     yield mirror(part) if reading.is_symmetric and not reading.undirected else part
         reading.progress = None if self.live else 1.0
         self.close()

@@ -23,7 +23,7 @@ class TimeWatch:
     """Sees events as they are given, while their rows are still known."""
 
     def __init__(self, length: float) -> None:
-        self._length = length
+        self.length = length
         self.first = self.now = -math.inf
         self._events = self.stragglers = 0
         self.warned = self._warned_of_a_leap = False
@@ -39,7 +39,7 @@ class TimeWatch:
     def passes(self, earliest: float, latest: float, count: int) -> bool:
         """Note times that are all near the clock. Any others, and NaN, need `look`."""
         if not (
-            self.now - self._length / 2 <= earliest and latest - min(earliest, self.now) <= self._length / 2
+            self.now - self.length / 2 <= earliest and latest - min(earliest, self.now) <= self.length / 2
         ):
             return False
         self.now, self._events = max(self.now, latest), self._events + count
@@ -63,12 +63,12 @@ class TimeWatch:
             warnings.warn(message, LollipyWarning, stacklevel=4)
 
     def _leap(self, events: Events, clock: np.ndarray) -> str | None:
-        if self._warned_of_a_leap or clock[-1] - self.now <= self._length:
+        if self._warned_of_a_leap or clock[-1] - self.now <= self.length:
             return None
         leaps = np.diff(clock, prepend=self.now)
-        rows = np.flatnonzero(leaps > self._length)
+        rows = np.flatnonzero(leaps > self.length)
         rows = rows[events.op[rows] != Op.ADVANCE]
-        so_far = clock[rows] - leaps[rows] - self.first + self._length
+        so_far = clock[rows] - leaps[rows] - self.first + self.length
         breaks_the_pace = (self._events + rows >= _COPIES_FOR_A_PACE) & (
             leaps[rows] > _TIMES_THE_PACE * so_far
         )
@@ -86,7 +86,7 @@ class TimeWatch:
     def _disorder(self, events: Events, times: np.ndarray, clock: np.ndarray) -> str | None:
         if self.warned:
             return None
-        late = np.flatnonzero(times < clock - self._length / 2)
+        late = np.flatnonzero(times < clock - self.length / 2)
         late = late[(events.op[late] == Op.ADD_EDGE) | (events.op[late] == Op.SET_WEIGHT)]
         so_far = self.stragglers + np.arange(1, len(late) + 1)
         self.stragglers += len(late)

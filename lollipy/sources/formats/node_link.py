@@ -80,7 +80,7 @@ def _ends(link: Any, row: int, reading: Reading) -> tuple[Any, Any, Attributes]:
     attributes = flattened(link, *_WRAPPERS) if isinstance(link, dict) else {}
     for src, dst in _ENDS:
         if src in attributes and dst in attributes:
-            attributes.pop("key", None)  # NetworkX's number for a parallel edge
+            reading.has_keys |= attributes.pop("key", None) is not None
             ends = attributes.pop(src), attributes.pop(dst)
             if any(isinstance(end, list | dict) for end in ends):
                 raise reading.error("a vertex id is an integer or a string, and not a list or an object", row)

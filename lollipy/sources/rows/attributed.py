@@ -59,7 +59,6 @@ class AttributedEdges:
         warn_of_unused_weights(
             reading, layout if is_weighted else replace(layout, weight=None), names, sample
         )
-        reading.mirrors_some |= layout.direction is not None
         self.schema = replace(
             make_schema(reading, layout, sample), optional=True, textual=textual, missing=frozenset()
         )

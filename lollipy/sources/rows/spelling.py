@@ -25,6 +25,8 @@ def make_schema(
 ) -> Schema:
     """With no delimiter, the cells are typed values."""
     options = reading.options
+    reading.mirrors_some |= layout.direction is not None
+    reading.has_two_costs |= layout.reverse is not None
     times = [*column(sample, layout.time), *more_times]
     weights = column(sample, layout.weight) if options.weights else []
     decimal: str = options.decimal

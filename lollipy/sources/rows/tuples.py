@@ -52,6 +52,7 @@ class TupleReader:
         self._reading, self._origin = reading, reading.name
         with_data = [(cells[0], cells[1], cells[-1]) for cells in rows if _has_data(cells)]
         self._attributed = AttributedEdges(with_data, reading, textual=textual) if with_data else None
+        reading.has_keys |= any(len(cells) == 4 and _has_data(cells) for cells in rows)
         rows = [cells for cells in rows if not _has_data(cells)]
         self._format = reading.options.format
         self._chosen = reading.options.columns is not None
