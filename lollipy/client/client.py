@@ -5,11 +5,14 @@ import os
 import secrets
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
+from lollipy.api.attributes import Kept, kept_by_keys
 from lollipy.client.link import Link
 from lollipy.client.tables import bodies
 from lollipy.client.view import RemoteView
+from lollipy.coordinator.attributes import with_attributes
 from lollipy.coordinator.stats import Stats
 from lollipy.errors import LollipyWarning, UsageError
 from lollipy.events import Events, Op
@@ -60,37 +63,41 @@ class Client(RemoteView):
         self._link.json("DELETE", RemoteView(self._link, name)._path)
         self._views.pop(name, None)
 
-    def add_edge(self, src: Label, dst: Label, weight: float = 1.0, time: Any = None) -> None:
+    def add_edge(
+        self, src: Label, dst: Label, weight: float = 1.0, time: Any = None, **attributes: Any
+    ) -> None:
         """Add one copy of an edge. The arguments of this call and the next seven are as in `Engine`."""
-        self._send_one(Op.ADD_EDGE, src, dst, weight, time)
+        self._send_one(Op.ADD_EDGE, src, dst, weight, time, attributes)
 
     def remove_edge(self, src: Label, dst: Label, weight: float | None = None) -> None:
         """Remove the oldest copy of the edge from `src` to `dst`, or the oldest that has this `weight`."""
         self._send_one(Op.REMOVE_EDGE, src, dst, weight)
 
-    def set_weight(self, src: Label, dst: Label, weight: float, time: Any = None) -> None:
+    def set_weight(self, src: Label, dst: Label, weight: float, time: Any = None, **attributes: Any) -> None:
         """Replace all copies of an edge by one, adding it if need be."""
-        self._send_one(Op.SET_WEIGHT, src, dst, weight, time)
+        self._send_one(Op.SET_WEIGHT, src, dst, weight, time, attributes)
 
-    def add_vertex(self, vertex: Label) -> None:
+    def add_vertex(self, vertex: Label, **attributes: Any) -> None:
         """Add `vertex` if it is new."""
-        self._send_one(Op.ADD_VERTEX, vertex, vertex)
+        self._send_one(Op.ADD_VERTEX, vertex, vertex, attributes=attributes)
 
     def remove_vertex(self, vertex: Label) -> None:
         """Remove `vertex` and its edges."""
         self._send_one(Op.REMOVE_VERTEX, vertex, vertex)
 
-    def add_edges(self, src: Any, dst: Any, weights: Any = None, times: Any = None) -> None:
+    def add_edges(
+        self, src: Any, dst: Any, weights: Any = None, times: Any = None, **attributes: Any
+    ) -> None:
         """Like `add_edge` for many edges."""
-        self._send(edge_events(Op.ADD_EDGE, src, dst, weights, times, origin="add_edges"))
+        self._send(edge_events(Op.ADD_EDGE, src, dst, weights, times, origin="add_edges"), attributes)
 
     def remove_edges(self, src: Any, dst: Any, weights: Any = None) -> None:
         """Like `remove_edge` for many edges."""
         self._send(edge_events(Op.REMOVE_EDGE, src, dst, weights, origin="remove_edges"))
 
-    def set_weights(self, src: Any, dst: Any, weights: Any, times: Any = None) -> None:
+    def set_weights(self, src: Any, dst: Any, weights: Any, times: Any = None, **attributes: Any) -> None:
         """Like `set_weight` for many edges."""
-        self._send(edge_events(Op.SET_WEIGHT, src, dst, weights, times, origin="set_weights"))
+        self._send(edge_events(Op.SET_WEIGHT, src, dst, weights, times, origin="set_weights"), attributes)
 
     def advance(self, time: Any) -> None:
         """Move the clock of a window of time forward to `time`."""
@@ -101,7 +108,7 @@ class Client(RemoteView):
         for key in keys.keys() - vars(ReadOptions()).keys():
             raise UsageError(f"there is no input key {key!r}")
         undirected = self._link.json("GET", "/v1/status")["undirected"]
-        with open_source(data, ReadOptions(**keys), undirected=undirected) as source:
+        with open_source(data, ReadOptions(**keys), undirected=undirected, kept=self._kept) as source:
             batches = [batch[batch.op != Op.QUERY] for batch in source]
         if batches:
             self._send(joined(batches))
@@ -132,11 +139,27 @@ class Client(RemoteView):
     def __repr__(self) -> str:
         return f"<Client of {self._link.url}>"
 
-    def _send_one(self, op: Op, src: Any, dst: Any, weight: Any = None, time: Any = None) -> None:
-        self._send(edge_events(op, [src], [dst], *(None if one is None else [one] for one in (weight, time))))
+    @cached_property
+    def _kept(self) -> Kept:
+        status = self._link.json("GET", "/v1/status")
+        return kept_by_keys(status["edge_attributes"], status["vertex_attributes"], False)
 
-    def _send(self, events: Events) -> None:
-        for body, kind in bodies(events) if len(events) else ():
+    def _send_one(
+        self,
+        op: Op,
+        src: Any,
+        dst: Any,
+        weight: Any = None,
+        time: Any = None,
+        attributes: Mapping[str, Any] = {},
+    ) -> None:
+        events = edge_events(op, [src], [dst], *(None if one is None else [one] for one in (weight, time)))
+        self._send(events, {name: [value] for name, value in attributes.items()})
+
+    def _send(self, events: Events, attributes: Mapping[str, Any] = {}) -> None:
+        events = with_attributes(self._kept, events, attributes) if attributes else events
+        kept = Kept() if events.attributes is None else self._kept
+        for body, kind in bodies(events, kept) if len(events) else ():
             headers = {"Content-Type": kind, "Idempotency-Key": secrets.token_urlsafe(16)}
             query = {} if events.time is None else {"time_unit": "s"}
             answer = json.loads(self._link.request("POST", "/v1/events", query, body, headers))

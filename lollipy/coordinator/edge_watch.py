@@ -40,7 +40,12 @@ class EdgeWatch:
         if Traits.MIRRORED in traits and Traits.MIRRORED not in self._settled:
             self._calls.append((op, src, dst, 0, 0))
             self._hold(1)
-        if op == Op.REMOVE_EDGE and weight is not None and _could_be_key(weight) and self._watches_keys(traits):
+        if (
+            op == Op.REMOVE_EDGE
+            and weight is not None
+            and _could_be_key(weight)
+            and self._watches_keys(traits)
+        ):
             self._removals.append(np.array([(op, src, dst, 0, 0)], _CHANGE))
             self._hold(1)
 
@@ -58,7 +63,8 @@ class EdgeWatch:
             self._changes.append(changes(np.flatnonzero(events.op <= Op.SET_WEIGHT)))
             self._hold(len(self._changes[-1]))
         if (weight := events.weight) is not None and self._watches_keys(traits):
-            if len(rows := np.flatnonzero(_could_be_key(weight) & (events.op == Op.REMOVE_EDGE))[:_LOOKS]):
+            rows = np.flatnonzero(_could_be_key(weight) & (events.op == Op.REMOVE_EDGE))[:_LOOKS]
+            if len(rows):
                 self._removals.append(changes(rows))
                 self._hold(len(rows))
 

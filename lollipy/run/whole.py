@@ -94,7 +94,11 @@ def run(
         # the engine, which learns their categories.
         names = (*options.input, *options.destinations.values())
         resumes = settings.state is not None and extensions.takes_positions(names)
-        keeps = settings.edge_attributes or settings.vertex_attributes or declared_by(algorithm.variant(parameters or {}))
+        keeps = (
+            settings.edge_attributes
+            or settings.vertex_attributes
+            or declared_by(algorithm.variant(parameters or {}))
+        )
         engine = start_engine() if resumes or keeps else None
         positions = {} if engine is None else _saved_positions(engine)
         context: dict[str, Any] = {

@@ -194,7 +194,8 @@ class Moment(NamedTuple):
     views: Mapping[str, ViewMoment]
     stats: Stats
     atlas: Atlas
-    is_undirected: bool
+    settings: Mapping[str, Any]
+    """The keys that a client needs in order to read an input as the service would."""
     is_ready: bool
     latency: float
     """Seconds from the engine's taking the oldest new event to this moment."""

@@ -102,8 +102,9 @@ class Publisher:
         latency = 0.0 if began is None else time.monotonic() - began
         self._number += 1
         stats, undirected = self._engine.stats(), coordinator_of(self._engine).options.undirected
+        settings = {"undirected": undirected, **self._intake.kept.keys()}
         views, atlas = dict(self._views), self._intake.atlas
-        self.latest = Moment(self._number, views, stats, atlas, undirected, self.is_ready, latency)
+        self.latest = Moment(self._number, views, stats, atlas, settings, self.is_ready, latency)
         self._announce(self.latest, changes)
 
     def _mark(self) -> tuple[Any, ...]:

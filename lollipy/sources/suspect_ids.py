@@ -7,6 +7,7 @@ import itertools
 import re
 import unicodedata
 import warnings
+from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -35,6 +36,8 @@ _MIXED = re.compile(f"[{_FOREIGN}](?:[A-Za-z]|(?<=[A-Za-z].))")
 _SPECIAL = re.compile(f"[{_INVISIBLE}{_MARKS}]")
 _BLANKS = ("\0 ", " \0", "  ", "\t")
 
+_Finding = tuple[Sequence[Label], str]  # the ids, and what is said of them
+
 
 def _as_seen(name: str) -> str:
     """One spelling for all that look alike."""
@@ -62,7 +65,7 @@ class IdWatch:
     def look(self, events: Events, src: np.ndarray, dst: np.ndarray, last_key: int) -> None:
         """`src` and `dst` are the batch's keys, and `last_key` was the last before it."""
         table = self._labels.table
-        found: dict[str, tuple[Label, str] | None] = {}
+        found: dict[str, _Finding | None] = {}
         if table.last_key != last_key:
             _, _, _, (offsets, data) = table.spelling(
                 table.keys[table.keys.searchsorted(last_key, "right") :]
@@ -80,49 +83,47 @@ class IdWatch:
         for kind, one in found.items():
             if one and not (kind == "float" and found.get("twins")):
                 self._warned.add(kind)
-                key = self._labels.find(one[0])
-                where = events.where(int(((src == key) | (dst == key)).argmax()))
+                keys = map(self._labels.find, one[0])
+                where = events.where(max(int(((src == key) | (dst == key)).argmax()) for key in keys))
                 warnings.warn(f"{where}: {one[1]}", LollipyWarning, stacklevel=5)
 
-    def _marker(self, text: str, has_integers: bool) -> tuple[Label, str] | None:
+    def _marker(self, text: str, has_integers: bool) -> _Finding | None:
         for name in _MARKER.findall(text):
             is_a_code = name == "NA" and re.search(r"\0(?!NA)[A-Z]{2}\0", text)  # such as Namibia's
             if has_integers or not (is_a_code or len(name) == 1):
                 quoted = name if name.isalnum() else f"'{name}'"
-                return name, (
+                return [name], (
                     f"the id {name} looks like a missing value, but is read as a vertex, which joins all its "
                     f"rows. To leave them out of an input, set missing={quoted} on_error=skip"
                 )
         return None
 
-    def _number(self, text: str, has_integers: bool) -> tuple[Label, str] | None:
+    def _number(self, text: str, has_integers: bool) -> _Finding | None:
         names = [match[1] for match in itertools.islice(_NUMBER.finditer(text), _MOST)]
         for name in names[: max(_MOST - len(self._numbers), 0)]:
             if (number := Decimal(name)) == int(number) and FIRST_PLAIN_KEY <= number <= LAST_PLAIN_KEY:
                 self._numbers[int(number)] = name
         floats = [name for name in names if _AS_A_FLOAT.fullmatch(name)]
         if floats and (has_integers or len(floats) == min(text.count("\0") - 1, _MOST)):
-            return floats[0], (
+            return floats[:1], (
                 f"ids such as {floats[0]!r} are strings, and not the integers that they equal; write integer "
                 "ids with no decimal point or exponent"
             )
         return None
 
-    def _twin(self, events: Events, src: np.ndarray, dst: np.ndarray) -> tuple[Label, str] | None:
+    def _twin(self, events: Events, src: np.ndarray, dst: np.ndarray) -> _Finding | None:
         named = events.op < Op.QUERY
         keys = np.concatenate([src[named][:50_000], dst[named][:50_000]])
         integers = keys[keys >= FIRST_PLAIN_KEY]
         if not len(both := integers[np.isin(integers, list(self._numbers))]):
             return None
         number, name = int(both[0]), self._numbers[int(both[0])]
-        key = self._labels.find(name)
-        later = name if ((src == key) | (dst == key)).any() else number
-        return later, (
+        return (number, name), (
             f"the integer {number} and the string {name!r} are different vertices. If they are one, write it "
             "in one way"
         )
 
-    def _look_alike(self, text: str) -> tuple[Label, str] | None:
+    def _look_alike(self, text: str) -> _Finding | None:
         pairs: list[tuple[str, str]] = []
         if _may_have_look_alikes(text):
             odd = (name for name in text.split("\0") if _may_have_look_alikes(f"\0{name}\0"))
@@ -134,15 +135,8 @@ class IdWatch:
         if self._odd_spellings and not pairs:
             plains = np.array(list(self._odd_spellings), object)
             for plain in plains[self._labels.known_keys(plains) != NO_VERTEX][:1]:
-                spellings = (plain, self._odd_spellings[plain])
-                pairs.append(
-                    spellings
-                    if self._labels.find(plain) > self._labels.find(spellings[1])
-                    else spellings[::-1]
-                )
+                pairs.append((self._odd_spellings[plain], plain))
         if not pairs:
             return None
         one, other = (shown(name).encode("ascii", "backslashreplace").decode() for name in pairs[0])
-        return pairs[0][
-            0
-        ], f"the ids {one} and {other} look alike, but are different vertices; spell them in one way"
+        return pairs[0], f"the ids {one} and {other} look alike, but are different vertices"

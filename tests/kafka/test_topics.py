@@ -1,6 +1,7 @@
 import json
 import signal
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -140,3 +141,13 @@ def test_the_missing_extra_is_named(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "confluent_kafka", None)
     status, _, notices = run("input=kafka://127.0.0.1:1/roads")
     assert status == 2 and 'pip install ".[kafka]"' in notices
+
+
+def test_messages_bring_attributes(broker, run):
+    plugin = Path(__file__).parents[1] / "cli" / "spending.py"
+    keys = f"input={broker.create('money')} plugin={plugin} algorithm=spending compile=false output=-"
+    changed = {"op": "c", "before": None, "after": edge("a", "c", amount=4, kind="wire")}
+    broker.send("money", [edge("a", "b", amount=2.5, kind="wire"), edge("a", "b", kind="wire"), changed])
+    status, _, notices = run(keys)
+    assert status == 2 and "offset 1: the attribute amount is missing" in notices
+    assert "\na,6.5\n" in run(f"{keys} on_error=skip")[1]

@@ -78,3 +78,22 @@ def test_a_subscription_outlasts_a_restart(serve):
             assert next(updates) == (False, 3, [("b", math.inf, None)], [], {"b": None})
         with pytest.warns(lollipy.LollipyWarning, match="leaps ahead"):
             client.add_edge("s", "b", time="2044-05-01")
+
+
+def test_attributes_reach_the_service_in_bodies_and_through_the_client(serve):
+    keys = {"edge_attributes": "amount:float,kind:str=cash", "vertex_attributes": "risk:float"}
+    service = serve("workers=1 " + " ".join(f"{key}={value}" for key, value in keys.items()))
+
+    def fill(graph):
+        graph.add_edge(2, 3, amount=7)
+        graph.add_edges(np.arange(4, 44), np.arange(5, 45), amount=np.arange(40), kind="wire")
+        graph.add_vertex(9, risk=0.5)
+        graph.ingest({"src": ["x"], "dst": ["y"], "amount": [1.5], "kind": ["card"]})
+        return graph.edges().to_pylist()
+
+    refused = service.post("src,dst,amount\n0,1,5\n1,2,much\n", "text/csv")
+    assert "row 3: the attribute amount is a finite number" in refused.message
+    assert service.post("src,dst,kind,amount\n1,2,wire,2.5\n", "text/csv").json["accepted"] == 1
+    with lollipy.connect(service.url) as client, lollipy.Engine(workers=1, **keys) as engine:
+        engine.add_edge(1, 2, amount=2.5, kind="wire")
+        assert fill(client) == fill(engine)
