@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lollipy.api.graph import Copy, Graph
     from lollipy.api.hooks import hookimpl
     from lollipy.api.parameters import FIRST_VERTEX, NO_VERTEX, VertexId, VertexSet, parameter
+    from lollipy.api.totals import total
     from lollipy.client.client import connect
     from lollipy.engine import Engine, View
     from lollipy.results.result import Result
@@ -54,6 +55,7 @@ __all__ = [
     "connect",
     "hookimpl",
     "parameter",
+    "total",
 ]
 
 _watch_exit_if_launched()
@@ -64,6 +66,7 @@ _LATE = {
     "api.graph": ("Copy", "Graph"),
     "api.hooks": ("hookimpl",),
     "api.parameters": ("FIRST_VERTEX", "NO_VERTEX", "VertexId", "VertexSet", "parameter"),
+    "api.totals": ("total",),
     "client.client": ("connect",),
     "engine": ("Engine", "View"),
     "results.result": ("Result",),

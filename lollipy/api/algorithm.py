@@ -101,6 +101,7 @@ class Vertex(Protocol):
         old_attributes: Those before the update that the handler is being told of.
         out_edges: The edges that start here, in no particular order. Loop over them, or take their `len`.
         in_edges: The same for the edges that end here.
+        neighbours: The ids at the other ends of all those edges, each once, and without its own.
         out_degree: The number of out-edges. Parallel copies count once.
         in_degree: The same for in-edges.
     """
@@ -112,6 +113,7 @@ class Vertex(Protocol):
     old_attributes: Any
     out_edges: Collection[Edge]
     in_edges: Collection[Edge]
+    neighbours: Collection[VertexId]
     out_degree: int
     in_degree: int
 
@@ -150,6 +152,20 @@ NEEDS_A_HANDLER = (
     "to spread along out-edges, define message_for_edge(self, vertex, edge)",
     "to spread along in-edges, define message_for_in_edge(self, vertex, edge)",
 )
+INSTEAD_OF_A_DICT = """What a vertex knows of each neighbour belongs on the edge to it:
+    class InEdgeState:
+        heard: int = 0
+    if edge := vertex.in_edge(message.sender):  # in place of heard[message.sender] = ...
+        edge.state.heard = message.value
+    max(edge.state.heard for edge in vertex.in_edges)  # in place of max(heard.values())"""
+INSTEAD_OF_A_COUNTER = """Count in a local dict, from values that are kept on the edges:
+    votes = {}
+    for edge in vertex.in_edges:
+        if edge.state.label not in votes:
+            votes[edge.state.label] = 0
+        votes[edge.state.label] += 1
+    best = max(votes, key=lambda label: votes[label])  # in place of most_common(1)
+To count a few small numbers, declare the field `counts: list[int] = [0] * 8`."""
 ONLY_AN_ID = "Another vertex is only an id here. To learn of its state or edges, send it a message"
 NO_COPIES = "To loop over edge.copies, define on_copy_changed(self, vertex, edge, copy, change)"
 NO_EDGE_ATTRIBUTES = "Declare the edge's attributes in a nested class EdgeAttributes"
@@ -166,6 +182,7 @@ class Algorithm:
 
     The nested classes VertexState, OutEdgeState and InEdgeState declare fields, as a dataclass does.
     So do EdgeAttributes and VertexAttributes, for values that come with the input.
+    `class Name(Algorithm, undirected=True)` has the engine mirror every event, as its key of that name does.
 
     >>> from lollipy import Engine
     >>> class Degree(Algorithm):
@@ -202,6 +219,13 @@ class Algorithm:
     """If false, or if there is no VertexState, state and messages may hold any Python objects."""
     state_version: ClassVar[int] = 0
     """Raise it when saved state no longer means what it did. A saved graph is then computed afresh."""
+
+    _lollipy_undirected: ClassVar[bool] = False
+
+    def __init_subclass__(cls, *, undirected: bool | None = None, **others: Any) -> None:
+        super().__init_subclass__(**others)
+        if undirected is not None:
+            cls._lollipy_undirected = bool(undirected)
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         """Runs when a vertex is added, before its edges, and when it is removed, after them.
@@ -305,6 +329,14 @@ class Algorithm:
         """
         return columns
 
+    def finish_rows(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Write this in place of `finish` if a row needs only itself and totals. Then `get` stays cheap.
+
+        Args:
+            columns: An array for each result field, with rows for some of the vertices.
+        """
+        return columns
+
     def reference(self, graph: Graph) -> Mapping[str, Mapping[Label, Any]]:
         """Solve from scratch by other means, for `verify=true` and `lollipy.testing.check`.
 
@@ -324,3 +356,12 @@ class Algorithm:
             result: The engine's `Result` for it.
         """
         graph.compare(result, self.reference(graph))
+
+
+def is_undirected(algorithm: type[Algorithm]) -> bool:
+    return algorithm._lollipy_undirected
+
+
+def keys_for(algorithm: type[Algorithm], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's keys, over those that the algorithm's declaration implies."""
+    return {"undirected": True, **keys} if is_undirected(algorithm) else dict(keys)

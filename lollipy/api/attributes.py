@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.fields import fields_of
-from lollipy.api.handlers import SPELLINGS
+from lollipy.api.handlers import handlers_of
+from lollipy.api.later_names import declared
 from lollipy.api.places import place_of
 from lollipy.errors import PluginError, UsageError
 
@@ -137,7 +138,7 @@ class Kept:
 def declared_by(algorithm: type) -> Kept:
     sides: list[tuple[Attribute, ...]] = []
     for name in ("EdgeAttributes", "VertexAttributes"):
-        declaration = getattr(algorithm, name, None)
+        declaration = declared(algorithm, name)
         fields = [
             (key, one.hint, None if one.default is MISSING else one.default)
             for key, one in fields_of(declaration).items()
@@ -151,9 +152,8 @@ def declared_by(algorithm: type) -> Kept:
 
 def hears_copies(algorithm: type) -> list[bool]:
     """At an edge's tail, and at its head."""
-    definers = [vars(cls) for cls in algorithm.__mro__ if cls is not Algorithm]
-    defined = {SPELLINGS.get(name) for members in definers for name in members}
-    return [name in defined for name in ("on_copy_changed", "on_in_copy_changed")]
+    handlers = handlers_of(algorithm)
+    return [handlers[name] is not vars(Algorithm)[name] for name in ("on_copy_changed", "on_in_copy_changed")]
 
 
 def kept_by_keys(edge: Any, vertex: Any, copies: bool) -> Kept:
@@ -174,8 +174,8 @@ def _fields_in(given: Any) -> list[tuple[str, Any, Any]]:
         raise ValueError(f"write it as 'amount:float,kind:str', not {given!r}")
     fields = []
     for part in filter(None, map(str.strip, given.split(","))):
-        declared, has_default, text = part.partition("=")
-        name, _, word = (piece.strip() for piece in declared.partition(":"))
+        named, has_default, text = part.partition("=")
+        name, _, word = (piece.strip() for piece in named.partition(":"))
         kind, default = _KINDS.get(word or ("float" if name == TIME else "")), None
         if kind and has_default:
             try:

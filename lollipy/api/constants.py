@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.parameters import Parameter
+from lollipy.api.totals import Total
 
 LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 _LONGEST_TUPLE = 1000  # that numba takes
@@ -56,8 +57,8 @@ def describe(value: Any) -> Any:
         return value
     if isinstance(value, enum.Enum):
         return describe(type(value)), describe(value.value)
-    if isinstance(value, Parameter):
-        return "parameter"  # its value is not compiled in
+    if isinstance(value, Parameter | Total):
+        return type(value).__name__  # its value is not compiled in
     if isinstance(value, type) and (described := _describe_class(value)):
         return described
     return _name_in_library(value)

@@ -89,12 +89,19 @@ class Graph:
             for vertex, got in zip(result.ids.tolist(), result.column(name).tolist(), strict=True):
                 if vertex not in values:
                     raise VerificationError(f"the reference gives no {name} for vertex {vertex!r}")
-                want = values[vertex]
-                numbers = isinstance(got, float) and isinstance(want, int | float | np.number)
-                if not (math.isclose(got, want, rel_tol=tolerance) if numbers else got == want):
+                if not _agrees(got, want := values[vertex], tolerance):
                     raise VerificationError(
                         f"vertex {vertex!r} has {name} {got!r}, but the reference gives {want!r}"
                     )
+
+
+def _agrees(got: Any, want: Any, tolerance: float) -> bool:
+    if isinstance(got, list) and isinstance(want, list | tuple | np.ndarray):
+        return len(got) == len(want) and all(
+            _agrees(*pair, tolerance) for pair in zip(got, want, strict=True)
+        )
+    numbers = isinstance(got, float) and isinstance(want, int | float | np.number)
+    return math.isclose(got, want, rel_tol=tolerance) if numbers else got == want
 
 
 def _check_shape(result: Any, expected: Any) -> None:

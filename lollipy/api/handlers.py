@@ -1,10 +1,10 @@
 """Finds an algorithm's handlers, under either spelling, and checks how they are declared."""
 
-import inspect
 from types import FunctionType
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.later_names import camel_case, misfit, own_names
 from lollipy.api.places import place_of
 from lollipy.api.reach import is_subclass
 from lollipy.errors import PluginError
@@ -24,18 +24,15 @@ HANDLERS = (
 )
 
 
-def _camel_case(name: str) -> str:
-    first, *rest = name.split("_")
-    return first + "".join(map(str.title, rest))
-
-
-SPELLINGS = {spelling: name for name in HANDLERS for spelling in (name, _camel_case(name))}
+SPELLINGS = {spelling: name for name in HANDLERS for spelling in (name, camel_case(name))}
 
 
 def handlers_of(algorithm: type[Algorithm]) -> dict[str, FunctionType]:
-    found = {}
+    found, own = {}, own_names(algorithm)
     for cls in reversed(algorithm.__mro__):
         for spelling, function in vars(cls).items():
+            if spelling in own and cls is not Algorithm:
+                continue
             if spelling in SPELLINGS:
                 _check_signature(function, SPELLINGS[spelling], cls)
                 found[SPELLINGS[spelling]] = function
@@ -44,20 +41,17 @@ def handlers_of(algorithm: type[Algorithm]) -> dict[str, FunctionType]:
     return found
 
 
+def finishing_step(algorithm: type[Algorithm]) -> str | None:
+    """The method that makes the columns that users see. A subclass's own comes before an inherited one."""
+    own = own_names(algorithm)
+    owners = (cls for cls in algorithm.__mro__ if cls is not Algorithm)
+    defined = (name for cls in owners for name in ("finish_rows", "finish") if name in vars(cls))
+    return next((name for name in defined if name not in own), None)
+
+
 def _check_signature(function: Any, name: str, owner: type) -> None:
-    expected = list(inspect.signature(getattr(Algorithm, name)).parameters)
-    if not isinstance(function, FunctionType):
-        raise PluginError(
-            f"{place_of(owner)}: {name} must be a plain method: def {name}({', '.join(expected)})"
-        )
-    if function.__code__.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE):
-        raise PluginError(f"{place_of(function)}: {name} would never run, because it yields or is async")
-    try:
-        inspect.signature(function).bind(*expected)
-    except TypeError:
-        raise PluginError(
-            f"{place_of(function)}: write it as def {function.__name__}({', '.join(expected)})"
-        ) from None
+    if fault := misfit(function, name, owner):
+        raise PluginError(fault)
 
 
 def check_message_lists(algorithm: type[Algorithm]) -> None:

@@ -8,9 +8,11 @@ from types import FunctionType
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.later_names import LATER_NAMES, misfit
 from lollipy.api.parameters import Parameter
 from lollipy.api.places import place_of
 from lollipy.api.reach import is_subclass, names_in
+from lollipy.api.totals import Total
 from lollipy.errors import LollipyWarning, PluginError
 from lollipy.options import EngineOptions
 
@@ -27,7 +29,7 @@ def _unused(algorithm: type[Algorithm], reached: Iterable[FunctionType]) -> Iter
     functions = [*reached, *(value for *_, value in members if isinstance(value, FunctionType))]
     used = {name for function in functions for name in names_in(function.__code__)}
     for owner, name, value in members:
-        is_declaration = isinstance(value, Parameter) or is_subclass(value, Message)
+        is_declaration = isinstance(value, Parameter | Total) or is_subclass(value, Message)
         if not (name in used or name.startswith("_") or is_declaration):
             yield owner, name, value
 
@@ -38,6 +40,8 @@ def check_spelling(
     """Refuse a name that is close to one that the engine reads, unless the algorithm itself uses it."""
     known = {*handlers, *_STATES, "name", *(name for name in vars(Algorithm) if not name.startswith("_"))}
     for owner, name, value in _unused(algorithm, reached):
+        if name in LATER_NAMES and (fault := misfit(vars(owner)[name], LATER_NAMES[name], owner)):
+            warnings.warn(f"{fault}. As it is, nothing uses it", LollipyWarning, stacklevel=2)
         if name in known:
             continue
         is_method = isinstance(value, FunctionType)
@@ -45,11 +49,14 @@ def check_spelling(
             nearest = difflib.get_close_matches(name, handlers, 1, _LIKE_A_HANDLER)
         else:
             nearest = difflib.get_close_matches(name, known, 1, _LIKE_A_SETTING)
-        if nearest:
-            raise PluginError(
-                f"{place_of(value if is_method else owner)}: nothing uses {name!r}. "
-                f"Did you mean {nearest[0]!r}?"
-            )
+        if not nearest:
+            continue
+        fault = (
+            f"{place_of(value if is_method else owner)}: nothing uses {name!r}. Did you mean {nearest[0]!r}?"
+        )
+        if nearest[0] not in LATER_NAMES:
+            raise PluginError(fault)
+        warnings.warn(fault, LollipyWarning, stacklevel=2)
 
 
 def warn_of_engine_keys(
@@ -63,8 +70,10 @@ def warn_of_engine_keys(
         )
         if key in keys and isinstance(meant, int | float | str) and getattr(options, key) != meant:
             spelt = str(meant).lower() if isinstance(meant, bool) else meant
+            declare = f"Write `class {algorithm.__name__}(Algorithm, undirected=True)`, or give"
+            way = declare if key == "undirected" and meant else "Give"
             warnings.warn(
-                f"{place_of(owner)}: `{name} = {value!r}` does nothing in an algorithm's class. Give it to "
+                f"{place_of(owner)}: `{name} = {value!r}` does nothing in an algorithm's class. {way} it to "
                 f"the engine: Engine({algorithm.__name__}, {key}={meant!r}), "
                 f"or {key}={spelt} on the command line",
                 LollipyWarning,

@@ -131,6 +131,25 @@ def _equate(op: _Operation) -> Any:
     return builder.load(answer)
 
 
+def _identify(op: _Operation) -> Any:
+    """To numba, an optional value is never a member of an enum, nor True."""
+    kinds = [op.lower.typeof(name) for name in op.names]
+    plain = {types.unliteral(kind.type if isinstance(kind, types.Optional) else kind) for kind in kinds}
+    if len(plain) > 1 or not any(isinstance(kind, types.Optional) for kind in kinds):
+        return None
+    op.function = operator.eq if op.function is operator.is_ else operator.ne
+    return _equate(op)
+
+
+def _negate(op: _Operation) -> Any:
+    """numba raises for `not None`."""
+    if not isinstance(kind := op.lower.typeof(op.names[0]), types.Optional):
+        return None
+    optional = op.context.make_helper(op.builder, kind, op.lower.loadvar(op.names[0]))
+    is_true = op.context.is_true(op.builder, op.kinds[0], optional.data)
+    return op.builder.not_(op.builder.select(optional.valid, is_true, cgutils.false_bit))
+
+
 def _compare(op: _Operation) -> Any:
     """numba compares an int with a float, or with an int above 2^63, after rounding both to floats."""
     builder, sign = op.builder, _COMPARISONS[op.function]
@@ -225,12 +244,14 @@ _RULES: dict[Any, Callable[[_Operation], Any]] = {
     **dict.fromkeys(_WRAPPING, _wrap),
     **dict.fromkeys(_COMPARISONS, _compare),
     **dict.fromkeys((operator.eq, operator.ne), _equate),
+    **dict.fromkeys((operator.is_, operator.is_not), _identify),
     **dict.fromkeys((operator.lshift, operator.rshift), _shift),
     **dict.fromkeys((operator.floordiv, divmod), _floor_divide),
     **dict.fromkeys((operator.pow, pow), _power),
     **dict.fromkeys((min, max), _extreme),
     **dict.fromkeys((int, math.floor, math.ceil, math.trunc), _to_whole),
     round: _round,
+    operator.not_: _negate,
 }
 
 
@@ -245,6 +266,8 @@ def as_in_python(lower: Any, target: str, expression: Any) -> Any:
     if expression.op in ("binop", "inplace_binop"):
         function = expression.fn if expression.op == "binop" else expression.immutable_fn
         operands = [expression.lhs, expression.rhs]
+    elif expression.op == "unary":
+        function, operands = expression.fn, [expression.value]
     elif expression.op == "call" and not expression.vararg:
         callee = lower.typeof(expression.func.name)
         is_sized_int = isinstance(callee, types.NumberClass) and callee.instance_type in types.integer_domain

@@ -4,7 +4,16 @@ import linecache
 import re
 from types import FunctionType
 
-from lollipy.api.algorithm import NO_COPIES, ONLY_AN_ID, Algorithm, Change, Edge, Vertex, attributes_of
+from lollipy.api.algorithm import (
+    INSTEAD_OF_A_COUNTER,
+    NO_COPIES,
+    ONLY_AN_ID,
+    Algorithm,
+    Change,
+    Edge,
+    Vertex,
+    attributes_of,
+)
 from lollipy.api.graph import Copy
 from lollipy.compiler.schema import Schema
 from lollipy.errors import suggest
@@ -25,6 +34,12 @@ _SPELLINGS = [
     (r"<iv=[^>]*>", ""),
 ]
 _PLAIN_ANSWERS = {
+    r"Untyped global name 'Counter'|Unknown attribute 'Counter' of type Module": (
+        f"compiled code has no Counter. {INSTEAD_OF_A_COUNTER.replace('{}', '{{}}')}"
+    ),
+    r"Untyped global name 'defaultdict'|Unknown attribute 'defaultdict' of type Module": (
+        f"compiled code has no defaultdict. {INSTEAD_OF_A_COUNTER.replace('{}', '{{}}')}"
+    ),
     r"of type category|>>> .*\bcategory\b|Cannot cast category": (
         "a category or a text parameter can only be compared with text, by == and !=; "
         "variant() can choose a class by a parameter"

@@ -25,9 +25,26 @@ def present(_typing, value):  # type: ignore[no-untyped-def]
 
 @overload(bool, jit_options=INLINE)
 def _optional_number_is_true(value):  # type: ignore[no-untyped-def]
-    if isinstance(value, types.Optional) and isinstance(value.type, types.Number):
+    numbers = types.Number | types.Boolean | types.IntEnumMember
+    if isinstance(value, types.Optional) and isinstance(value.type, numbers):
         return lambda value: value is not None and present(value) != 0
     return None
+
+
+@overload(sum, jit_options=INLINE)
+def _sum_of_ours(iterable, start=0):  # type: ignore[no-untyped-def]
+    def add_up(iterable, start=0):  # type: ignore[no-untyped-def]
+        total = start
+        for item in iterable:
+            total += item
+        return total
+
+    is_ours = type(iterable).__module__.startswith(f"{__package__}.")
+    return (
+        add_up
+        if is_ours and isinstance(getattr(iterable, "dtype", None), types.Number | types.Boolean)
+        else None
+    )
 
 
 @overload(math.isclose, jit_options=INLINE)

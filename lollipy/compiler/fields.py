@@ -1,48 +1,50 @@
 """How the fields of an algorithm's state and messages are stored."""
 
 import ctypes
+from collections import Counter
+from collections.abc import Mapping, Set
 from dataclasses import MISSING
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import Any, NamedTuple, get_origin
 
 import numpy as np
 
-from lollipy.api.algorithm import Algorithm, Message
+from lollipy.api.algorithm import INSTEAD_OF_A_COUNTER, INSTEAD_OF_A_DICT, Algorithm, Message
 from lollipy.api.fields import Field, fields_of
 from lollipy.api.parameters import NO_VERTEX, VertexId
 from lollipy.api.places import place_of
+from lollipy.compiler.field_kinds import MOST_ITEMS, STORED, Items, Kind, accessor, kind_of
 from lollipy.errors import PluginError
 from lollipy.kernel.records import ENVELOPE_BYTES
 from lollipy.native.structs import Struct, make_struct
 
-STORED: dict[Any, Any] = {
-    int: ctypes.c_int64,
-    float: ctypes.c_double,
-    bool: ctypes.c_bool,
-    VertexId: ctypes.c_int64,
-    **{
-        scalar: np.ctypeslib.as_ctypes_type(scalar)
-        for scalar in (
-            np.int8,
-            np.int16,
-            np.int32,
-            np.int64,
-            np.uint8,
-            np.uint16,
-            np.uint32,
-            np.float32,
-            np.float64,
-        )
-    },
+_ADVICE: dict[Any, str] = {
+    Counter: INSTEAD_OF_A_COUNTER,
+    Mapping | Set: INSTEAD_OF_A_DICT,
+    list | tuple | np.ndarray: (
+        f"An array has from 1 to {MOST_ITEMS} numbers of one type, and a fixed length:\n"
+        "    counts: list[int] = [0] * 4\n    place: tuple[float, float]"
+    ),
+    str: (
+        "Text that comes with the input is an attribute, and handlers read edge.attributes.kind:\n"
+        "    class EdgeAttributes:\n        kind: str\nFor choices of the algorithm's own, use an IntEnum."
+    ),
+    Enum: "Derive its class from IntEnum.",
+    object: "Use int, float, bool, VertexId, an IntEnum, one of those `| None`, or a sized NumPy number.",
 }
 
 
-def _stored(declaration: Any, name: str, field: Field) -> Any:
-    if field.hint not in STORED:
-        raise PluginError(
-            f"{place_of(declaration)}: the field {name!r} cannot be compiled. Use int, float, bool, "
-            "VertexId or a sized NumPy number, or set `compiled = False` to keep any Python object."
-        )
-    return STORED[field.hint]
+def _kind(declaration: Any, name: str, field: Field) -> Kind | None:
+    if (kind := kind_of(field)) or field.hint in STORED:
+        return kind
+    cls = get_origin(field.hint) or field.hint
+    advice = next(
+        way for base, way in _ADVICE.items() if issubclass(cls if isinstance(cls, type) else type, base)
+    )
+    raise PluginError(
+        f"{place_of(declaration)}: the field {name!r} cannot be compiled. {advice}\n"
+        "Or set `compiled = False` to keep any Python object."
+    )
 
 
 class State:
@@ -53,33 +55,61 @@ class State:
         fields = fields_of(self.declaration)
         self.fields = {name: fields[name] for name in first if name in fields} | fields
 
-    def record(self, count: int | None = None) -> type[Struct]:
+    def kinds(self, count: int | None = None) -> dict[str, Kind | None]:
         """The first `count` fields are the results, whose earlier values are `vertex.reported`."""
-        fields = list(self.fields.items())[:count]
-        stored = {name: _stored(self.declaration, name, field) for name, field in fields}
+        return {
+            name: _kind(self.declaration, name, field) for name, field in list(self.fields.items())[:count]
+        }
+
+    def record(self, count: int | None = None) -> type[Struct]:
+        """As it is stored: in plain numbers."""
+        stored = {
+            part: kind.stored if kind else STORED[self.fields[name].hint]
+            for name, kind in self.kinds(count).items()
+            for part in (kind.parts(name) if kind else [name])
+        }
         return make_struct(self.name if count is None else "reported", stored, read_only=count is not None)
+
+    def handle(self, count: int | None = None) -> type[Struct]:
+        """The same bytes, as handlers see them."""
+        record, kinds = self.record(count), self.kinds(count)
+        hidden = {part: f".{part}" for name, kind in kinds.items() if kind for part in kind.parts(name)}
+        stored = {hidden.get(part, part): its for part, its, *_ in record._fields_}
+        handle: Any = make_struct(record.__name__, stored, record._read_only_)
+        handle._kinds_ = {}
+        for name, kind in kinds.items():
+            if kind:
+                handle._kinds_[name] = kind, (offset := record.offset_of(kind.parts(name)[0]))
+                parts = [hidden[part] for part in kind.parts(name)]
+                setattr(handle, name, accessor(kind, parts, offset, record._read_only_))
+        handle.__repr__ = lambda one: (
+            f"{record.__name__}({', '.join(f'{name}={getattr(one, name)!r}' for name in kinds)})"
+        )
+        return handle
 
     def defaults(self) -> dict[str, Any]:
         return {
-            name: _zero(field.hint) if field.default is MISSING else field.default
+            name: _zero(field) if field.default is MISSING else field.default
             for name, field in self.fields.items()
         }
 
     def blank(self) -> bytes:
-        record = self.record()()
+        record = self.handle()()
         for name, default in self.defaults().items():
+            if self.fields[name].default is MISSING and (kind := kind_of(self.fields[name])):
+                default = kind.zero
             try:
                 setattr(record, name, default)
-            except TypeError:
+            except (TypeError, ValueError, OverflowError):
                 raise PluginError(
                     f"{place_of(self.declaration)}: {default!r} does not fit the field {name!r}"
                 ) from None
         return bytes(record)
 
 
-def _zero(hint: Any) -> Any:
+def _zero(field: Field) -> Any:
     try:
-        return NO_VERTEX if hint is VertexId else hint()
+        return NO_VERTEX if field.hint is VertexId else field.hint()
     except TypeError:
         return None
 
@@ -87,15 +117,27 @@ def _zero(hint: Any) -> Any:
 class MessageField(NamedTuple):
     stored: Any
     offset: int
-    kinds: tuple[int, ...]
+    kinds: tuple[int, ...]  # of the messages that have it
+    shape: Kind | None
+
+
+def _in_message(message: type[Message], name: str, field: Field) -> tuple[Any, Kind | None]:
+    shape = _kind(message, name, field)
+    if not isinstance(shape, Items):
+        return shape.stored if shape else STORED[field.hint], shape
+    if shape.is_list:
+        raise PluginError(
+            f"{place_of(message)}: a message does not change, so make {name!r} a tuple, as in tuple[int, int]"
+        )
+    return shape.stored * shape.count, shape
 
 
 def lay_out_messages(messages: list[type[Message]]) -> dict[str, MessageField]:
     """Give each field name one place in all messages. Fields that never meet share their bytes."""
-    uses: dict[str, dict[int, Any]] = {}
+    uses: dict[str, dict[int, tuple[Any, Kind | None]]] = {}
     for kind, message in enumerate(messages):
         for name, field in fields_of(message).items():
-            uses.setdefault(name, {})[kind] = _stored(message, name, field)
+            uses.setdefault(name, {})[kind] = _in_message(message, name, field)
             if name == "sender" or len(set(uses[name].values())) > 1:
                 problem = (
                     "is filled in by the engine"
@@ -105,8 +147,8 @@ def lay_out_messages(messages: list[type[Message]]) -> dict[str, MessageField]:
                 raise PluginError(f"{place_of(message)}: the field {name!r} {problem}; rename it")
     ends, fields = [ENVELOPE_BYTES] * len(messages), {}
     for name, by_kind in uses.items():
-        stored, offset = next(iter(by_kind.values())), max(ends[kind] for kind in by_kind)
-        fields[name] = MessageField(stored, offset, tuple(by_kind))
+        (stored, shape), offset = next(iter(by_kind.values())), max(ends[kind] for kind in by_kind)
+        fields[name] = MessageField(stored, offset, tuple(by_kind), shape)
         for kind in by_kind:
             ends[kind] = offset + ctypes.sizeof(stored)
     return fields

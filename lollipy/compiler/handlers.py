@@ -9,6 +9,7 @@ from numba import types
 from numba.core.errors import NumbaError, TypingError
 
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
+from lollipy.compiler import neighbours  # noqa: F401  (it teaches numba)
 from lollipy.compiler.detail_types import DetailTypes
 from lollipy.compiler.diagnosis import diagnose
 from lollipy.compiler.lowering import watching
@@ -29,6 +30,7 @@ from lollipy.kernel.records import (
     Core,
     Envelope,
     Vertex,
+    Word,
 )
 from lollipy.kernel.vertices import mark_changed
 from lollipy.native.build import build, default_settings
@@ -47,7 +49,7 @@ def _as_change(_typing, _number):  # type: ignore[no-untyped-def]
 
 
 def _result_reader(size: int) -> Any:
-    """Read a vertex's result fields as a tuple of words, to tell whether a handler changed them."""
+    """Read a vertex's result and totalled fields as words, to tell whether a handler changed them."""
     widths = [min(8, size - offset) for offset in range(0, size, 8)]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -68,13 +70,14 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     details = DetailTypes(schema.kept)
     copy_type, hears_copies = details.copy, schema.kept.copies
     out_edge, in_edge = (
-        EdgeType(state.record(), state is schema.in_edge, schema.apart, details)
+        EdgeType(state.handle(), state is schema.in_edge, schema.apart, details)
         for state in (schema.out_edge, schema.in_edge)
     )
-    results = schema.vertex.record(len(schema.results))
-    vertex_type = VertexType(schema.vertex.record(), results, out_edge, in_edge)
+    results = schema.vertex.handle(len(schema.results))
+    vertex_type = VertexType(schema.vertex.handle(), results, out_edge, in_edge)
     vertex_type.can_spread = schema.defines("message_for_edge"), schema.defines("message_for_in_edge")
-    read_results = _result_reader(ctypes.sizeof(results))
+    read_results = _result_reader(ctypes.sizeof(schema.vertex.record(schema.watched)))
+    reads_totals = schema.layout.reads_totals
 
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
@@ -130,7 +133,11 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
         elif call == Call.VERTEX:
             algorithm.on_vertex_changed(vertex, change)
         else:
+            if reads_totals:
+                at(Word, core.parameters).value = True
             algorithm.on_quiet(vertex)
+            if reads_totals:
+                at(Word, core.parameters).value = False
         if read_results(address) != before:
             mark_changed(core, slot)
         return 0

@@ -18,15 +18,19 @@ from numba.core.errors import TypingError
 from numba.core.lowering import Lower
 
 from lollipy.compiler.arithmetic import as_in_python
+from lollipy.compiler.field_types import kind_in, load, require_kind, store
 from lollipy.compiler.message_types import MessageType
 from lollipy.compiler.mixed_numbers import CONTAINERS, refuse_rounding, rounding_of, stays_whole_in_python
 from lollipy.compiler.vertex_types import Handle
-from lollipy.native.primitives import OURS, Ref, require_fit
+from lollipy.native.primitives import OURS, WORD, Ref, require_fit
 
 
 def _check_assignment(owner: Any, name: str, given: Any) -> None:
     if isinstance(owner, Ref) and not owner.record._read_only_:
-        require_fit(f"{owner}.{name}", dict(owner.record._fields_)[name], given)
+        if found := kind_in(owner, name):
+            require_kind(f"{owner}.{name}", found[0], given)
+        else:
+            require_fit(f"{owner}.{name}", dict(owner.record._fields_)[name], given)
     elif isinstance(owner, Ref | Handle | MessageType):
         raise TypingError(f"{OURS}{owner}.{name} cannot be assigned to; what changes belongs in vertex.state")
 
@@ -67,6 +71,20 @@ def _check_expression(lower: Any, value: Any) -> None:
                 raise TypingError(f"{OURS}this call takes an int, not a float; use int(...) or //")
 
 
+def _field(lower: Any, owner: Any, name: str) -> tuple[Any, Any] | None:
+    """The kind and the address of a field that is more than a plain number."""
+    found = kind_in(lower.typeof(owner.name), name)
+    return found and (found[0], lower.builder.add(lower.loadvar(owner.name), WORD(found[1])))
+
+
+def _read_field(lower: Any, target: str, value: Any) -> Any:
+    if value.op != "getattr" or not (field := _field(lower, value.value, value.attr)):
+        return None
+    kind = lower.context.typing_context.resolve_getattr(lower.typeof(value.value.name), value.attr)
+    read = load(lower.context, lower.builder, *field)
+    return lower.context.cast(lower.builder, read, kind, lower.typeof(target))
+
+
 class _Watch:
     """Stands in for three of numba's methods."""
 
@@ -88,13 +106,17 @@ class _Watch:
                 if isinstance(statement, ir.SetAttr):
                     owner, given = (lower.typeof(one.name) for one in (statement.target, statement.value))
                     _check_assignment(owner, statement.attr, given)
+                    if field := _field(lower, statement.target, statement.attr):
+                        value = lower.loadvar(statement.value.name)
+                        return store(lower.context, lower.builder, *field, value, given)
                 elif isinstance(statement, ir.SetItem | ir.StaticSetItem):
                     if isinstance(owner := lower.typeof(statement.target.name), CONTAINERS):
                         _check_item(owner, lower.typeof(statement.value.name))
                 elif isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
                     _check_expression(lower, statement.value)
-                    if (value := as_in_python(lower, statement.target.name, statement.value)) is not None:
-                        return lower.storevar(value, statement.target.name)
+                    for emit in (_read_field, as_in_python):
+                        if (value := emit(lower, statement.target.name, statement.value)) is not None:
+                            return lower.storevar(value, statement.target.name)
             return self.originals[0](lower, statement)
         finally:
             self._open.pop()

@@ -1,17 +1,20 @@
 """Messages in compiled handlers. All of an algorithm's message classes are one type: the record's bits."""
 
+import ctypes
 import dataclasses
 import inspect
 import sys
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 
+from lollipy.compiler.field_types import from_parts, require_kind, to_parts, type_of
+from lollipy.compiler.fields import MessageField
 from lollipy.compiler.schema import Schema
 from lollipy.kernel.records import Envelope
 from lollipy.native.primitives import (
@@ -70,6 +73,12 @@ def _with_field(builder: Any, message: Any, offset: int, value: Any) -> Any:
     return builder.or_(message, builder.shl(widened, _shift(message.type, offset, value.type)))
 
 
+def _places(field: MessageField) -> list[tuple[int, Any]]:
+    """The offset and the type of each plain number in a field."""
+    stored, end = (field.shape or field).stored, field.offset + ctypes.sizeof(field.stored)
+    return [(offset, stored) for offset in range(field.offset, end, ctypes.sizeof(stored))]
+
+
 def _is_one_of(builder: Any, message: Any, kinds: Any) -> Any:
     kind, result = _read(builder, message, _KIND, BYTE), cgutils.false_bit
     for candidate in kinds:
@@ -83,7 +92,7 @@ class _MessageFields(AttributeTemplate):
 
     def generic_resolve(self, message: MessageType, name: str) -> Any:
         if field := message.schema.message_fields.get(name):
-            return scalar_type(field.stored)
+            return type_of(field.shape) if field.shape else scalar_type(field.stored)
         return types.int64 if name == "sender" else None
 
 
@@ -94,7 +103,11 @@ def _get_field(context: Any, builder: Any, kind: MessageType, message: Any, name
     field = kind.schema.message_fields[name]
     is_missing = builder.not_(_is_one_of(builder, message, field.kinds))
     raise_if(context, builder, is_missing, AttributeError, f"this type of message has no field {name!r}")
-    return widen(builder, _read(builder, message, field.offset, memory_type(field.stored)), field.stored)
+    parts = [
+        widen(builder, _read(builder, message, offset, memory_type(stored)), stored)
+        for offset, stored in _places(field)
+    ]
+    return from_parts(context, builder, field.shape, parts) if field.shape else parts[0]
 
 
 def constructor(message_type: MessageType, declaration: Any) -> Any:
@@ -104,10 +117,12 @@ def constructor(message_type: MessageType, declaration: Any) -> Any:
     fields = [schema.message_fields[field.name] for field in dataclasses.fields(declaration)]
     call = inspect.signature(declaration)
 
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         message = _with_field(builder, message_type.bits(0), _KIND, BYTE(kind))
-        for field, value in zip(fields, args, strict=True):
-            message = _with_field(builder, message, field.offset, narrow(builder, value, field.stored))
+        for field, value, given in zip(fields, args, signature.args, strict=True):
+            parts = to_parts(context, builder, field.shape, value, given) if field.shape else [value]
+            for (offset, stored), part in zip(_places(field), parts, strict=True):
+                message = _with_field(builder, message, offset, narrow(builder, part, stored))
         return message
 
     def resolve(_typing: Any, *args: Any, **kwargs: Any) -> Any:
@@ -115,10 +130,16 @@ def constructor(message_type: MessageType, declaration: Any) -> Any:
             given = call.bind(*args, **kwargs).arguments
         except TypeError as error:
             raise TypingError(f"{OURS}{declaration.__name__}(): {error}") from None
-        for name, kind in given.items():
-            if not isinstance(kind, types.Omitted):
-                require_fit(f"{declaration.__name__}.{name}", schema.message_fields[name].stored, kind)
-        return message_type(*(scalar_type(field.stored) for field in fields)), generate
+        wanted = []
+        for (name, parameter), field in zip(call.parameters.items(), fields, strict=True):
+            kind, whole = given.get(name, types.Omitted(None)), f"{declaration.__name__}.{name}"
+            if field.shape:
+                kind = typeof(parameter.default) if isinstance(kind, types.Omitted) else types.unliteral(kind)
+                require_kind(whole, field.shape, kind)
+            elif not isinstance(kind, types.Omitted):
+                require_fit(whole, field.stored, kind)
+            wanted.append(kind if field.shape else scalar_type(field.stored))
+        return message_type(*wanted), generate
 
     typing = inspect.Parameter("_typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     resolve.__name__ = declaration.__name__

@@ -4,6 +4,7 @@ Each function is copied with its own globals, in which helpers and message class
 compiled forms. The plugin's objects stay untouched, and nothing of one compilation leaks into the next.
 """
 
+import ctypes
 import functools
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -17,6 +18,7 @@ from numba.extending import lower_getattr_generic, overload_attribute, overload_
 from lollipy.api.algorithm import Algorithm, Message
 from lollipy.api.constants import frozen
 from lollipy.api.reach import contents_of, is_library, is_subclass, members, names_in, plain_function
+from lollipy.api.totals import ONLY_WHEN_QUIET
 from lollipy.compiler.detail_types import as_category
 from lollipy.compiler.everyday import present, stable_sort, stable_sorted
 from lollipy.compiler.message_types import MessageType, constructor, is_message
@@ -24,7 +26,7 @@ from lollipy.compiler.rewriting import PRESENT, SORT, rewritten
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.unbound import CheckUnbound
 from lollipy.compiler.vertex_types import Handle, HandleModel, words_of
-from lollipy.kernel.records import Core
+from lollipy.kernel.records import Byte, Core, Real, Word
 from lollipy.native.deferred import DeferredCompiler
 from lollipy.native.primitives import INLINE, OURS, at, operation
 
@@ -107,7 +109,8 @@ class PluginCode:
         register_model(subclass)(HandleModel)
         self.self_type = subclass({})
         names = sorted({name for function in schema.reach.functions for name in names_in(function.__code__)})
-        for name, value in (dict(members(schema.algorithm, names)) | schema.handlers).items():
+        handlers = {name: one for name, one in schema.handlers.items() if name not in schema.own_names}
+        for name, value in (dict(members(schema.algorithm, names)) | handlers).items():
             self._define_on_self(subclass, name, value)
 
     def _define_on_self(self, subclass: type, name: str, value: Any) -> None:
@@ -115,6 +118,8 @@ class PluginCode:
             _define_parameter(
                 subclass, name, self.schema.parameter_record(), self.schema.parameters[name].kind is str
             )
+        elif name in self.schema.totals:
+            _define_total(subclass, self.schema, list(self.schema.totals).index(name))
         elif isinstance(value, property):
             getter = self._translate(value, []).py_func
             overload_attribute(subclass, name, jit_options=self._options, strict=False)(lambda owner: getter)
@@ -180,3 +185,23 @@ def _define_parameter(subclass: type, name: str, record: Any, is_text: bool) -> 
                     getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)
                 )
             return lambda owner: getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)
+
+
+def _define_total(subclass: type, schema: Schema, number: int) -> None:
+    tally = schema.layout.tallies[number]
+    record, offset = Real if tally.is_float else Word, ctypes.sizeof(Word) * (1 + 2 * number)
+
+    def value(owner: Any) -> Any:
+        totals = at(Core, words_of(owner)[0]).parameters
+        if not at(Word, totals).value:
+            raise RuntimeError(ONLY_WHEN_QUIET)
+        return at(record, totals + offset).value
+
+    read = numba.njit(**INLINE)(value)
+
+    def value_or_none(owner: Any) -> Any:
+        found = read(owner)
+        return found if at(Byte, at(Core, words_of(owner)[0]).parameters + offset + 8).value else None
+
+    getter = value if tally.none is None or tally.how == "sum" else value_or_none
+    overload_attribute(subclass, tally.name, jit_options=INLINE, strict=False)(lambda owner: getter)

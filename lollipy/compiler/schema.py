@@ -10,12 +10,16 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.attributes import Kept, category_code, declared_by, hears_copies
 from lollipy.api.fields import fields_of, methods_of
-from lollipy.api.handlers import SPELLINGS, check_message_lists, handlers_of
+from lollipy.api.handlers import SPELLINGS, check_message_lists, finishing_step, handlers_of
+from lollipy.api.later_names import declared, own_names
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.api.places import place_of
 from lollipy.api.reach import Reach, names_in, plain_function
 from lollipy.api.spelling import check_spelling
-from lollipy.compiler.fields import STORED, State, lay_out_messages
+from lollipy.api.totals import totals_of
+from lollipy.compiler.field_kinds import STORED, Word
+from lollipy.compiler.fields import State, lay_out_messages
+from lollipy.compiler.tallies import tallies
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
@@ -45,12 +49,18 @@ class Schema:
         self.apart = apart or (bool(self.kept.edge) and not self.kept.copies)
         self.name = getattr(algorithm, "name", algorithm.__name__)
         self.handlers = handlers_of(algorithm)
+        self.own_names = own_names(algorithm)
+        self.finishing_step = finishing_step(algorithm)
+        self.paths_lead_to_source = bool(declared(algorithm, "paths_lead_to_source"))
+        self._start_over_beyond = declared(algorithm, "start_over_beyond")
         self.parameters = parameters_of(algorithm)
         check_message_lists(algorithm)
         self.reach = Reach(algorithm, self.handlers)
         check_spelling(algorithm, SPELLINGS, self.reach.functions)
         self.messages = self.reach.messages
-        self.vertex = State(algorithm, "VertexState", tuple(algorithm.results))
+        self.totals = totals_of(algorithm)
+        watched = (*algorithm.results, *(total.field for total in self.totals.values()))
+        self.vertex = State(algorithm, "VertexState", watched if algorithm.results else ())
         self.out_edge, self.in_edge = State(algorithm, "OutEdgeState"), State(algorithm, "InEdgeState")
         self.results = tuple(algorithm.results) or tuple(self.vertex.fields)
         self.numeric = algorithm.compiled and self.vertex.declaration is not None
@@ -58,9 +68,18 @@ class Schema:
         self._check()
         self._check_methods()
         self.message_fields = lay_out_messages(self.messages) if self.numeric else {}
+        self.watched = len({*self.results, *watched})
+        """So many fields come first, and a change of one is noticed."""
+        self.result_kinds = self.vertex.kinds(len(self.results)) if self.numeric else {}
         self.vertex_columns = frozenset(
-            name for name in self.results if self.numeric and self.vertex.fields[name].hint is VertexId
+            name
+            for name, kind in self.result_kinds.items()
+            if self.vertex.fields[name].hint is VertexId or kind == Word(VertexId, True)
         )
+        self.result_parts = self.results
+        """The results as they are stored, where an array has a part for each item."""
+        if self.numeric:
+            self.result_parts = tuple(name for name, *_ in self.vertex.record(len(self.results))._fields_)
         self.layout = self._layout()
 
     def defines(self, method: str) -> bool:
@@ -85,7 +104,7 @@ class Schema:
             problem = f"the result {hidden[0]!r} cannot start with _; `results` names the fields to report"
         elif self.algorithm.combine not in ("min", "max", "sum"):
             problem = f'combine is "min", "max" or "sum", not {self.algorithm.combine!r}'
-        elif not (isinstance(share := self.algorithm.start_over_beyond, int | float) and share > 0):
+        elif not (isinstance(share := self._start_over_beyond, int | float) and share > 0):
             problem = f"start_over_beyond is a share of the vertices, above 0, not {share!r}"
         elif len(self.messages) >= DETACH_OUT:
             problem = f"there can be at most {DETACH_OUT - 1} message types"
@@ -113,8 +132,8 @@ class Schema:
         blanks, result_format = (bytes(DIGEST_BYTES), b"", b""), f"{DIGEST_BYTES}s"
         if self.numeric:
             blanks = self.vertex.blank(), self.out_edge.blank(), self.in_edge.blank()
-            codes = (STORED[self.vertex.fields[name].hint]._type_ for name in self.results)
-            result_format = "".join(codes).replace("l", "q")
+            shown: Any = self.vertex.record(len(self.results))._fields_
+            result_format = "".join(stored._type_ for _, stored, *_ in shown).replace("l", "q")
         ends = (field.offset + ctypes.sizeof(field.stored) for field in self.message_fields.values())
         return Layout(
             blank_state=blanks[0] + bytes(-len(blanks[0]) % 8),
@@ -130,10 +149,12 @@ class Schema:
             combine=Combine[self.algorithm.combine.upper()].value,
             weighted=bool(self.algorithm.weighted),
             keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
-            start_over_beyond=float(self.algorithm.start_over_beyond),
+            start_over_beyond=float(self._start_over_beyond),
             spreads=self.defines("message_for_edge") or self.defines("message_for_in_edge"),
             message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
             keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
+            tallies=tallies(self.algorithm, self.vertex, self.numeric),
+            reads_totals=any(self.totals.keys() & names_in(one.__code__) for one in self.reach.functions),
             apart=self.apart,
             hears_copies=hears_copies(self.algorithm),
             edge_words=[self.stored.edge_word(one.name) for one in self.kept.edge],
@@ -154,10 +175,11 @@ class Schema:
         return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
 
     def parameter_record(self) -> type[Struct]:
+        """Totals come first: whether they may be read, and then each one's value and whether it has one."""
         kinds = STORED | {VertexSet: KeySet, str: ctypes.c_int64}
-        return make_struct(
-            "parameters", {name: kinds[p.kind] for name, p in self.parameters.items() if p.kind in kinds}
-        )
+        own = {name: kinds[p.kind] for name, p in self.parameters.items() if p.kind in kinds}
+        room = {".totals": ctypes.c_int64 * (1 + 2 * len(self.totals))} if self.layout.reads_totals else {}
+        return make_struct("parameters", room | own)
 
     def pack_parameters(self, values: Mapping[str, Any]) -> bytes:
         """Lay out parameter values, with vertices already as keys, for compiled handlers."""
@@ -167,7 +189,7 @@ class Schema:
                 offset = ctypes.sizeof(record) + len(tail) - getattr(type(record), name).offset
                 setattr(record, name, KeySet(offset, len(values[name])))
                 tail += np.array(sorted(values[name]), np.int64).tobytes()
-            else:
+            elif name in values:
                 setattr(
                     record,
                     name,
@@ -181,7 +203,7 @@ class Schema:
         if self.reach.fingerprint is None:
             return None
         states = [
-            {name: field.hint for name, field in state.fields.items()}
+            {name: kind or state.fields[name].hint for name, kind in state.kinds().items()}
             for state in (self.vertex, self.out_edge, self.in_edge)
         ]
         messages = [
@@ -197,6 +219,8 @@ class Schema:
                 self.message_fields,
                 parameters,
                 self.kept,
+                self.layout.tallies,
+                sorted(self.own_names),
                 self.apart,
             )
         )

@@ -29,6 +29,11 @@ class Answers:
         self._vertex_places = [
             place for place, name in enumerate(schema.results) if name in schema.vertex_columns
         ]
+        self._kinds = {
+            name: kind
+            for name, kind in schema.result_kinds.items()
+            if kind and name not in schema.vertex_columns
+        }
 
     def everything(self, replies: Sequence[Answer], cluster: Cluster) -> tuple[np.ndarray, Columns]:
         """The keys and columns in the replies to `rows`."""
@@ -69,10 +74,28 @@ class Answers:
         """The row in a reply to `read`."""
         if not self._schema.numeric:
             return self._row(vertex, *self._with_labels(objects.unpack(values)))
+        if self._kinds:
+            return self.row_of(vertex, self.columns_of(values))
         values = list(values)
         for place in self._vertex_places:
             values[place] = self._labels.label(values[place])
         return self._row(vertex, *values)
+
+    def columns_of(self, values: Any) -> Columns:
+        """A reply to `read`, as columns of one row."""
+        rows = np.zeros(1, self._dtype)
+        if not self._schema.numeric:
+            return self._columns(rows, [[values]])
+        for part, value in zip(self._schema.result_parts, values, strict=True):
+            rows[part] = value
+        return self._columns(rows, [])
+
+    def row_of(self, vertex: Any, columns: Columns) -> Any:
+        cells = {name: values.tolist()[0] for name, values in columns.items()}
+        cells |= {
+            name: self._labels.label(cells[name]) for name in self._schema.vertex_columns & cells.keys()
+        }
+        return row_type(tuple(cells))(vertex, *cells.values())
 
     def _copied(self, parts: Sequence[memoryview | bytes]) -> np.ndarray:
         if len(parts) == 1 and len(parts[0]) < _FEW_BYTES:
@@ -99,11 +122,16 @@ class Answers:
 
     def _columns(self, rows: np.ndarray, packed: list[list[bytes]]) -> Columns:
         if self._schema.numeric:
-            return {name: rows[name] for name in self._schema.results}
+            return {name: self._stored_column(rows, name) for name in self._schema.results}
         values = [self._with_labels(objects.unpack(row)) for part in packed for row in part]
         return {
             name: _column([row[place] for row in values]) for place, name in enumerate(self._schema.results)
         }
+
+    def _stored_column(self, rows: np.ndarray, name: str) -> np.ndarray:
+        if kind := self._kinds.get(name):
+            return kind.column([rows[part] for part in kind.parts(name)], self._labels.labels)
+        return rows[name]
 
     def _with_labels(self, value: Any) -> Any:
         """Keys for string ids lie far from any ordinary number, so they can be found anywhere."""
@@ -128,6 +156,10 @@ def subset(rows: tuple[np.ndarray, Columns], wanted: np.ndarray) -> tuple[np.nda
     return rows[0][chosen], {name: values[chosen] for name, values in rows[1].items()}
 
 
+def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return (one != other).any(axis=tuple(range(1, one.ndim)))
+
+
 def difference(
     before: tuple[np.ndarray, Columns] | None, after: tuple[np.ndarray, Columns]
 ) -> tuple[np.ndarray, Columns, np.ndarray]:
@@ -135,11 +167,11 @@ def difference(
     keys, columns = after
     changed, removed = np.ones(len(keys), bool), keys[:0]
     if before is not None and np.array_equal(keys, before[0]):  # as is usual, and it needs no sort
-        changed = np.any([values != before[1][name] for name, values in columns.items()], axis=0)
+        changed = np.any([_differ(values, before[1][name]) for name, values in columns.items()], axis=0)
     elif before is not None:
         _, new, old = np.intersect1d(keys, before[0], assume_unique=True, return_indices=True)
         changed[new] = np.any(
-            [values[new] != before[1][name][old] for name, values in columns.items()], axis=0
+            [_differ(values[new], before[1][name][old]) for name, values in columns.items()], axis=0
         )
         removed = np.delete(before[0], old)
     return keys[changed], {name: values[changed] for name, values in columns.items()}, removed

@@ -107,7 +107,12 @@ class Solo:
         self._store.muted = self._store.wants_restart & ~((phase >= _RESTART) << view)
         try:
             partition.begin(phase, events, count, view)
-            while phase != _GATHER and store.kernel.converge(store.address, _SLICE) != Status.DONE:
+            while (
+                phase != _GATHER and (status := store.kernel.converge(store.address, _SLICE)) != Status.DONE
+            ):
+                if status == Status.HAS_NEWS:
+                    partition.take_totals([partition.tally()])
+                    partition.begin(Phase.EXTEND)
                 deadline = deadline or time.monotonic() + self._timeout
                 if time.monotonic() > deadline:
                     raise NotConverged

@@ -152,7 +152,7 @@ class Intake:
         return tuple(
             Search(
                 frozenset(map(self._labels.label, one.arguments.roots)),
-                one.schema.algorithm.paths_lead_to_source,
+                one.schema.paths_lead_to_source,
             )
             for one in self._pipeline.programs.values()
             if not {"predecessor", "distance"}.isdisjoint(one.schema.results)

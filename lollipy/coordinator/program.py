@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from lollipy.api.algorithm import Algorithm
+from lollipy.api.algorithm import Algorithm, is_undirected
 from lollipy.api.attributes import declared_by, kept_by_keys
 from lollipy.api.parameters import FIRST_VERTEX, parameters_of
 from lollipy.compiler.schema import Schema
@@ -35,6 +35,8 @@ class Program:
             raise UsageError(
                 f"verify needs a reference, and {schema.name} defines neither reference() nor verify()"
             )
+        if is_undirected(schema.algorithm) and not options.undirected:
+            raise UsageError(f"{schema.name} is undirected, so it needs an engine with undirected=True")
         self.name, self.algorithm, self.schema = name, algorithm, schema
         self.number = 0  # by which the workers know the view
         self.arguments = Arguments(schema, given, labels, options)
@@ -54,6 +56,7 @@ class Program:
     def has_results_of(self, other: "Program") -> bool:
         mine, theirs = self.schema, other.schema
         is_named_alike = (mine.results, mine.vertex_columns) == (theirs.results, theirs.vertex_columns)
+        is_named_alike &= mine.result_kinds == theirs.result_kinds
         return is_named_alike and mine.layout.result_format == theirs.layout.result_format
 
 

@@ -1,10 +1,12 @@
 """For verify=true: checks answers against the model of the stream, and changes() against whole results."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.totals import Total
 from lollipy.coordinator.model import Model
 from lollipy.errors import VerificationError
 from lollipy.ids.labels import Labels
@@ -50,6 +52,20 @@ class Verifier:
         for fault, vertices in faults.items():
             if vertices:
                 raise VerificationError(f"changes() {fault}: {_few(vertices)}")
+
+
+def check_totals(declared: Mapping[str, Total], totals: Mapping[str, Any], whole: Result) -> None:
+    """Those whose fields are result columns can be worked out again."""
+    for name, total in declared.items():
+        if total.field in whole.columns:
+            values = [value for value in whole.column(total.field).tolist() if value is not None]
+            if total.how == "sum":
+                want, doubt = sum(values), 1e-9 * sum(abs(one) for one in values if isinstance(one, float))
+            else:
+                want, doubt = (min if total.how == "min" else max)(values, default=None), 0
+            got, has_nan = totals[name], any(one != one for one in (*values, want))
+            if not (got == want or has_nan or (None not in (got, want) and abs(got - want) <= doubt)):
+                raise VerificationError(f"the total {name} is {got!r}, but the rows give {want!r}")
 
 
 def _few(vertices: Any) -> list[Label]:

@@ -7,19 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.peeking import Peeker
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
-from lollipy.coordinator.verifier import Verifier
+from lollipy.coordinator.verifier import Verifier, check_totals
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.results.result import Result
 from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
+from lollipy.worker.shares import joined
 
 
 class View:
@@ -55,7 +57,9 @@ class View:
             program.number == 0 and program.schema.numeric and self._pipeline.cluster.shares_memory
         )
         self._peeker = Peeker(self._pipeline, program.schema.layout) if self._is_shared else None
-        self._finishes = program.schema.defines("finish")
+        self._needs_all = program.schema.finishing_step == "finish"
+        self._finishes = program.schema.finishing_step
+        self._totals: tuple[tuple[int, int], dict[str, Any]] | None = None
         self._whole: tuple[tuple[int, int], Result] | None = None  # for get() after a finishing step
 
     def locate(self) -> None:
@@ -73,7 +77,7 @@ class View:
     def get(self, vertex: Label) -> Any:
         with self._lock:
             self._prepare()
-            if self._finishes:
+            if self._needs_all:
                 return self._finished_result()[vertex]
             key, pipeline = self._known_key(vertex), self._pipeline
             values = (
@@ -81,6 +85,9 @@ class View:
             )
             if values is None:
                 raise UnknownVertexError(vertex)
+            if self._finishes:
+                columns = self._finish(self._answers.columns_of(values))
+                return self._answers.row_of(self._labels.label(key), columns)
             return self._answers.row(self._labels.label(key), values)
 
     def get_many(self, vertices: Sequence[Label]) -> Result:
@@ -88,10 +95,11 @@ class View:
             self._prepare()
             asked = np.fromiter(map(self._known_key, vertices), np.int64, len(vertices))
             wanted = np.unique(asked)
-            if self._finishes:
+            if self._needs_all:
                 keys, columns = subset(self._rows(), wanted)
             else:
                 keys, columns, _ = self._answers.changes(self._ask("read_many", wanted.tobytes()))
+                columns = self._finish(columns)
             if len(keys) < len(wanted):
                 raise UnknownVertexError(vertices[int(np.isin(asked, keys).argmin())])
             return self._result(keys, columns)
@@ -101,7 +109,7 @@ class View:
             if "predecessor" not in self.schema.results:
                 raise UsageError(f"{self.schema.name} has no paths, because it has no predecessor column")
             self._prepare()
-            pipeline, column = self._pipeline, self.schema.results.index("predecessor")
+            pipeline, column = self._pipeline, self.schema.result_parts.index("predecessor")
             trail, seen = [self._known_key(vertex)], set()
             while trail[-1] not in seen:
                 seen.add(key := trail[-1])
@@ -116,7 +124,7 @@ class View:
                 trail += stretch
                 if trail[-1] == NO_VERTEX:
                     reached = len(trail) > 2 or trail[0] in self.program.arguments.roots
-                    keys = trail[:-1] if self.schema.algorithm.paths_lead_to_source else trail[-2::-1]
+                    keys = trail[:-1] if self.schema.paths_lead_to_source else trail[-2::-1]
                     return self._labels.labels(np.array(keys)).tolist() if reached else None
         raise UsageError(f"the predecessors of {vertex!r} form a cycle")
 
@@ -141,6 +149,11 @@ class View:
             if self.verifier:
                 self._verify(self._result(*self._rows()), result)
             return result
+
+    def totals(self) -> dict[str, Any]:
+        with self._lock:
+            self._prepare()
+            return dict(self._present_totals())
 
     def warn_of_absent_vertices(self) -> None:
         if (absent := self.program.arguments.absent) and self._intake.events and not self.has_warned:
@@ -177,7 +190,9 @@ class View:
                 if changes is not None:
                     self.verifier.check_changes(changes, whole)
             finally:  # a wrong result is the first thing to tell
-                self.verifier.check(self.program.instance(), whole)
+                self.verifier.check(self._instance(), whole)
+                if not self._finishes:
+                    check_totals(self.schema.totals, self._present_totals(), whole)
         except VerificationError as error:
             if self._whose():
                 raise VerificationError(f"in the view {self.program.name!r}: {error}") from None
@@ -223,13 +238,30 @@ class View:
             self.schema.vertex_columns,
             removed,
             self.program.arguments.roots,
-            self.schema.algorithm.paths_lead_to_source,
+            self.schema.paths_lead_to_source,
             self._intake.atlas.positions,
         )
 
     def _rows(self) -> tuple[np.ndarray, Columns]:
         keys, columns = self._answers.everything(self._ask("rows"), self._pipeline.cluster)
-        return keys, self.program.instance().finish(columns) if self._finishes else columns
+        return keys, self._finish(columns)
+
+    def _finish(self, columns: Columns) -> Columns:
+        return getattr(self._instance(), self._finishes)(columns) if self._finishes else columns
+
+    def _instance(self) -> Algorithm:
+        algorithm = self.program.instance()
+        vars(algorithm).update(self._present_totals())
+        return algorithm
+
+    def _present_totals(self) -> dict[str, Any]:
+        self._pipeline.require_open()
+        if not (tallies := self.schema.layout.tallies):
+            return {}
+        moment = self._intake.events, self._intake.ticks
+        if self._totals is None or self._totals[0] != moment:
+            self._totals = moment, joined(tallies, [shares for shares, _ in self._ask("totals")])
+        return self._totals[1]
 
     def _finished_result(self) -> Result:
         self._pipeline.require_open()

@@ -27,11 +27,10 @@ def _fields(state: State, numeric: bool) -> dict[str, list]:
     if not numeric:
         return {name: ["object", None] for name in state.fields}
     blank = state.record().from_buffer_copy(state.blank())
+    spelt = {name: "vertex" for name, field in state.fields.items() if field.hint is VertexId}
+    spelt |= {part: repr(kind) for name, kind in state.kinds().items() if kind for part in kind.parts(name)}
     return {
-        name: [
-            "vertex" if state.fields[name].hint is VertexId else np.dtype(stored).name,
-            getattr(blank, name),
-        ]
+        name: [spelt.get(name) or np.dtype(stored).name, getattr(blank, name)]
         for name, stored, *_ in blank._fields_
     }
 

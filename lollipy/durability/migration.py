@@ -23,7 +23,7 @@ class Migration:
         if schema.numeric:
             self._kept = {
                 name
-                for name in set(schema.results) & set(saved["results"])
+                for name in set(schema.result_parts) & set(saved["vertex"])
                 if not saved["objects"] and saved["vertex"][name][0] == now["vertex"][name][0]
             }
         else:
@@ -49,7 +49,7 @@ class Migration:
     def _results(self, table: Table, prefix: str) -> Table:
         size = len(table["vertex"])
         if self._schema.numeric:
-            blank = {name: np.full(size, self._defaults[name]) for name in self._schema.results}
+            blank = {name: np.full(size, self._defaults[name]) for name in self._schema.result_parts}
         else:
             blank = {"digest": np.zeros(size, f"V{DIGEST_BYTES}"), "values": object_column([None] * size)}
         return {

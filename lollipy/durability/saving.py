@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,8 @@ def finished_table(keys: np.ndarray, columns: Columns) -> Table:
     table = {"vertex": keys}
     for name, values in columns.items():
         values = np.asarray(values)
+        if values.ndim == 1 and values.dtype.hasobject:
+            values = object_column([int(one) if isinstance(one, IntEnum) else one for one in values])
         table[f"result.{name}"] = values if values.ndim == 1 else object_column(list(values))
     return table
 

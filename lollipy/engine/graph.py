@@ -13,7 +13,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
-from lollipy.api.algorithm import Algorithm
+from lollipy.api.algorithm import Algorithm, keys_for
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.coordinator.coordinator import Coordinator
@@ -311,7 +311,9 @@ def _resolve(
         find_algorithm(algorithm, plugin) if isinstance(algorithm, str) else algorithm
     )
     _refuse_unknown("key", keys, [*ENGINE_KEYS, *parameters_of(algorithm)])
-    options = EngineOptions(**{key: value for key, value in keys.items() if key in ENGINE_KEYS})
+    options = EngineOptions(
+        **{key: value for key, value in keys_for(algorithm, keys).items() if key in ENGINE_KEYS}
+    )
     return algorithm, options, {key: value for key, value in keys.items() if key not in ENGINE_KEYS}
 
 

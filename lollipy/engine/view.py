@@ -111,6 +111,10 @@ class View:
         """
         return self._view.changes(previous)
 
+    def totals(self) -> dict[str, Any]:
+        """Return the totals over all vertices that the algorithm declares with `lollipy.total`, by name."""
+        return self._view.totals()
+
     def __contains__(self, vertex: object) -> bool:
         return self._graph.has_vertex(vertex)
 

@@ -39,7 +39,7 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.table import end_of_entries, find, first_entry
 from lollipy.kernel.telling import extend_picture, is_worse, retract_picture, tell, tell_copy, tell_edge
-from lollipy.kernel.vertices import put_in_order, remove_vertex
+from lollipy.kernel.vertices import mark_changed, put_in_order, remove_vertex
 from lollipy.kernel.views import sight_of, store_of, table_of, vertex_at, view_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 
@@ -177,6 +177,7 @@ def _retract_vertex(store: Store, slot: int) -> bool:
         if vertex_at(core, slot).flags & ANNOUNCED and not _sees_edges(core, slot):
             tell(core, Call.VERTEX.value, slot, 0, Change.REMOVED.value)
             vertex_at(core, slot).flags &= ~ANNOUNCED
+            mark_changed(core, slot)
     if has_edges(store, slot):
         return False
     remove_vertex(store, slot)
@@ -240,6 +241,7 @@ def announce_additions(store: Store) -> None:
         if slot_of(store, vertex_at(store.first, slot).key) == slot:
             for number in range(store.views.size):
                 vertex_at(view_at(store, number), slot).flags |= ANNOUNCED
+                mark_changed(view_at(store, number), slot)  # it counts in totals from now on
                 tell(view_at(store, number), Call.VERTEX.value, slot, 0, Change.ADDED.value)
     store.born.size = 0
     _extend_side(store, store.outgoing)

@@ -3,6 +3,18 @@
 from typing import NamedTuple
 
 
+class Tally(NamedTuple):
+    """A total, and the field that it is of."""
+
+    name: str
+    how: str
+    field: str
+    is_float: bool
+    stored: str  # for NumPy; empty where the state is Python objects
+    offset: int  # in a vertex's record
+    none: int | None  # the word that stands for None
+
+
 class Layout(NamedTuple):
     """What the store needs to know of an algorithm: plain data, so a worker need not import the plugin."""
 
@@ -19,6 +31,8 @@ class Layout(NamedTuple):
     spreads: bool
     message_names: list[str]
     keeps_edges: bool  # it may call keep_until_quiet
+    tallies: list[Tally]
+    reads_totals: bool  # on_quiet may
     apart: bool  # it has its own picture of each edge
     hears_copies: list[bool]  # at an edge's tail, and at its head
     edge_words: list[int]  # where its attributes lie among those that the engine keeps

@@ -45,6 +45,7 @@ WAS_REPORTED = 16  # it was in the graph at the last query
 WAS_DELIVERED = 32  # and at the last changes()
 NAMED = 64  # in the first view: it was added by name, so it stays when it has no edge
 SPREADS = 128  # it waits to spread along its out-edges; the next bit says the same of its in-edges
+UNTOTALLED = 512  # in Core.untotalled, if that is being kept
 
 # Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -453,6 +454,8 @@ class Core(Struct):
     earlier: Buffer  # for each slot: the reported results and the delivered ones, each in whole words
     last_result_word: int  # a mask: the rest of that word is other state
     unreported: Buffer
+    lists_untotalled: bool
+    untotalled: Buffer
     undelivered: Buffer
     changed_rows: Buffer
     changed_slots: Buffer  # Cells
@@ -482,6 +485,7 @@ class Store(Struct):
     muted: int  # the views whose handlers are skipped until their next restart
     wants_restart: int
     gave_up: int  # the views that are to start over once, at the end of this epoch
+    pauses: bool  # `converge` leaves each further phase to its caller, who works out totals first
     silent: bool  # nobody needs to hear of changes
     mixed: bool  # some view needs to hear of more than the combined weight
     combine: int

@@ -264,6 +264,8 @@ def converge(store: Store, budget: int) -> int:
             continue
         if store.phase == Phase.RETRACT:
             store.muted |= store.wants_restart
+        if store.pauses and store.phase != Phase.DETACH:
+            return status
         begin(store.first, Phase.RETRACT.value if store.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0)
     return Status.DELIVERING.value
 

@@ -77,6 +77,7 @@ def _sort_view(core: Core, order: Buffer) -> None:
     for records in (core.vertices, core.earlier, core.degrees):
         _rearrange(records, order)
     core.unreported.size = core.undelivered.size = core.awaiting_quiet.size = 0
+    core.lists_untotalled = False
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & UNREPORTED:
             push_word(core.unreported, slot)

@@ -25,6 +25,7 @@ from lollipy.kernel.records import (
     NAMED,
     UNDELIVERED,
     UNREPORTED,
+    UNTOTALLED,
     VERTEX_BYTES,
     WAS_DELIVERED,
     WAS_REPORTED,
@@ -49,11 +50,14 @@ _NOTHING_QUEUED = float("inf")
 @inlined
 def mark_changed(core: Core, slot: int) -> int:
     vertex = vertex_at(core, slot)
-    if not vertex.flags & UNREPORTED:
-        push_word(core.unreported, slot)
+    if ~vertex.flags & (UNREPORTED | UNTOTALLED):
+        if not vertex.flags & UNREPORTED:
+            push_word(core.unreported, slot)
         if not vertex.flags & UNDELIVERED:
             push_word(core.undelivered, slot)
-        vertex.flags |= UNREPORTED | UNDELIVERED
+        if core.lists_untotalled and not vertex.flags & UNTOTALLED:
+            push_word(core.untotalled, slot)
+        vertex.flags |= UNREPORTED | UNDELIVERED | UNTOTALLED
     return 0
 
 

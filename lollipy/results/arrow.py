@@ -11,7 +11,7 @@ from lollipy.ids.labels import Labels
 from lollipy.ids.records import SIGNED, TEXT, UNSIGNED
 from lollipy.ids.table import Spelling, Text
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
-from lollipy.results.json_text import to_json
+from lollipy.results.json_text import named, to_json
 from lollipy.results.rows import Rows
 
 _MOST_STRING_BYTES = 2**31 - 1
@@ -34,7 +34,7 @@ def number_array(values: np.ndarray, present: np.ndarray | None = None) -> pa.Ar
 def value_array(values: np.ndarray, present: np.ndarray | None) -> pa.Array:
     if is_numeric(values):
         return number_array(values, present)
-    cells = values.tolist()
+    cells = list(map(named, values.tolist()))
     if present is not None:
         cells = [cell if is_present else None for cell, is_present in zip(cells, present, strict=True)]
     try:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,16 @@ def to_json(value: object) -> str:
     return str(value) if type(value) is int else _encode(_plain(value))
 
 
+def named(value: Any) -> Any:
+    """Files show a member of an enum by its name."""
+    return value.name if isinstance(value, IntEnum) else value
+
+
 def _plain(value: object) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if value is None or isinstance(value, str | int):
-        return value
+        return named(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):

@@ -16,6 +16,7 @@ from lollipy.errors import InputError, UnknownVertexError, UsageError, suggest
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.positions import NOWHERE, Positions
+from lollipy.results.json_text import named
 from lollipy.results.rows import Rows, Unordered, in_order
 
 if TYPE_CHECKING:
@@ -144,6 +145,7 @@ class Result:
         import pandas
 
         columns: dict[str, Any] = {name: self.column(name) for name in ("vertex", *self._values)}
+        columns |= {name: values.tolist() for name, values in columns.items() if values.ndim > 1}
         for name in self._vertex_columns:
             keys = self._values[name][self._order]
             missing = keys == NO_VERTEX
@@ -273,6 +275,6 @@ def measurements(result: Result) -> dict[str, np.ndarray]:
 
 
 def _cell(value: object) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    text = f"{value:.6g}" if isinstance(value, float) else str(named(value))
     text = text if text.isprintable() else repr(text)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from lollipy.api.algorithm import Algorithm
+from lollipy.api.algorithm import Algorithm, keys_for
 from lollipy.api.attributes import declared_by
 from lollipy.api.registry import find_algorithm
 from lollipy.durability.atlas import holds_roads
@@ -77,8 +77,8 @@ def run(
 
     Inputs and output paths are checked before the engine starts.
     """
-    settings, reading = EngineOptions(**(engine_keys or {})), reading or ReadOptions()
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
+    settings, reading = EngineOptions(**keys_for(algorithm, engine_keys or {})), reading or ReadOptions()
     schedule = QuerySchedule(options.query_every, settings.clock == "wall", options.query_within)
     sleep = company.attend if company else time.sleep
     throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.api import later_names
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
 from lollipy.labels import Label
@@ -89,7 +90,7 @@ class Publisher:
             algorithm=view.algorithm.name,
             parameters=parameters,
             sources=before.sources if before and is_same else _named_vertices(view.algorithm, parameters),
-            paths_lead_to_source=view.algorithm.paths_lead_to_source,
+            paths_lead_to_source=bool(later_names.declared(view.algorithm, "paths_lead_to_source")),
             vertex_columns=rows.vertex_columns,
             labels=rows.labels,
             layers=stacked(layers, layer),

@@ -11,16 +11,22 @@ from typing import Any
 from lollipy.kernel.letters import LEADER
 from lollipy.kernel.records import Phase
 from lollipy.worker.post import Post
-from lollipy.worker.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, SPARED
+from lollipy.worker.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, SPARED, TALLY
 
 _DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER, _CATCH_UP = map(int, Phase)
-NEEDS_RESULTS = frozenset({"read", "read_many", "climb", "rows", "changes", "delivered", "unreported"})
+NEEDS_RESULTS = frozenset(
+    {"read", "read_many", "climb", "rows", "changes", "delivered", "unreported", "totals"}
+)
 _HARMLESS = NEEDS_RESULTS | {"counters"}  # requests that change no result
 MODE = "mode"  # the one request that the leader answers itself
 
 
 class Leader:
-    def __init__(self, post: Post, send: Callable[[int, list], None]) -> None:
+    def __init__(
+        self, post: Post, send: Callable[[int, list], None], reads_totals: Callable[[], bool]
+    ) -> None:
+        self._reads_totals = reads_totals
+        self._tallied: dict[int, list] = {}
         self._everyone = list(range(post.record.workers))
         self._post, self._send = post, send
         self._jobs: deque[Iterator[bool]] = deque()
@@ -45,6 +51,15 @@ class Leader:
             self.on_quiet()
         self._resume()
         return True
+
+    @property
+    def awaits_tallies(self) -> bool:
+        return bool(self._tallied)
+
+    def take_tally(self, worker: int, shares: list) -> None:
+        self._tallied[worker] = shares
+        if len(self._tallied) == len(self._everyone):
+            self._resume()
 
     def _resume(self) -> None:
         while self._jobs and not next(self._jobs[0], False):
@@ -101,11 +116,13 @@ class Leader:
     def _settle(self, phase: int, members: list[int], view: int = 0) -> Iterator[bool]:
         """Run a phase, and then further ones among the workers that still have news for the views."""
         with_events, woken, given_up = phase < _RELEASE, (phase == _RESTART) << view, 0
+        tallied: list[list] = []
         while members:
             self._serial += 1
             stamp = self._post.lend(self._serial, members, phase == _GATHER)
+            order = [BEGIN, stamp, phase, with_events, self._muted & ~woken | given_up, view, tallied]
             for member in members:
-                self._send(member, [BEGIN, stamp, phase, with_events, self._muted & ~woken | given_up, view])
+                self._send(member, order)
             yield True
             active, members, wants_restart, gave_up, mail_is_full = self._post.hear()
             given_up |= gave_up
@@ -115,5 +132,10 @@ class Leader:
                 yield from self._release()
             self._muted |= wants_restart
             phase, with_events = _RETRACT if phase == _DETACH else _EXTEND, False
+            if members and phase == _EXTEND and self._reads_totals():
+                for worker in self._everyone:
+                    self._send(worker, [TALLY])
+                yield True
+                tallied = [self._tallied.pop(worker) for worker in self._everyone]
         if given_up:  # any other such view is heard of again during this one's restart
             yield from self._settle(_RESTART, self._everyone, given_up.bit_length() - 1)

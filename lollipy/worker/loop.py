@@ -3,9 +3,10 @@
 import ctypes
 import traceback
 from collections import deque
+from collections.abc import Iterable
 
 from lollipy.errors import EngineError, LollipyError
-from lollipy.kernel.letters import Stage
+from lollipy.kernel.letters import LEADER, Stage
 from lollipy.kernel.records import Phase
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
@@ -14,7 +15,7 @@ from lollipy.worker.exhaustion import out_of_memory
 from lollipy.worker.leader import Leader
 from lollipy.worker.partition import Partition
 from lollipy.worker.post import VIEW_INDEX, Post
-from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG, Letterbox, Link, Payload
+from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG, Frame, Letterbox, Link, Payload
 
 _GATHER, _WORKING = int(Phase.GATHER), int(Stage.WORKING)
 _HUGE_PAGE = 2 << 20
@@ -43,7 +44,7 @@ class Worker:
         self._store, self._me = partition.record, partition.views[0].core.worker
         self._arena = self._store.arena
         self.post = Post(partition.store, self._me)
-        self.leader = Leader(self.post, self._send)
+        self.leader = Leader(self.post, self._send, lambda: self._store.pauses)
         self._handlers = {
             protocol.EVENTS: self._on_events,
             protocol.JOB: self._on_job,
@@ -51,6 +52,8 @@ class Worker:
             protocol.BEGIN: self._on_begin,
             protocol.REQUEST: self._on_request,
             protocol.LETTER: self._on_letter,
+            protocol.TALLY: self._on_tally,
+            protocol.TALLIED: self._on_tallied,
         }
         self.stopped = False
         self._to_self: deque[list] = deque()
@@ -65,7 +68,7 @@ class Worker:
             while not self.stopped:
                 letterbox = self._letterbox
                 if letterbox and self._partition.largest_message <= letterbox.largest_letter:
-                    frames = self._link.receive(0) if self._work_through(letterbox) else ()
+                    frames = self._work_through(letterbox)
                 else:
                     frames = self._link.receive(0 if self.work() or self._touch_memory() else None)
                 for sender, head, payload in frames:
@@ -90,16 +93,18 @@ class Worker:
         self.leader.notice_quiet()
         return is_working or bool(self._to_self)
 
-    def _work_through(self, letterbox: Letterbox) -> bool:
-        """Leave the slices and their letters to compiled code. Return whether the link has something."""
+    def _work_through(self, letterbox: Letterbox) -> Iterable[Frame]:
+        """Leave the slices and their letters to compiled code. Return what the link has."""
         self._obey()
+        if self.leader.awaits_tallies:  # the letterbox does not watch the links from other workers
+            return self._link.receive(None)
         self.post.record.largest_letter = letterbox.largest_letter
         if letterbox.run(self.post.address, not self._is_growing):
             self.leader.notice_quiet()
-            return True
+            return self._link.receive(0)
         if not self.leader.notice_quiet():
             self._touch_memory()
-        return False
+        return ()
 
     def _obey(self) -> None:
         while self._to_self:
@@ -130,11 +135,15 @@ class Worker:
         else:
             self._link.send(peer, head)
 
-    def _begin(self, stamp: bytes, phase: int, with_events: bool, muted: int, number: int) -> None:
+    def _begin(
+        self, stamp: bytes, phase: int, with_events: bool, muted: int, number: int, tallied: list
+    ) -> None:
         if with_events and not self._events:
             return  # they come from the coordinator, and may be later than the leader's order
         _storage, address, count = self._events.popleft() if with_events else (None, 0, 0)
         self._store.muted = muted
+        if tallied:
+            self._partition.take_totals(tallied)
         used = self._arena.next
         self._partition.begin(phase, address, count, number)
         self._is_growing = count > 0 and abs(self._arena.next - used) >= _HUGE_PAGE
@@ -173,6 +182,12 @@ class Worker:
         self._partition.remote_messages = self.post.record.messages_sent
         value, records = self._partition.answer(name, argument, number)
         self._link.send(COORDINATOR, [protocol.REPLY, job, value], records)
+
+    def _on_tally(self, _payload: Payload) -> None:
+        self._send(LEADER, [protocol.TALLIED, self._me, self._partition.tally()])
+
+    def _on_tallied(self, _payload: Payload, worker: int, shares: list) -> None:
+        self.leader.take_tally(worker, shares)
 
     def _on_letter(self, payload: Payload, stamp: bytes, attachment: object) -> None:
         if len(payload):

@@ -15,6 +15,7 @@ from lollipy.native.structs import Address
 from lollipy.worker.buffers import Answer, append, fill
 from lollipy.worker.opening import open_view
 from lollipy.worker.setup import Setup
+from lollipy.worker.shares import joined
 from lollipy.worker.store import Store
 from lollipy.worker.view import View
 
@@ -62,6 +63,16 @@ class Partition:
             self.record.wants_restart &= ~view.core.bit
         self.store.kernel.begin(view.address, phase, events, count)
 
+    def tally(self) -> list:
+        """The shares of those totals that on_quiet reads."""
+        return [view.totals()[0] for _, view in sorted(self.views.items()) if view.layout.reads_totals]
+
+    def take_totals(self, tallied: list[list]) -> None:
+        """From each worker's `tally`."""
+        readers = [view for _, view in sorted(self.views.items()) if view.layout.reads_totals]
+        for view, shares in zip(readers, zip(*tallied, strict=True), strict=True):
+            view.take_totals(joined(view.layout.tallies, shares))
+
     def mail_is_full(self) -> bool:
         boxes = (box for view in self.views.values() for box in view.outboxes)
         return sum(box.size * box.stride for box in boxes) > _MOST_GATHERED_BYTES
@@ -98,6 +109,7 @@ class Partition:
 
     def _take_stock(self) -> None:
         self.store.seat([view.core for view in self.views.values()])
+        self.record.pauses = any(view.layout.reads_totals for view in self.views.values())
         self._interpreted = [view for view in self.views.values() if view.core.interpreter]
         self.seated = list(self.views.values())
         sizes = (view.layout.message_size for view in self.seated)

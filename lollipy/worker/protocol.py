@@ -16,10 +16,13 @@ EVENTS = 0  # counts: this worker's events in each epoch in which it has any; th
 JOB = 1  # counts, job, [[first phase, members, view]], [name, argument, target, view] or None
 STOP = 2
 # From the leader
-BEGIN = 3  # stamp, phase, whether it takes the next events, the muted views, view
+BEGIN = 3  # stamp, phase, whether it takes the next events, the muted views, view, each worker's TALLIED
 REQUEST = 4  # job, name, argument, view
+TALLY = 10
 # Between workers
 LETTER = 5  # stamp, attachment; its messages
+# To the leader
+TALLIED = 11  # worker, its shares of the totals that on_quiet reads
 # To the coordinator
 DONE = 6  # job
 REPLY = 7  # job, value; records

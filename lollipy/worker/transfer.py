@@ -68,6 +68,7 @@ class Transfer:
     def restore_vertices(self, rows: bytes, _objects: dict[str, list]) -> Answer:
         count = len(rows) // (self._core.vertices.stride + self._core.earlier.stride)
         self._views[0].make_room(count)
+        self._core.lists_untotalled = False
         self._kernel.restore_vertices(self._view.address, _address(rows), count)
         return None, b""
 

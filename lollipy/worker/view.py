@@ -1,11 +1,13 @@
 """One view's share of a partition, and the questions that the coordinator can ask of it."""
 
 import ctypes
+import functools
 import math
 import struct
 import sys
 from typing import Any
 
+from lollipy.errors import PluginError
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Core, Delivery
@@ -164,6 +166,28 @@ class View:
         packed, _, _, self.anchors = parameters
         self._parameters = ctypes.create_string_buffer(packed)
         self.core.parameters = ctypes.addressof(self._parameters)
+
+    def totals(self, _: None = None) -> Answer:
+        """This partition's shares of them."""
+        return self._totals.shares(), b""
+
+    @functools.cached_property
+    def _totals(self) -> Any:
+        from lollipy.worker.totals import Totals  # a compiled worker starts without NumPy
+
+        return Totals(self.core, self.layout, self.state_object)
+
+    def state_object(self, key: int) -> Any:
+        """A vertex's state, where it is a Python object and no part of the record."""
+        raise NotImplementedError
+
+    def take_totals(self, totals: dict[str, Any]) -> None:
+        """For on_quiet."""
+        for number, (name, value) in enumerate(totals.items()):
+            if isinstance(value, int) and not -(2**63) <= value < 2**63:
+                raise PluginError(f"the total {name} is {value}, which is too large for a compiled handler")
+            packing = "=dq" if isinstance(value, float) else "=qq"
+            struct.pack_into(packing, self._parameters, 8 + 16 * number, value or 0, value is not None)
 
     def caught_up(self, _: None) -> Answer:
         """Announcing a whole graph takes far more room for messages than keeping up with it."""

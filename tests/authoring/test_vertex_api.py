@@ -1,7 +1,8 @@
 """One table of cases for the compiled and the interpreted vertex API, so that they cannot drift apart.
 
 A case is a statement in one handler. All cases make one algorithm, which compiles once. `note` adds to a
-result field of the case's own, and the expected value is that field at one vertex.
+result field of the case's own, and the expected value is that field at one vertex. An algorithm that hears
+of copies has no `edge.attributes`, so those have a small table of their own.
 """
 
 import re
@@ -18,14 +19,20 @@ HUB, SPOKES = 50, range(100, 200)
 
 
 def play(graph):
-    """The graph ends as 1 -> 2 (weight 2), 1 -> 3 (9), 3 -> 3 (1), and the hub's hundred edges."""
-    graph.add_edges([1, 1, 1, 3], [2, 3, 4, 3], [5.0, 7.0, 11.0, 1.0])
-    graph.add_edges([HUB] * len(SPOKES), SPOKES)
+    """The graph ends as 1 -> 2 (weight 2), 1 -> 3 (9), 3 -> 3 (1), 7 <-> 8 <- 9, and the hub's edges."""
+    wire = {"amount": 10, "kind": "wire"}
+    graph.add_edges([1, 1, 1, 3], [2, 3, 4, 3], [5.0, 7.0, 11.0, 1.0], **wire)
+    graph.add_edges([HUB] * len(SPOKES), SPOKES, **wire)
+    graph.add_edges([7, 7, 8, 9], [8, 8, 7, 8], [3, 4, 1, 1], times=[100, 200, 0, 0], amount=[1, 2, 0, 0])
+    graph.add_vertex(7, risk=0.75, is_bank=True)
     graph.query()
-    graph.set_weight(1, 2, 2.0)
+    graph.set_weight(1, 2, 2.0, **wire)
+    graph.add_edge(7, 8, 5.0, time=300, amount=4, kind="wire")
     graph.query()
-    graph.set_weight(1, 3, 9.0)
+    graph.set_weight(1, 3, 9.0, **wire)
     graph.remove_vertex(4)
+    graph.remove_edge(7, 8, 4.0)
+    graph.add_vertex(7, risk=0.25)
     return graph.query()
 
 
@@ -36,7 +43,7 @@ class Case(NamedTuple):
     expected: float = 0
 
 
-VERTEX, OUT, IN, MESSAGE, QUIET = HANDLERS[:5]
+VERTEX, OUT, IN, COPY, IN_COPY, MESSAGE, QUIET = HANDLERS[:7]
 ALONG_OUT, ALONG_IN, MATTERS = "message_for_edge", "message_for_in_edge", "message_matters"
 FINAL = "if vertex.reported.seen == 10: "  # in the last of the three batches
 CASES = [
@@ -97,10 +104,97 @@ CASES = [
     Case(MESSAGE, "if isinstance(message, Ripple) and vertex.id == 2: vertex.spread(vertex.in_edges)"),
     Case(MESSAGE, "if isinstance(message, Ripple): note(message.sender * 10 + message.size)", 1, 18),
     Case(QUIET, "if self.restarts: vertex.start_over()"),
+    Case(VERTEX, "note(vertex.attributes.risk + vertex.attributes.is_bank)", 8, 0.5),
+    Case(
+        VERTEX, "if change == Change.ADDED: note(vertex.attributes.risk + vertex.attributes.is_bank)", 7, 1.75
+    ),
+    Case(
+        VERTEX,
+        "if change == Change.UPDATED: note(vertex.old_attributes.risk - vertex.attributes.risk)",
+        7,
+        0.5,
+    ),
+    Case(VERTEX, "if change == Change.UPDATED: note(vertex.attributes.is_bank + vertex.out_degree)", 7, 2),
+    Case(COPY, "if change == Change.ADDED: note(copy.time + copy.weight)", 7, 612),
+    Case(COPY, "if change == Change.REMOVED: note(copy.time + copy.attributes.amount)", 7, 202),
+    Case(COPY, "if change == Change.REMOVED: note(len(edge.copies) * 10 + edge.weight)", 7, 23),
+    Case(COPY, "if change == Change.REMOVED:\n for one in edge.copies: note(SO_FAR * 9 + one.weight)", 7, 35),
+    Case(COPY, "note(copy.attributes.kind == self.kind)", 7, 1),
+    Case(
+        COPY, "note((copy.attributes.kind != 'wire') + 10 * (copy.attributes.kind in ('a', 'cash')))", 7, 33
+    ),
+    Case(COPY, "note(copy.time != copy.time)", 3, 1),
+    Case(IN_COPY, "note(copy.attributes.amount * (edge.source if change == Change.ADDED else -1))", 8, 47),
+    Case(QUIET, "note(sum(vertex.neighbours) * 10 + len(vertex.neighbours))", 8, 162),
+    Case(
+        QUIET, "note(sum(vertex.neighbours) + 10 * (3 in vertex.neighbours) + (1 in vertex.neighbours))", 3, 2
+    ),
+    Case(QUIET, "note(max(vertex.neighbours, default=0) + bool(vertex.neighbours))", HUB, 200),
+    Case(VERTEX, "note(not vertex.neighbours)", 9, 1),
+    Case(VERTEX, "vertex.state.size = vertex.id"),
+    # Totals are those of the moment of quiet, when vertex 4 was still being kept.
+    Case(QUIET, FINAL + "note(self.everyone - sum(range(100, 200)))", 1, 1 + 2 + 3 + 4 + 7 + 8 + 9 + HUB),
+    Case(QUIET, FINAL + "note(self.largest + (self.least_limit is None))", 1, 200),
+    Case(VERTEX, "note(vertex.state.colour == Colour.GREEN); vertex.state.colour = Colour.BLUE", 1, 1),
+    Case(VERTEX, "note(vertex.state.colour.value + (vertex.state.colour is Colour.BLUE))", 1, 8),
+    Case(VERTEX, "note(vertex.state.hops is None); vertex.state.hops = 0", 1, 1),
+    Case(
+        VERTEX, "if vertex.state.hops is not None: vertex.state.hops += 2; note(vertex.state.hops * 2)", 1, 4
+    ),
+    Case(
+        VERTEX, "vertex.state.hops = None; note((vertex.state.hops == 0) + 2 * (not vertex.state.hops))", 1, 2
+    ),
+    Case(OUT, "vertex.state.counts[change] += 1"),
+    Case(QUIET, FINAL + "note(vertex.state.counts[0] * 100 + sum(vertex.state.counts))", 1, 306),
+    Case(QUIET, FINAL + "note(vertex.state.counts[-1] + len(vertex.state.counts))", 1, 5),
+    Case(QUIET, FINAL + "note(max(vertex.state.counts) * 10 + vertex.state.counts.index(1))", 1, 31),
+    Case(QUIET, FINAL + "note(vertex.reported.counts[3] * 10 + vertex.reported.counts[2])", 1, 1),
+    Case(
+        VERTEX,
+        "x, y = vertex.state.point; vertex.state.point = (y, x + 1); note(vertex.state.point[1])",
+        1,
+        1.5,
+    ),
+    Case(VERTEX, "if vertex.id == 9: vertex.send(8, Parcel(Colour.RED, (4, 5)))"),
+    Case(
+        VERTEX,
+        "if vertex.id == 9: vertex.send(8, Parcel(Colour.BLUE, (6, 7), 0.5))",
+    ),
+    Case(
+        MESSAGE,
+        "if isinstance(message, Parcel) and message.limit is None:\n"
+        " note(message.colour.value + message.pair[1])",
+        8,
+        6,
+    ),
+    Case(
+        MESSAGE,
+        "if isinstance(message, Parcel) and message.limit is not None:\n"
+        " note(message.limit + sum(message.pair))",
+        8,
+        13.5,
+    ),
+]
+ON_EDGES = [
+    Case(OUT, "if change == Change.ADDED: note(edge.attributes.amount)", 7, 2 + 4),
+    Case(OUT, "if change == Change.REMOVED: note(edge.attributes.amount * 10 + edge.weight)", 7, 23),
+    Case(IN, "if change == Change.ADDED: note(edge.attributes.kind == self.kind)", 8, 1),
+    Case(OUT, "note(sum(one.attributes.amount for one in vertex.out_edges))", 7, 2 + 0 + 4),
 ]
 PLUGIN = """
+from enum import IntEnum
 import numpy as np
 from lollipy import *
+
+class Colour(IntEnum):
+    RED = 1
+    GREEN = 2
+    BLUE = 7
+
+class Parcel(Message):
+    colour: Colour
+    pair: tuple[int, int]
+    limit: float | None = None
 
 class Offer(Message):
     value: float
@@ -124,6 +218,18 @@ class Table(Algorithm):
     chosen: VertexId = parameter(3)
     some: VertexSet = parameter((2, 3))
     restarts: bool = parameter(False)
+    kind: str = parameter("wire")
+    everyone: int = total("sum", "size")
+    largest: int = total("max", "size")
+    least_limit: float | None = total("min", "limit")
+
+    class EdgeAttributes:
+        amount: int
+        kind: str = "cash"
+
+    class VertexAttributes:
+        risk: float = 0.5
+        is_bank: bool
 
     class VertexState:
         seen: int
@@ -131,6 +237,12 @@ class Table(Algorithm):
         nobody: VertexId
         small: np.int8
         short: np.float32
+        size: int
+        colour: Colour = Colour.GREEN
+        hops: int | None = None
+        limit: float | None
+        counts: list[int] = [0] * 4
+        point: tuple[float, float] = (0.5, 2.0)
         {fields}
 
     class OutEdgeState:
@@ -146,13 +258,14 @@ class Table(Algorithm):
 """
 ARGUMENTS = {VERTEX: ", change", OUT: ", edge, change", IN: ", edge, change", MESSAGE: ", message", QUIET: ""}
 ARGUMENTS |= {ALONG_OUT: ", edge", ALONG_IN: ", edge", MATTERS: ", message"}
+ARGUMENTS |= dict.fromkeys((COPY, IN_COPY), ", edge, copy, change")
 
 
-def source():
-    lines = [PLUGIN.format(fields="; ".join(f"case_{number}: float" for number in range(len(CASES))))]
-    for handler, arguments in ARGUMENTS.items():
-        lines.append(f"    def {handler}(self, vertex{arguments}):")
-        for number, case in enumerate(CASES):
+def source(cases):
+    lines = [PLUGIN.format(fields="; ".join(f"case_{number}: float" for number in range(len(cases))))]
+    for handler in dict.fromkeys(case.handler for case in cases):
+        lines.append(f"    def {handler}(self, vertex{ARGUMENTS[handler]}):")
+        for number, case in enumerate(cases):
             field = f"vertex.state.case_{number}"
             statement = case.statement.replace("note(", f"{field} += (").replace("SO_FAR", field)
             lines += [f"        {line}" for line in statement.splitlines() if case.handler == handler]
@@ -161,9 +274,13 @@ def source():
 
 @pytest.fixture(scope="module", params=[True, False], ids=["compiled", "interpreted"])
 def engine(request, tmp_path_factory):
-    plugin = tmp_path_factory.mktemp("table") / "table.py"
-    plugin.write_text(source())
-    return lambda **keys: lollipy.Engine("table", plugin=plugin, workers=1, compile=request.param, **keys)
+    folder = tmp_path_factory.getbasetemp()
+
+    def start(cases=CASES, **keys):
+        (plugin := folder / f"table_of_{len(cases)}.py").write_text(source(cases))
+        return lollipy.Engine("table", plugin=plugin, workers=1, compile=request.param, **keys)
+
+    return start
 
 
 @pytest.fixture(scope="module")
@@ -177,6 +294,18 @@ def test_case(result, case):
     assert getattr(result[case.vertex], f"case_{CASES.index(case)}") == case.expected
 
 
+def test_an_edge_has_the_attributes_of_its_newest_copy(engine):
+    with engine(ON_EDGES) as graph:
+        rows = play(graph)
+    found = [getattr(rows[case.vertex], f"case_{number}") for number, case in enumerate(ON_EDGES)]
+    assert found == [case.expected for case in ON_EDGES]
+
+
+def test_results_have_the_kinds_of_their_fields(result):
+    row = result[1]
+    assert (row.colour.name, row.hops, row.counts, row.point) == ("BLUE", None, [3, 1, 1, 1], [2.0, 1.5])
+
+
 def test_starting_over_resets_state_and_announces_vertices_with_their_edges(engine):
     with engine(restarts=True) as graph:
         row = play(graph)[1]
@@ -188,4 +317,6 @@ def test_the_table_covers_the_whole_api():
     members += [f"edge.{name}" for name in attributes_of(Edge)]
     members += [f"Change.{change.name}" for change in Change]
     members += [f"def {handler}" for handler in HANDLERS]
-    assert [member for member in members if not re.search(rf"{re.escape(member)}\b", source())] == []
+    assert [
+        member for member in members if not re.search(rf"{re.escape(member)}\b", source(CASES + ON_EDGES))
+    ] == []

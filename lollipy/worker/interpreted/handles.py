@@ -132,6 +132,29 @@ class Edges:
         return repr(list(self))
 
 
+class Neighbours:
+    __slots__ = ("_vertex",)
+
+    def __init__(self, vertex: VertexHandle) -> None:
+        self._vertex = vertex
+
+    def __iter__(self) -> Iterator[int]:
+        vertex = self._vertex
+        keys = dict.fromkeys(
+            edge.neighbour for edges in (vertex.out_edges, vertex.in_edges) for edge in edges
+        )
+        return (key for key in keys if key != vertex.id)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, key: int) -> bool:
+        return key != self._vertex.id and bool(self._vertex.out_edge(key) or self._vertex.in_edge(key))
+
+    def __repr__(self) -> str:
+        return repr(list(self))
+
+
 class VertexHandle:
     __slots__ = ("_owner", "_slot", "id")
 
@@ -168,6 +191,10 @@ class VertexHandle:
     @property
     def in_edges(self) -> Edges:
         return Edges(self, True)
+
+    @property
+    def neighbours(self) -> Neighbours:
+        return Neighbours(self)
 
     @property
     def out_degree(self) -> int:

@@ -59,6 +59,9 @@ class ObjectView(InterpretedView):
         else:
             self.reported[key] = packed
 
+    def state_object(self, key: int) -> Any:
+        return self.vertex_state(key, 0)
+
     def vertex_state(self, key: int, slot: int) -> Any:
         if key not in self.states:
             self.states[key] = _new_state(self.schema.vertex)

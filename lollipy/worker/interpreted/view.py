@@ -73,13 +73,12 @@ class InterpretedView(View):
         self._classes = list(self._kinds)
         self._field_names = [[field.name for field in dataclasses.fields(cls)] for cls in self._classes]
         self._stored = [
-            [schema.message_fields[name].stored for name in names]
-            if schema.numeric and cls is not Plain
-            else []
+            [schema.message_fields[name] for name in names] if schema.numeric and cls is not Plain else []
             for cls, names in zip(self._classes, self._field_names, strict=True)
         ]
         self._tracer: Tracer | None = None
         self._visited = NO_VERTEX
+        self._quiet_totals: dict[str, Any] = {}
         self._tickets = itertools.count(worker, setup.workers)
         self._parcels: dict[int, bytes] = {}
         self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
@@ -90,9 +89,9 @@ class InterpretedView(View):
     @functools.cached_property
     def _records(self) -> SimpleNamespace:
         schema = self.schema
-        edges = schema.out_edge.record(), schema.in_edge.record()
+        edges = schema.out_edge.handle(), schema.in_edge.handle()
         return SimpleNamespace(
-            vertex=schema.vertex.record(), reported=schema.vertex.record(len(schema.results)), edges=edges
+            vertex=schema.vertex.handle(), reported=schema.vertex.handle(len(schema.results)), edges=edges
         )
 
     def read_edge(self, address: Address) -> EdgeValues:
@@ -119,14 +118,13 @@ class InterpretedView(View):
                 raise TypeError(f"vertex.send takes a message, such as Offer(1.0), not {message!r}")
             kind, message = self._kinds[Plain], Plain(message)
         ticket, values = next(self._tickets), [getattr(message, name) for name in self._field_names[kind]]
-        for place, stored in enumerate(self._stored[kind]):  # as compiled code would keep them
+        for place, (stored, _, _, shape) in enumerate(self._stored[kind]):  # as compiled code would keep them
             try:
-                values[place] = stored(values[place]).value
+                values[place] = shape.to_parts(values[place]) if shape else stored(values[place]).value
             except TypeError:
                 field = f"{type(message).__name__}.{self._field_names[kind][place]}"
-                raise TypeError(
-                    f"{field} takes {type(stored().value).__name__}, not {values[place]!r}"
-                ) from None
+                wanted = shape or type(stored().value).__name__
+                raise TypeError(f"{field} takes {wanted}, not {values[place]!r}") from None
         self._parcels[ticket] = objects.pack(values)
         try:
             _ENVELOPE.pack_into(self._envelope, 0, target, sender, kind, ticket)
@@ -173,6 +171,9 @@ class InterpretedView(View):
                 self._on = {name: tracer.watching(name, handler) for name, handler in self._on.items()}
             self._tracer.learn(*trace[1:])
 
+    def take_totals(self, totals: dict[str, Any]) -> None:
+        self._quiet_totals = totals
+
     def python_objects(self) -> list[Any]:
         return [self._algorithm, *(dict(vars(cls)) for cls in type(self._algorithm).__mro__[:-1])]
 
@@ -209,7 +210,10 @@ class InterpretedView(View):
         if call == Call.VERTEX:
             self._on["on_vertex_changed"](vertex, _CHANGES[self.core.change])
         elif call == Call.QUIET:
+            vars(self._algorithm).update(self._quiet_totals)
             self._on["on_quiet"](vertex)
+            for name in self._quiet_totals:
+                del vars(self._algorithm)[name]
         elif call in (Call.OUT_COPY, Call.IN_COPY):
             incoming, copy = call == Call.IN_COPY, self.details.copy(self.core.changed_copy)
             handler = self._on["on_in_copy_changed" if incoming else "on_copy_changed"]
@@ -241,7 +245,11 @@ class InterpretedView(View):
 
     def _deliver(self, vertex: VertexHandle, address: Address, arriving: bool) -> float:
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
-        message = self._classes[kind](*objects.unpack(self._parcels[ticket]))
+        values = objects.unpack(self._parcels[ticket])
+        for index, field in enumerate(self._stored[kind]):
+            if field.shape:
+                values[index] = field.shape.from_parts(values[index])
+        message = self._classes[kind](*values)
         message.sender = sender
         priority: Any = AT_ONCE
         if arriving:

@@ -1,0 +1,169 @@
+"""Fields that are more than one plain number: members of an IntEnum, optional values, and arrays.
+
+Each is stored as plain numbers, its parts, so the store and the saved state know nothing of these kinds.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin
+
+import numpy as np
+
+from lollipy.api.fields import Field
+from lollipy.api.parameters import NO_VERTEX, VertexId
+from lollipy.api.reach import is_subclass
+
+_SIZED = (np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32, np.float32, np.float64)
+STORED: dict[Any, Any] = {
+    int: ctypes.c_int64,
+    float: ctypes.c_double,
+    bool: ctypes.c_bool,
+    VertexId: ctypes.c_int64,
+    **{scalar: np.ctypeslib.as_ctypes_type(scalar) for scalar in _SIZED},
+}
+MOST_ITEMS = 64
+NO_ROOM = "an optional int cannot be -2**63"
+_NO_FLOAT = 0x7FF8_0000_4E6F_6E65  # a NaN that no arithmetic makes
+
+Translate = Callable[[np.ndarray], np.ndarray]  # from keys to ids
+
+
+@dataclass(frozen=True)
+class Word:
+    """One value in 64 bits. `hint` is int, float, bool, VertexId or an IntEnum."""
+
+    hint: Any
+    is_optional: bool
+    stored = ctypes.c_int64
+
+    def __repr__(self) -> str:
+        members = self.members and f"({', '.join(f'{one.name}={one.value}' for one in self.members)})"
+        return f"{self.hint.__name__}{members or ''}{' | None' * self.is_optional}"
+
+    @property
+    def members(self) -> list[IntEnum]:
+        return list(self.hint) if is_subclass(self.hint, IntEnum) else []
+
+    @property
+    def none(self) -> int:
+        return _NO_FLOAT if self.hint is float else NO_VERTEX
+
+    @property
+    def zero(self) -> Any:
+        return None if self.is_optional else self.members[0]
+
+    def parts(self, name: str) -> list[str]:
+        return [name]
+
+    def to_parts(self, value: Any) -> list[Any]:
+        if value is None and self.is_optional:
+            return [self.none]
+        if self.hint is float:
+            return list(struct.unpack("=q", bytes(ctypes.c_double(value))))
+        word = int(STORED.get(self.hint, ctypes.c_int64)(value).value)
+        if word == self.none and self.hint is int:
+            raise OverflowError(NO_ROOM)
+        return [self.hint(word).value if self.members else word]
+
+    def from_parts(self, parts: Sequence[Any]) -> Any:
+        if parts[0] == self.none and self.is_optional:
+            return None
+        return struct.unpack("=d", struct.pack("=q", *parts))[0] if self.hint is float else self.hint(*parts)
+
+    def column(self, parts: Sequence[np.ndarray], _translate: Translate) -> np.ndarray:
+        (words,) = parts
+        if self.members:
+            cells = np.full(len(words), None)
+            for member in self.members:
+                cells[words == member.value] = np.array([member], object)
+            return cells
+        cells = (words.view(np.float64) if self.hint is float else words.astype(self.hint)).astype(object)
+        cells[words == self.none] = None
+        return cells
+
+
+@dataclass(frozen=True)
+class Items:
+    """So many plain numbers. A list is changed in place, and a tuple is replaced whole."""
+
+    hint: Any
+    count: int
+    is_list: bool
+
+    def __repr__(self) -> str:
+        return f"{'list' if self.is_list else 'tuple'} of {self.count} {self.hint.__name__}"
+
+    @property
+    def stored(self) -> Any:
+        return STORED[self.hint]
+
+    @property
+    def zero(self) -> Any:
+        return (NO_VERTEX if self.hint is VertexId else 0,) * self.count
+
+    def parts(self, name: str) -> list[str]:
+        return [f"{name}.{place}" for place in range(self.count)]
+
+    def to_parts(self, value: Any) -> list[Any]:
+        if len(value) != self.count:
+            raise ValueError(f"this field takes {self.count} items")
+        return [self.stored(item).value for item in value]
+
+    def from_parts(self, parts: Sequence[Any]) -> Any:
+        return tuple(parts)
+
+    def column(self, parts: Sequence[np.ndarray], translate: Translate) -> np.ndarray:
+        if self.hint is VertexId:
+            parts = [translate(keys).astype(object) for keys in parts]
+        return np.stack(parts, axis=1)
+
+
+Kind = Word | Items
+
+
+def kind_of(field: Field) -> Kind | None:
+    """None for a plain number, and for what cannot be stored."""
+    origin, inner = get_origin(field.hint), get_args(field.hint)
+    if is_subclass(field.hint, IntEnum) and len(field.hint):
+        return Word(field.hint, False)
+    if origin in (Union, UnionType) and len(inner) == 2 and NoneType in inner:
+        (hint,) = set(inner) - {NoneType}
+        is_word = hint in (int, float, bool, VertexId) or (is_subclass(hint, IntEnum) and len(hint))
+        return Word(hint, True) if is_word else None
+    if origin not in (list, tuple) or len(set(inner) - {...}) != 1 or inner[0] not in STORED:
+        return None
+    count = len(inner)
+    if origin is list or ... in inner:
+        count = len(field.default) if isinstance(field.default, list | tuple) else 0
+    return Items(inner[0], count, origin is list) if 0 < count <= MOST_ITEMS else None
+
+
+def accessor(kind: Kind, parts: list[str], offset: int, read_only: bool) -> property:
+    """How an interpreted handler reaches such a field of a record."""
+
+    def write(record: Any, value: Any) -> None:
+        for part, number in zip(parts, kind.to_parts(value), strict=True):
+            setattr(record, part, number)
+
+    if isinstance(kind, Items) and kind.is_list:
+        view = _list_view(kind, read_only)
+        return property(lambda record: view.from_address(ctypes.addressof(record) + offset), write)
+    return property(lambda record: kind.from_parts([getattr(record, part) for part in parts]), write)
+
+
+def _list_view(kind: Items, read_only: bool) -> Any:
+    def refuse(*_arguments: Any) -> None:
+        raise TypeError("vertex.reported cannot be assigned to")
+
+    body = {
+        "__eq__": lambda items, other: isinstance(other, list | ctypes.Array) and items[:] == other[:],
+        "__repr__": lambda items: repr(items[:]),
+        "index": lambda items, item: items[:].index(item),
+    }
+    return type("list", (kind.stored * kind.count,), body | ({"__setitem__": refuse} if read_only else {}))
