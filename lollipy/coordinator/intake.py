@@ -177,6 +177,11 @@ class Intake:
             complete(self.kept, events, self._follows_the_wall)
         return events
 
+    def look_ahead(self, events: Events) -> Events:
+        """For a reader's thread: the same events, which `apply` will now take sooner."""
+        src, dst = map(self._labels.look_ahead, (events.src, events.dst))
+        return dataclasses.replace(events, src=src, dst=dst)
+
     def apply(self, events: Events, more_follow: bool = False) -> None:
         """Take a batch that a source has checked, and that holds no query."""
         with self._lock:

@@ -24,13 +24,15 @@ class NameColumn:
     places: np.ndarray  # int32
     textual: bool  # an integer in its plain spelling is that integer, as in a text file
     numbers: np.ndarray | None = None  # int64; None stands for zeros
+    known: np.ndarray | None = None  # the keys that `known_to` had for these rows, or else NO_VERTEX
+    known_to: object = None  # a table of names
 
     def __len__(self) -> int:
         return len(self.places)
 
     def __getitem__(self, rows: slice | np.ndarray) -> NameColumn:
-        numbers = None if self.numbers is None else self.numbers[rows]
-        return NameColumn(self.text, self.places[rows], self.textual, numbers)
+        numbers, known = (None if column is None else column[rows] for column in (self.numbers, self.known))
+        return NameColumn(self.text, self.places[rows], self.textual, numbers, known, self.known_to)
 
     def compact(self) -> NameColumn:
         """The same ids, with a `text` of its own if most of it is unused. For a column that will be kept."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label
 from lollipy.native.unit import address
 
 _MOST_RECENT = 1 << 16
+_ROWS_AT_A_TIME = 1 << 14  # when looking ahead, which keeps other threads from the table
 
 
 class Labels:
@@ -46,7 +48,21 @@ class Labels:
 
     def keys(self, column: Any) -> np.ndarray:
         """Translate a column of `Events`."""
-        return self._translate(column, ADD)
+        if not isinstance(column, NameColumn) or column.known is None or column.known_to is not self.table:
+            return self._translate(column, ADD)
+        keys = column.known.copy()
+        if len(new := np.flatnonzero(keys == NO_VERTEX)):
+            keys[new] = self._translate(column[new], ADD)
+        return keys
+
+    def look_ahead(self, column: Any) -> Any:
+        """The same column, with most of the work of `keys` done. Any thread may call this."""
+        if not isinstance(column, NameColumn) or not len(column):
+            return column
+        held = Labels(self.table)  # names may be released meanwhile, which replaces the table
+        starts = range(0, len(column), _ROWS_AT_A_TIME)
+        known = [held.known_keys(column[start : start + _ROWS_AT_A_TIME]) for start in starts]
+        return replace(column, known=np.concatenate(known), known_to=held.table)
 
     def known_keys(self, column: Any) -> np.ndarray:
         """Like `keys`, with NO_VERTEX for each new name."""

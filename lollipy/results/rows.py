@@ -1,5 +1,6 @@
 """The rows of one or several answers, in the order in which they are written. Ids are still keys."""
 
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence, Set
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
 
 _MOST_HELD_ROWS, _MOST_HELD_ANSWERS = 1 << 14, 1 << 12
+_MOST_ROWS_ASIDE = 1 << 18  # a writer's cost comes in bursts, such as a row group of Parquet
 
 
 class Unordered(NamedTuple):
@@ -53,7 +55,7 @@ class Gathering:
         self._write, self._aside = write, aside
         self._held: list[tuple[Unordered, int | None]] = []
         self._held_rows = 0
-        self._writing: Future | None = None
+        self._writing: deque[tuple[Future[None], int]] = deque()  # with the number of rows
 
     def add(self, rows: Unordered, query: int | None) -> None:
         size = rows.size
@@ -72,11 +74,14 @@ class Gathering:
         self._pass_on(None)
 
     def _pass_on(self, aside: Executor | None) -> None:
-        if self._writing:
-            self._writing.result()
-        held, self._held, self._held_rows = self._held, [], 0
+        held, size, writing = self._held, max(self._held_rows, _MOST_HELD_ROWS), self._writing
+        room = _MOST_ROWS_ASIDE - size if aside else 0
+        while writing and (writing[0][0].done() or sum(rows for _, rows in writing) > room):
+            writing[0][0].result()
+            writing.popleft()
+        self._held, self._held_rows = [], 0
         if aside:
-            self._writing = aside.submit(lambda: self._write(in_order(held)))
+            writing.append((aside.submit(lambda: self._write(in_order(held))), size))
         elif held:
             self._write(in_order(held))
 

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import IO, Protocol
@@ -66,7 +66,11 @@ class FileSink(Sink):
     ) -> None:
         super().__init__(destination, writer, kind != "parquet", aside)
         self.is_hidden = True
-        self.kind, self._spreadsheet = kind, spreadsheet
+        self.kind, self._spreadsheet, self._aside = kind, spreadsheet, aside
+
+    def finish_aside(self, final: Result) -> Future[None]:
+        """Like `finish`, on the file's own thread, so that several files end at once."""
+        return self._aside.submit(self.finish, final)
 
     def keep(self, mark: list[int], parking: Path) -> KeptFile:
         """Write in place from `mark` on. Parquet cannot grow, so its answers wait in the file `parking`."""

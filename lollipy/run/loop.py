@@ -13,7 +13,7 @@ from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError, LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.results.result import Result
-from lollipy.results.sink import Sink
+from lollipy.results.sink import FileSink, Sink
 from lollipy.run import signals
 from lollipy.run.company import Company
 from lollipy.run.keeper import Keeper, Step, Tally
@@ -101,10 +101,18 @@ class Loop:
         self._flush()
 
     def finish(self, result: Result) -> None:
+        ending = {
+            key: sink.finish_aside(result)
+            for key, sink in self._sinks.items()
+            if key != "output" and isinstance(sink, FileSink)
+        }
         if "output" in self._sinks:
             self._sinks["output"].write(result)
-        for sink in self._sinks.values():
-            sink.finish(result)
+        for key, sink in self._sinks.items():
+            if key in ending:
+                ending[key].result()
+            else:
+                sink.finish(result)
         for sink in self._sinks.values():
             sink.destination.commit()
         self._require_a_reader()
@@ -129,7 +137,9 @@ class Loop:
         with ExitStack() as stack:
             if source.live:
                 stack.enter_context(signals.when_a_child_ends(self._check_workers))
-            batches = iter(source) if source.live else one_ahead(iter(source))
+            batches = iter(source)
+            if not source.live:
+                batches = one_ahead(map(self._graph.intake.look_ahead, batches))
             if not self._company:  # which may leave a thread waiting inside them
                 stack.callback(batches.close)
             for batch in self._batches(source, batches):

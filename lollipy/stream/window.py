@@ -115,11 +115,22 @@ class Window:
     def _make_room(self, count: int) -> None:
         state = self._state
         if capacity := _new_capacity(len(self._ring), state.ring_size + count):
-            self._ring = _joined(self._ring_parts(), capacity)
-            state.ring, state.ring_capacity, state.ring_start = address(self._ring), capacity, 0
+            if not self._extend_ring(capacity):
+                self._ring, state.ring_start = _joined(self._ring_parts(), capacity), 0
+            state.ring, state.ring_capacity = address(self._ring), capacity
         if capacity := _new_capacity(len(self._heap), state.heap_size + count * self.span.timed):
             self._heap = _joined([self._heap[: state.heap_size]], capacity)
             state.heap = address(self._heap)
+
+    def _extend_ring(self, capacity: int) -> bool:
+        """In place, unless it wraps round or is in use. A copy would need fresh pages, which are slow."""
+        if not self._state.ring_start + self._state.ring_size <= len(self._ring) < capacity:
+            return False
+        try:
+            self._ring.resize(capacity)
+        except ValueError:
+            return False
+        return True
 
     def _resize_output(self, rows: int) -> None:
         src, dst, serial = np.empty((3, rows), np.int64)

@@ -74,6 +74,16 @@ def test_a_released_key_is_not_given_again_and_old_views_keep_their_names():
     assert earlier.labels(keys).tolist() == names
 
 
+def test_looking_ahead_changes_no_key_even_if_names_are_released_meanwhile():
+    labels, places = Labels(), np.array([0, 1, 2, 1, -1, 0], np.int32)
+    old, kept = labels.key("old"), labels.key("kept")
+    ahead = labels.look_ahead(NameColumn(pa.array(["old", "new", "kept"]), places, False, np.full(6, 7)))
+    assert labels.find("new") == NO_VERTEX
+    assert labels.keys(ahead[1:]).tolist() == [kept + 1, kept, kept + 1, 7, old]
+    labels.replace_table(labels.table.only(np.array([kept])))
+    assert labels.labels(labels.keys(ahead)).tolist() == ["old", "new", "kept", "new", 7, "old"]
+
+
 def test_half_of_a_character_is_refused():
     with pytest.raises(InputError, match="lone surrogate"):
         as_label("x\ud83d")
