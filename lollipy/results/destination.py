@@ -6,6 +6,7 @@ import glob
 import logging
 import os
 import secrets
+import shutil
 import stat
 import sys
 import weakref
@@ -18,12 +19,15 @@ from lollipy.errors import EngineError, UsageError
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
 
+_BYTES_WORTH_SENDING = 8 << 20
 _log = logging.getLogger("lollipy")
 _drafts: "weakref.WeakSet[_ReplacedFile]" = weakref.WeakSet()
 
 
 class Destination:
     """A stream, which gets each byte as it comes. Its reader may leave early, as `head` does."""
+
+    can_take_back = False
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self.name = name
@@ -42,6 +46,10 @@ class Destination:
 
     def reveal(self) -> None:
         """Let a reader see what has been written so far, and all that follows."""
+
+    def take_back(self, into: IO[bytes]) -> None:
+        """Move all that has been written to another file, and start again."""
+        raise NotImplementedError
 
     def seal(self) -> None:
         """Finish writing. Whatever can fail for lack of space fails here, before any file is replaced."""
@@ -79,18 +87,40 @@ class _StandardOutput(Destination):
 class _ReplacedFile(Destination):
     """Written under a hidden name beside its target, and renamed at the end."""
 
+    can_take_back = True
+
     def __init__(self, name: str, target: Path) -> None:
         self._target = target
         self._draft = self._hidden("draft")
         self._previous: Path | None = None
         self._revealed = False
+        self._unsent = 0
         self._remove_orphans()
-        super().__init__(name, self._draft.open("xb"))
+        super().__init__(name, self._draft.open("x+b"))
         _drafts.add(self)
         with suppress(OSError):
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # tells other runs that it is no orphan
         with suppress(OSError):
             self._draft.chmod(stat.S_IMODE(target.stat().st_mode))
+
+    def write(self, data: bytes | memoryview) -> None:
+        super().write(data)
+        self._unsent += len(data)
+        if self._unsent >= _BYTES_WORTH_SENDING and not self._revealed:
+            with suppress(
+                OSError
+            ):  # this starts them on their way to the disk, so `seal` has less to wait for
+                os.posix_fadvise(
+                    self._file.fileno(), self._file.tell() - self._unsent, 0, os.POSIX_FADV_DONTNEED
+                )
+            self._unsent = 0
+
+    def take_back(self, into: IO[bytes]) -> None:
+        self._file.seek(0)
+        shutil.copyfileobj(self._file, into)
+        self._file.seek(0)
+        self._file.truncate()
+        self._unsent = 0
 
     def reveal(self) -> None:
         if self._revealed:

@@ -17,11 +17,11 @@ _ROWS_PER_GROUP, _BLOCK_BYTES = 1 << 17, 1 << 20
 
 
 class ParquetWriter:
-    """Answers wait in `scratch` until the end: a file has one schema, and a late string id can widen it.
+    """A file has one schema, and a late string id can widen it. So answers may have to wait in `scratch`.
 
-    While they all have one schema, which is usual, they wait as the Parquet file that they will be. Any
-    others follow as Arrow streams. So do all if a later process may take them over, as this one takes over
-    the first `kept` bytes.
+    While they all have one schema, which is usual, they are encoded as they come, straight into a destination
+    that can take them back. Any others follow as Arrow streams. So do all if a later process may take them
+    over, as this one takes over the first `kept` bytes.
     """
 
     def __init__(self, destination: Destination, scratch: IO[bytes], kept: int | None = None) -> None:
@@ -45,7 +45,8 @@ class ParquetWriter:
         self._widen(table.schema)
         with self._destination.reporting_errors():
             if self._may_encode:
-                self._encoder, self._may_encode = _Encoder(self._scratch.write, table.schema), False
+                file = self._destination if self._destination.can_take_back else self._scratch
+                self._encoder, self._may_encode = _Encoder(file.write, table.schema), False
             if self._encoder and self._encoder.schema == table.schema:
                 self._encoder.write(table)
             else:
@@ -53,6 +54,9 @@ class ParquetWriter:
                 self._park(table)
 
     def finish(self, sample: Callable[[], Rows]) -> None:
+        if self._encoder and self._destination.can_take_back:
+            self._encoder.close()
+            return
         with self._destination.reporting_errors():
             self._end_encoding()
         self._scratch.seek(0)
@@ -70,6 +74,8 @@ class ParquetWriter:
     def _end_encoding(self) -> None:
         if self._encoder:
             self._encoder.close()
+            if self._destination.can_take_back:
+                self._destination.take_back(self._scratch)
             self._scratch.flush()
             self._encoder, self._encoded = None, self._scratch.tell()
 
@@ -99,7 +105,8 @@ class _Encoder:
 
     def __init__(self, write: Callable[[Any], object], schema: pa.Schema) -> None:
         self.schema, self._stream = schema, _Stream(write)
-        self._writer = pyarrow.parquet.ParquetWriter(self._stream, schema)
+        repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+        self._writer = pyarrow.parquet.ParquetWriter(self._stream, schema, use_dictionary=repeating)
         self._group: list[pa.Table] = []
         self._rows = 0
 
