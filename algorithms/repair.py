@@ -5,7 +5,7 @@ In a road network one changed street moves thousands of distances, but hardly ch
 - A successor flag outlives the invalidation, and usually is right again afterwards. An edge is flagged if
   it is in the tree or once was, and a vertex ignores a SetToInfinity that is not from its predecessor.
 - A vertex takes an offer as it arrives, and then waits its turn to spread the best that it has had.
-- Once half of the vertices are invalid, finding the rest and their borders costs more than starting over.
+- Where most of the vertices would be invalid, finding them and their borders costs more than starting over.
 """
 
 import math
@@ -30,7 +30,7 @@ class BatchedSsspDel(SsspDel):
 
     messages = (RemoveFromSuccessor,)  # never sent, but the counts name the paper's messages in either mode
     keep_lowest = ()
-    start_over_beyond = 0.5
+    start_over_beyond = 2 / 3
 
     class DistanceUpdate(Message):
         distance: float
@@ -43,11 +43,11 @@ class BatchedSsspDel(SsspDel):
             vertex.spread(self.ahead(vertex), 0.0)
 
     def message_for_edge(self, vertex: Vertex, edge: Edge) -> Message | None:
-        if vertex.state.distance == math.inf:
-            return SetToInfinity() if edge.state.successor else None
         update = self.update(vertex, edge.weight, edge.state.successor)
         is_useful = (edge.neighbour != vertex.state.predecessor) & self.is_in_reach(update.distance)
-        return update if is_useful else None
+        is_invalid = vertex.state.distance == math.inf
+        message = SetToInfinity() if is_invalid else update
+        return message if is_useful | (is_invalid & edge.state.successor) else None
 
     def message_for_in_edge(self, vertex: Vertex, edge: Edge) -> Message | None:
         return DistanceQuery(edge.weight)

@@ -17,7 +17,7 @@ from lollipy.native.primitives import at, bit_length, copy_16_bytes, inlined, na
 _TURN_BYTES = ctypes.sizeof(Turn)
 _SCANNED_PER_TAKEN, _FEWEST_TAKEN, _MOST_TAKEN = 6, 16, 256
 _WIDER, _NARROWER = 1.15, 0.8
-_LATE_PER_TAKEN = 0.5
+_LATE_PER_TAKEN = 0.4
 
 
 @inlined
@@ -106,11 +106,11 @@ def _bring_back_run(agenda: Agenda) -> None:
 
 
 @inlined
-def _adapt(agenda: Agenda) -> None:
+def _adapt(agenda: Agenda, floor: float) -> None:
     if agenda.late > _LATE_PER_TAKEN * agenda.taken or agenda.taken > _MOST_TAKEN:
-        agenda.width = _NARROWER * min(agenda.width, agenda.span)
-    elif agenda.gap < math.inf:
-        agenda.width = _WIDER * agenda.width if agenda.width else agenda.gap
+        agenda.width = _NARROWER * min(agenda.width, agenda.reached - agenda.lowest)
+    else:
+        agenda.width = _WIDER * agenda.width if agenda.width else max(floor - agenda.lowest, 0.0)
 
 
 @native
@@ -118,19 +118,16 @@ def take_turns(agenda: Agenda) -> int:
     """Make the lowest turns due, and return how many they are."""
     near, due, floor = agenda.near, agenda.due, lowest_turn(agenda)
     if agenda.taken:
-        _adapt(agenda)
+        _adapt(agenda, floor)
     if agenda.runs and _lowest_far(agenda) <= floor + agenda.width:
         _bring_back_run(agenda)
     _shorten(agenda)
-    limit, reached, rest = min(floor + agenda.width, _lowest_far(agenda)), floor, math.inf
+    limit, reached = min(floor + agenda.width, _lowest_far(agenda)), floor
     first, size, place = near.base, near.size, reserve(due, near.size)
     for stop in range(size, 0, -GROUP):  # backwards, as the last turn fills each hole
         start, chosen = max(stop - GROUP, 0), 0
         for index in range(stop - 1, start - 1, -1):
-            priority = _priority(first, index)
-            chosen = chosen << 1 | (priority <= limit)
-            other = math.inf if priority <= limit else priority
-            rest = other if other < rest else rest
+            chosen = chosen << 1 | (_priority(first, index) <= limit)
         while chosen:
             bit = bit_length(chosen) - 1
             chosen ^= 1 << bit
@@ -138,8 +135,7 @@ def take_turns(agenda: Agenda) -> int:
             reached = max(reached, at(Turn, hole).priority)
             at(Word, place).value, place = at(Turn, hole).spreader, place + 8
             copy_16_bytes(hole, first + size * _TURN_BYTES)
-    agenda.taken, agenda.late, agenda.reached, agenda.span = near.size - size, 0, reached, reached - floor
-    agenda.near_floor, agenda.seen, near.size = rest, size, size
-    agenda.gap = min(rest, _lowest_far(agenda)) - floor
+    agenda.taken, agenda.late, agenda.lowest, agenda.reached = near.size - size, 0, floor, reached
+    agenda.seen, near.size = 0, size
     due.size += agenda.taken
     return agenda.taken

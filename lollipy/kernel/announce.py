@@ -265,8 +265,9 @@ def announce_quiet(core: Core) -> None:
         stop = min(start + GROUP, slots.size)
         for index in range(start, stop):
             prefetch(item(core.vertices, word(slots, index)))
-            core.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
         if not core.spread:  # which fetches the edges when it needs them
+            for index in range(start, stop):
+                core.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
             prefetch_runs(core, stop - start)
         for index in range(start, stop):
             if vertex_at(core, word(slots, index)).flags & ANNOUNCED:

@@ -33,6 +33,7 @@ _ENTRIES = {
     "read_edge": ("packing", 2),
     "find_owner": ("mail", 2),
     "post": ("mail", 2),
+    "give_back_room": ("mail", 1),
     "call_when_quiet": ("mail", 2),
     "begin": ("scheduler", 4),
     "advance": ("scheduler", 3),

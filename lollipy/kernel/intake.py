@@ -10,6 +10,7 @@ from lollipy.native.primitives import at, bit_length, inlined, native, shift_rig
 from lollipy.native.structs import Address
 
 _EVENTS_PER_SHARE = 512
+_NEIGHBOURS_BITS = 6  # a run of ids shares cache lines and pages, and so stays together
 _WORTH_SORTING = 1 << 17  # so many events meet each vertex several times
 _PLAIN_ADDING = 1 << Op.ADD_EDGE | 1 << Op.ADD_VERTEX
 _ADDING = _PLAIN_ADDING | 1 << Op.SET_WEIGHT
@@ -17,7 +18,10 @@ _ADDING = _PLAIN_ADDING | 1 << Op.SET_WEIGHT
 
 @inlined
 def _share(event: HalfEvent, bits: int) -> int:
-    return shift_right(wrapping_product(event.vertex, SCRAMBLE), 64 - bits) << 1 | event.incoming
+    return (
+        shift_right(wrapping_product(event.vertex >> _NEIGHBOURS_BITS, SCRAMBLE), 64 - bits) << 1
+        | event.incoming
+    )
 
 
 @native

@@ -1,8 +1,8 @@
-"""Who owns a vertex, and sending it a message."""
+"""Who owns a vertex, sending it a message, and the room that messages take."""
 
 from lollipy.kernel.index import WITHOUT_SIGN
-from lollipy.kernel.memory import copy_record, push, push_word
-from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, Buffer, Core, Envelope, Placement
+from lollipy.kernel.memory import copy_record, free_buffer, push, push_word
+from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, LEVELS, Buffer, Core, Envelope, Placement
 from lollipy.kernel.views import vertex_at
 from lollipy.native.primitives import (
     address_of,
@@ -17,6 +17,9 @@ from lollipy.native.primitives import (
 from lollipy.native.structs import Address
 
 _WRITE_AHEAD = 512  # bytes
+_ROOM_WORTH_GIVING_BACK = 1 << 20  # bytes
+_ROOM_PER_MESSAGE = 2
+_FORGOTTEN_BITS = 2
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)
 
 
@@ -73,4 +76,28 @@ def call_when_quiet(core: Core, slot: int) -> int:
     if not vertex.flags & AWAITS_QUIET:
         vertex.flags |= AWAITS_QUIET
         push_word(core.awaiting_quiet, slot)
+    return 0
+
+
+@native
+def _free_if_oversized(core: Core, buffer: Buffer) -> None:
+    is_large = buffer.capacity * buffer.stride > _ROOM_WORTH_GIVING_BACK
+    if is_large and buffer.capacity > _ROOM_PER_MESSAGE * core.recent_work and not buffer.size:
+        free_buffer(buffer)
+
+
+@native
+def give_back_room(core: Core) -> int:
+    """Free the empty buffers that are far too large for recent epochs, as they are after a load."""
+    if core.inbox_read == core.inbox.size:
+        core.inbox.size = core.inbox_read = 0
+    for worker in range(core.placement.workers):
+        _free_if_oversized(core, outbox(core, worker))
+    for level in range(
+        LEVELS if core.parcels.capacity * core.parcels.stride > _ROOM_WORTH_GIVING_BACK else 0
+    ):
+        _free_if_oversized(core, at(Buffer, address_of(core.buckets) + level * BUFFER_BYTES))
+    for buffer in (core.inbox, core.parcels, core.free_parcels, core.agenda.near, core.agenda.far):
+        _free_if_oversized(core, buffer)
+    core.recent_work -= core.recent_work >> _FORGOTTEN_BITS
     return 0

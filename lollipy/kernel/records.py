@@ -310,6 +310,8 @@ class Agenda(Struct):
     """The vertices that wait to spread."""
 
     due: Buffer  # the spreaders whose turn has come
+    opening: int  # how many were due at the phase's first turn
+    untouched: int  # and how many of those still are
     near: Buffer  # Turns
     seen: int  # how many of them `near_floor` covers
     near_floor: float
@@ -320,8 +322,7 @@ class Agenda(Struct):
     width: float
     taken: int  # the rest describes the last window
     reached: float  # the highest priority in it
-    span: float  # and that less the lowest
-    gap: float  # from the lowest to the first that was left out
+    lowest: float
     late: int  # newcomers that would have been in it
 
 
@@ -434,6 +435,7 @@ class Core(Struct):
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
     inbox: Buffer
     inbox_read: int
+    recent_work: int  # messages, of which each epoch forgets a share
     queued: int
     base_rank: int
     filled_levels: int  # a bit for each

@@ -13,10 +13,11 @@ from lollipy.kernel.announce import (
 )
 from lollipy.kernel.copies import ANY_SERIAL
 from lollipy.kernel.edges import prefetch_runs, remove_half
+from lollipy.kernel.giving_up import is_hopeless
 from lollipy.kernel.index import find_targets
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.joining import catch_up, restart
-from lollipy.kernel.mail import outbox
+from lollipy.kernel.mail import give_back_room, outbox
 from lollipy.kernel.memory import CACHE_LINE, item, swap
 from lollipy.kernel.queue import enqueue, lowest_priority, take_lowest
 from lollipy.kernel.records import (
@@ -39,6 +40,7 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.spreading import is_spreading, take_asked, take_steps
 from lollipy.kernel.table import first_entry, home
+from lollipy.kernel.tidy import tidy
 from lollipy.kernel.vertices import remember
 from lollipy.kernel.views import store_of, table_of, vertex_at, view_at
 from lollipy.native.primitives import (
@@ -59,8 +61,6 @@ _release_python = c_function("Py_DecRef", 1)
 _OUT = FINDS_OUT | SCANS_OUT
 _LONGEST_SLICE = 1 << 17
 _QUEUED_PER_EARLY_MESSAGE = 32
-_FEWEST_TO_GIVE_UP = 1024  # vertices
-_EDGES_PER_VERTEX = 4  # that cost as much in a fresh start
 
 
 @native
@@ -145,13 +145,6 @@ def _receive_lowest(core: Core, is_wanted: bool) -> int:
 
 
 @inlined
-def _most_awaiting_quiet(core: Core) -> float:
-    store = store_of(core)
-    size = max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX, 1)
-    return max(core.start_over_beyond * size, _FEWEST_TO_GIVE_UP)
-
-
-@inlined
 def _has_news(store: Store) -> bool:
     """Whether the views have yet to hear of a change, or a vertex awaits quiet."""
     news = store.outgoing.touched.size + store.outgoing.fresh.size
@@ -170,8 +163,13 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
     store = store_of(core)
     store.phase = phase
     store.silent = not (store.all_views & ~store.muted or store.mixed)
-    for number in range(store.views.size if phase == Phase.EXTEND else 0):
-        close_quiet_round(view_at(store, number))
+    for number in range(store.views.size):
+        view = view_at(store, number)
+        view.agenda.opening = view.agenda.untouched = 0
+        if phase == Phase.EXTEND:
+            close_quiet_round(view)
+        if count and phase != Phase.GATHER:
+            give_back_room(view)
     if count:
         take_in(store, events, count)
     if phase == Phase.RETRACT:
@@ -190,18 +188,20 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
         remember(core, False)
     elif phase == Phase.CATCH_UP:
         catch_up(core)
+    if (phase == Phase.RELEASE or (phase == Phase.EXTEND and count)) and not _has_news(store):
+        tidy(store)  # a load's own messages gain from it, and the first update need not wait for it
     return 0
 
 
 @native
 def advance(core: Core, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
-    own, store, most_awaiting = outbox(core, core.worker), store_of(core), _most_awaiting_quiet(core)
+    own, store = outbox(core, core.worker), store_of(core)
     agenda, store.running = core.agenda, core.bit
     # With much mail waiting, peers have much too, and frames can be fewer and larger.
     deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
     while deliveries > 0:
-        if core.awaiting_quiet.size > most_awaiting:
+        if is_hopeless(core):
             store.gave_up, store.muted = store.gave_up | core.bit, store.muted | core.bit
         is_wanted, size = not store.gave_up & core.bit, 0
         if core.inbox_read < core.inbox.size:
@@ -211,9 +211,7 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
             swap(core.inbox, own)
         elif is_spreading(core):
             size = take_steps(core, is_wanted)
-            deliveries -= (
-                1 + min(core.steps.size, LARGEST_GROUP) - size
-            )  # the steps that left, or sent nothing
+            deliveries -= 1 + min(core.steps.size, LARGEST_GROUP) - size  # steps that sent nothing here
         elif ordered <= 0:
             break
         elif is_waiting(agenda) and (not core.queued or lowest_turn(agenda) <= lowest_priority(core)):
@@ -223,7 +221,7 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
         else:
             break
         if size:
-            deliveries -= size
+            deliveries, core.recent_work = deliveries - size, core.recent_work + size
             find_targets(core, size)
             if at(Envelope, core.group_messages[0]).kind >= DETACH_OUT:  # that phase has no other messages
                 _detach_group(core, size)

@@ -138,11 +138,14 @@ def take_steps(core: Core, is_wanted: bool) -> int:
 
     They lie in the inbox's memory, so all earlier messages must have been delivered.
     """
-    steps, due, store = core.steps, core.agenda.due, store_of(core)
+    steps, agenda, due, store = core.steps, core.agenda, core.agenda.due, store_of(core)
     if core.steps_taken == steps.size:
         core.steps_are_incoming = word(due, due.size - 1) & 1 != 0
         side = store.incoming if core.steps_are_incoming else store.outgoing
+        if not agenda.opening:
+            agenda.opening = agenda.untouched = due.size
         counting = _take_spreaders(core, side)
+        agenda.untouched = min(agenda.untouched, due.size)
         _list_steps(core, side, counting if is_wanted else 0)
     first, count = item(steps, core.steps_taken), min(steps.size - core.steps_taken, LARGEST_GROUP)
     core.steps_taken += count

@@ -191,18 +191,8 @@ class View:
 
     def caught_up(self, _: None) -> Answer:
         """Announcing a whole graph takes far more room for messages than keeping up with it."""
-        core = self.core
-        for buffer in (
-            *self.outboxes,
-            *buffers_in(core.buckets),
-            core.inbox,
-            core.parcels,
-            core.free_parcels,
-            core.steps,
-            *buffers_in(core.agenda),
-        ):
-            self.kernel.free_buffer(ctypes.addressof(buffer))
-        core.inbox_read = core.steps_taken = 0
+        self.core.recent_work = 0
+        self.kernel.give_back_room(self.address)
         return None, b""
 
     def read(self, key: int) -> Answer:

@@ -102,6 +102,22 @@ def test_changing_most_roads_costs_less_than_invalidating_every_vertex():
         assert graph.stats().messages["DistanceQuery"] == 0
 
 
+def test_a_hopeless_repair_is_given_up_early_and_a_small_one_is_not():
+    """A source with long arms, each of which is cut in its own place."""
+    arms, length = 2000, 50
+    heads = np.arange(1, arms * length + 1).reshape(arms, length)
+    tails = np.c_[np.zeros(arms, int), heads[:, :-1]]
+    with lollipy.Engine("sssp_del", source=0, workers=1) as graph:
+        graph.add_edges(tails.ravel(), heads.ravel())
+        graph.query()
+        graph.set_weights(tails[:, 5], heads[:, 5], np.full(arms, 2.0))
+        counts = graph.stats().messages
+        assert counts["SetToInfinity"] < heads.size / 6 and counts["DistanceQuery"] == 0
+        graph.set_weights(tails[:, -10], heads[:, -10], np.full(arms, 2.0))
+        assert graph.stats().messages["DistanceQuery"] == 10 * arms
+        assert graph.get(heads.max()).distance == length + 2
+
+
 def test_the_papers_protocol_carries_on_from_a_state_that_batches_left(tmp_path):
     roads, keys = Roads(), {"source": MIDDLE, "workers": 1}
     with lollipy.Engine("sssp_del", **keys) as graph:

@@ -87,3 +87,19 @@ def test_vertices_that_await_quiet_are_found_after_slots_are_sorted():
         engine.add_edges(tails, tails + 1)
         result = engine.query()
     assert np.array_equal(result.column("woken"), result.ids % 2)
+
+
+@pytest.mark.parametrize("algorithm", ["sssp_del", "bfs"])
+def test_the_room_for_a_loads_messages_is_given_back(algorithm):
+    leaves = np.arange(1, 200_000)
+    with lollipy.Engine(algorithm, source=0, workers=1) as engine:
+        engine.add_vertex(0)
+        engine.flush()
+        engine.add_edges(0 * leaves, leaves)
+        loaded = engine.stats().memory_bytes
+        for leaf in range(1, 20):
+            engine.remove_edge(0, leaf)
+            assert engine.get(leaf).distance == np.inf
+        assert engine.stats().memory_bytes < loaded - 20 * len(leaves)
+        engine.add_edges(0 * leaves, leaves)
+        assert engine.get(1).distance == 1
