@@ -52,6 +52,7 @@ class Intake:
         window = pipeline.window
         self.watch = TimeWatch(window.span.length) if window and window.span.timed else None
         self._follows_the_wall = options.clock == "wall" and self.watch is not None
+        self._replaces_copies = options.duplicates == "replace"
         self.expects_more = False
         self.kept = pipeline.kept
         """The attributes that events must bring."""
@@ -143,9 +144,8 @@ class Intake:
         source.enter(self.surroundings())
 
     def surroundings(self) -> Surroundings:
-        if self.watch is None:
-            return Surroundings(self.atlas, self.searches())
-        return Surroundings(self.atlas, self.searches(), self.watch.length, self.watch.now)
+        length, now = (self.watch.length, self.watch.now) if self.watch else (None, -math.inf)
+        return Surroundings(self.atlas, self.searches(), length, now, self._replaces_copies)
 
     def searches(self) -> tuple[Search, ...]:
         """Where each view that finds paths starts from."""

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -41,6 +41,7 @@ class Surroundings(NamedTuple):
     searches: tuple[Search, ...] = ()
     seconds_kept: float | None = None  # by a window of time
     now: float = -math.inf  # that window's clock
+    replaces_copies: bool = False  # an edge that is added again takes the place of the old one
 
 
 @dataclass
@@ -59,6 +60,7 @@ class Reading:
     follows_a_map: bool = False  # so it may be that map's traffic
     holds_speeds: bool = False  # it is, and its weights are speeds
     graph: Surroundings = field(default_factory=Surroundings)  # known only once batches are asked for
+    is_live: bool = False
     may_grow: bool = False  # a later run may read on from where this one ends
     has_left_a_line: bool = False  # for that run
     mirrors_some: bool = False  # a column says which rows stand for both directions
@@ -94,6 +96,10 @@ class Reading:
             return traits | Traits.MIRRORED | Traits.DIRECTIONS_GIVEN
         is_given = self.has_two_costs or self.is_map or self.holds_speeds or self.options.symmetric is False
         return traits | Traits.DIRECTIONS_GIVEN if is_given else traits
+
+    def goes_beyond(self, sample: Sized) -> bool:
+        """Whether there may be rows that this sample lacks."""
+        return self.is_live or len(sample) >= limits.SAMPLE_ROWS - 10
 
     def error(self, message: str, row: int | None = None) -> InputError:
         error = LocatedError(f"{self.name}{'' if row is None else f', row {row}'}: {message}")

@@ -38,7 +38,7 @@ class Source:
     ) -> None:
         self.name = reading.name
         self.path = path
-        self.live = live
+        self.live = reading.is_live = live
         self.is_repeatable = False  # opening it again gives the same events
         self._reading, self._opener = reading, opener
         self._stack = ExitStack()

@@ -16,6 +16,7 @@ from lollipy.sources import limits
 pytestmark = pytest.mark.filterwarnings("error")
 
 ADDED_THEN_REMOVED = [("a", 1, 2, 4), ("d", 1, 2, 4)]
+ONE_WAY_THEN_BOTH = [("a", 1, 2, 4), ("a", 2, 3, 5), ("a", 3, 2, 5)]
 ROW = {"src": 1, "dst": 2, "weight": 4}
 OTHER = {"src": 1, "dst": 3, "weight": 5}
 UPDATED = [("d", 1, 2, 4), ("a", 1, 3, 5)]
@@ -44,6 +45,13 @@ def lines(*records):
         ("_fivetran_deleted", "f", "t"),
         ("removed", "", "yes"),
         ("deleted_at", "", "2024-01-15 10:00"),
+        ("date_deleted", "", "1700000000"),
+        ("DEL_IND", "N", "Y"),
+        ("soft_delete", "", "x"),
+        ("event", "EdgeAdded", "edge.removed"),
+        ("SYS_CHANGE_OPERATION", "I", "D"),
+        ("kind", "insertion", "deletion"),
+        ("diff", "1.0", "-1.0"),
     ],
 )
 def test_columns_that_remove(read, name, adds, removes, keys):
@@ -51,7 +59,11 @@ def test_columns_that_remove(read, name, adds, removes, keys):
 
 
 @pytest.mark.parametrize(
-    "column", ["deleted\n1,2,4,17", "type\n1,2,4,d", "direction\n1,2,4,north", "diff\n1,2,4,-3"]
+    "column",
+    [
+        *("deleted\n1,2,4,17", "type\n1,2,4,d", "direction\n1,2,4,north", "diff\n1,2,4,-3.5"),
+        *("lines_deleted\n1,2,4,0", "role\n1,2,4,directed", "inverse_weight\n1,2,4,.25", "active\n1,2,4,1"),
+    ],
 )
 def test_a_name_alone_is_not_enough(read, column):
     assert read(f"src,dst,weight,{column}\n") == [("a", 1, 2, 4)]
@@ -75,7 +87,7 @@ def columns_of(row):
         ),
         ([{"schema": {}, "payload": {"before": ROW, "after": OTHER, "source": {}, "op": "u"}}], UPDATED),
         ([{"before": None, "after": ROW, "op": "u", "ts_ms": 1700000000500}], [("u", 1, 2, 4, 1700000000.5)]),
-        ([{"before": {"id": 7}, "after": ROW | {"id": 7}, "op": "u"}], [("u", 1, 2, 4)]),
+        ([{"before": {"nr": 7}, "after": ROW | {"nr": 7}, "op": "u"}], [("u", 1, 2, 4)]),
         ([{"before": ROW | {"deleted": 0}, "after": ROW | {"deleted": 1}, "op": "u"}], [("d", 1, 2, 4)]),
         ([{"schema": {}, "payload": ROW | {"__deleted": "true"}}], [("d", 1, 2, 4)]),
         ([{"type": "update", "data": OTHER, "old": {"dst": 2, "weight": 4}}], UPDATED),
@@ -87,10 +99,98 @@ def columns_of(row):
         ([{"operationType": "insert", "fullDocument": ROW}], [("a", 1, 2, 4)]),
         ([{"data": ROW, "metadata": {"operation": "delete"}}], [("d", 1, 2, 4)]),
         ([ROW | {"op": "add", "data": OTHER}], [("a", 1, 2, 4)]),
+        (
+            [{"key": 1, "value": {"op": "u", "before": ROW, "after": OTHER}}, {"key": 1, "value": None}],
+            UPDATED,
+        ),
+        ([{"topic": "t", "payload": json.dumps({"op": "u", "before": ROW, "after": OTHER})}], UPDATED),
+        ([{"op": "u", "before": json.dumps(ROW), "after": json.dumps(OTHER)}], UPDATED),
+        (
+            [{"op": "u", "before": {"db.Value": ROW | {"weight": {"int": 4}}}, "after": {"db.Value": OTHER}}],
+            UPDATED,
+        ),
+        (
+            [
+                {
+                    "type": "io.debezium.event",
+                    "source": "/",
+                    "data": {"op": "u", "before": ROW, "after": OTHER},
+                }
+            ],
+            UPDATED,
+        ),
+        ([{"event": {"op": "UPDATE", "data": {"old": ROW, "new": OTHER}}}], UPDATED),
+        ([{"old_val": ROW, "new_val": OTHER}], UPDATED),
+        ([{"delete": ROW}, {"insert": OTHER}], UPDATED),
+        ([{"event": "delete", "row": ROW}, {"event": "insert", "row": OTHER}], UPDATED),
+        ([{"data": ROW, "diff": -1}, {"data": OTHER, "diff": 1}], UPDATED),
+        ([{"op": "remove", "edge": [1, 2, 4]}, {"op": "add", "edge": [1, 3, 5]}], UPDATED),
+        ([ROW | {"meta": {"op": "d"}}, OTHER | {"meta": {"op": "c"}}], UPDATED),
+        ([ROW | {"author": {"deleted": True}}], [("a", 1, 2, 4)]),
+        ([{"from": {"id": 1}, "to": {"id": 2}, "properties": {"weight": 4}}], [("a", 1, 2, 4)]),
+        (
+            [{"eventName": "REMOVE", "dynamodb": {"OldImage": {"src": {"S": "x"}, "dst": {"S": "y"}}}}],
+            [("d", "x", "y")],
+        ),
+        (
+            [
+                {
+                    "change": [
+                        {
+                            "kind": "update",
+                            "columnnames": [*OTHER],
+                            "columnvalues": [*OTHER.values()],
+                            "oldkeys": {"keynames": [*ROW], "keyvalues": [*ROW.values()]},
+                        }
+                    ]
+                }
+            ],
+            UPDATED,
+        ),
+        (
+            [{"ts_ms": 5}, {"status": "END", "event_count": 1}, {"ddl": "ALTER"}, {"op": "c", "after": ROW}],
+            [("a", 1, 2, 4)],
+        ),
     ],
 )
 def test_change_events(read, records, expected):
     assert read(lines(*records)) == read(records) == expected
+    assert read(lines(*records) * 1000) == expected * 1000
+
+
+def test_a_table_of_change_events(read):
+    table = pd.DataFrame(
+        [{"op": "c", "before": None, "after": ROW}, {"op": "d", "before": ROW, "after": None}]
+    )
+    assert read(table) == read(table.to_parquet()) == ADDED_THEN_REMOVED
+
+
+def test_columns_can_name_nested_values(read):
+    text = lines({"trip": {"a": 1, "b": {"code": 2}}, "km": 4})
+    assert read(text, columns="src:trip.a,dst:trip.b.code,weight:km") == [("a", 1, 2, 4)]
+    text = lines({"op": "d", "before": {"a": 1, "b": 2}, "after": None})
+    assert read(text, columns="src:after.a,dst:after.b") == [("d", 1, 2)]
+
+
+@pytest.mark.parametrize("copies", [1, 1000])
+@pytest.mark.parametrize("old", [{"id": 7}, {"id": 7, "src": 0, "dst": 0, "weight": 0}, None])
+def test_a_deletion_that_has_only_the_tables_key_is_refused(read, old, copies):
+    text = lines({"op": "c", "after": ROW | {"id": 7}}, {"op": "d", "before": old, "after": None}) * copies
+    with pytest.raises(InputError, match=r"row 2: .*REPLICA IDENTITY FULL"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("records", "warning"),
+    [
+        ([{"op": "u", "before": None, "after": ROW | {"id": 7}}], "an update lacks the old row"),
+        ([ROW | {"__deleted": "false"}] * 2, "duplicates=replace"),
+        ([ROW | {"op": "u", "deleted": True}], "op=deleted"),
+    ],
+)
+def test_change_events_that_may_leave_an_edge_behind(read, records, warning):
+    with pytest.warns(LollipyWarning, match=warning):
+        read(records)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +203,10 @@ def test_change_events(read, records, expected):
         ("bidirectional", "0", "1"),
         ("direction", "forward", "both"),
         ("Type", "Directed", "Undirected"),
+        ("road", "one-way", "two-way"),
+        ("one_way", "1", "2"),
+        ("tags.oneway:boolean", "true", "false"),
+        ("directionality", "oneWay", "bothDirections"),
     ],
 )
 def test_columns_of_directions(read, name, one_way, both):
@@ -126,7 +230,9 @@ def test_a_table_that_lists_both_directions_is_not_mirrored_again(read, text):
     assert read(text) == [("a", 1, 2), ("a", 2, 1)]
 
 
-@pytest.mark.parametrize("names", ["cost,reverse_cost", "cost,rcost", "length_ab,length_ba"])
+@pytest.mark.parametrize(
+    "names", ["cost,reverse_cost", "cost,rcost", "cost,reversecost", "length_ab,length_ba"]
+)
 def test_a_weight_for_each_direction(read, names):
     text = f"id,source,target,{names}\n1,1,2,4,6\n2,2,3,-1,7\n3,3,4,1,-1\n4,4,5,2,\n"
     keys = {"weight": "length_ab"} if "ab" in names else {}
@@ -156,6 +262,25 @@ def first_advice(read, data, keys):
         ("src,dst,cost,active\n1,2,4,true\n1,2,4,false\n", {}, ADDED_THEN_REMOVED),
         ("src,dst,cost,status\n1,2,4,open\n1,2,4,closed\n", {}, ADDED_THEN_REMOVED),
         ("src,dst,cost,sign\n1,2,4,1\n1,2,4,-1\n", {}, ADDED_THEN_REMOVED),
+        ("src,dst,cost,flag\n1,2,4,I\n1,2,4,D\n", {}, ADDED_THEN_REMOVED),
+        ("src,dst,cost,n\n1,2,4,1\n1,2,4,-1\n", {}, ADDED_THEN_REMOVED),
+        ("src,dst,cost,road closed\n1,2,4,0\n1,2,4,1\n", {}, ADDED_THEN_REMOVED),
+        ("src,dst,active\n" + "1,2,1\n" * 1200 + "1,2,0\n", {}, [("a", 1, 2)] * 1200 + [("d", 1, 2)]),
+        *(
+            (f"from,to,cost,{name}\n1,2,4,{one}\n2,3,5,{both}\n", {}, ONE_WAY_THEN_BOTH)
+            for name, one, both in [
+                ("dir", 1, 0),
+                ("direction", 1, 2),
+                ("direction", "F", "B"),
+                ("both", 0, 1),
+                ("return allowed", "no", "yes"),
+                ("flow", "forward", "both"),
+                ("return_cost", -1, 5),
+            ]
+        ),
+        ("from,to,cost,forward,backward\n1,2,4,1,0\n2,3,5,1,1\n", {}, ONE_WAY_THEN_BOTH),
+        ("from,to,time,reverse_time\n1,2,4,-1\n2,3,5,5\n", {}, ONE_WAY_THEN_BOTH),
+        ("from,to,cost,reverse_cost\n1,2,4,-1\n2,3,5,5\n", {"columns": "src:from,dst:to"}, ONE_WAY_THEN_BOTH),
         ("1 2 4\n2 3 inf\n", {}, [("a", 1, 2, 4)]),
         ("source,target,cost\n1,2,4\n2,3,-1\n", {}, [("a", 1, 2, 4)]),
         ("1 2 4\n2 3 NA\n", {}, [("a", 1, 2, 4)]),
@@ -183,7 +308,9 @@ def test_following_the_first_advice_gives_the_right_events(read, data, keys, exp
     assert read(data, nonnegative=True, **keys | first_advice(read, data, keys)) == expected
 
 
-@pytest.mark.parametrize("text", ["a 1 2 4\nu 1 2 inf\n", "a 1 2 4\nd 1 2 -4\n", "1 2 4\n2 3 4km\n"])
+@pytest.mark.parametrize(
+    "text", ["a 1 2 4\nu 1 2 inf\n", "a 1 2 4\nd 1 2 -4\n", "1 2 4\n2 3 4km\n", "from,to,cost\n1,2,4 km\n"]
+)
 def test_no_key_is_advised_that_would_lose_a_change(read, text):
     with pytest.raises(InputError, match=r"row 2: (?!.*\w=)"):
         read(text, nonnegative=True)

@@ -165,6 +165,10 @@ RECORDS = [
     {"src": 1, "dst": 2, "cost": 1, "reverse_cost": -1},
     {"src": 1, "dst": "x", "oneway": False, "deleted": None},
     {"before": {"src": 1, "dst": 2, "deleted": 0}, "after": {"src": 1, "dst": 2, "deleted": 1}, "op": "u"},
+    {"key": 1, "value": {"op": "d", "before": {"src": 0, "dst": 0, "id": 1}, "after": None}},
+    {"source": {"id": 1}, "target": {"id": "x"}, "properties": {"weight": 2, "oneway": False}},
+    {"data": {"src": {"long": 1}, "dst": 2}, "diff": -1},
+    {"change": [{"kind": "insert", "columnnames": ["src", "dst"], "columnvalues": [1, "x"]}]},
     [1, "x", 2],
     ["d", "x", "y"],
 ]

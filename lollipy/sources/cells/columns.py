@@ -36,6 +36,9 @@ _WORDS = {
     "time": {"timestamp", "date", "datetime"},
     "op": set(),
 }
+DELETION_WORDS = frozenset(
+    ("del", "delete", "deleted", "deletion", "removed", "removal", "retract", "retracted", "retraction")
+)
 _NUMBERED_END = re.compile(
     r"(node|vertex|id|user|person|name|character|word|city|author|protein|gene)(id)?([12ab])(id)?"
 )
@@ -84,9 +87,17 @@ class Layout:
         roles += [(at, name) for at, name in others if name != names[at] and _role(name) is None]
         return "columns=" + ",".join(f"{role}:{names[at]}" for at, role in roles)
 
-    def describe(self, names: Sequence[str] | None = None) -> str:
+    def typed_key(self, names: Sequence[str]) -> str:
+        key, _, value = self.key(names).partition("=")
+        return as_key(key, value)
+
+    def unused(self, names: Sequence[str]) -> list[int]:
+        """The columns that have a name and no role."""
         used = set(self.positions.values())
-        unused = [name for at, name in enumerate(names or ()) if at not in used and name]
+        return [at for at, name in enumerate(names) if name and at not in used]
+
+    def describe(self, names: Sequence[str] | None = None) -> str:
+        unused = [names[at] for at in self.unused(names)] if names else []
         if len(unused) > 3:
             return f"{self.key(names)} ({len(unused)} other columns unused)"
         return f"{self.key(names)} (unused: {', '.join(unused)})" if unused else self.key(names)
@@ -156,6 +167,11 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def bare_name(name: str) -> str:
+    """Without the record that it is nested in, and without Neo4j's type: `tags.oneway:boolean`."""
+    return re.sub(r"(?<=\w):(boolean|int|long|float|double|string)$", "", name).rpartition(".")[2]
+
+
 @functools.lru_cache(1024)
 def words_of(name: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
@@ -172,7 +188,11 @@ def candidates(role: str, names: Sequence[str]) -> list[int]:
         ends = [_NUMBERED_END.fullmatch(name) for name in plain]
         if found := [at for at, end in enumerate(ends) if end and end[3] in ("1a", "2b")[side]]:
             return found
-    return [at for at, name in enumerate(names) if len(w := words_of(name)) < 5 and _WORDS[role] & set(w)]
+    return [
+        at
+        for at, words in enumerate(map(words_of, names))
+        if len(words) < 5 and _WORDS[role].intersection(words) and DELETION_WORDS.isdisjoint(words)
+    ]
 
 
 def names_endpoints(names: Sequence[str], spec: str | None) -> bool:
@@ -214,6 +234,8 @@ def role_column(role: str, names: Sequence[str]) -> int | None:
 def find_column(name: str, names: Sequence[str]) -> int | None:
     found = [at for at, known in enumerate(names) if known == name]
     found = found or [at for at, known in enumerate(names) if plain_name(known) == plain_name(name)]
+    if not found and re.match(r"(payload|value|after|before|data|new)\.", name):  # of a change event
+        return find_column(name.partition(".")[2], names)
     if len(found) > 1:
         raise AmbiguityError(f"{len(found)} columns are named {name!r}; choose by position: columns=src,dst")
     return found[0] if found else None

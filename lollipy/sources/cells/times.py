@@ -66,6 +66,10 @@ def unix_seconds(number: float) -> float:
     return number
 
 
+def could_be_a_moment(value: object) -> bool:
+    return looks_like_date(value) or _unix_unit([value]) is not None
+
+
 def look_like_times(values: Sequence[object]) -> bool:
     """Whether an unnamed column holds dates or Unix times. Round millions are large weights."""
     if 2 * sum(map(looks_like_date, values)) > len(values):

@@ -7,8 +7,16 @@ import pyarrow.parquet
 
 from lollipy.events import Events
 from lollipy.sources import limits
+from lollipy.sources.cells.columns import has_ends
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.tables.typed import Column, own_columns, plan_table, read_parts, refusing_damage
+from lollipy.sources.tables.typed import (
+    Column,
+    own_columns,
+    plan_table,
+    read_parts,
+    read_table,
+    refusing_damage,
+)
 
 _BATCH_ROWS = 2**16  # few enough for a batch of long names to stay in the processor's cache
 _BUFFER_BYTES = 2**20
@@ -34,6 +42,9 @@ def read(file: InputFile) -> Iterator[Events]:
                     column.validate(full=True)
                 yield part
 
+    is_nested = any(map(pa.types.is_struct, parquet.schema_arrow.types))
+    if is_nested and parquet.metadata.num_rows and not has_ends(names or ()):
+        return read_table(names, parts(_BATCH_ROWS, range(len(kept))), parquet.metadata.num_rows, reading)
     schema = plan_table(names, len(kept), parts(limits.SAMPLE_ROWS, range(len(kept))), reading)
     used = sorted(set(schema.layout.positions.values()))
     return read_parts(parts(_BATCH_ROWS, used), parquet.metadata.num_rows, schema, reading)

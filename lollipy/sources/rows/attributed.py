@@ -16,16 +16,16 @@ from lollipy.sources.cells.columns import (
     find_column,
     listed,
     parse_columns,
-    plain_name,
 )
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.times import looks_like_date
 from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.conventions import reverse_of, share_listed_twice, way_words, with_operations
+from lollipy.sources.rows.direction_columns import chosen_way_words, reverse_of, share_listed_twice, way_words
 from lollipy.sources.rows.directions import FORWARD, WAY_WORDS
 from lollipy.sources.rows.kept import require_chosen_attributes, with_attributes
 from lollipy.sources.rows.named import warn_of_unused_weights
-from lollipy.sources.rows.schema import Rows, cell, column, is_blank, word_in
+from lollipy.sources.rows.removal_columns import with_operations
+from lollipy.sources.rows.schema import Rows, cell, column, is_blank, words_in
 from lollipy.sources.rows.spelling import make_schema
 
 Vertex = tuple[Any, Mapping[Any, Any]]
@@ -124,17 +124,15 @@ class AttributedEdges:
     def _with_directions(self, layout: Layout, edges: Sequence[Edge], sample: Rows, directed: bool) -> Layout:
         names, reading = self._names, self._reading
         if layout.direction is not None:
-            words = {word_in(value) for value in column(sample, layout.direction)}
-            return replace(
-                layout, way_words=way_words(plain_name(names[layout.direction]), words) or "oneway"
-            )
+            words = words_in(sample, layout.direction)
+            return replace(layout, way_words=chosen_way_words(names[layout.direction], words))
         if directed and layout.weight is not None and layout.reverse is None:
             layout = replace(layout, reverse=reverse_of(names, layout.weight))
         if layout.reverse is not None or reading.undirected or "osmid" in names:
             return layout
         for at, name in enumerate(names):
-            words = {word_in(value) for value in column(sample, at)} if name else set()
-            if not words or not (kind := way_words(plain_name(name), words)):
+            words = words_in(sample, at) if name else set()
+            if not words or not (kind := way_words(name, words)):
                 continue
             if not directed and any(WAY_WORDS[kind].get(word) == FORWARD for word in words):
                 reading.warn(

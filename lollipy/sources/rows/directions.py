@@ -9,11 +9,17 @@ def _each(words: str, ways: int) -> dict[str, int]:
     return dict.fromkeys(words.split(), ways)
 
 
+UNMISTAKABLE_WAYS = {  # under any column's name
+    **_each("oneway one-way one_way directed unidirectional -> -->", FORWARD),
+    **_each("twoway two-way two_way undirected bidirectional bothdirections <-> <-->", BOTH),
+    **{"one way": FORWARD, "two way": BOTH, "both ways": BOTH, "both directions": BOTH},
+}
 PLAIN_WAYS = {
-    **_each("forward forwards fwd ft ab oneway one-way one_way directed unidirectional -> -->", FORWARD),
-    **_each("backward backwards reverse reversed tf ba <- <--", BACKWARD),
-    **_each("both b twoway two-way two_way undirected bidirectional mutual <-> --", BOTH),
-    **{"one way": FORWARD, "two way": BOTH, "both ways": BOTH},
+    **UNMISTAKABLE_WAYS,
+    **_each("forward forwards fwd ft ab uni one single >", FORWARD),
+    **_each("backward backwards reverse reversed tf ba <- <-- <", BACKWARD),
+    **_each("both b bi two double mutual -- <>", BOTH),
+    **{"in direction": FORWARD, "in opposite direction": BACKWARD},
 }
 # What a cell means depends on what its column asks. An empty one is OpenStreetMap's default, or GMNS's.
 WAY_WORDS = {
@@ -29,6 +35,8 @@ WAY_WORDS = {
         **dict.fromkeys((*TRUE_WORDS, ""), FORWARD),
     },
     "twoway": {**PLAIN_WAYS, **dict.fromkeys(TRUE_WORDS, BOTH), **dict.fromkeys(FALSE_WORDS, FORWARD)},
+    "counted": {**PLAIN_WAYS, "1": FORWARD, "2": BOTH, "-1": BACKWARD},
+    "plain": PLAIN_WAYS,
     # Of shapefiles: from the line's start, to it, both ways, or neither.
     "ends": {**PLAIN_WAYS, "f": FORWARD, "t": BACKWARD, "n": CLOSED, "": BOTH},
 }

@@ -1,34 +1,46 @@
 """Change events that wrap a table's row: those of Debezium, Maxwell, Canal, wal2json and their like."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.sources.cells.columns import has_role
 from lollipy.sources.cells.numerals import shown
-from lollipy.sources.rows.operations import TABLE_WORDS
-
-Path = tuple[str | int, ...]  # the keys and indices that lead to a value
-Fields = dict[str, Path]  # a row's columns
+from lollipy.sources.rows.nesting import MAY_HOLD_JSON, Fields, Path, Record, untagged, value_at
+from lollipy.sources.rows.operations import OP_WORDS, TABLE_WORDS
+from lollipy.sources.rows.removal_columns import may_name_removals
 
 # The keys of the row as it was and as it is.
 _IMAGES = (
     ("before", "after"),
-    ("old", "data"),
+    ("old_val", "new_val"),
+    ("OldImage", "NewImage"),
     ("old", "new"),
+    ("old", "data"),
     ("old_record", "record"),
     ("fullDocumentBeforeChange", "fullDocument"),
     ("identity", "columns"),
-    ("old", "edge"),
 )
+_NEEDING_NO_WORD = ("after", "new_val")
+_WORD_KEYS = ("op", "op_type", "operation", "operationType", "action", "eventType", "eventName", "event_type")
 _OPERATIONS: tuple[Path, ...] = (
-    *((key,) for key in ("op", "op_type", "operation", "operationType", "action", "eventType", "type")),
+    *((key,) for key in (*_WORD_KEYS, "event", "kind", "type")),
     ("metadata", "operation"),
+    ("source_metadata", "change_type"),
 )
+_WRAPPERS = ("payload", "value", "event", "data", "dynamodb", "message")
+_LISTS = ("change", "changes", "Records")
 _TIMES = ("ts_ms", "ts", "op_ts", "timestamp", "commit_timestamp", "time")
 _TRANSACTION_MARKS = ("begin", "commit", "bootstrap-start", "bootstrap-complete")
-WRAPPING_KEYS = frozenset(("payload", "action", *(key for pair in _IMAGES for key in pair)))
+ENVELOPE_KEYS = MAY_HOLD_JSON | {"action", "type", "ts_ms", "resolved", "event_count", "ddl", "isDdl"}
+_TRUNCATED = "the table was truncated, and which edges went with it cannot be told"
+LACKS_ITS_ROW = (
+    "the deletion gives only the table's key, and not the edge's ends. Have the database send the whole old "
+    "row, as PostgreSQL does after ALTER TABLE ... REPLICA IDENTITY FULL"
+)
+
+NamesEnds = Callable[[tuple[Any, ...]], bool]
 
 
 class Change(NamedTuple):
@@ -42,52 +54,124 @@ class Opened(NamedTuple):
     deciders: list[Path]  # apart from its shape, the values that had a say
 
 
-def value_at(record: Any, path: Path) -> Any:
-    for step in path:
-        record = record[step]
-    return record
-
-
-def open_envelope(record: Mapping[Any, Any]) -> Opened | None:
+def open_envelope(record: Record, names_ends: NamesEnds) -> Opened | None:
     """Return the changes that a record stands for, or None if it wraps nothing."""
-    if "payload" in record and record.keys() <= {"schema", "payload"}:
-        if (payload := record["payload"]) is None:
-            return Opened([], [])
-        if isinstance(payload, Mapping):
-            fields: Fields = {key: ("payload", key) for key in payload}
-            return _open(payload, ("payload",)) or Opened([Change(None, fields)], [])
-    return _open(record, ())
+    opener = _Opener(names_ends)
+    changes = opener.changes(record, (), None)
+    return None if changes is None else Opened(changes, opener.deciders)
 
 
-def _open(record: Mapping[Any, Any], root: Path) -> Opened | None:
-    stated = next((path for path in _OPERATIONS if _holds_text(record, path)), None)
-    word = value_at(record, stated).lower() if stated else None
-    deciders = [root + stated] if stated else []
-    if word in _TRANSACTION_MARKS or (word in ("b", "c") and record.keys() <= {"action", "xid", "timestamp"}):
-        return Opened([], deciders)
-    for old, new in _IMAGES:
-        before, after = (_rows(record.get(key), (*root, key), deciders) for key in (old, new))
-        if (after or (before and (old != "old" or new in record))) and (word or new == "after"):
-            break
-    else:
-        if word in ("t", "truncate") and "after" in record:
-            raise InputError("the table was truncated, and which edges went with it cannot be told")
+class _Opener:
+    def __init__(self, names_ends: NamesEnds) -> None:
+        self._names_ends = names_ends
+        self.deciders: list[Path] = []
+
+    def changes(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
+        """`word` is the operation that an outer record has stated."""
+        if self._names_ends(tuple(record)) or len(root) > 6:
+            return None
+        if stated := next((path for path in _OPERATIONS if _holds_text(record, path)), None):
+            word = value_at(record, stated).lower()
+            self.deciders.append(root + stated)
+        if _holds_no_change(record, word):
+            return []
+        if (found := self._within(record, root, word)) is not None:
+            return found
+        for find in (self._by_images, self._of_a_row):
+            if (found := find(record, root, word)) is not None:
+                return [_with_time(change, record, root) for change in found]
+        if "after" in record and record["after"] is None:
+            raise InputError(_TRUNCATED if word in ("t", "truncate") else LACKS_ITS_ROW)
         return None
-    op = TABLE_WORDS.get(word or ("update" if after else "delete"))
-    if op is None:
-        raise InputError(f"{shown(word)} is not a change of a row (such as c, u, d, insert or delete)")
-    if op == Op.SET_WEIGHT and before and len(before) == len(after):
-        # Maxwell and Canal give only the columns that have changed. Others may give only the table's key.
-        both = zip(before, after, strict=True)
-        pairs = [(is_now | was if new == "data" else was, was | is_now) for was, is_now in both]
-        changes = [
-            change
-            for was, is_now in pairs
-            for change in (Change(Op.REMOVE_EDGE, was, is_update=True), Change(Op.ADD_EDGE, is_now))
+
+    def _within(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
+        word = word if word in OP_WORDS["words"] else None  # a CloudEvent's type is no operation
+        for key in _WRAPPERS:
+            inner = record.get(key)
+            if isinstance(inner, Mapping) and (found := self.changes(inner, (*root, key), word)) is not None:
+                return found
+        for key in _LISTS:
+            if isinstance(items := record.get(key), list) and all(isinstance(one, Mapping) for one in items):
+                opened = [self.changes(one, (*root, key, at), None) for at, one in enumerate(items)]
+                if None not in opened:
+                    return [change for changes in opened for change in changes or ()]
+        return None
+
+    def _by_images(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
+        if word and ("columnnames" in record or "oldkeys" in record):  # wal2json's first format
+            before = self._paired(record.get("oldkeys"), (*root, "oldkeys"), "key")
+            return _changes(word, before, self._paired(record, root, "column"), False)
+        for old, new in _IMAGES:
+            before, after = (self._rows(record.get(key), (*root, key)) for key in (old, new))
+            if (after or (before and (old != "old" or new in record))) and (word or new in _NEEDING_NO_WORD):
+                return _changes(word or ("update" if after else "delete"), before, after, new == "data")
+        return None
+
+    def _of_a_row(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
+        """One nested row, with what it does as a word, as its own key, or in a column beside it."""
+        keys = [
+            key for key, one in record.items() if isinstance(one, Mapping) and self._names_ends(tuple(one))
         ]
-    else:
-        changes = [Change(op, row) for row in (before if op == Op.REMOVE_EDGE else after) or after or before]
-    return Opened([_with_time(change, record, root) for change in changes], deciders)
+        keys = keys or [key for key in ("payload", "edge") if isinstance(record.get(key), Mapping)]
+        if not keys and isinstance(ends := record.get("edge"), list) and len(ends) in (2, 3):
+            names = ("src", "dst", "weight")[: len(ends)]
+            row: Fields = {name: (*root, "edge", at) for at, name in enumerate(names)}
+        elif len(keys) == 1:
+            row = {name: (*root, keys[0], name) for name in record[keys[0]]}
+            word = keys[0].lower() if word is None and str(keys[0]).lower() in TABLE_WORDS else word
+        else:
+            return None
+        if word is not None:
+            return _changes(word, [], [row], False)
+        return [Change(None, {key: (*root, key) for key in record if may_name_removals(str(key))} | row)]
+
+    def _rows(self, image: object, path: Path) -> list[Fields]:
+        image, path = untagged(image, path)
+        if isinstance(image, Mapping):
+            return [{key: (*path, key) for key in image}] if image else []
+        if not isinstance(image, list) or not all(isinstance(item, Mapping) for item in image):
+            return []
+        if image and all(isinstance(item.get("name"), str) and "value" in item for item in image):
+            self.deciders += [(*path, at, "name") for at in range(len(image))]
+            return [{item["name"]: (*path, at, "value") for at, item in enumerate(image)}]
+        return [{key: (*path, at, key) for key in item} for at, item in enumerate(image)]
+
+    def _paired(self, holder: Any, path: Path, prefix: str) -> list[Fields]:
+        """A list of names beside a list of values."""
+        keys = f"{prefix}names", f"{prefix}values"
+        names, values = (holder.get(key) if isinstance(holder, Mapping) else None for key in keys)
+        if not (isinstance(names, list) and isinstance(values, list) and len(names) == len(values)):
+            return []
+        if not all(isinstance(name, str) for name in names):
+            return []
+        self.deciders += [(*path, keys[0], at) for at in range(len(names))]
+        return [{name: (*path, keys[1], at) for at, name in enumerate(names)}]
+
+
+def _holds_no_change(record: Record, word: str | None) -> bool:
+    """A transaction's mark, a heartbeat, a change of the schema or a tombstone."""
+    if word in _TRANSACTION_MARKS or (word in ("b", "c") and record.keys() <= {"action", "xid", "timestamp"}):
+        return True
+    is_emptied = any(key in record and record[key] is None for key in ("payload", "value"))
+    if is_emptied and ("key" in record or record.keys() <= {"schema", "payload"}):
+        return True
+    is_of_the_schema = "ddl" in record or ("isDdl" in record and record.get("data") is None)
+    if is_of_the_schema and word != "truncate":
+        return True
+    return record.keys() in ({"ts_ms"}, {"resolved"}) or {"status", "event_count"} <= record.keys()
+
+
+def _changes(word: str, before: list[Fields], after: list[Fields], is_partial: bool) -> list[Change]:
+    """Maxwell and Canal give, of the old row, only the columns that have changed."""
+    if (op := OP_WORDS["words"].get(word)) is None:
+        raise InputError(f"{shown(word)} is not a change of a row (such as c, u, d, insert or delete)")
+    if op != Op.SET_WEIGHT or not before or len(before) != len(after):
+        return [Change(op, row) for row in (before if op == Op.REMOVE_EDGE else after) or after or before]
+    changes = []
+    for was, is_now in zip(before, after, strict=True):
+        changes.append(Change(Op.REMOVE_EDGE, is_now | was if is_partial else was, is_update=True))
+        changes.append(Change(Op.ADD_EDGE, was | is_now))
+    return changes
 
 
 def _holds_text(record: Any, path: Path) -> bool:
@@ -96,18 +180,7 @@ def _holds_text(record: Any, path: Path) -> bool:
     return isinstance(record, str)
 
 
-def _rows(image: object, path: Path, deciders: list[Path]) -> list[Fields]:
-    if isinstance(image, Mapping):
-        return [{key: (*path, key) for key in image}] if image else []
-    if not isinstance(image, list) or not all(isinstance(item, Mapping) for item in image):
-        return []
-    if image and all(isinstance(item.get("name"), str) and "value" in item for item in image):
-        deciders += [(*path, at, "name") for at in range(len(image))]
-        return [{item["name"]: (*path, at, "value") for at, item in enumerate(image)}]
-    return [{key: (*path, at, key) for key in item} for at, item in enumerate(image)]
-
-
-def _with_time(change: Change, record: Mapping[Any, Any], root: Path) -> Change:
+def _with_time(change: Change, record: Record, root: Path) -> Change:
     """The time of the change stands in where the row has none of its own."""
     if (key := next((key for key in _TIMES if record.get(key) is not None), None)) is None:
         return change

@@ -18,13 +18,14 @@ from lollipy.sources.cells.columns import (
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.conventions import reverse_of, with_directions, with_operations
+from lollipy.sources.rows.direction_columns import is_reverse, reverse_of, with_directions
 from lollipy.sources.rows.kept import (
     edge_attribute_columns,
     require_chosen_attributes,
     vertex_table,
     with_attributes,
 )
+from lollipy.sources.rows.removal_columns import with_operations
 from lollipy.sources.rows.schema import Rows, column
 from lollipy.sources.traffic import notice_speeds
 
@@ -101,8 +102,7 @@ def warn_of_unused_weights(reading: Reading, layout: Layout, names: Sequence[str
     options = reading.options
     if layout.weight is not None or not options.weights or options.weight == "none":
         return
-    used = set(layout.positions.values())
-    unused = [at for at, name in enumerate(names) if name and at not in used and column(sample, at)]
+    unused = [at for at in layout.unused(names) if column(sample, at) and not is_reverse(names[at])]
     numeric = [at for at in unused if all(map(looks_numeric, column(sample, at)))]
     if options.columns:
         found = [at for at in numeric if is_usual_weight(names[at]) and reading.nonnegative]

@@ -13,23 +13,27 @@ from lollipy.sources.cells.columns import (
     ATTRIBUTE,
     DETECTED_ROLES,
     Layout,
+    attribute_columns,
     find_column,
+    has_ends,
+    has_role,
     names_endpoints,
     parse_columns,
     role_column,
 )
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
-from lollipy.sources.rows.conventions import with_directions, with_operations
-from lollipy.sources.rows.envelopes import WRAPPING_KEYS, Change, Opened, Path, open_envelope, value_at
+from lollipy.sources.rows.direction_columns import may_name_directions, with_directions
+from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, LACKS_ITS_ROW, Change, Opened, open_envelope
 from lollipy.sources.rows.kept import vertex_table, with_attributes
 from lollipy.sources.rows.named import named_layout
+from lollipy.sources.rows.nesting import Fields, Path, Record, flattened, value_at, with_json_decoded
+from lollipy.sources.rows.removal_columns import may_name_removals, with_operations
 from lollipy.sources.rows.schema import Rows, cell
 from lollipy.sources.rows.spelling import make_schema
 
 _MOST_SHAPES = 1_000
-
-Record = Mapping[Any, Any]
+_WEIGHTS = ("weight", "cost", "distance", "length")
 
 
 class Part(NamedTuple):
@@ -48,6 +52,9 @@ class RecordReader:
         self._layouts: dict[tuple[Any, ...], Layout] = {}
         self.has_changes = False
         """The records are a database's change events."""
+        self._has_warned = False
+        self._asked = _asked_names(reading)
+        self._dotted = [name for name in self._asked if "." in name]
         sample = [row for record in sample for row in self._sampled_rows(record)]
         keys = list(dict.fromkeys(key for record in sample for key in record))
         rows = [[record.get(key) for key in keys] for record in sample]
@@ -71,18 +78,40 @@ class RecordReader:
             reading.facts += self.schema.describe(names)
 
     def _sampled_rows(self, record: Record) -> list[Record]:
+        if self._is_flat(record):
+            return [record]
         with contextlib.suppress(InputError):  # it is reported when the record is read
-            if (opened := self._opened(record)) is None:
-                return [record]
-            self.has_changes = True
-            rows = (change.fields.items() for change in opened.changes)
+            record = self._decoded(record)
+            self.has_changes |= open_envelope(record, self._names_ends) is not None
+            rows = (change.fields.items() for change in self._opened(record).changes)
             return [{name: value_at(record, path) for name, path in fields} for fields in rows]
         return []
 
-    def _opened(self, record: Record) -> Opened | None:
-        if WRAPPING_KEYS.isdisjoint(record) or _names_ends(tuple(record), self._reading.options.columns):
-            return None
-        return open_envelope(record)
+    def _names_ends(self, keys: tuple[Any, ...]) -> bool:
+        return _names_ends(keys, self._reading.options.columns)
+
+    def _is_flat(self, record: Record) -> bool:
+        kinds = set(map(type, record.values()))
+        if any(issubclass(kind, Mapping) for kind in kinds - {str, int, float}):
+            return False
+        return (list not in kinds and ENVELOPE_KEYS.isdisjoint(record)) or self._names_ends(tuple(record))
+
+    def _decoded(self, record: Record) -> Record:
+        return record if self._names_ends(tuple(record)) else with_json_decoded(record)
+
+    def _opened(self, record: Record) -> Opened:
+        whole = Opened([Change(None, {key: (key,) for key in record})], [])
+        changes, deciders = open_envelope(record, self._names_ends) or whole
+        return Opened([one._replace(fields=self._flattened(record, one.fields)) for one in changes], deciders)
+
+    def _flattened(self, record: Record, fields: Fields) -> Fields:
+        def matters(name: str) -> bool:
+            if name in _WEIGHTS and name not in self._asked:
+                is_wanted = name == "weight" or self._reading.nonnegative
+                return is_wanted and not has_role("weight", tuple(fields))
+            return name in self._asked or may_name_removals(name) or may_name_directions(name)
+
+        return flattened(record, fields, self._dotted, matters)
 
     def _layout_of(self, names: list[str]) -> Layout:
         options = self._reading.options
@@ -134,10 +163,9 @@ class RecordReader:
 
     def parts(self, record: Record) -> tuple[list[Part], list[Path]]:
         """The rows of a record, and the values that decided them along with its shape."""
-        if (opened := self._opened(record)) is None:
-            return [
-                Part(Op.ADD_EDGE, [(key,) for key in record], self._layout(tuple(record), record.values()))
-            ], []
+        if self._decoded(record) is not record:
+            raise InputError("this must be read alone")
+        opened = self._opened(record)
         parts, deciders, replaces = [], list(opened.deciders), False
         for change in opened.changes:
             part = self._part(record, change._replace(op=Op.SET_WEIGHT) if replaces else change)
@@ -149,6 +177,8 @@ class RecordReader:
             )
             if replaces:
                 continue
+            if part.op == Op.SET_WEIGHT and "id" in change.fields:
+                self._warn_of_bare_updates()
             if (at := part.layout.op) is not None and change.op is not None:
                 # A row that is marked as deleted is no edge, so an update can remove one or bring one back.
                 deciders.append(part.paths[at])
@@ -172,20 +202,36 @@ class RecordReader:
         layout = self._layout(tuple(change.fields), (value_at(record, path) for path in paths))
         return Part(Op.ADD_EDGE if change.op is None else change.op, paths, layout)
 
-    def events(self, record: Record) -> list[Event]:
-        if WRAPPING_KEYS.isdisjoint(record):
-            return self.schema.events(
-                list(record.values()), layout=self._layout(tuple(record), record.values())
+    def _warn_of_bare_updates(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            self._reading.warn(
+                "an update lacks the old row, so it replaces every edge between its ends, and would leave "
+                "the old edge if an end had changed. Have the database send the old row, as PostgreSQL does "
+                "under REPLICA IDENTITY FULL"
             )
-        found = []
+
+    def events(self, record: Record) -> list[Event]:
+        if self._is_flat(record):
+            cells = list(record.values())
+            return self._row_events(cells, Op.ADD_EDGE, self._layout(tuple(record), cells))
+        record, found = self._decoded(record), []
         for op, paths, layout in self.parts(record)[0]:
-            is_bare = op == Op.SET_WEIGHT and layout.weight is None and "weight" not in self._names
-            schema = self.schema.unweighted if is_bare else self.schema
-            found += schema.events([value_at(record, path) for path in paths], op, layout)
+            found += self._row_events([value_at(record, path) for path in paths], op, layout)
         return found
 
+    def _row_events(self, cells: list[object], op: Op, layout: Layout) -> list[Event]:
+        if self.has_changes and _lacks_ends(cells, layout):
+            said = op if layout.op is None else self.schema.operation(cell(cells, layout.op), layout)
+            if said == Op.REMOVE_EDGE:
+                raise InputError(LACKS_ITS_ROW)
+        is_bare = op == Op.SET_WEIGHT and layout.weight is None and "weight" not in self._names
+        return (self.schema.unweighted if is_bare else self.schema).events(cells, op, layout)
+
     def additions(self, records: Sequence[Any], rows: Sequence[int]) -> Events | None:
-        if len(shapes := set(map(tuple, records))) > 1 or not WRAPPING_KEYS.isdisjoint(records[0]):
+        if len(shapes := set(map(tuple, records))) > 1 or not self._is_flat(records[0]):
+            return None
+        if dict in {type(value) for record in records for value in record.values()}:
             return None
         try:
             layout = self._layout(shapes.pop(), records[0].values())
@@ -197,7 +243,24 @@ class RecordReader:
 
 @functools.lru_cache(_MOST_SHAPES)
 def _names_ends(keys: tuple[Any, ...], spec: str | None) -> bool:
-    return names_endpoints([str(key) for key in keys], spec)
+    names = [str(key) for key in keys]
+    return names_endpoints(names, spec) or has_ends(names)
+
+
+def _asked_names(reading: Reading) -> list[str]:
+    """The columns that the keys name, and the attributes."""
+    options = reading.options
+    roles = parse_columns(options.columns) if options.columns else {}
+    named = (roles if isinstance(roles, dict) else {}) | options.chosen_columns
+    return [*map(str, (named | attribute_columns(options.columns)).values()), *reading.kept.names]
+
+
+def _lacks_ends(cells: Sequence[object], layout: Layout) -> bool:
+    """Beside the table's key, Debezium fills an old row with nulls or with zeros."""
+    has_a_key = len(cells) > sum(at < len(cells) for at in layout.positions.values())
+    are_empty = all(cell(cells, at) in (None, 0, "") for at in (layout.dst, layout.weight))
+    are_empty &= cell(cells, layout.src) == cell(cells, layout.dst)
+    return has_a_key and are_empty and not layout.of_vertices
 
 
 def _has_op(names: list[str]) -> bool:

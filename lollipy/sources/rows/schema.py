@@ -12,7 +12,7 @@ from lollipy.labels import Label, as_label, parse_label
 from lollipy.sources.cells.attributes import word_in_cell
 from lollipy.sources.cells.columns import ATTRIBUTE, AmbiguityError, Layout
 from lollipy.sources.cells.numerals import parse_number, shown
-from lollipy.sources.cells.times import TimeStyle, look_like_times
+from lollipy.sources.cells.times import TimeStyle, could_be_a_moment
 from lollipy.sources.limits import MAX_ID_LENGTH
 from lollipy.sources.reading import QUERY, Event
 from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD, WAY_WORDS
@@ -55,7 +55,7 @@ class Schema:
         words = self.operations or OP_WORDS[kind]
         if (op := words.get(word_in(value))) is not None:
             return op
-        if kind == "deleted" and look_like_times([value]):  # when it was deleted
+        if kind == "deleted" and could_be_a_moment(value):  # when it was deleted
             return Op.REMOVE_EDGE
         if kind in ("deleted", "active"):
             raise InputError(f"{shown(value)} does not say whether the edge is {kind} (true or false)")
@@ -245,3 +245,7 @@ def column(rows: Rows, at: int | None) -> list[object]:
     if at is None:
         return []
     return [cells[at] for cells in rows if at < len(cells) and not is_blank(cells[at])]
+
+
+def words_in(rows: Rows, at: int | None) -> set[str]:
+    return {word_in(value) for value in column(rows, at)}

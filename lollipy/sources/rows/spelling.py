@@ -1,5 +1,6 @@
 """Settles, from an input's first rows, how its ids, numbers and times are spelled."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -84,6 +85,8 @@ def _weight_advice(layout: Layout, weights: Sequence[object]) -> str:
     if not any(looks_numeric(value) or str(value).lower() in ("inf", "nan") for value in weights):
         if layout.op is not None or (layout.width > 3 and not weights):
             return ""
+        if any(re.search(r"[0-9]|=$", str(value)) for value in weights):  # 4 km, 0:30, or Debezium's base 64
+            return "Write the weights as plain numbers, with no unit and no encoding"
         return "If the column holds no weights, set weights=false, or name another with weight= or columns="
     if layout.op is None and {str(value) for value in weights} <= SIGNS.keys():
         return (

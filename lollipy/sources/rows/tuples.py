@@ -14,7 +14,7 @@ from lollipy.sources.cells.times import look_like_times
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.additions import convert_additions
 from lollipy.sources.rows.attributed import AttributedEdges
-from lollipy.sources.rows.envelopes import Path
+from lollipy.sources.rows.nesting import Path
 from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
 from lollipy.sources.rows.records import Part
 from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT

@@ -13,7 +13,7 @@ from lollipy.sources.cells.times import look_like_times, numbers_among
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.kept import with_attributes
 from lollipy.sources.rows.operations import TABLE_WORDS
-from lollipy.sources.rows.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in
+from lollipy.sources.rows.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in, words_in
 
 _EDGE_WORDS = {
     word: op for word, op in TABLE_WORDS.items() if op <= Op.SET_WEIGHT and not looks_numeric(word)
@@ -57,7 +57,7 @@ def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
 
 def _holds_operations(sample: Rows, at: int) -> bool:
     """Letters alone are too often names or categories."""
-    words = {word_in(value) for value in column(sample, at)}
+    words = words_in(sample, at)
     is_plain = at > 1 and words in ({"a", "d"}, {"i", "d"}, {"i", "u", "d"})
     return (
         bool(words)

@@ -12,7 +12,9 @@ from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
+from lollipy.sources.cells.columns import has_ends, names_endpoints
 from lollipy.sources.reading import Reading
+from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.rows.named import named_layout
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.rows.spelling import make_schema
@@ -33,8 +35,31 @@ def read_table(
     held = [next(parts)]
     while sum(len(part[0]) for part in held if part) < limits.SAMPLE_ROWS and (part := next(parts, None)):
         held.append(part)
+    if names and not _names_ends(names, reading) and _holds_records(held):
+        return _read_records(names, itertools.chain(held, parts), reading)
     schema = plan_table(names, len(held[0]), held, reading)
     return read_parts(itertools.chain(held, parts), total, schema, reading)
+
+
+def _names_ends(names: Sequence[str], reading: Reading) -> bool:
+    return has_ends(names) or names_endpoints(names, reading.options.columns)
+
+
+def _holds_records(parts: Parts) -> bool:
+    heads = (python_cells(_sliced(column, 0, 20)) for part in parts for column in part)
+    return any(isinstance(cell, dict) for cells in heads for cell in cells)
+
+
+def _read_records(names: Sequence[str], parts: Parts, reading: Reading) -> Iterator[Events]:
+    """A table of change events, whose cells hold the rows."""
+    reader, done = None, 0
+    for part in parts:
+        for start in range(0, len(part[0]), limits.BATCH_ROWS):
+            columns = [python_cells(_sliced(column, start, limits.BATCH_ROWS)) for column in part]
+            records = [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
+            reader = reader or ItemReader(records[: limits.SAMPLE_ROWS], reading, textual=False)
+            yield from reader.read(records, range(done + 1, done + len(records) + 1))
+            done += len(records)
 
 
 def plan_table(names: Sequence[str] | None, width: int, parts: Parts, reading: Reading) -> Schema:

@@ -11,8 +11,9 @@ from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.sources import limits
 from lollipy.sources.cells.columns import ATTRIBUTE, PLAIN_ROLES
-from lollipy.sources.rows.envelopes import Path, value_at
+from lollipy.sources.mirroring import is_loop
 from lollipy.sources.rows.items import ItemReader
+from lollipy.sources.rows.nesting import Path, value_at
 from lollipy.sources.rows.operations import AS_VERTEX_OP
 from lollipy.sources.rows.records import Part
 from lollipy.sources.rows.schema import Schema
@@ -70,6 +71,8 @@ def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
         origin,
     )
     doubted[line[converted.doubted]] = True
+    if items.records.has_changes and (removals := np.flatnonzero(converted.events.op == Op.REMOVE_EDGE)).size:
+        doubted[line[removals[is_loop(converted.events[removals])]]] = True  # it may be filled with zeros
     return Sifted(converted.without(doubted[line]), grid.row[doubted].tolist())
 
 
