@@ -1,12 +1,13 @@
 """PageRank, by passing on only what has changed.
 
-Solve x = 1 + 0.85 P x, where a vertex with no out-edges passes nothing on. PageRank spreads such a vertex's
-rank evenly, as it does the jumps, so it is x divided by its sum, and no message needs to reach everyone.
+Solve x = 1 + d P x for the damping d, where a vertex with no out-edges passes nothing on. PageRank spreads
+such a vertex's rank evenly, as it does the jumps, so it is x divided by its sum, and no message needs to
+reach everyone.
 
 Each out-edge of a vertex carries the same share, and a rank is 1 plus the shares that come in. A new edge
 brings its share and a removed one takes it back, so this holds exactly after any history. Shares may lag
-behind their rank by a fraction e of it. In L1, that leaves x within e / 0.15 of its sum, and the result
-within twice that. So e follows from `tolerance`, and errors do not pile up along the stream.
+behind their rank by a fraction e of it. In L1, that leaves x within e / (1 - d) of its sum, and the
+result within twice that. So e follows from `tolerance`, and errors do not pile up along the stream.
 """
 
 import math
@@ -27,12 +28,16 @@ from lollipy import (
     UsageError,
     VerificationError,
     Vertex,
+    VertexSet,
     parameter,
+    total,
 )
 
 DAMPING = 0.85
 FIRST_TURN = np.float32(0)
-FINEST_TOLERANCE = 1e-10  # well above what rounding leaves behind
+FINEST_TOLERANCE, HIGHEST_DAMPING = 1e-10, 0.999  # together still above what rounding leaves behind
+USE_WEIGHTS = parameter(False, "share a rank among the out-edges by their weights; parallel copies add up")
+SOURCES = parameter((), "jump only to these vertices, which gives personalised PageRank")
 
 
 class Gain(Message):
@@ -53,11 +58,15 @@ class Push(Message):
 
 
 class PageRank(Algorithm):
-    """PageRank with damping 0.85, whatever the weights. The ranks sum to 1."""
+    """PageRank, plain, weighted or personalised. The ranks sum to 1."""
 
     name = "pagerank"
     results = ("rank",)
     tolerance: float = parameter(1e-3, "the most that the ranks are off by, summed over all vertices")
+    damping: float = parameter(DAMPING, "the chance of following an edge rather than jumping")
+    use_weights: bool = USE_WEIGHTS
+    sources: VertexSet = SOURCES
+    unscaled_sum: float = total("sum", "rank")
     weighted = False
 
     class VertexState:
@@ -68,10 +77,13 @@ class PageRank(Algorithm):
 
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
-        tolerance = parameters.get("tolerance", 1)
-        if isinstance(tolerance, int | float | np.number) and not FINEST_TOLERANCE <= tolerance <= 1:
-            raise UsageError(f"tolerance must be from {FINEST_TOLERANCE} to 1, not {tolerance}")
-        return cls
+        from lollipy_algorithms.pagerank_variants import for_parameters
+
+        for name, low, high in (("tolerance", FINEST_TOLERANCE, 1), ("damping", 0, HIGHEST_DAMPING)):
+            value = parameters.get(name, low)
+            if isinstance(value, int | float | np.number) and not low <= value <= high:
+                raise UsageError(f"{name} must be from {low} to {high}, not {value}")
+        return for_parameters(cls, parameters)
 
     def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
         """Removals wait for the additions that come with them, so that a batch converges only once."""
@@ -112,25 +124,33 @@ class PageRank(Algorithm):
         state = vertex.state
         state.is_due = False
         if self.is_lagging(vertex):
-            share = DAMPING * state.rank / state.degree
+            share = self.damping * state.rank / state.degree
             for edge in vertex.out_edges:
                 vertex.send(edge.target, Gain(share - state.share, turn))
             state.share = share
 
     def is_lagging(self, vertex: Vertex) -> bool:
         state = vertex.state
-        lag = abs(DAMPING * state.rank - state.share * state.degree)
-        return state.degree > 0 and lag > self.tolerance * (1 - DAMPING) / 2 * abs(state.rank)
+        lag = abs(self.damping * state.rank - state.share * state.degree)
+        return state.degree > 0 and lag > self.tolerance * (1 - self.damping) / 2 * abs(state.rank)
+
+    def finish_rows(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {"rank": columns["rank"] / self.unscaled_sum}
 
     def finish(self, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The same without the total, for a subclass that has a `finish` of its own."""
         return {"rank": columns["rank"] / columns["rank"].sum()}
 
     def verify(self, graph: Graph, result: Result) -> None:
-        exact = by_vertex(graph, power_iteration(graph.to_scipy(), DAMPING, self.tolerance / 1000))
-        errors = {vertex: abs(rank - exact[vertex]) for vertex, rank in by_row(result, "rank").items()}
-        if not (total := math.fsum(errors.values())) <= self.tolerance:
-            worst = max(errors, key=errors.__getitem__)
-            raise VerificationError(
-                f"the ranks are off by {total:.3g} in all, and most at vertex {worst!r}: "
-                f"it has {result[worst].rank!r}, but the reference gives {exact[worst]!r}"
-            )
+        exact = power_iteration(graph.to_scipy(), self.damping, self.tolerance / 1000)
+        compare_ranks(by_row(result, "rank"), by_vertex(graph, exact), self.tolerance)
+
+
+def compare_ranks(ranks: Mapping[Any, float], exact: Mapping[Any, float], tolerance: float) -> None:
+    errors = {vertex: abs(rank - exact[vertex]) for vertex, rank in ranks.items()}
+    if not (error := math.fsum(errors.values())) <= tolerance:
+        worst = max(errors, key=errors.__getitem__)
+        raise VerificationError(
+            f"the ranks are off by {error:.3g} in all, and most at vertex {worst!r}: "
+            f"it has {ranks[worst]!r}, but the reference gives {exact[worst]!r}"
+        )

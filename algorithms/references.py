@@ -57,12 +57,17 @@ def core_numbers(matrix: Any) -> np.ndarray:
 
 def power_iteration(matrix: Any, damping: float, tolerance: float) -> np.ndarray:
     """PageRank within `tolerance` in L1. A vertex with no out-edges passes its rank to everyone."""
-    size, inward = max(matrix.shape[0], 1), unweighted(matrix).T
-    share = damping / np.maximum(np.diff(matrix.indptr), 1)
-    rank = np.full(matrix.shape[0], 1 / size)
+    size = matrix.shape[0]
+    return random_walk(unweighted(matrix), np.full(size, 1 / max(size, 1)), damping, tolerance)
+
+
+def random_walk(matrix: Any, jumps: np.ndarray, damping: float, tolerance: float) -> np.ndarray:
+    """The same by the matrix's weights. `jumps` has each vertex's chance of being jumped to."""
+    inward, sums = matrix.T, matrix @ np.ones(len(jumps))
+    share, rank = damping / np.where(sums > 0, sums, 1), jumps
     while True:
         before, rank = rank, inward @ (rank * share)
-        rank += (1 - rank.sum()) / size
+        rank += (1 - rank.sum()) * jumps
         if np.abs(rank - before).sum() * damping <= tolerance * (1 - damping):
             return rank
 
