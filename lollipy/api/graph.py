@@ -101,6 +101,8 @@ def _agrees(got: Any, want: Any, tolerance: float) -> bool:
             _agrees(*pair, tolerance) for pair in zip(got, want, strict=True)
         )
     numbers = isinstance(got, float) and isinstance(want, int | float | np.number)
+    if numbers and math.isnan(got):
+        return math.isnan(want)
     return math.isclose(got, want, rel_tol=tolerance) if numbers else got == want
 
 

@@ -11,10 +11,13 @@ from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, parameters
 from lollipy.api.registry import find_algorithm
 from lollipy.errors import UsageError, VerificationError
 from lollipy.labels import Label, as_label
-from lollipy.testing._history import IDS, QUERY, READS, WEIGHTS, Call, from_log, random_history, to_log
+from lollipy.testing._details import Details
+from lollipy.testing._history import IDS, WEIGHTS, random_history
+from lollipy.testing._log import QUERY, Step, from_log, to_log
 from lollipy.testing._report import describe
 from lollipy.testing._reweighing import REWEIGHINGS, reweighing
 from lollipy.testing._shrink import shrink
+from lollipy.testing._simulation import Simulation
 from lollipy.testing._trial import Trial
 
 _EPOCHS = ("batched", "per_deletion")
@@ -38,6 +41,7 @@ def check(
     workers: int | Iterable[int] = (1, 2, 3),
     ids: Iterable[Label] | None = None,
     weights: Iterable[float] | None = None,
+    attributes: Mapping[str, Iterable[Any]] | None = None,
     max_messages: int = _MAX_MESSAGES,
     plugin: str | Path | None = None,
     **keys: Any,
@@ -53,6 +57,8 @@ def check(
         seed: Chooses the histories, and the order in which messages pass between workers.
         ids: The vertices that events draw from, in place of a mix of integers and strings.
         weights: The weights that events draw from. Give them to try negative ones, or to leave out extremes.
+        attributes: For some attributes, or "time", the values that events draw from. By default they lie
+            around the algorithm's parameters and constants.
         max_messages: What one query may take. It may also take `timeout` seconds, which is 20 by default.
         plugin: A .py file in which to find the name.
         keys: Engine keys, and the algorithm's parameters.
@@ -66,15 +72,18 @@ def check(
     pool = IDS if ids is None else [as_label(vertex) for vertex in ids]
     if not (histories > 0 and length > 0 and counts and pool and all(given)):
         raise UsageError("there is nothing to check: histories, length, workers, ids or weights is empty")
+    if attributes is not None and "attributes" in parameters_of(cls):  # a plugin's own name wins
+        keys["attributes"], attributes = attributes, None
+    details = _details(cls, keys, attributes or {}, seed)
     anchors, rng = _named_vertices(cls, keys), random.Random(seed)
     mixed = itertools.product([random_history], [length], _EPOCHS, given or WEIGHTS.values())
     reweighed = itertools.product([reweighing], [length // 3], ["batched"], given or REWEIGHINGS)
     plans = (itertools.islice(itertools.cycle(plan), histories) for plan in (mixed, reweighed))
     for make, size, epochs, family in itertools.chain(*plans):
         calls = make(rng.getrandbits(32), family, size, pool, anchors)
-        history = [QUERY if call.method in READS else call for call in calls]
+        history = list(details.added_to(calls))
         if anchors:
-            history.insert(0, Call("add_vertex", (anchors[0],)))
+            history.insert(0, Step("add_vertex", (anchors[0],)))
         for count in counts:
             settings = {"epochs": epochs, "timeout": _TIMEOUT, **keys, "workers": count}
             trial = Trial(cls, history, settings, rng.randrange(1000), max_messages)
@@ -116,6 +125,13 @@ def _resolve(algorithm: str | type[Algorithm], plugin: str | Path | None) -> typ
     if not (isinstance(algorithm, type) and issubclass(algorithm, Algorithm)):
         raise UsageError(f"the algorithm is a name or a subclass of lollipy.Algorithm, not {algorithm!r}")
     return algorithm
+
+
+def _details(algorithm: type[Algorithm], keys: Mapping[str, Any], given: Mapping, seed: int) -> Details:
+    """Only an engine knows what the keys and the algorithm's variant make it keep."""
+    simulation = Simulation(algorithm, 0, **{**keys, "workers": 1, "state": None})
+    with simulation.engine:
+        return Details(simulation.graph, given, seed)
 
 
 def _named_vertices(algorithm: type[Algorithm], keys: Mapping[str, Any]) -> list[Label]:

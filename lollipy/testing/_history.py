@@ -1,11 +1,10 @@
-"""Random histories of calls, and their spelling as an event log."""
+"""Random histories of calls."""
 
 import random
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from lollipy.errors import InputError
-from lollipy.labels import Label, parse_label
+from lollipy.labels import Label
 
 WEIGHTS = {
     "unit": [1.0],
@@ -17,14 +16,6 @@ IDS: tuple[Label, ...] = (*range(1, 40), "a", "b", "007", 2**62, -5)
 READS = ("query", "changes", "get")
 _SIZES = (3, 6, 12, 25)
 _QUERY_RATES = (0.02, 0.1, 0.4)
-_WORDS = {
-    "add_edge": "a",
-    "remove_edge": "d",
-    "set_weight": "u",
-    "add_vertex": "av",
-    "remove_vertex": "dv",
-    "query": "q",
-}
 
 
 class Call(NamedTuple):
@@ -65,28 +56,3 @@ def random_history(
         if rng.random() < query_rate:
             yield Call(rng.choice(READS), pair[:1])
     yield Call("changes")
-
-
-def to_log(history: Sequence[Call]) -> str:
-    def line(method: str, arguments: tuple) -> str:
-        weight = [repr(float(weight)).removesuffix(".0") for weight in arguments[2:]]
-        return " ".join([_WORDS[method], *map(str, arguments[:2]), *weight])
-
-    return "".join(f"{line(*call)}\n" for call in history)
-
-
-def from_log(log: str) -> list[Call]:
-    methods = {word: method for method, word in _WORDS.items()}
-    lengths = {"a": (2, 3), "d": (2, 3), "u": (3,), "av": (1,), "dv": (1,), "q": (0,)}
-    history = []
-    for row, line in enumerate(log.splitlines(), 1):
-        if not line.strip():
-            continue
-        word, *tokens = line.split()
-        try:
-            if len(tokens) not in lengths.get(word, ()):
-                raise ValueError
-            history.append(Call(methods[word], (*map(parse_label, tokens[:2]), *map(float, tokens[2:]))))
-        except ValueError:
-            raise InputError(f"row {row}: {line.strip()!r} is not an event such as 'a 1 2 0.5'") from None
-    return history

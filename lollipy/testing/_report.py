@@ -10,7 +10,7 @@ from typing import Any
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.registry import Plugins
 from lollipy.errors import LollipyError
-from lollipy.testing._history import Call, to_log
+from lollipy.testing._log import Step, to_log
 from lollipy.testing._trial import is_endless
 
 _EXTREME_WEIGHTS = (
@@ -19,7 +19,7 @@ _EXTREME_WEIGHTS = (
 
 
 def describe(
-    algorithm: str | type[Algorithm], history: Sequence[Call], keys: Mapping[str, Any], fault: Exception
+    algorithm: str | type[Algorithm], history: Sequence[Step], keys: Mapping[str, Any], fault: Exception
 ) -> str:
     log = to_log(history)
     problem = str(fault) if isinstance(fault, LollipyError) else f"{type(fault).__name__}: {fault}"
@@ -34,7 +34,8 @@ def describe(
         "To see it again (add trace='all' to see each message):",
         f"    lollipy.testing.replay({arguments})",
     ]
-    if "order" not in keys and (naming := _naming(algorithm)):
+    is_plain = "order" not in keys and not any(step.attributes for step in history)
+    if is_plain and (naming := _naming(algorithm)):
         settings = {**naming, **({"timeout": 2} if is_endless(fault) else {}), **plain, "verify": True}
         settings.pop("max_messages", None)
         words = shlex.join(f"{key}={_spelt(value)}" for key, value in settings.items() if value is not None)
@@ -43,8 +44,8 @@ def describe(
     return "\n\n".join(parts)
 
 
-def _has_extreme_weights(history: Sequence[Call]) -> bool:
-    weights = (weight for call in history for weight in call.arguments[2:])
+def _has_extreme_weights(history: Sequence[Step]) -> bool:
+    weights = (weight for step in history for weight in step.arguments[2:])
     return any(weight and not 1e-6 < abs(weight) < 1e6 for weight in weights)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 
 from lollipy.labels import Label
-from lollipy.testing._history import QUERY, Call
+from lollipy.testing._log import Step
 from lollipy.testing._trial import Trial, is_endless
 
 _MOST_RUNS = 3000
@@ -56,7 +56,7 @@ class _Shrinker:
                 return True
         return False
 
-    def _adopt_history(self, history: list[Call]) -> bool:
+    def _adopt_history(self, history: list[Step]) -> bool:
         return self._adopt(replace(self._trial, history=history))
 
     def _simplify_keys(self) -> None:
@@ -76,25 +76,29 @@ class _Shrinker:
                 self._adopt_history([*history[:start], *history[end:]])
                 end = start
 
-    def _simpler_histories(self) -> Iterator[list[Call]]:
+    def _simpler_histories(self) -> Iterator[list[Step]]:
         history = list(self._trial.history)
-        for index, (method, arguments) in enumerate(history):
-            if method == "set_weight":
-                plainer = Call("add_edge", arguments)
-            elif len(arguments) == 3:
-                plainer = Call(method, arguments[:2])
-            else:
-                continue
-            yield [*history[:index], plainer, *history[index + 1 :]]
-        used = dict.fromkeys(vertex for call in history for vertex in call.arguments[:2])
+        for index, step in enumerate(history):
+            for plainer in _plainer(step):
+                yield [*history[:index], plainer, *history[index + 1 :]]
+        used = dict.fromkeys(vertex for step in history for vertex in step.arguments[:2])
         lowest = next(number for number in count() if number not in used and number not in self._anchors)
         for vertex in used:
             if vertex not in self._anchors and not (isinstance(vertex, int) and 0 <= vertex < lowest):
-                yield [_renamed(call, vertex, lowest) for call in history]
+                yield [_renamed(step, vertex, lowest) for step in history]
 
 
-def _renamed(call: Call, old: Label, new: Label) -> Call:
-    if call == QUERY:
-        return call
-    ids = (new if vertex == old else vertex for vertex in call.arguments[:2])
-    return Call(call.method, (*ids, *call.arguments[2:]))
+def _plainer(step: Step) -> Iterator[Step]:
+    if step.method == "set_weight":
+        yield step._replace(method="add_edge")
+    elif len(step.arguments) == 3:
+        yield step._replace(arguments=step.arguments[:2])
+    for dropped in step.attributes:
+        yield step._replace(
+            keywords={name: value for name, value in step.keywords.items() if name != dropped}
+        )
+
+
+def _renamed(step: Step, old: Label, new: Label) -> Step:
+    ids = (new if vertex == old else vertex for vertex in step.arguments[:2])
+    return step._replace(arguments=(*ids, *step.arguments[2:]))

@@ -9,14 +9,14 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.engine import Engine
 from lollipy.errors import EngineError, LollipyWarning, VerificationError
 from lollipy.labels import Label
-from lollipy.testing._history import QUERY, Call
+from lollipy.testing._log import QUERY, Step
 from lollipy.testing._simulation import Simulation
 
 
 @dataclass(frozen=True)
 class Trial:
     algorithm: type[Algorithm]
-    history: Sequence[Call]
+    history: Sequence[Step]
     keys: Mapping[str, Any]
     order: int
     max_messages: int
@@ -38,12 +38,12 @@ class Trial:
         engine = simulation.engine
         replayed: dict[Label, Any] = {}
         simulation.allow_messages(self.max_messages)
-        for call in self.history:
-            if call == QUERY:
+        for step in self.history:
+            if step == QUERY:
                 _check_answers(engine, replayed)
                 simulation.allow_messages(self.max_messages)
             else:
-                getattr(engine, call.method)(*call.arguments)
+                getattr(engine, step.method)(*step.arguments, **step.keywords)
 
 
 def is_endless(fault: Exception) -> bool:

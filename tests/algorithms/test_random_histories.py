@@ -30,5 +30,10 @@ def test_other_settings(name, keys):
     check(**quick(name), histories=2, length=70, weights=[0, 1, 1, 2], seed=len(keys), **keys)
 
 
+@pytest.mark.parametrize("keys", [{}, {"start": 3.0}, {"window": "20s"}, {"window": 25}], ids=str)
+def test_earliest_arrival(keys):
+    check("earliest_arrival", source=0, histories=8, length=90, workers=(1, 3), **keys)
+
+
 def test_components_under_any_name():
     check("cc", lowest_id=False, histories=5, length=80, workers=2)
