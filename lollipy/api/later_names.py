@@ -1,11 +1,11 @@
 """Names that meant nothing to release 0.1.0, and so may be a plugin's own helpers, constants or parameters.
 
-Such a member is the plugin's own if it does not have the form that the engine expects, or if the plugin's
-code uses it and shows no other sign of wanting the engine to.
+A parameter always wins over a later key. Another member is the plugin's own if it does not have the form that
+the engine expects, or if the plugin's code uses it and shows no other sign of wanting the engine to.
 """
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from types import FunctionType
 from typing import Any
 
@@ -21,11 +21,34 @@ _SIGNS = {
     "message_for_in_edge": "spread",
     "message_matters": None,
     "finish_rows": None,
+    "batch_variant": None,
     "start_over_beyond": None,
     "paths_lead_to_source": None,
     "EdgeAttributes": "attributes",
     "VertexAttributes": "attributes",
 }
+_FIRST_KEYS = {
+    *("workers", "pin", "partition", "epochs", "undirected", "duplicates", "window", "delete_prob", "seed"),
+    *("verify", "compile", "trace", "transport", "timeout", "state"),
+    *("format", "columns", "on_error", "sort", "weights", "symmetric", "header", "delimiter", "comments"),
+    *("encoding", "decimal", "date_order", "time_unit"),
+    *("algorithm", "plugin", "input", "query_every", "rate", "output", "snapshots", "changes", "metrics"),
+    *("report", "spreadsheet"),
+}
+_FIRST_ALGORITHMS = {
+    *("sssp_del", "remo_sssp", "sssp_generations", "bfs", "widest_path"),
+    *("cc", "pagerank", "triangles", "colouring"),
+}
+
+
+def is_later_algorithm(name: str) -> bool:
+    """Whether a built-in algorithm of this name gives way to a plugin's."""
+    return name not in _FIRST_ALGORITHMS
+
+
+def keys_beside(parameters: Collection[str], keys: Iterable[str]) -> list[str]:
+    """Those of the keys whose names these parameters do not take over."""
+    return [key for key in keys if key in _FIRST_KEYS or key not in parameters]
 
 
 def camel_case(name: str) -> str:
@@ -54,6 +77,10 @@ def declared(algorithm: type, name: str) -> Any:
     return getattr(Algorithm if name in own_names(algorithm) else algorithm, name, None)
 
 
+def for_batches(algorithm: type[Algorithm]) -> type[Algorithm]:
+    return algorithm if "batch_variant" in own_names(algorithm) else algorithm.batch_variant()
+
+
 def misfit(value: Any, name: str, owner: type) -> str | None:
     """Why the engine cannot take this for its method, setting or nested class of that name."""
     model = getattr(Algorithm, name, None)
@@ -62,6 +89,9 @@ def misfit(value: Any, name: str, owner: type) -> str | None:
     if not callable(model):
         is_own = callable(value) or isinstance(value, Parameter | property)
         return f"{place_of(owner)}: {name} is a constant, such as {model}" if is_own else None
+    if inspect.ismethod(model):
+        is_alike = isinstance(value, classmethod) and len(inspect.signature(value.__func__).parameters) == 1
+        return None if is_alike else f"{place_of(owner)}: write it as a class method, def {name}(cls)"
     expected = list(inspect.signature(model).parameters)
     if not isinstance(value, FunctionType):
         return f"{place_of(owner)}: {name} must be a plain method: def {name}({', '.join(expected)})"

@@ -13,6 +13,7 @@ import pluggy
 
 from lollipy.api import hooks
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.later_names import is_later_algorithm
 from lollipy.api.places import authors_traceback, place_of
 from lollipy.api.plugin_file import load_file
 from lollipy.api.reach import is_subclass
@@ -74,6 +75,9 @@ class Plugins:
             self._add(file)
             self.in_file = [cls.name for cls in _own_classes(file) if "name" in vars(cls)]
             self.nameless = [cls for cls in _own_classes(file) if "name" not in vars(cls)]
+        for name in filter(is_later_algorithm, self.offers):
+            own = [cls for cls in self.offers[name] if not cls.__module__.startswith(_BUILT_IN)]
+            self.offers[name] = own or self.offers[name]
 
     def _add_installed(self, entry: importlib.metadata.EntryPoint, file: ModuleType | None) -> None:
         try:

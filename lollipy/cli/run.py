@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.later_names import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.cli.arguments import Arguments
@@ -55,12 +56,15 @@ def read_request(arguments: Arguments, own: Mapping[str, Key]) -> Request:
     take_role(transport and transport.lower(), plugin)
     algorithm = _algorithm(arguments, own)
     declared = parameters_of(algorithm)
-    if taken := sorted(declared.keys() & {*own, *_READING, *_ENGINE, "debug"}):
+    own, for_reading, for_engine = (
+        {name: keys[name] for name in keys_beside(declared, keys)} for keys in (own, _READING, _ENGINE)
+    )
+    if taken := sorted(declared.keys() & {*own, *for_reading, *for_engine, "debug"}):
         raise UsageError(
             f"{algorithm.name} needs another name for its parameter {taken[0]!r}, which is a key"
         )
     flags = [name for name, parameter in declared.items() if parameter.kind is bool]
-    arguments.split([*switches(own, _READING, _ENGINE), *flags])
+    arguments.split([*switches(own, for_reading, for_engine), *flags])
     values = values_for(own, arguments)
     arguments.refuse_unknown([*own, *_READING, *_ENGINE, *declared])
     if arguments.positional:
@@ -71,8 +75,8 @@ def read_request(arguments: Arguments, own: Mapping[str, Key]) -> Request:
         for name, parameter in declared.items()
         if name in arguments.texts
     }
-    reading = ReadOptions(**values_for(_READING, arguments))
-    return Request(values, algorithm, parameters, reading, values_for(_ENGINE, arguments))
+    reading = ReadOptions(**values_for(for_reading, arguments))
+    return Request(values, algorithm, parameters, reading, values_for(for_engine, arguments))
 
 
 def describe_keys(
@@ -93,7 +97,7 @@ def describe_keys(
 
 def _algorithm(arguments: Arguments, own: Mapping[str, Key]) -> type[Algorithm]:
     arguments.split(switches(own, _READING, _ENGINE))
-    values = values_for(own, arguments)
+    values = values_for({name: own[name] for name in ("algorithm", "plugin")}, arguments)
     return find_algorithm(values.get("algorithm", RunOptions.algorithm), values.get("plugin"))
 
 

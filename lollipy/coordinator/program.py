@@ -6,6 +6,7 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm, is_undirected
 from lollipy.api.attributes import declared_by, kept_by_keys
+from lollipy.api.later_names import for_batches
 from lollipy.api.parameters import FIRST_VERTEX, parameters_of
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.arguments import Arguments
@@ -86,4 +87,4 @@ def variant_of(
     algorithm: type[Algorithm], given: Mapping[str, Any], options: EngineOptions
 ) -> type[Algorithm]:
     variant = algorithm.variant(given)
-    return variant if options.epochs == "per_deletion" else variant.batch_variant()
+    return variant if options.epochs == "per_deletion" else for_batches(variant)

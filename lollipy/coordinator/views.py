@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.later_names import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
@@ -163,7 +164,7 @@ class Views:
 def _refuse_unknown(algorithm: type[Algorithm], given: Mapping[str, Any]) -> None:
     declared = parameters_of(algorithm)
     for name in given:
-        if name in ENGINE_KEYS:
+        if name in keys_beside(declared, ENGINE_KEYS):
             raise UsageError(f"{name} is a key of the whole engine, which is set when the engine is made")
         if name not in declared:
             known = suggest(name, declared) if declared else "This algorithm has none"

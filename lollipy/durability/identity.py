@@ -8,6 +8,7 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.attributes import Kept
+from lollipy.api.later_names import keys_beside
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind, parameters_of
 from lollipy.compiler.fields import State
 from lollipy.coordinator.program import Program
@@ -122,7 +123,8 @@ def _spelt(value: Any) -> str:
 
 def keys_in(saved: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments that make an engine like the saved one."""
-    return {**saved["keys"], **given_in(saved)}
+    keys = keys_beside([*saved["parameters"], *saved["first_vertex"]], saved["keys"])
+    return {key: saved["keys"][key] for key in keys} | given_in(saved)
 
 
 def given_in(saved: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from lollipy.api.algorithm import Algorithm, keys_for
+from lollipy.api.later_names import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.coordinator.coordinator import Coordinator
@@ -311,13 +312,12 @@ def _resolve(
         find_algorithm(algorithm, plugin) if isinstance(algorithm, str) else algorithm
     )
     _refuse_unknown("key", keys, [*ENGINE_KEYS, *parameters_of(algorithm)])
-    options = EngineOptions(
-        **{key: value for key, value in keys_for(algorithm, keys).items() if key in ENGINE_KEYS}
-    )
-    return algorithm, options, {key: value for key, value in keys.items() if key not in ENGINE_KEYS}
+    own = keys_beside(parameters_of(algorithm), ENGINE_KEYS)
+    options = EngineOptions(**{key: value for key, value in keys_for(algorithm, keys).items() if key in own})
+    return algorithm, options, {key: value for key, value in keys.items() if key not in own}
 
 
-def engine_on(start: Start, algorithm: str | type[Algorithm], **keys: Any) -> Engine:
+def engine_on(start: Start, /, algorithm: str | type[Algorithm], **keys: Any) -> Engine:
     """An engine whose workers come from `start`."""
     engine = Engine.__new__(Engine)
     engine._open(algorithm, keys.pop("plugin", None), keys, None, start)

@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 from lollipy import Algorithm, Change, Engine, LollipyWarning, Message, parameter
+from lollipy.testing import check
 
 
 class Count(Message):
@@ -96,3 +97,61 @@ def test_an_unused_member_with_a_later_name_gets_only_a_warning(name, advice):
     with pytest.warns(LollipyWarning, match=advice), Engine(idle, workers=1, compile=False) as graph:
         graph.add_vertex(1)
         assert graph.get(1).fans == 0
+
+
+KEYED = """
+from lollipy import Algorithm, parameter
+
+class Keyed(Algorithm):
+    name = "keyed"
+    clock: int = parameter(1)
+    isolated: bool = parameter(False)
+    weight: float = parameter(0.5)
+    query_within: str = parameter("")
+    attributes: int = parameter(0)
+
+    class VertexState:
+        total: float = 0.0
+
+    def batch_variant(self, size):
+        return size
+
+    def value(self):
+        letters = self.batch_variant(len(self.query_within))
+        return self.clock + self.isolated + self.weight + letters + self.attributes
+
+    def on_vertex_changed(self, vertex, change):
+        vertex.state.total = self.value()
+
+    def reference(self, graph):
+        assert self.attributes == 7
+        return {"total": dict.fromkeys(graph.vertices, 8.5)}
+"""
+
+
+def test_a_parameter_wins_over_a_later_key_on_the_command_line(write, cli):
+    write("keyed.py", KEYED)
+    write("edges.txt", "1 2\n")
+    keys = "plugin=keyed.py algorithm=keyed compile=false workers=1 input=edges.txt output=- state=state"
+    for _ in range(2):
+        done = cli(f"run {keys} clock=20 --isolated weight=0.25 query_within=abc")
+        assert done.out.split()[1:] == ["1,24.25", "2,24.25"], done.err
+
+
+def test_a_plugin_wins_over_a_later_built_in_algorithm(write):
+    plugin = write("mine.py", KEYED.replace('"keyed"', '"kcore"'))
+    with Engine("kcore", plugin=plugin, compile=False, workers=1) as graph:
+        assert graph.columns == ("total",)
+
+
+def test_a_parameter_wins_over_a_later_key_in_python(write):
+    keys = {"plugin": write("keyed.py", KEYED), "compile": False, "workers": 1}
+    with Engine("keyed", clock=20, **keys) as graph:
+        graph.add_vertex(1)
+        view = graph.add_view("other", "keyed", isolated=True)
+        view.set_parameters(clock=5)
+        assert (graph.get(1).total, view.get(1).total) == (20.5, 6.5)
+        graph.save("saved")
+    with Engine.load("saved", **keys) as graph:
+        assert (graph.get(1).total, graph.views["other"].get(1).total) == (20.5, 6.5)
+    check("keyed", attributes=7, histories=1, length=10, **keys)
