@@ -42,7 +42,7 @@ def succeeds(*command, **keys):
 
 def test_their_own_tests_pass(packages, site):
     keys = {"cwd": packages[0].parent, "env": os.environ | {"PYTHONPATH": str(site)}}
-    assert "3 passed" in succeeds(sys.executable, "-m", "pytest", "-q", **keys)
+    assert "4 passed" in succeeds(sys.executable, "-m", "pytest", "-q", **keys)
 
 
 def test_they_are_listed(installed, cli):
@@ -55,6 +55,21 @@ def test_they_are_listed(installed, cli):
 def test_they_run_by_name_on_worker_processes(installed, cli, keys):
     done = cli(f"run algorithm={keys} input=grid:10 window=200 query_every=100 workers=2 verify=true")
     assert done.status == 0, done.err
+
+
+def test_taint_reads_its_columns_and_resumes(installed, cli, write):
+    rows = [
+        "src,dst,amount,kind",
+        "ann,bob,5000,wire",
+        "bob,cy,2000,wire",
+        "bob,di,9000,cash",
+        "cy,di,5,wire",
+    ]
+    keys = "algorithm=taint flagged=ann input=transfers.csv output=- state=state verify=true"
+    for workers, more, hops in ((1, [], ""), (2, ["cy,di,1000,wire"], "3")):
+        write("transfers.csv", "\n".join([*rows, *more, ""]))
+        done = cli(f"run {keys} workers={workers}")
+        assert done.out.split()[1:] == ["ann,0", "bob,1", "cy,2", f"di,{hops}"], done.err
 
 
 def test_lists_of_string_ids_reach_the_output(installed, cli, write):
