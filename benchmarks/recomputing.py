@@ -4,7 +4,7 @@ import heapq
 
 import numba
 import numpy as np
-from lollipy_algorithms.references import power_iteration
+from lollipy_algorithms.references import random_walk, unweighted
 from scipy.sparse import csgraph, csr_matrix
 
 
@@ -24,8 +24,10 @@ def cc(matrix):
     return csgraph.connected_components(matrix, connection="weak")[1]
 
 
-def pagerank(matrix, tolerance=1e-3):
-    return power_iteration(matrix, 0.85, tolerance)
+def pagerank(matrix, tolerance=1e-3, use_weights=False, sources=slice(None)):
+    jumps = np.zeros(matrix.shape[0])
+    jumps[sources] = 1
+    return random_walk(matrix if use_weights else unweighted(matrix), jumps / jumps.sum(), 0.85, tolerance)
 
 
 def triangles(matrix):
@@ -38,6 +40,16 @@ def colouring(matrix):
 
 def kcore(matrix):
     return _cores(*_links(matrix))
+
+
+def earliest_arrival(src, dst, takes, leaves, vertices, source):
+    """Grouping the trips by their tails for Dijkstra's algorithm is quicker than sorting them by time."""
+    return _arrivals(*_by_tail(src, dst, leaves, leaves + takes, vertices), source)
+
+
+def hops_within(src, dst, vertices, sources, limit):
+    matrix = csr_matrix((np.ones(len(src)), (src, dst)), (vertices,) * 2)
+    return csgraph.dijkstra(matrix, indices=sources, min_only=True, limit=limit)
 
 
 def _links(matrix):
@@ -68,6 +80,31 @@ def _widths(starts, heads, weights, source):
                     widths[head] = width
                     heapq.heappush(heap, (-width, head))
     return widths
+
+
+@numba.njit
+def _by_tail(src, dst, leaves, arrives, vertices):
+    starts = np.cumsum(np.bincount(src, minlength=vertices + 1))
+    trips = np.empty((len(src), 3))
+    for row, tail in enumerate(src):
+        starts[tail] -= 1
+        trip = trips[starts[tail]]
+        trip[0], trip[1], trip[2] = leaves[row], arrives[row], dst[row]
+    return starts, trips
+
+
+@numba.njit
+def _arrivals(starts, trips, source):
+    arrivals, heap = np.full(len(starts) - 1, np.inf), [(0.0, source)]
+    arrivals[source] = 0.0
+    while heap:
+        time, tail = heapq.heappop(heap)
+        if time == arrivals[tail]:
+            for trip in range(starts[tail], starts[tail + 1]):
+                if trips[trip, 0] >= time and trips[trip, 1] < arrivals[head := int(trips[trip, 2])]:
+                    arrivals[head] = trips[trip, 1]
+                    heapq.heappush(heap, (trips[trip, 1], head))
+    return arrivals
 
 
 @numba.njit

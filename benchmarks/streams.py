@@ -15,6 +15,7 @@ import lollipy
 
 FULL = os.environ.get("LOLLIPY_BENCHMARK") == "full"
 LARGE_SCALE, MEDIUM_SCALE, GRID_SIDE = (20, 18, 500) if FULL else (15, 13, 100)
+QUERIES_BY_SHARE = {0.0001: 40, 0.001: 10, 0.01: 3}  # of the edges that come or go before each
 
 
 class Stream(NamedTuple):
@@ -96,8 +97,12 @@ def seconds(action, *args):
     return time.perf_counter() - began
 
 
+def median_seconds(action, *args):
+    return float(np.median([seconds(action, *args) for _ in range(3)]))
+
+
 def recompute_seconds(stream):
-    return float(np.median([seconds(stream.solve, slice(stream.window)) for _ in range(3)]))
+    return median_seconds(stream.solve, slice(stream.window))
 
 
 def loaded(stream, algorithm="sssp_del", **keys):

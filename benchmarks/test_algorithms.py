@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 import recomputing
 from scipy.sparse import csr_matrix
-from streams import FULL, GRID_SIDE, MEDIUM_SCALE, grid, rmat, seconds, slide
+from streams import (
+    FULL,
+    GRID_SIDE,
+    MEDIUM_SCALE,
+    QUERIES_BY_SHARE,
+    grid,
+    median_seconds,
+    rmat,
+    seconds,
+    slide,
+)
 
 import lollipy
 
@@ -16,24 +26,28 @@ NAMES = [
     "widest_path",
     "cc",
     "pagerank",
+    "weighted_pagerank",
+    "personalised_pagerank",
     "triangles",
     "colouring",
     "kcore",
 ]
-QUERIES_BY_SHARE = {0.0001: 40, 0.001: 10, 0.01: 3}
 SOURCES = 8
 INTERPRETED_SCALE = 9 if FULL else 6
 
 
 def parameters(name, stream):
-    if name == "sources":
+    if name in ("sources", "personalised_pagerank"):
         return {"sources": [stream.source, *stream.src[: SOURCES - 1].tolist()]}
+    if name == "weighted_pagerank":
+        return {"use_weights": True}
     return {} if name in ("cc", "pagerank", "triangles", "colouring", "kcore") else {"source": stream.source}
 
 
 def start(name, stream, **keys):
     """An engine with every vertex and no edges, so that it solves what the matrix's solver does."""
-    graph = lollipy.Engine("sssp_del" if name == "sources" else name, **parameters(name, stream), **keys)
+    algorithm = "sssp_del" if name == "sources" else "pagerank" if name.endswith("pagerank") else name
+    graph = lollipy.Engine(algorithm, **parameters(name, stream), **keys)
     graph.ingest(("av", vertex) for vertex in range(stream.vertices))
     graph.flush()
     return graph
@@ -49,14 +63,16 @@ def build(stream, live):
     return csr_matrix((weight, (src, dst)), (stream.vertices,) * 2)
 
 
-def solve(name, stream, matrix):
+def solve(name, stream, matrix, tolerance=1e-3):
+    if name.endswith("pagerank"):
+        return recomputing.pagerank(matrix, tolerance, **parameters(name, stream))
     return getattr(recomputing, name, recomputing.shortest_paths)(matrix, *parameters(name, stream).values())
 
 
 def check(name, graph, stream, live):
     matrix, got = build(stream, live), graph.query().column(graph.columns[0])
-    if name == "pagerank":
-        assert np.abs(got - recomputing.pagerank(matrix, 1e-7)).sum() <= 1e-3
+    if name.endswith("pagerank"):
+        assert np.abs(got - solve(name, stream, matrix, 1e-7)).sum() <= 1e-3
     elif name == "colouring":
         src, dst, _ = stream.rows(live)
         assert all((colours[src] != colours[dst]).all() for colours in (got, solve(name, stream, matrix)))
@@ -69,10 +85,6 @@ def check(name, graph, stream, live):
 
 def messages(graph):
     return sum(graph.stats().messages.values())
-
-
-def median_seconds(action, *args):
-    return float(np.median([seconds(action, *args) for _ in range(3)]))
 
 
 @pytest.mark.parametrize("shape", ["rmat", "grid"])
