@@ -27,9 +27,12 @@ _XML = (
 )
 _GML = r'(?i)(?:#.*\n|\s|(?:creator|version|comment)\s+(?:"[^"]*"|\S+))*+graph\s*\['
 _GEOJSON = r'(?s)\{(?=.{0,4000}?"type"\s*:\s*"Feature(?:Collection)?").*"(?:features|geometry)"\s*:'
-# A list, an object over several lines, or one that holds a graph and is not the first of many lines.
+# A list, an object over several lines, or a table or a graph that is not the first of many lines.
 _JSON = (
     r"\[\s*+[\[{]|\[\s*+\]?\s*+\Z|\{[^\S\n]*\n"
+    r'|\{\s*"(?:columns"\s*:\s*\[|schema"\s*:\s*\{\s*"fields".*"pandas_version"'
+    r'|[^"]*"\s*:\s*\{\s*"0"\s*:|0"\s*:\s*\{)'
+    r"(?!.*\n\s*+\{)"
     r'|\{(?!.*\}[^\S\n]*+\n\s*+\{)(?s:.*)"(?:nodes"\s*:\s*[\[{]|(?:links|edges)"\s*:\s*\[\s*[\[{])'
 )
 
@@ -75,7 +78,10 @@ FOREIGN_SIGNATURES = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as .xlsx or CSV",
 }
 FOREIGN_OPENINGS = {
-    r"<(\?xml|!doctype|html)": "XML other than GraphML, GEXF and OpenStreetMap's",
+    r"<(\?xml|!doctype|html|table)": "XML other than GraphML, GEXF and OpenStreetMap's",
     r"(strict\s+)?(di)?graph\b.*\{": "Graphviz DOT",
+    r"nodedef>": "GUESS's GDF",
+    r"dl[\s,]+n\s*=": "UCINET's DL",
+    r"leda\.graph$": "LEDA's format",
     r"version https://git-lfs": "a Git LFS pointer",
 }

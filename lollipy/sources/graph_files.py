@@ -63,6 +63,8 @@ class GraphFile:
     def _ids(self, reading: Reading) -> dict[Any, Label] | None:
         """What each vertex is called, or None if that is its id."""
         asked = reading.options.vertex_id
+        if not asked and any("name" in one and self.names not in one for one in self.vertices.values()):
+            reading.facts.append("vertex_id=name would give the vertices their names")  # as igraph has them
         if asked == "id" or not (key := asked or self.names) or not self.vertices:
             return None
         names = [attributes.get(key) for attributes in self.vertices.values()]

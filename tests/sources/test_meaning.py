@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 ADDED_THEN_REMOVED = [("a", 1, 2, 4), ("d", 1, 2, 4)]
 ONE_WAY_THEN_BOTH = [("a", 1, 2, 4), ("a", 2, 3, 5), ("a", 3, 2, 5)]
+UNNAMED = pd.DataFrame([[10, 20, 4.0], [20, 30, 5.0]])
 ROW = {"src": 1, "dst": 2, "weight": 4}
 OTHER = {"src": 1, "dst": 3, "weight": 5}
 UPDATED = [("d", 1, 2, 4), ("a", 1, 3, 5)]
@@ -205,6 +206,7 @@ def test_change_events_that_may_leave_an_edge_behind(read, records, warning):
         ("Type", "Directed", "Undirected"),
         ("road", "one-way", "two-way"),
         ("one_way", "1", "2"),
+        ("oneway", "WAHR", "FALSCH"),
         ("tags.oneway:boolean", "true", "false"),
         ("directionality", "oneWay", "bothDirections"),
     ],
@@ -247,7 +249,9 @@ def first_advice(read, data, keys):
         warnings.simplefilter("error")
         read(data, nonnegative=True, **keys)
     assert len(str(caught.value).rpartition("graph.txt")[2]) < 320
-    advice = re.search(r"\b[a-z_]+=('[^']*'|\S+)( on_error=skip)?", str(caught.value))[0].rstrip(",;.")
+    advice = re.search(r"\b[a-z_]+=('[^']*'|\S+)( on_error=skip| header=true)?", str(caught.value))[0].rstrip(
+        ",;."
+    )
     pairs = (word.split("=") for word in shlex.split(advice))
     return {key: {"true": True, "false": False}.get(value, value) for key, value in pairs}
 
@@ -281,6 +285,32 @@ def first_advice(read, data, keys):
         ("from,to,cost,forward,backward\n1,2,4,1,0\n2,3,5,1,1\n", {}, ONE_WAY_THEN_BOTH),
         ("from,to,time,reverse_time\n1,2,4,-1\n2,3,5,5\n", {}, ONE_WAY_THEN_BOTH),
         ("from,to,cost,reverse_cost\n1,2,4,-1\n2,3,5,5\n", {"columns": "src:from,dst:to"}, ONE_WAY_THEN_BOTH),
+        ("0,x,y\n1,y,z\n", {}, [("a", "x", "y"), ("a", "y", "z")]),
+        ("x knows y\ny knows z\n", {}, [("a", "x", "y"), ("a", "y", "z")]),
+        (
+            "1700000001 x y\n1700000002 y z\n",
+            {},
+            [("a", "x", "y", None, 1.7e9 + 1), ("a", "y", "z", None, 1.7e9 + 2)],
+        ),
+        (
+            "1700000002 1 2\n1700000001 2 3\n",
+            {},
+            [("a", 1, 2, None, 1.7e9 + 2), ("a", 2, 3, None, 1.7e9 + 1)],
+        ),
+        ("10:00:01 1 2\n10:00:05 2 3\n", {}, [("a", 1, 2), ("a", 2, 3)]),
+        ("1 10 20\n2 20 30\n3 30 10\n", {}, [("a", 10, 20), ("a", 20, 30), ("a", 30, 10)]),
+        (UNNAMED.to_csv(), {}, [("a", 10, 20, 4), ("a", 20, 30, 5)]),
+        (UNNAMED.to_csv(index=False), {}, [("a", 10, 20, 4), ("a", 20, 30, 5)]),
+        ("V1,V2\nx,y\ny,z\n", {}, [("a", "x", "y"), ("a", "y", "z")]),
+        (list(nx.MultiDiGraph([(1, 2), (1, 2)]).edges), {}, [("a", 1, 2)] * 2),
+        (
+            nx.DiGraph([(1, 2, {"cost": 4, "dir": 1}), (2, 3, {"cost": 5, "dir": 0})]).edges,
+            {},
+            ONE_WAY_THEN_BOTH,
+        ),
+        ("from,to,drive_time,name\n1,2,4,x\n", {}, [("a", 1, 2, 4)]),
+        ("Person.id|Forum.id\n1|1\n", {}, [("a", 1, "dst:1")]),
+        ("source,source_type,target,target_type\n1,user,1,item\n", {}, [("a", 1, "dst:1")]),
         ("1 2 4\n2 3 inf\n", {}, [("a", 1, 2, 4)]),
         ("source,target,cost\n1,2,4\n2,3,-1\n", {}, [("a", 1, 2, 4)]),
         ("1 2 4\n2 3 NA\n", {}, [("a", 1, 2, 4)]),
@@ -382,6 +412,7 @@ def test_ordinary_sorted_edges_raise_no_doubt(read, text):
     [
         ("0 1 0\n1 0 1\n0 1 0\n", "adjacency matrix"),
         (",x,y\nx,0,1\ny,1,0\n", "adjacency matrix"),
+        ("nodedef>name VARCHAR,label VARCHAR\n1,x\n", "GDF, which is not read"),
         (nx.to_numpy_array(nx.path_graph(4)), "adjacency matrix"),
         (nx.to_pandas_adjacency(nx.path_graph("xy")), "from_pandas_adjacency"),
         ({0: [1, 2], 1: [0, 2], 2: [0, 1]}, "nx.DiGraph"),
@@ -417,6 +448,8 @@ ROAD_TABLE = nx.to_pandas_edgelist(ROADS, "u", "v", edge_key="key")
         ROADS.edges(data="length", keys=True),
         list(ROADS.edges(keys=True, data=True)),
         ROAD_TABLE.set_index(["u", "v", "key"]),
+        list(ROAD_TABLE.itertuples()),
+        *(ROAD_TABLE.to_json(orient=way) for way in ("columns", "index", "split", "table", "records")),
         ROAD_TABLE.set_index(["u", "v"]).rename_axis([None, None]),
         ROAD_TABLE.set_index(["u", "v"])["length"],
         np.array([[1.0, 2.0, 40.0], [1.0, 2.0, 50.0]]),
@@ -437,6 +470,11 @@ def test_a_graph_is_not_mirrored_against_its_kind_but_says_so(read):
     with pytest.warns(LollipyWarning, match="columns=src:u,dst:v,direction:oneway"):
         assert read(graph.edges) == [("a", 1, 2)]
     assert read(graph.edges, columns="src:u,dst:v,direction:oneway") == [("a", 1, 2), ("a", 2, 1)]
+
+
+def test_one_id_of_two_types_is_named(read):
+    with pytest.warns(LollipyWarning, match="the id 1 is of the types user and item"):
+        read("source,source_type,target,target_type\n1,user,2,user\n2,user,1,item\n")
 
 
 def test_what_the_formats_of_collections_declare(read):

@@ -38,6 +38,10 @@ def looks_like_date(value: object) -> bool:
     return isinstance(value, date | np.datetime64) or _match_date(value) is not None
 
 
+def is_value(value: object) -> bool:
+    return looks_numeric(value) or looks_like_date(value)
+
+
 def numbers_among(values: Sequence[object]) -> list[float]:
     found = []
     for value in filter(looks_numeric, values):

@@ -21,10 +21,8 @@ _NUMPY_SCALAR = re.compile(r"(?<=': )np\.\w+\(([^()]*)\)")
 
 
 def read(file: InputFile) -> Iterator[Events]:
-    if file.format == "auto" and _is_metis(file):
-        raise InputError(
-            "this looks like a METIS graph, which is not read; for an edge list, set format=edges"
-        )
+    if file.format == "auto" and (kind := _foreign_kind(file)):
+        raise InputError(f"this looks like {kind}, which is not read; write one row for each edge")
     if file.reading.kept.carried and any(has_attributes(line) for _, line in file.sample):
         return _read_with_dictionaries(file)
     plan = plan_edge_list(file.sample, file.reading, file.format)
@@ -76,7 +74,14 @@ def _as_weight(data: bytes, name: str) -> bytes:
     return data.replace(b"'weight': ", b"'other': ").replace(f"'{name}': ".encode(), b"'weight': ")
 
 
-def _is_metis(file: InputFile) -> bool:
-    if file.path is None or not plain_name(file.path).lower().endswith((".graph", ".metis")):
-        return False
-    return len({len(line.split()) for _, line in file.sample if line[0] not in "#%"}) > 1
+def _foreign_kind(file: InputFile) -> str | None:
+    """Of the formats whose rows would pass for edges."""
+    name, lines = plain_name(file.path).lower() if file.path else "", [line for _, line in file.sample]
+    if (
+        name.endswith((".graph", ".metis"))
+        and len({len(one.split()) for one in lines if one[0] not in "#%"}) > 1
+    ):
+        return "a METIS graph"
+    if name.endswith(".lgl") and any(line.startswith("# ") for line in lines):
+        return "an LGL graph"
+    return "Trivial Graph Format" if name.endswith(".tgf") and "#" in lines else None

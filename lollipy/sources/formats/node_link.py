@@ -5,6 +5,7 @@ from typing import Any
 
 from lollipy.errors import InputError
 from lollipy.events import Events
+from lollipy.sources.cells.columns import has_ends
 from lollipy.sources.documents import json_values, refusing_damage
 from lollipy.sources.formats.geojson import read_features
 from lollipy.sources.graph_files import Attributes, GraphFile, flattened
@@ -26,6 +27,8 @@ def read(file: InputFile) -> Iterator[Events]:
         raise InputError("the JSON is neither a graph nor a list of edges")
     if "features" in top:
         return read_features(documents, reading)
+    if (records := _of_a_frame(top)) is not None:
+        return _rows(records, reading)
     top = flattened(top, "elements", "graph", "options")
     key = next((key for key in _LISTS if isinstance(top.get(key), list)), None)
     if key is None and "nodes" not in top:
@@ -42,6 +45,25 @@ def read(file: InputFile) -> Iterator[Events]:
 def _rows(items: list[Any], reading: Reading) -> Iterator[Events]:
     reading.facts.insert(0, "JSON list")
     return iter(list(ItemReader(items, reading, textual=True).read(items, range(1, len(items) + 1))))
+
+
+def _of_a_frame(top: dict[str, Any]) -> list[Any] | None:
+    """The rows, if this is a table as pandas writes it: split, with a schema, by column or by row."""
+    with refusing_damage("JSON table"):
+        if isinstance(data := top.get("data"), list) and "columns" in top:
+            return [dict(zip(top["columns"], row, strict=True)) for row in data]
+        if isinstance(data, list) and "schema" in top:
+            return data
+        if top and has_ends(list(top)) and all(isinstance(one, list) for one in top.values()):
+            return [dict(zip(top, row, strict=True)) for row in zip(*top.values(), strict=True)]
+    if not top or not all(isinstance(one, dict) for one in top.values()):
+        return None
+    first = next(iter(top.values()))
+    if all(map(str.isdigit, top)) and has_ends(list(first)):
+        return list(top.values())
+    if has_ends(list(top)) and all(map(str.isdigit, first)):
+        return [{name: cells.get(row) for name, cells in top.items()} for row in first]
+    return None
 
 
 def _graph(top: dict[str, Any], links: list[Any], reading: Reading) -> GraphFile:

@@ -10,7 +10,7 @@ import numpy as np
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Events
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import AmbiguityError, has_ends, names_endpoints
+from lollipy.sources.cells.columns import AmbiguityError, has_ends
 from lollipy.sources.objects.calls import is_held_by_arrow
 from lollipy.sources.objects.frames import frame_columns
 from lollipy.sources.objects.networkx_graph import graph_behind, read_edge_view, read_networkx
@@ -118,7 +118,7 @@ def _read_numpy(array: np.ndarray, reading: Reading) -> Iterator[Events]:
     if array.ndim != 2 or (array.shape[1] > 4 and not reading.options.columns):
         raise InputError(
             f"an array of edges has one row per edge and 2 to 4 columns, not the shape {array.shape}; "
-            "give an adjacency matrix as scipy.sparse.coo_array(matrix)"
+            "transpose a pair of rows, and give an adjacency matrix as scipy.sparse.coo_array(matrix)"
         )
     return _read_columns("NumPy array", None, list(array.T), reading)
 
@@ -150,4 +150,4 @@ def _named(item: Any) -> object:
 
 @functools.lru_cache(16)
 def _names_ends(fields: tuple[str, ...]) -> bool:
-    return names_endpoints(fields, None)
+    return has_ends(fields)

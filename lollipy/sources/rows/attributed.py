@@ -18,9 +18,15 @@ from lollipy.sources.cells.columns import (
     parse_columns,
 )
 from lollipy.sources.cells.numerals import looks_numeric
-from lollipy.sources.cells.times import looks_like_date
+from lollipy.sources.cells.times import is_value
 from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.direction_columns import chosen_way_words, reverse_of, share_listed_twice, way_words
+from lollipy.sources.rows.direction_columns import (
+    chosen_way_words,
+    reverse_of,
+    share_listed_twice,
+    warn_of_unused_directions,
+    way_words,
+)
 from lollipy.sources.rows.directions import FORWARD, WAY_WORDS
 from lollipy.sources.rows.kept import require_chosen_attributes, with_attributes
 from lollipy.sources.rows.named import warn_of_unused_weights
@@ -56,9 +62,7 @@ class AttributedEdges:
             layout = self._with_directions(layout, edges, sample, directed)
         is_weighted = bool(column(sample, layout.weight))
         self.weight_name = None if layout.weight is None else names[layout.weight]
-        warn_of_unused_weights(
-            reading, layout if is_weighted else replace(layout, weight=None), names, sample
-        )
+        warn_of_unused_weights(reading, _filled(layout, sample), names, sample)
         self.schema = replace(
             make_schema(reading, layout, sample), optional=True, textual=textual, missing=frozenset()
         )
@@ -106,9 +110,7 @@ class AttributedEdges:
         own = names.index(role) if role in names and role not in taken else None
         if column(sample, own):
             return own
-        is_valid = (
-            looks_numeric if role == "weight" else lambda one: looks_numeric(one) or looks_like_date(one)
-        )
+        is_valid = looks_numeric if role == "weight" else is_value
         values = (column(sample, at) if name and name not in taken else [] for at, name in enumerate(names))
         usable = [
             name * bool(cells and all(map(is_valid, cells)))
@@ -130,31 +132,36 @@ class AttributedEdges:
             layout = replace(layout, reverse=reverse_of(names, layout.weight))
         if layout.reverse is not None or reading.undirected or "osmid" in names:
             return layout
-        for at, name in enumerate(names):
-            words = words_in(sample, at) if name else set()
-            if not words or not (kind := way_words(name, words)):
-                continue
-            if not directed and any(WAY_WORDS[kind].get(word) == FORWARD for word in words):
-                reading.warn(
+        with_ends = ["u", "v", *names[2:]]
+        kinds = {at: way_words(names[at], words_in(sample, at)) for at in layout.unused(names)}
+        for at, kind in kinds.items():
+            if kind and column(sample, at):
+                self._doubt_flags(replace(layout, direction=at, way_words=kind), edges, sample, directed)
+        if directed and not any(kinds.values()):
+            warn_of_unused_directions(reading, _filled(layout, sample), with_ends, sample)
+        elif not directed and layout.weight is not None and (at := reverse_of(names, layout.weight) or 0):
+            reading.warn(f"the graph is undirected, so {names[at]!r} is unused. Give a directed graph")
+        return layout
+
+    def _doubt_flags(self, layout: Layout, edges: Sequence[Edge], sample: Rows, directed: bool) -> None:
+        """`layout` would use an attribute that says which ways an edge goes."""
+        assert layout.direction is not None
+        name, key = self._names[layout.direction], self._keys[layout.direction - 2]
+        if not directed:
+            if FORWARD in map(WAY_WORDS[layout.way_words].get, words_in(sample, layout.direction)):
+                self._reading.warn(
                     f"the graph is undirected, so edges that {name!r} marks as one-way go both ways too. "
                     "Give a directed graph, or if that is right, set symmetric=true"
                 )
-            flags = [(src, dst, data.get(self._keys[at - 2])) for src, dst, data in edges] if directed else []
-            share = share_listed_twice(
-                Layout(direction=2, way_words=kind), [one for one in flags if one[2] is not None]
+            return
+        flags = [(src, dst, data[key]) for src, dst, data in edges if data.get(key) is not None]
+        share = share_listed_twice(Layout(direction=2, way_words=layout.way_words), flags)
+        if share is not None and share < 0.5:
+            advice = _filled(layout, sample).typed_key(["u", "v", *self._names[2:]])
+            self._reading.warn(
+                f"the graph is directed, so edges that {name!r} marks as two-way go one way only. To add "
+                f"their reverses, set {advice}; if not, symmetric=false"
             )
-            if share is not None and share < 0.5:
-                weight = (
-                    f",weight:{names[layout.weight]}"
-                    if layout.weight and column(sample, layout.weight)
-                    else ""
-                )
-                reading.warn(
-                    f"the graph is directed, so edges that {name!r} marks as two-way go one way only. To "
-                    f"add their reverses, set columns=src:u,dst:v{weight},direction:{name}; if not, "
-                    "symmetric=false"
-                )
-        return layout
 
     def vertex_event(self, vertex: Vertex) -> Event:
         label, attributes = vertex
@@ -172,6 +179,11 @@ class AttributedEdges:
                     f"the {role} is missing: the edge {edge[0]!r} -> {edge[1]!r} has no {self._names[at]!r}"
                 )
         return events
+
+
+def _filled(layout: Layout, sample: Rows) -> Layout:
+    """Without a `weight` that no edge has."""
+    return layout if column(sample, layout.weight) else replace(layout, weight=None)
 
 
 def _telling(edges: Sequence[Edge], keys: Sequence[Any]) -> list[Edge]:

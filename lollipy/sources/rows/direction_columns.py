@@ -148,15 +148,19 @@ def with_directions(reading: Reading, layout: Layout, names: Sequence[str], samp
     if kinds:  # osm2pgrouting writes both codes and words
         at = min(kinds, key=lambda at: len(words_in(sample, at) - WAY_WORDS[kinds[at]].keys()))
         return _with_flags(reading, replace(layout, direction=at, way_words=kinds[at]), names, sample)
-    for at in () if reading.undirected else unused:
+    warn_of_unused_directions(reading, layout, names, sample)
+    return layout
+
+
+def warn_of_unused_directions(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
+    for at in () if reading.undirected else layout.unused(names):
         if likely := _likely_layout(layout, names, sample, at, reading.goes_beyond(sample)):
             what = "which ways a row goes" if likely.reverse is None else "what the way back weighs"
             reading.warn(
                 f"the column {names[at]!r} is unused, so each row goes only from src to dst. If it says "
                 f"{what}, set {likely.typed_key(names)}; if not, symmetric=false"
             )
-            break
-    return layout
+            return
 
 
 def _with_flags(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> Layout:

@@ -1,11 +1,9 @@
 """Finds the roles of columns that have names, and says so if one that matters would go unused."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lollipy.sources import limits
 from lollipy.sources.cells.columns import (
     AmbiguityError,
     Layout,
@@ -27,28 +25,15 @@ from lollipy.sources.rows.kept import (
 )
 from lollipy.sources.rows.removal_columns import with_operations
 from lollipy.sources.rows.schema import Rows, column
+from lollipy.sources.rows.sides import tell_sides_apart
 from lollipy.sources.traffic import notice_speeds
 
 _MEASURES = {
     *("km", "kilometres", "kilometers", "metres", "meters", "miles", "dist", "len", "impedance", "latency"),
     *("minutes", "mins", "seconds", "secs", "hours", "duration", "traveltime", "travel", "delay", "rtt"),
     *("price", "fare", "amount", "capacity", "bandwidth", "score", "strength", "similarity", "count"),
+    *("time", "min", "sec", "eta", "tt", "leng", "wgt", "wt", "rating"),
 }
-_ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)", re.IGNORECASE)  # as Neo4j writes it
-_ACTORS = {
-    "user",
-    "customer",
-    "author",
-    "actor",
-    "person",
-    "student",
-    "member",
-    "buyer",
-    "reviewer",
-    "patient",
-}
-_THINGS = {"item", "movie", "film", "product", "book", "song", "track", "artist", "paper", "article", "page"}
-_THINGS |= {"business", "course", "group", "tag", "post", "video", "venue", "repo", "project", "drug"}
 
 
 def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
@@ -82,7 +67,7 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
         )
     warn_of_unused_weights(reading, layout, names, sample)
     if options.bipartite is None and (layout.direction, layout.reverse) == (None, None):
-        _tell_sides_apart(reading, layout, names, sample)
+        tell_sides_apart(reading, layout, names, sample)
     return layout
 
 
@@ -110,6 +95,7 @@ def warn_of_unused_weights(reading: Reading, layout: Layout, names: Sequence[str
         found = [at for at in numeric if plain_name(names[at]) not in ("id", "key", "index")]
     else:
         found = [at for at in numeric if is_usual_weight(names[at]) or _MEASURES & set(words_of(names[at]))]
+        found = [at for at in found if not look_like_times(column(sample, at))]
     if found:
         keys = " or ".join(as_key("weight", names[at]) for at in found[:3])
         reading.warn(f"every edge weighs 1; to use a column as the weight, set {keys}, or else weights=false")
@@ -130,30 +116,4 @@ def _warn_of_durations(reading: Reading, name: str) -> None:
         reading.warn(
             f"{name!r} is read as the moment of each event, so every edge weighs 1. If it is how long the "
             f"edge takes, set {as_key('weight', name)}; if not, {as_key('time', name)}"
-        )
-
-
-def _tell_sides_apart(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
-    """Where the two columns number different things, equal numbers are not one vertex."""
-    ends = names[layout.src], names[layout.dst]
-    left, right = (_ID_SPACE.search(name) for name in ends)
-    kinds = [{word.removesuffix("id") for word in words_of(name)} for name in ends]
-    spaces_differ = bool(left and right and left[1] != right[1])
-    if not (
-        spaces_differ
-        or (kinds[0] & _ACTORS and kinds[1] & _THINGS)
-        or (kinds[0] & _THINGS and kinds[1] & _ACTORS)
-    ):
-        return
-    src, dst = ({str(value) for value in column(sample, at)} for at in (layout.src, layout.dst))
-    if src.isdisjoint(dst) and not (
-        len(sample) >= limits.SAMPLE_ROWS // 2 and all(map(str.isdigit, src | dst))
-    ):
-        return
-    if spaces_differ and right:
-        reading.target_prefix = f"{right[1]}:"
-    else:
-        reading.warn(
-            f"equal ids in {ends[0]!r} and {ends[1]!r} are read as one vertex. If the two columns number "
-            "different things, set bipartite=true; if not, bipartite=false"
         )

@@ -54,8 +54,10 @@ AMBIGUOUS_LETTERS = (
     "a first cell such as `a` or `d` could be an operation or a vertex; set format=events or format=edges"
 )
 
-TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0")
-FALSE_WORDS = ("false", "f", "no", "n", "0", "0.0", "", "null", "none", "nan", "na", "\\n")
+# With those that Excel writes in some other languages.
+TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja", "oui")
+_NOES = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non")
+FALSE_WORDS = (*_NOES, "", "null", "none", "nan", "na", "\\n")
 # These are as often a kind of edge, so they count only in a column that is known to hold operations.
 STATE_WORDS = {
     **_each("open opened active up enabled follow link connect new post", Op.ADD_EDGE),
@@ -67,6 +69,6 @@ STATE_WORDS = {
 OP_WORDS = {
     "words": TABLE_WORDS | STATE_WORDS,
     "deleted": dict.fromkeys((*TRUE_WORDS, "x"), Op.REMOVE_EDGE) | dict.fromkeys(FALSE_WORDS, Op.ADD_EDGE),
-    "active": dict.fromkeys(TRUE_WORDS, Op.ADD_EDGE) | dict.fromkeys(FALSE_WORDS[:6], Op.REMOVE_EDGE),
+    "active": dict.fromkeys(TRUE_WORDS, Op.ADD_EDGE) | dict.fromkeys(_NOES, Op.REMOVE_EDGE),
     "sql server": {"1": Op.REMOVE_EDGE, "2": Op.ADD_EDGE, "3": Op.REMOVE_EDGE, "4": Op.ADD_EDGE},
 }

@@ -1,5 +1,6 @@
 """Events as tuples: (u, v), (u, v, w), (u, v, {"weight": w}), ("d", u, v), ("q",)."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,7 +20,7 @@ from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
 from lollipy.sources.rows.records import Part
 from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
 from lollipy.sources.rows.spelling import make_schema
-from lollipy.sources.rows.unnamed import is_adjacency_matrix, unnamed_layout
+from lollipy.sources.rows.unnamed import is_adjacency_matrix, unnamed_layout, warn_of_the_first_column
 
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
@@ -69,6 +70,13 @@ class TupleReader:
         if not self._chosen and plain and all(len(cells) == 3 for cells in plain):
             layout = unnamed_layout(reading, 3, plain)
             layout = EVENT_LAYOUT if layout.time is None else layout
+            if reading.options.weights and _count_copies(plain):
+                reading.warn(
+                    "the third values are read as weights, but look like NetworkX's keys. If they are, set "
+                    "weights=false or give the graph itself; if not, columns=src,dst,weight"
+                )
+        elif not self._chosen and plain and all(len(cells) == 4 for cells in plain):
+            warn_of_the_first_column(reading, 4, plain)
         schema = make_schema(reading, layout, [*plain, *logged])
         self.schema = replace(schema, textual=textual, optional=True)
         if rows:
@@ -132,6 +140,16 @@ class TupleReader:
             return self._attributed.events(edge)
         op, skipped, layout = self._arrangement(item, cells)
         return self.schema.events(cells[skipped:], op, layout)
+
+
+def _count_copies(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether each third cell is the number of earlier rows with the same ends."""
+    seen = Counter[str]()
+    for src, dst, key in rows:
+        if type(key) is not int or key != seen[pair := repr((src, dst))]:
+            return False
+        seen[pair] += 1
+    return len(rows) > 1
 
 
 def _has_data(cells: Sequence[object]) -> bool:

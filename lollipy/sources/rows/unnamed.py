@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.sources.cells.columns import AmbiguityError, Layout, listed, parse_columns
 from lollipy.sources.cells.numerals import looks_numeric
-from lollipy.sources.cells.times import look_like_times, numbers_among
+from lollipy.sources.cells.times import could_be_a_moment, is_value, look_like_times, numbers_among
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.kept import with_attributes
 from lollipy.sources.rows.operations import TABLE_WORDS
@@ -18,6 +19,7 @@ from lollipy.sources.rows.schema import EVENT_LAYOUT, Rows, column, is_blank, wo
 _EDGE_WORDS = {
     word: op for word, op in TABLE_WORDS.items() if op <= Op.SET_WEIGHT and not looks_numeric(word)
 }
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 
 
 def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
@@ -38,7 +40,9 @@ def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
     if width <= 2:
         return Layout()
     _refuse_other_shapes(width, sample)
-    _warn_of_the_first_column(reading, width, sample)
+    if reading.options.weights and width <= 4:
+        _refuse_ends_elsewhere(width, sample)
+    warn_of_the_first_column(reading, width, sample)
     timed = look_like_times(column(sample, 2))
     if width == 3:
         return Layout(time=2) if timed else Layout(weight=2)
@@ -82,6 +86,11 @@ def _refuse_other_shapes(width: int, sample: Rows) -> None:
         raise AmbiguityError("the second column holds arrows; skip it with columns=src,_,dst")
     if _starts_with_times(sample):
         raise AmbiguityError(f"the first column looks like times; if so, set {_after('time', width, sample)}")
+    if sample and list(sample[0]) == ["", *map(str, range(width - 1))] and len(sample) != width:
+        raise AmbiguityError(
+            "this looks like pandas' numbers for the rows and columns; if so, set "
+            f"{_after('_', width, sample)} header=true"
+        )
     is_labelled = len(sample) > 2 and is_blank(sample[0][0]) and list(sample[0][1:]) == column(sample[1:], 0)
     if is_labelled or is_adjacency_matrix(sample):
         raise AmbiguityError(
@@ -94,6 +103,25 @@ def _refuse_other_shapes(width: int, sample: Rows) -> None:
             raise AmbiguityError(
                 f"column {at + 1} looks like operations; if so, set {_with_operation(at, width, sample)}"
             )
+
+
+def _refuse_ends_elsewhere(width: int, sample: Rows) -> None:
+    """Names in the third column are no weights. If they are vertices, ignoring them would be wrong."""
+    first, second, third = (set(map(str, column(sample, at))) for at in range(3))
+    if not third or any(not isinstance(one, str) or is_value(one) for one in column(sample, 2)):
+        return
+    is_numbered = all(map(looks_numeric, first)) and not any(map(looks_numeric, second))
+    if first.isdisjoint(second | third) and (third & second or (is_numbered and len(third) > 1)):
+        key = _after("time" if _are_moments(first) else "_", width, sample)
+    elif third & first and second.isdisjoint(first | third):
+        key = "columns=" + ",".join(("src", "_", "dst", "weight")[:width])
+    else:
+        return
+    raise AmbiguityError(f"the third column looks like vertices, and not like weights; if so, set {key}")
+
+
+def _are_moments(values: Collection[object]) -> bool:
+    return bool(values) and all(map(could_be_a_moment, values))
 
 
 def _after(role: str, width: int, sample: Rows) -> str:
@@ -144,37 +172,45 @@ def _overlap(one: Sequence[int], other: Sequence[int]) -> float:
     return len(set(one) & set(other)) / max(len(set(one)), len(set(other)))
 
 
-def _warn_of_the_first_column(reading: Reading, width: int, sample: Rows) -> None:
-    """If the next two look like an edge's ends, a first column that only rises is something else."""
-    first = numbers_among(column(sample, 0))
-    if len(first) < max(len(sample), 3) or first[0] == first[-1] or first != sorted(first):
-        return
+def warn_of_the_first_column(reading: Reading, width: int, sample: Rows) -> None:
+    """If the next two look like an edge's ends, a first column that is unlike them is something else."""
     src, dst = (_whole_numbers(column(sample, at)) for at in (1, 2))
     if not src or not dst or len(src) != len(dst) or look_like_times(column(sample, 2)):
         return
-    if not _could_be_ends(src, dst):
-        return
-    steps = {other - one for one, other in itertools.pairwise(first)}
-    whole = _whole_numbers(first)
-    if steps == {1} and first[0] in (0, 1):
-        is_chain = (
-            2 * sum(abs(one - other) == 1 for one, other in zip(first, src, strict=False)) > len(first) + 1
-        )
-        has_loops = any(one == other for one, other in zip(first, src, strict=False))
-        what, role = "row numbers", "_"
-        is_odd = not is_chain and (
-            has_loops or len(first) > 5 or (width > 3 and not look_like_times(column(sample, 3)))
-        )
-    else:
-        what, role = "times", "time"
-        is_regular = whole is None or (math.gcd(*whole) >= 10 and math.gcd(*src) == 1)
-        is_odd = len(first) > 3 and (is_regular or (_overlap(whole or [], src) == 0 and len(first) > 9))
-    if is_odd:
+    if _could_be_ends(src, dst) and (found := _first_column(width, sample, src, dst)):
         reading.warn(
-            f"the first column is read as src, but looks like {what}. If so, set "
-            f"{_after(role, width, sample)}; if not, "
+            f"the first column is read as src, but looks like {found[0]}. If so, set "
+            f"{_after(found[1], width, sample)}; if not, "
             f"columns={','.join(('src', 'dst', 'weight', 'time')[:width])}"
         )
+
+
+def _first_column(width: int, sample: Rows, src: list[int], dst: list[int]) -> tuple[str, str] | None:
+    """What it looks like, and the role for that."""
+    cells = column(sample, 0)
+    if all(_CLOCK.fullmatch(str(one)) for one in cells):
+        return "times of day", "_"
+    if _are_moments(cells) and not _are_moments(src):
+        return "times", "time"
+    first = numbers_among(cells)
+    if len(first) < max(len(sample), 3) or first[0] == first[-1] or first != sorted(first):
+        return None
+    whole = _whole_numbers(first)
+    if first[0] in (0, 1) and {other - one for one, other in itertools.pairwise(first)} == {1}:
+        pairs = list(zip(first, src, strict=False))
+        is_chain = 2 * sum(abs(one - other) == 1 for one, other in pairs) > len(first) + 1
+        is_odd = (
+            any(one == other for one, other in pairs)
+            or len(first) > 5
+            or set(first).isdisjoint(src + dst)
+            or (width > 3 and not look_like_times(column(sample, 3)))
+        )
+        return ("row numbers", "_") if is_odd and not is_chain else None
+    if whole is None:
+        return "times", "time"
+    is_regular = math.gcd(*whole) >= 10 and math.gcd(*src) == 1
+    is_odd = len(first) > 3 and (is_regular or (_overlap(whole, src) == 0 and len(first) > 9))
+    return ("times", "time") if is_odd else None
 
 
 def _could_be_ends(src: list[int], dst: list[int]) -> bool:

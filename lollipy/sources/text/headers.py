@@ -13,11 +13,12 @@ from lollipy.sources.cells.columns import (
     plain_name,
 )
 from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.times import is_value
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.rows.operations import LOG_WORDS
 from lollipy.sources.rows.schema import column
 from lollipy.sources.text.dialect import CANDIDATES, SPACE, detect_delimiter, try_split, usual_width
-from lollipy.sources.text.plan import is_clock_line, is_value
+from lollipy.sources.text.plan import is_clock_line
 
 MATRIX_BANNER = re.compile(r"\s*%+\s*matrixmarket\s", re.IGNORECASE)
 _FIELDS = re.compile(r"#\s?fields:?[\t ,]", re.IGNORECASE)

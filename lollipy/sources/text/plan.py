@@ -7,8 +7,7 @@ from typing import Literal
 
 from lollipy.labels import parse_label
 from lollipy.sources.cells.columns import Layout
-from lollipy.sources.cells.numerals import looks_numeric
-from lollipy.sources.cells.times import looks_like_date
+from lollipy.sources.cells.times import is_value
 from lollipy.sources.rows.schema import EVENT_LAYOUT, Schema
 from lollipy.sources.text.dialect import SPACE, try_split
 
@@ -21,10 +20,6 @@ LEAST_GUESSED_TIME = 1e8
 
 def is_integer(text: object) -> bool:
     return isinstance(parse_label(str(text)), int)
-
-
-def is_value(text: object) -> bool:
-    return looks_numeric(text) or looks_like_date(text)
 
 
 def is_clock_line(cells: Sequence[str]) -> bool:

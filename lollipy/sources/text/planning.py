@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lollipy.events import Op
 from lollipy.sources.cells.columns import AmbiguityError, Layout
-from lollipy.sources.cells.times import look_like_times
+from lollipy.sources.cells.times import is_value, look_like_times
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.named import named_layout
 from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
@@ -16,7 +16,7 @@ from lollipy.sources.rows.spelling import make_schema
 from lollipy.sources.rows.unnamed import unnamed_layout
 from lollipy.sources.text.dialect import NAMES, SPACE, has_attributes, try_split, usual_width
 from lollipy.sources.text.headers import Top, find_top, with_row_names
-from lollipy.sources.text.plan import Letters, Plan, fits_edge, is_clock_line, is_integer, is_value
+from lollipy.sources.text.plan import Letters, Plan, fits_edge, is_clock_line, is_integer
 
 _UNDIRECTED_HEADER = re.compile(r"#\s*undirected graph", re.IGNORECASE)
 
@@ -42,7 +42,12 @@ def plan_edge_list(
     else:
         plan = _plan_unnamed(top, rows, reading, kind, any(map(has_attributes, content)))
         title = "event log" if plan.is_log else "LDBC edge list" if kind == "ldbc" else "edge list, no header"
-    if top.names is None and reading.options.header is None and _is_odd_one_out(rows):
+    if top.names is None and reading.options.header is None and _starts_with_default_names(top, rows):
+        reading.warn(
+            f"{content[0][:40]!r} is read as an edge; if it only numbers the columns, set "
+            f"{plan.schema.layout.key()} header=true; if not, header=false"
+        )
+    elif top.names is None and reading.options.header is None and _is_odd_one_out(rows):
         reading.warn(
             f"{content[0][:40]!r} is read as an edge; if it is a title, put # before it; "
             "if it is a header, set header=true"
@@ -54,6 +59,17 @@ def plan_edge_list(
     if top.title:
         reading.facts.append(f"skipped the title {top.title[:40]!r}")
     return plan
+
+
+def _starts_with_default_names(top: Top, rows: Rows) -> bool:
+    """pandas names columns 0, 1 and 2, and R V1, V2 and V3."""
+    if len(rows) < 3 or top.delimiter == SPACE or len(first := rows[0]) < 2:
+        return False
+    counts = [("", 0), ("V", 1), ("X", 1), ("Column", 1)]
+    if not any(first == [f"{stem}{start + at}" for at in range(len(first))] for stem, start in counts):
+        return False
+    has_floats = len(first) > 2 and all("." in str(text) for text in column(rows[1:], 2))
+    return has_floats or set(first[:2]).isdisjoint(text for cells in rows[1:] for text in cells[:2])
 
 
 def _is_odd_one_out(rows: Rows) -> bool:
