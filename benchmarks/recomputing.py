@@ -101,7 +101,8 @@ def _arrivals(starts, trips, source):
         time, tail = heapq.heappop(heap)
         if time == arrivals[tail]:
             for trip in range(starts[tail], starts[tail + 1]):
-                if trips[trip, 0] >= time and trips[trip, 1] < arrivals[head := int(trips[trip, 2])]:
+                head = int(trips[trip, 2])
+                if trips[trip, 0] >= time and trips[trip, 1] < arrivals[head]:
                     arrivals[head] = trips[trip, 1]
                     heapq.heappush(heap, (trips[trip, 1], head))
     return arrivals
@@ -155,7 +156,8 @@ def _cores(starts, neighbours):
     for place in range(len(order)):
         vertex = order[place]
         for other in neighbours[starts[vertex] : starts[vertex + 1]]:
-            if (degree := cores[other]) > cores[vertex]:
+            degree = cores[other]
+            if degree > cores[vertex]:
                 front, first = firsts[degree], order[firsts[degree]]
                 order[front], order[places[other]] = other, first
                 places[first], places[other] = places[other], front
