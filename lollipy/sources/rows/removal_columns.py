@@ -146,9 +146,9 @@ def with_operations(reading: Reading, layout: Layout, names: Sequence[str], samp
 
 def _doubt_flags_beside(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
     """A row that is only marked as deleted comes as an update."""
-    kept = [one for one in sample if TABLE_WORDS.get(word_in(cell(one, layout.op))) != Op.REMOVE_EDGE]
-    for at in layout.unused(names):
-        if _is_deletion_flag(names[at]) and _are_flags(kept, at) and words_in(kept, at) - set(FALSE_WORDS):
+    for at in (at for at in layout.unused(names) if _is_deletion_flag(names[at])):
+        kept = [one for one in sample if TABLE_WORDS.get(word_in(cell(one, layout.op))) != Op.REMOVE_EDGE]
+        if _are_flags(kept, at) and words_in(kept, at) - set(FALSE_WORDS):
             reading.warn(
                 f"the column {names[at]!r} is unused, so rows that it marks stay edges. To remove them, set "
                 f"{as_key('op', names[at])} duplicates=replace"

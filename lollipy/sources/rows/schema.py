@@ -244,7 +244,8 @@ def column(rows: Rows, at: int | None) -> list[object]:
     """The filled cells of one column."""
     if at is None:
         return []
-    return [cells[at] for cells in rows if at < len(cells) and not is_blank(cells[at])]
+    found = [cells[at] for cells in rows if at < len(cells)]
+    return [value for value in found if type(value) in (int, float) or not is_blank(value)]
 
 
 def words_in(rows: Rows, at: int | None) -> set[str]:

@@ -68,9 +68,12 @@ def _missing_ids(reading: Reading, ids: Sequence[object]) -> frozenset[Label]:
     if (given := reading.options.missing) is not None:
         words = [] if given == "none" else given.split(",")
         return frozenset([*words, *map(parse_label, words)])
-    texts = {str(value) for value in ids} - MISSING_MARKERS
-    numbers = [label for label in map(parse_label, texts) if isinstance(label, int)]
-    if not numbers or len(numbers) < len(texts):
+    numbers = {value for value in ids if type(value) is int}
+    for text in {str(value) for value in ids if type(value) is not int} - MISSING_MARKERS:
+        if not isinstance(label := parse_label(text), int):
+            return frozenset()
+        numbers.add(label)
+    if not numbers:
         return frozenset()
     negative = [number for number in numbers if number < 0]
     if len(negative) == 1 < len(numbers) and negative[0] in _SENTINELS:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lollipy.sources.tables.buffers import is_text
+from lollipy.sources.tables.buffers import is_text, values
 
 _CONVERTIBLE = ({str}, {int}, {float})
 
@@ -66,4 +66,11 @@ def python_cells(column: pa.Array | list[object]) -> list[object]:
         # Python's datetime has no nanoseconds, and the zone does not change the instant.
         unit, ticks = column.type.unit, column.view(pa.int64()).to_pylist()
         return [None if tick is None else np.datetime64(tick, unit) for tick in ticks]
+    if column.null_count:
+        return column.to_pylist()
+    # Arrow makes an object of its own for each cell on the way, which takes 20 times as long as these.
+    if pa.types.is_integer(column.type) or column.type in (pa.float32(), pa.float64()):
+        return values(column, column.type.to_pandas_dtype()).tolist()
+    if pa.types.is_dictionary(column.type) and len(column.dictionary) <= len(column):
+        return list(map(python_cells(column.dictionary).__getitem__, python_cells(column.indices)))  # type: ignore[arg-type]
     return column.to_pylist()
