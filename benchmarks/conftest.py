@@ -5,8 +5,13 @@ _FIGURES = []
 
 @pytest.fixture
 def figure(request):
-    """Record a line for the table that ends the run."""
-    return lambda text: _FIGURES.append(f"{request.node.name.removeprefix('test_')}: {text}")
+    """Print a line now, and again in the table that ends the run."""
+
+    def record(text):
+        _FIGURES.append(f"{request.node.name.removeprefix('test_')}: {text}")
+        print(_FIGURES[-1], flush=True)
+
+    return record
 
 
 @pytest.fixture

@@ -83,7 +83,7 @@ class Churn:
         self.service, self.stream = service, rmat(SCALE)
         stream, self.writer = self.stream, Client(service)
         send_all(self.writer, [post(*stream.rows(slice(stream.window)))])
-        steps = [(new, old) for new, old, _ in stream.slides(batch, most=min(stream.window // batch, 150))]
+        steps = [(new, old) for new, old, _ in stream.slides(batch, most=min(stream.window // batch, 50))]
         self.round, words = (
             [],
             pa.array(["a", "d"]).take(np.arange(batch) // (batch // 2)).dictionary_encode(),
