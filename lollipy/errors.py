@@ -1,6 +1,8 @@
 """The errors and warnings that lollipy raises."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -37,6 +39,14 @@ class VerificationError(LollipyError):
 
 class LollipyWarning(UserWarning):
     """Something that is allowed but probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give a LollipyWarning, at the line of the nearest caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("lollipy.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LollipyWarning, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,13 +1,12 @@
 """Warnings about changes of edges that probably do less than their author meant."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
 from lollipy.coordinator.edges import joins
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.errors import LollipyWarning
+from lollipy.errors import warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits, place_in
 from lollipy.ids.labels import Labels
 
@@ -120,7 +119,7 @@ class EdgeWatch:
 
     def _warn(self, kind: Traits, place: str, message: str) -> None:
         self._settled |= kind
-        warnings.warn(f"{place}: {message}" if place else message, LollipyWarning, stacklevel=6)
+        warn(f"{place}: {message}" if place else message)
 
 
 def _could_be_key(weight: Any) -> Any:

@@ -1,5 +1,6 @@
 """What the formats have in common that list vertices and edges, each with its attributes."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -93,7 +94,7 @@ def _unfit_for_ids(names: Sequence[object]) -> str | None:
 
 
 def _label(value: object) -> Label:
-    if value is None or value == "":
+    if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
         raise InputError("a vertex, or an end of an edge, has no id")
     if isinstance(value, float):
         return int(value) if value.is_integer() and abs(value) < 2**53 else str(value)

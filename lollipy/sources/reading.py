@@ -1,7 +1,6 @@
 """What one pass over an input shares: its options, its account of itself, and its bad rows."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from lollipy.api.attributes import Kept
-from lollipy.errors import InputError, LollipyWarning
+from lollipy.errors import InputError, warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.labels import Label
 from lollipy.maps.atlas import BLANK, Atlas
@@ -107,7 +106,7 @@ class Reading:
         return error
 
     def warn(self, message: str, row: int | None = None) -> None:
-        warnings.warn(str(self.error(message, row)), LollipyWarning, stacklevel=2)
+        warn(str(self.error(message, row)))
 
     def reject(self, row: int, cause: InputError) -> None:
         """Stop at a bad row, or count it under on_error=skip."""

@@ -6,13 +6,12 @@ Only names that are new to the graph are looked at, all in one text, so a long s
 import itertools
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from decimal import Decimal
 
 import numpy as np
 
-from lollipy.errors import LollipyWarning
+from lollipy.errors import warn
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label
@@ -85,7 +84,7 @@ class IdWatch:
                 self._warned.add(kind)
                 keys = map(self._labels.find, one[0])
                 where = events.where(max(int(((src == key) | (dst == key)).argmax()) for key in keys))
-                warnings.warn(f"{where}: {one[1]}", LollipyWarning, stacklevel=5)
+                warn(f"{where}: {one[1]}")
 
     def _marker(self, text: str, has_integers: bool) -> _Finding | None:
         for name in _MARKER.findall(text):

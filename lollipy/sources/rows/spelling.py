@@ -8,7 +8,7 @@ from lollipy.labels import Label, parse_label
 from lollipy.sources.cells.columns import Layout
 from lollipy.sources.cells.markers import MISSING_MARKERS
 from lollipy.sources.cells.numerals import detect_decimal, looks_numeric
-from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates
+from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates, numbers_among
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.operations import SIGNS
 from lollipy.sources.rows.schema import Rows, Schema, column
@@ -96,4 +96,6 @@ def _weight_advice(layout: Layout, weights: Sequence[object]) -> str:
             "The column holds only 1 and -1: if these add and remove, set "
             f"{replace(layout, weight=None, op=layout.weight).key()}; if they are signs, weights=false"
         )
+    if layout.op is None and len({number for number in numbers_among(weights) if number < 0}) > 1:
+        return "If the column holds ratings and not costs, weights=false counts hops"
     return ""
