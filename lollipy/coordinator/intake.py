@@ -197,9 +197,9 @@ class Intake:
                 self.watch.look(events)
             self._make_ready(len(events))
             self.has_removed = self.has_removed or bool(events.op.any())
-            last_key = self._labels.table.last_key
+            names = len(self._labels.table)
             src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
-            self._id_watch.look(events, src, dst, last_key)
+            self._id_watch.look(events, src, dst, len(self._labels.table) - names)
             self._pipeline.extend(
                 Events(events.op, src, dst, events.weight, events.time, attributes=words), more_follow
             )

@@ -6,10 +6,11 @@ from lollipy.native.unit import Unit
 
 def _compile() -> MachineCode:
     from lollipy.ids.lookup import look_up, rehash
+    from lollipy.ids.sifting import sift
     from lollipy.ids.spelling import describe, sort_names, spell
     from lollipy.native.build import build
 
-    return build({entry.__name__: entry for entry in (look_up, rehash, describe, spell, sort_names)})
+    return build({entry.__name__: entry for entry in (look_up, rehash, describe, spell, sort_names, sift)})
 
 
-CODE = Unit("the table of names", _compile, look_up=4, rehash=1, describe=5, spell=5, sort_names=3)
+CODE = Unit("the table of names", _compile, look_up=4, rehash=1, describe=5, spell=5, sort_names=3, sift=3)

@@ -113,6 +113,12 @@ class NameTable:
         kept = self.keys[np.isin(self.keys, keys)]
         return _rebuilt(self.last_key, kept, self.stored(kept))
 
+    def unusual(self, newest: int) -> np.ndarray:
+        """Of so many of the last names, the keys of those that may not be what they seem."""
+        keys = np.empty(newest, np.int64)
+        with self._lock:
+            return keys[: self._code.sift(self._addresses[0], newest, address(keys))]
+
     def spelling(self, keys: np.ndarray, unmark: bool = True) -> Spelling:
         offsets = np.empty(len(keys) + 1, np.int64)
         with self._described(keys, unmark) as (kinds, present, values):

@@ -57,9 +57,9 @@ class _Tally:
         assert events.row is not None
         edges = np.flatnonzero(events.op <= Op.SET_WEIGHT)
         self.first += [_spell(events, at) for at in edges[: _SHOWN_EVENTS - len(self.first)]]
-        last_key = self.labels.table.last_key
+        names = len(self.labels.table)
         src, dst = self.labels.keys(events.src), self.labels.keys(events.dst)
-        self._watch.look(events, src, dst, last_key)
+        self._watch.look(events, src, dst, len(self.labels.table) - names)
         added = events.op == Op.ADD_EDGE
         creates = added | (events.op == Op.SET_WEIGHT) | (events.op == Op.ADD_VERTEX)
         self._vertices.append(_distinct([src[creates], dst[creates]]))

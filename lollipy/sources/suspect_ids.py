@@ -1,6 +1,6 @@
 """Warnings about ids that are probably not what they were meant to be.
 
-Only names that are new to the graph are looked at, all in one text, so a long stream pays little.
+Only names that are new to the graph and unusual are looked at, all in one text, so a long stream pays little.
 """
 
 import itertools
@@ -20,7 +20,6 @@ from lollipy.sources.cells.numerals import shown
 
 _MOST = 1_000  # suspects of each kind in one batch
 _MOST_REMEMBERED = 10_000
-_LONGEST_MARKER = max(map(len, MISSING_MARKERS))
 # Each name stands between two NULs.
 _MARKER = re.compile("\0(" + "|".join(map(re.escape, sorted(MISSING_MARKERS))) + ")(?=\0)")
 _NUMBER = re.compile(r"\0( *[+-]?[0-9]{1,20}(?:\.0*|(?:\.[0-9]{1,20})?[eE]\+?[0-9]{1,2})? *)(?=\0)")
@@ -61,29 +60,27 @@ class IdWatch:
         self._odd_spellings: dict[str, str] = {}  # of names whose plain spelling has not come yet
         self._numbers: dict[int, str] = {}  # likewise, for integers
 
-    def look(self, events: Events, src: np.ndarray, dst: np.ndarray, last_key: int) -> None:
-        """`src` and `dst` are the batch's keys, and `last_key` was the last before it."""
-        table = self._labels.table
+    def look(self, events: Events, src: np.ndarray, dst: np.ndarray, new: int) -> None:
+        """`src` and `dst` are the batch's keys, and it has brought `new` names."""
         found: dict[str, _Finding | None] = {}
-        if table.last_key != last_key:
-            _, _, _, (offsets, data) = table.spelling(
-                table.keys[table.keys.searchsorted(last_key, "right") :]
-            )
+        text, table = "", self._labels.table
+        if new and len(keys := table.unusual(new)):
+            offsets, data = table.spelling(keys).text
             text = np.insert(data[: offsets[-1]], offsets, 0).tobytes().decode(errors="replace")
             has_integers = bool(((np.maximum(src, dst) >= FIRST_PLAIN_KEY) & (events.op < Op.QUERY)).any())
-            if "marker" not in self._warned and np.diff(offsets).min() <= _LONGEST_MARKER:
+            if "marker" not in self._warned:
                 found["marker"] = self._marker(text, has_integers)
             if "float" not in self._warned and "twins" not in self._warned:
-                found["float"] = self._number(text, has_integers)
-            if "alike" not in self._warned:
-                found["alike"] = self._look_alike(text)
+                found["float"] = self._number(text, has_integers, new)
+        if new and (text or self._odd_spellings) and "alike" not in self._warned:
+            found["alike"] = self._look_alike(text)
         if self._numbers and "twins" not in self._warned:
             found["twins"] = self._twin(events, src, dst)
         for kind, one in found.items():
             if one and not (kind == "float" and found.get("twins")):
                 self._warned.add(kind)
-                keys = map(self._labels.find, one[0])
-                where = events.where(max(int(((src == key) | (dst == key)).argmax()) for key in keys))
+                rows = (((src == key) | (dst == key)).argmax() for key in map(self._labels.find, one[0]))
+                where = events.where(int(max(rows)))
                 warn(f"{where}: {one[1]}")
 
     def _marker(self, text: str, has_integers: bool) -> _Finding | None:
@@ -97,13 +94,13 @@ class IdWatch:
                 )
         return None
 
-    def _number(self, text: str, has_integers: bool) -> _Finding | None:
+    def _number(self, text: str, has_integers: bool, new: int) -> _Finding | None:
         names = [match[1] for match in itertools.islice(_NUMBER.finditer(text), _MOST)]
         for name in names[: max(_MOST - len(self._numbers), 0)]:
             if (number := Decimal(name)) == int(number) and FIRST_PLAIN_KEY <= number <= LAST_PLAIN_KEY:
                 self._numbers[int(number)] = name
         floats = [name for name in names if _AS_A_FLOAT.fullmatch(name)]
-        if floats and (has_integers or len(floats) == min(text.count("\0") - 1, _MOST)):
+        if floats and (has_integers or len(floats) == min(new, _MOST)):
             return floats[:1], (
                 f"ids such as {floats[0]!r} are strings, and not the integers that they equal; write integer "
                 "ids with no decimal point or exponent"

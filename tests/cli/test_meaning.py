@@ -46,6 +46,8 @@ def test_that_warning_comes_after_a_resume_too(run, tmp_path):
         ("from,to\nx,caf\xe9\ncafe\u0301,y\n", "look alike"),
         ("from,to\nx,Paris\nP\u0430ris,y\n", "look alike"),
         ("from,to\nann,NULL\nNULL,bob\n", "row 2: the id NULL looks like a missing value"),
+        ("from,to\nthe far end,undefined\n", "the id undefined looks like a missing value"),
+        ("from,to\nx,the old  town\nthe old town,y\n", "look alike"),
         ("from,to\nZA,NA\nNA,BW\n", None),
         ("from,to\nann,Nulland\n", None),
     ],
