@@ -28,7 +28,16 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.views import store_of, table_of, vertex_at
-from lollipy.native.primitives import address_of, at, call_handler, inlined, lowest_bit, native, prefetch
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    bit_length,
+    call_handler,
+    inlined,
+    lowest_bit,
+    native,
+    prefetch,
+)
 
 _USUAL_DEGREE, _MOST_PACKED = 4, 1 << PACKED_BITS
 
@@ -114,22 +123,20 @@ def _list_steps(core: Core, side: Side, counting: int) -> None:
 @inlined
 def _post_to_others(core: Core, count: int) -> int:
     """Send on the group's messages for other workers, and return how many are left."""
-    messages, owners, placement, kept = core.group_messages, core.group_items, core.placement, 0
+    messages, owners, placement = core.group_messages, core.group_items, core.placement
     workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
     worker, size = core.worker, core.inbox.stride
-    for start in range(0, count, GROUP):
-        own = others = 0
-        for index in range(start, min(start + GROUP, count)):
+    for stop in range(count, 0, -GROUP):  # backwards, as the last message fills each hole
+        start, others = max(stop - GROUP, 0), 0
+        for index in range(stop - 1, start - 1, -1):
             owners[index] = owner = place(at(Envelope, messages[index]).target, workers, fine_bits, widest)
-            own |= int(owner == worker) << (index - start)
-            others |= int(owner != worker) << (index - start)
+            others = others << 1 | (owner != worker)
         while others:
-            index, others = start + lowest_bit(others), others & (others - 1)
-            copy_record(push(outbox(core, owners[index])), messages[index], size)
-        while own:
-            messages[kept], own = messages[start + lowest_bit(own)], own & (own - 1)
-            kept += 1
-    return kept
+            bit = bit_length(others) - 1
+            others, count = others ^ 1 << bit, count - 1
+            copy_record(push(outbox(core, owners[start + bit])), messages[start + bit], size)
+            messages[start + bit] = messages[count]
+    return count
 
 
 @native

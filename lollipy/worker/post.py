@@ -12,7 +12,7 @@ from lollipy.worker.buffers import contents
 from lollipy.worker.store import Store
 
 _DELIVERIES_PER_SLICE = 4096
-_ORDERED_PER_SLICE = 256
+_ORDERED_PER_SLICE = 160
 _LETTERS_PER_SLICE = 4
 _SHARE_OF_CREDIT = 1 << 46  # 256 workers can each hold 256 of these
 VIEW_INDEX = Stamp.offset_of("view_index")

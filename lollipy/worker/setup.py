@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lollipy.options import EngineOptions
 
 _RUNS_PER_WORKER_BITS = 4  # each doubling of the id has about 8 runs for each worker
+_FEWEST_RUNS_BITS = 6  # with fewer, a front that crosses a map is often all on one worker
 _LONGEST_RUN_BITS = 13
 _SERIAL_BYTES = 8
 
@@ -63,7 +64,7 @@ class Setup(NamedTuple):
         return ctypes.sizeof(HalfEvent) - (0 if self.windowed else _SERIAL_BYTES) + self.carried_bytes
 
     def placement(self) -> Placement:
-        fine_bits = _RUNS_PER_WORKER_BITS + (self.workers - 1).bit_length()
+        fine_bits = max(_RUNS_PER_WORKER_BITS + (self.workers - 1).bit_length(), _FEWEST_RUNS_BITS)
         return Placement(self.workers, fine_bits, 0 if self.scatter else _LONGEST_RUN_BITS)
 
     def to_wire(self) -> list:
