@@ -11,7 +11,7 @@ In a road network one changed street moves thousands of distances, but hardly ch
 import math
 
 from lollipy_algorithms.nearest_source import NearestSource
-from lollipy_algorithms.reverse import reversed_class
+from lollipy_algorithms.reverse import with_reversed
 from lollipy_algorithms.sssp_del import (
     HUB_DEGREE,
     AddToSuccessor,
@@ -22,7 +22,7 @@ from lollipy_algorithms.sssp_del import (
     SsspDel,
 )
 
-from lollipy import AT_ONCE, NO_VERTEX, Algorithm, Change, Edge, Message, Vertex, VertexId
+from lollipy import AT_ONCE, NO_VERTEX, Change, Edge, Message, Vertex, VertexId
 
 
 class BatchedSsspDel(SsspDel):
@@ -135,6 +135,5 @@ class BatchedNearestSource(BatchedSsspDel, NearestSource):
         return self.DistanceUpdate(distance, from_closer, to_successor, vertex.state.source)
 
 
-FOR_BATCHES: dict[type, type[Algorithm]] = {SsspDel: BatchedSsspDel, NearestSource: BatchedNearestSource}
+FOR_BATCHES = with_reversed({SsspDel: BatchedSsspDel, NearestSource: BatchedNearestSource})
 """Any other subclass may rest on the paper's messages, and so keeps them."""
-FOR_BATCHES |= {reversed_class(paper): reversed_class(batched) for paper, batched in FOR_BATCHES.items()}

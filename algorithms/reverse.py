@@ -52,11 +52,16 @@ def for_direction(algorithm: type[Algorithm], parameters: Mapping[str, Any]) -> 
         raise UsageError(
             f"{algorithm.__name__} follows edges one way; for reverse, put Reversed first among its bases"
         )
-    return reversed_class(cast(type, algorithm))
+    return _reversed(cast(type, algorithm))
+
+
+def with_reversed(variants: dict[type, type[Algorithm]]) -> dict[type, type[Algorithm]]:
+    """The same table, with an entry for each class's reverse too."""
+    return variants | {_reversed(one): _reversed(cast(type, other)) for one, other in variants.items()}
 
 
 @functools.cache
-def reversed_class(algorithm: type) -> type[Algorithm]:
+def _reversed(algorithm: type) -> type[Algorithm]:
     members = {"__module__": __name__}
     for name, other in (_SPREADING, _SPREADING[::-1]):
         if getattr(algorithm, other) is not getattr(Algorithm, other):

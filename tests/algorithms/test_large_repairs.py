@@ -17,8 +17,8 @@ MIDDLE = SIZE // 2 + SIDE // 2
 class Roads:
     """Weights are small whole numbers, so ties are everywhere. A closed road weighs infinity."""
 
-    def __init__(self, lightest=1):
-        self.rng, self.lightest = np.random.default_rng(0), lightest
+    def __init__(self, lightest=1, heaviest=4):
+        self.rng, self.lightest, self.heaviest = np.random.default_rng(0), lightest, heaviest
         grid = np.arange(SIZE).reshape(SIDE, SIDE)
         one = np.r_[grid[:, :-1].ravel(), grid[:-1].ravel()]
         other = np.r_[grid[:, 1:].ravel(), grid[1:].ravel()]
@@ -26,7 +26,7 @@ class Roads:
         self.weight = self.draw(len(self.src))
 
     def draw(self, count):
-        return self.rng.integers(self.lightest, 5, count).astype(float)
+        return self.rng.integers(self.lightest, self.heaviest + 1, count).astype(float)
 
     def change(self, graph, count):
         roads = self.rng.choice(len(self.src), count, replace=False)
@@ -88,6 +88,13 @@ def test_frames_in_any_order(order):
         follow(graph, Roads(), [MIDDLE])
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.parametrize("reverse", [False, True])
+def test_hops(reverse, workers):
+    with simulated_engine("bfs", 0, source=MIDDLE, reverse=reverse, workers=workers) as graph:
+        follow(graph, Roads(heaviest=1), [MIDDLE], reverse=reverse)
+
+
 def test_interpreted():
     with lollipy.Engine("sssp_del", source=MIDDLE, workers=1, compile=False) as graph:
         follow(graph, Roads(), [MIDDLE], counts=(6000, 40))
@@ -118,12 +125,13 @@ def test_a_hopeless_repair_is_given_up_early_and_a_small_one_is_not():
         assert graph.get(heads.max()).distance == length + 2
 
 
-def test_the_papers_protocol_carries_on_from_a_state_that_batches_left(tmp_path):
-    roads, keys = Roads(), {"source": MIDDLE, "workers": 1}
-    with lollipy.Engine("sssp_del", **keys) as graph:
+@pytest.mark.parametrize(("name", "heaviest"), [("sssp_del", 4), ("bfs", 1)])
+def test_per_deletion_carries_on_from_a_state_that_batches_left(name, heaviest, tmp_path):
+    roads, keys = Roads(heaviest=heaviest), {"source": MIDDLE, "workers": 1}
+    with lollipy.Engine(name, **keys) as graph:
         follow(graph, roads, [MIDDLE])
         graph.save(tmp_path)
-    with lollipy.Engine("sssp_del", epochs="per_deletion", state=tmp_path, **keys) as graph:
+    with lollipy.Engine(name, epochs="per_deletion", state=tmp_path, **keys) as graph:
         tree = roads.check(graph.query(), [MIDDLE])
         roads.change(graph, 3000)
         roads.check(graph.query(), [MIDDLE], tree)
