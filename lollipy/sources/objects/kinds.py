@@ -13,7 +13,7 @@ from lollipy.sources import limits
 from lollipy.sources.cells.columns import AmbiguityError, has_ends
 from lollipy.sources.objects.calls import is_held_by_arrow
 from lollipy.sources.objects.frames import frame_columns
-from lollipy.sources.objects.networkx_graph import graph_behind, read_edge_view, read_networkx
+from lollipy.sources.objects.networkx_graph import is_edge_view, read_edge_view, read_networkx
 from lollipy.sources.objects.sparse_matrix import read_sparse
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
@@ -27,7 +27,7 @@ def read_object(data: Any, reading: Reading) -> Iterator[Events]:
     libraries = _libraries(data)
     if "networkx" in libraries and hasattr(data, "is_directed"):
         return read_networkx(data, reading)
-    if "networkx" in libraries and graph_behind(data) is not None:
+    if "networkx" in libraries and is_edge_view(data):
         return read_edge_view(data, reading)
     if "scipy" in libraries and hasattr(data, "tocoo"):
         return read_sparse(data, reading)

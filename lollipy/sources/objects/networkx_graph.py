@@ -1,6 +1,7 @@
 """NetworkX graphs, multigraphs and views of their edges, and graphs of the same shape from files."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ from lollipy.events import Events
 from lollipy.maps.atlas import Atlas
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.attributed import AttributedEdges, Edge, Vertex
+
+_EDGE_VIEW = re.compile("(Out|In)?(Multi)?Edge(Data)?View")
 
 
 def read_attributed(
@@ -32,16 +35,16 @@ def read_networkx(graph: Any, reading: Reading) -> Iterator[Events]:
     return read_attributed(graph.nodes(data=True), list(graph.edges(data=True)), graph.is_directed(), reading)
 
 
-def graph_behind(view: Any) -> Any:
-    """The graph whose edges a view such as `G.edges` or `G.edges(data=True)` shows, if it is one."""
-    return getattr(getattr(view, "_viewer", view), "_graph", None) if "Edge" in type(view).__name__ else None
+def is_edge_view(view: object) -> bool:
+    """Whether it is such as `G.edges` or `G.edges(data=True)`."""
+    return _EDGE_VIEW.fullmatch(type(view).__name__) is not None
 
 
 def read_edge_view(view: Any, reading: Reading) -> Iterator[Events]:
     """A multigraph's keys are left out, since they would pass for weights."""
-    graph = graph_behind(view)
-    reading.facts.append(f"edges of a NetworkX {type(graph).__name__}")
-    reading.has_keys = graph.is_multigraph()
+    kind = type(view).__name__  # a view can outlive its graph, so only its class tells what that was
+    directed, reading.has_keys = kind.startswith(("Out", "In")), "Multi" in kind
+    reading.facts.append(f"edges of a NetworkX {'Multi' * reading.has_keys}{'Di' * directed}Graph")
     shown = getattr(view, "_data", None)
     if shown is None or shown is True:
         edges = [(edge[0], edge[1], edge[-1]) for edge in (view if shown else view(data=True))]
@@ -50,4 +53,4 @@ def read_edge_view(view: Any, reading: Reading) -> Iterator[Events]:
     else:
         name = shown if shown in reading.kept.names else "weight"
         edges = [(edge[0], edge[1], {name: edge[-1]}) for edge in view]
-    return read_attributed((), edges, graph.is_directed(), reading)
+    return read_attributed((), edges, directed, reading)
