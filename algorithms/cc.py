@@ -38,6 +38,7 @@ class Components(Forest):
         True, "name each after its lowest id; false is faster where low ids expire first"
     )
     weighted = False
+    orders_ids = True
 
     class VertexState(Place):
         component: VertexId = NO_VERTEX
@@ -95,7 +96,9 @@ class Components(Forest):
         return value
 
     def is_better(self, value: VertexId, other: VertexId) -> bool:
-        return value < other if self.lowest_id else (scrambled(value), value) < (scrambled(other), other)
+        if self.lowest_id:
+            return self.is_lower_id(value, other)
+        return (scrambled(value), value) < (scrambled(other), other)
 
     def rank(self, value: VertexId) -> float:
         """String ids lie just above NO_VERTEX, where a float cannot tell one from the next."""

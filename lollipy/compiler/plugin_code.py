@@ -21,6 +21,7 @@ from lollipy.api.reach import contents_of, is_library, is_subclass, members, nam
 from lollipy.api.totals import ONLY_WHEN_QUIET
 from lollipy.compiler.detail_types import as_category
 from lollipy.compiler.everyday import present, stable_sort, stable_sorted
+from lollipy.compiler.id_order import define_id_order
 from lollipy.compiler.message_types import MessageType, constructor, is_message
 from lollipy.compiler.rewriting import PRESENT, SORT, rewritten
 from lollipy.compiler.schema import Schema
@@ -112,6 +113,8 @@ class PluginCode:
         handlers = {name: one for name, one in schema.handlers.items() if name not in schema.own_names}
         for name, value in (dict(members(schema.algorithm, names)) | handlers).items():
             self._define_on_self(subclass, name, value)
+        if getattr(schema.algorithm, "orders_ids", False):
+            define_id_order(subclass)
 
     def _define_on_self(self, subclass: type, name: str, value: Any) -> None:
         if name in self.schema.parameters:

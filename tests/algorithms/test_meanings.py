@@ -133,3 +133,17 @@ def test_the_verifier_refuses_the_answer_for_another_graph(name):
     verifier.verify(lollipy.Graph([*range(5)], edges), result)
     with pytest.raises(lollipy.VerificationError):
         verifier.verify(lollipy.Graph([*range(5)], edges | {(0, 2): 1.0, (2, 4): 1.0}), result)
+
+
+@pytest.mark.parametrize("keys", [{"workers": 1}, {"workers": 2}, {"workers": 1, "compile": False}])
+def test_a_component_is_named_after_its_lowest_integer_however_large(keys, tmp_path):
+    ids = [2**64 - 1, 2**63 + 5, 2**63, 1, -(2**62), -(2**63) + 1, -(2**63), "x"]
+    with lollipy.Engine("cc", **keys) as graph:
+        for earlier, lower in itertools.pairwise(ids):
+            graph.add_edge(earlier, lower)
+            assert graph.get(ids[0]).component == lower
+        graph.save(tmp_path)
+    with lollipy.Engine.load(tmp_path, **keys) as graph:
+        for lower, cut in reversed(list(itertools.pairwise(ids))):
+            graph.remove_edge(lower, cut)
+            assert graph.get(ids[0]).component == lower

@@ -39,6 +39,7 @@ from lollipy.worker import objects
 from lollipy.worker.buffers import append
 from lollipy.worker.interpreted.details import DetailReader
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, picture_of
+from lollipy.worker.interpreted.id_order import is_lower_id
 from lollipy.worker.interpreted.tracing import Tracer
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
@@ -66,6 +67,8 @@ class InterpretedView(View):
         self.schema = schema
         self.details = DetailReader(schema.kept, self.layout)
         self._algorithm = schema.algorithm()
+        if getattr(schema.algorithm, "orders_ids", False):
+            vars(self._algorithm)["is_lower_id"] = functools.partial(is_lower_id, store)
         self._on: dict[str, Callable[..., Any]] = {
             name: function.__get__(self._algorithm) for name, function in schema.handlers.items()
         }
