@@ -436,6 +436,13 @@ def test_refusals(read, data, message):
         read(data)
 
 
+@pytest.mark.parametrize("flag", ["oneway", "is_deleted"])
+def test_a_flag_does_not_pass_for_a_missing_end(read, flag):
+    with pytest.warns(LollipyWarning, match=f"'{flag}' is read as an end"):
+        read(f"source,{flag},weight\nmill,yes,4\nford,no,5\n")
+    assert read("source,state,weight\nAustin,TX,4\n") == [("a", "Austin", "TX", 4)]
+
+
 ROADS = nx.MultiDiGraph()
 ROADS.add_edges_from([(1, 2, {"length": 40.0, "osmid": 7}), (1, 2, {"length": 50.0, "osmid": [8, 9]})])
 ROAD_TABLE = nx.to_pandas_edgelist(ROADS, "u", "v", edge_key="key")

@@ -16,15 +16,21 @@ from lollipy.sources.cells.columns import (
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.direction_columns import is_reverse, reverse_of, with_directions
+from lollipy.sources.rows.direction_columns import (
+    is_reverse,
+    may_name_directions,
+    reverse_of,
+    with_directions,
+)
 from lollipy.sources.rows.kept import (
     edge_attribute_columns,
     require_chosen_attributes,
     vertex_table,
     with_attributes,
 )
-from lollipy.sources.rows.removal_columns import with_operations
-from lollipy.sources.rows.schema import Rows, column
+from lollipy.sources.rows.operations import FALSE_WORDS, TABLE_WORDS, TRUE_WORDS
+from lollipy.sources.rows.removal_columns import may_name_removals, with_operations
+from lollipy.sources.rows.schema import Rows, column, words_in
 from lollipy.sources.rows.sides import tell_sides_apart
 from lollipy.sources.traffic import notice_speeds
 
@@ -51,6 +57,7 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     layout = layout_from_names(
         names, options.columns, options.weights, chosen, edge_attribute_columns(reading, names).values()
     )
+    _doubt_guessed_ends(reading, layout, names, sample)
     require_chosen_attributes(reading, names)
     layout = with_attributes(reading, layout, names)
     if {"_id", "_labels", "_start", "_end"} <= set(names):  # Neo4j's APOC lists the nodes among the edges
@@ -69,6 +76,17 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     if options.bipartite is None and (layout.direction, layout.reverse) == (None, None):
         tell_sides_apart(reading, layout, names, sample)
     return layout
+
+
+def _doubt_guessed_ends(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
+    """An end with no usual name is whichever column is left over, which may be a flag."""
+    for at in () if reading.options.columns else (layout.src, layout.dst):
+        is_named_so = may_name_directions(names[at]) or may_name_removals(names[at])
+        if is_named_so and sample and words_in(sample, at) <= {*TRUE_WORDS, *FALSE_WORDS, *TABLE_WORDS}:
+            reading.warn(
+                f"the column {names[at]!r} is read as an end of the edges, but looks like a flag. "
+                "Check that the table has both ends, and name them with columns="
+            )
 
 
 def _refuse_a_matrix(reading: Reading, names: Sequence[str], sample: Rows) -> None:
