@@ -2,6 +2,8 @@
 
 import math
 import random
+import subprocess
+import sys
 from enum import IntEnum
 
 import pytest
@@ -133,6 +135,25 @@ def test_totals_and_fields_are_saved_and_work_in_views(tmp_path):
         assert view.totals() == {"vertices": 3, "weight": 4.0, "lightest": 4.0, "widest": 2}
         assert view.get("b")[1:] == (None, Role.SINK, [0, 1], ["b", None])
         assert set(view.changes().ids) == {"b", "c"}
+
+
+KILLED = """
+import os, sys, lollipy
+keys = {"plugin": sys.argv[1], "state": sys.argv[2], "compile": False, "workers": 1}
+with lollipy.Engine("flows", **keys) as graph:
+    graph.add_edges(["x", "x", "y"], ["y", "z", "z"], [1.0, 4.0, 2.0])
+graph = lollipy.Engine("flows", **keys)
+graph.remove_edge("x", "z")
+graph.flush()
+os.kill(os.getpid(), 9)
+"""
+
+
+def test_totals_and_fields_survive_a_kill(tmp_path):
+    assert subprocess.run([sys.executable, "-c", KILLED, __file__, tmp_path], timeout=300).returncode == -9
+    with Engine("flows", plugin=__file__, state=tmp_path, compile=False, workers=2) as graph:
+        assert graph.totals() == {"vertices": 3, "weight": 3.0, "lightest": 1.0, "widest": 1}
+        assert graph.get("x")[1:] == (1.0, Role.SENDER, [1, 0], ["x", None])
 
 
 @pytest.mark.parametrize(
