@@ -95,6 +95,22 @@ def test_hops(reverse, workers):
         follow(graph, Roads(heaviest=1), [MIDDLE], reverse=reverse)
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_views_start_over_in_epochs_that_also_remove_vertices(workers):
+    """`verify` has SciPy check each view at each query."""
+    roads = Roads()
+    with lollipy.Engine("sssp_del", source=MIDDLE, workers=workers, verify=True) as graph:
+        graph.add_edges(roads.src, roads.dst, roads.weight)
+        views = [graph, graph.add_view("corner", "sssp_del", source=0)]
+        views.append(graph.add_view("hops", "bfs", source=MIDDLE))
+        for count in (6000, 30, 15000, 30):
+            for vertex in roads.rng.choice(MIDDLE - 200, 20) + 100:
+                graph.remove_vertex(int(vertex))
+            roads.change(graph, count)
+            for view in views:
+                assert np.isfinite(view.query().column("distance")).sum() > SIZE // 2
+
+
 def test_interpreted():
     with lollipy.Engine("sssp_del", source=MIDDLE, workers=1, compile=False) as graph:
         follow(graph, Roads(), [MIDDLE], counts=(6000, 40))
