@@ -10,9 +10,9 @@ from typing import Any
 
 from lollipy_algorithms.forest import Paths, Place
 from lollipy_algorithms.references import verify_shortest_paths
-from lollipy_algorithms.sssp_del import CUTOFF, SetToInfinity, check_cutoff
+from lollipy_algorithms.sssp_del import CUTOFF, check_cutoff
 
-from lollipy import Algorithm, Graph, Message, Result, Vertex
+from lollipy import Algorithm, Graph, Result, Vertex
 
 
 class Bfs(Paths):
@@ -37,11 +37,6 @@ class Bfs(Paths):
         from lollipy_algorithms.bfs_repair import FOR_BATCHES
 
         return FOR_BATCHES.get(cls, cls)
-
-    def on_message_received(self, vertex: Vertex, message: Message) -> None:
-        """Starting over leaves successor flags on edges that are no longer in the tree."""
-        if not isinstance(message, SetToInfinity) or message.sender == vertex.state.predecessor:
-            super().on_message_received(vertex, message)
 
     def value(self, vertex: Vertex) -> float:
         return vertex.state.distance

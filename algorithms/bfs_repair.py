@@ -6,6 +6,7 @@ import numpy as np
 from lollipy_algorithms.bfs import Bfs
 from lollipy_algorithms.forest import SETTLED, Query
 from lollipy_algorithms.reverse import with_reversed
+from lollipy_algorithms.sssp_del import SetToInfinity
 
 from lollipy import Change, Edge, Message, Vertex
 
@@ -19,6 +20,11 @@ class BatchedBfs(Bfs):
         super().on_vertex_changed(vertex, change)
         if vertex.state.distance == 0 and len(self.ahead(vertex)):  # the engine is starting over
             self.spread_soon(vertex)
+
+    def on_message_received(self, vertex: Vertex, message: Message) -> None:
+        """Starting over leaves successor flags on edges that are no longer in the tree."""
+        if not isinstance(message, SetToInfinity) or message.sender == vertex.state.predecessor:
+            super().on_message_received(vertex, message)
 
     def spread_soon(self, vertex: Vertex) -> None:
         vertex.spread(self.ahead(vertex), vertex.state.distance)

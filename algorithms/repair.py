@@ -4,6 +4,7 @@ In a road network one changed street moves thousands of distances, but hardly ch
 
 - A successor flag outlives the invalidation, and usually is right again afterwards. An edge is flagged if
   it is in the tree or once was, and a vertex ignores a SetToInfinity that is not from its predecessor.
+  The paper's protocol can carry on from such a state: a spare flag only invalidates more than it need.
 - A vertex takes an offer as it arrives, and then waits its turn to spread the best that it has had.
 - Where most of the vertices would be invalid, finding them and their borders costs more than starting over.
 """

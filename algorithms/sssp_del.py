@@ -151,8 +151,7 @@ class SsspDel(Tree):
         elif isinstance(message, DistanceQuery):
             self.offer(vertex, message.sender, message.weight)
         elif isinstance(message, SetToInfinity):
-            if message.sender == vertex.state.predecessor:  # a state saved by repair.py has spare flags
-                self.on_set_to_infinity(vertex)
+            self.on_set_to_infinity(vertex)
         elif isinstance(message, Reminder):
             self.ask(vertex, message.weight, vertex.state.distance)
         else:
