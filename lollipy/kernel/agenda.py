@@ -113,6 +113,14 @@ def _adapt(agenda: Agenda, floor: float) -> None:
         agenda.width = _WIDER * agenda.width if agenda.width else max(floor - agenda.lowest, 0.0)
 
 
+@inlined
+def _put_newest_on_top(low: int, high: int) -> None:
+    """Among ties the first to spread gains the most followers. In a window, its edge should expire last."""
+    while low < high:
+        at(Word, low).value, at(Word, high).value = at(Word, high).value, at(Word, low).value
+        low, high = low + 8, high - 8
+
+
 @native
 def take_turns(agenda: Agenda) -> int:
     """Make the lowest turns due, and return how many they are."""
@@ -137,5 +145,6 @@ def take_turns(agenda: Agenda) -> int:
             copy_16_bytes(hole, first + size * _TURN_BYTES)
     agenda.taken, agenda.late, agenda.lowest, agenda.reached = near.size - size, 0, floor, reached
     agenda.seen, near.size = 0, size
+    _put_newest_on_top(item(due, due.size), place - 8)
     due.size += agenda.taken
     return agenda.taken

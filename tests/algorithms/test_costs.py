@@ -65,6 +65,14 @@ def test_a_subtree_does_not_hear_of_a_predecessor_that_can_be_replaced(name):
         assert max(mean_cost_of_a_flicker(graph, [src], [3]) for src in (1, 2, 1)) < 12
 
 
+@pytest.mark.parametrize("name", ["bfs", "sssp_del"])
+def test_among_ties_the_tree_hangs_on_the_newest_edge_which_a_window_keeps_longest(name):
+    middle = np.arange(1, 9)
+    with engine(name) as graph:
+        graph.add_edges(np.r_[0 * middle, middle], np.r_[middle, 0 * middle + 9])
+        assert graph.get(9).predecessor == 8
+
+
 def test_scrambled_names_spare_cc_from_renaming_at_every_new_lowest_id():
     with engine("cc", lowest_id=False) as graph:
         assert sum(cost(graph, graph.add_edge, new, new + 1) for new in range(500, 0, -1)) < 500 * 30
