@@ -25,6 +25,7 @@ from lollipy.kernel.records import (
     MESSAGE_KINDS,
     NO_SLOT,
     UNREPORTED,
+    UNTOTALLED,
     VERTEX_BYTES,
     Call,
     Core,
@@ -111,7 +112,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
                 queued += 1
             elif priority != DROP:
                 raise ValueError("priority() returned NaN")
-            if not at(Vertex, address).flags & UNREPORTED and read_results(address) != before:
+            if ~at(Vertex, address).flags & (UNREPORTED | UNTOTALLED) and read_results(address) != before:
                 mark_changed(core, slot)
         return queued
 

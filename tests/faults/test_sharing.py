@@ -30,7 +30,9 @@ CALLS = {
     "remove_view": ("hops",),
     "get_many": ([0],),
     "has_edge": (0, 1),
-    **dict.fromkeys(["flush", "query", "changes", "stats", "edges", "set_parameters", "paused"], ()),
+    **dict.fromkeys(
+        ["flush", "query", "changes", "stats", "edges", "set_parameters", "paused", "totals"], ()
+    ),
 }
 
 

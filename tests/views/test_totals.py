@@ -6,6 +6,7 @@ import subprocess
 import sys
 from enum import IntEnum
 
+import networkx as nx
 import pytest
 
 import lollipy
@@ -109,6 +110,22 @@ def test_a_total_cannot_be_read_while_messages_run(compile):
     with pytest.raises(PluginError, match="only when all is quiet"), graph:
         graph.add_vertex(1)
         graph.query()
+
+
+@pytest.mark.parametrize("keys", [{"workers": 1}, {"workers": 2}, {"workers": 1, "compile": False}], ids=repr)
+def test_totals_follow_messages_when_no_query_comes_between(keys):
+    rng, expected = random.Random(3), nx.DiGraph()
+    with Engine("pagerank", isolated="drop", tolerance=1e-4, **keys) as graph:
+        for _ in range(25):
+            if expected.has_edge(*(edge := rng.sample(range(6), 2))):
+                graph.remove_edge(*edge)
+                expected.remove_edge(*edge)
+                expected.remove_nodes_from(list(nx.isolates(expected)))
+            else:
+                graph.add_edge(*edge)
+                expected.add_edge(*edge)
+            ranks = {vertex: graph.get(vertex).rank for vertex in expected}
+            assert ranks == pytest.approx(nx.pagerank(expected), abs=2e-4)
 
 
 def test_a_sum_keeps_no_trace_of_a_value_that_has_gone():
