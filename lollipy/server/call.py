@@ -3,8 +3,8 @@
 import asyncio
 import json
 import math
-from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import AbstractContextManager, asynccontextmanager
+from collections.abc import AsyncIterator, Generator, Iterator, Mapping
+from contextlib import AbstractContextManager, asynccontextmanager, suppress
 from typing import Any, NoReturn
 from urllib.parse import parse_qsl
 
@@ -131,7 +131,7 @@ class Stream(StreamingResponse):
         headers: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(parts, media_type=kind, headers=headers)
-        self._place = place
+        self._parts, self._place = parts, place
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         with self._place:
@@ -139,6 +139,10 @@ class Stream(StreamingResponse):
                 await super().__call__(scope, receive, send)
             finally:
                 await self.body_iterator.aclose()  # type: ignore[attr-defined]
+                # A client that vanishes leaves a cycle, which would hold the rows until a full collection.
+                if isinstance(self._parts, Generator):
+                    with suppress(ValueError):  # when the service stops, a thread may still be inside it
+                        self._parts.close()
 
 
 def answer(value: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
