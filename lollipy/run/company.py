@@ -15,13 +15,16 @@ class Host(Protocol):
 
     @property
     def is_free(self) -> bool:
-        """Whether the two calls below are allowed now."""
+        """Whether `interjecting` and `query` are allowed now."""
 
     def interjecting(self, receipts: dict[bytes, Any]) -> AbstractContextManager[None]:
         """Around changes that come from no input. Afterwards they are safe on disk, with `receipts`."""
 
     def query(self) -> None:
         """Answer a query that no input has asked for."""
+
+    def waiting(self) -> AbstractContextManager[None]:
+        """Around each wait. With a state to save, a signal stops the run only there."""
 
 
 class Company(Protocol):

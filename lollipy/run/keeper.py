@@ -38,6 +38,10 @@ class Keeper:
         """Around all the reading. It gives the index of the first input that is still to be read."""
         yield 0
 
+    def waiting(self) -> AbstractContextManager[None]:
+        """Around a wait, or nothing at all: a signal may stop the run here."""
+        return _NOTHING
+
     def enter(self, source: Source, index: int) -> None:
         """An input is about to be read."""
 

@@ -6,7 +6,7 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any
 
 from lollipy.engine import coordinator_of
@@ -95,6 +95,9 @@ class Loop:
     def interjecting(self, receipts: dict[bytes, Any]) -> AbstractContextManager[None]:
         return self._keeper.interjecting(receipts)
 
+    def waiting(self) -> AbstractContextManager[None]:
+        return self._keeper.waiting()
+
     def query(self) -> None:
         self._companys_queries += 1
         self._answer((), 0)
@@ -149,8 +152,7 @@ class Loop:
                 share_after, done = source.progress, 0
                 for events in self._work_through(batch):
                     done += events
-                    if self._company:
-                        self._company.attend()
+                    self._between_steps()
                     if self._on_progress is None:
                         continue
                     # A source moves a batch at a time, which under a rate limit can take minutes.
@@ -162,6 +164,12 @@ class Loop:
         if self._schedule.awaits_answer:
             self._answer((), 0)
             self._flush()
+
+    def _between_steps(self) -> None:
+        if self._company:
+            self._company.attend()
+        with self.waiting():  # a batch may take long, and a signal should not wait for its end
+            pass
 
     def _between_batches(self, source: Source) -> None:
         assert isinstance(source, PluginSource)
@@ -196,9 +204,7 @@ class Loop:
         try:
             if self._child_has_ended:
                 self._check_workers()
-            if not self._needs_alarm:
-                return next(batches, None)
-            with signals.repeating(self._tick):
+            with signals.repeating(self._tick) if self._needs_alarm else nullcontext(), self.waiting():
                 return next(batches, None)
         finally:
             self._is_waiting = False

@@ -9,7 +9,7 @@ is committed only there, so each of its batches counts wholly or not at all.
 import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from enum import Enum, auto
 from typing import Any
 
@@ -74,8 +74,9 @@ class PlaceKeeper(Keeper):
     def running(self, sources: Sequence[Source]) -> Iterator[int]:
         first = self._resume(sources)
         try:
-            yield first
-            self._agree()
+            with signals.deferred():  # one that breaks into any call of the engine's closes it
+                yield first
+                self._agree()
             self._checkpoint(is_last=True)
         except KeyboardInterrupt as interrupt:
             if self._can_checkpoint:
@@ -89,6 +90,9 @@ class PlaceKeeper(Keeper):
                 self._checkpoint()
             raise
         self._journal.is_logging = False  # the final result is no query of the stream's
+
+    def waiting(self) -> AbstractContextManager[None]:
+        return nullcontext() if self._stage is Stage.IN_A_STEP else signals.allowed()
 
     def enter(self, source: Source, index: int) -> None:
         schedule = self._schedule
@@ -254,14 +258,13 @@ class PlaceKeeper(Keeper):
 
     @contextmanager
     def _step(self) -> Iterator[None]:
-        with signals.deferred():
-            self._stage = Stage.IN_A_STEP
-            yield
-            if self._awaits_position:
-                return  # the step goes on to the end of the source's batch
-            self._stage = Stage.IN_AGREEMENT
-            with self._graph.lock:
-                is_due = self._journal.is_due
+        self._stage = Stage.IN_A_STEP
+        yield
+        if self._awaits_position:
+            return  # the step goes on to the end of the source's batch
+        self._stage = Stage.IN_AGREEMENT
+        with self._graph.lock:
+            is_due = self._journal.is_due
         if is_due:
             self._checkpoint()
 

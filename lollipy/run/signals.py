@@ -23,16 +23,21 @@ class Terminated(KeyboardInterrupt):
 
 class _Watch:
     def __init__(self) -> None:
-        self.is_deferring = self.is_saving = False
+        self.deferrals = 0  # the `deferred` blocks that are open, less the `allowed` ones
+        self.is_saving = False
         self.number = 0  # of the signal that Python has noticed
         self.is_owed = False  # it has yet to be raised
         self.repeat_at: float | None = None
 
     def on_signal(self, number: int, _frame: object) -> None:
         is_first, self.number = not self.number, number
-        if is_first and (self.is_deferring or self.is_saving):
+        if is_first and (self.deferrals > 0 or self.is_saving):
             self.is_owed, self.repeat_at = True, time.monotonic() + _SECONDS_TO_A_SAFE_POINT
         else:
+            self.interrupt()
+
+    def interrupt_if_safe(self) -> None:
+        if self.is_owed and self.deferrals <= 0:
             self.interrupt()
 
     def interrupt(self) -> None:
@@ -99,17 +104,38 @@ def unwinding(give_up: Callable[[int], None]) -> Iterator[None]:
 
 @contextmanager
 def deferred() -> Iterator[None]:
-    """A signal waits for the end of the block, but only briefly. An earlier one is repeated then."""
+    """A signal waits for the end of the block, or for an `allowed` one within it, but only briefly.
+
+    An earlier one is repeated then.
+    """
     watch = _watch
-    watch.is_deferring = True
+    watch.deferrals += 1
     if watch.number and not watch.is_owed:
         watch.repeat_at = time.monotonic() + _SECONDS_TO_A_SAFE_POINT
     try:
         yield
     finally:
-        watch.is_deferring, watch.repeat_at = False, None
-    if watch.is_owed:
-        watch.interrupt()
+        watch.deferrals -= 1
+        if not (watch.deferrals > 0 and watch.is_owed):
+            watch.repeat_at = None
+    watch.interrupt_if_safe()
+
+
+@contextmanager
+def allowed() -> Iterator[None]:
+    """Lift one `deferred`, around a wait or at a point where stopping does no harm."""
+    watch = _watch
+    watch.deferrals -= 1
+    try:
+        watch.interrupt_if_safe()
+        yield
+    finally:
+        watch.deferrals += 1
+
+
+def sleep(seconds: float) -> None:
+    with allowed():
+        time.sleep(seconds)
 
 
 @contextmanager
@@ -131,7 +157,7 @@ def when_a_child_ends(action: Callable[[], None]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    earlier = signal.signal(signal.SIGCHLD, lambda *_: action())
+    earlier = signal.signal(signal.SIGCHLD, deferred()(lambda *_: action()))
     try:
         yield
     finally:
@@ -146,6 +172,7 @@ def repeating(action: Callable[[], float]) -> Iterator[None]:
         yield
         return
 
+    @deferred()
     def ring(*_: object) -> None:
         signal.setitimer(signal.ITIMER_REAL, max(action(), _SHORTEST_ALARM))
 

@@ -17,6 +17,7 @@ from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
+from lollipy.run import signals
 from lollipy.run.company import Company
 from lollipy.run.extensions import Extensions
 from lollipy.run.keeper import Keeper, Tally
@@ -80,7 +81,7 @@ def run(
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
     settings, reading = EngineOptions(**keys_for(algorithm, engine_keys or {})), reading or ReadOptions()
     schedule = QuerySchedule(options.query_every, settings.clock == "wall", options.query_within)
-    sleep = company.attend if company else time.sleep
+    sleep = company.attend if company else signals.sleep
     throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
     keys = asdict(options) | asdict(reading) | asdict(settings)
     extensions = Extensions(options.plugin, keys)

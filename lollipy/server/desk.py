@@ -96,7 +96,8 @@ class Desk:
             pause = self._turn() if self._host.is_free else _CHECKUP_SECONDS
             if is_over():
                 return
-            self._bell.wait(min(pause, _CHECKUP_SECONDS, end - time.monotonic()))
+            with self._host.waiting():
+                self._bell.wait(min(pause, _CHECKUP_SECONDS, end - time.monotonic()))
 
     def _turn(self) -> float:
         """Do what there is to do, and return the seconds until there is more."""

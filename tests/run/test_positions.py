@@ -7,7 +7,7 @@ import sys
 import pytest
 
 TOPIC = """
-import os
+import os, signal
 
 BATCHES = [
     [("a", "depot", "a", 1.0), ("q",), ("a", "a", "b", 1.0), ("q",)],
@@ -30,6 +30,8 @@ def batches(first):
 def lollipy_query_answered(query):
     if os.environ.get("DIE") == f"in query {query.number}":
         os._exit(9)
+    if os.environ.get("STOP") == f"in query {query.number}":
+        signal.raise_signal(signal.SIGTERM)
 """
 CHANGES = """query,vertex,distance,predecessor
 1,a,1,depot
@@ -67,3 +69,9 @@ def test_no_batch_is_applied_twice_or_in_part(run, tmp_path):
     last = run()
     assert "resuming after 2 events and 2 queries" in last.stderr and "4 in all" in last.stderr
     assert (tmp_path / "c.csv").read_text() == CHANGES
+
+
+def test_a_signal_within_a_batch_saves_the_state_at_its_end(run, tmp_path):
+    stopped = run(STOP="in query 1")
+    assert stopped.returncode == 143 and "saved the state after 2 events and 2 queries" in stopped.stderr
+    assert run().returncode == 0 and (tmp_path / "c.csv").read_text() == CHANGES

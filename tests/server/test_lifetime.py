@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from http.client import HTTPException
 
 import psutil
+import pytest
 from server.running import Subscriber, eventually
 
 from lollipy.cli import main
@@ -31,6 +32,20 @@ class Slow(lollipy.Algorithm):
 
     def on_message_received(self, vertex, message):
         pass
+"""
+
+SIGNALLING = """
+import os, signal
+from lollipy.coordinator.coordinator import Coordinator
+
+def signalling(graph, *arguments, original=Coordinator.CALL, **keys):
+    if os.path.exists("now"):
+        os.remove("now")
+        with graph.lock:
+            graph.pipeline.guarded(signal.raise_signal, signal.SIGTERM)
+    return original(graph, *arguments, **keys)
+
+Coordinator.CALL = signalling
 """
 
 
@@ -151,3 +166,14 @@ def test_mistakes_are_told_before_it_starts(capsys, monkeypatch):
     assert main(["serve"]) == 2
     told = capsys.readouterr().err
     assert all(words in told for words in ("another port=", "no such file", "'output'", 'install ".[serve]"'))
+
+
+@pytest.mark.parametrize("call", ["flush", "edges"])
+def test_sigterm_during_a_checkup_or_a_read_saves_the_state(serve, tmp_path, call):
+    (tmp_path / "signalling.py").write_text(SIGNALLING.replace("CALL", call))
+    service = serve("workers=1 plugin=signalling.py state=kept")
+    service.apply("a 1 2\n")
+    (tmp_path / "now").touch()
+    with suppress(OSError, HTTPException):
+        service.get("/v1/edges")
+    assert service.wait() == 0 and "stopped; saved the state after 1 event " in service.log
