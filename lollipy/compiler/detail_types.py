@@ -14,6 +14,7 @@ from numba.extending import lower_builtin, lower_getattr_generic, models, overlo
 
 from lollipy.api.algorithm import NO_COPIES, NO_EDGE_ATTRIBUTES, ONLY_ON_COPIES, Change
 from lollipy.api.attributes import FNV_OFFSET, FNV_PRIME, Attribute, Kept, category_code
+from lollipy.compiler.uncounted import Uncounted
 from lollipy.compiler.vertex_types import (
     EdgeType,
     Handle,
@@ -67,7 +68,7 @@ class CopyType(Handle):
         super().__init__("copy")
 
 
-class CopiesType(Handle, types.IterableType):
+class CopiesType(Handle, Uncounted):
     words = 2  # core, the oldest Run
 
     def __init__(self, copy: CopyType) -> None:
@@ -191,27 +192,6 @@ def _next_copy(context: Any, builder: Any, signature: Any, args: Any, result: An
         )
         result.set_valid(cgutils.is_not_null(builder, is_announced))
     result.yield_(cgutils.pack_array(builder, [iterator.core, run], WORD))
-
-
-@overload(len, jit_options=INLINE)
-def _count_copies(copies):  # type: ignore[no-untyped-def]
-    def count(copies):  # type: ignore[no-untyped-def]
-        total = 0
-        for _ in copies:
-            total += 1
-        return total
-
-    return count if isinstance(copies, CopiesType) else None
-
-
-@overload(bool, jit_options=INLINE)
-def _has_copies(copies):  # type: ignore[no-untyped-def]
-    return (lambda copies: len(copies) > 0) if isinstance(copies, CopiesType) else None
-
-
-@overload(operator.not_, jit_options=INLINE)
-def _has_no_copies(copies):  # type: ignore[no-untyped-def]
-    return (lambda copies: len(copies) == 0) if isinstance(copies, CopiesType) else None
 
 
 def _copies(kind: EdgeType) -> Any:

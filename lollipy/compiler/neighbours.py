@@ -7,12 +7,13 @@ from numba import types
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, overload, register_model
 
+from lollipy.compiler.uncounted import Uncounted
 from lollipy.compiler.vertex_types import HandleModel, VertexType, define, from_words, words_of
 from lollipy.kernel.records import NO_VERTEX
 from lollipy.native.primitives import INLINE, WORD
 
 
-class Neighbours(types.IterableType):
+class Neighbours(Uncounted):
     words = VertexType.words
     dtype = types.int64
 
@@ -89,32 +90,6 @@ def _next(context: Any, builder: Any, signature: Any, args: Any, result: Any) ->
     key = _call(context, builder, _following, signature.args[0].parts, args[0])
     result.set_valid(builder.icmp_signed("!=", key, WORD(NO_VERTEX)))
     result.yield_(key)
-
-
-@overload(len, jit_options=INLINE)
-def _count(neighbours):  # type: ignore[no-untyped-def]
-    def count(neighbours):  # type: ignore[no-untyped-def]
-        total = 0
-        for _ in neighbours:
-            total += 1
-        return total
-
-    return count if isinstance(neighbours, Neighbours) else None
-
-
-@overload(bool, jit_options=INLINE)
-def _has_any(neighbours):  # type: ignore[no-untyped-def]
-    def has_any(neighbours):  # type: ignore[no-untyped-def]
-        for _ in neighbours:
-            return True
-        return False
-
-    return has_any if isinstance(neighbours, Neighbours) else None
-
-
-@overload(operator.not_, jit_options=INLINE)
-def _has_none(neighbours):  # type: ignore[no-untyped-def]
-    return (lambda neighbours: not bool(neighbours)) if isinstance(neighbours, Neighbours) else None
 
 
 @overload(operator.contains, jit_options=INLINE)
