@@ -106,13 +106,10 @@ class _ReplacedFile(Destination):
     def write(self, data: bytes | memoryview) -> None:
         super().write(data)
         self._unsent += len(data)
-        if self._unsent >= _BYTES_WORTH_SENDING and not self._revealed:
-            with suppress(
-                OSError
-            ):  # this starts them on their way to the disk, so `seal` has less to wait for
-                os.posix_fadvise(
-                    self._file.fileno(), self._file.tell() - self._unsent, 0, os.POSIX_FADV_DONTNEED
-                )
+        if self._unsent >= _BYTES_WORTH_SENDING and not self._revealed and hasattr(os, "posix_fadvise"):
+            start = self._file.tell() - self._unsent
+            with suppress(OSError):  # this starts them on their way to the disk, so `seal` waits less
+                os.posix_fadvise(self._file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
             self._unsent = 0
 
     def take_back(self, into: IO[bytes]) -> None:
