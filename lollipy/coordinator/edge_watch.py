@@ -72,28 +72,35 @@ class EdgeWatch:
         changes, removals, origins = self._lonely(), self._removals, list(self._origins)
         self._changes, self._removals, self._origins = [], [], {"": 0}
         self._held, self.has_doubts = 0, False
-        changes = changes[np.argsort(changes["op"] == Op.ADD_EDGE, kind="stable")][:_LOOKS]
-        for _, src, dst, origin, row in changes.tolist():
-            if joins(self._pipeline, dst, src):
-                self._warn(
-                    Traits.MIRRORED,
-                    origins[origin] and place_in(origins[origin], row),
-                    f"{self._edge(src, dst)} has changed and {self._edge(dst, src)} has not, though an "
-                    "earlier input had edges that go both ways. Change each direction, or if every edge "
-                    "goes both ways, set undirected=true",
-                )
-                break
-        if removals and any(counts["missing_removals"] for counts, _ in self._pipeline.ask("counters")):
-            for _, src, dst, origin, row in np.concatenate(removals)[:_LOOKS].tolist():
-                if joins(self._pipeline, src, dst):
-                    self._warn(
-                        Traits.KEYED,
-                        origins[origin] and place_in(origins[origin], row),
-                        f"a removal matched nothing, and {self._edge(src, dst)} is still there. What follows "
-                        "the ends is a weight, and not NetworkX's key: give that copy's weight, or none for "
-                        "the oldest copy",
-                    )
-                    break
+        changes = changes[np.argsort(changes["op"] == Op.ADD_EDGE, kind="stable")]
+        if found := self._first_joined(changes, origins, turned=True):
+            place, src, dst = found
+            self._warn(
+                Traits.MIRRORED,
+                place,
+                f"{self._edge(src, dst)} has changed and {self._edge(dst, src)} has not, though an "
+                "earlier input had edges that go both ways. Change each direction, or if every edge "
+                "goes both ways, set undirected=true",
+            )
+        has_missed = removals and any(one["missing_removals"] for one, _ in self._pipeline.ask("counters"))
+        if has_missed and (found := self._first_joined(np.concatenate(removals), origins, turned=False)):
+            place, src, dst = found
+            self._warn(
+                Traits.KEYED,
+                place,
+                f"a removal matched nothing, and {self._edge(src, dst)} is still there. What follows "
+                "the ends is a weight, and not NetworkX's key: give that copy's weight, or none for "
+                "the oldest copy",
+            )
+
+    def _first_joined(
+        self, changes: np.ndarray, origins: list[str], turned: bool
+    ) -> tuple[str, int, int] | None:
+        """The place and ends of the first change whose edge, or its reverse if `turned`, is in the graph."""
+        for _, src, dst, origin, row in changes[:_LOOKS].tolist():
+            if joins(self._pipeline, *((dst, src) if turned else (src, dst))):
+                return origins[origin] and place_in(origins[origin], row), src, dst
+        return None
 
     def _watches_keys(self, traits: Traits) -> bool:
         return Traits.KEYED in traits & ~self._settled

@@ -57,10 +57,9 @@ class View:
             program.number == 0 and program.schema.numeric and self._pipeline.cluster.shares_memory
         )
         self._peeker = Peeker(self._pipeline, program.schema.layout) if self._is_shared else None
-        self._needs_all = program.schema.finishing_step == "finish"
         self._finishes = program.schema.finishing_step
-        self._totals: tuple[tuple[int, int], dict[str, Any]] | None = None
-        self._whole: tuple[tuple[int, int], Result] | None = None  # for get() after a finishing step
+        self._needs_all = self._finishes == "finish"
+        self._latest: dict[str, tuple[tuple[int, int], Any]] = {}
 
     def locate(self) -> None:
         """Let each place among its parameters stand for the nearest vertex, as soon as there is one."""
@@ -258,14 +257,15 @@ class View:
         self._pipeline.require_open()
         if not (tallies := self.schema.layout.tallies):
             return {}
-        moment = self._intake.events, self._intake.ticks
-        if self._totals is None or self._totals[0] != moment:
-            self._totals = moment, joined(tallies, [shares for shares, _ in self._ask("totals")])
-        return self._totals[1]
+        return self._once("totals", lambda: joined(tallies, [shares for shares, _ in self._ask("totals")]))
 
     def _finished_result(self) -> Result:
         self._pipeline.require_open()
+        return self._once("result", lambda: self._result(*self._rows()))
+
+    def _once(self, what: str, compute: Callable[[], Any]) -> Any:
+        """Compute it anew only if the graph may have changed."""
         moment = self._intake.events, self._intake.ticks
-        if self._whole is None or self._whole[0] != moment:
-            self._whole = moment, self._result(*self._rows())
-        return self._whole[1]
+        if what not in self._latest or self._latest[what][0] != moment:
+            self._latest[what] = moment, compute()
+        return self._latest[what][1]
