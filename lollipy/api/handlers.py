@@ -50,7 +50,7 @@ def finishing_step(algorithm: type[Algorithm]) -> str | None:
 
 
 def _check_signature(function: Any, name: str, owner: type) -> None:
-    if fault := misfit(function, name, owner):
+    if owner is not Algorithm and (fault := misfit(function, name, owner)):
         raise PluginError(fault)
 
 

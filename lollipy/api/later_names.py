@@ -92,7 +92,7 @@ def misfit(value: Any, name: str, owner: type) -> str | None:
     if inspect.ismethod(model):
         is_alike = isinstance(value, classmethod) and len(inspect.signature(value.__func__).parameters) == 1
         return None if is_alike else f"{place_of(owner)}: write it as a class method, def {name}(cls)"
-    expected = list(inspect.signature(model).parameters)
+    expected = model.__code__.co_varnames[: model.__code__.co_argcount]
     if not isinstance(value, FunctionType):
         return f"{place_of(owner)}: {name} must be a plain method: def {name}({', '.join(expected)})"
     if value.__code__.co_flags & (inspect.CO_GENERATOR | inspect.CO_COROUTINE):

@@ -92,7 +92,7 @@ def erase_edge(store: Store, side: Side, slot: int, edge: Edge) -> None:
     hide(side, table, edge)
     if edge.flags & BUNDLED:
         free_bundle(store, bundle_of(edge))
-    erase(store.arena, side.shape, table, address_of(edge))
+    erase(side.arena, side.shape, table, address_of(edge))
     if store.drops_isolated and table.size == 0:
         push_word(store.stripped, slot)
 
@@ -135,7 +135,7 @@ def _add_half(store: Store, side: Side, slot: int, event: HalfEvent) -> None:
     table, key, weight = table_of(side, slot), event.neighbour, event.weight
     if widths_for(key, weight) & ~store.widths:
         move_edges(store, widths_for(key, weight))
-    edge = at(Edge, find_or_add(store.arena, side.shape, table, key))
+    edge = at(Edge, find_or_add(side.arena, side.shape, table, key))
     if edge.flags:
         _add_again(store, side, slot, edge, event)
         return

@@ -26,7 +26,7 @@ _ENTRIES = {
     "remember": ("vertices", 2),
     "find_edge": ("edges", 3),
     "find_pictured": ("telling", 4),
-    "move_edges": ("moving", 2),
+    "splice_edges": ("moving", 2),
     "join": ("joining", 4),
     "leave": ("joining", 1),
     "start_summing": ("joining", 1),

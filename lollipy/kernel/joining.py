@@ -10,6 +10,7 @@ from lollipy.kernel.records import (
     AHEAD,
     ANNOUNCED,
     BUNDLED,
+    GROUP,
     NAMED,
     UNKNOWN_RESULT,
     VISIBLE,
@@ -26,7 +27,7 @@ from lollipy.kernel.telling import blank_out, extend_picture, pictured_degree, t
 from lollipy.kernel.treap import summed_afresh
 from lollipy.kernel.vertices import add_record, release_if_forgotten, reset_state
 from lollipy.kernel.views import sight_of, store_of, table_of, vertex_at
-from lollipy.native.primitives import at, inlined, native, prefetch
+from lollipy.native.primitives import at, inlined, lowest_bit, native, prefetch
 
 _REMEMBERED = WAS_REPORTED | WAS_DELIVERED
 
@@ -101,25 +102,36 @@ def _conceal(core: Core, side: Side, slot: int) -> None:
                 copy = copy.newer
 
 
+@inlined
+def _reveal_edge(core: Core, side: Side, slot: int, edge: Edge) -> None:
+    sight = sight_of(core, side)
+    edge.flags |= VISIBLE
+    table_of(side, slot).visible += 1
+    if core.apart:
+        extend_picture(core, side, slot, edge, weight_of(edge))
+    elif sight.watches:
+        tell_edge(core, side, slot, edge, Change.ADDED.value, weight_of(edge))
+    if sight.hears_copies:
+        copy = bundle_of(edge).oldest
+        while copy:
+            details_of(copy).is_announced = 1
+            tell_copy(core, side, slot, edge, copy, Change.ADDED.value)
+            copy = copy.newer
+
+
 @native
 def _reveal(core: Core, side: Side, slot: int) -> None:
-    table, stride, sight = table_of(side, slot), side.shape.stride, sight_of(core, side)
-    for address in range(first_entry(table), end_of_entries(table, stride), stride):
-        edge = at(Edge, address)
-        if not edge.flags:
-            continue
-        edge.flags |= VISIBLE
-        table.visible += 1
-        if core.apart:
-            extend_picture(core, side, slot, edge, weight_of(edge))
-        elif sight.watches:
-            tell_edge(core, side, slot, edge, Change.ADDED.value, weight_of(edge))
-        if sight.hears_copies:
-            copy = bundle_of(edge).oldest
-            while copy:
-                details_of(copy).is_announced = 1
-                tell_copy(core, side, slot, edge, copy, Change.ADDED.value)
-                copy = copy.newer
+    """The processor cannot predict which entries are used, so they are first gathered as bits."""
+    table, stride = table_of(side, slot), side.shape.stride
+    end = end_of_entries(table, stride)
+    for start in range(first_entry(table), end, GROUP * stride):
+        used, bit = 0, 1
+        for address in range(start, min(start + GROUP * stride, end), stride):
+            used |= bit & -int(at(Edge, address).flags != 0)
+            bit <<= 1
+        while used:
+            _reveal_edge(core, side, slot, at(Edge, start + lowest_bit(used) * stride))
+            used &= used - 1
 
 
 @native

@@ -2,7 +2,7 @@
 
 import mmap
 
-from lollipy.kernel.records import Arena, Buffer, Word
+from lollipy.kernel.records import Arena, Buffer, Byte, Cell, Word
 from lollipy.native.primitives import at, c_function, copy_16_bytes, inlined, native, out_of_line
 from lollipy.native.structs import Address
 
@@ -34,6 +34,20 @@ def copy_record(target: Address, source: Address, size: int) -> None:
     else:
         copy_16_bytes(target, source)
         copy_16_bytes(target + size - 16, source + size - 16)
+
+
+@inlined
+def copy_few(target: Address, source: Address, size: int) -> None:
+    """Like copy_record, for any size."""
+    if size >= 8:
+        copy_record(target, source, size)
+    elif size >= 4:
+        at(Cell, target).value = at(Cell, source).value
+        at(Cell, target + size - 4).value = at(Cell, source + size - 4).value
+    elif size:
+        at(Byte, target).value = at(Byte, source).value
+        at(Byte, target + (size >> 1)).value = at(Byte, source + (size >> 1)).value
+        at(Byte, target + size - 1).value = at(Byte, source + size - 1).value
 
 
 @native

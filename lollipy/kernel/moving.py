@@ -2,7 +2,7 @@
 
 import ctypes
 
-from lollipy.kernel.memory import copy_bytes, copy_record, free_arena, item
+from lollipy.kernel.memory import copy_bytes, copy_few, copy_record, free_arena, item
 from lollipy.kernel.packing import (
     bundle_of,
     key_at,
@@ -12,10 +12,10 @@ from lollipy.kernel.packing import (
     weight_of,
     weight_place,
 )
-from lollipy.kernel.records import BUNDLED, Arena, Buffer, Edge, Note, Side, Store, Word
+from lollipy.kernel.records import AHEAD, BUNDLED, Arena, Buffer, Edge, Note, Side, Store, Word
 from lollipy.kernel.table import end_of_entries, first_entry, forget_free_blocks, move_table
 from lollipy.kernel.views import sight_of, table_of, view_at
-from lollipy.native.primitives import address_of, at, native, out_of_line
+from lollipy.native.primitives import address_of, at, native, out_of_line, prefetch
 from lollipy.native.structs import Address
 
 _ARENA_BYTES = ctypes.sizeof(Arena)
@@ -38,12 +38,14 @@ def _widen_entry(target: Address, source: Address, stride: int, widths: int) -> 
 
 
 @native
-def _splice_entry(side: Side, target: Address, source: Address, stride: int) -> None:
-    """Bytes that are inserted are left for their view to fill in."""
-    rest = side.splice_at + max(-side.splice_bytes, 0)
-    copy_record(target, source, side.splice_at)
-    if rest < stride:
-        copy_bytes(target + rest + side.splice_bytes, source + rest, stride - rest)
+def _splice_entries(side: Side, target: Address, first: Address, end: Address) -> None:
+    """Inserted bytes are left for their view to fill in. Copying empty entries too saves a branch."""
+    start, stride = side.splice_at, side.shape.stride - side.splice_bytes
+    rest, shift = start + max(-side.splice_bytes, 0), side.splice_bytes
+    for source in range(first, end, stride):
+        copy_record(target, source, start)
+        copy_few(target + rest + shift, source + rest, stride - rest)
+        target += stride + shift
 
 
 @native
@@ -54,7 +56,10 @@ def _forget_addresses(notes: Buffer) -> None:
 
 @out_of_line
 def _move_side(store: Store, side: Side, widths: int) -> None:
-    stride = side.shape.stride
+    arena, stride = side.arena, side.shape.stride
+    copy_bytes(address_of(store.old_arena), address_of(arena), _ARENA_BYTES)
+    arena.next = arena.end = arena.reserved = arena.taken = 0
+    arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
     growth = state_offset(widths) - state_offset(store.widths)
     side.shape.stride += growth + side.splice_bytes
     if growth:
@@ -68,30 +73,33 @@ def _move_side(store: Store, side: Side, widths: int) -> None:
     _forget_addresses(side.fresh)
     for slot in range(side.tables.size):
         table = table_of(side, slot)
+        prefetch(first_entry(table_of(side, min(slot + AHEAD, side.tables.size - 1))))
         first, end = first_entry(table), end_of_entries(table, stride)
-        move_table(store.arena, side.shape, table)
+        move_table(arena, side.shape, table)
         target = first_entry(table)
-        if stride == side.shape.stride:
+        if side.splice_bytes:
+            _splice_entries(side, target, first, end)
+        elif growth:
+            for source in range(first, end, stride):
+                at(Edge, target).flags = 0
+                if at(Edge, source).flags:
+                    _widen_entry(target, source, stride, widths)
+                target += side.shape.stride
+        else:
             copy_bytes(target, first, end - first)
-            continue
-        for source in range(first, end, stride):
-            at(Edge, target).flags = 0
-            if at(Edge, source).flags and growth:
-                _widen_entry(target, source, stride, widths)
-            elif at(Edge, source).flags:
-                _splice_entry(side, target, source, stride)
-            target += side.shape.stride
     side.splice_bytes = 0
+    free_arena(store.old_arena)
 
 
 @out_of_line
-def move_edges(store: Store, widths: int) -> int:
-    """No handler may be running. `widths` are added to those that the edges have, or a splice is made."""
-    arena = store.arena
-    copy_bytes(address_of(store.old_arena), address_of(arena), _ARENA_BYTES)
-    arena.next = arena.end = arena.reserved = arena.taken = 0
-    arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
+def move_edges(store: Store, widths: int) -> None:
+    """No handler may be running. `widths` are added to those that the edges have."""
     _move_side(store, store.outgoing, store.widths | widths)
     _move_side(store, store.incoming, store.widths | widths)
     store.widths |= widths
-    return free_arena(store.old_arena)
+
+
+@native
+def splice_edges(store: Store, side: Side) -> int:
+    _move_side(store, side, store.widths)
+    return 0

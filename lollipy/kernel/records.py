@@ -354,6 +354,7 @@ class Side(Struct):
     splice_bytes: int
     touched: Buffer  # Notes with the weight that the algorithm knows
     fresh: Buffer  # Notes of additions, and of improvements with their new weight
+    arena: Arena  # of its tables, so that they can move without the other Side's
 
 
 @struct
@@ -499,8 +500,7 @@ class Store(Struct):
     carried_bytes: int  # of attributes, at the end of each event
     copy_bytes: int  # of each copy's time and attributes; 0 where copies are not kept apart
 
-    arena: Arena  # of the edge tables, which tidying may move to a new one
-    old_arena: Arena
+    old_arena: Arena  # a Side's, while its tables move to a new one
     fixed_arena: Arena  # of parallel copies and the index
     plain_keys: Buffer  # Cells by key
     interned_keys: Buffer  # and by key less NO_VERTEX; this must come next

@@ -9,7 +9,7 @@ import ctypes
 from lollipy.api.algorithm import Change
 from lollipy.kernel.attributes import differ
 from lollipy.kernel.copies import combined
-from lollipy.kernel.memory import copy_bytes, item
+from lollipy.kernel.memory import copy_bytes, copy_few, item
 from lollipy.kernel.packing import bundle_of
 from lollipy.kernel.records import (
     DETAILS_OFFSET,
@@ -83,7 +83,7 @@ def find_pictured(core: Core, side: Side, slot: int, neighbour: int) -> Address:
 def blank_out(core: Core, side: Side, edge: Edge) -> None:
     """Give a view its default state for the edge, and no knowledge of it."""
     sight = sight_of(core, side)
-    copy_bytes(address_of(edge) + sight.state, side.blank + sight.state, sight.size)
+    copy_few(address_of(edge) + sight.state, side.blank + sight.state, sight.size)
 
 
 @inlined

@@ -107,6 +107,11 @@ def _sort_slots(store: Store) -> None:
 
 
 @inlined
+def _taken(store: Store) -> int:
+    return store.outgoing.arena.taken + store.incoming.arena.taken
+
+
+@inlined
 def tidy(store: Store) -> None:
     """It looks again once a quarter of what it sorts is new."""
     size = store.first.vertices.size
@@ -116,9 +121,9 @@ def tidy(store: Store) -> None:
         core = view_at(store, number)
         if core.interpreter or core.queued or core.agenda.due.size or is_waiting(core.agenda):
             return  # spreads wait by slot, through a long run of additions
-    new_bytes = store.arena.taken - store.tidied_bytes
+    new_bytes = _taken(store) - store.tidied_bytes
     if 4 * size > 5 * store.tidied_size or 4 * new_bytes > max(store.tidied_bytes, size * _BYTES_PER_VERTEX):
         if _near_ids_are_neighbours(store):
             _sort_slots(store)
             move_edges(store, 0)
-        store.tidied_size, store.tidied_bytes = size, store.arena.taken
+        store.tidied_size, store.tidied_bytes = size, _taken(store)

@@ -19,7 +19,7 @@ from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG, Frame, Letterbox,
 
 _GATHER, _WORKING = int(Phase.GATHER), int(Stage.WORKING)
 _HUGE_PAGE = 2 << 20
-_TOUCHED_AHEAD = 8 * _HUGE_PAGE
+_TOUCHED_AHEAD = 4 * _HUGE_PAGE
 
 
 def report_failure(link: Link, worker: int, error: Exception, partition: Partition | None = None) -> None:
@@ -42,7 +42,7 @@ class Worker:
     def __init__(self, partition: Partition, link: Link, letterbox: Letterbox | None = None) -> None:
         self._partition, self._link, self._letterbox = partition, link, letterbox
         self._store, self._me = partition.record, partition.views[0].core.worker
-        self._arena = self._store.arena
+        self._arenas = [side.arena for side in partition.store.sides]
         self.post = Post(partition.store, self._me)
         self.leader = Leader(self.post, self._send, lambda: self._store.pauses)
         self._handlers = {
@@ -60,7 +60,7 @@ class Worker:
         self._events: deque[tuple[bytearray, int, int]] = deque()  # storage, address and count, by epoch
         self._order: tuple | None = None  # a BEGIN that has yet to be carried out
         self._is_growing = False
-        self._touched = 0  # the arena's pages are present up to this address
+        self._touched = [0, 0]  # each arena's pages are present up to this address
 
     def serve(self) -> None:
         """Run until told to stop. A failure is sent to the coordinator, which then stops everyone."""
@@ -116,13 +116,12 @@ class Worker:
         """While large batches grow the graph, use a wait to fault in the next page of edges."""
         if not self._is_growing:
             return False
-        arena = self._arena
-        if not arena.next <= self._touched <= arena.end:
-            self._touched = arena.next
-        page = self._touched + _HUGE_PAGE
-        self._is_growing = page < min(arena.end, arena.next + _TOUCHED_AHEAD)
-        if self._is_growing:
-            view(page, 1)[0], self._touched = 0, page
+        self._is_growing = False
+        for index, arena in enumerate(self._arenas):
+            touched = self._touched[index]
+            page = (touched if arena.next <= touched <= arena.end else arena.next) + _HUGE_PAGE
+            if page < min(arena.end, arena.next + _TOUCHED_AHEAD):
+                view(page, 1)[0], self._touched[index], self._is_growing = 0, page, True
         return self._is_growing
 
     def has_work(self) -> bool:
@@ -144,9 +143,9 @@ class Worker:
         self._store.muted = muted
         if tallied:
             self._partition.take_totals(tallied)
-        used = self._arena.next
+        used = sum(arena.next for arena in self._arenas)
         self._partition.begin(phase, address, count, number)
-        self._is_growing = count > 0 and abs(self._arena.next - used) >= _HUGE_PAGE
+        self._is_growing = count > 0 and abs(sum(arena.next for arena in self._arenas) - used) >= _HUGE_PAGE
         if phase == _GATHER:
             self.post.record.news.mail_is_full = self._partition.mail_is_full()
         self.post.take(stamp)

@@ -21,7 +21,8 @@ class Store:
         self.address = ctypes.addressof(record)
         self.sides = record.outgoing, record.incoming
         self._code, self._keeps_gil = setup.kernel, setup.handlers is None
-        self._buffers = [*buffers_in(record), record.arena.chunks, record.fixed_arena.chunks]
+        self._arenas = [record.fixed_arena, *(side.arena for side in self.sides)]
+        self._buffers = [*buffers_in(record), *(arena.chunks for arena in self._arenas)]
         self._blanks = [ctypes.create_string_buffer(0), ctypes.create_string_buffer(0)]
         self._blank_attributes = ctypes.create_string_buffer(layout.blank_attributes)
 
@@ -50,12 +51,7 @@ class Store:
     @property
     def memory_bytes(self) -> int:
         buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
-        return (
-            self.record.arena.reserved
-            + self.record.fixed_arena.reserved
-            + buffered
-            + ctypes.sizeof(self.record)
-        )
+        return sum(arena.reserved for arena in self._arenas) + buffered + ctypes.sizeof(self.record)
 
     def seat(self, cores: Sequence[Core]) -> None:
         """Make these the views. The first is the engine's own."""
@@ -90,13 +86,13 @@ class Store:
             if new:
                 sight = _sight(new, side)
                 sight.state, sight.picture, sight.size = start, start + sight.state_size, len(blank)
-        if any(side.splice_bytes for side in self.sides):
-            self.kernel.move_edges(self.address, 0)
+            if side.splice_bytes:
+                self.kernel.splice_edges(self.address, ctypes.addressof(side))
 
     def close(self) -> None:
         for buffer in buffers_in(self.record):
             self.kernel.free_buffer(ctypes.addressof(buffer))
-        for arena in (self.record.arena, self.record.old_arena, self.record.fixed_arena):
+        for arena in (*self._arenas, self.record.old_arena):
             self.kernel.free_arena(ctypes.addressof(arena))
 
     def _view_addresses(self) -> list[int]:
