@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import json
+import math
 import random
 from dataclasses import replace
 from unittest.mock import patch
@@ -15,8 +16,11 @@ from hypothesis import strategies as st
 
 from lollipy.api.attributes import kept_by_keys
 from lollipy.errors import InputError
+from lollipy.events import Op
 from lollipy.labels import parse_label
 from lollipy.sources import limits, sorting
+from lollipy.sources.rows import tuples
+from lollipy.sources.rows.columnwise import convert_alike
 from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables import typed
 from lollipy.sources.tables.conversion import convert_columns
@@ -266,6 +270,61 @@ def test_whole_columns_give_exactly_what_single_rows_give(read):
         found = in_blocks(read, table, 2**20, True, **keys)
         with patch.object(typed, "as_arrow", lambda column: column if column == [] else column.to_pylist()):
             assert in_blocks(read, table, 2**20, True, **keys) == found, columns
+
+
+ENDS = [[1, 2, 3], ["x", "y", "7", "a", "t"], [1, "x", "é", 2**63, 2.0]]
+ODD_CELLS = [
+    None,
+    "",
+    "NA",
+    "x" * 10_001,
+    "\ud800",
+    -1,
+    2**70,
+    True,
+    math.nan,
+    math.inf,
+    "2.5",
+    {"weight": 2},
+]
+TIMES = [[5, 6.5], [1082040961, 1082040962.5], [1082040961000], ["2024-01-15", "2024-01-16 10:00"]]
+
+
+def random_tuples(rng):
+    ends, times, oddness = rng.choice(ENDS), rng.choice(TIMES), rng.choice([0, 0.01, 0.05])
+    words = rng.sample([(), ("a",), ("A",), ("d",), ("u",)], rng.randint(1, 3))
+    widths = rng.sample([2, 3, 4], rng.randint(1, 2))
+    items = []
+    for _ in range(40):
+        cells = [rng.choice(ends), rng.choice(ends), rng.choice([1, 2.5, 0]), rng.choice(times)]
+        cells = [rng.choice(ODD_CELLS) if rng.random() < oddness else cell for cell in cells]
+        edge = (*rng.choice(words), *cells[: rng.choice(widths)])
+        others = [("q",), ("dv", cells[0]), ("t", cells[3]), list(edge)]
+        items.append(edge if rng.random() < 0.9 else rng.choice(others))
+    return items
+
+
+def test_tuples_of_one_shape_give_exactly_what_single_tuples_give(read):
+    rng, together = random.Random(0), []
+
+    def noting(*arguments):
+        events = convert_alike(*arguments)
+        together.extend(() if events is None else events.op.tolist())
+        return events
+
+    for _ in range(ROUNDS * 4):
+        items = random_tuples(rng)
+        keys = {
+            "on_error": rng.choice(["stop", "skip", "skip"]),
+            "weights": rng.random() < 0.8,
+            "format": rng.choice(["auto", "auto", "events", "edges"]),
+            "nonnegative": True,
+        }
+        with patch.object(tuples, "convert_alike", lambda *arguments: None):
+            expected = in_blocks(read, items, 2**20, True, **keys)
+        with patch.object(tuples, "convert_alike", noting), patch.object(tuples, "_FEWEST_ALIKE", 2):
+            assert in_blocks(read, items, 2**20, True, **keys) == expected, (items, keys)
+    assert all(together.count(op) > 500 for op in (Op.ADD_EDGE, Op.REMOVE_EDGE, Op.SET_WEIGHT))
 
 
 CELLS = {

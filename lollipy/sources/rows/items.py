@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from lollipy.errors import InputError
 from lollipy.events import Events
+from lollipy.sources.batches import interleaved, joined, rows_of
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.records import RecordReader
 from lollipy.sources.rows.tuples import TupleReader
@@ -21,13 +24,19 @@ class ItemReader:
 
     def read(self, items: Sequence[object], rows: Sequence[int]) -> Iterable[Events]:
         kinds, events = set(map(type, items)), None
+        are_tuples = bool(kinds) and kinds <= {tuple, list}
         if kinds == {dict}:
             events = self.records.additions(items, rows)
-        elif kinds and kinds <= {tuple, list}:
+        elif are_tuples:
             events = self.tuples.additions(items, rows)
-        if events is None:
+        if events is not None:
+            return [events]
+        converted, others = self.tuples.by_shape(items, rows) if are_tuples else ([], [])
+        if not converted:
             return self._reading.collect(zip(rows, items, strict=True), self._events)
-        return [events]
+        careful = self._reading.collect(((rows[at], items[at]) for at in others), self._events)
+        plain = joined(converted)
+        return interleaved(plain[np.argsort(rows_of(plain), kind="stable")], careful)
 
     def _events(self, item: object) -> list[Event]:
         if isinstance(item, InputError):

@@ -22,7 +22,7 @@ from lollipy.sources.cells.columns import (
     role_column,
 )
 from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.additions import convert_additions
+from lollipy.sources.rows.columnwise import convert_alike
 from lollipy.sources.rows.direction_columns import may_name_directions, with_directions
 from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, LACKS_ITS_ROW, Change, Opened, open_envelope
 from lollipy.sources.rows.kept import vertex_table, with_attributes
@@ -238,7 +238,7 @@ class RecordReader:
         except InputError:
             return None
         cells = [tuple(record.values()) for record in records]
-        return convert_additions(cells, layout, self.schema, rows, self._reading.name)
+        return convert_alike(cells, layout, self.schema, rows, self._reading.name)
 
 
 @functools.lru_cache(_MOST_SHAPES)

@@ -1,6 +1,6 @@
 """Events as tuples: (u, v), (u, v, w), (u, v, {"weight": w}), ("d", u, v), ("q",)."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,8 +13,8 @@ from lollipy.sources.cells.columns import AmbiguityError, Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.cells.times import look_like_times
 from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.additions import convert_additions
 from lollipy.sources.rows.attributed import AttributedEdges
+from lollipy.sources.rows.columnwise import convert_alike
 from lollipy.sources.rows.nesting import Path
 from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
 from lollipy.sources.rows.records import Part
@@ -25,6 +25,7 @@ from lollipy.sources.rows.unnamed import is_adjacency_matrix, unnamed_layout, wa
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
 _FIRST_WORDS = {*LOG_WORDS, "t"}
+_FEWEST_ALIKE = 16  # fewer are read sooner one by one
 
 
 def _cells(item: object) -> Sequence[Any] | None:
@@ -107,7 +108,37 @@ class TupleReader:
             isinstance(item[0], str) and item[0].lower() in _FIRST_WORDS for item in items
         ):
             return None
-        return convert_additions(items, layout, self.schema, rows, self._origin)
+        return convert_alike(items, layout, self.schema, rows, self._origin)
+
+    def by_shape(self, items: Sequence[Any], rows: Sequence[int]) -> tuple[list[Events], list[int]]:
+        """Convert the edge events that are alike together. Also return the indices of the other items.
+
+        The first word and the types of the cells settle a tuple's arrangement, except for a `t`.
+        """
+        shapes = defaultdict[tuple, list[int]](list)
+        for index, item in enumerate(items):
+            word = item[0].lower() if item and isinstance(item[0], str) else None
+            shapes[word in _FIRST_WORDS and word, *map(type, item)].append(index)
+        converted, others = [], []
+        for (word, *_), indices in shapes.items():
+            events = None
+            if len(indices) >= _FEWEST_ALIKE and word != "t":
+                events = self._alike([items[at] for at in indices], [rows[at] for at in indices])
+            if events is None:
+                others += indices
+            else:
+                converted.append(events)
+        return converted, sorted(others)
+
+    def _alike(self, items: list[Any], rows: list[int]) -> Events | None:
+        try:
+            op, skipped, layout = self._arrangement(items[0], items[0])
+        except InputError:
+            return None
+        if op > Op.SET_WEIGHT or _has_data(items[0]):
+            return None
+        cells = [item[skipped:] for item in items]
+        return convert_alike(cells, layout, self.schema, rows, self._origin, op)
 
     def _arrangement(self, item: object, cells: Sequence[object]) -> tuple[Op, int, Layout]:
         """The operation, the number of cells that spell it, and the layout of the others."""
