@@ -41,6 +41,11 @@ def rows_of(events: Events) -> np.ndarray:
     return events.row
 
 
+def in_row_order(batches: Sequence[Events]) -> Events:
+    events = joined(batches)
+    return events[np.argsort(rows_of(events), kind="stable")]
+
+
 def interleaved(plain: Events, careful: Iterable[Events], withdrawn: Sequence[int] = ()) -> Iterator[Events]:
     """Put the rows that were read one at a time among those that were read at once.
 
@@ -56,8 +61,7 @@ def interleaved(plain: Events, careful: Iterable[Events], withdrawn: Sequence[in
     if len(withdrawn):
         plain = plain[~np.isin(rows_of(plain), withdrawn)]
     if parts and len(plain):
-        both = joined([plain, *parts])
-        parts = [both[np.argsort(rows_of(both), kind="stable")]]
+        parts = [in_row_order([plain, *parts])]
     yield from filter(len, parts or [plain])
     if failure:
         raise failure

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
-
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources.batches import interleaved, joined, rows_of
+from lollipy.sources.batches import in_row_order, interleaved
 from lollipy.sources.reading import Event, Reading
 from lollipy.sources.rows.records import RecordReader
 from lollipy.sources.rows.tuples import TupleReader
@@ -23,20 +21,19 @@ class ItemReader:
         )
 
     def read(self, items: Sequence[object], rows: Sequence[int]) -> Iterable[Events]:
-        kinds, events = set(map(type, items)), None
-        are_tuples = bool(kinds) and kinds <= {tuple, list}
-        if kinds == {dict}:
-            events = self.records.additions(items, rows)
-        elif are_tuples:
-            events = self.tuples.additions(items, rows)
-        if events is not None:
+        kinds = set(map(type, items))
+        if kinds and kinds <= {tuple, list}:
+            return self._read_tuples(items, rows)
+        if kinds == {dict} and (events := self.records.additions(items, rows)) is not None:
             return [events]
-        converted, others = self.tuples.by_shape(items, rows) if are_tuples else ([], [])
-        if not converted:
-            return self._reading.collect(zip(rows, items, strict=True), self._events)
+        return self._reading.collect(zip(rows, items, strict=True), self._events)
+
+    def _read_tuples(self, items: Sequence[object], rows: Sequence[int]) -> Iterable[Events]:
+        if (events := self.tuples.additions(items, rows)) is not None:
+            return [events]
+        converted, others = self.tuples.by_shape(items, rows)
         careful = self._reading.collect(((rows[at], items[at]) for at in others), self._events)
-        plain = joined(converted)
-        return interleaved(plain[np.argsort(rows_of(plain), kind="stable")], careful)
+        return interleaved(in_row_order(converted), careful) if converted else careful
 
     def _events(self, item: object) -> list[Event]:
         if isinstance(item, InputError):
