@@ -83,7 +83,7 @@ class Heaviest(Witness):
     combine = "max"
 
 
-class Keeper(Witness):
+class ResumeHooks(Witness):
     """Adds copies up, and keeps removed edges until quiet."""
 
     name = "keeper"

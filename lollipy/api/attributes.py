@@ -9,10 +9,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.api.compatibility import declared
 from lollipy.api.fields import fields_of
 from lollipy.api.handlers import handlers_of
-from lollipy.api.later_names import declared
-from lollipy.api.places import place_of
+from lollipy.api.source_locations import place_of
 from lollipy.errors import PluginError, UsageError
 
 TIME = "time"  # as an attribute of edges, it is the event's time

@@ -5,7 +5,7 @@ from types import FunctionType
 from typing import Any, ClassVar, NamedTuple, get_origin
 
 from lollipy.api.hints import hints_of
-from lollipy.api.places import place_of
+from lollipy.api.source_locations import place_of
 from lollipy.errors import PluginError
 
 _NONE = dataclasses.MISSING

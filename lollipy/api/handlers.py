@@ -4,9 +4,9 @@ from types import FunctionType
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm, Message
-from lollipy.api.later_names import camel_case, misfit, own_names
-from lollipy.api.places import place_of
-from lollipy.api.reach import is_subclass
+from lollipy.api.compatibility import camel_case, misfit, own_names
+from lollipy.api.dependencies import is_subclass
+from lollipy.api.source_locations import place_of
 from lollipy.errors import PluginError
 
 HANDLERS = (

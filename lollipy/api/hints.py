@@ -7,7 +7,7 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
-from lollipy.api.places import place_of
+from lollipy.api.source_locations import place_of
 from lollipy.errors import PluginError
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from lollipy import labels
 from lollipy.api.hints import hint_of
-from lollipy.api.places import place_of
+from lollipy.api.source_locations import place_of
 from lollipy.errors import InputError, PluginError, UsageError
 from lollipy.labels import as_label, parse_label
 

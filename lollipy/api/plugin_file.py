@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
-from lollipy.api.places import authors_traceback
+from lollipy.api.source_locations import authors_traceback
 from lollipy.errors import PluginError, UsageError
 
 neighbours: set[str] = set()

@@ -13,10 +13,10 @@ import pluggy
 
 from lollipy.api import hooks
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.later_names import is_later_algorithm
-from lollipy.api.places import authors_traceback, place_of
+from lollipy.api.compatibility import is_later_algorithm
+from lollipy.api.dependencies import is_subclass
 from lollipy.api.plugin_file import load_file
-from lollipy.api.reach import is_subclass
+from lollipy.api.source_locations import authors_traceback, place_of
 from lollipy.errors import LollipyWarning, PluginError, UsageError, suggest
 
 _log = logging.getLogger("lollipy")

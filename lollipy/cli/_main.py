@@ -12,7 +12,7 @@ from lollipy.cli.arguments import Arguments
 from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
 from lollipy.run.signals import Terminated, unwinding
-from lollipy.worker.exhaustion import out_of_memory, require_room
+from lollipy.worker.out_of_memory import out_of_memory, require_room
 
 # Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
 COMMANDS = {

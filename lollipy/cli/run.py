@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.later_names import keys_beside
+from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.cli.arguments import Arguments
@@ -17,7 +17,7 @@ from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT
 from lollipy.run.loop import OnProgress, OutputClosedError
-from lollipy.run.whole import RunOptions, run
+from lollipy.run.runner import RunOptions, run
 from lollipy.sources import ReadOptions
 from lollipy.transport.mpi.entry import take_role
 

@@ -10,7 +10,7 @@ from lollipy.cli.keys import keys_of
 from lollipy.cli.run import describe_keys, read_request
 from lollipy.errors import UsageError
 from lollipy.run.loop import OutputClosedError
-from lollipy.run.whole import RunOptions
+from lollipy.run.runner import RunOptions
 from lollipy.server.options import ServeOptions
 
 _OF_A_FINISHED_RUN = ("output", "snapshots", "metrics", "report")

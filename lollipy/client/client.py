@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from lollipy.api.attributes import Kept, kept_by_keys
-from lollipy.client.link import Link
+from lollipy.client.connection import Link
 from lollipy.client.tables import bodies
 from lollipy.client.view import RemoteView
 from lollipy.coordinator.attributes import with_attributes

@@ -8,8 +8,8 @@ from urllib.parse import quote
 import numpy as np
 import pyarrow as pa
 
-from lollipy.client.following import Update, updates
-from lollipy.client.link import Link
+from lollipy.client.connection import Link
+from lollipy.client.subscription import Update, updates
 from lollipy.client.tables import result_in
 from lollipy.coordinator.answers import difference
 from lollipy.errors import InputError, UnknownVertexError, UsageError

@@ -15,9 +15,9 @@ from typing import Any, Union, get_args, get_origin
 
 import numpy as np
 
+from lollipy.api.dependencies import is_subclass
 from lollipy.api.fields import Field
 from lollipy.api.parameters import NO_VERTEX, VertexId
-from lollipy.api.reach import is_subclass
 
 _SIZED = (np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32, np.float32, np.float64)
 STORED: dict[Any, Any] = {

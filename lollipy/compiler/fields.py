@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.api.algorithm import INSTEAD_OF_A_COUNTER, INSTEAD_OF_A_DICT, Algorithm, Message
 from lollipy.api.fields import Field, fields_of
 from lollipy.api.parameters import NO_VERTEX, VertexId
-from lollipy.api.places import place_of
+from lollipy.api.source_locations import place_of
 from lollipy.compiler.field_kinds import MOST_ITEMS, STORED, Items, Kind, accessor, kind_of
 from lollipy.errors import PluginError
 from lollipy.kernel.records import ENVELOPE_BYTES

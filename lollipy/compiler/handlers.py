@@ -10,7 +10,7 @@ from numba.core.errors import NumbaError, TypingError
 
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.compiler import neighbours  # noqa: F401  (it teaches numba)
-from lollipy.compiler.detail_types import DetailTypes
+from lollipy.compiler.attribute_types import DetailTypes
 from lollipy.compiler.diagnosis import diagnose
 from lollipy.compiler.lowering import watching
 from lollipy.compiler.message_types import read_message
@@ -28,9 +28,9 @@ from lollipy.kernel.records import (
     UNTOTALLED,
     VERTEX_BYTES,
     Call,
-    Core,
     Envelope,
     Vertex,
+    ViewState,
     Word,
 )
 from lollipy.kernel.vertices import mark_changed
@@ -85,7 +85,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     is_sifted = schema.defines("message_matters")
 
     @plugin_function
-    def deliver(core: Core, call: int, count: int) -> int:
+    def deliver(core: ViewState, call: int, count: int) -> int:
         own, vertices, queued = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
         for index in range(count):
@@ -117,7 +117,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
         return queued
 
     @plugin_function
-    def announce(core: Core, call: int, slot: int, edge: Address) -> int:
+    def announce(core: ViewState, call: int, slot: int, edge: Address) -> int:
         own, address = address_of(core), core.vertices.base + slot * stride
         algorithm, vertex = from_words(self_type, (own,)), from_words(vertex_type, (own, slot, address))
         before, change = read_results(address), _as_change(core.change)

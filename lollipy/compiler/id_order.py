@@ -6,7 +6,7 @@ import numba
 from numba.extending import overload_method
 
 from lollipy.compiler.vertex_types import words_of
-from lollipy.kernel.records import Core, LargeInteger, Store
+from lollipy.kernel.records import LargeInteger, Store, ViewState
 from lollipy.labels import FIRST_PLAIN_KEY
 from lollipy.native.primitives import INLINE, at
 
@@ -32,7 +32,7 @@ def define_id_order(self_type: type) -> None:
     @overload_method(self_type, "is_lower_id", jit_options=INLINE)
     def _is_lower_id(owner, one, other):  # type: ignore[no-untyped-def]
         def compare(owner, one, other):  # type: ignore[no-untyped-def]
-            store = at(Store, at(Core, words_of(owner)[0]).store)
+            store = at(Store, at(ViewState, words_of(owner)[0]).store)
             if not store.large_integers.size:
                 return one < other
             return _place(store, one) < _place(store, other)

@@ -2,7 +2,7 @@
 
 import sys
 
-from lollipy.api.reach import names_in
+from lollipy.api.dependencies import names_in
 from lollipy.compiler.schema import Schema
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode

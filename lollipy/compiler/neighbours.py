@@ -7,7 +7,7 @@ from numba import types
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, overload, register_model
 
-from lollipy.compiler.uncounted import Uncounted
+from lollipy.compiler.lazy_length import Uncounted
 from lollipy.compiler.vertex_types import HandleModel, VertexType, define, from_words, words_of
 from lollipy.kernel.records import NO_VERTEX
 from lollipy.native.primitives import INLINE, WORD

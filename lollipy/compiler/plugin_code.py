@@ -17,17 +17,17 @@ from numba.extending import lower_getattr_generic, overload_attribute, overload_
 
 from lollipy.api.algorithm import Algorithm, Message
 from lollipy.api.constants import frozen
-from lollipy.api.reach import contents_of, is_library, is_subclass, members, names_in, plain_function
+from lollipy.api.dependencies import contents_of, is_library, is_subclass, members, names_in, plain_function
 from lollipy.api.totals import ONLY_WHEN_QUIET
-from lollipy.compiler.detail_types import as_category
-from lollipy.compiler.everyday import present, stable_sort, stable_sorted
+from lollipy.compiler.attribute_types import as_category
 from lollipy.compiler.id_order import define_id_order
 from lollipy.compiler.message_types import MessageType, constructor, is_message
+from lollipy.compiler.missing_builtins import present, stable_sort, stable_sorted
 from lollipy.compiler.rewriting import PRESENT, SORT, rewritten
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.unbound import CheckUnbound
 from lollipy.compiler.vertex_types import Handle, HandleModel, words_of
-from lollipy.kernel.records import Byte, Core, Real, Word
+from lollipy.kernel.records import Byte, Real, ViewState, Word
 from lollipy.native.deferred import DeferredCompiler
 from lollipy.native.primitives import INLINE, OURS, at, operation
 
@@ -185,9 +185,9 @@ def _define_parameter(subclass: type, name: str, record: Any, is_text: bool) -> 
         def _parameter(owner):  # type: ignore[no-untyped-def]
             if is_text:
                 return lambda owner: as_category(
-                    getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)
+                    getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
                 )
-            return lambda owner: getattr(at(record, at(Core, words_of(owner)[0]).parameters), name)
+            return lambda owner: getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
 
 
 def _define_total(subclass: type, schema: Schema, number: int) -> None:
@@ -195,7 +195,7 @@ def _define_total(subclass: type, schema: Schema, number: int) -> None:
     record, offset = Real if tally.is_float else Word, ctypes.sizeof(Word) * (1 + 2 * number)
 
     def value(owner: Any) -> Any:
-        totals = at(Core, words_of(owner)[0]).parameters
+        totals = at(ViewState, words_of(owner)[0]).parameters
         if not at(Word, totals).value:
             raise RuntimeError(ONLY_WHEN_QUIET)
         return at(record, totals + offset).value
@@ -204,7 +204,7 @@ def _define_total(subclass: type, schema: Schema, number: int) -> None:
 
     def value_or_none(owner: Any) -> Any:
         found = read(owner)
-        return found if at(Byte, at(Core, words_of(owner)[0]).parameters + offset + 8).value else None
+        return found if at(Byte, at(ViewState, words_of(owner)[0]).parameters + offset + 8).value else None
 
     getter = value if tally.none is None or tally.how == "sum" else value_or_none
     overload_attribute(subclass, tally.name, jit_options=INLINE, strict=False)(lambda owner: getter)

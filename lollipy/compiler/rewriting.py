@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
-from lollipy.api.reach import contents_of
+from lollipy.api.dependencies import contents_of
 
 PRESENT = "_lollipy_present"
 """The name of a function that the rewritten code needs: it takes the None out of an optional value's type."""

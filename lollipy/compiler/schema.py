@@ -9,17 +9,17 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.attributes import Kept, category_code, declared_by, hears_copies
+from lollipy.api.compatibility import declared, own_names
+from lollipy.api.dependencies import Dependencies, names_in, plain_function
 from lollipy.api.fields import fields_of, methods_of
 from lollipy.api.handlers import SPELLINGS, check_message_lists, finishing_step, handlers_of
-from lollipy.api.later_names import declared, own_names
+from lollipy.api.misspellings import check_spelling
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
-from lollipy.api.places import place_of
-from lollipy.api.reach import Reach, names_in, plain_function
-from lollipy.api.spelling import check_spelling
+from lollipy.api.source_locations import place_of
 from lollipy.api.totals import totals_of
 from lollipy.compiler.field_kinds import STORED, Word
 from lollipy.compiler.fields import State, lay_out_messages
-from lollipy.compiler.tallies import tallies
+from lollipy.compiler.totals import tallies
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
@@ -55,7 +55,7 @@ class Schema:
         self._start_over_beyond = declared(algorithm, "start_over_beyond")
         self.parameters = parameters_of(algorithm)
         check_message_lists(algorithm)
-        self.reach = Reach(algorithm, self.handlers)
+        self.reach = Dependencies(algorithm, self.handlers)
         check_spelling(algorithm, SPELLINGS, self.reach.functions)
         self.messages = self.reach.messages
         self.totals = totals_of(algorithm)

@@ -20,11 +20,11 @@ from lollipy.kernel.records import (
     VERTEX_BYTES,
     VISIBLE,
     Call,
-    Core,
     Edge,
     Envelope,
-    Picture,
     Vertex,
+    ViewEdge,
+    ViewState,
     Word,
 )
 from lollipy.kernel.vertices import mark_changed
@@ -61,7 +61,7 @@ def spreader(
         edge_type = vertex_type.edges[incoming].edge
 
         @compiled
-        def loop(core: Core, count: int, steps: Address) -> int:
+        def loop(core: ViewState, count: int, steps: Address) -> int:
             own, vertices, slots, messages = (
                 address_of(core),
                 core.vertices.base,
@@ -69,13 +69,16 @@ def spreader(
                 core.group_messages,
             )
             algorithm, envelopes, made = from_words(self_type, (own,)), core.inbox.base, 0
-            picture = core.in_sight.picture if incoming else core.out_sight.picture
+            picture = core.in_layout.picture if incoming else core.out_layout.picture
             for start in range(0, count, GROUP):
                 sent = 0
                 for index in range(start, min(start + GROUP, count)):
                     step = at(Word, steps + _WORD_BYTES * index).value
                     slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
-                    if not (at(Picture, entry + picture).flags if apart else at(Edge, entry).flags) & VISIBLE:
+                    if (
+                        not (at(ViewEdge, entry + picture).flags if apart else at(Edge, entry).flags)
+                        & VISIBLE
+                    ):
                         continue
                     address = vertices + slot * stride
                     vertex, before = from_words(vertex_type, (own, slot, address)), read_results(address)
@@ -102,7 +105,7 @@ def spreader(
     along_out, along_in = loop_for(False), loop_for(True)
 
     @compiled
-    def spread(core: Core, call: int, count: int, steps: Address) -> int:
+    def spread(core: ViewState, call: int, count: int, steps: Address) -> int:
         return along_in(core, count, steps) if call == Call.IN_STEPS else along_out(core, count, steps)
 
     return spread
@@ -114,7 +117,7 @@ def sifter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, compiled
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
     @compiled
-    def sift(core: Core, _call: int, count: int) -> int:
+    def sift(core: ViewState, _call: int, count: int) -> int:
         own, vertices, kept = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
         for start in range(0, count, GROUP):

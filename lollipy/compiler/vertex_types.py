@@ -20,7 +20,9 @@ from numba.extending import (
 
 from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, SPREADS_OWN_EDGES
 from lollipy.compiler.message_types import MessageType, write_message
-from lollipy.kernel import mail
+from lollipy.kernel import outbox
+from lollipy.kernel.accessors import store_of, table_of
+from lollipy.kernel.dispatch import find_view_edge, view_degree
 from lollipy.kernel.edges import find_edge
 from lollipy.kernel.memory import item
 from lollipy.kernel.packing import key_at, weight_of
@@ -32,19 +34,17 @@ from lollipy.kernel.records import (
     SCANS_OUT,
     VERTEX_BYTES,
     VISIBLE,
-    Core,
     Edge,
     KeySet,
-    Picture,
     Side,
-    Sight,
     Vertex,
+    ViewEdge,
+    ViewEdgeLayout,
+    ViewState,
     Word,
 )
 from lollipy.kernel.spreading import ask_to_spread
 from lollipy.kernel.table import end_of_entries, first_entry
-from lollipy.kernel.telling import find_pictured, pictured_degree
-from lollipy.kernel.views import store_of, table_of
 from lollipy.native.primitives import (
     BYTE,
     INLINE,
@@ -148,7 +148,7 @@ def from_words(_typing, kind, _words):  # type: ignore[no-untyped-def]
 def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     iterator = context.make_helper(builder, signature.return_type)
     iterator.edges = args[0]
-    uses = pointer_to(builder, builder.extract_value(args[0], 0), Core.offset_of("uses"), BYTE)
+    uses = pointer_to(builder, builder.extract_value(args[0], 0), ViewState.offset_of("uses"), BYTE)
     scans = SCANS_IN if signature.args[0].edge.incoming else SCANS_OUT
     builder.store(builder.or_(builder.load(uses), BYTE(scans)), uses)
     iterator.next = cgutils.alloca_once_value(builder, builder.extract_value(args[0], 2))
@@ -177,9 +177,9 @@ def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: An
     with cgutils.for_range_slice(builder, start, stop, stride, WORD) as (entry, place):
         flags = builder.zext(builder.load(pointer_to(builder, entry, _FLAGS_OFFSET, BYTE)), WORD)
         if edge.apart:  # its own flags, which mean nothing in an unused entry
-            sight = Core.offset_of("in_sight" if edge.incoming else "out_sight")
+            edge_layout = ViewState.offset_of("in_layout" if edge.incoming else "out_layout")
             offset = builder.load(
-                pointer_to(builder, core, sight + Sight.offset_of("picture"), WORD), align=1
+                pointer_to(builder, core, edge_layout + ViewEdgeLayout.offset_of("picture"), WORD), align=1
             )
             own = builder.zext(builder.load(pointer_to(builder, builder.add(entry, offset), 0, BYTE)), WORD)
             flags = builder.select(cgutils.is_not_null(builder, flags), own, flags)
@@ -216,18 +216,18 @@ def define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any]
 
 
 @inlined
-def _side(core: Core, incoming: bool) -> Side:
+def _side(core: ViewState, incoming: bool) -> Side:
     return store_of(core).incoming if incoming else store_of(core).outgoing
 
 
 @inlined
-def _sight(core: Core, incoming: bool) -> Sight:
-    return core.in_sight if incoming else core.out_sight
+def _edge_layout(core: ViewState, incoming: bool) -> ViewEdgeLayout:
+    return core.in_layout if incoming else core.out_layout
 
 
 @inlined
-def _picture(core: Address, incoming: bool, edge: Address) -> Picture:
-    return at(Picture, edge + _sight(at(Core, core), incoming).picture)
+def _picture(core: Address, incoming: bool, edge: Address) -> ViewEdge:
+    return at(ViewEdge, edge + _edge_layout(at(ViewState, core), incoming).picture)
 
 
 def _weight(kind: EdgeType) -> Callable[[Any], Any]:
@@ -239,12 +239,14 @@ def _weight(kind: EdgeType) -> Callable[[Any], Any]:
 
 def _old_weight(edge: Any) -> float:
     core, _, address = words_of(edge)
-    return at(Core, core).old_weight if at(Core, core).changed_edge == address else edge.weight
+    return at(ViewState, core).old_weight if at(ViewState, core).changed_edge == address else edge.weight
 
 
 def _edge_state(kind: EdgeType) -> Callable[[Any], Any]:
     record, incoming = kind.state, kind.incoming
-    return lambda edge: at(record, words_of(edge)[2] + _sight(at(Core, words_of(edge)[0]), incoming).state)
+    return lambda edge: at(
+        record, words_of(edge)[2] + _edge_layout(at(ViewState, words_of(edge)[0]), incoming).state
+    )
 
 
 def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:
@@ -254,7 +256,7 @@ def _vertex_state(kind: VertexType) -> Callable[[Any], Any]:
 
 def _reported(kind: VertexType) -> Callable[[Any], Any]:
     record = kind.reported
-    return lambda vertex: at(record, item(at(Core, words_of(vertex)[0]).earlier, words_of(vertex)[1]))
+    return lambda vertex: at(record, item(at(ViewState, words_of(vertex)[0]).earlier, words_of(vertex)[1]))
 
 
 define(EdgeType, "neighbour", lambda kind: _other_end)
@@ -273,10 +275,10 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
         apart = kind.edges[incoming].edge.apart
 
         def count(vertex: Any) -> int:
-            core, slot = at(Core, words_of(vertex)[0]), words_of(vertex)[1]
+            core, slot = at(ViewState, words_of(vertex)[0]), words_of(vertex)[1]
             core.uses |= scans
             side = _side(core, incoming)
-            return pictured_degree(core, side, slot).value if apart else table_of(side, slot).visible
+            return view_degree(core, side, slot).value if apart else table_of(side, slot).visible
 
         return count
 
@@ -286,9 +288,9 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
 
         def scan(vertex: Any) -> Any:
             core = words_of(vertex)[0]
-            side, slot = _side(at(Core, core), incoming), words_of(vertex)[1]
+            side, slot = _side(at(ViewState, core), incoming), words_of(vertex)[1]
             table, stride = table_of(side, slot), side.shape.stride
-            count = pictured_degree(at(Core, core), side, slot).value if apart else table.visible
+            count = view_degree(at(ViewState, core), side, slot).value if apart else table.visible
             return from_words(
                 result, (core, vertex.id, first_entry(table), end_of_entries(table, stride), stride, count)
             )
@@ -301,11 +303,11 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
         apart = result.apart
 
         def find(vertex, neighbour):  # type: ignore[no-untyped-def]
-            core = at(Core, words_of(vertex)[0])
+            core = at(ViewState, words_of(vertex)[0])
             core.uses |= finds
             side, slot = _side(core, incoming), words_of(vertex)[1]
             address = (
-                find_pictured(core, side, slot, neighbour) if apart else find_edge(side, slot, neighbour)
+                find_view_edge(core, side, slot, neighbour) if apart else find_edge(side, slot, neighbour)
             )
             return from_words(result, (address_of(core), vertex.id, address)) if address else None
 
@@ -323,7 +325,7 @@ _define_side("in", True, FINDS_IN, SCANS_IN)
 @_method(VertexType, "send")
 def _send(vertex, target, message):  # type: ignore[no-untyped-def]
     def send(vertex, target, message):  # type: ignore[no-untyped-def]
-        envelope = mail.new_envelope(at(Core, words_of(vertex)[0]), target)
+        envelope = outbox.new_envelope(at(ViewState, words_of(vertex)[0]), target)
         write_message(envelope, message)
         envelope.sender = vertex.id
 
@@ -346,7 +348,7 @@ def _spread(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
         if priority != priority:
             raise ValueError("vertex.spread was given the priority NaN")
         core, slot, address = words_of(vertex)
-        ask_to_spread(at(Core, core), slot, at(Vertex, address), incoming, float(priority))
+        ask_to_spread(at(ViewState, core), slot, at(Vertex, address), incoming, float(priority))
 
     return ask
 
@@ -354,7 +356,7 @@ def _spread(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
 @_method(VertexType, "call_when_quiet")
 def _call_when_quiet(vertex):  # type: ignore[no-untyped-def]
     def ask(vertex):  # type: ignore[no-untyped-def]
-        mail.call_when_quiet(at(Core, words_of(vertex)[0]), words_of(vertex)[1])
+        outbox.call_when_quiet(at(ViewState, words_of(vertex)[0]), words_of(vertex)[1])
 
     return ask
 
@@ -375,7 +377,7 @@ def _keep_until_quiet(edge):  # type: ignore[no-untyped-def]
 @_method(VertexType, "start_over")
 def _start_over(vertex):  # type: ignore[no-untyped-def]
     def ask(vertex):  # type: ignore[no-untyped-def]
-        core = at(Core, words_of(vertex)[0])
+        core = at(ViewState, words_of(vertex)[0])
         store_of(core).wants_restart |= core.bit
 
     return ask

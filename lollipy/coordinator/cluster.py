@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from lollipy import errors
 from lollipy.coordinator.router import Router
-from lollipy.kernel.letters import LEADER
+from lollipy.kernel.peer_frames import LEADER
 from lollipy.kernel.records import Phase, Status
 from lollipy.native.library import CompiledCodeError
 from lollipy.worker.buffers import Answer, contents
@@ -69,7 +69,7 @@ class Cluster(Protocol):
     def close(self) -> None: ...
 
 
-class Solo:
+class LocalCluster:
     """One partition in this process. Its quiet is everyone's, so the kernel steps through phases itself."""
 
     shares_memory = True
@@ -90,7 +90,7 @@ class Solo:
         events = router.halves[0].base
         for index in range(0, len(plan), 2):
             phase, first, count = plan[index], events + start * partition.event_size, plan[index + 1] - start
-            if self._gathered and (phase != _GATHER or partition.mail_is_full()):
+            if self._gathered and (phase != _GATHER or partition.outboxes_are_full()):
                 self._release()
             self._settle(phase, first, count)
             self._gathered, start = phase == _GATHER, plan[index + 1]
@@ -165,7 +165,7 @@ class Solo:
         self._partition.close()
 
 
-class Team:
+class ProcessCluster:
     """Workers behind a transport."""
 
     def __init__(self, transport: Transport, workers: int, timeout: float | None) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator import edges, spreading
+from lollipy.coordinator import edges, scale_out
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
@@ -172,8 +172,8 @@ class Coordinator:
         if len(self.labels.table) >= self._release_at:
             self.release_names()
         if self.pipeline.can_spread and (
-            events >= spreading.EVENTS_WORTH_SPREADING
-            or self.pipeline.long_job_seconds >= spreading.SECONDS_WORTH_SPREADING
+            events >= scale_out.EVENTS_WORTH_SPREADING
+            or self.pipeline.long_job_seconds >= scale_out.SECONDS_WORTH_SPREADING
         ):
             self.spread()
 

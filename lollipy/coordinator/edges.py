@@ -7,7 +7,7 @@ import numpy as np
 
 from lollipy.coordinator.attributes import edge_columns
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.spreading import copy_dtype
+from lollipy.coordinator.scale_out import copy_dtype
 from lollipy.errors import InputError, UnknownVertexError
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, as_label

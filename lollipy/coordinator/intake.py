@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from lollipy.coordinator.attributes import complete, with_attributes
-from lollipy.coordinator.edge_watch import EdgeWatch
+from lollipy.coordinator.edge_warnings import EdgeWarnings
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UsageError
 from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
-from lollipy.maps.atlas import BLANK
+from lollipy.maps.map_data import BLANK
 from lollipy.options import EngineOptions
-from lollipy.sources import CallTimes, IdWatch, Search, Source, Surroundings, edge_events
+from lollipy.sources import CallTimes, IdWarnings, Search, Source, Surroundings, edge_events
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
-from lollipy.stream.suspicion import TimeWatch
+from lollipy.stream.time_warnings import TimeWarnings
 
 _ADD_EDGE, _SET_WEIGHT, _REMOVE_VERTEX = int(Op.ADD_EDGE), int(Op.SET_WEIGHT), int(Op.REMOVE_VERTEX)
 _ADDING = (_ADD_EDGE, _SET_WEIGHT, int(Op.ADD_VERTEX))
@@ -50,7 +50,7 @@ class Intake:
         self.has_removed = options.isolated == "drop"
         """Whether any name may have gone out of use."""
         window = pipeline.window
-        self.watch = TimeWatch(window.span.length) if window and window.span.timed else None
+        self.watch = TimeWarnings(window.span.length) if window and window.span.timed else None
         self._follows_the_wall = options.clock == "wall" and self.watch is not None
         self._replaces_copies = options.duplicates == "replace"
         self.expects_more = False
@@ -64,7 +64,10 @@ class Intake:
         self.serve(pipeline.programs.values())
         self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
         self._make_ready, self._times = make_ready, CallTimes()
-        self._id_watch, self._edge_watch = IdWatch(labels), EdgeWatch(pipeline, labels, options.undirected)
+        self._id_watch, self._edge_watch = (
+            IdWarnings(labels),
+            EdgeWarnings(pipeline, labels, options.undirected),
+        )
 
     def serve(self, programs: Iterable[Program]) -> None:
         """Refuse from now on what any of these views cannot take."""
@@ -131,7 +134,7 @@ class Intake:
             batches = spooled(self.checked(read[read.op != Op.QUERY]) for read in source)
             batch = next(batches, None)  # reads everything, without keeping other threads waiting
             with self._lock:
-                self.take_atlas(source, NO_TRAITS if batch is None else batch.traits)
+                self.take_map_data(source, NO_TRAITS if batch is None else batch.traits)
                 before = self.events
                 while batch is not None:
                     following = next(batches, None)
@@ -158,10 +161,10 @@ class Intake:
             if not {"predecessor", "distance"}.isdisjoint(one.schema.results)
         )
 
-    def take_atlas(self, source: Source, traits: Traits = NO_TRAITS) -> None:
+    def take_map_data(self, source: Source, traits: Traits = NO_TRAITS) -> None:
         """Keep the positions and roads that a source has found. Call this before its events are applied."""
         with self._lock:
-            if (atlas := self.atlas.updated(source.take_atlas()).with_traits(traits)) == self.atlas:
+            if (atlas := self.atlas.updated(source.take_map_data()).with_traits(traits)) == self.atlas:
                 return
             self._pipeline.drain()
             self.atlas = atlas

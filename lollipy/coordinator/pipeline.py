@@ -12,13 +12,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
-from lollipy.coordinator import spreading
+from lollipy.coordinator import scale_out
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
-from lollipy.coordinator.model import Model
 from lollipy.coordinator.pending import FULL, Pending
 from lollipy.coordinator.program import Program
+from lollipy.coordinator.reference_model import Model
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start, parcel
 from lollipy.errors import EngineError, LollipyError
@@ -51,8 +51,8 @@ class Pipeline:
         self.model = Model(options, lambda: self.roots, self.kept) if options.verify else None
         self.lock = threading.RLock()
         self.journal: Journal | None = None
-        self.can_spread = spreading.starts_alone(schema, options)
-        self._workload = spreading.Workload(options.worker_count)
+        self.can_spread = scale_out.starts_alone(schema, options)
+        self._workload = scale_out.Workload(options.worker_count)
         self._options, self._labels, self._start = options, labels, start
         self._large_integers: LargeIntegers | None = None
         self._failure: LollipyError | None = None
@@ -232,7 +232,7 @@ class Pipeline:
         return self.guarded(self.cluster.mode, new)
 
     def restore(self, batches: Iterable[Events]) -> None:
-        self.guarded(spreading.add_copies, self.cluster, self._setup, iter(batches))
+        self.guarded(scale_out.add_copies, self.cluster, self._setup, iter(batches))
 
     def message_counts(self, counters: Sequence[dict[str, Any]]) -> dict[str, int]:
         counts = Counter[str]()
@@ -268,7 +268,7 @@ class Pipeline:
                     self._attach(program, False, seated)
             self.configure()
             layouts = {number: program.schema.layout for number, program in seated.items()}
-            spreading.move_partition(alone, self.cluster, self._setup, self.router, layouts)
+            scale_out.move_partition(alone, self.cluster, self._setup, self.router, layouts)
 
     def _attach(self, program: Program, has_same_results: bool, seated: Mapping[int, Program]) -> None:
         setup = program.setup._replace(workers=self.workers, kernel=self._setup.kernel)
@@ -298,7 +298,7 @@ class Pipeline:
         for start in range(0, len(events), self._batch):
             batch = self._prepare(events[start : start + self._batch], counted)
             if self.kept:
-                self.router.carry(_held := spreading.carried(batch, self._setup))
+                self.router.carry(_held := scale_out.carried(batch, self._setup))
             arrivals, more = arrivals_of(batch), more_follow or start + self._batch < len(events)
             self._submit(self._route(ctypes.addressof(arrivals), len(batch), more))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm, is_undirected
 from lollipy.api.attributes import declared_by, kept_by_keys
-from lollipy.api.later_names import for_batches
+from lollipy.api.compatibility import for_batches
 from lollipy.api.parameters import FIRST_VERTEX, parameters_of
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.arguments import Arguments

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.cluster import Cluster, Solo, Team
+from lollipy.coordinator.cluster import Cluster, LocalCluster, ProcessCluster
 from lollipy.options import EngineOptions
 from lollipy.transport.mpi.entry import take_role
 from lollipy.worker.partition import Partition
@@ -21,13 +21,13 @@ def start_cluster(schema: Schema, options: EngineOptions) -> tuple[Setup, Cluste
     if options.transport == "mpi":
         take_role("mpi")
         setup = _ranks().start(schema, options)
-        return setup, Team(_ranks(), setup.workers, options.timeout)
+        return setup, ProcessCluster(_ranks(), setup.workers, options.timeout)
     setup = Setup.prepare(schema, options, options.worker_count)
     if setup.workers == 1:
-        return setup, Solo(Partition(setup, 0), options.timeout)
+        return setup, LocalCluster(Partition(setup, 0), options.timeout)
     from lollipy.transport.processes import Processes
 
-    return setup, Team(Processes(setup, options.pin), setup.workers, options.timeout)
+    return setup, ProcessCluster(Processes(setup, options.pin), setup.workers, options.timeout)
 
 
 def parcel(setup: Setup, schema: Schema, options: EngineOptions) -> list:

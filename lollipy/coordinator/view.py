@@ -10,18 +10,18 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.peeking import Peeker
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
+from lollipy.coordinator.shared_reads import SharedReader
 from lollipy.coordinator.verifier import Verifier, check_totals
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.results.result import Result
 from lollipy.worker.buffers import Answer
+from lollipy.worker.partial_totals import joined
 from lollipy.worker.protocol import EVERYONE
-from lollipy.worker.shares import joined
 
 
 class View:
@@ -56,7 +56,7 @@ class View:
         self._is_shared = (
             program.number == 0 and program.schema.numeric and self._pipeline.cluster.shares_memory
         )
-        self._peeker = Peeker(self._pipeline, program.schema.layout) if self._is_shared else None
+        self._shared_reader = SharedReader(self._pipeline, program.schema.layout) if self._is_shared else None
         self._finishes = program.schema.finishing_step
         self._needs_all = self._finishes == "finish"
         self._latest: dict[str, tuple[tuple[int, int], Any]] = {}
@@ -80,7 +80,8 @@ class View:
                 return self._finished_result()[vertex]
             key, pipeline = self._known_key(vertex), self._pipeline
             values = (
-                self._peek(key) or pipeline.ask("read", key, pipeline.router.owner(key), self._number)[0][0]
+                self._read_shared(key)
+                or pipeline.ask("read", key, pipeline.router.owner(key), self._number)[0][0]
             )
             if values is None:
                 raise UnknownVertexError(vertex)
@@ -112,7 +113,7 @@ class View:
             trail, seen = [self._known_key(vertex)], set()
             while trail[-1] not in seen:
                 seen.add(key := trail[-1])
-                if values := self._peek(key):
+                if values := self._read_shared(key):
                     stretch = [values[column]]
                 else:
                     stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key), self._number)[
@@ -175,8 +176,8 @@ class View:
         if self._places.unsettled:
             self.locate()
 
-    def _peek(self, key: int) -> tuple | None:
-        return self._peeker.read(key) if self._peeker and self._pipeline.workers > 1 else None
+    def _read_shared(self, key: int) -> tuple | None:
+        return self._shared_reader.read(key) if self._shared_reader and self._pipeline.workers > 1 else None
 
     def _ask(self, name: str, argument: Any = None) -> Sequence[Answer]:
         return self._pipeline.ask(name, argument, EVERYONE, self._number)

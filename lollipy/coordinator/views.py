@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.later_names import keys_beside
+from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline

@@ -91,10 +91,10 @@ class Folder:
         with writing(self.checkpoint):
             draft.replace(self.checkpoint)
             sync_folder(self.path)
-            self.tidy(number)
+            self.reorder(number)
         return self.log(number), size
 
-    def tidy(self, log: int) -> None:
+    def reorder(self, log: int) -> None:
         """Remove what a replaced or an unfinished checkpoint has left."""
         self._lock.adopt_file()
         (self.path / "checkpoint.draft").unlink(missing_ok=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.attributes import Kept
-from lollipy.api.later_names import keys_beside
+from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, bind, parameters_of
 from lollipy.compiler.fields import State
 from lollipy.coordinator.program import Program

@@ -10,10 +10,10 @@ import numpy as np
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.durability import saving
+from lollipy.durability.checkpoint_schedule import Pacing
+from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder, writing
-from lollipy.durability.holdings import Holdings
 from lollipy.durability.log import Log
-from lollipy.durability.pacing import Pacing
 from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
 from lollipy.durability.tables import Shape, Shapes, word_columns
@@ -29,7 +29,7 @@ class Journal:
     sets `is_guided` and does both through `commit` and `checkpoint`.
     """
 
-    def __init__(self, held: Holdings, folder: Folder, events: int, restored: Restored | None) -> None:
+    def __init__(self, held: Contents, folder: Folder, events: int, restored: Restored | None) -> None:
         self.folder, self.events = folder, events
         self.is_guided = False
         self.is_logging = True  # a run turns this off for input that it can read again
@@ -48,7 +48,7 @@ class Journal:
             self._log = Log(folder.replace(saving.checkpoint(held, events))[0])
         else:
             with writing(folder.path):
-                folder.tidy(restored.log)
+                folder.reorder(restored.log)
             self._log = Log(folder.log(restored.log), restored.log_size)
 
     @property

@@ -4,8 +4,8 @@ import os
 from contextlib import closing
 
 from lollipy.durability import saving
+from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
-from lollipy.durability.holdings import Holdings
 from lollipy.durability.journal import Journal
 from lollipy.durability.restoring import restore
 from lollipy.errors import UsageError
@@ -22,7 +22,7 @@ def open_saved(path: str | os.PathLike) -> Folder:
     return folder
 
 
-def bring_up(held: Holdings, state: str | os.PathLike | None, origin: Folder | None) -> Journal | None:
+def bring_up(held: Contents, state: str | os.PathLike | None, origin: Folder | None) -> Journal | None:
     """Load `origin` if there is one, and keep the folder `state` from here on."""
     if state is None:
         if origin:
@@ -43,7 +43,7 @@ def bring_up(held: Holdings, state: str | os.PathLike | None, origin: Folder | N
     return journal
 
 
-def save(held: Holdings, journal: Journal | None, path: str | os.PathLike) -> None:
+def save(held: Contents, journal: Journal | None, path: str | os.PathLike) -> None:
     graph = held.graph
     graph.flush()
     graph.release_names()

@@ -10,12 +10,12 @@ import numpy as np
 
 from lollipy.api.attributes import category_code
 from lollipy.coordinator.program import MAIN
-from lollipy.coordinator.spreading import ALL_SILENT, shares
-from lollipy.durability.atlas import read_atlas
+from lollipy.coordinator.scale_out import ALL_SILENT, shares
+from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
-from lollipy.durability.holdings import Holdings
 from lollipy.durability.identity import given_in, parameters_in
 from lollipy.durability.log import Survey, survey
+from lollipy.durability.map_data import read_atlas
 from lollipy.durability.records import VERSION, DamageError, Record, RecordFile, Table
 from lollipy.durability.tables import take_words
 from lollipy.durability.view_restoring import ViewRestorer
@@ -42,7 +42,7 @@ def saved_identity(folder: Folder) -> dict[str, Any]:
         return next(record for record in _whole(file) if record.kind == "engine").head["identity"]
 
 
-def restore(held: Holdings, folder: Folder) -> Restored:
+def restore(held: Contents, folder: Folder) -> Restored:
     """This only reads the folder."""
     with closing(folder.read(folder.checkpoint)) as checkpoint:
         records = _whole(checkpoint)
@@ -63,7 +63,7 @@ def restore(held: Holdings, folder: Folder) -> Restored:
     return Restored(events, number, surveyed.end, restorer.is_outdated or checkpoint.version < VERSION)
 
 
-def _has_moved_on(held: Holdings, engine: dict[str, Any], folder: Folder) -> bool:
+def _has_moved_on(held: Contents, engine: dict[str, Any], folder: Folder) -> bool:
     """Whether the main view has been given new parameters since a call like the present one opened it.
 
     Parameters that it never had are refused.
@@ -100,7 +100,7 @@ def _restore_names(labels: Labels, table: Table) -> None:
 
 
 class _Restorer:
-    def __init__(self, held: Holdings, folder: Folder, has_moved_on: bool) -> None:
+    def __init__(self, held: Contents, folder: Folder, has_moved_on: bool) -> None:
         self._held, self._graph, self._pipeline = held, held.graph, held.graph.pipeline
         self._model, self._place, self._has_moved_on = self._pipeline.model, folder.path, has_moved_on
         self._views: dict[int, ViewRestorer] = {}

@@ -11,9 +11,9 @@ from lollipy.api.attributes import Kept
 from lollipy.api.version import VERSION
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
-from lollipy.coordinator.spreading import copy_dtype
-from lollipy.durability.atlas import atlas_records
-from lollipy.durability.holdings import Holdings
+from lollipy.coordinator.scale_out import copy_dtype
+from lollipy.durability.contents import Contents
+from lollipy.durability.map_data import atlas_records
 from lollipy.durability.records import Parts, Table, encode, object_column
 from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.errors import PluginError
@@ -25,7 +25,7 @@ CHUNK_ROWS = 1 << 16
 _FEWEST_ROWS = 1 << 12  # for one worker, however many there are
 
 
-def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
+def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
     """Pending events are left out, and `events` does not count them."""
     graph = held.graph
     pipeline, watch, window = graph.pipeline, graph.intake.watch, graph.pipeline.window
@@ -70,7 +70,7 @@ def checkpoint(held: Holdings, events: int) -> Iterator[Parts]:
     yield encode("end")
 
 
-def _describe(held: Holdings, program: Program, mode: list[int]) -> dict[str, Any]:
+def _describe(held: Contents, program: Program, mode: list[int]) -> dict[str, Any]:
     starts_over, stale = (bool(views >> program.number & 1) for views in mode)
     identity, absent = held.identity(program).describe(), list(program.arguments.absent)
     return {"identity": identity, "absent": absent, "starts_over": starts_over, "stale": stale}
@@ -127,7 +127,7 @@ def _table(shape: Shape, objects: dict[str, list], records: Any) -> Table:
 
 
 def _chunks(
-    held: Holdings, program: Program, table: str, *arguments: Any
+    held: Contents, program: Program, table: str, *arguments: Any
 ) -> Iterator[tuple[dict[str, list], Any]]:
     limit = max(CHUNK_ROWS // held.graph.pipeline.workers, min(_FEWEST_ROWS, CHUNK_ROWS))
     request = ["start", table, limit, *arguments]

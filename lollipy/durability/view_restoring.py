@@ -8,7 +8,7 @@ import numpy as np
 
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.view import View
-from lollipy.durability.holdings import Holdings
+from lollipy.durability.contents import Contents
 from lollipy.durability.migration import Migration
 from lollipy.durability.records import Record, Table
 from lollipy.durability.saving import unsavable
@@ -20,7 +20,7 @@ from lollipy.worker.protocol import EVERYONE
 class ViewRestorer:
     """`saved` is what the engine's record says of the view."""
 
-    def __init__(self, held: Holdings, view: View, saved: dict[str, Any], place: object) -> None:
+    def __init__(self, held: Contents, view: View, saved: dict[str, Any], place: object) -> None:
         self.program, self.saved = view.program, saved
         self._view, self._pipeline, self._shapes = view, held.graph.pipeline, Shapes(view.schema)
         self.migration = _migration(held, view, saved["identity"], place)
@@ -91,7 +91,7 @@ class ViewRestorer:
         self.scatter("restore_reported", self._shapes.answer, iter([table]), "vertex", mask)
 
 
-def _migration(held: Holdings, view: View, saved: dict[str, Any], place: object) -> Migration | None:
+def _migration(held: Contents, view: View, saved: dict[str, Any], place: object) -> Migration | None:
     identity = held.identity(view.program)
     if not (changed := identity.changed_declarations(saved)):
         return None

@@ -14,15 +14,15 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 from lollipy.api.algorithm import Algorithm, keys_for
-from lollipy.api.later_names import keys_beside
+from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.coordinator.coordinator import Coordinator
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
-from lollipy.durability.holdings import Holdings
+from lollipy.durability.contents import Contents
 from lollipy.durability.identity import is_made_by, keys_in, parameters_in
-from lollipy.engine.finding import for_saved_view, for_view, require_algorithm
+from lollipy.engine.algorithm_lookup import for_saved_view, for_view, require_algorithm
 from lollipy.engine.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.events import Op
@@ -293,7 +293,7 @@ class Engine(View):
         self._intake = graph.intake
         self._plugin = plugin
         self._handles = weakref.WeakValueDictionary[Any, View]()
-        self._held = Holdings(graph, functools.partial(for_saved_view, plugin))
+        self._held = Contents(graph, functools.partial(for_saved_view, plugin))
         self._held.openings = [parameters_in(self._held.identity(self._view.program).describe())]
         self._journal: Journal | None = None
         if origin or options.state is not None:

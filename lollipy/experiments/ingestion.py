@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lollipy.engine import coordinator_of
 from lollipy.experiments import plots
 from lollipy.experiments.finding import Finding, Row, column
-from lollipy.experiments.lab import OURS, Lab, Trial
+from lollipy.experiments.timed_runs import OURS, TimedRuns, Trial
 from lollipy.experiments.workload import Churn, even_marks
 from lollipy.run.metrics import figures
 from lollipy.run.metrics.quantiles import quantiles
@@ -24,7 +24,7 @@ _REAL_RATES = {500: "Reddit comments", 6_000: "posts on X"}  # the paper's estim
 _log = logging.getLogger("lollipy")
 
 
-def by_delete_probability(lab: Lab) -> Finding:
+def by_delete_probability(lab: TimedRuns) -> Finding:
     rows = [_measure(lab, Churn(_WINDOW, chance), epochs) for chance in _DELETE_PROBS for epochs in _EPOCHS]
     rates = {epochs: column(rows, "median_per_s", epochs=epochs) for epochs in _EPOCHS}
     headlines = [
@@ -40,7 +40,7 @@ def by_delete_probability(lab: Lab) -> Finding:
     return Finding(method, rows, lambda figure: _draw(figure, rows), headlines)
 
 
-def _measure(lab: Lab, churn: Churn, epochs: str) -> Row:
+def _measure(lab: TimedRuns, churn: Churn, epochs: str) -> Row:
     workload = lab.workload(churn)
     trial, stop = Trial(OURS, churn, start=len(workload) // 2), len(workload)
     _log.info("  %s, epochs=%s", trial, epochs)

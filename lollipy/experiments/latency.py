@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from lollipy.experiments import plots
 from lollipy.experiments.finding import Finding, Row, column, times
-from lollipy.experiments.lab import ALGORITHMS, BASELINE, OURS, Lab, Sample, Trial
+from lollipy.experiments.timed_runs import ALGORITHMS, BASELINE, OURS, Sample, TimedRuns, Trial
 from lollipy.experiments.workload import Churn
 from lollipy.run.metrics import figures
 from lollipy.run.metrics.page import spell
@@ -18,7 +18,7 @@ _MAIN = Churn(0.4, 0.5)
 _SCHEDULE = "A query every tenth of a window."
 
 
-def by_configuration(lab: Lab) -> Finding:
+def by_configuration(lab: TimedRuns) -> Finding:
     rows = [
         {"window": churn.window, "delete_prob": churn.delete_prob, "algorithm": algorithm}
         | latency_columns(_samples(lab, algorithm, churn))
@@ -36,7 +36,7 @@ def by_configuration(lab: Lab) -> Finding:
     )
 
 
-def as_the_graph_grows(lab: Lab) -> Finding:
+def as_the_graph_grows(lab: TimedRuns) -> Finding:
     rows = _query_rows(lab, "latency_ms")
     ratios = speedups(rows, "latency_ms")
     late = sorted(ratios[-max(1, len(ratios) // 5) :])
@@ -55,7 +55,7 @@ def as_the_graph_grows(lab: Lab) -> Finding:
     return Finding(f"{_SCHEDULE} With {_MAIN}.", rows, draw, [headline])
 
 
-def by_source(lab: Lab) -> Finding:
+def by_source(lab: TimedRuns) -> Finding:
     rows = [
         {"rank": rank + 1, "source": source, "algorithm": algorithm}
         | latency_columns(_samples(lab, algorithm, _MAIN, rank))
@@ -74,7 +74,7 @@ def by_source(lab: Lab) -> Finding:
     return Finding(f"{_SCHEDULE} With {_MAIN}.", rows, draw, [headline])
 
 
-def stability(lab: Lab) -> Finding:
+def stability(lab: TimedRuns) -> Finding:
     rows = _query_rows(lab, "stability_percent", "changed", "latency_ms")
     kept = [quantiles(column(rows, "stability_percent", algorithm=name))["median"] for name in ALGORITHMS]
     changed = [sum(filter(None, column(rows, "changed", algorithm=name))) for name in ALGORITHMS]
@@ -111,12 +111,12 @@ def speedups(rows: list[Row], name: str = "median_ms") -> list[float]:
     return [slow / fast for fast, slow in zip(ours, baseline, strict=True)]
 
 
-def _samples(lab: Lab, algorithm: str, churn: Churn, rank: int = 0) -> list[Sample]:
+def _samples(lab: TimedRuns, algorithm: str, churn: Churn, rank: int = 0) -> list[Sample]:
     """The main trial always meters stability, so that four experiments can share it."""
     return lab.samples(Trial(algorithm, churn, rank, meters_stability=churn == _MAIN and not rank))
 
 
-def _query_rows(lab: Lab, *names: str) -> list[Row]:
+def _query_rows(lab: TimedRuns, *names: str) -> list[Row]:
     return [
         {"algorithm": algorithm, "query": number}
         | {name: getattr(sample, name) for name in ("events", *names)}

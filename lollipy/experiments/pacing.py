@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 from lollipy.experiments import plots
 from lollipy.experiments.finding import Finding, Row, column, times
-from lollipy.experiments.lab import ALGORITHMS, OURS, Lab, Trial
 from lollipy.experiments.latency import latency_columns, speedups
+from lollipy.experiments.timed_runs import ALGORITHMS, OURS, TimedRuns, Trial
 from lollipy.experiments.workload import Churn, even_marks
 from lollipy.run.metrics import figures
 
@@ -18,7 +18,7 @@ _LIMITS = (500, 6_000, 60_000, 600_000)
 _LIMITED_QUERIES, _SECONDS_BETWEEN_QUERIES = 20, 0.1
 
 
-def against_batches(lab: Lab) -> Finding:
+def against_batches(lab: TimedRuns) -> Finding:
     events = len(lab.workload(_BATCH_CHURN))
     schedules = dict.fromkeys(tuple(even_marks(0, events, count)) for count in _QUERY_COUNTS)
     rows = [
@@ -46,7 +46,7 @@ def against_batches(lab: Lab) -> Finding:
     return Finding(method, rows, draw, [headline])
 
 
-def under_rate_limits(lab: Lab) -> Finding:
+def under_rate_limits(lab: TimedRuns) -> Finding:
     rows = [_limited(lab, algorithm, limit) for limit in _LIMITS for algorithm in ALGORITHMS]
     each = ", ".join(
         f"{times(ratio)} at {limit:,}" for ratio, limit in zip(speedups(rows), _LIMITS, strict=True)
@@ -65,7 +65,7 @@ def under_rate_limits(lab: Lab) -> Finding:
     return Finding(method, rows, draw, [headline])
 
 
-def _limited(lab: Lab, algorithm: str, limit: int) -> Row:
+def _limited(lab: TimedRuns, algorithm: str, limit: int) -> Row:
     events = len(lab.workload(_LIMITED_CHURN))
     start = events // 2
     stop = min(events, start + round(limit * _SECONDS_BETWEEN_QUERIES) * _LIMITED_QUERIES)

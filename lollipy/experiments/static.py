@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from lollipy.engine import Engine
 from lollipy.experiments.dataset import Dataset
 from lollipy.experiments.finding import Finding, Row, column
-from lollipy.experiments.lab import BASELINE, Lab
+from lollipy.experiments.timed_runs import BASELINE, TimedRuns
 from lollipy.experiments.workload import to_matrix
 from lollipy.results.result import Result
 from lollipy.run.metrics import figures
@@ -32,7 +32,7 @@ _METHOD = (
 )
 
 
-def against_csr(lab: Lab) -> Finding:
+def against_csr(lab: TimedRuns) -> Finding:
     theirs, distances = _scipy(lab.data)
     ours = _lollipy(lab, distances)
     headline = (
@@ -60,7 +60,7 @@ def _scipy(data: Dataset) -> tuple[Row, list[np.ndarray]]:
     return row, [distances for _, distances in solves]
 
 
-def _lollipy(lab: Lab, distances: list[np.ndarray]) -> Row:
+def _lollipy(lab: TimedRuns, distances: list[np.ndarray]) -> Row:
     """The source is a spare vertex, so nothing is solved until a free edge joins it to a real one."""
     data, root, solves = lab.data, lab.spare_vertex, []
     with Engine(BASELINE, source=root, workers=lab.workers) as engine:

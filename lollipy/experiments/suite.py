@@ -9,13 +9,13 @@ from lollipy.experiments import ingestion, latency, pacing, static
 from lollipy.experiments.dataset import prepare
 from lollipy.experiments.finding import Finding
 from lollipy.experiments.folder import Folder
-from lollipy.experiments.lab import BASELINE, PIECE, Lab
 from lollipy.experiments.options import TITLES, ExperimentOptions
+from lollipy.experiments.timed_runs import BASELINE, PIECE, TimedRuns
 from lollipy.options import EngineOptions, usable_cores
 from lollipy.run.summary import counted
 from lollipy.sources import ReadOptions, open_source
 
-_EXPERIMENTS: dict[str, Callable[[Lab], Finding]] = {
+_EXPERIMENTS: dict[str, Callable[[TimedRuns], Finding]] = {
     "latency": latency.by_configuration,
     "growth": latency.as_the_graph_grows,
     "sources": latency.by_source,
@@ -39,7 +39,7 @@ def run_experiments(names: Sequence[str], options: ExperimentOptions, reading: R
         data = prepare(source, os.path.basename(options.input) + limit, options.events)
     setting = f"{data}. Run with {counted(workers, 'worker')} on {counted(len(usable_cores()), 'core')}."
     _log.info("%s", setting)
-    lab = Lab(data, workers, options.seed)
+    lab = TimedRuns(data, workers, options.seed)
     for name in names:
         _log.info("%s", name)
         finding = _EXPERIMENTS[name](lab)
@@ -49,7 +49,7 @@ def run_experiments(names: Sequence[str], options: ExperimentOptions, reading: R
     _log.info("%s agree with SciPy; the results are in %s", counted(lab.checked, "answer"), folder.index)
 
 
-def _method(lab: Lab, options: ExperimentOptions) -> list[str]:
+def _method(lab: TimedRuns, options: ExperimentOptions) -> list[str]:
     return [
         "The input is reduced to a simple graph, with weight 1 where it has none. The sources are the top "
         "three vertices by PageRank on the transpose.",

@@ -5,9 +5,9 @@ from lollipy.native.unit import Unit
 
 
 def _compile() -> MachineCode:
+    from lollipy.ids.decoding import describe, sort_names, spell
     from lollipy.ids.lookup import look_up, rehash
-    from lollipy.ids.sifting import sift
-    from lollipy.ids.spelling import describe, sort_names, spell
+    from lollipy.ids.suspect_names import sift
     from lollipy.native.build import build
 
     return build({entry.__name__: entry for entry in (look_up, rehash, describe, spell, sort_names, sift)})

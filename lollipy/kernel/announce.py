@@ -7,6 +7,7 @@ REMOVED call, with the weight of its latest call. All views hear of a change bef
 import math
 
 from lollipy.api.algorithm import Change
+from lollipy.kernel.accessors import edge_layout_of, store_of, table_of, vertex_at, view_at
 from lollipy.kernel.attributes import (
     differ,
     exchange_attributes,
@@ -15,6 +16,7 @@ from lollipy.kernel.attributes import (
     set_attributes,
 )
 from lollipy.kernel.copies import details_of, free_run
+from lollipy.kernel.dispatch import extend_view_edge, is_worse, retract_view_edge, tell, tell_copy, tell_edge
 from lollipy.kernel.edges import add_note, erase_edge, hide, prefetch_runs, show
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.isolation import has_edges, must_leave
@@ -30,17 +32,15 @@ from lollipy.kernel.records import (
     VISIBLE,
     Buffer,
     Call,
-    Core,
     Edge,
     Note,
     Side,
     Store,
+    ViewState,
     Word,
 )
 from lollipy.kernel.table import end_of_entries, find, first_entry
-from lollipy.kernel.telling import extend_picture, is_worse, retract_picture, tell, tell_copy, tell_edge
 from lollipy.kernel.vertices import mark_changed, put_in_order, remove_vertex
-from lollipy.kernel.views import sight_of, store_of, table_of, vertex_at, view_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 
 _STILL_IN_CACHE = 2048  # notes
@@ -50,12 +50,12 @@ _STILL_IN_CACHE = 2048  # notes
 def _tell_sharers(store: Store, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
     for number in range(store.views.size):
         core = view_at(store, number)
-        if sight_of(core, side).shares:
+        if edge_layout_of(core, side).shares:
             tell_edge(core, side, slot, edge, change, old_weight)
 
 
 @inlined
-def _prefetch_note(core: Core, side: Side, note: Note) -> None:
+def _prefetch_note(core: ViewState, side: Side, note: Note) -> None:
     prefetch(address_of(table_of(side, note.slot)))
     prefetch(item(core.vertices, note.slot))
     prefetch(note.address)
@@ -95,7 +95,7 @@ def _retract_details(store: Store, side: Side, slot: int, edge: Edge, weight: fl
     is_kept = False
     for number in range(store.views.size):
         if view_at(store, number).apart:
-            is_kept |= retract_picture(view_at(store, number), side, slot, edge, weight)
+            is_kept |= retract_view_edge(view_at(store, number), side, slot, edge, weight)
     return is_kept
 
 
@@ -161,7 +161,7 @@ def revise_vertices(store: Store) -> None:
 
 
 @inlined
-def _sees_edges(core: Core, slot: int) -> bool:
+def _sees_edges(core: ViewState, slot: int) -> bool:
     if core.apart:
         return at(Word, item(core.degrees, slot)).value != 0
     return (
@@ -201,7 +201,7 @@ def retract_vertices(store: Store) -> None:
 def _extend_details(store: Store, side: Side, slot: int, edge: Edge) -> None:
     for number in range(store.views.size):
         if view_at(store, number).apart:
-            extend_picture(view_at(store, number), side, slot, edge, weight_of(edge))
+            extend_view_edge(view_at(store, number), side, slot, edge, weight_of(edge))
     if not (store.copy_bytes and edge.copies):
         return
     copy = bundle_of(edge).newest
@@ -249,7 +249,7 @@ def announce_additions(store: Store) -> None:
 
 
 @native
-def close_quiet_round(core: Core) -> None:
+def close_quiet_round(core: ViewState) -> None:
     """Whoever asks from here on waits for the next quiet."""
     swap(core.quiet_round, core.awaiting_quiet)
     if not store_of(core).muted & core.bit:
@@ -259,7 +259,7 @@ def close_quiet_round(core: Core) -> None:
 
 
 @native
-def announce_quiet(core: Core) -> None:
+def announce_quiet(core: ViewState) -> None:
     slots, store = core.quiet_round, store_of(core)
     for start in range(0, 0 if store.muted & core.bit else slots.size, GROUP):
         stop = min(start + GROUP, slots.size)

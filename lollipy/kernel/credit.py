@@ -1,7 +1,7 @@
 """Termination detection by credit recovery (Mattern, 1989).
 
 The leader lends credit to the workers that start a phase. A worker is busy only while it holds some, and
-every letter with messages carries some. So when the leader has all of it back, no worker is busy and no
+every frame with messages carries some. So when the leader has all of it back, no worker is busy and no
 message is in flight. That is exact, and needs no second wave to confirm it.
 
 Credit is a whole number. A worker that has too little to split borrows more, and stays busy until it comes.
@@ -9,24 +9,24 @@ Credit is a whole number. A worker that has too little to split borrows more, an
 
 import ctypes
 
-from lollipy.kernel.letters import LEADER, Exchange, Letter, News, Purpose, Stamp, WorkerSet
 from lollipy.kernel.memory import copy_bytes, fill_bytes, push
+from lollipy.kernel.peer_frames import LEADER, Exchange, FrameHeader, News, PeerFrame, Purpose, WorkerSet
 from lollipy.kernel.records import Word
 from lollipy.native.primitives import address_of, at, inlined, native
 
-_NEWS_BYTES, _SET_BYTES, _LETTER_BYTES = map(ctypes.sizeof, (News, WorkerSet, Letter))
+_NEWS_BYTES, _SET_BYTES, _FRAME_BYTES = map(ctypes.sizeof, (News, WorkerSet, PeerFrame))
 _MOST_SHARES = 256  # that one worker keeps, so that the leader's count cannot overflow
 _KEPT_WHILE_BUSY = 4  # times what it gives away
 
 
 @native
-def new_letter(exchange: Exchange, peer: int, purpose: int) -> Letter:
-    letter = at(Letter, push(exchange.letters))
-    fill_bytes(address_of(letter), 0, _LETTER_BYTES)
-    stamp = letter.stamp
-    letter.peer, stamp.purpose, stamp.sender, stamp.serial = peer, purpose, exchange.worker, exchange.serial
+def new_frame(exchange: Exchange, peer: int, purpose: int) -> PeerFrame:
+    frame = at(PeerFrame, push(exchange.frames))
+    fill_bytes(address_of(frame), 0, _FRAME_BYTES)
+    stamp = frame.stamp
+    frame.peer, stamp.purpose, stamp.sender, stamp.serial = peer, purpose, exchange.worker, exchange.serial
     copy_bytes(address_of(stamp.members), address_of(exchange.members), _SET_BYTES)
-    return letter
+    return frame
 
 
 @inlined
@@ -38,13 +38,13 @@ def _move_news(target: News, source: News) -> None:
 
 
 @inlined
-def accept(exchange: Exchange, stamp: Stamp) -> None:
+def accept(exchange: Exchange, stamp: FrameHeader) -> None:
     exchange.credit += stamp.credit
     _move_news(exchange.news, stamp.news)
 
 
 @native
-def pay(exchange: Exchange, stamp: Stamp, amount: int) -> None:
+def pay(exchange: Exchange, stamp: FrameHeader, amount: int) -> None:
     """The news leaves with the last of the credit."""
     stamp.credit = amount
     exchange.credit -= amount
@@ -53,7 +53,7 @@ def pay(exchange: Exchange, stamp: Stamp, amount: int) -> None:
 
 
 @native
-def recover(exchange: Exchange, stamp: Stamp) -> None:
+def recover(exchange: Exchange, stamp: FrameHeader) -> None:
     _move_news(exchange.heard, stamp.news)
     exchange.lent -= stamp.credit
     exchange.is_quiet = exchange.lent == 0
@@ -61,29 +61,29 @@ def recover(exchange: Exchange, stamp: Stamp) -> None:
 
 @native
 def repay(exchange: Exchange, amount: int) -> None:
-    stamp = new_letter(exchange, LEADER, Purpose.RETURN.value).stamp
+    stamp = new_frame(exchange, LEADER, Purpose.RETURN.value).stamp
     pay(exchange, stamp, amount)
     if exchange.worker == LEADER:
-        exchange.letters.size -= 1
+        exchange.frames.size -= 1
         recover(exchange, stamp)
 
 
 @inlined
 def grant(exchange: Exchange, peer: int) -> None:
     exchange.lent += exchange.share
-    new_letter(exchange, peer, Purpose.GRANT.value).stamp.credit = exchange.share
+    new_frame(exchange, peer, Purpose.GRANT.value).stamp.credit = exchange.share
 
 
 @inlined
-def price(exchange: Exchange, letters: int, stays_busy: bool) -> int:
-    """The credit to send with each of so many letters, or 0 if more must come first."""
+def price(exchange: Exchange, frames: int, stays_busy: bool) -> int:
+    """The credit to send with each of so many frames, or 0 if more must come first."""
     if exchange.credit > _MOST_SHARES * exchange.share:
         repay(exchange, exchange.credit // 2)
-    while exchange.credit <= letters and exchange.worker == LEADER:
+    while exchange.credit <= frames and exchange.worker == LEADER:
         exchange.lent += exchange.share
         exchange.credit += exchange.share
-    if exchange.credit <= letters:
-        new_letter(exchange, LEADER, Purpose.PLEA.value)
+    if exchange.credit <= frames:
+        new_frame(exchange, LEADER, Purpose.CREDIT_REQUEST.value)
         exchange.awaits_credit = True
         return 0
-    return max(exchange.credit // max(letters * (1 + _KEPT_WHILE_BUSY * stays_busy), 1), 1)
+    return max(exchange.credit // max(frames * (1 + _KEPT_WHILE_BUSY * stays_busy), 1), 1)

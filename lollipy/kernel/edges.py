@@ -7,6 +7,7 @@ often a batch touches it, which reduces the batch to its net effect on each pair
 import math
 
 from lollipy.events import Op
+from lollipy.kernel.accessors import table_of, vertex_at, view_at
 from lollipy.kernel.attributes import revise
 from lollipy.kernel.copies import (
     ANY_SERIAL,
@@ -20,9 +21,8 @@ from lollipy.kernel.copies import (
 )
 from lollipy.kernel.index import find_slots, slot_of
 from lollipy.kernel.isolation import had_left, note_removal
-from lollipy.kernel.mail import new_envelope
 from lollipy.kernel.memory import CACHE_LINE, copy_record, item, push, push_word, word
-from lollipy.kernel.moving import move_edges
+from lollipy.kernel.outbox import new_envelope
 from lollipy.kernel.packing import bundle_of, neighbour_of, set_key, weight_of, widths_for
 from lollipy.kernel.records import (
     AHEAD,
@@ -38,23 +38,23 @@ from lollipy.kernel.records import (
     VISIBLE,
     WIDE_WEIGHT,
     Buffer,
-    Core,
     Edge,
     HalfEvent,
     Note,
     Side,
     Store,
     Table,
+    ViewState,
 )
+from lollipy.kernel.relayout import move_edges
 from lollipy.kernel.table import clear, end_of_entries, erase, find, find_or_add, first_entry, home
 from lollipy.kernel.vertices import add_vertex
-from lollipy.kernel.views import table_of, vertex_at, view_at
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
 
 
 @inlined
-def prefetch_runs(core: Core, count: int) -> None:
+def prefetch_runs(core: ViewState, count: int) -> None:
     """Fetch the start of the runs of edges at `group_items`.
 
     A prefetch holds up later instructions until its page is translated. So they are issued back to back,

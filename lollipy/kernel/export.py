@@ -2,6 +2,7 @@
 
 import ctypes
 
+from lollipy.kernel.accessors import edge_layout_of, store_of, table_of, vertex_at
 from lollipy.kernel.attributes import known_attributes
 from lollipy.kernel.copies import combined, serial_in, serial_of
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
@@ -20,15 +21,14 @@ from lollipy.kernel.records import (
     Buffer,
     Byte,
     Combine,
-    Core,
     Edge,
     Run,
     Side,
     Store,
+    ViewState,
     Word,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
-from lollipy.kernel.views import sight_of, store_of, table_of, vertex_at
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
@@ -60,7 +60,7 @@ def _add_copy_row(rows: Buffer, src: int, dst: int, weight: float, serial: int) 
 
 
 @native
-def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
+def export_copies(core: ViewState, cursor: Cursor, rows: Buffer, limit: int) -> int:
     """A CopyRow for each copy of each out-edge, oldest first."""
     store = store_of(core)
     side = store.outgoing
@@ -87,7 +87,7 @@ def export_copies(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
 
 
 @native
-def export_edges(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
+def export_edges(core: ViewState, cursor: Cursor, rows: Buffer, limit: int) -> int:
     """A CopyRow for each out-edge, with its copies combined in this view's way."""
     store = store_of(core)
     while rows.size < limit:
@@ -121,24 +121,24 @@ def _differ(one: Address, other: Address, size: int) -> bool:
 
 
 @native
-def export_edge_states(core: Core, side: Side, cursor: Cursor, rows: Buffer, limit: int) -> int:
+def export_edge_states(core: ViewState, side: Side, cursor: Cursor, rows: Buffer, limit: int) -> int:
     """A StateRow for each edge whose state is not the default."""
     while rows.size < limit:
         edge = _next_edge(side, cursor)
         if not edge:
             break
-        sight = sight_of(core, side)
-        state = address_of(edge) + sight.state
-        if _differ(state, side.blank + sight.state, sight.state_size):
+        edge_layout = edge_layout_of(core, side)
+        state = address_of(edge) + edge_layout.state
+        if _differ(state, side.blank + edge_layout.state, edge_layout.state_size):
             row = at(StateRow, push(rows))
             row.vertex, row.neighbour = vertex_at(core, cursor.slot).key, neighbour_of(edge)
-            copy_bytes(address_of(row) + _STATE_ROW_BYTES, state, sight.state_size)
+            copy_bytes(address_of(row) + _STATE_ROW_BYTES, state, edge_layout.state_size)
         cursor.offset += side.shape.stride
     return rows.size
 
 
 @native
-def export_attributes(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> int:
+def export_attributes(core: ViewState, cursor: Cursor, rows: Buffer, limit: int) -> int:
     """The key and the attributes of each vertex whose attributes are not the default ones."""
     store = store_of(core)
     while rows.size < limit and cursor.slot < cursor.end:
@@ -152,7 +152,7 @@ def export_attributes(core: Core, cursor: Cursor, rows: Buffer, limit: int) -> i
 
 
 @native
-def export_rows(core: Core, keys: Address, count: int) -> int:
+def export_rows(core: ViewState, keys: Address, count: int) -> int:
     """Put in `changed_rows` those of these vertices that are here."""
     core.changed_rows.size = 0
     for index in range(count):
@@ -163,7 +163,7 @@ def export_rows(core: Core, keys: Address, count: int) -> int:
 
 
 @native
-def export_delivered(core: Core) -> int:
+def export_delivered(core: ViewState) -> int:
     """Put in `former_rows` the last delivered row of each vertex that may have changed since."""
     core.former_rows.size, size = 0, core.earlier.stride >> 1
     for index in range(core.undelivered.size):
@@ -176,7 +176,7 @@ def export_delivered(core: Core) -> int:
 
 
 @native
-def export_unreported(core: Core) -> int:
+def export_unreported(core: ViewState) -> int:
     """Put in `changed_rows` the vertices whose results are not those of the last query."""
     dirty, size = core.unreported, core.earlier.stride >> 1
     core.changed_rows.size = 0

@@ -6,6 +6,7 @@ the index is an array of 4 bytes a key, which mostly stays in cache. Other keys 
 
 import ctypes
 
+from lollipy.kernel.accessors import store_of
 from lollipy.kernel.memory import free, zeroed
 from lollipy.kernel.packing import key_at
 from lollipy.kernel.records import (
@@ -13,14 +14,13 @@ from lollipy.kernel.records import (
     NO_SLOT,
     Buffer,
     Cell,
-    Core,
     Envelope,
     IndexEntry,
     Store,
+    ViewState,
     Word,
 )
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
-from lollipy.kernel.views import store_of
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -72,7 +72,7 @@ def slot_of(store: Store, key: int) -> int:
 
 
 @inlined
-def find_slots(core: Core, keys: Address, stride: int, count: int) -> None:
+def find_slots(core: ViewState, keys: Address, stride: int, count: int) -> None:
     """Fill `group_slots` for keys that lie `stride` bytes apart."""
     store = store_of(core)
     cells, size, slots = store.plain_keys.base, store.plain_keys.size, core.group_slots
@@ -92,7 +92,7 @@ def find_slots(core: Core, keys: Address, stride: int, count: int) -> None:
 
 
 @inlined
-def find_targets(core: Core, count: int) -> None:
+def find_targets(core: ViewState, count: int) -> None:
     """Fill `group_slots` for the group's messages, and fetch their vertices."""
     store, slots, messages = store_of(core), core.group_slots, core.group_messages
     sign = at(Envelope, messages[0]).target & ~WITHOUT_SIGN  # most likely, that of all

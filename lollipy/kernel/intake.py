@@ -5,7 +5,7 @@ from lollipy.kernel.announce import announce_additions, retract_edges
 from lollipy.kernel.edges import apply_events, detach_doomed
 from lollipy.kernel.memory import copy_record, reserve
 from lollipy.kernel.records import MOST_SHARES, SCRAMBLE, HalfEvent, Phase, Store
-from lollipy.kernel.tidy import tidy
+from lollipy.kernel.reorder import reorder
 from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
 from lollipy.native.structs import Address
 
@@ -82,7 +82,7 @@ def take_in(store: Store, events: Address, count: int) -> None:
 
     Where events can undo each other, a share holds all events of its vertices, so that they are netted.
     """
-    tidy(store)
+    reorder(store)
     stride = store.sorted_events.stride
     incoming, end = _first_incoming(events, count, stride), events + count * stride
     if count <= 4 * _EVENTS_PER_SHARE or (count < _WORTH_SORTING and _is_one_way(store, events, end)):

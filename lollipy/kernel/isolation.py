@@ -4,12 +4,12 @@ A vertex is dropped only once its epoch's events are in, so one that gains an ed
 Nothing shows the difference, except that removing a vertex that had left must count as a missing removal.
 """
 
+from lollipy.kernel.accessors import table_of, vertex_at
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.memory import find_sorted
 from lollipy.kernel.packing import neighbour_of
 from lollipy.kernel.records import NAMED, Edge, HalfEvent, IndexEntry, Side, Store
 from lollipy.kernel.table import add_key, end_of_entries, find, first_entry
-from lollipy.kernel.views import table_of, vertex_at
 from lollipy.native.primitives import at, inlined, native, out_of_line
 
 

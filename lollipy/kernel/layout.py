@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Tally(NamedTuple):
+class TotalField(NamedTuple):
     """A total, and the field that it is of."""
 
     name: str
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     spreads: bool
     message_names: list[str]
     keeps_edges: bool  # it may call keep_until_quiet
-    tallies: list[Tally]
+    tallies: list[TotalField]
     reads_totals: bool  # on_quiet may
     apart: bool  # it has its own picture of each edge
     hears_copies: list[bool]  # at an edge's tail, and at its head

@@ -8,9 +8,9 @@ is far less work than keeping every message in order.
 import ctypes
 import math
 
+from lollipy.kernel.accessors import vertex_at
 from lollipy.kernel.memory import copy_record, item, push, push_word, word
-from lollipy.kernel.records import BUFFER_BYTES, LEVELS, Buffer, Core, Envelope, Queued
-from lollipy.kernel.views import vertex_at
+from lollipy.kernel.records import BUFFER_BYTES, LEVELS, Buffer, Envelope, Queued, ViewState
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -39,18 +39,18 @@ def _rank(priority: float) -> int:
 
 
 @inlined
-def _bucket(core: Core, level: int) -> Buffer:
+def _bucket(core: ViewState, level: int) -> Buffer:
     return at(Buffer, address_of(core.buckets) + level * BUFFER_BYTES)
 
 
 @inlined
-def _lowest_level(core: Core) -> int:
+def _lowest_level(core: ViewState) -> int:
     levels = core.filled_levels
     return _BELOW_BASE if levels < 0 else bit_length(levels & -levels) - 1
 
 
 @inlined
-def lowest_priority(core: Core) -> float:
+def lowest_priority(core: ViewState) -> float:
     if not core.queued:
         return math.inf
     bits = core.lowest_ranks[_lowest_level(core)] << 2
@@ -58,7 +58,7 @@ def lowest_priority(core: Core) -> float:
 
 
 @inlined
-def _file(core: Core, rank: int, parcel: int, slot: int) -> None:
+def _file(core: ViewState, rank: int, parcel: int, slot: int) -> None:
     level = _BELOW_BASE if rank < core.base_rank else bit_length(rank ^ core.base_rank)
     bucket = _bucket(core, level)
     core.lowest_ranks[level] = min(rank, core.lowest_ranks[level]) if bucket.size else rank
@@ -68,7 +68,7 @@ def _file(core: Core, rank: int, parcel: int, slot: int) -> None:
 
 
 @native
-def _refile(core: Core, level: int) -> None:
+def _refile(core: ViewState, level: int) -> None:
     """After the base has moved, none of a level's messages belongs there any more."""
     bucket = _bucket(core, level)
     for address in range(bucket.base, item(bucket, bucket.size), _NODE):
@@ -79,7 +79,7 @@ def _refile(core: Core, level: int) -> None:
 
 
 @inlined
-def _split(core: Core, level: int) -> None:
+def _split(core: ViewState, level: int) -> None:
     old_base, core.base_rank = core.base_rank, core.lowest_ranks[level]
     if level == _BELOW_BASE:
         for lower in range(bit_length(old_base ^ core.base_rank)):
@@ -88,7 +88,7 @@ def _split(core: Core, level: int) -> None:
 
 
 @inlined
-def enqueue(core: Core, slot: int, message: Address, priority: float) -> None:
+def enqueue(core: ViewState, slot: int, message: Address, priority: float) -> None:
     if core.keeps_lowest[at(Envelope, message).kind]:
         vertex = vertex_at(core, slot)
         if priority > vertex.lowest_queued:
@@ -107,7 +107,7 @@ def enqueue(core: Core, slot: int, message: Address, priority: float) -> None:
 
 
 @native
-def take_lowest(core: Core, wanted: int) -> int:
+def take_lowest(core: ViewState, wanted: int) -> int:
     """Make a group of the lowest messages: at least `wanted` if there are as many, and under twice that.
 
     Their parcels stay readable until the next enqueue.

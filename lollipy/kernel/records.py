@@ -11,7 +11,7 @@ from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, s
 GROUP = 64  # the most items whose memory is being fetched at once
 AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as their fetches can get lost
 LARGEST_GROUP = 4 * GROUP  # of messages that come from spreading
-MOST_RUNS = 64  # in an Agenda
+MOST_RUNS = 64  # in an VertexQueue
 PLACE_BITS = 8  # of a step, for its vertex's place in the group; the rest is its edge's address
 LEVELS = 64  # of the queue
 MOST_SHARES = 1024
@@ -39,15 +39,15 @@ WIDE_WEIGHT = 64
 # Vertex.flags
 ANNOUNCED = 1  # the algorithm knows of it
 AWAITS_QUIET = 2
-UNREPORTED = 4  # in Core.unreported
-UNDELIVERED = 8  # in Core.undelivered
+UNREPORTED = 4  # in ViewState.unreported
+UNDELIVERED = 8  # in ViewState.undelivered
 WAS_REPORTED = 16  # it was in the graph at the last query
 WAS_DELIVERED = 32  # and at the last changes()
 NAMED = 64  # in the first view: it was added by name, so it stays when it has no edge
 SPREADS = 128  # it waits to spread along its out-edges; the next bit says the same of its in-edges
-UNTOTALLED = 512  # in Core.untotalled, if that is being kept
+UNTOTALLED = 512  # in ViewState.untotalled, if that is being kept
 
-# Core.uses: what a handler looked at, so that the scheduler can prefetch it for the next message of its kind
+# ViewState.uses: what a handler looked at, so that it can be prefetched for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
 
 
@@ -75,7 +75,7 @@ class Call(IntEnum):
     QUIET = 5
     OUT_COPY = 6
     IN_COPY = 7
-    OUT_STEPS = 8  # a message for each edge in `Core.steps`
+    OUT_STEPS = 8  # a message for each edge in `ViewState.steps`
     IN_STEPS = 9
 
 
@@ -234,7 +234,7 @@ class Details(Struct):
 
 
 @struct
-class Picture(Struct):
+class ViewEdge(Struct):
     """What a view that stands apart knows of an edge. The newest copy's time and attributes may follow."""
 
     flags: u8
@@ -286,7 +286,7 @@ class Envelope(Struct):
 @struct
 class Queued(Struct):
     rank: int
-    parcel: u32  # the message's place in Core.parcels
+    parcel: u32  # the message's place in ViewState.parcels
     slot: u32
 
 
@@ -306,7 +306,7 @@ class Turn(Struct):
 
 
 @struct
-class Agenda(Struct):
+class VertexQueue(Struct):
     """The vertices that wait to spread."""
 
     due: Buffer  # the spreaders whose turn has come
@@ -358,7 +358,7 @@ class Side(Struct):
 
 
 @struct
-class Sight(Struct):
+class ViewEdgeLayout(Struct):
     """One view's part in the edges of one Side. Offsets count from the start of an edge."""
 
     state: int
@@ -397,7 +397,7 @@ class Placement(Struct):
 
 
 @struct
-class Core(Struct):
+class ViewState(Struct):
     """One view's share of a partition: what its handlers and its messages need."""
 
     placement: Placement
@@ -412,13 +412,13 @@ class Core(Struct):
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
     weighted: bool
-    apart: bool  # it has its own Picture of each edge, because the store's would not suit it
-    out_sight: Sight
-    in_sight: Sight  # this must come next
+    apart: bool  # it has its own ViewEdge of each edge, because the store's would not suit it
+    out_layout: ViewEdgeLayout
+    in_layout: ViewEdgeLayout  # this must come next
     degrees: Buffer  # for each slot, if it stands apart
     edge_words: Buffer  # for each attribute that it declares, its place among the store's
     vertex_words: Buffer
-    pictures_attributes: bool
+    copies_attributes: bool
 
     vertices: Buffer
     blank_vertex: Address
@@ -426,7 +426,7 @@ class Core(Struct):
     awaiting_quiet: Buffer
     quiet_round: Buffer
     start_over_beyond: float
-    agenda: Agenda
+    vertex_queue: VertexQueue
     steps: Buffer  # edges to spread along
     steps_taken: int
     steps_are_incoming: bool
@@ -481,8 +481,8 @@ class Store(Struct):
     """A partition's graph, which all views share. A vertex has the same slot in each of them."""
 
     placement: Placement
-    views: Buffer  # the address of each Core
-    first: Annotated[Core, POINTER]  # the engine's own view, whose records hold the vertices' keys
+    views: Buffer  # the address of each ViewState
+    first: Annotated[ViewState, POINTER]  # the engine's own view, whose records hold the vertices' keys
     running: int  # the bit of the view whose handler ran last
     all_views: int  # a bit for each
     muted: int  # the views whose handlers are skipped until their next restart
@@ -508,8 +508,8 @@ class Store(Struct):
     spare_table: Table
     index_shape: Shape
     free_slots: Buffer
-    tidied_size: int
-    tidied_bytes: int
+    reordered_size: int
+    reordered_bytes: int
     outgoing: Side
     incoming: Side
     born: Buffer

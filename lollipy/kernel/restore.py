@@ -5,12 +5,13 @@ Every vertex that this touches is left marked as changed, so the next query comp
 
 import ctypes
 
+from lollipy.kernel.accessors import edge_layout_of, store_of, vertex_at
 from lollipy.kernel.attributes import known_attributes, other_attributes, set_attributes
 from lollipy.kernel.cursor import StateRow
 from lollipy.kernel.edges import find_edge
 from lollipy.kernel.index import slot_of
-from lollipy.kernel.mail import owner
 from lollipy.kernel.memory import copy_bytes, item
+from lollipy.kernel.outbox import owner
 from lollipy.kernel.records import (
     ANNOUNCED,
     NAMED,
@@ -19,15 +20,14 @@ from lollipy.kernel.records import (
     WAS_DELIVERED,
     WAS_REPORTED,
     Byte,
-    Core,
     Placement,
     Side,
     Store,
     Vertex,
+    ViewState,
     Word,
 )
 from lollipy.kernel.vertices import add_vertex, mark_changed, remove_vertex
-from lollipy.kernel.views import sight_of, store_of, vertex_at
 from lollipy.native.primitives import at, native
 from lollipy.native.structs import Address
 
@@ -49,7 +49,7 @@ def _add_unannounced(store: Store, key: int) -> int:
 
 
 @native
-def restore_vertices(core: Core, rows: Address, count: int) -> int:
+def restore_vertices(core: ViewState, rows: Address, count: int) -> int:
     """Each row is a vertex record followed by its two earlier results."""
     stride = core.vertices.stride + core.earlier.stride
     for row in range(rows, rows + count * stride, stride):
@@ -66,14 +66,14 @@ def restore_vertices(core: Core, rows: Address, count: int) -> int:
 
 
 @native
-def restore_edge_states(core: Core, side: Side, rows: Address, count: int) -> int:
-    sight = sight_of(core, side)
-    stride = _STATE_ROW_BYTES + sight.state_size
+def restore_edge_states(core: ViewState, side: Side, rows: Address, count: int) -> int:
+    edge_layout = edge_layout_of(core, side)
+    stride = _STATE_ROW_BYTES + edge_layout.state_size
     for row in range(rows, rows + count * stride, stride):
         slot = slot_of(store_of(core), at(StateRow, row).vertex)
         edge = 0 if slot == NO_SLOT else find_edge(side, slot, at(StateRow, row).neighbour)
         if edge:
-            copy_bytes(edge + sight.state, row + _STATE_ROW_BYTES, sight.state_size)
+            copy_bytes(edge + edge_layout.state, row + _STATE_ROW_BYTES, edge_layout.state_size)
     return 0
 
 
@@ -89,7 +89,7 @@ def restore_attributes(store: Store, rows: Address, count: int) -> int:
 
 
 @native
-def restore_reported(core: Core, rows: Address, count: int, mask: Address) -> int:
+def restore_reported(core: ViewState, rows: Address, count: int, mask: Address) -> int:
     """Make the rows of a logged answer the reported ones, in the bytes that are set in `mask`."""
     for row in range(rows, rows + count * core.vertices.stride, core.vertices.stride):
         key, listed = at(Vertex, row).key, at(Vertex, row).flags & ANNOUNCED != 0
@@ -108,7 +108,7 @@ def restore_reported(core: Core, rows: Address, count: int, mask: Address) -> in
 
 
 @native
-def deliver_reported(core: Core) -> int:
+def deliver_reported(core: ViewState) -> int:
     """Make the reported results the delivered ones too."""
     size = core.earlier.stride >> 1
     for slot in range(core.vertices.size):

@@ -6,8 +6,8 @@ This is all the coordinator does for an event. Finding vertices and netting are 
 import math
 
 from lollipy.events import Op
-from lollipy.kernel.mail import owner, place
 from lollipy.kernel.memory import WRITE_AHEAD, copy_bytes, push, push_word
+from lollipy.kernel.outbox import owner, place
 from lollipy.kernel.records import (
     BUFFER_BYTES,
     GROUP,

@@ -2,7 +2,7 @@
 
 import math
 
-from lollipy.kernel.agenda import is_waiting, lowest_turn, take_turns
+from lollipy.kernel.accessors import store_of, table_of, vertex_at, view_at
 from lollipy.kernel.announce import (
     announce_additions,
     announce_quiet,
@@ -13,12 +13,10 @@ from lollipy.kernel.announce import (
 )
 from lollipy.kernel.copies import ANY_SERIAL
 from lollipy.kernel.edges import prefetch_runs, remove_half
-from lollipy.kernel.giving_up import is_hopeless
 from lollipy.kernel.index import find_targets
 from lollipy.kernel.intake import take_in
-from lollipy.kernel.joining import catch_up, restart
-from lollipy.kernel.mail import give_back_room, outbox
 from lollipy.kernel.memory import CACHE_LINE, item, swap
+from lollipy.kernel.outbox import give_back_room, outbox
 from lollipy.kernel.queue import enqueue, lowest_priority, take_lowest
 from lollipy.kernel.records import (
     DETACH,
@@ -32,17 +30,19 @@ from lollipy.kernel.records import (
     SCANS_IN,
     SCANS_OUT,
     Call,
-    Core,
     Envelope,
     Phase,
     Status,
     Store,
+    ViewState,
 )
+from lollipy.kernel.reorder import reorder
+from lollipy.kernel.restart_policy import should_restart
 from lollipy.kernel.spreading import is_spreading, take_asked, take_steps
 from lollipy.kernel.table import first_entry, home
-from lollipy.kernel.tidy import tidy
+from lollipy.kernel.vertex_queue import is_waiting, lowest_turn, take_turns
 from lollipy.kernel.vertices import remember
-from lollipy.kernel.views import store_of, table_of, vertex_at, view_at
+from lollipy.kernel.view_lifecycle import catch_up, restart
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -64,7 +64,7 @@ _QUEUED_PER_EARLY_MESSAGE = 32
 
 
 @native
-def _prefetch_edges(core: Core, call: int, count: int) -> None:
+def _prefetch_edges(core: ViewState, call: int, count: int) -> None:
     """Fetch the edges that handlers have used before, for the messages whose places are in `group_items`."""
     slots, messages, wanted = core.group_slots, core.group_messages, core.group_items
     store = store_of(core)
@@ -85,7 +85,7 @@ def _prefetch_edges(core: Core, call: int, count: int) -> None:
 
 
 @out_of_line
-def _detach_group(core: Core, size: int) -> None:
+def _detach_group(core: ViewState, size: int) -> None:
     store = store_of(core)
     for index in range(size):
         message, slot = at(Envelope, core.group_messages[index]), core.group_slots[index]
@@ -95,7 +95,7 @@ def _detach_group(core: Core, size: int) -> None:
 
 
 @native
-def _deliver_group(core: Core, size: int) -> None:
+def _deliver_group(core: ViewState, size: int) -> None:
     """Deliver the messages at `group_messages`; those for a vertex that is gone are dropped."""
     slots, messages, habits, any_habit, with_habits = core.group_slots, core.group_messages, core.habits, 0, 0
     if core.sift:
@@ -115,7 +115,7 @@ def _deliver_group(core: Core, size: int) -> None:
 
 
 @inlined
-def _take_from_inbox(core: Core) -> int:
+def _take_from_inbox(core: ViewState) -> int:
     """Make the inbox's next messages the group, and return its size."""
     stride, messages = core.inbox.stride, core.group_messages
     group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
@@ -128,7 +128,7 @@ def _take_from_inbox(core: Core) -> int:
 
 
 @native
-def _receive_lowest(core: Core, is_wanted: bool) -> int:
+def _receive_lowest(core: ViewState, is_wanted: bool) -> int:
     """Handle the lowest queued messages. Taking a few at once lets their memory be fetched together."""
     slots, messages = core.group_slots, core.group_messages
     size = take_lowest(core, min(1 + core.queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
@@ -155,7 +155,7 @@ def _has_news(store: Store) -> bool:
 
 
 @native
-def begin(core: Core, phase: int, events: Address, count: int) -> int:
+def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
     """Start a phase, with the epoch's events if it is the first. Topology goes before any message.
 
     The phases from RESTART on concern this view alone, and the others all views of its store.
@@ -165,7 +165,7 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
     store.silent = not (store.all_views & ~store.muted or store.mixed)
     for number in range(store.views.size):
         view = view_at(store, number)
-        view.agenda.opening = view.agenda.untouched = 0
+        view.vertex_queue.opening = view.vertex_queue.untouched = 0
         if phase == Phase.EXTEND:
             close_quiet_round(view)
         if count and phase != Phase.GATHER:
@@ -189,19 +189,19 @@ def begin(core: Core, phase: int, events: Address, count: int) -> int:
     elif phase == Phase.CATCH_UP:
         catch_up(core)
     if (phase == Phase.RELEASE or (phase == Phase.EXTEND and count)) and not _has_news(store):
-        tidy(store)  # a load's own messages gain from it, and the first update need not wait for it
+        reorder(store)  # a load's own messages gain from it, and the first update need not wait for it
     return 0
 
 
 @native
-def advance(core: Core, deliveries: int, ordered: int) -> int:
+def advance(core: ViewState, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
     own, store = outbox(core, core.worker), store_of(core)
-    agenda, store.running = core.agenda, core.bit
+    vertex_queue, store.running = core.vertex_queue, core.bit
     # With much mail waiting, peers have much too, and frames can be fewer and larger.
     deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
     while deliveries > 0:
-        if is_hopeless(core):
+        if should_restart(core):
             store.gave_up, store.muted = store.gave_up | core.bit, store.muted | core.bit
         is_wanted, size = not store.gave_up & core.bit, 0
         if core.inbox_read < core.inbox.size:
@@ -214,8 +214,10 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
             deliveries -= 1 + min(core.steps.size, LARGEST_GROUP) - size  # steps that sent nothing here
         elif ordered <= 0:
             break
-        elif is_waiting(agenda) and (not core.queued or lowest_turn(agenda) <= lowest_priority(core)):
-            ordered -= take_turns(agenda)
+        elif is_waiting(vertex_queue) and (
+            not core.queued or lowest_turn(vertex_queue) <= lowest_priority(core)
+        ):
+            ordered -= take_turns(vertex_queue)
         elif core.queued:
             ordered -= _receive_lowest(core, is_wanted)
         else:
@@ -227,12 +229,12 @@ def advance(core: Core, deliveries: int, ordered: int) -> int:
                 _detach_group(core, size)
             elif is_wanted:
                 _deliver_group(core, size)
-    core.floor = min(lowest_priority(core), lowest_turn(agenda))
+    core.floor = min(lowest_priority(core), lowest_turn(vertex_queue))
     if core.inbox_read < core.inbox.size or own.size or is_spreading(core):
         return Status.DELIVERING.value
-    if core.queued or is_waiting(agenda):
+    if core.queued or is_waiting(vertex_queue):
         return Status.QUEUED.value
-    core.parcels.size = core.free_parcels.size = agenda.taken = 0
+    core.parcels.size = core.free_parcels.size = vertex_queue.taken = 0
     return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value
 
 
@@ -269,7 +271,7 @@ def converge(store: Store, budget: int) -> int:
 
 
 @native
-def interpret(core: Core, call: int, slot: int, subject: Address) -> int:
+def interpret(core: ViewState, call: int, slot: int, subject: Address) -> int:
     """The handler of an algorithm that is not compiled. Its caller must hold the GIL."""
     core.call, core.slot, core.item = call, slot, subject
     result = _call_python(core.interpreter)

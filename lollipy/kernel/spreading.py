@@ -7,9 +7,9 @@ that one list.
 
 import math
 
-from lollipy.kernel.agenda import add_turn
-from lollipy.kernel.mail import outbox, place
+from lollipy.kernel.accessors import store_of, table_of, vertex_at
 from lollipy.kernel.memory import copy_record, item, push, push_word, reserve, word
+from lollipy.kernel.outbox import outbox, place
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,
@@ -19,15 +19,15 @@ from lollipy.kernel.records import (
     SPREADS,
     Asked,
     Call,
-    Core,
     Edge,
     Envelope,
     Side,
     Vertex,
+    ViewState,
     Word,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
-from lollipy.kernel.views import store_of, table_of, vertex_at
+from lollipy.kernel.vertex_queue import add_turn
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -43,21 +43,21 @@ _USUAL_DEGREE, _MOST_PACKED = 4, 1 << PACKED_BITS
 
 
 @inlined
-def ask_to_spread(core: Core, slot: int, vertex: Vertex, incoming: bool, priority: float) -> None:
+def ask_to_spread(core: ViewState, slot: int, vertex: Vertex, incoming: bool, priority: float) -> None:
     """The vertex may now be listed twice. Its flag lets only the first turn count."""
     store = store_of(core)
     prefetch(address_of(table_of(store.incoming if incoming else store.outgoing, slot)))
     if priority == -math.inf:
-        push_word(core.agenda.due, slot << 1 | incoming)
+        push_word(core.vertex_queue.due, slot << 1 | incoming)
     elif priority < math.inf:
-        add_turn(core.agenda, slot, incoming, priority)
+        add_turn(core.vertex_queue, slot, incoming, priority)
     else:
         return
     vertex.flags |= SPREADS << incoming
 
 
 @inlined
-def take_asked(core: Core) -> None:
+def take_asked(core: ViewState) -> None:
     for index in range(core.asked.size):
         asked = at(Asked, item(core.asked, index))
         ask_to_spread(core, asked.slot, vertex_at(core, asked.slot), asked.incoming, asked.priority)
@@ -65,14 +65,14 @@ def take_asked(core: Core) -> None:
 
 
 @inlined
-def is_spreading(core: Core) -> bool:
-    return core.agenda.due.size > 0 or core.steps_taken < core.steps.size
+def is_spreading(core: ViewState) -> bool:
+    return core.vertex_queue.due.size > 0 or core.steps_taken < core.steps.size
 
 
 @inlined
-def _take_spreaders(core: Core, side: Side) -> int:
+def _take_spreaders(core: ViewState, side: Side) -> int:
     """Move the last due vertices that are of this side to `step_slots`. Return a bit for each that counts."""
-    due, slots, incoming, size = core.agenda.due, core.step_slots, int(side.incoming), 0
+    due, slots, incoming, size = core.vertex_queue.due, core.step_slots, int(side.incoming), 0
     vertices, stride, reach = core.vertices.base, core.vertices.stride, _USUAL_DEGREE * side.shape.stride - 1
     last, most = item(due, due.size - 1), min(due.size, GROUP)
     while size < most and at(Word, last - 8 * size).value & 1 == incoming:
@@ -93,7 +93,7 @@ def _take_spreaders(core: Core, side: Side) -> int:
 
 
 @inlined
-def _list_steps(core: Core, side: Side, counting: int) -> None:
+def _list_steps(core: ViewState, side: Side, counting: int) -> None:
     steps, stride, slots = core.steps, side.shape.stride, core.step_slots
     steps.size = core.steps_taken = count = 0
     first, gap = reserve(steps, GROUP * _MOST_PACKED), stride << PLACE_BITS
@@ -121,7 +121,7 @@ def _list_steps(core: Core, side: Side, counting: int) -> None:
 
 
 @inlined
-def _post_to_others(core: Core, count: int) -> int:
+def _post_to_others(core: ViewState, count: int) -> int:
     """Send on the group's messages for other workers, and return how many are left."""
     messages, owners, placement = core.group_messages, core.group_items, core.placement
     workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
@@ -140,19 +140,19 @@ def _post_to_others(core: Core, count: int) -> int:
 
 
 @native
-def take_steps(core: Core, is_wanted: bool) -> int:
+def take_steps(core: ViewState, is_wanted: bool) -> int:
     """Make the next steps' messages. Those for this worker become the group, whose size is returned.
 
     They lie in the inbox's memory, so all earlier messages must have been delivered.
     """
-    steps, agenda, due, store = core.steps, core.agenda, core.agenda.due, store_of(core)
+    steps, vertex_queue, due, store = core.steps, core.vertex_queue, core.vertex_queue.due, store_of(core)
     if core.steps_taken == steps.size:
         core.steps_are_incoming = word(due, due.size - 1) & 1 != 0
         side = store.incoming if core.steps_are_incoming else store.outgoing
-        if not agenda.opening:
-            agenda.opening = agenda.untouched = due.size
+        if not vertex_queue.opening:
+            vertex_queue.opening = vertex_queue.untouched = due.size
         counting = _take_spreaders(core, side)
-        agenda.untouched = min(agenda.untouched, due.size)
+        vertex_queue.untouched = min(vertex_queue.untouched, due.size)
         _list_steps(core, side, counting if is_wanted else 0)
     first, count = item(steps, core.steps_taken), min(steps.size - core.steps_taken, LARGEST_GROUP)
     core.steps_taken += count

@@ -7,6 +7,7 @@ is how changes() can list it, and how it finds its last result again if it comes
 
 import ctypes
 
+from lollipy.kernel.accessors import store_of, vertex_at, view_at
 from lollipy.kernel.attributes import set_attributes
 from lollipy.kernel.index import add_cell, drop_cell, find_cell
 from lollipy.kernel.memory import (
@@ -31,14 +32,13 @@ from lollipy.kernel.records import (
     WAS_REPORTED,
     Buffer,
     Cell,
-    Core,
     Delivery,
     Store,
     Table,
     Vertex,
+    ViewState,
     Word,
 )
-from lollipy.kernel.views import store_of, vertex_at, view_at
 from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch
 from lollipy.native.structs import Address
 
@@ -48,7 +48,7 @@ _NOTHING_QUEUED = float("inf")
 
 
 @inlined
-def mark_changed(core: Core, slot: int) -> int:
+def mark_changed(core: ViewState, slot: int) -> int:
     vertex = vertex_at(core, slot)
     if ~vertex.flags & (UNREPORTED | UNTOTALLED):
         if not vertex.flags & UNREPORTED:
@@ -62,14 +62,14 @@ def mark_changed(core: Core, slot: int) -> int:
 
 
 @inlined
-def reset_state(core: Core, slot: int) -> None:
+def reset_state(core: ViewState, slot: int) -> None:
     state = item(core.vertices, slot) + VERTEX_BYTES
     copy_record(state, core.blank_vertex + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
     mark_changed(core, slot)
 
 
 @inlined
-def _copy_results(core: Core, target: Address, vertex: Address) -> bool:
+def _copy_results(core: ViewState, target: Address, vertex: Address) -> bool:
     """Copy a vertex's result fields, and return whether that changed anything."""
     difference = 0
     for offset in range(0, core.earlier.stride >> 1, 8):
@@ -82,7 +82,7 @@ def _copy_results(core: Core, target: Address, vertex: Address) -> bool:
 
 
 @native
-def add_record(core: Core) -> None:
+def add_record(core: ViewState) -> None:
     """Give a view its records for one more slot."""
     vertex = at(Vertex, push(core.vertices))
     vertex.flags, vertex.lowest_queued = 0, _NOTHING_QUEUED
@@ -142,7 +142,7 @@ def remove_vertex(store: Store, slot: int) -> None:
 
 
 @native
-def put_in_order(core: Core, slots: Buffer) -> None:
+def put_in_order(core: ViewState, slots: Buffer) -> None:
     """Sort a list of distinct slots if it is dense enough to share cache lines, and so cheap to sort."""
     if slots.size < max(_FEWEST_TO_SORT, core.vertices.size // _SPARSEST_TO_SORT):
         return
@@ -175,7 +175,7 @@ def _remember_results(results: Address, earlier: Address, size: int, last_word: 
 
 
 @native
-def remember(core: Core, delivery: int) -> int:
+def remember(core: ViewState, delivery: int) -> int:
     """Make the present results the reported ones, and list the changes as the Delivery says."""
     deliver = delivery != Delivery.NONE
     dirty = core.undelivered if deliver else core.unreported  # the first includes the second

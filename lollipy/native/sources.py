@@ -15,7 +15,7 @@ from typing import Any
 
 _ROOT = Path(__file__).parents[2]
 _SHARED_WORDS = re.compile(r"lollipy\.(api\.\w+|errors|events|labels|options)")  # these never import numba
-_NO_PART_OF_THE_CODE = {"lollipy", "lollipy.native.cache", __name__}
+_NO_PART_OF_THE_CODE = {"lollipy", "lollipy.thresholds", "lollipy.native.cache", __name__}
 _TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:(?: .*)?\n)+", re.MULTILINE)
 _IMPORT = re.compile(r"\n *(from (?:lollipy|\.)[\w.]* import (?:\([^)]*\)|.+)|import lollipy\..+)")
 

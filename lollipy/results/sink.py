@@ -10,8 +10,8 @@ from typing import IO, Protocol
 
 from lollipy.errors import UsageError
 from lollipy.results.destination import Destination, is_stream, open_destination
-from lollipy.results.kept import KeptFile
 from lollipy.results.result import Result, positions_of, unordered
+from lollipy.results.resumable_file import ResumableFile
 from lollipy.results.rows import Gathering, Rows, in_order
 
 _FORMATS = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet", ".pq": "parquet"}
@@ -72,13 +72,13 @@ class FileSink(Sink):
         """Like `finish`, on the file's own thread, so that several files end at once."""
         return self._aside.submit(self.finish, final)
 
-    def keep(self, mark: list[int], parking: Path) -> KeptFile:
+    def keep(self, mark: list[int], parking: Path) -> ResumableFile:
         """Write in place from `mark` on. Parquet cannot grow, so its answers wait in the file `parking`."""
         if self.kind == "parquet":
-            kept = KeptFile(str(parking), parking, mark)
+            kept = ResumableFile(str(parking), parking, mark)
             self._writer = _writer(self.kind, self.destination, self._spreadsheet, kept.file, kept.length)
             return kept
-        kept = KeptFile(self.destination.name, Path(os.path.realpath(self.destination.name)), mark)
+        kept = ResumableFile(self.destination.name, Path(os.path.realpath(self.destination.name)), mark)
         self.destination.close()
         self.destination, self.is_hidden = kept, False
         self._writer = _writer(self.kind, kept, self._spreadsheet, None, kept.length)

@@ -7,8 +7,8 @@ from typing import Any
 from lollipy.api.registry import hooks_for_run
 from lollipy.kafka import hooks as kafka
 from lollipy.results.sink import open_sink
-from lollipy.run.blame import blaming
 from lollipy.run.observers import Observer, Query, Run
+from lollipy.run.plugin_errors import blaming
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.plugin_source import PluginSource
 from lollipy.run.summary import Summary

@@ -15,16 +15,16 @@ from lollipy.events import Events, Op
 from lollipy.results.result import Result
 from lollipy.results.sink import FileSink, Sink
 from lollipy.run import signals
-from lollipy.run.company import Company
-from lollipy.run.keeper import Keeper, Step, Tally
 from lollipy.run.observers import Observer, Query, Run
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.plugin_source import PluginSource
+from lollipy.run.resume_hooks import ResumeHooks, Step, Tally
+from lollipy.run.service_hooks import ServiceHooks
 from lollipy.run.summary import counted
 from lollipy.sources import Source
-from lollipy.stream.ahead import one_ahead
 from lollipy.stream.queries import QuerySchedule
 from lollipy.stream.rate import Throttle
+from lollipy.stream.read_ahead import one_ahead
 
 OnProgress = Callable[[float | None, int, int], None]
 """Takes the share of the input that has been read, if that is known, and the events and queries so far."""
@@ -42,13 +42,13 @@ class Loop:
         self,
         run: Run,
         tally: Tally,
-        keeper: Keeper,
+        keeper: ResumeHooks,
         observers: list[Observer],
         sinks: dict[str, Sink],
         schedule: QuerySchedule,
         throttle: Throttle | None,
         on_progress: OnProgress | None,
-        company: Company | None = None,
+        company: ServiceHooks | None = None,
     ) -> None:
         self._company, self._companys_queries = company, 0
         self._run, self._graph = run, coordinator_of(run.engine)
@@ -64,7 +64,7 @@ class Loop:
     def read(self, sources: list[Source]) -> None:
         with self._keeper.running(sources) as first:
             for source in sources[:first]:  # positions= may be new
-                self._graph.intake.take_atlas(source)
+                self._graph.intake.take_map_data(source)
             if self._company:
                 self._company.join(self, self._run, sources)
             for index, source in list(enumerate(sources))[first:]:
@@ -182,7 +182,7 @@ class Loop:
         """Say how a source is read, as soon as that is known."""
         intake = self._graph.intake
         intake.admit(source)
-        intake.take_atlas(source)  # live input may keep its first batch waiting
+        intake.take_map_data(source)  # live input may keep its first batch waiting
         if not source.live:
             _log.info("%s", source.description)
         first = self._next(source, batches)
@@ -191,7 +191,7 @@ class Loop:
             first = self._next(source, batches)
         if source.live:
             _log.info("%s", source.description)
-        intake.take_atlas(source)
+        intake.take_map_data(source)
         if first is not None:
             yield first
         while (batch := self._next(source, batches)) is not None:

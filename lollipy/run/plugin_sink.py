@@ -4,7 +4,7 @@ from typing import Any
 
 from lollipy.errors import PluginError
 from lollipy.results.result import Result
-from lollipy.run.blame import blaming, storable
+from lollipy.run.plugin_errors import blaming, storable
 
 
 class PluginSink:

@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, PluginError, UsageError
 from lollipy.events import Events, Op, Origin, place_in
-from lollipy.run.blame import blaming, storable
+from lollipy.run.plugin_errors import blaming, storable
 from lollipy.run.summary import counted
 from lollipy.sources import ItemReader, MessageReader, Reading, ReadOptions, Source
 from lollipy.sources.reading import LocatedError

@@ -19,13 +19,13 @@ from lollipy.durability.folder import sync_folder, writing
 from lollipy.durability.journal import Journal
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.results.kept import KeptFile
-from lollipy.run import continuing, signals
-from lollipy.run.keeper import Keeper, Step, Tally
+from lollipy.results.resumable_file import ResumableFile
+from lollipy.run import resume_checks, signals
+from lollipy.run.input_progress import Place, digested, saved_places
 from lollipy.run.observers import Run
-from lollipy.run.passing import Passage
-from lollipy.run.places import Place, digested, saved_places
 from lollipy.run.plugin_sink import PluginSink
+from lollipy.run.resume_hooks import ResumeHooks, Step, Tally
+from lollipy.run.skip_applied import Passage
 from lollipy.run.summary import counted
 from lollipy.sources import Source
 from lollipy.stream.queries import QuerySchedule
@@ -40,7 +40,7 @@ class Stage(Enum):
     IN_A_STEP = auto()
 
 
-class PlaceKeeper(Keeper):
+class ProgressStore(ResumeHooks):
     def __init__(
         self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Any], schedule: QuerySchedule
     ) -> None:
@@ -53,7 +53,7 @@ class PlaceKeeper(Keeper):
         tally.queries, self.owed = saved.get("queries", 0), saved.get("owed", 0)
         self._clock = saved.get("schedule", [-math.inf, -math.inf])  # the schedule's start, and the time
         self._places = saved_places(saved)
-        self._kept: dict[str, KeptFile] = {}
+        self._kept: dict[str, ResumableFile] = {}
         self._stage = Stage.CHECKING
         self._passage: Passage
         self._source: Source
@@ -203,12 +203,12 @@ class PlaceKeeper(Keeper):
         """Check everything against the saved state, and return the first input that is still to be read."""
         folder, places, tally = self._journal.folder.path, self._places, self._tally
         if len(sources) >= len(places):
-            continuing.require_same_keys(folder, self._saved, self._keys())
+            resume_checks.require_same_keys(folder, self._saved, self._keys())
         self._has_no_inputs = not sources  # as when a state is only served
         if sources:
-            continuing.recognise_inputs(folder, places, sources)
+            resume_checks.recognise_inputs(folder, places, sources)
         for key, sink in self._sinks.items():
-            if kept := continuing.keep_file(folder, self._saved, self._run, key, sink):
+            if kept := resume_checks.keep_file(folder, self._saved, self._run, key, sink):
                 self._kept[key] = kept
         is_new = not (tally.events or tally.queries or self.owed or self._interjected)
         _log.info("state %s: %s", folder, "new" if is_new else f"resuming after {self._position()}")
@@ -222,7 +222,7 @@ class PlaceKeeper(Keeper):
     def _keys(self) -> dict[str, Any]:
         if self._has_no_inputs and self._places:
             return self._saved["keys"]
-        return continuing.meaningful_keys(self._run, self._schedule.every, self._places)
+        return resume_checks.meaningful_keys(self._run, self._schedule.every, self._places)
 
     def _agree(self) -> None:
         """All was found in order, so the result files can go back to their saved lengths."""

@@ -6,8 +6,8 @@ each converged moment as an immutable copy. The web server's thread answers read
     serving                          sets both threads up
     web, connection, guard, routes   the web server, what it lets in, and the table of routes
     reads, writes, subscriptions, drawing, monitoring        what the routes do
-    board, feed                      the web server's side: the latest moment, and its history
-    desk, editor, publisher, town    the engine's side
+    latest_snapshot, feed                      the web server's side: the latest moment, and its history
+    jobs, mutations, publisher, town    the engine's side
     moment, spelling                 the copy of the answers, and its rows as bytes
     options, limits, refusals        shared words
     static/                          the viewer

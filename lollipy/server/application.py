@@ -10,12 +10,12 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from lollipy.errors import LollipyError, suggest
-from lollipy.server.board import Board
-from lollipy.server.call import Call, answer
+from lollipy.server.access_control import AccessControl, Right
 from lollipy.server.drawing import Mapmaker
-from lollipy.server.guard import Guard, Right
+from lollipy.server.error_responses import Refusal, bad_request, refusal_for
+from lollipy.server.latest_snapshot import LatestSnapshot
 from lollipy.server.monitoring import Traffic
-from lollipy.server.refusals import Refusal, bad_request, refusal_for
+from lollipy.server.request import Call, answer
 from lollipy.server.routes import ROUTES, Route
 from lollipy.sources import ReadOptions
 
@@ -28,22 +28,36 @@ _ADVICE = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: 
 _log = logging.getLogger("lollipy")
 
 
-def application(board: Board, guard: Guard, reading: ReadOptions) -> Starlette:
+def application(latest_snapshot: LatestSnapshot, guard: AccessControl, reading: ReadOptions) -> Starlette:
     """`reading` says how to read the bodies of events."""
     traffic, by_path = Traffic(), dict[str, dict[str, Route]]()
     for route in ROUTES:
         by_path.setdefault(route.path, {})[route.method] = route
     by_path["/{rest:path}"] = {}
     app = Starlette(
-        routes=[routing.Route(path, _Endpoint(one, board, guard, traffic)) for path, one in by_path.items()]
+        routes=[
+            routing.Route(path, _Endpoint(one, latest_snapshot, guard, traffic))
+            for path, one in by_path.items()
+        ]
     )
     app.state.traffic, app.state.reading, app.state.mapmaker = traffic, reading, Mapmaker()
     return app
 
 
 class _Endpoint:
-    def __init__(self, methods: dict[str, Route], board: Board, guard: Guard, traffic: Traffic) -> None:
-        self._methods, self._board, self._guard, self._traffic = methods, board, guard, traffic
+    def __init__(
+        self,
+        methods: dict[str, Route],
+        latest_snapshot: LatestSnapshot,
+        guard: AccessControl,
+        traffic: Traffic,
+    ) -> None:
+        self._methods, self._latest_snapshot, self._guard, self._traffic = (
+            methods,
+            latest_snapshot,
+            guard,
+            traffic,
+        )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         began, route = time.perf_counter(), self._methods.get(scope["method"].replace("HEAD", "GET"))
@@ -81,7 +95,7 @@ class _Endpoint:
             raise Refusal(405, "bad_method", f"this route takes {' or '.join(self._methods)}")
         if route is None:
             raise Refusal(404, "not_found", "there is no such route; /openapi.json lists them")
-        call = Call(request, self._board, self._guard.require(route.right, headers) is Right.WRITE)
+        call = Call(request, self._latest_snapshot, self._guard.require(route.right, headers) is Right.WRITE)
         for key in call.query if route.right else ():
             if key not in route.keys and f"{key.partition('.')[0]}.COLUMN" not in route.keys:
                 raise bad_request(f"this route takes no key {key[:80]!r}. {suggest(key[:80], route.keys)}")

@@ -7,8 +7,8 @@ from typing import Any
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from lollipy.server import limits
-from lollipy.server.refusals import Refusal, too_many
-from lollipy.server.spelling import json_bytes
+from lollipy.server.encoding import json_bytes
+from lollipy.server.error_responses import Refusal, too_many
 
 
 class Connection(HttpToolsProtocol):

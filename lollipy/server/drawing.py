@@ -19,13 +19,13 @@ from lollipy.errors import UnknownVertexError
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.results.arrow import to_table
 from lollipy.results.rows import Rows
-from lollipy.server import spelling
-from lollipy.server.board import Board, computed
-from lollipy.server.call import Call, Stream, answer
-from lollipy.server.editor import Editor
-from lollipy.server.moment import Layer, Moment, ViewMoment
+from lollipy.server import encoding
+from lollipy.server.error_responses import Refusal
+from lollipy.server.latest_snapshot import LatestSnapshot, computed
+from lollipy.server.mutations import Mutations
 from lollipy.server.reads import chosen_column
-from lollipy.server.refusals import Refusal
+from lollipy.server.request import Call, Stream, answer
+from lollipy.server.snapshot import Layer, Snapshot, ViewSnapshot
 
 Node = dict[str, Any]
 
@@ -55,64 +55,64 @@ class Mapmaker:
         self.map: Map | None = None
         self._lock = asyncio.Lock()
 
-    async def latest(self, board: Board) -> Map:
+    async def latest(self, latest_snapshot: LatestSnapshot) -> Map:
         async with self._lock:
             if not self.map or (
-                self.map.moment != board.moment.number and time.monotonic() > self.map.fresh_until
+                self.map.moment != latest_snapshot.moment.number and time.monotonic() > self.map.fresh_until
             ):
-                moment = board.moment
-                edges, seconds = await board.ask(_timed_edges)
+                moment = latest_snapshot.moment
+                edges, seconds = await latest_snapshot.ask(_timed_edges)
                 self.map = await asyncio.to_thread(_drawn, moment, edges, seconds)
             return self.map
 
 
 async def whole_map(call: Call) -> Response:
-    with call.board.large_reads:
-        drawn = await call.request.app.state.mapmaker.latest(call.board)
-    headers = {"ETag": drawn.tag, "Lollipy-Moment": str(drawn.moment)}
+    with call.latest_snapshot.large_reads:
+        drawn = await call.request.app.state.mapmaker.latest(call.latest_snapshot)
+    headers = {"ETag": drawn.tag, "Lollipy-Snapshot": str(drawn.moment)}
     if call.request.headers.get("if-none-match") == drawn.tag:
         return Response(status_code=304, headers=headers)
-    return Stream(_in_parts(drawn.data), _BINARY, call.board.large_reads, headers)
+    return Stream(_in_parts(drawn.data), _BINARY, call.latest_snapshot.large_reads, headers)
 
 
 async def map_values(call: Call) -> Response:
     view, drawn = await call.view(), call.request.app.state.mapmaker.map
     if drawn is None or drawn.layout != call.query.get("layout"):
         raise Refusal(404, "unknown_layout", "the map has changed; fetch it again")
-    with call.board.large_reads:
+    with call.latest_snapshot.large_reads:
         data = await computed(view.size, _values, call, view, drawn.keys)
-    return Stream(_in_parts(data), _BINARY, call.board.large_reads)
+    return Stream(_in_parts(data), _BINARY, call.latest_snapshot.large_reads)
 
 
 async def tree(call: Call) -> Response:
     view, centre = await call.view(), call.vertex()
     if view.row(centre) is None:
         raise UnknownVertexError(centre)
-    with call.board.large_reads:
+    with call.latest_snapshot.large_reads:
         if view.has_paths:
             nodes = await computed(view.size, _tree_of_paths, view, centre)
         else:
-            nodes = await call.board.ask(lambda editor: _tree_of_edges(editor, view, centre))
+            nodes = await call.latest_snapshot.ask(lambda mutations: _tree_of_edges(mutations, view, centre))
     for node in nodes:
         node["vertex"] = view.labels.label(node["vertex"])
-        node["row"] = spelling.with_infinity(view.row(node["vertex"]))
+        node["row"] = encoding.with_infinity(view.row(node["vertex"]))
     return answer({"position": view.position, "paths": view.has_paths, "nodes": nodes})
 
 
 async def search(call: Call) -> Response:
     view = (await call.moment()).view("main")
-    with call.board.large_reads:
+    with call.latest_snapshot.large_reads:
         found = await computed(view.size, _matches, view, call.query.get("text", ""))
     return answer({"position": view.position, "vertices": found})
 
 
-def _timed_edges(editor: Editor) -> tuple[Rows, float]:
-    editor.engine.flush()
+def _timed_edges(mutations: Mutations) -> tuple[Rows, float]:
+    mutations.engine.flush()
     began = time.monotonic()
-    return editor.edges(), time.monotonic() - began
+    return mutations.edges(), time.monotonic() - began
 
 
-def _drawn(moment: Moment, edges: Rows, seconds: float) -> Map:
+def _drawn(moment: Snapshot, edges: Rows, seconds: float) -> Map:
     began, view, positions = time.monotonic(), moment.view("main"), moment.atlas.positions
     x, y = positions.at(view.whole.keys, view.labels)
     keys, x, y = (column[np.isfinite(x)] for column in (view.whole.keys, x, y))
@@ -140,7 +140,7 @@ def _drawn(moment: Moment, edges: Rows, seconds: float) -> Map:
     return Map(keys, layout, tag, data, moment.number, now + _PATIENCE * (seconds + now - began))
 
 
-def _values(call: Call, view: ViewMoment, keys: np.ndarray) -> bytes:
+def _values(call: Call, view: ViewSnapshot, keys: np.ndarray) -> bytes:
     """For each of the map's vertices, its value and the index of its predecessor."""
     whole, column = view.whole, chosen_column(call, view.rows())
     values, parents = np.full(len(keys), np.nan, "<f4"), np.full(len(keys), -1, "<i4")
@@ -157,7 +157,7 @@ def _values(call: Call, view: ViewMoment, keys: np.ndarray) -> bytes:
     return _packed({"position": view.position, "paths": view.has_paths}, values, parents)
 
 
-def _tree_of_paths(view: ViewMoment, centre: Label) -> list[Node]:
+def _tree_of_paths(view: ViewSnapshot, centre: Label) -> list[Node]:
     """The centre, the first steps back to the source, and the vertices whose paths pass through it."""
     whole, trail = view.whole, view.trail(centre)
     parents = whole.columns["predecessor"]
@@ -174,13 +174,15 @@ def _tree_of_paths(view: ViewMoment, centre: Label) -> list[Node]:
     return nodes
 
 
-def _tree_of_edges(editor: Editor, view: ViewMoment, centre: Label) -> list[Node]:
+def _tree_of_edges(mutations: Mutations, view: ViewSnapshot, centre: Label) -> list[Node]:
     """For a view with no paths: what the centre's out-edges lead to, breadth first."""
 
     def heads(key: int) -> np.ndarray:
         vertex = view.labels.label(key)
         keys = (
-            editor.edges(vertex=vertex).columns["dst"] if vertex in editor.engine else np.zeros(0, np.int64)
+            mutations.edges(vertex=vertex).columns["dst"]
+            if vertex in mutations.engine
+            else np.zeros(0, np.int64)
         )
         return keys[view.whole.search(keys)[1]]  # the graph may be ahead of the moment
 
@@ -206,7 +208,7 @@ def _grown(centre: int, children_of: Callable[[list[int]], list[np.ndarray]]) ->
     return nodes
 
 
-def _matches(view: ViewMoment, text: str) -> list[Label]:
+def _matches(view: ViewSnapshot, text: str) -> list[Label]:
     """The shortest ids that hold `text`, so that one that is equal to it comes first."""
     keys = view.whole.keys
     names = to_table(Rows(None, {"vertex": keys}, None, {"vertex"}, view.labels))["vertex"].cast(pa.string())
@@ -227,7 +229,7 @@ def _digest(*parts: Any) -> str:
 
 
 def _packed(head: dict[str, Any], *arrays: np.ndarray) -> bytes:
-    text = spelling.json_bytes(head)
+    text = encoding.json_bytes(head)
     text += b" " * (-len(text) % 4)
     return b"".join([len(text).to_bytes(4, "little"), text, *(array.tobytes() for array in arrays)])
 

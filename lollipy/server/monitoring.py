@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 import psutil
 from starlette.responses import Response
 
-from lollipy.server.call import JSON, Call, answer
-from lollipy.server.refusals import Refusal
+from lollipy.server.error_responses import Refusal
+from lollipy.server.request import JSON, Call, answer
 
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
 
@@ -33,7 +33,7 @@ async def health(call: Call) -> Response:
 
 
 async def readiness(call: Call) -> Response:
-    if not (moment := call.board.moment).is_ready:
+    if not (moment := call.latest_snapshot.moment).is_ready:
         raise Refusal(503, "loading", f"the inputs are still being read; the position is {moment.position}")
     return answer({"status": "ready", "position": moment.position})
 
@@ -43,7 +43,11 @@ async def metrics(call: Call) -> Response:
 
 
 def _lines(call: Call) -> Iterator[str]:
-    board, moment, traffic = call.board, call.board.moment, call.request.app.state.traffic
+    latest_snapshot, moment, traffic = (
+        call.latest_snapshot,
+        call.latest_snapshot.moment,
+        call.request.app.state.traffic,
+    )
     figures = {
         "events_total": (moment.position, "Events in the last converged moment, which is its position"),
         "moments_total": (moment.number, "Moments that have been published"),
@@ -58,10 +62,13 @@ def _lines(call: Call) -> Iterator[str]:
         "messages_total": (sum(moment.stats.messages.values()), "Messages between vertices"),
         "graph_bytes": (moment.stats.memory_bytes, "Memory set aside for the graph"),
         "resident_bytes": (psutil.Process().memory_info().rss, "Resident memory, without the workers'"),
-        "subscribers": (board.subscribers.used, "Open subscriptions"),
-        "subscriber_resets_total": (board.restarts, "Times that a slow subscriber had to start again"),
-        "waiting_reads": (board.waiting_reads.used, "Reads that are waiting for a later moment"),
-        "waiting_jobs": (board.waiting_jobs.used, "Requests that are waiting for the engine"),
+        "subscribers": (latest_snapshot.subscribers.used, "Open subscriptions"),
+        "subscriber_resets_total": (
+            latest_snapshot.restarts,
+            "Times that a slow subscriber had to start again",
+        ),
+        "waiting_reads": (latest_snapshot.waiting_reads.used, "Reads that are waiting for a later moment"),
+        "waiting_jobs": (latest_snapshot.waiting_jobs.used, "Requests that are waiting for the engine"),
     }
     for name, (value, meaning) in figures.items():
         yield from _family(name, "counter" if name.endswith("_total") else "gauge", meaning, {"": value})

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api import later_names
+from lollipy.api import compatibility
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
 from lollipy.labels import Label
 from lollipy.results.result import Result, unordered
-from lollipy.server.moment import Layer, Moment, ViewMoment, stacked
+from lollipy.server.snapshot import Layer, Snapshot, ViewSnapshot, stacked
 
-Announce = Callable[[Moment, Mapping[str, Layer]], None]
+Announce = Callable[[Snapshot, Mapping[str, Layer]], None]
 """Takes a moment, and the changes of those views that the one before had with the same columns."""
 
 # While events keep coming, the next moment waits for so many times the cost of the last.
@@ -28,12 +28,12 @@ class Publisher:
     def __init__(self, engine: Engine, announce: Announce) -> None:
         self._engine, self._intake, self._announce = engine, coordinator_of(engine).intake, announce
         self.is_ready = False
-        self.latest: Moment
+        self.latest: Snapshot
         self._number = 0
         self._published = self._seen = self._mark()
         self._first_news = self._last_news = self._ended = time.monotonic()
         self._cost = 0.0
-        self._views: dict[str, ViewMoment] = {}
+        self._views: dict[str, ViewSnapshot] = {}
         self._unsynced: set[str] = set()
         """Views whose next changes() starts from an earlier process's last, and not from their copy."""
 
@@ -84,13 +84,13 @@ class Publisher:
     def _keep(self, name: str, view: Any, result: Result, layers: tuple[Layer, ...]) -> Layer:
         rows, before, parameters = unordered(result), self._views.get(name), view.parameters
         layer, is_same = Layer.of(rows), before and before.parameters == parameters
-        self._views[name] = ViewMoment(
+        self._views[name] = ViewSnapshot(
             name=name,
             life=before.life if before else secrets.token_hex(6),
             algorithm=view.algorithm.name,
             parameters=parameters,
             sources=before.sources if before and is_same else _named_vertices(view.algorithm, parameters),
-            paths_lead_to_source=bool(later_names.declared(view.algorithm, "paths_lead_to_source")),
+            paths_lead_to_source=bool(compatibility.declared(view.algorithm, "paths_lead_to_source")),
             vertex_columns=rows.vertex_columns,
             labels=rows.labels,
             layers=stacked(layers, layer),
@@ -105,7 +105,7 @@ class Publisher:
         stats, undirected = self._engine.stats(), coordinator_of(self._engine).options.undirected
         settings = {"undirected": undirected, **self._intake.kept.keys()}
         views, atlas = dict(self._views), self._intake.atlas
-        self.latest = Moment(self._number, views, stats, atlas, settings, self.is_ready, latency)
+        self.latest = Snapshot(self._number, views, stats, atlas, settings, self.is_ready, latency)
         self._announce(self.latest, changes)
 
     def _mark(self) -> tuple[Any, ...]:
@@ -120,7 +120,7 @@ def _named_vertices(algorithm: type, parameters: Mapping[str, Any]) -> frozenset
     return frozenset(named)
 
 
-def _difference(before: ViewMoment, after: ViewMoment) -> Layer:
+def _difference(before: ViewSnapshot, after: ViewSnapshot) -> Layer:
     old, new = before.whole, after.whole
     if not old.size:
         return new

@@ -8,13 +8,13 @@ from starlette.responses import Response
 from lollipy.errors import UnknownVertexError, suggest
 from lollipy.labels import Label
 from lollipy.results.arrow import is_numeric
-from lollipy.results.outline import measurable, outline, ranked
+from lollipy.results.overview import measurable, outline, ranked
 from lollipy.results.rows import Rows, Unordered
-from lollipy.server import spelling
-from lollipy.server.board import computed
-from lollipy.server.call import ARROW, JSON, Call, Stream, answer, vertex_in
-from lollipy.server.moment import ViewMoment
-from lollipy.server.refusals import bad_request
+from lollipy.server import encoding
+from lollipy.server.error_responses import bad_request
+from lollipy.server.latest_snapshot import computed
+from lollipy.server.request import ARROW, JSON, Call, Stream, answer, vertex_in
+from lollipy.server.snapshot import ViewSnapshot
 
 _KINDS = {"json": JSON, "csv": "text/csv", "arrow": ARROW, "geojson": "application/geo+json"}
 _TOP_ROWS = 10
@@ -31,8 +31,8 @@ async def view(call: Call) -> Response:
 
 async def status(call: Call) -> Response:
     # A number from an earlier process may be ahead of this one's.
-    if call.whole_number("since") == (number := call.board.moment.number):
-        await call.board.reach(call.patience(), number=number + 1)
+    if call.whole_number("since") == (number := call.latest_snapshot.moment.number):
+        await call.latest_snapshot.reach(call.patience(), number=number + 1)
     moment = await call.moment()
     return answer(
         {
@@ -73,7 +73,7 @@ async def lookup(call: Call) -> Response:
 
 async def summary(call: Call) -> Response:
     view = await call.view()
-    with call.board.large_reads:
+    with call.latest_snapshot.large_reads:
         return answer(await computed(view.size, _summary, call, view))
 
 
@@ -86,10 +86,10 @@ def chosen_column(call: Call, rows: Unordered) -> str | None:
     return name
 
 
-def _row(call: Call, view: ViewMoment, vertex: Label) -> dict[str, Any]:
+def _row(call: Call, view: ViewSnapshot, vertex: Label) -> dict[str, Any]:
     if (found := view.row(vertex)) is None:
         raise UnknownVertexError(vertex)
-    return spelling.with_infinity(found) if call.flag("infinity") else found
+    return encoding.with_infinity(found) if call.flag("infinity") else found
 
 
 async def _rows(call: Call, vertices: list[Label] | None) -> Response:
@@ -101,18 +101,20 @@ async def _rows(call: Call, vertices: list[Label] | None) -> Response:
         raise bad_request(
             "GeoJSON needs the vertices' positions: start the service with a map, or with positions="
         )
-    with call.board.large_reads:
+    with call.latest_snapshot.large_reads:
         rows = await computed(view.size, _select, call, view, vertices)
     parts = {  # generators, of which only one is run
-        "json": spelling.json_parts(rows, view.position, infinity=call.flag("infinity")),
-        "csv": spelling.csv_parts(rows, call.flag("spreadsheet")),
-        "arrow": spelling.arrow_parts(rows, view),
-        "geojson": spelling.geojson_parts(rows, moment.atlas.positions),
+        "json": encoding.json_parts(rows, view.position, infinity=call.flag("infinity")),
+        "csv": encoding.csv_parts(rows, call.flag("spreadsheet")),
+        "arrow": encoding.arrow_parts(rows, view),
+        "geojson": encoding.geojson_parts(rows, moment.atlas.positions),
     }[format]
-    return Stream(parts, _KINDS[format], call.board.large_reads, {"Lollipy-Position": str(view.position)})
+    return Stream(
+        parts, _KINDS[format], call.latest_snapshot.large_reads, {"Lollipy-Position": str(view.position)}
+    )
 
 
-def _select(call: Call, view: ViewMoment, vertices: list[Label] | None) -> Rows:
+def _select(call: Call, view: ViewSnapshot, vertices: list[Label] | None) -> Rows:
     layer = view.whole if vertices is None else view.at(vertices)
     for key in call.query:
         side, _, name = key.partition(".")
@@ -129,7 +131,7 @@ def _select(call: Call, view: ViewMoment, vertices: list[Label] | None) -> Rows:
         raise bad_request(f"order needs a column of numbers or of vertices, and {column} is neither")
     offset, limit, rows = call.whole_number("offset") or 0, call.whole_number("limit"), view.rows(layer)
     first = ranked(rows, column, order[0] == "-", None if limit is None else offset + limit)
-    return spelling.picked(rows, first[offset:])
+    return encoding.picked(rows, first[offset:])
 
 
 def _known(name: str, columns: list[str]) -> str:
@@ -138,12 +140,12 @@ def _known(name: str, columns: list[str]) -> str:
     return name
 
 
-def _summary(call: Call, view: ViewMoment) -> dict[str, Any]:
+def _summary(call: Call, view: ViewSnapshot) -> dict[str, Any]:
     rows = view.rows()
     head = {"position": view.position, "rows": len(rows.keys), "columns": measurable(rows)}
     if (column := chosen_column(call, rows)) is None:
         top = ranked(rows, "vertex", False, _TOP_ROWS)
-        return head | {"column": None, "top": spelling.records(spelling.picked(rows, top))}
+        return head | {"column": None, "top": encoding.records(encoding.picked(rows, top))}
     found = outline(rows, column, _TOP_ROWS, call.flag("lowest"))
     return head | {
         "column": column,
@@ -152,6 +154,6 @@ def _summary(call: Call, view: ViewMoment) -> dict[str, Any]:
         "counts": found.counts,
         "logarithmic": found.is_logarithmic,
         "left_out": found.left_out,
-        "top": spelling.records(spelling.picked(rows, found.top)),
+        "top": encoding.records(encoding.picked(rows, found.top)),
         "top_values": found.top_values,
     }

@@ -7,8 +7,8 @@ from starlette.responses import Response
 
 from lollipy.api.version import VERSION
 from lollipy.server import drawing, monitoring, reads, subscriptions, viewer, writes
-from lollipy.server.call import ARROW, JSON, Call, answer
-from lollipy.server.guard import Right
+from lollipy.server.access_control import Right
+from lollipy.server.request import ARROW, JSON, Call, answer
 
 
 class Route(NamedTuple):

@@ -11,13 +11,13 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.errors import UsageError
-from lollipy.run.whole import RunOptions, run
-from lollipy.server.desk import Desk, Job
-from lollipy.server.editor import Editor
-from lollipy.server.guard import Guard
-from lollipy.server.moment import Layer, Moment
+from lollipy.run.runner import RunOptions, run
+from lollipy.server.access_control import AccessControl
+from lollipy.server.engine_jobs import EngineJobs, Job
+from lollipy.server.mutations import Mutations
 from lollipy.server.options import ServeOptions
-from lollipy.server.web import Chore, Web
+from lollipy.server.snapshot import Layer, Snapshot
+from lollipy.server.web_server import Chore, WebServer
 from lollipy.sources import ReadOptions, open_source
 
 # The others describe the inputs, and say nothing of what a client sends.
@@ -36,13 +36,13 @@ def serve(
     offered: Mapping[str, type[Algorithm]],
 ) -> None:
     """It ends only by an exception, such as KeyboardInterrupt. Views may run any of `offered`."""
-    guard, chores = Guard(serving), list[Chore]()
+    guard, chores = AccessControl(serving), list[Chore]()
     for_bodies = ReadOptions(
         **{key: value for key, value in vars(reading).items() if key in _KEYS_FOR_BODIES}
     )
     with ExitStack() as stack:
         if serving.demo:
-            from lollipy.server.town import Town
+            from lollipy.server.demo import Town
 
             if options.input:
                 raise UsageError("demo=true brings its own town, so leave out input=")
@@ -51,24 +51,24 @@ def serve(
             options = dataclasses.replace(options, input=(roads,))
             reading = dataclasses.replace(reading, positions=places)
             chores.append(town.drive)
-        web = Web(serving, guard, for_bodies, chores)
+        web = WebServer(serving, guard, for_bodies, chores)
 
-        def announce(moment: Moment, changes: Mapping[str, Layer]) -> None:
+        def announce(moment: Snapshot, changes: Mapping[str, Layer]) -> None:
             if web.is_started:
                 web.announce(moment, changes)
                 return
             gc.freeze()  # a full collection of all that was imported would hold up every read
-            web.start(desk, moment)
+            web.start(jobs, moment)
             _log.info("serving on %s", web.url)
 
-        desk = Desk(lambda observed: Editor(observed.engine, offered), announce)
+        jobs = EngineJobs(lambda observed: Mutations(observed.engine, offered), announce)
         if reading.positions and not options.input:
             placed = open_source([], reading)
-            desk.submit(Job(lambda editor: editor.take_positions(placed), True, lambda _: None))
+            jobs.submit(Job(lambda mutations: mutations.take_positions(placed), True, lambda _: None))
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:
-            run(options, reading, engine_keys, parameters, None, algorithm, desk)
+            run(options, reading, engine_keys, parameters, None, algorithm, jobs)
         except KeyboardInterrupt:
             web.stop("stopping", "the service is stopping")
             raise

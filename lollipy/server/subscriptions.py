@@ -10,12 +10,12 @@ from starlette.responses import Response
 
 from lollipy.errors import UsageError
 from lollipy.labels import Label
-from lollipy.server import limits, spelling
-from lollipy.server.board import computed
-from lollipy.server.call import Call, Stream
-from lollipy.server.feed import Step, condensed
-from lollipy.server.moment import ViewMoment
-from lollipy.server.refusals import Refusal, bad_request
+from lollipy.server import encoding, limits
+from lollipy.server.change_feed import Step, condensed
+from lollipy.server.error_responses import Refusal, bad_request
+from lollipy.server.latest_snapshot import computed
+from lollipy.server.request import Call, Stream
+from lollipy.server.snapshot import ViewSnapshot
 
 _RESET = b'{"message": "the changes since the last event are no longer kept; a new snapshot follows"}'
 _SECONDS_TO_WAKE = 30e-6
@@ -30,16 +30,18 @@ async def changes(call: Call) -> Response:
         if not watched:
             raise bad_request("paths=true needs the vertices to watch, as in vertex=7")
     subscription = (_OfSome(call, watched) if watched else _OfAll(call)).events()
-    return Stream(subscription, "text/event-stream", call.board.subscribers, {"X-Accel-Buffering": "no"})
+    return Stream(
+        subscription, "text/event-stream", call.latest_snapshot.subscribers, {"X-Accel-Buffering": "no"}
+    )
 
 
 class _Subscription:
     """It is only a place in its feed's history. One that falls off the end starts again."""
 
     def __init__(self, call: Call) -> None:
-        self._board, self._feed, self._infinity = (
-            call.board,
-            call.board.feed(call.name),
+        self._latest_snapshot, self._feed, self._infinity = (
+            call.latest_snapshot,
+            call.latest_snapshot.feed(call.name),
             call.flag("infinity"),
         )
         self._number = self._feed.number_in(call.request.headers.get("last-event-id", ""))
@@ -55,7 +57,7 @@ class _Subscription:
                     yield event
                     last_sent = time.monotonic()
             elif feed.ending:
-                yield _event("error", spelling.json_bytes(Refusal(503, *feed.ending).body))
+                yield _event("error", encoding.json_bytes(Refusal(503, *feed.ending).body))
                 return
             else:
                 await bell.wait()
@@ -69,18 +71,18 @@ class _Subscription:
         has_fallen_behind = steps is None and self._number is not None
         view, self._number = feed.view, feed.number
         if has_fallen_behind:
-            self._board.restarts += 1
+            self._latest_snapshot.restarts += 1
             yield _event("reset", _RESET)
         async for event in self._tell(view, steps, self._number):
             yield event
 
-    def _tell(self, view: ViewMoment, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
+    def _tell(self, view: ViewSnapshot, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
         """The events for `steps`, which lead up to `view` and `number`. With None, they are its snapshot."""
         raise NotImplementedError
 
 
 class _OfAll(_Subscription):
-    async def _tell(self, view: ViewMoment, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
+    async def _tell(self, view: ViewSnapshot, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
         kind, shared = "changes", self._feed.shared_parts
         if steps is None:
             whole = await computed(view.size, lambda: view.whole)
@@ -101,12 +103,12 @@ class _OfAll(_Subscription):
                     kind, await asyncio.shield(data), self._feed.event_id(number) if is_last else None
                 )
 
-    def _data(self, view: ViewMoment, step: Step, part: int, more: bool) -> bytes:
+    def _data(self, view: ViewSnapshot, step: Step, part: int, more: bool) -> bytes:
         layer = step.changes.take(slice(part * limits.ROWS_PER_PART, (part + 1) * limits.ROWS_PER_PART))
-        rows = spelling.picked(view.rows(layer)._replace(labels=step.labels), np.flatnonzero(layer.present))
-        removed = spelling.json_bytes(step.labels.labels(layer.keys[~layer.present]).tolist())
-        parts = b', "part": %d, "more": %s' % (part, spelling.json_bytes(more)) if part or more else b""
-        text = spelling.json_rows(rows, self._infinity)
+        rows = encoding.picked(view.rows(layer)._replace(labels=step.labels), np.flatnonzero(layer.present))
+        removed = encoding.json_bytes(step.labels.labels(layer.keys[~layer.present]).tolist())
+        parts = b', "part": %d, "more": %s' % (part, encoding.json_bytes(more)) if part or more else b""
+        text = encoding.json_rows(rows, self._infinity)
         return b'{"position": %d, "rows": [%s], "removed": %s%s}' % (step.position, text, removed, parts)
 
 
@@ -115,12 +117,12 @@ class _OfSome(_Subscription):
         super().__init__(call)
         self._watched, self._with_paths = watched, call.flag("paths")
 
-    async def _tell(self, view: ViewMoment, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
+    async def _tell(self, view: ViewSnapshot, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
         rows = (view.size if self._with_paths else 0) + len(self._watched) * len(steps or ())
         if data := await computed(rows, self._data, view, steps):
             yield _event("snapshot" if steps is None else "changes", data, self._feed.event_id(number))
 
-    def _data(self, view: ViewMoment, steps: list[Step] | None) -> bytes:
+    def _data(self, view: ViewSnapshot, steps: list[Step] | None) -> bytes:
         began = time.thread_time()
         vertices = self._watched if steps is None else self._changed(view, steps)
         found, text = {vertex: view.row(vertex) for vertex in vertices}, b""
@@ -128,16 +130,16 @@ class _OfSome(_Subscription):
             rows = [row for row in found.values() if row]
             data: dict[str, Any] = {
                 "position": view.position,
-                "rows": list(map(spelling.with_infinity, rows)) if self._infinity else rows,
+                "rows": list(map(encoding.with_infinity, rows)) if self._infinity else rows,
                 "removed": [vertex for vertex, row in found.items() if steps and not row],
             }
             if self._with_paths:
                 data["paths"] = [_or_none(view.path, row["vertex"]) for row in rows]
-            text = spelling.json_bytes(data)
-        self._board.spent += time.thread_time() - began + _SECONDS_TO_WAKE
+            text = encoding.json_bytes(data)
+        self._latest_snapshot.spent += time.thread_time() - began + _SECONDS_TO_WAKE
         return text
 
-    def _changed(self, view: ViewMoment, steps: list[Step]) -> list[Label]:
+    def _changed(self, view: ViewSnapshot, steps: list[Step]) -> list[Label]:
         is_changed = np.zeros(len(self._watched), bool)
         for step in steps:
             is_changed |= step.changes.search(np.array(list(map(step.labels.find, self._watched))))[1]

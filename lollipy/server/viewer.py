@@ -4,8 +4,8 @@ from importlib.resources import files
 
 from starlette.responses import Response
 
-from lollipy.server.call import Call
-from lollipy.server.refusals import Refusal
+from lollipy.server.error_responses import Refusal
+from lollipy.server.request import Call
 
 _KINDS = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 _FILES = {

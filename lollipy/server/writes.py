@@ -6,9 +6,9 @@ from starlette.responses import Response
 
 from lollipy.errors import suggest
 from lollipy.server import limits
-from lollipy.server.call import ARROW, JSON, Call, Stream, answer
-from lollipy.server.refusals import bad_request
-from lollipy.server.spelling import arrow_parts, json_parts
+from lollipy.server.encoding import arrow_parts, json_parts
+from lollipy.server.error_responses import bad_request
+from lollipy.server.request import ARROW, JSON, Call, Stream, answer
 
 FORMATS = {
     "text/plain": "events",
@@ -41,7 +41,9 @@ async def events(call: Call) -> Response:
         options = dataclasses.replace(options, **keys)
     async with call.body(limits.BODY_BYTES) as body:
         return answer(
-            await call.board.ask(lambda editor: editor.post(body, FORMATS[kind], options, key), True)
+            await call.latest_snapshot.ask(
+                lambda mutations: mutations.post(body, FORMATS[kind], options, key), True
+            )
         )
 
 
@@ -53,14 +55,14 @@ async def put_view(call: Call) -> Response:
     algorithm, parameters = given.get("algorithm"), given.get("parameters", {})
     if not (isinstance(algorithm, str | None) and isinstance(parameters, dict)):
         raise bad_request(f"the algorithm is a name and the parameters are an object, as in {example}")
-    await call.board.ask(lambda editor: editor.put_view(name, algorithm, parameters), True)
-    return answer(call.board.moment.view(name).describe())
+    await call.latest_snapshot.ask(lambda mutations: mutations.put_view(name, algorithm, parameters), True)
+    return answer(call.latest_snapshot.moment.view(name).describe())
 
 
 async def delete_view(call: Call) -> Response:
     name = call.name
-    await call.board.ask(lambda editor: editor.delete_view(name), True)
-    return answer({"removed": name, "position": call.board.moment.position})
+    await call.latest_snapshot.ask(lambda mutations: mutations.delete_view(name), True)
+    return answer({"removed": name, "position": call.latest_snapshot.moment.position})
 
 
 async def edges(call: Call) -> Response:
@@ -69,11 +71,11 @@ async def edges(call: Call) -> Response:
     if (format := call.query.get("format", "json")) not in ("json", "arrow"):
         raise bad_request(f"format must be json or arrow, not {format!r}")
     await call.moment()
-    with call.board.large_reads:
-        rows, position = await call.board.ask(
-            lambda editor: (editor.edges(view, tail, copies), editor.position)
+    with call.latest_snapshot.large_reads:
+        rows, position = await call.latest_snapshot.ask(
+            lambda mutations: (mutations.edges(view, tail, copies), mutations.position)
         )
     parts, kind = (
         (json_parts(rows, position, "edges"), JSON) if format == "json" else (arrow_parts(rows), ARROW)
     )
-    return Stream(parts, kind, call.board.large_reads, {"Lollipy-Position": str(position)})
+    return Stream(parts, kind, call.latest_snapshot.large_reads, {"Lollipy-Position": str(position)})

@@ -20,11 +20,11 @@ from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading, Search, Surroundings
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.source import Source, open_source
-from lollipy.sources.suspect_ids import IdWatch
+from lollipy.sources.suspect_ids import IdWarnings
 
 __all__ = [
     "CallTimes",
-    "IdWatch",
+    "IdWarnings",
     "ItemReader",
     "MessageReader",
     "ReadOptions",

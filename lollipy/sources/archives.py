@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
-from lollipy.maps.atlas import BLANK
+from lollipy.maps.map_data import BLANK
 from lollipy.sources import limits
 from lollipy.sources.documents import refusing_damage
 from lollipy.sources.input_file import InputFile

@@ -11,7 +11,7 @@ from typing import IO
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.maps.atlas import Atlas
+from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import Positions
 from lollipy.sources import catalogue
 from lollipy.sources.catalogue import FORMATS, Format
@@ -52,7 +52,7 @@ def take_positions_beside(file: InputFile, *names: str) -> None:
         if reading.options.positions is None and (found := next(filter(None, map(file.beside, names)), None)):
             from lollipy.sources.positions import read_positions
 
-            reading.atlas = Atlas(read_positions(found))
+            reading.atlas = MapData(read_positions(found))
             reading.facts.append(f"positions from {Path(found.reading.name).name}")
     except (InputError, OSError) as error:
         reading.warn(f"the positions beside it are left out: {error}")

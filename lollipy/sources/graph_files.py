@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
 from lollipy.labels import Label, as_label, parse_label
-from lollipy.maps.atlas import Atlas
+from lollipy.maps.map_data import MapData
 from lollipy.sources.cells.numerals import shown
 from lollipy.sources.objects.networkx_graph import read_attributed
 from lollipy.sources.positions import vertex_positions
@@ -58,7 +58,7 @@ class GraphFile:
         vertices = list(ids.values() if ids else map(_label, self.vertices))
         described = zip(vertices, self.vertices.values(), strict=True)
         batches = list(read_attributed(described, edges, is_mixed or all(self.is_directed), reading))
-        reading.atlas = Atlas(vertex_positions(vertices, list(self.vertices.values())))
+        reading.atlas = MapData(vertex_positions(vertices, list(self.vertices.values())))
         return iter(batches)
 
     def _ids(self, reading: Reading) -> dict[Any, Label] | None:

@@ -12,7 +12,7 @@ from lollipy.ids.labels import Labels
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.source import DEFAULTS, open_source
-from lollipy.sources.suspect_ids import IdWatch
+from lollipy.sources.suspect_ids import IdWarnings
 
 _KINDS = {
     Op.ADD_EDGE: "edge additions",
@@ -44,7 +44,7 @@ class _Tally:
     def __init__(self) -> None:
         self.kinds = np.zeros(len(Op), np.int64)
         self.labels = Labels()
-        self._watch = IdWatch(self.labels)
+        self._watch = IdWarnings(self.labels)
         self.weights, self.times = _Range(), _Range()
         self.first: list[str] = []
         self._vertices: list[np.ndarray] = [np.empty(0, np.int64)]

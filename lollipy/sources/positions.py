@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from lollipy.errors import InputError
 from lollipy.labels import Label, as_label, parse_label
-from lollipy.maps.atlas import Atlas
+from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import NOWHERE, Positions, could_be_degrees, look_like_degrees
 from lollipy.sources.cells.columns import plain_name
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
@@ -65,7 +65,7 @@ def take_any_positions(table: InputFile, reading: Reading) -> None:
         return
     if any(_named_layout(try_split(line, detect_delimiter(lines))) for line in lines):
         try:
-            reading.atlas = Atlas(read_positions(table))
+            reading.atlas = MapData(read_positions(table))
         except InputError as error:
             reading.warn(f"the positions that come with it are left out: {error}")
 

@@ -11,7 +11,7 @@ from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.labels import Label
-from lollipy.maps.atlas import BLANK, Atlas
+from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import limits
 from lollipy.sources.cells.columns import AmbiguityError, refuse_unknown_roles
 from lollipy.sources.id_columns import label_array
@@ -36,7 +36,7 @@ class Search(NamedTuple):
 class Surroundings(NamedTuple):
     """What a reader may need to know of the graph that its events go into."""
 
-    atlas: Atlas = BLANK
+    atlas: MapData = BLANK
     searches: tuple[Search, ...] = ()
     seconds_kept: float | None = None  # by a window of time
     now: float = -math.inf  # that window's clock
@@ -54,7 +54,7 @@ class Reading:
     progress: float | None = None
     skipped: int = 0
     skipped_examples: list[str] = field(default_factory=list)
-    atlas: Atlas = BLANK  # the positions and roads that the input holds, by the time of its first batch
+    atlas: MapData = BLANK  # the positions and roads that the input holds, by the time of its first batch
     is_map: bool = False  # it will have roads
     follows_a_map: bool = False  # so it may be that map's traffic
     holds_speeds: bool = False  # it is, and its weights are speeds

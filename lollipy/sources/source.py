@@ -15,7 +15,7 @@ import numpy as np
 from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events
-from lollipy.maps.atlas import BLANK, Atlas
+from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import limits, traffic
 from lollipy.sources.files import read_file, read_positions_file
 from lollipy.sources.leaps import without_leaps
@@ -44,7 +44,7 @@ class Source:
         self._stack = ExitStack()
         self._used = False
         given = reading.options.positions
-        self._positions = BLANK if given is None else Atlas(read_positions_file(given, reading.options))
+        self._positions = BLANK if given is None else MapData(read_positions_file(given, reading.options))
         self._has_news = given is not None
         # Opening live input waits for its writer, so that is left to the first batch.
         with self._closing_on_error():
@@ -92,7 +92,7 @@ class Source:
         """Tell it where its events go, before the first is read."""
         self._reading.graph = graph
 
-    def take_atlas(self) -> Atlas:
+    def take_map_data(self) -> MapData:
         """Return the positions and roads that have been found since the last call."""
         found, self._reading.atlas = self._reading.atlas, BLANK
         has_news, self._has_news = self._has_news or found is not BLANK, False

@@ -51,7 +51,7 @@ def _may_have_look_alikes(text: str) -> bool:
     return not unicodedata.is_normalized("NFKC", text) or bool(_SPECIAL.search(text) or _MIXED.search(text))
 
 
-class IdWatch:
+class IdWarnings:
     """Warns once of each kind."""
 
     def __init__(self, labels: Labels) -> None:

@@ -11,7 +11,7 @@ from lollipy.api.parameters import FIRST_VERTEX, VertexId, VertexSet, parameters
 from lollipy.api.registry import find_algorithm
 from lollipy.errors import UsageError, VerificationError
 from lollipy.labels import Label, as_label
-from lollipy.testing._details import Details
+from lollipy.testing._attributes import Details
 from lollipy.testing._history import IDS, WEIGHTS, random_history
 from lollipy.testing._log import QUERY, Step, from_log, to_log
 from lollipy.testing._report import describe

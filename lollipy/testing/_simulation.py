@@ -6,7 +6,7 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.cluster import Cluster, Solo, Team
+from lollipy.coordinator.cluster import Cluster, LocalCluster, ProcessCluster
 from lollipy.engine import coordinator_of, engine_on
 from lollipy.errors import EngineError
 from lollipy.options import EngineOptions
@@ -38,13 +38,13 @@ class Simulation:
             kernel: Any = self._partitions[0].kernel
             converge = kernel.converge
             kernel.converge = self._limited(lambda core, _: converge(core, _SLICE))
-            return setup, Solo(self._partitions[0], options.timeout)
+            return setup, LocalCluster(self._partitions[0], options.timeout)
         transport = Simulated(setup, self._order)
         self._partitions = transport.partitions
         for partition in self._partitions:
             kernel = partition.kernel
             kernel.advance = self._limited(kernel.advance)
-        return setup, Team(transport, setup.workers, options.timeout)
+        return setup, ProcessCluster(transport, setup.workers, options.timeout)
 
     def _received(self) -> int:
         kinds = len(self.graph.schema.messages) + 1

@@ -19,7 +19,7 @@ from lollipy.errors import EngineError
 from lollipy.options import core_budget
 from lollipy.transport.cores import Claim, claim_cores
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
-from lollipy.worker.exhaustion import memory_limit
+from lollipy.worker.out_of_memory import memory_limit
 from lollipy.worker.protocol import FAILED, Frame, Payload
 from lollipy.worker.segment import SegmentReader, create_segment
 from lollipy.worker.setup import Setup

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 import msgpack
 
 from lollipy.errors import EngineError
-from lollipy.kernel.letters import LEADER, Purpose, Stamp
+from lollipy.kernel.peer_frames import LEADER, FrameHeader, Purpose
 from lollipy.worker.loop import Worker, report_failure
 from lollipy.worker.partition import Partition
-from lollipy.worker.protocol import BEGIN, COORDINATOR, LETTER, Frame, Payload
+from lollipy.worker.protocol import BEGIN, COORDINATOR, PEER_FRAME, Frame, Payload
 from lollipy.worker.setup import Setup
 
 _SLICES = (1, 2, 5, 1000)
@@ -22,10 +22,10 @@ _PACES = (1, 1, 10, 100)  # some pipes and workers are a hundred times slower th
 
 
 def _has_work(packed: bytes, payload: bytes) -> bool:
-    """A letter that only tells a floor may outlive its phase."""
+    """A frame that only tells a floor may outlive its phase."""
     head = msgpack.unpackb(packed)
-    if head[0] == LETTER:
-        return bool(payload) or Stamp.from_buffer_copy(head[1]).purpose != Purpose.MAIL
+    if head[0] == PEER_FRAME:
+        return bool(payload) or FrameHeader.from_buffer_copy(head[1]).purpose != Purpose.MESSAGES
     return head[0] == BEGIN
 
 
@@ -58,7 +58,7 @@ class Simulated:
         share = self._random.choice(_SHARES)
         for exchange in (worker.post.record for worker in self._workers):
             exchange.deliveries = exchange.ordered = self._random.choice(_SLICES)
-            exchange.letters_per_slice, exchange.share = self._random.choice(_SLICES), share
+            exchange.frames_per_slice, exchange.share = self._random.choice(_SLICES), share
         self._awake: set[int] = set()
         self._workers[LEADER].leader.on_quiet = self._require_quiet
 

@@ -8,7 +8,7 @@ import sys
 import threading
 
 from lollipy.transport.cores import pin_to, wait_for_turns
-from lollipy.transport.letterbox import PipeLetterbox
+from lollipy.transport.peer_pipes import PeerPipeEnds
 from lollipy.transport.pipes import PeerLost, PipeLink, widen
 from lollipy.worker.loop import Worker, report_failure
 from lollipy.worker.partition import Partition
@@ -40,11 +40,11 @@ def main() -> None:
                 wait_for_turns()
             setup = Setup.from_wire(wire)
             partition = Partition(setup, me, segment)
-            letterbox = PipeLetterbox(setup.kernel, link, *_join_peers(link, me, setup.workers, folder))
+            peer_pipes = PeerPipeEnds(setup.kernel, link, *_join_peers(link, me, setup.workers, folder))
         except Exception as error:
             report_failure(link, me, error)
         else:
-            Worker(partition, link, letterbox).serve()
+            Worker(partition, link, peer_pipes).serve()
     watchdog.join()
 
 
@@ -66,10 +66,10 @@ def _next_head(link: PipeLink) -> list:
 
 
 def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> tuple[int, dict[int, int]]:
-    """Connect the link. Return the descriptors of this worker's letterbox, and of each peer's."""
+    """Connect the link. Return the descriptors of this worker's peer_pipes, and of each peer's."""
     peers = [peer for peer in range(workers) if peer != me]
     inbound = {peer: _make_pipe(f"{folder}/{peer}-{me}", workers**2) for peer in peers}
-    letterbox, outlets = _make_pipe(f"{folder}/{me}", workers), {}
+    peer_pipes, outlets = _make_pipe(f"{folder}/{me}", workers), {}
     link.send(COORDINATOR, [])
     _next_head(link)
     for peer in peers:
@@ -80,7 +80,7 @@ def _join_peers(link: PipeLink, me: int, workers: int, folder: str) -> tuple[int
     for peer in peers:  # only now: a pipe whose writer is still opening it can look as if it had hung up
         link.listen(peer, inbound[peer])
     link.send(COORDINATOR, [])
-    return letterbox, outlets
+    return peer_pipes, outlets
 
 
 def _make_pipe(path: str, count: int) -> int:

@@ -8,9 +8,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from lollipy.kernel.letters import LEADER
+from lollipy.kernel.peer_frames import LEADER
 from lollipy.kernel.records import Phase
-from lollipy.worker.post import Post
+from lollipy.worker.exchange import WorkerExchange
 from lollipy.worker.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, SPARED, TALLY
 
 _DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER, _CATCH_UP = map(int, Phase)
@@ -23,7 +23,7 @@ MODE = "mode"  # the one request that the leader answers itself
 
 class Leader:
     def __init__(
-        self, post: Post, send: Callable[[int, list], None], reads_totals: Callable[[], bool]
+        self, post: WorkerExchange, send: Callable[[int, list], None], reads_totals: Callable[[], bool]
     ) -> None:
         self._reads_totals = reads_totals
         self._tallied: dict[int, list] = {}
@@ -124,11 +124,11 @@ class Leader:
             for member in members:
                 self._send(member, order)
             yield True
-            active, members, wants_restart, gave_up, mail_is_full = self._post.hear()
+            active, members, wants_restart, gave_up, outboxes_are_full = self._post.hear()
             given_up |= gave_up
             for number in self._active:
                 self._active[number] |= active
-            if mail_is_full:
+            if outboxes_are_full:
                 yield from self._release()
             self._muted |= wants_restart
             phase, with_events = _RETRACT if phase == _DETACH else _EXTEND, False

@@ -6,16 +6,16 @@ from collections import deque
 from collections.abc import Iterable
 
 from lollipy.errors import EngineError, LollipyError
-from lollipy.kernel.letters import LEADER, Stage
+from lollipy.kernel.peer_frames import LEADER, Stage
 from lollipy.kernel.records import Phase
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import view
 from lollipy.worker import protocol
-from lollipy.worker.exhaustion import out_of_memory
+from lollipy.worker.exchange import VIEW_INDEX, WorkerExchange
 from lollipy.worker.leader import Leader
+from lollipy.worker.out_of_memory import out_of_memory
 from lollipy.worker.partition import Partition
-from lollipy.worker.post import VIEW_INDEX, Post
-from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG, Frame, Letterbox, Link, Payload
+from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG, Frame, Link, Payload, PeerPipes
 
 _GATHER, _WORKING = int(Phase.GATHER), int(Stage.WORKING)
 _HUGE_PAGE = 2 << 20
@@ -39,11 +39,11 @@ def _address(data: bytearray | memoryview) -> int:
 class Worker:
     """It carries out the leader's orders. Its stage in a phase, and its credit, are `post`'s to keep."""
 
-    def __init__(self, partition: Partition, link: Link, letterbox: Letterbox | None = None) -> None:
-        self._partition, self._link, self._letterbox = partition, link, letterbox
+    def __init__(self, partition: Partition, link: Link, peer_pipes: PeerPipes | None = None) -> None:
+        self._partition, self._link, self._peer_pipes = partition, link, peer_pipes
         self._store, self._me = partition.record, partition.views[0].core.worker
         self._arenas = [side.arena for side in partition.store.sides]
-        self.post = Post(partition.store, self._me)
+        self.post = WorkerExchange(partition.store, self._me)
         self.leader = Leader(self.post, self._send, lambda: self._store.pauses)
         self._handlers = {
             protocol.EVENTS: self._on_events,
@@ -51,7 +51,7 @@ class Worker:
             protocol.STOP: self._on_stop,
             protocol.BEGIN: self._on_begin,
             protocol.REQUEST: self._on_request,
-            protocol.LETTER: self._on_letter,
+            protocol.PEER_FRAME: self._on_peer_frame,
             protocol.TALLY: self._on_tally,
             protocol.TALLIED: self._on_tallied,
         }
@@ -66,9 +66,9 @@ class Worker:
         """Run until told to stop. A failure is sent to the coordinator, which then stops everyone."""
         try:
             while not self.stopped:
-                letterbox = self._letterbox
-                if letterbox and self._partition.largest_message <= letterbox.largest_letter:
-                    frames = self._work_through(letterbox)
+                peer_pipes = self._peer_pipes
+                if peer_pipes and self._partition.largest_message <= peer_pipes.largest_frame:
+                    frames = self._work_through(peer_pipes)
                 else:
                     frames = self._link.receive(0 if self.work() or self._touch_memory() else None)
                 for sender, head, payload in frames:
@@ -84,22 +84,22 @@ class Worker:
         self._handlers[head[0]](payload, *head[1:])  # type: ignore[operator]
 
     def work(self) -> bool:
-        """Do one slice of work, and send its letters over the link. Return whether another can follow."""
+        """Do one slice of work, and send its frames over the link. Return whether another can follow."""
         self._obey()
         is_working = self._link.backlog <= MOST_BACKLOG and self.post.work() == _WORKING
-        for peer, index, stamp, messages in self.post.letters():
+        for peer, index, stamp, messages in self.post.frames():
             attachment = self._partition.seated[index].attachment(messages) if len(messages) else None
-            self._link.send(peer, [protocol.LETTER, stamp, attachment], messages)
+            self._link.send(peer, [protocol.PEER_FRAME, stamp, attachment], messages)
         self.leader.notice_quiet()
         return is_working or bool(self._to_self)
 
-    def _work_through(self, letterbox: Letterbox) -> Iterable[Frame]:
-        """Leave the slices and their letters to compiled code. Return what the link has."""
+    def _work_through(self, peer_pipes: PeerPipes) -> Iterable[Frame]:
+        """Leave the slices and their frames to compiled code. Return what the link has."""
         self._obey()
-        if self.leader.awaits_tallies:  # the letterbox does not watch the links from other workers
+        if self.leader.awaits_tallies:  # the peer_pipes does not watch the links from other workers
             return self._link.receive(None)
-        self.post.record.largest_letter = letterbox.largest_letter
-        if letterbox.run(self.post.address, not self._is_growing):
+        self.post.record.largest_frame = peer_pipes.largest_frame
+        if peer_pipes.run(self.post.address, not self._is_growing):
             self.leader.notice_quiet()
             return self._link.receive(0)
         if not self.leader.notice_quiet():
@@ -147,7 +147,7 @@ class Worker:
         self._partition.begin(phase, address, count, number)
         self._is_growing = count > 0 and abs(sum(arena.next for arena in self._arenas) - used) >= _HUGE_PAGE
         if phase == _GATHER:
-            self.post.record.news.mail_is_full = self._partition.mail_is_full()
+            self.post.record.news.outboxes_are_full = self._partition.outboxes_are_full()
         self.post.take(stamp)
         self._order = None
 
@@ -188,7 +188,7 @@ class Worker:
     def _on_tallied(self, _payload: Payload, worker: int, shares: list) -> None:
         self.leader.take_tally(worker, shares)
 
-    def _on_letter(self, payload: Payload, stamp: bytes, attachment: object) -> None:
+    def _on_peer_frame(self, payload: Payload, stamp: bytes, attachment: object) -> None:
         if len(payload):
             self._partition.seated[stamp[VIEW_INDEX]].receive(payload, attachment)
         self.post.take(stamp)

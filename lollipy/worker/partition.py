@@ -13,11 +13,11 @@ from lollipy.kernel.records import NO_SLOT, EdgeValues, Phase
 from lollipy.native.library import CompiledCodeError
 from lollipy.native.structs import Address
 from lollipy.worker.buffers import Answer, append, fill
-from lollipy.worker.opening import open_view
+from lollipy.worker.partial_totals import joined
 from lollipy.worker.setup import Setup
-from lollipy.worker.shares import joined
 from lollipy.worker.store import Store
 from lollipy.worker.view import View
+from lollipy.worker.view_factory import open_view
 
 _MOST_GATHERED_BYTES = 8 << 20  # of messages that wait for the end of a long run of additions
 _CATCH_UP = int(Phase.CATCH_UP)
@@ -73,7 +73,7 @@ class Partition:
         for view, shares in zip(readers, zip(*tallied, strict=True), strict=True):
             view.take_totals(joined(view.layout.tallies, shares))
 
-    def mail_is_full(self) -> bool:
+    def outboxes_are_full(self) -> bool:
         boxes = (box for view in self.views.values() for box in view.outboxes)
         return sum(box.size * box.stride for box in boxes) > _MOST_GATHERED_BYTES
 

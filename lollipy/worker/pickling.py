@@ -12,7 +12,7 @@ import cloudpickle
 
 from lollipy.api import plugin_file
 from lollipy.api.algorithm import Algorithm
-from lollipy.api.places import place_of
+from lollipy.api.source_locations import place_of
 from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError
 

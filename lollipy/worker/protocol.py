@@ -20,7 +20,7 @@ BEGIN = 3  # stamp, phase, whether it takes the next events, the muted views, vi
 REQUEST = 4  # job, name, argument, view
 TALLY = 10
 # Between workers
-LETTER = 5  # stamp, attachment; its messages
+PEER_FRAME = 5  # stamp, attachment; its messages
 # To the leader
 TALLIED = 11  # worker, its shares of the totals that on_quiet reads
 # To the coordinator
@@ -50,14 +50,14 @@ class Link(Protocol):
         """
 
 
-class Letterbox(Protocol):
-    """A faster way for letters, which a transport may have beside its Link. All workers use it, or none."""
+class PeerPipes(Protocol):
+    """A faster way for frames, which a transport may have beside its Link. All workers use it, or none."""
 
-    largest_letter: int
+    largest_frame: int
     """In bytes of messages."""
 
     def run(self, exchange: int, may_wait: bool) -> bool:
-        """Work and exchange letters until a phase is over or the link needs attention, and say if it does.
+        """Work and exchange frames until a phase is over or the link needs attention, and say if it does.
 
         Without `may_wait`, also return when there is nothing to do.
         """

@@ -35,7 +35,7 @@ class Setup(NamedTuple):
     def prepare(cls, schema: Schema, options: EngineOptions, workers: int) -> Setup:
         """Compile what is not in the cache. This happens once, before any worker starts."""
         # Imported here, so that a compiled worker starts without NumPy.
-        from lollipy.api.spelling import warn_of_engine_keys
+        from lollipy.api.misspellings import warn_of_engine_keys
         from lollipy.compiler.machine_code import handler_code
 
         warn_of_engine_keys(schema.algorithm, schema.reach.functions, options)

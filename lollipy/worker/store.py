@@ -5,7 +5,14 @@ from collections.abc import Sequence
 
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NARROW_EDGE_BYTES, WIDE_EDGE_BYTES, Combine, Core, Side, Sight
+from lollipy.kernel.records import (
+    NARROW_EDGE_BYTES,
+    WIDE_EDGE_BYTES,
+    Combine,
+    Side,
+    ViewEdgeLayout,
+    ViewState,
+)
 from lollipy.native.structs import view
 from lollipy.worker.buffers import buffers_in, fill
 from lollipy.worker.setup import Setup
@@ -53,14 +60,14 @@ class Store:
         buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
         return sum(arena.reserved for arena in self._arenas) + buffered + ctypes.sizeof(self.record)
 
-    def seat(self, cores: Sequence[Core]) -> None:
+    def seat(self, cores: Sequence[ViewState]) -> None:
         """Make these the views. The first is the engine's own."""
         record = self.record
         fill(self.kernel, record.views, [*map(ctypes.addressof, cores)])
         record.first, record.all_views = ctypes.addressof(cores[0]), sum(core.bit for core in cores)  # type: ignore[assignment]
         record.mixed = record.copy_bytes > 0 or any(core.apart for core in cores)
         record.outgoing.watched = True
-        record.incoming.watched = record.mixed or any(core.in_sight.watches for core in cores)
+        record.incoming.watched = record.mixed or any(core.in_layout.watches for core in cores)
         summed, record.sums = record.sums, any(core.combine == Combine.SUM for core in cores)
         if record.sums and not summed:
             self.kernel.start_summing(self.address)
@@ -68,24 +75,30 @@ class Store:
             self._keeps_gil = not self._keeps_gil
             self.kernel = Kernel(self._code, keep_gil=self._keeps_gil)
 
-    def replace_bytes(self, old: Core | None, new: Core | None, blanks: Sequence[bytes] = (b"", b"")) -> None:
+    def replace_bytes(
+        self, old: ViewState | None, new: ViewState | None, blanks: Sequence[bytes] = (b"", b"")
+    ) -> None:
         """In every edge, put the new view's bytes where the old one's are, or after all the others."""
-        cores = [Core.from_address(address) for address in self._view_addresses()]
+        cores = [ViewState.from_address(address) for address in self._view_addresses()]
         for side, blank in zip(self.sides, blanks, strict=True):
             stride = side.shape.stride
             start, size = stride - _SERIAL_BYTES * self.record.windowed, 0
             if old:
-                start, size = _sight(old, side).state, _sight(old, side).size
+                start, size = _edge_layout(old, side).state, _edge_layout(old, side).size
             edge = bytes(view(side.blank, stride))
             self._set_blank(side, edge[:start] + blank + edge[start + size :])
             side.splice_at, side.splice_bytes = start, len(blank) - size
             later = cores[[core.bit for core in cores].index(old.bit) + 1 :] if old else []
-            for sight in (_sight(core, side) for core in later):
-                sight.state += side.splice_bytes
-                sight.picture += side.splice_bytes
+            for edge_layout in (_edge_layout(core, side) for core in later):
+                edge_layout.state += side.splice_bytes
+                edge_layout.picture += side.splice_bytes
             if new:
-                sight = _sight(new, side)
-                sight.state, sight.picture, sight.size = start, start + sight.state_size, len(blank)
+                edge_layout = _edge_layout(new, side)
+                edge_layout.state, edge_layout.picture, edge_layout.size = (
+                    start,
+                    start + edge_layout.state_size,
+                    len(blank),
+                )
             if side.splice_bytes:
                 self.kernel.splice_edges(self.address, ctypes.addressof(side))
 
@@ -106,5 +119,5 @@ class Store:
         side.blank = ctypes.addressof(self._blanks[side.incoming])
 
 
-def _sight(core: Core, side: Side) -> Sight:
-    return core.in_sight if side.incoming else core.out_sight
+def _edge_layout(core: ViewState, side: Side) -> ViewEdgeLayout:
+    return core.in_layout if side.incoming else core.out_layout

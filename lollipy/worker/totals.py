@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from lollipy.errors import PluginError
-from lollipy.kernel.layout import Layout, Tally
-from lollipy.kernel.records import ANNOUNCED, UNTOTALLED, Core, Vertex
+from lollipy.kernel.layout import Layout, TotalField
+from lollipy.kernel.records import ANNOUNCED, UNTOTALLED, Vertex, ViewState
 from lollipy.worker.buffers import contents
 
 _CHILDREN = 64
@@ -46,7 +46,7 @@ class _Tree:
 
 
 class _Total:
-    def __init__(self, tally: Tally) -> None:
+    def __init__(self, tally: TotalField) -> None:
         self._is_halved = tally.how == "sum" and not tally.is_float
         lowest, highest = (-np.inf, np.inf) if tally.is_float else (-(2**63), 2**63 - 1)
         ways = {"sum": (np.add, 0), "min": (np.minimum, highest), "max": (np.maximum, lowest)}
@@ -64,9 +64,9 @@ class _Total:
 
 
 class Totals:
-    def __init__(self, core: Core, layout: Layout, state_of: Callable[[int], Any]) -> None:
+    def __init__(self, core: ViewState, layout: Layout, state_of: Callable[[int], Any]) -> None:
         self._core, self._state_of = core, state_of
-        self._tallies = [Tally(*tally) for tally in layout.tallies]
+        self._tallies = [TotalField(*tally) for tally in layout.tallies]
         self._totals: list[_Total] = []
         self._shares: list[Any] = []
 
@@ -96,7 +96,9 @@ class Totals:
             return np.empty(0, stored)
         return np.ndarray(rows.size, stored, contents(rows), offset, (rows.stride,))
 
-    def _values(self, tally: Tally, slots: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _values(
+        self, tally: TotalField, slots: np.ndarray, present: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         wide = np.float64 if tally.is_float else np.int64
         if not tally.stored:
             return self._objects(tally, self._column("i8", 0)[slots], present)
@@ -105,7 +107,9 @@ class Totals:
             return values.astype(wide), present
         return values.view(wide), present & (values != tally.none)
 
-    def _objects(self, tally: Tally, keys: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _objects(
+        self, tally: TotalField, keys: np.ndarray, present: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         cells: list[Any] = [
             getattr(self._state_of(key), tally.field, None) if is_present else None
             for key, is_present in zip(keys.tolist(), present.tolist(), strict=True)

@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex, Word
 from lollipy.worker.buffers import Answer, contents
-from lollipy.worker.searching import names_in_objects, names_in_records
+from lollipy.worker.object_scan import names_in_objects, names_in_records
 from lollipy.worker.values import UnsavableError, Values
 from lollipy.worker.view import View
 
@@ -58,8 +58,8 @@ class Transfer:
 
     def names_in_use(self) -> bytes:
         found = [names_in_records(rows) for rows in self._vertex_rows(_SEARCHED_ROWS)]
-        for incoming, sight in enumerate(self._view.sights):
-            if sight.state_size >= ctypes.sizeof(Word):
+        for incoming, edge_layout in enumerate(self._view.edge_layouts):
+            if edge_layout.state_size >= ctypes.sizeof(Word):
                 chunks = self._edge_states(_SEARCHED_ROWS, bool(incoming))
                 found += [names_in_records(rows) for _, rows in chunks]
         found.append(names_in_objects(self._view.python_objects()))
@@ -73,7 +73,7 @@ class Transfer:
         return None, b""
 
     def restore_edge_states(self, rows: bytes, _objects: dict[str, list], incoming: bool) -> Answer:
-        side, size = self._view.store.sides[incoming], self._view.sights[incoming].state_size
+        side, size = self._view.store.sides[incoming], self._view.edge_layouts[incoming].state_size
         count = len(rows) // (ctypes.sizeof(StateRow) + size)
         self._kernel.restore_edge_states(self._view.address, ctypes.addressof(side), _address(rows), count)
         return None, b""
@@ -122,7 +122,7 @@ class Transfer:
             yield from self._scan(self._kernel.export_attributes, [], stride, limit)
 
     def _edge_states(self, limit: int, incoming: bool) -> Iterator[Answer]:
-        side, size = self._view.store.sides[incoming], self._view.sights[incoming].state_size
+        side, size = self._view.store.sides[incoming], self._view.edge_layouts[incoming].state_size
         if size:
             stride = ctypes.sizeof(StateRow) + size
             yield from self._scan(self._kernel.export_edge_states, [ctypes.addressof(side)], stride, limit)

@@ -10,7 +10,7 @@ from typing import Any
 from lollipy.errors import PluginError
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Core, Delivery
+from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Delivery, ViewState
 from lollipy.native.library import load
 from lollipy.native.structs import Address, view
 from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
@@ -28,7 +28,7 @@ class View:
         self.store, self.number = store, number
         self.layout = layout = setup.layout
         self.name: str | None = None  # once there is another view to tell it from
-        self.core = core = Core(
+        self.core = core = ViewState(
             placement=setup.placement(), worker=worker, store=store.address, bit=1 << number
         )
         self.address = ctypes.addressof(core)
@@ -64,7 +64,7 @@ class View:
             rows.stride = VERTEX_BYTES + len(layout.blank_state)
         core.changed_slots.stride = ctypes.sizeof(records.Cell)
         core.inbox.stride = core.parcels.stride = layout.message_size
-        core.agenda.near.stride = core.agenda.far.stride = ctypes.sizeof(records.Turn)
+        core.vertex_queue.near.stride = core.vertex_queue.far.stride = ctypes.sizeof(records.Turn)
         core.asked.stride = ctypes.sizeof(records.Asked)
         for bucket in buffers_in(core.buckets):
             bucket.stride = ctypes.sizeof(records.Queued)
@@ -75,15 +75,15 @@ class View:
         )
         fill(self.kernel, core.edge_words, layout.edge_words)
         fill(self.kernel, core.vertex_words, layout.vertex_words)
-        core.pictures_attributes = bool(layout.edge_words) and not any(layout.hears_copies)
-        self.sights = core.out_sight, core.in_sight
+        core.copies_attributes = bool(layout.edge_words) and not any(layout.hears_copies)
+        self.edge_layouts = core.out_layout, core.in_layout
         states, watched = (layout.blank_out_edge, layout.blank_in_edge), (True, layout.watch_in_edges)
-        for sight, state, watches, hears in zip(
-            self.sights, states, watched, layout.hears_copies, strict=True
+        for edge_layout, state, watches, hears in zip(
+            self.edge_layouts, states, watched, layout.hears_copies, strict=True
         ):
-            sight.state_size, sight.watches, sight.hears_copies = len(state), watches, hears
-            sight.shares = watches and not layout.apart
-        picture = ctypes.sizeof(records.Picture) * layout.apart + layout.copy_bytes * core.pictures_attributes
+            edge_layout.state_size, edge_layout.watches, edge_layout.hears_copies = len(state), watches, hears
+            edge_layout.shares = watches and not layout.apart
+        picture = ctypes.sizeof(records.ViewEdge) * layout.apart + layout.copy_bytes * core.copies_attributes
         self.blank_edges = [state + bytes(picture) for state in states]
 
     @property
@@ -139,7 +139,7 @@ class View:
 
     def holds_messages(self) -> bool:
         core = self.core
-        waiting = (*self.outboxes, *buffers_in(core.agenda))
+        waiting = (*self.outboxes, *buffers_in(core.vertex_queue))
         is_delivering = core.inbox_read < core.inbox.size or core.steps_taken < core.steps.size
         return is_delivering or core.queued > 0 or any(box.size for box in waiting)
 
@@ -158,7 +158,7 @@ class View:
     def _owns(self, key: int) -> bool:
         return (
             self.kernel.find_owner(self.address, key) == self.core.worker
-        )  # a Core starts with its Placement
+        )  # a ViewState starts with its Placement
 
     # Requests, by the name that the coordinator sends.
 

@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 
-from lollipy.run import whole
+from lollipy.run import runner
 from lollipy.stream.rate import Throttle
 
 LOG = "a 0 1 2\na 1 2 3\nq\na 0 2 1\nq\nq\ndv 1\nq\na 2 3 1\n"
@@ -111,10 +111,10 @@ def test_a_plugin_that_raises_fails_with_its_traceback(run, tmp_path):
 def test_a_paced_run_from_python_reports_progress(monkeypatch):
     sleeps, reports = [], []
     monkeypatch.setattr(
-        whole, "Throttle", lambda rate, sleep: Throttle(rate, lambda: sum(sleeps), sleeps.append)
+        runner, "Throttle", lambda rate, sleep: Throttle(rate, lambda: sum(sleeps), sleeps.append)
     )
-    options = whole.RunOptions(input=("grid:5", "grid:6"), rate=1000, query_every=50)
-    summary = whole.run(options, engine_keys={"workers": 1}, on_progress=lambda *now: reports.append(now))
+    options = runner.RunOptions(input=("grid:5", "grid:6"), rate=1000, query_every=50)
+    summary = runner.run(options, engine_keys={"workers": 1}, on_progress=lambda *now: reports.append(now))
     assert (summary.events, summary.queries, len(summary.result)) == (200, 4, 36)
     assert sum(sleeps) == pytest.approx(0.2)
     assert reports == sorted(reports) and reports[0][0] < 0.1 and reports[-1] == (1, 200, 4)

@@ -9,7 +9,7 @@ import pytest
 
 from lollipy.cli.keys import keys_of
 from lollipy.options import EngineOptions
-from lollipy.run.whole import RunOptions
+from lollipy.run.runner import RunOptions
 from lollipy.sources import ReadOptions
 
 KEYS = [

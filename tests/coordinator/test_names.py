@@ -83,7 +83,7 @@ def test_checkpoints_hold_only_the_names_in_use_and_memory_counts_them(tmp_path)
 
 
 def test_the_log_is_replayed_across_releases(tmp_path, monkeypatch):
-    monkeypatch.setattr("lollipy.durability.pacing.Pacing.is_due", lambda *_: False)
+    monkeypatch.setattr("lollipy.durability.checkpoint_schedule.Pacing.is_due", lambda *_: False)
     keys = {"source": "hub", "window": 60, "isolated": "drop", "workers": 1, "verify": True}
     with Engine(**keys) as unbroken:
         for first in (0, 16, 32):

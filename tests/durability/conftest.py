@@ -1,7 +1,7 @@
 import pytest
 from cli.conftest import lollipy as command  # noqa: F401
 
-from lollipy.durability import pacing, saving
+from lollipy.durability import checkpoint_schedule, saving
 
 
 @pytest.fixture(autouse=True)
@@ -12,7 +12,7 @@ def small_chunks(monkeypatch):
 
 @pytest.fixture
 def no_checkpoints(monkeypatch):
-    monkeypatch.setattr(pacing.Pacing, "is_due", lambda *_: False)
+    monkeypatch.setattr(checkpoint_schedule.Pacing, "is_due", lambda *_: False)
 
 
 @pytest.fixture

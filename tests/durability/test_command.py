@@ -11,7 +11,7 @@ import pyarrow.parquet
 import pytest
 
 from lollipy import Engine, EngineError
-from lollipy.durability import pacing
+from lollipy.durability import checkpoint_schedule
 from lollipy.run.loop import Loop
 from lollipy.sources import limits
 
@@ -53,7 +53,7 @@ def crashing(monkeypatch):
 
     def start():
         monkeypatch.setattr(Loop, "_ask", answer_and_fail)
-        monkeypatch.setattr(pacing.Pacing, "is_due", lambda *_: next(steps) % 5 == 0)
+        monkeypatch.setattr(checkpoint_schedule.Pacing, "is_due", lambda *_: next(steps) % 5 == 0)
 
     return start
 

@@ -11,7 +11,7 @@ from durability.examples import Reach, Strength, totals
 from histories import Shadow, check_history, simulated_engine
 
 from lollipy import Algorithm, Engine, EngineError, InputError, PluginError, UsageError
-from lollipy.durability import pacing, saving
+from lollipy.durability import checkpoint_schedule, saving
 from lollipy.testing._history import READS, WEIGHTS, random_history
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source")
@@ -158,8 +158,8 @@ def test_a_refused_call_is_not_logged(tmp_path):
 
 
 def test_checkpoints_come_by_themselves_and_trim_the_log(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(pacing, "SHORTEST_SECONDS", 0)
-    monkeypatch.setattr(pacing, "WORK_PER_CHECKPOINT", 0)
+    monkeypatch.setattr(checkpoint_schedule, "SHORTEST_SECONDS", 0)
+    monkeypatch.setattr(checkpoint_schedule, "WORK_PER_CHECKPOINT", 0)
     ends = np.arange(5000) % 3
     with Engine(state=tmp_path, source=0, workers=1, duplicates="replace") as graph:
         for _ in range(40):
@@ -175,7 +175,7 @@ def test_the_events_that_set_off_an_interrupted_checkpoint_are_kept(tmp_path, mo
         raise KeyboardInterrupt
 
     with Engine(state=tmp_path, source=0, workers=1, compile=False) as graph:
-        monkeypatch.setattr(pacing.Pacing, "is_due", lambda *_: True)
+        monkeypatch.setattr(checkpoint_schedule.Pacing, "is_due", lambda *_: True)
         monkeypatch.setattr(saving, "_chunks", interrupt)
         graph.add_edge(0, 1)
         with pytest.raises(KeyboardInterrupt):

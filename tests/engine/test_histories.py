@@ -4,7 +4,7 @@ import pytest
 from histories import WEIGHTS, check_history, simulated_engine
 
 import lollipy
-from lollipy.worker.post import Post
+from lollipy.worker.exchange import WorkerExchange
 
 EPOCHS = ["batched", "per_deletion"]
 
@@ -55,12 +55,12 @@ def test_other_settings(keys):
 
 
 def test_the_simulation_notices_early_termination(monkeypatch):
-    def lend_and_forget(post, serial, members, gathers, lend=Post.lend):
+    def lend_and_forget(post, serial, members, gathers, lend=WorkerExchange.lend):
         stamp = lend(post, serial, members, gathers)
         post.record.lent = post.record.share
         return stamp
 
-    monkeypatch.setattr(Post, "lend", lend_and_forget)
+    monkeypatch.setattr(WorkerExchange, "lend", lend_and_forget)
     with pytest.raises(lollipy.EngineError, match="quiet was declared"):
         for seed in range(20):
             check_history(partial(simulated_engine, order=seed), seed, "tied", workers=3)

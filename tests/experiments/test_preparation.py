@@ -5,7 +5,7 @@ import pytest
 from lollipy import VerificationError
 from lollipy.events import Op
 from lollipy.experiments.dataset import prepare, transpose_pagerank
-from lollipy.experiments.lab import BASELINE, OURS, Lab, Trial
+from lollipy.experiments.timed_runs import BASELINE, OURS, TimedRuns, Trial
 from lollipy.experiments.workload import Churn, Workload
 from lollipy.sources import ReadOptions, open_source
 
@@ -70,7 +70,7 @@ def test_the_workload_is_a_sliding_window(timed):
 
 @pytest.mark.parametrize(("algorithm", "solves_again"), [(OURS, False), (BASELINE, True)])
 def test_the_baseline_starts_from_scratch_before_any_deletion(rmat, algorithm, solves_again):
-    lab, trial = Lab(rmat, 1, 0), Trial(algorithm, Churn(0.4, 0.5), start=400)
+    lab, trial = TimedRuns(rmat, 1, 0), Trial(algorithm, Churn(0.4, 0.5), start=400)
     with lab.engine(trial) as engine:
         before = engine.stats().messages["DistanceUpdate"]
         engine.add_edge(1000, 1001)
@@ -79,7 +79,7 @@ def test_the_baseline_starts_from_scratch_before_any_deletion(rmat, algorithm, s
 
 
 def test_a_wrong_answer_is_caught(rmat):
-    lab, trial = Lab(rmat, 1, 0), Trial(OURS, Churn(0.4, 0.5), start=400)
+    lab, trial = TimedRuns(rmat, 1, 0), Trial(OURS, Churn(0.4, 0.5), start=400)
     with lab.engine(trial) as engine:
         result = engine.query()
     lab.check(trial, 400, result)

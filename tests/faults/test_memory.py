@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lollipy import Engine, EngineError, InputError
-from lollipy.worker.exhaustion import out_of_memory
+from lollipy.worker.out_of_memory import out_of_memory
 
 
 @pytest.mark.skipif(not shutil.which("prlimit"), reason="needs prlimit")

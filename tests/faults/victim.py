@@ -19,7 +19,7 @@ import psutil
 import lollipy
 from lollipy.cli import main
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.durability import folder, log, pacing, saving, view_restoring
+from lollipy.durability import checkpoint_schedule, folder, log, saving, view_restoring
 from lollipy.labels import parse_label
 from lollipy.results.destination import Destination
 
@@ -62,7 +62,7 @@ def arm(point, count, who):
     elif point == "checkpoint rename":
         before(Path, "replace")
     elif point == "log trim":
-        before(folder.Folder, "tidy")
+        before(folder.Folder, "reorder")
     elif point == "log write":
         before(log, "write", half_a_record)
     elif point == "log sync":
@@ -135,7 +135,7 @@ def change_the_views(events, every, keys):
 if __name__ == "__main__":
     point, count, who, mode, *arguments = sys.argv[1:]
     looks = itertools.count(1)
-    pacing.Pacing.is_due = lambda *_: next(looks) % 7 == 0
+    checkpoint_schedule.Pacing.is_due = lambda *_: next(looks) % 7 == 0
     saving.CHUNK_ROWS = 256
     arm(point, int(count), who)
     if mode == "cli":

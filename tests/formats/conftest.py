@@ -23,7 +23,7 @@ class Read:
                     if op == Op.ADD_EDGE:
                         self.edges[*ends, weight if weight == weight else 1.0] += 1
         self.description, self.skipped = source.description, source.skipped
-        found = source.take_atlas().positions
+        found = source.take_map_data().positions
         self.in_degrees = found.in_degrees
         self.positions = dict(
             zip(found.ids().tolist(), zip(found.x.tolist(), found.y.tolist(), strict=True), strict=True)

@@ -5,7 +5,7 @@ import inspect
 import itertools
 from contextlib import nullcontext
 
-from lollipy.server.call import Stream
+from lollipy.server.request import Stream
 
 
 def test_the_rows_are_let_go_as_soon_as_their_reader_vanishes():

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from lollipy.errors import InputError, LollipyWarning, UsageError
 from lollipy.events import Events, Op
 from lollipy.stream.span import parse_span
-from lollipy.stream.suspicion import TimeWatch
+from lollipy.stream.time_warnings import TimeWarnings
 from lollipy.stream.window import Window, arrivals_of
 
 NAN = math.nan
@@ -150,14 +150,14 @@ def test_does_not_keep_the_callers_arrays():
 
 @pytest.mark.parametrize("time", [NAN, math.inf])
 def test_an_addition_without_a_time_is_refused_and_changes_nothing(time):
-    watch = TimeWatch(1)
+    watch = TimeWarnings(1)
     with pytest.raises(InputError, match=r"calls\.txt, row 2: window is a span of time"):
         watch.look(batch([(Op.ADD_EDGE, 1, 2, 1, 100), (Op.ADD_EDGE, 2, 3, 1, time)]))
     assert watch.now == -math.inf
 
 
 def test_warns_once_over_badly_unsorted_times():
-    watch = TimeWatch(10)
+    watch = TimeWarnings(10)
     with pytest.warns(LollipyWarning, match="row 2.*sort=true") as caught:
         watch.look(additions(3, [100, 1, 2]))
         watch.look(additions(2, [3, 4]))
@@ -170,7 +170,7 @@ def test_warns_once_over_badly_unsorted_times():
 )
 def test_warns_at_the_row_where_time_leaps(times, row):
     with pytest.warns(LollipyWarning, match=f"row {row}: the time leaps.*max_leap"):
-        TimeWatch(60).look(additions(len(times), times))
+        TimeWarnings(60).look(additions(len(times), times))
 
 
 def test_jitter_a_rare_straggler_and_quiet_nights_do_not_warn():
@@ -180,7 +180,7 @@ def test_jitter_a_rare_straggler_and_quiet_nights_do_not_warn():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         for stream in (times, nights):
-            TimeWatch(10).look(additions(len(stream), stream))
+            TimeWarnings(10).look(additions(len(stream), stream))
     assert 901 in expired_serials(Window("10s"), additions(1000, times))
 
 

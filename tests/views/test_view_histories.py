@@ -5,14 +5,14 @@ from functools import partial
 
 import pytest
 from histories import Shadow, simulated_engine
-from witnesses import Heaviest, Keeper, Notes, Witness
+from witnesses import Heaviest, Notes, ResumeHooks, Witness
 
 import lollipy
 from lollipy.testing._history import WEIGHTS, random_history
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never appeared")
 ROOTED = ["sssp_del", "bfs", "widest_path", "remo_sssp"]
-WITNESSES = [Witness, Heaviest, Keeper, Notes]
+WITNESSES = [Witness, Heaviest, ResumeHooks, Notes]
 EVERYTHING = [*ROOTED, *WITNESSES, "cc", "pagerank", "triangles"]
 
 
@@ -127,7 +127,7 @@ def test_large_batches_of_both_signs():
     rng = random.Random(0)
     src, dst = ([rng.randrange(25) for _ in range(6000)] for _ in range(2))
     weights = [float(rng.randrange(-9, 10)) for _ in src]
-    for main, other in ((Keeper, Notes), (Witness, Keeper)):
+    for main, other in ((ResumeHooks, Notes), (Witness, ResumeHooks)):
         with lollipy.Engine(main, workers=1, verify=True) as graph:
             graph.add_edges(src[:700], dst[:700], weights[:700])
             view = graph.add_view("other", other)

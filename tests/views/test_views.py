@@ -7,7 +7,7 @@ import pytest
 from witnesses import Notes
 
 import lollipy
-from lollipy.coordinator import spreading
+from lollipy.coordinator import scale_out
 from lollipy.kernel.records import MOST_VIEWS
 
 INF = math.inf
@@ -159,7 +159,7 @@ def test_views_move_to_the_workers_with_the_graph(monkeypatch):
         views = [graph.add_view("north", source="north"), graph.add_view("widest", "widest_path", source="a")]
         views[0].changes()
         graph.remove_vertex("depot")
-        monkeypatch.setattr(spreading, "EVENTS_WORTH_SPREADING", 2)
+        monkeypatch.setattr(scale_out, "EVENTS_WORTH_SPREADING", 2)
         graph.remove_edges(["a", "x"], ["b", "y"])
         assert graph.stats().started_workers == 2
         delta = views[0].changes()

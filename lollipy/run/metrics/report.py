@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from lollipy.results.outline import Outline, measurable, outline
+from lollipy.results.overview import Overview, measurable, outline
 from lollipy.results.result import Result, unordered
 from lollipy.run.metrics import figures, page, tree
 from lollipy.run.metrics.quantiles import PERCENTILES
@@ -104,7 +104,7 @@ def _answer(result: Result) -> Iterator[str]:
         yield page.note(f"The tree has {edges:,} edges; it is drawn when it has at most {tree.MOST_EDGES}.")
 
 
-def _outline(result: Result, found: Outline) -> Iterator[str]:
+def _outline(result: Result, found: Overview) -> Iterator[str]:
     name, rows = found.column, unordered(result)
     measure = f"vertices with the same {name}" if found.is_of_groups else name
     yield page.figure(
@@ -124,7 +124,7 @@ def _outline(result: Result, found: Outline) -> Iterator[str]:
         yield page.table(["vertex", *result.columns], [list(map(_verbatim, row)) for row in top])
 
 
-def _draw_histogram(figure: Figure, found: Outline, measure: str) -> None:
+def _draw_histogram(figure: Figure, found: Overview, measure: str) -> None:
     """The bins are drawn equally wide, which is what makes the scale logarithmic where they grow."""
     axes, bins = figure.subplots(), len(found.counts)
     axes.bar(range(bins), found.counts, 0.9, align="edge", color=figures.BLUE)

@@ -8,7 +8,7 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.labels import Label
-from lollipy.maps.atlas import Atlas
+from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import Positions, could_be_degrees, great_circle
 from lollipy.sources.documents import json_values
 from lollipy.sources.id_columns import label_array
@@ -48,7 +48,7 @@ def read_features(documents: Sequence[Any], reading: Reading) -> Iterator[Events
             f"every edge weighs 1; to use the lines' lengths, set weight={_LENGTH}, or else weights=false"
         )
     ends = _end_positions(reader, records, lines, in_degrees)
-    reading.atlas = Atlas(ends.updated(point_positions(found, reading)))
+    reading.atlas = MapData(ends.updated(point_positions(found, reading)))
     return iter(batches)
 
 

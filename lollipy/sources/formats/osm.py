@@ -12,7 +12,7 @@ import numpy as np
 
 from lollipy.errors import UsageError
 from lollipy.events import Events
-from lollipy.maps.atlas import Atlas
+from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import Positions, could_be_degrees, great_circle
 from lollipy.maps.roads import SECONDS_PER_METRE_AT_1_KMH, Roads
 from lollipy.sources.documents import library, refusing_damage
@@ -138,7 +138,7 @@ def _edges(ways: _Ways, timed: bool, reading: Reading) -> Events:
     if is_mirrored:
         roads = roads.extended(Roads(roads.dst, roads.src, roads.metres, roads.timed))
     ends = np.r_[tail, head]
-    reading.atlas = Atlas(Positions.of(ids[ends], x[ends], y[ends], in_degrees=True), roads)
+    reading.atlas = MapData(Positions.of(ids[ends], x[ends], y[ends], in_degrees=True), roads)
     op, row = np.zeros(len(kept), np.uint8), np.arange(1, len(kept) + 1)
     weight = weights if reading.options.weights else None
     return Events(op, ids[tail], ids[head], weight, row=row, origin=reading.name)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from lollipy.events import Events
-from lollipy.maps.atlas import Atlas
+from lollipy.maps.map_data import MapData
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.attributed import AttributedEdges, Edge, Vertex
 
@@ -31,7 +31,7 @@ def read_networkx(graph: Any, reading: Reading) -> Iterator[Events]:
         from lollipy.sources.positions import vertex_positions
 
         if all(isinstance(node, str | int) for node in graph):
-            reading.atlas = Atlas(vertex_positions(list(graph), attributes))
+            reading.atlas = MapData(vertex_positions(list(graph), attributes))
     return read_attributed(graph.nodes(data=True), list(graph.edges(data=True)), graph.is_directed(), reading)
 
 

@@ -19,7 +19,7 @@ from lollipy.compiler.schema import Schema
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import KEPT, PACKED_BITS, VISIBLE
-from lollipy.worker.interpreted.details import DetailReader
+from lollipy.worker.interpreted.attributes import DetailReader
 from lollipy.worker.store import Store
 
 _TABLE_BYTES, _DEGREES_BYTES = ctypes.sizeof(records.Table), ctypes.sizeof(records.Degrees)
@@ -31,9 +31,9 @@ class Owner(Protocol):
     store: Store
     schema: Schema
     details: DetailReader
-    core: records.Core
+    core: records.ViewState
     address: int
-    sights: tuple[records.Sight, records.Sight]
+    edge_layouts: tuple[records.ViewEdgeLayout, records.ViewEdgeLayout]
 
     @property
     def kernel(self) -> Kernel: ...
@@ -53,10 +53,10 @@ class Owner(Protocol):
     def spread(self, slot: int, incoming: bool, priority: float) -> None: ...
 
 
-def picture_of(owner: Owner, incoming: bool, address: int) -> records.Picture | records.Edge:
+def view_edge_of(owner: Owner, incoming: bool, address: int) -> records.ViewEdge | records.Edge:
     """The record whose flags say what this view knows of an edge."""
     if owner.core.apart:
-        return records.Picture.from_address(address + owner.sights[incoming].picture)
+        return records.ViewEdge.from_address(address + owner.edge_layouts[incoming].picture)
     return records.Edge.from_address(address)
 
 
@@ -67,7 +67,7 @@ class EdgeHandle:
         self._vertex, self._incoming, self._address = vertex, incoming, address
         values = vertex._owner.read_edge(address)
         self.neighbour, self.weight = values.neighbour, values.weight
-        if isinstance(picture := picture_of(vertex._owner, incoming, address), records.Picture):
+        if isinstance(picture := view_edge_of(vertex._owner, incoming, address), records.ViewEdge):
             self.weight = picture.weight
 
     @property
@@ -86,15 +86,15 @@ class EdgeHandle:
     @property
     def state(self) -> Any:
         owner = self._vertex._owner
-        state = self._address + owner.sights[self._incoming].state
+        state = self._address + owner.edge_layouts[self._incoming].state
         return owner.edge_state(self._vertex.id, self._incoming, self.neighbour, state)
 
     @property
     def attributes(self) -> Any:
         owner = self._vertex._owner
-        if not owner.core.pictures_attributes:
+        if not owner.core.copies_attributes:
             raise TypeError(ONLY_ON_COPIES if owner.schema.kept.edge else NO_EDGE_ATTRIBUTES)
-        picture = picture_of(owner, self._incoming, self._address)
+        picture = view_edge_of(owner, self._incoming, self._address)
         return owner.details.attributes(ctypes.addressof(picture) + ctypes.sizeof(picture))
 
     @property
@@ -104,7 +104,7 @@ class EdgeHandle:
         return list(self._vertex._owner.details.copies(self._address))
 
     def keep_until_quiet(self) -> None:
-        picture_of(self._vertex._owner, self._incoming, self._address).flags |= KEPT
+        view_edge_of(self._vertex._owner, self._incoming, self._address).flags |= KEPT
 
     def __eq__(self, other: object) -> bool:
         raise TypeError("edges cannot be compared; compare edge.neighbour")
@@ -246,14 +246,14 @@ class VertexHandle:
         ):
             if (
                 records.Edge.from_address(address).flags
-                and picture_of(self._owner, incoming, address).flags & VISIBLE
+                and view_edge_of(self._owner, incoming, address).flags & VISIBLE
             ):
                 yield EdgeHandle(self, incoming, address)
 
     def _find(self, incoming: bool, neighbour: int) -> EdgeHandle | None:
         side = ctypes.addressof(self._owner.store.sides[incoming])
         if self._owner.core.apart:
-            address = self._owner.kernel.find_pictured(self._owner.address, side, self._slot, neighbour)
+            address = self._owner.kernel.find_view_edge(self._owner.address, side, self._slot, neighbour)
         else:
             address = self._owner.kernel.find_edge(side, self._slot, neighbour)
         return EdgeHandle(self, incoming, address) if address else None

@@ -22,9 +22,9 @@ from lollipy.kernel.records import (
 from lollipy.native.structs import Address, view
 from lollipy.worker import objects
 from lollipy.worker.buffers import Answer, contents
-from lollipy.worker.interpreted.handles import VertexHandle, picture_of
+from lollipy.worker.interpreted.handles import VertexHandle, view_edge_of
 from lollipy.worker.interpreted.view import InterpretedView
-from lollipy.worker.searching import estimated_bytes
+from lollipy.worker.object_scan import estimated_bytes
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.view import View
@@ -99,7 +99,7 @@ class ObjectView(InterpretedView):
                 del self._touched[vertex.id]
         elif call in (Call.OUT_EDGE, Call.IN_EDGE):
             half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour
-            if picture_of(self, half[1], edge).flags & KEPT:
+            if view_edge_of(self, half[1], edge).flags & KEPT:
                 self._kept.append(half)
             else:
                 self._forget_edge(*half)

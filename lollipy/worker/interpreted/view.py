@@ -18,7 +18,7 @@ from typing import Any
 from lollipy.api import algorithm as api
 from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, ONLY_AN_ID, Change, Message, attributes_of
 from lollipy.api.attributes import category_code
-from lollipy.api.places import authors_traceback, place_of
+from lollipy.api.source_locations import authors_traceback, place_of
 from lollipy.compiler.schema import Schema
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
@@ -37,8 +37,8 @@ from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
 from lollipy.worker import objects
 from lollipy.worker.buffers import append
-from lollipy.worker.interpreted.details import DetailReader
-from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, picture_of
+from lollipy.worker.interpreted.attributes import DetailReader
+from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, view_edge_of
 from lollipy.worker.interpreted.id_order import is_lower_id
 from lollipy.worker.interpreted.tracing import Tracer
 from lollipy.worker.setup import Setup
@@ -229,7 +229,7 @@ class InterpretedView(View):
     def _send_along_steps(self, steps: memoryview, incoming: bool) -> None:
         for (step,) in _STEP.iter_unpack(steps):
             address, place = divmod(step, 1 << PLACE_BITS)
-            if picture_of(self, incoming, address).flags & VISIBLE:
+            if view_edge_of(self, incoming, address).flags & VISIBLE:
                 vertex = self._visit(self.core.step_slots[place])
                 edge = EdgeHandle(vertex, incoming, address)
                 if (message := self._on[_MESSAGE_FOR[incoming]](vertex, edge)) is not None:

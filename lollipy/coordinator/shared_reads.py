@@ -1,0 +1,69 @@
+"""Reading single vertices straight from the workers' shared memory, while all is quiet.
+
+Only its worker knows where a vertex lies. So this keeps an index of its own, which it builds once the round
+trips that it would have saved have cost as much. The index may be out of date, and each record that it
+points to is checked. Whatever is not found here is asked of the worker.
+"""
+
+import struct
+from bisect import bisect_left
+
+import numpy as np
+
+from lollipy.coordinator.pipeline import Pipeline
+from lollipy.kernel.layout import Layout
+from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, Vertex
+
+_FEWEST_MISSES = 16
+_VERTICES_PER_ROUND_TRIP = 1000  # that can be indexed in the same time
+_KEY_AND_FLAGS = struct.Struct(f"=q{Vertex.offset_of('flags') - 8}xI")
+
+
+class SharedReader:
+    """For the engine's own view, whose results must be numbers."""
+
+    def __init__(self, pipeline: Pipeline, layout: Layout) -> None:
+        self._pipeline = pipeline
+        self._stride, self._results = (
+            VERTEX_BYTES + len(layout.blank_state),
+            struct.Struct(layout.result_format),
+        )
+        self._indexes: list[tuple[memoryview, memoryview]] = []  # by worker: sorted keys, and their slots
+        self._misses, self._patience = 0, _FEWEST_MISSES
+
+    def read(self, key: int) -> tuple | None:
+        """The vertex's results, or None if its worker must be asked."""
+        pipeline = self._pipeline
+        if not (pipeline.is_open and pipeline.is_drained and pipeline.guarded(pipeline.cluster.is_readable)):
+            return None
+        if self._indexes:
+            keys, slots = self._indexes[owner := pipeline.router.owner(key)]
+            if (place := bisect_left(keys, key)) < len(keys):
+                start = slots[place] * self._stride
+                rows = pipeline.cluster.shared_rows(owner, start + self._stride)
+                found, flags = _KEY_AND_FLAGS.unpack_from(rows, start)
+                if found == key and flags & ANNOUNCED:
+                    return self._results.unpack_from(rows, start + VERTEX_BYTES)
+        self._misses += 1
+        if self._misses >= self._patience:
+            self._index_if_due()
+        return None
+
+    def _index_if_due(self) -> None:
+        counts = [size // self._stride for (size, _, _), _ in self._pipeline.ask("rows")]
+        self._patience = max(sum(counts) // _VERTICES_PER_ROUND_TRIP, _FEWEST_MISSES)
+        if self._misses >= self._patience:
+            self._indexes, self._misses = [self._index(*share) for share in enumerate(counts)], 0
+
+    def _index(self, worker: int, count: int) -> tuple[memoryview, memoryview]:
+        layout = {
+            "names": ["key", "flags"],
+            "formats": ["i8", "u4"],
+            "offsets": [0, Vertex.offset_of("flags")],
+        }
+        dtype = np.dtype(layout | {"itemsize": self._stride})  # type: ignore[call-overload]
+        rows = np.frombuffer(self._pipeline.cluster.shared_rows(worker, count * self._stride), dtype)
+        slots = np.flatnonzero(rows["flags"] & ANNOUNCED).astype(np.uint32)
+        keys = rows["key"][slots]
+        order = np.argsort(keys)
+        return keys[order].data, slots[order].data

@@ -1,0 +1,56 @@
+"""The atlas in a checkpoint. It seldom changes, so each change takes a checkpoint and none is logged.
+
+Only its traits, which serve for warnings, may wait for the next checkpoint.
+"""
+
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from lollipy.durability.records import Parts, Record, RecordFile, encode
+from lollipy.errors import InputError
+from lollipy.events import Traits
+from lollipy.maps.map_data import BLANK, MapData
+from lollipy.maps.positions import Positions
+from lollipy.maps.roads import Roads
+
+
+def atlas_records(atlas: MapData) -> Iterator[Parts]:
+    """They come straight after the engine's record."""
+    if len(atlas.roads):
+        yield encode("roads", atlas.roads.columns())
+    if len(positions := atlas.positions):
+        table = {"id": positions.ids(), "x": positions.x, "y": positions.y}
+        yield encode("positions", table, in_degrees=positions.in_degrees)
+    if atlas.has_zones:
+        yield encode("zones")
+    if atlas.traits:
+        yield encode("traits", bits=int(atlas.traits))
+
+
+def read_atlas(records: Iterator[Record]) -> tuple[MapData, Iterator[Record]]:
+    """Undo `atlas_records`, and return the records that follow too."""
+    atlas, record = BLANK, next(records)
+    if record.kind == "roads":
+        atlas, record = replace(atlas, roads=Roads(**record.table())), next(records)
+    if record.kind == "positions":
+        table = record.table()
+        positions = Positions.of(table["id"], table["x"], table["y"], record.head["in_degrees"])
+        atlas, record = replace(atlas, positions=positions), next(records)
+    if record.kind == "zones":
+        atlas, record = replace(atlas, has_zones=True), next(records)
+    if record.kind == "traits":
+        atlas, record = replace(atlas, traits=Traits(record.head["bits"])), next(records)
+    return atlas, itertools.chain([record], records)
+
+
+def holds_roads(folder: str | os.PathLike) -> bool:
+    """A look ahead of opening the folder, which is what tells of any fault in it."""
+    try:
+        with closing(RecordFile(Path(os.path.expanduser(folder), "checkpoint"))) as file:
+            return any(record.kind == "roads" for record in itertools.islice(file.records(), 3))
+    except (OSError, InputError):
+        return False

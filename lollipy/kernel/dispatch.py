@@ -1,0 +1,145 @@
+"""Calls one view's handlers, and keeps the pictures of the views that stand apart.
+
+Most views share the store's picture of what has been announced: an edge's VISIBLE flag and its weight.
+One that combines copies another way, keeps removed edges or reads attributes has a ViewEdge of its own.
+"""
+
+import ctypes
+
+from lollipy.api.algorithm import Change
+from lollipy.kernel.accessors import edge_layout_of, store_of, table_of
+from lollipy.kernel.attributes import differ
+from lollipy.kernel.copies import combined
+from lollipy.kernel.memory import copy_bytes, copy_few, item
+from lollipy.kernel.packing import bundle_of
+from lollipy.kernel.records import (
+    DETAILS_OFFSET,
+    KEPT,
+    NOTED,
+    VISIBLE,
+    Call,
+    Cell,
+    Combine,
+    Edge,
+    Run,
+    Side,
+    ViewEdge,
+    ViewState,
+)
+from lollipy.kernel.table import find
+from lollipy.native.primitives import address_of, at, call_handler, inlined, native
+from lollipy.native.structs import Address
+
+VIEW_EDGE_BYTES = ctypes.sizeof(ViewEdge)
+_CELL_BYTES = ctypes.sizeof(Cell)
+
+
+@inlined
+def tell(core: ViewState, call: int, slot: int, subject: Address, change: int) -> None:
+    store = store_of(core)
+    if not store.muted & core.bit:
+        store.running, core.change = core.bit, change
+        call_handler(core.announce, core, call, slot, subject)
+
+
+@inlined
+def tell_edge(core: ViewState, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
+    if core.weighted or change == Change.ADDED or change == Change.REMOVED:
+        core.changed_edge, core.old_weight = address_of(edge), old_weight
+        tell(core, Call.OUT_EDGE.value + side.incoming, slot, address_of(edge), change)
+        core.changed_edge = 0
+
+
+@native
+def tell_copy(core: ViewState, side: Side, slot: int, edge: Edge, copy: Run, change: int) -> None:
+    if edge_layout_of(core, side).hears_copies:
+        core.changed_copy = address_of(copy)
+        tell(core, Call.OUT_COPY.value + side.incoming, slot, address_of(edge), change)
+
+
+@inlined
+def is_worse(combine: int, weight: float, known: float) -> bool:
+    return weight != known and (weight > known) == (combine == Combine.MIN)
+
+
+@inlined
+def view_edge_of(core: ViewState, side: Side, edge: Edge) -> ViewEdge:
+    return at(ViewEdge, address_of(edge) + edge_layout_of(core, side).picture)
+
+
+@inlined
+def view_degree(core: ViewState, side: Side, slot: int) -> Cell:
+    return at(Cell, item(core.degrees, slot) + _CELL_BYTES * side.incoming)
+
+
+@inlined
+def find_view_edge(core: ViewState, side: Side, slot: int, neighbour: int) -> Address:
+    """The edge to or from a neighbour, if a view that stands apart knows of it; else 0."""
+    address = find(table_of(side, slot), side.shape.stride, neighbour)
+    return address if address and view_edge_of(core, side, at(Edge, address)).flags & VISIBLE else 0
+
+
+@inlined
+def blank_out(core: ViewState, side: Side, edge: Edge) -> None:
+    """Give a view its default state for the edge, and no knowledge of it."""
+    edge_layout = edge_layout_of(core, side)
+    copy_few(address_of(edge) + edge_layout.state, side.blank + edge_layout.state, edge_layout.size)
+
+
+@inlined
+def _newest_attributes(edge: Edge) -> Address:
+    return address_of(bundle_of(edge).newest) + DETAILS_OFFSET
+
+
+@native
+def _tell_if_watching(
+    core: ViewState, side: Side, slot: int, edge: Edge, change: int, old_weight: float
+) -> None:
+    if edge_layout_of(core, side).watches:
+        tell_edge(core, side, slot, edge, change, old_weight)
+
+
+@native
+def retract_view_edge(core: ViewState, side: Side, slot: int, edge: Edge, weight: float) -> bool:
+    """Return whether the view keeps the edge until quiet. One with new attributes goes, and comes again."""
+    picture, degree = view_edge_of(core, side, edge), view_degree(core, side, slot)
+    known, attributes = picture.weight, address_of(picture) + VIEW_EDGE_BYTES
+    if not picture.flags & VISIBLE:
+        return False
+    if edge.copies and not (
+        core.copies_attributes and differ(core.edge_words, attributes, _newest_attributes(edge))
+    ):
+        weight = combined(edge, core.combine, weight)
+        if is_worse(core.combine, weight, known):
+            picture.weight = weight
+            _tell_if_watching(core, side, slot, edge, Change.WORSENED.value, known)
+        return False
+    picture.flags = 0
+    degree.value -= 1
+    _tell_if_watching(core, side, slot, edge, Change.REMOVED.value, known)
+    if not picture.flags & KEPT:
+        blank_out(core, side, edge)
+        return False
+    picture.flags = VISIBLE | NOTED
+    degree.value += 1
+    return True
+
+
+@native
+def extend_view_edge(core: ViewState, side: Side, slot: int, edge: Edge, weight: float) -> None:
+    picture, degree = view_edge_of(core, side, edge), view_degree(core, side, slot)
+    if picture.flags & NOTED:  # it was kept until quiet
+        blank_out(core, side, edge)
+        degree.value -= 1
+    if not edge.copies:
+        return
+    known, picture.weight = picture.weight, combined(edge, core.combine, weight)
+    if not picture.flags & VISIBLE:
+        picture.flags = VISIBLE
+        degree.value += 1
+        if core.copies_attributes:
+            size = store_of(core).copy_bytes
+            copy_bytes(address_of(picture) + VIEW_EDGE_BYTES, _newest_attributes(edge), size)
+        _tell_if_watching(core, side, slot, edge, Change.ADDED.value, picture.weight)
+    elif picture.weight != known:
+        _tell_if_watching(core, side, slot, edge, Change.IMPROVED.value, known)

@@ -1,0 +1,109 @@
+"""Who owns a vertex, sending it a message, and the room that messages take."""
+
+from lollipy.kernel.accessors import vertex_at
+from lollipy.kernel.index import WITHOUT_SIGN
+from lollipy.kernel.memory import copy_record, free_buffer, push, push_word
+from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, LEVELS, Buffer, Envelope, Placement, ViewState
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    bit_length,
+    inlined,
+    native,
+    prefetch,
+    shift_right,
+    wrapping_product,
+)
+from lollipy.native.structs import Address
+
+_WRITE_AHEAD = 512  # bytes
+_ROOM_WORTH_GIVING_BACK = 1 << 20  # bytes
+_ROOM_PER_MESSAGE = 2
+_FORGOTTEN_BITS = 2
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)
+
+
+@inlined
+def place(key: int, workers: int, fine_bits: int, widest_shift: int) -> int:
+    """Runs of neighbouring ids share an owner, because in roads and meshes they are neighbours.
+
+    Runs lengthen with the id, so a small graph still spreads over all workers, as do the low ids,
+    which are often the hubs.
+    """
+    if workers == 1:
+        return 0
+    number = key & WITHOUT_SIGN
+    shift = min(max(bit_length(number) - fine_bits, 0), widest_shift)
+    run = (number >> shift) + (shift << (fine_bits - 1))
+    return shift_right(wrapping_product(run, _GOLDEN_RATIO), 32) * workers >> 32
+
+
+@inlined
+def owner(placement: Placement, key: int) -> int:
+    return place(key, placement.workers, placement.fine_bits, placement.widest_shift)
+
+
+@native
+def find_owner(placement: Placement, key: int) -> int:
+    return owner(placement, key)
+
+
+@inlined
+def outbox(core: ViewState, worker: int) -> Buffer:
+    return at(Buffer, core.outboxes + worker * BUFFER_BYTES)
+
+
+@inlined
+def new_envelope(core: ViewState, target: int) -> Envelope:
+    """Queue a message for the caller to fill in."""
+    envelope = at(Envelope, push(outbox(core, owner(core.placement, target))))
+    prefetch(address_of(envelope) + _WRITE_AHEAD)
+    envelope.target = target
+    return envelope
+
+
+@native
+def post(core: ViewState, message: Address) -> int:
+    """Send a whole message, for handlers that are not compiled."""
+    box = outbox(core, owner(core.placement, at(Envelope, message).target))
+    copy_record(push(box), message, box.stride)
+    return 0
+
+
+@native
+def call_when_quiet(core: ViewState, slot: int) -> int:
+    vertex = vertex_at(core, slot)
+    if not vertex.flags & AWAITS_QUIET:
+        vertex.flags |= AWAITS_QUIET
+        push_word(core.awaiting_quiet, slot)
+    return 0
+
+
+@native
+def _free_if_oversized(core: ViewState, buffer: Buffer) -> None:
+    is_large = buffer.capacity * buffer.stride > _ROOM_WORTH_GIVING_BACK
+    if is_large and buffer.capacity > _ROOM_PER_MESSAGE * core.recent_work and not buffer.size:
+        free_buffer(buffer)
+
+
+@native
+def give_back_room(core: ViewState) -> int:
+    """Free the empty buffers that are far too large for recent epochs, as they are after a load."""
+    if core.inbox_read == core.inbox.size:
+        core.inbox.size = core.inbox_read = 0
+    for worker in range(core.placement.workers):
+        _free_if_oversized(core, outbox(core, worker))
+    for level in range(
+        LEVELS if core.parcels.capacity * core.parcels.stride > _ROOM_WORTH_GIVING_BACK else 0
+    ):
+        _free_if_oversized(core, at(Buffer, address_of(core.buckets) + level * BUFFER_BYTES))
+    for buffer in (
+        core.inbox,
+        core.parcels,
+        core.free_parcels,
+        core.vertex_queue.near,
+        core.vertex_queue.far,
+    ):
+        _free_if_oversized(core, buffer)
+    core.recent_work -= core.recent_work >> _FORGOTTEN_BITS
+    return 0

@@ -1,0 +1,23 @@
+"""`start_over_beyond`: telling early that a repair will take in too much of the graph.
+
+A repair opens with some vertices due to spread, and follows a few of them at a time to the end. So the
+damage so far is that of a sample, and can be scaled up to the whole.
+"""
+
+from lollipy.kernel.accessors import store_of
+from lollipy.kernel.records import ViewState
+from lollipy.native.primitives import inlined
+
+_FEWEST_VERTICES = 1024
+_EDGES_PER_VERTEX = 4  # that cost as much in a fresh start
+_SMALLEST_SAMPLE = 1 / 8  # a smaller one counts as this, which bounds what a wrong guess can waste
+
+
+@inlined
+def should_restart(core: ViewState) -> bool:
+    if core.awaiting_quiet.size <= _FEWEST_VERTICES:
+        return False
+    store, vertex_queue = store_of(core), core.vertex_queue
+    size = max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX)
+    sample = 1 - vertex_queue.untouched / vertex_queue.opening if vertex_queue.untouched else 1.0
+    return core.awaiting_quiet.size > core.start_over_beyond * size * max(sample, _SMALLEST_SAMPLE)

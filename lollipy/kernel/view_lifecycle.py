@@ -1,0 +1,173 @@
+"""A view comes, starts again or goes, while all is quiet."""
+
+import math
+
+from lollipy.api.algorithm import Change
+from lollipy.kernel.accessors import edge_layout_of, store_of, table_of, vertex_at
+from lollipy.kernel.copies import details_of
+from lollipy.kernel.dispatch import blank_out, extend_view_edge, tell, tell_copy, tell_edge, view_degree
+from lollipy.kernel.memory import copy_bytes, fill_bytes, item, reserve
+from lollipy.kernel.packing import bundle_of, weight_of
+from lollipy.kernel.records import (
+    AHEAD,
+    ANNOUNCED,
+    BUNDLED,
+    GROUP,
+    NAMED,
+    UNKNOWN_RESULT,
+    VISIBLE,
+    WAS_DELIVERED,
+    WAS_REPORTED,
+    Call,
+    Edge,
+    Side,
+    Store,
+    ViewState,
+)
+from lollipy.kernel.table import end_of_entries, first_entry
+from lollipy.kernel.treap import summed_afresh
+from lollipy.kernel.vertices import add_record, release_if_forgotten, reset_state
+from lollipy.native.primitives import at, inlined, lowest_bit, native, prefetch
+
+_REMEMBERED = WAS_REPORTED | WAS_DELIVERED
+
+
+@native
+def join(core: ViewState, model: ViewState, replaces: bool, has_same_results: bool) -> int:
+    """Give a new view the slots of another. If it replaces that one, it takes over the earlier results."""
+    size, half = model.vertices.size, core.earlier.stride >> 1
+    reserve(core.vertices, size)
+    reserve(core.earlier, size)
+    for slot in range(size):
+        add_record(core)
+        vertex, old = vertex_at(core, slot), vertex_at(model, slot)
+        vertex.key, vertex.flags = old.key, old.flags & (ANNOUNCED | NAMED | (_REMEMBERED if replaces else 0))
+        reset_state(core, slot)
+        if has_same_results:
+            copy_bytes(item(core.earlier, slot), item(model.earlier, slot), core.earlier.stride)
+        else:
+            fill_bytes(item(core.earlier, slot) + half, UNKNOWN_RESULT, half)
+    return 0
+
+
+@native
+def leave(core: ViewState) -> int:
+    """Free the slots that only this view's earlier results held. It is no longer among the store's."""
+    for slot in range(core.vertices.size):
+        flags = vertex_at(core, slot).flags
+        if flags & _REMEMBERED and not flags & ANNOUNCED:
+            release_if_forgotten(store_of(core), slot)
+    return 0
+
+
+@native
+def _sum_side(side: Side) -> None:
+    for slot in range(side.tables.size):
+        table, stride = table_of(side, slot), side.shape.stride
+        for address in range(first_entry(table), end_of_entries(table, stride), stride):
+            if at(Edge, address).flags & BUNDLED:
+                summed_afresh(bundle_of(at(Edge, address)).root)
+
+
+@native
+def start_summing(store: Store) -> int:
+    _sum_side(store.outgoing)
+    _sum_side(store.incoming)
+    return 0
+
+
+@inlined
+def _takes_part(core: ViewState, side: Side) -> bool:
+    edge_layout = edge_layout_of(core, side)
+    return edge_layout.watches or edge_layout.size > 0 or edge_layout.hears_copies
+
+
+@native
+def _conceal(core: ViewState, side: Side, slot: int) -> None:
+    """A handler sees only its own vertex's edges, so one vertex at a time can be made to look new."""
+    table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(core, side)
+    prefetch(first_entry(table_of(side, min(slot + AHEAD, side.tables.size - 1))))
+    table.visible = 0
+    if core.apart:
+        view_degree(core, side, slot).value = 0
+    for address in range(first_entry(table), end_of_entries(table, stride), stride):
+        edge = at(Edge, address)
+        edge.flags &= ~VISIBLE
+        if edge_layout.size:
+            blank_out(core, side, edge)
+        if edge_layout.hears_copies and edge.flags:
+            copy = bundle_of(edge).oldest
+            while copy:
+                details_of(copy).is_announced = 0
+                copy = copy.newer
+
+
+@inlined
+def _reveal_edge(core: ViewState, side: Side, slot: int, edge: Edge) -> None:
+    edge_layout = edge_layout_of(core, side)
+    edge.flags |= VISIBLE
+    table_of(side, slot).visible += 1
+    if core.apart:
+        extend_view_edge(core, side, slot, edge, weight_of(edge))
+    elif edge_layout.watches:
+        tell_edge(core, side, slot, edge, Change.ADDED.value, weight_of(edge))
+    if edge_layout.hears_copies:
+        copy = bundle_of(edge).oldest
+        while copy:
+            details_of(copy).is_announced = 1
+            tell_copy(core, side, slot, edge, copy, Change.ADDED.value)
+            copy = copy.newer
+
+
+@native
+def _reveal(core: ViewState, side: Side, slot: int) -> None:
+    """The processor cannot predict which entries are used, so they are first gathered as bits."""
+    table, stride = table_of(side, slot), side.shape.stride
+    end = end_of_entries(table, stride)
+    for start in range(first_entry(table), end, GROUP * stride):
+        used, bit = 0, 1
+        for address in range(start, min(start + GROUP * stride, end), stride):
+            used |= bit & -int(at(Edge, address).flags != 0)
+            bit <<= 1
+        while used:
+            _reveal_edge(core, side, slot, at(Edge, start + lowest_bit(used) * stride))
+            used &= used - 1
+
+
+@native
+def catch_up(core: ViewState) -> None:
+    """Announce the whole graph to a view that has just joined."""
+    store = store_of(core)
+    sees_in_edges = _takes_part(core, store.incoming)
+    for slot in range(core.vertices.size):
+        if vertex_at(core, slot).flags & ANNOUNCED:
+            _conceal(core, store.outgoing, slot)
+            if sees_in_edges:
+                _conceal(core, store.incoming, slot)
+            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+            _reveal(core, store.outgoing, slot)
+            if sees_in_edges:
+                _reveal(core, store.incoming, slot)
+
+
+@native
+def _reset_edges(core: ViewState, side: Side, slot: int) -> None:
+    table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(core, side)
+    for address in range(
+        first_entry(table), end_of_entries(table, stride) if edge_layout.state_size else 0, stride
+    ):
+        copy_bytes(address + edge_layout.state, side.blank + edge_layout.state, edge_layout.state_size)
+
+
+@native
+def restart(core: ViewState) -> None:
+    """For a view that has asked to start over: its vertices are announced again, with their edges there."""
+    store = store_of(core)
+    store.gave_up &= ~core.bit
+    for slot in range(core.vertices.size):
+        if vertex_at(core, slot).flags & ANNOUNCED:
+            reset_state(core, slot)
+            if core.start_over_beyond == math.inf:
+                _reset_edges(core, store.outgoing, slot)
+                _reset_edges(core, store.incoming, slot)
+            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)

@@ -1,0 +1,30 @@
+"""All that inputs have told of a graph beside its events."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from lollipy.events import NO_TRAITS, Traits
+from lollipy.maps.positions import NOWHERE, Positions
+from lollipy.maps.roads import NO_ROADS, Roads
+
+
+@dataclass(frozen=True)
+class MapData:
+    """It is replaced and never changed. Two are equal if they hold the very same parts."""
+
+    positions: Positions = NOWHERE
+    roads: Roads = NO_ROADS
+    has_zones: bool = False  # links of a TNTP network have been left out, to suit the source of that time
+    traits: Traits = NO_TRAITS
+
+    def updated(self, later: MapData) -> MapData:
+        positions, roads = self.positions.updated(later.positions), self.roads.extended(later.roads)
+        return MapData(positions, roads, self.has_zones or later.has_zones, self.traits)
+
+    def with_traits(self, traits: Traits) -> MapData:
+        lasting = self.traits | (traits & ~Traits.DIRECTIONS_GIVEN)
+        return self if lasting == self.traits else replace(self, traits=lasting)
+
+
+BLANK = MapData()

@@ -1,0 +1,96 @@
+"""How far a run has got in each input, and whether an input is still the one that it was reading."""
+
+from __future__ import annotations
+
+import math
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lollipy.errors import InputError
+from lollipy.events import Events
+from lollipy.results.resumable_file import checksum
+from lollipy.sources import Source
+
+_REMEDY = (
+    "To carry on, give the earlier inputs first and any new one after them; else use another state folder"
+)
+
+
+def _kind(source: Source) -> str:
+    """A plugin's source counts as live: nothing says that it would give the same events again."""
+    if not getattr(source, "is_repeatable", False):
+        return "live"
+    return "file" if source.path else "generated"
+
+
+@dataclass
+class Place:
+    """One input. Its fields are stored by name."""
+
+    name: str
+    kind: str
+    schedule: list[float]
+    """The query schedule's start and clock when this input began."""
+    size: int = 0
+    checksum: int = 0
+    """Of the file's first `size` bytes."""
+    events: int = 0
+    queries: int = 0
+    digest: list[int] = field(default_factory=lambda: [0] * 5)
+    """Of those events."""
+    skipped: int = 0
+    is_finished: bool = False
+    position: Any = None
+    """What a plugin's source gave with its last batch."""
+    digests_keys: bool = False
+    """Version 1 took the digest over keys, which change once names are released."""
+
+    @classmethod
+    def start_of(cls, source: Source, schedule: list[float]) -> Place:
+        place = cls(source.name, _kind(source), schedule)
+        place.recognise(source)
+        return place
+
+    def recognise(self, source: Source) -> bool:
+        """Refuse a source that is not this input. Return whether it is a file that has grown."""
+        if _kind(source) != self.kind or (self.kind == "generated" and source.name != self.name):
+            raise InputError(f"the state was reading {self.name} where this run has {source.name}. {_REMEDY}")
+        if self.kind != "file":
+            return False
+        with open(source.path or "", "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            if size < self.size:
+                raise self.changed(source, f"it had {self.size:,} bytes, and now has only {size:,}")
+            if checksum(file.fileno(), 0, self.size) != self.checksum:
+                raise self.changed(source, f"its first {self.size:,} bytes are not the same")
+            self.checksum = checksum(file.fileno(), self.size, size, self.checksum)
+        has_grown, self.size = size > self.size, size
+        return has_grown
+
+    def changed(self, source: Source, how: str) -> InputError:
+        what = "has changed since it was read" if source.name == self.name else f"differs from {self.name}"
+        return InputError(
+            f"{source.name} {what}: {how}. Only a file that has grown can be continued. {_REMEDY}"
+        )
+
+
+def saved_places(progress: Mapping[str, Any] | None) -> list[Place]:
+    return [Place(**{"digests_keys": True} | fields) for fields in (progress or {}).get("inputs", [])]
+
+
+def digested(digest: list[int], events: Events, numbered: Callable[[Any], np.ndarray]) -> list[int]:
+    """Carry on a CRC-32 of each column, with ids `numbered`. It does not depend on where batches end."""
+    numbers = (
+        np.full(len(events), -math.inf) if column is None else np.fmax(column, -math.inf)  # one form of NaN
+        for column in (events.weight, events.time)
+    )
+    columns = (events.op, numbered(events.src), numbered(events.dst), *numbers)
+    return [
+        zlib.crc32(np.ascontiguousarray(column).data, crc)
+        for column, crc in zip(columns, digest, strict=True)
+    ]

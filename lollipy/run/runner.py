@@ -1,0 +1,181 @@
+"""Sets a run up from its keys, and sees it through."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from lollipy.api.algorithm import Algorithm, keys_for
+from lollipy.api.attributes import declared_by
+from lollipy.api.registry import find_algorithm
+from lollipy.durability.map_data import holds_roads
+from lollipy.engine import Engine, coordinator_of, journal_of
+from lollipy.errors import UsageError
+from lollipy.options import EngineOptions
+from lollipy.results.destination import STANDARD_OUTPUT, is_stream
+from lollipy.run import signals
+from lollipy.run.extensions import Extensions
+from lollipy.run.input_progress import saved_places
+from lollipy.run.loop import Loop, OnProgress
+from lollipy.run.observers import Run
+from lollipy.run.resume_hooks import ResumeHooks, Tally
+from lollipy.run.service_hooks import ServiceHooks
+from lollipy.run.summary import Summary
+from lollipy.sources import ReadOptions, Source
+from lollipy.stream.queries import QuerySchedule
+from lollipy.stream.rate import Throttle
+
+
+def _key(default: Any, help: str) -> Any:
+    return field(default=default, metadata={"help": help})
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    algorithm: str = _key("sssp_del", "a name from `lollipy list`; its parameters are keys too")
+    plugin: str | None = _key(None, "a .py file to load algorithms from")
+    input: tuple[str, ...] = _key(
+        ("demo",),
+        "a file, - for standard input, kafka://HOST:PORT/TOPIC, rmat:SCALE or grid:SIDE; may repeat",
+    )
+    query_every: int | str | None = _key(None, "query after every N input events, or span of time such as 1d")
+    query_within: str | None = _key(
+        None, "also query once an event has waited this long, such as 200ms, or never (1s for Kafka)"
+    )
+    rate: float | None = _key(None, "a limit in input events per second")
+    output: str | None = _key(
+        None, "the final result: a .csv, .jsonl, .parquet or .geojson file, or - for CSV"
+    )
+    snapshots: str | None = _key(None, "like output, for every query's whole result")
+    changes: str | None = _key(None, "like output or a Kafka topic, for the rows that each query changed")
+    metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
+    report: str | None = _key(None, "the same as one .html page with plots")
+    spreadsheet: bool = _key(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
+    kafka_config: str | None = _key(None, "a file of librdkafka's properties, such as those for TLS and SASL")
+    kafka_start: Literal["earliest", "latest"] = _key("earliest", "where to start if no offsets are stored")
+    kafka_stop: Literal["never", "end"] = _key("never", "with end, the input ends once it has caught up")
+
+    @property
+    def destinations(self) -> dict[str, str]:
+        names = {"output": self.output, "snapshots": self.snapshots, "changes": self.changes}
+        return {key: os.path.expanduser(name) for key, name in names.items() if name is not None}
+
+
+def run(
+    options: RunOptions,
+    reading: ReadOptions | None = None,
+    engine_keys: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    on_progress: OnProgress | None = None,
+    algorithm: type[Algorithm] | None = None,
+    company: ServiceHooks | None = None,
+) -> Summary:
+    """Run `algorithm`, or else the one that `options` names, to the end of the input.
+
+    Inputs and output paths are checked before the engine starts.
+    """
+    algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
+    settings, reading = EngineOptions(**keys_for(algorithm, engine_keys or {})), reading or ReadOptions()
+    schedule = QuerySchedule(options.query_every, settings.clock == "wall", options.query_within)
+    sleep = company.attend if company else signals.sleep
+    throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
+    keys = asdict(options) | asdict(reading) | asdict(settings)
+    extensions = Extensions(options.plugin, keys)
+    observers, tally = list(extensions.observers), Tally()
+    with ExitStack() as stack:
+
+        def start_engine() -> Engine:
+            return stack.enter_context(Engine(algorithm, **(engine_keys or {}), **(parameters or {})))
+
+        # What resumes from its position cannot be opened before the state is, nor what has attributes before
+        # the engine, which learns their categories.
+        names = (*options.input, *options.destinations.values())
+        resumes = settings.state is not None and extensions.takes_positions(names)
+        keeps = (
+            settings.edge_attributes
+            or settings.vertex_attributes
+            or declared_by(algorithm.variant(parameters or {}))
+        )
+        engine = start_engine() if resumes or keeps else None
+        positions = {} if engine is None else _saved_positions(engine)
+        context: dict[str, Any] = {
+            "nonnegative": algorithm.nonnegative_weights,
+            "undirected": settings.undirected,
+            "seed": settings.seed,
+            "kept": None if engine is None else coordinator_of(engine).intake.kept,
+        }
+        sources: list[Source] = []
+        has_roads = settings.state is not None and holds_roads(settings.state)
+        for index, name in enumerate(options.input):
+            context["follows_a_map"] = has_roads or any(source.is_map for source in sources)
+            context["may_grow"] = settings.state is not None and index == len(options.input) - 1
+            opened = extensions.open_source(name, reading, positions.get(index), **context)
+            sources.append(stack.enter_context(closing(opened)))
+        _refuse_overlaps(options.destinations, sources)
+        sinks = {
+            key: stack.enter_context(extensions.open_sink(name, positions.get(key)))
+            for key, name in options.destinations.items()
+        }
+        if options.metrics or options.report:
+            from lollipy.run.metrics.recorder import recording
+
+            observers.append(stack.enter_context(recording(options.metrics, options.report)))
+
+        engine = engine or start_engine()
+        coordinator_of(engine).expects_more_input = True
+        observed = Run(engine, keys)
+        for observer in observers:
+            observer.run_started(observed)
+        keeper = ResumeHooks()
+        if journal := journal_of(engine):
+            from lollipy.run.resuming import ProgressStore
+
+            keeper = stack.enter_context(closing(ProgressStore(observed, journal, tally, sinks, schedule)))
+        loop = Loop(observed, tally, keeper, observers, sinks, schedule, throttle, on_progress, company)
+        loop.read(sources)
+        result = engine.query()
+        seconds = time.perf_counter() - loop.began
+        summary = Summary(
+            algorithm=algorithm.name,
+            parameters=engine.parameters,
+            given=tuple(parameters or ()),
+            events=tally.events,
+            earlier_events=tally.earlier_events,
+            queries=tally.queries,
+            seconds=seconds,
+            stats=engine.stats(),
+            result=result,
+            verified=settings.verify,
+            skipped=tally.earlier_skipped + sum(source.skipped for source in sources),
+            skipped_examples=[str(example) for source in sources for example in source.skipped_examples],
+            written={key: sink.destination.name for key, sink in sinks.items()},
+        )
+        engine.close()  # free the graph before the result is sorted and spelt
+        loop.finish(result)
+        for observer in observers:
+            observer.run_finished(observed, summary)
+        return summary
+
+
+def _saved_positions(engine: Engine) -> dict[int | str, object]:
+    """Of each input by its index, and of each sink by its key."""
+    journal = journal_of(engine)
+    progress = (journal and journal.held.progress) or {}
+    return {index: place.position for index, place in enumerate(saved_places(progress))} | progress.get(
+        "sinks", {}
+    )
+
+
+def _refuse_overlaps(destinations: Mapping[str, str], sources: list[Source]) -> None:
+    users = {os.path.realpath(source.path): "input" for source in sources if source.path}
+    for key, name in destinations.items():
+        if is_stream(name) and name not in STANDARD_OUTPUT:
+            continue
+        place = "standard output" if name in STANDARD_OUTPUT else os.path.realpath(name)
+        if place in users:
+            raise UsageError(f"{users[place]} and {key} are both {name}; give {key} a file of its own")
+        users[place] = key

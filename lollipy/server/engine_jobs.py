@@ -1,0 +1,173 @@
+"""The service as the run's company: it does the clients' jobs between the steps of the input."""
+
+import math
+import queue
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from lollipy.engine import coordinator_of
+from lollipy.errors import LollipyError
+from lollipy.events import Events
+from lollipy.results.result import Result
+from lollipy.run.observers import Run
+from lollipy.run.service_hooks import Host
+from lollipy.server.error_responses import Refusal, refusal_for
+from lollipy.server.mutations import Mutations
+from lollipy.server.publisher import Announce, Publisher
+from lollipy.sources import Source
+
+_CHECKUP_SECONDS = 0.25
+_SECONDS_FOR_THE_READER = 1.0
+
+
+class Job(NamedTuple):
+    work: Callable[[Mutations], Any]
+    writes: bool
+    settle: Callable[[Any], object]
+    """Takes what `work` returned, or a Refusal."""
+
+
+class EngineJobs:
+    """Any thread may call `submit` and `hurry`. The rest is for the run's thread."""
+
+    def __init__(self, editor_for: Callable[[Run], Mutations], announce: Announce) -> None:
+        self._editor_for, self._announce = editor_for, announce
+        self._jobs: deque[Job] = deque()
+        self._bell = threading.Event()
+        self._wanted = math.inf
+        self._reader = _Reader()
+        self._unread: list[Source] = []
+        self._next_checkup = 0.0
+
+    def submit(self, job: Job) -> None:
+        self._jobs.append(job)
+        self._bell.set()
+
+    def hurry(self, position: float) -> None:
+        """Readers are waiting for this position and later ones. Infinity says that none is."""
+        self._wanted = position
+        if position < math.inf:
+            self._bell.set()
+
+    def join(self, host: Host, run: Run, sources: Sequence[Source]) -> None:
+        self._host, self._graph = host, coordinator_of(run.engine)
+        self._unread = list(sources)
+        self._mutations = self._editor_for(run)
+        self._publisher = Publisher(run.engine, self._announce)
+        self._note_readiness()
+        self._publisher.begin()
+
+    def await_batch(self, source: Source, batches: Iterator[Events]) -> Events | None:
+        del self._unread[: self._unread.index(source)]
+        self._note_readiness()
+        batch = self._reader.fetch(batches)
+        batch.add_done_callback(lambda _: self._bell.set())
+        try:
+            self._work(batch.done, math.inf)
+        except BaseException:
+            _leave(source, batch)
+            raise
+        return batch.result()
+
+    def attend(self, seconds: float = 0.0) -> None:
+        end = time.monotonic() + seconds
+        self._work(lambda: time.monotonic() >= end, end)
+
+    def answered(self, changes: Result) -> None:
+        self._publisher.publish(changes)
+
+    def stay(self) -> None:
+        self._unread.clear()
+        self._note_readiness()
+        self._work(lambda: False, math.inf)
+
+    def _note_readiness(self) -> None:
+        self._publisher.is_ready = all(source.live for source in self._unread)
+
+    def _work(self, is_over: Callable[[], bool], end: float) -> None:
+        while True:
+            self._bell.clear()
+            pause = self._turn() if self._host.is_free else _CHECKUP_SECONDS
+            if is_over():
+                return
+            with self._host.waiting():
+                self._bell.wait(min(pause, _CHECKUP_SECONDS, end - time.monotonic()))
+
+    def _turn(self) -> float:
+        """Do what there is to do, and return the seconds until there is more."""
+        jobs = [self._jobs.popleft() for _ in range(len(self._jobs))]
+        writes = deque(job for job in jobs if job.writes)
+        while writes:
+            self._write(writes)
+        for job in jobs:
+            if not job.writes:
+                job.settle(self._outcome(job))
+        if not self._publisher.has_news and time.monotonic() >= self._next_checkup:
+            self._next_checkup = time.monotonic() + _CHECKUP_SECONDS
+            self._graph.flush()  # this finds a lost worker, and lets the wall clock's copies expire
+        if (pause := self._publisher.seconds_until_due(self._wanted)) > 0:
+            return pause
+        self._publish()
+        return math.inf
+
+    def _write(self, jobs: deque[Job]) -> None:
+        """Take jobs that share one sync. A change of views ends the group, as the log cannot tell of it."""
+        mutations, done = self._mutations, []
+        with self._host.interjecting(mutations.new_receipts()):
+            while jobs and not mutations.has_changed_a_view:
+                done.append((job := jobs.popleft(), self._outcome(job)))
+        if mutations.has_changed_a_view:
+            mutations.has_changed_a_view = False
+            self._publish()
+        for job, outcome in done:
+            job.settle(outcome)
+
+    def _outcome(self, job: Job) -> Any:
+        try:
+            return job.work(self._mutations)
+        except Refusal as refusal:
+            return refusal.with_traceback(None)
+        except LollipyError as error:
+            if not self._graph.pipeline.is_open:
+                raise
+            return refusal_for(error)
+
+    def _publish(self) -> None:
+        began = time.monotonic()
+        self._host.query()
+        self._publisher.took(time.monotonic() - began)
+
+
+class _Reader:
+    """A thread that waits for input. Unlike an executor's, it does not keep the process alive."""
+
+    def __init__(self) -> None:
+        self._orders: queue.SimpleQueue[tuple[Iterator[Events], futures.Future]] = queue.SimpleQueue()
+        # Python aborts on its way out if it frees standard input while this thread is reading it.
+        threading.Thread(target=self._read, args=[sys.stdin], name="lollipy-input", daemon=True).start()
+
+    def fetch(self, batches: Iterator[Events]) -> "futures.Future[Events | None]":
+        self._orders.put((batches, batch := futures.Future[Events | None]()))
+        return batch
+
+    def _read(self, _kept_alive: object) -> None:
+        while True:
+            batches, batch = self._orders.get()
+            try:
+                batch.set_result(next(batches, None))
+            except BaseException as error:
+                batch.set_exception(error)
+
+
+def _leave(source: Source, batch: futures.Future) -> None:
+    """A source cannot be closed while a thread is waiting inside it, so that is left to the process's end."""
+    with suppress(Exception):
+        batch.result(_SECONDS_FOR_THE_READER)
+    if not batch.done():
+        source.close = lambda: None  # type: ignore[method-assign]

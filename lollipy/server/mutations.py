@@ -1,0 +1,134 @@
+"""What clients may do to the engine. It runs on the engine's thread."""
+
+import hashlib
+import threading
+import warnings
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from lollipy.api.algorithm import Algorithm
+from lollipy.api.parameters import parameters_of
+from lollipy.durability.contents import MOST_RECEIPTS
+from lollipy.engine import Engine, coordinator_of, journal_of
+from lollipy.errors import LollipyWarning, UsageError, suggest
+from lollipy.events import Op
+from lollipy.labels import Label
+from lollipy.results.rows import Rows
+from lollipy.server.error_responses import unknown_view
+from lollipy.sources import Reading, ReadOptions, Source, read_body
+
+_WARNINGS_TOLD = 10
+
+
+class Mutations:
+    """`algorithms` are all that a request can name. They were loaded at the start."""
+
+    def __init__(self, engine: Engine, algorithms: Mapping[str, type[Algorithm]]) -> None:
+        self.engine, self._graph, self._algorithms = engine, coordinator_of(engine), algorithms
+        self.has_changed_a_view = False
+        journal = journal_of(engine)
+        self._is_durable = journal is not None
+        self._receipts = journal.held.receipts if journal else OrderedDict[bytes, Any]()
+        self._new_receipts: dict[bytes, Any] = {}
+
+    @property
+    def position(self) -> int:
+        return self._graph.intake.events
+
+    def edges(self, view: str = "main", vertex: Label | None = None, copies: bool = False) -> Rows:
+        if view not in self.engine.views:
+            raise unknown_view(view)
+        return self._graph.edges(self._graph.views.named(view), vertex, copies)
+
+    def take_positions(self, source: Source) -> None:
+        self._graph.intake.take_map_data(source)
+
+    def new_receipts(self) -> dict[bytes, Any]:
+        """Start a group of writes. What it returns fills up with their receipts, for the journal to keep."""
+        if not self._is_durable:
+            self._receipts.update(self._new_receipts)
+            while len(self._receipts) > MOST_RECEIPTS:
+                self._receipts.popitem(last=False)
+        self._new_receipts = {}
+        return self._new_receipts
+
+    def post(self, body: bytes, format: str, options: ReadOptions, key: str | None) -> dict[str, Any]:
+        """Apply all of a body's events, or none."""
+        digest = b"" if key is None else hashlib.blake2b(key.encode(), digest_size=16).digest()
+        if earlier := self._new_receipts.get(digest) or self._receipts.get(digest):
+            return _answer(*earlier)
+        intake = self._graph.intake
+        reading = Reading(
+            "the body", options, intake.nonnegative, self._graph.options.undirected, kept=intake.kept
+        )
+        reading.follows_a_map, reading.graph = bool(intake.atlas.roads), intake.surroundings()
+        with _warnings_here() as told:
+            batches = read_body(body, format, reading)
+            batches = [
+                intake.checked(batch[batch.op != Op.QUERY] if Op.QUERY in batch.op else batch)
+                for batch in batches
+            ]
+            for batch in batches:
+                intake.apply(batch, more_follow=batch is not batches[-1])
+            intake.settle_doubts()
+        receipt: tuple[Any, ...] = sum(map(len, batches)), intake.events, *told[:_WARNINGS_TOLD]
+        if digest:
+            self._new_receipts[digest] = receipt
+        return _answer(*receipt)
+
+    def put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> None:
+        view = self.engine.views.get(name)
+        if view is None:
+            if algorithm is None:
+                raise UsageError(f"there is no view {name!r} yet, so name its algorithm")
+            if algorithm not in self._algorithms:
+                raise UsageError(
+                    f"there is no algorithm {algorithm!r}. {suggest(algorithm, self._algorithms)}"
+                )
+            _require_declared(self._algorithms[algorithm], parameters)
+            given = {key: value for key, value in parameters.items() if value is not None}
+            self.engine.add_view(name, self._algorithms[algorithm], **given)
+        elif algorithm not in (None, view.algorithm.name):
+            raise UsageError(
+                f"the view {name!r} runs {view.algorithm.name}, and only its parameters can change. "
+                f"For {algorithm}, use another name"
+            )
+        else:
+            view.set_parameters(**parameters)
+        self.has_changed_a_view = True
+
+    def delete_view(self, name: str) -> None:
+        if name not in self.engine.views:
+            raise unknown_view(name)
+        self.engine.remove_view(name)
+        self.has_changed_a_view = True
+
+
+def _answer(accepted: int, position: int, *told: str) -> dict[str, Any]:
+    return {"accepted": accepted, "position": position} | ({"warnings": told} if told else {})
+
+
+def _require_declared(algorithm: type[Algorithm], parameters: Mapping[str, Any]) -> None:
+    """So that no request can pass a key such as plugin=."""
+    declared = parameters_of(algorithm)
+    for name in parameters.keys() - declared.keys():
+        raise UsageError(f"{algorithm.name} has no parameter {name!r}. {suggest(name, declared)}")
+
+
+@contextmanager
+def _warnings_here() -> Iterator[list[str]]:
+    """Collect this thread's warnings for the client. Those of an input's thread are shown as ever."""
+    told: list[str] = []
+    here, show = threading.get_ident(), warnings.showwarning
+
+    def sort(message: Any, category: type[Warning], *place: Any, **keys: Any) -> None:
+        if threading.get_ident() == here and issubclass(category, LollipyWarning):
+            told.append(str(message))
+        else:
+            show(message, category, *place, **keys)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = sort
+        yield told

@@ -1,0 +1,141 @@
+"""The web server, on a thread of its own."""
+
+import asyncio
+import errno
+import resource
+import socket
+import threading
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+import uvicorn
+import uvloop
+
+from lollipy.errors import UsageError
+from lollipy.server import limits
+from lollipy.server.access_control import AccessControl
+from lollipy.server.application import application
+from lollipy.server.connection import Connection, sweep
+from lollipy.server.engine_jobs import EngineJobs
+from lollipy.server.latest_snapshot import LatestSnapshot
+from lollipy.server.options import ServeOptions
+from lollipy.server.snapshot import Layer, Snapshot
+from lollipy.sources import ReadOptions
+
+Chore = Callable[[LatestSnapshot], Coroutine[Any, Any, None]]
+
+_SECONDS_TO_FINISH = 0.5  # for answers that are on their way
+_SPARE_FILES = 1024
+
+
+class WebServer:
+    """It takes its port at once, and listens from the first moment on."""
+
+    def __init__(
+        self, options: ServeOptions, guard: AccessControl, reading: ReadOptions, chores: Sequence[Chore]
+    ) -> None:
+        self._guard, self._reading, self._chores = guard, reading, chores
+        self._socket = _bound(options.host, options.port)
+        host, port = self._socket.getsockname()[:2]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self._latest_snapshot: LatestSnapshot | None = None
+        self._thread: threading.Thread
+        self._stop: Callable[[str, str], object]
+
+    @property
+    def is_started(self) -> bool:
+        return self._latest_snapshot is not None
+
+    def start(self, jobs: EngineJobs, first: Snapshot) -> None:
+        _allow_files(limits.CONNECTIONS + _SPARE_FILES)
+        self._socket.listen(limits.CONNECTIONS)
+        started = Future[LatestSnapshot]()
+
+        def run() -> None:
+            try:
+                with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
+                    runner.run(self._serve(jobs, first, started))
+            except BaseException as error:
+                if started.done():
+                    raise
+                started.set_exception(error)
+
+        self._thread = threading.Thread(target=run, name="lollipy-web", daemon=True)
+        self._thread.start()
+        self._latest_snapshot = started.result()
+
+    def announce(self, moment: Snapshot, changes: Mapping[str, Layer]) -> None:
+        assert self._latest_snapshot
+        self._latest_snapshot.announce(moment, changes)
+
+    def stop(self, code: str, message: str) -> None:
+        """Tell all who are waiting why, and hang up."""
+        if self._latest_snapshot:
+            self._stop(code, message)
+            self._thread.join(6 * _SECONDS_TO_FINISH)
+        else:
+            self._socket.close()
+
+    async def _serve(self, jobs: EngineJobs, first: Snapshot, started: Future[LatestSnapshot]) -> None:
+        loop, latest_snapshot = asyncio.get_running_loop(), LatestSnapshot(jobs, first)
+        config = uvicorn.Config(
+            application(latest_snapshot, self._guard, self._reading),
+            http=Connection,
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=limits.CONNECTIONS,
+            timeout_keep_alive=int(limits.IDLE_SECONDS),
+        )
+        server = uvicorn.Server(config)
+        connections = server.server_state.connections
+
+        def cut() -> None:
+            for connection in list(connections):
+                connection.transport.abort()
+
+        def stop(code: str, message: str) -> None:
+            latest_snapshot.end(code, message)
+            server.should_exit = True
+            loop.call_later(_SECONDS_TO_FINISH, cut)
+
+        self._stop = lambda *why: loop.call_soon_threadsafe(stop, *why)
+        chores = (
+            latest_snapshot.feed_subscribers(),
+            latest_snapshot.beat(),
+            sweep(connections),
+            *(c(latest_snapshot) for c in self._chores),
+        )
+        tasks = list(map(loop.create_task, chores))
+        started.set_result(latest_snapshot)
+        await server.serve([self._socket])
+        for task in tasks:
+            task.cancel()
+
+
+def _bound(host: str, port: int) -> socket.socket:
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(("127.0.0.1" if host.lower() == "localhost" else host, port))
+    except (OSError, TypeError) as error:
+        listener.close()
+        advice = ". Stop what is using it, or give another port=" * (
+            getattr(error, "errno", 0) == errno.EADDRINUSE
+        )
+        cause = getattr(error, "strerror", error)
+        raise UsageError(f"cannot listen on {host}, port {port}: {cause}{advice}") from None
+    return listener
+
+
+def _allow_files(count: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
