@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.worker.values import Values
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"LOLLIPY\0"
 _SIGNATURE = struct.Struct("<8sI")
 _SIZES = struct.Struct("<IQI")  # of the head, of the columns, and the checksum of both

@@ -82,13 +82,13 @@ def test_a_missing_file_is_refused(state, name, contents):
 
 @pytest.mark.parametrize("name", ["checkpoint", "log.2"])
 def test_a_newer_version_is_refused(state, name, contents, command):
-    signature = struct.pack("<8sI", b"LOLLIPY\0", 3)
+    signature = struct.pack("<8sI", b"LOLLIPY\0", 4)
     signature += struct.pack("<I", zlib.crc32(signature))
     (state / name).write_bytes(signature + (state / name).read_bytes()[16:])
     before = contents(state)
     outcome = command("run", f"state={state}", "source=0", "workers=1")
-    assert outcome.status == 2 and f"{name} has format version 3" in outcome.err
-    with Engine(workers=1) as graph, pytest.raises(InputError, match="version 3"):
+    assert outcome.status == 2 and f"{name} has format version 4" in outcome.err
+    with Engine(workers=1) as graph, pytest.raises(InputError, match="version 4"):
         graph.save(state) if name == "checkpoint" else Engine.load(state, workers=1)
     assert contents(state) == before
 

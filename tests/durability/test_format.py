@@ -11,7 +11,7 @@ from released.test_version_1 import FIXTURE, write_state
 from lollipy import Engine
 
 
-def records(path, version=2):
+def records(path, version=3):
     """A reader that follows the state format page, and shares no code with the product."""
     data, place = path.read_bytes(), 16
     assert struct.unpack_from("<8sII", data) == (b"LOLLIPY\0", version, zlib.crc32(data[:12]))
@@ -65,7 +65,7 @@ def test_what_is_written_today_is_version_1_with_the_documented_additions(tmp_pa
         }
 
     write_state("objects", tmp_path)
-    today, first = parts(tmp_path, 2), parts(FIXTURE / "objects", 1)
+    today, first = parts(tmp_path, 3), parts(FIXTURE / "objects", 1)
     assert first - today == {"labels.id"}
     assert today - first == {
         *("labels.number", "labels.end", "labels.text", "vertices.named"),
