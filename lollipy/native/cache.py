@@ -4,6 +4,7 @@ numba's own cache misses on closures, overlooks edits to a callee in another fil
 """
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import importlib.util
@@ -13,7 +14,7 @@ import re
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import llvmlite
@@ -71,10 +72,27 @@ def cached(what: str, fingerprint: str | None, make: Callable[[], MachineCode]) 
             path = cache_folder() / f"{key}.code"
             if (code := _read(path)) is None:
                 _announce(f"compiling {what}; this takes some seconds, once")
-                code = make()
-                _write(path, code)
+                with _sole_compiler(path):
+                    if (code := _read(path)) is None:
+                        code = make()
+                        _write(path, code)
             _in_memory[key] = code
         return _in_memory[key]
+
+
+@contextlib.contextmanager
+def _sole_compiler(path: Path) -> Iterator[None]:
+    """Wait for any process that is compiling the same code. Where files cannot be locked, each compiles."""
+    lock = path.with_suffix(".lock")
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                lock.unlink()
 
 
 def _announce(text: str) -> None:
