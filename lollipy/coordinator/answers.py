@@ -59,6 +59,10 @@ class Answers:
             removed, rows = rows[".key"][present == 0], self._select(rows, present != 0)
         return rows[".key"], self._columns(rows, [packed for packed, _ in replies]), removed
 
+    def keys(self, replies: Sequence[Answer]) -> np.ndarray:
+        """The keys in the replies to `unreported`, those of removed vertices too."""
+        return self._copied([records for _, records in replies])[".key"]
+
     def former(self, replies: Sequence[Answer]) -> tuple[np.ndarray, Columns]:
         """The keys and columns in the replies to `delivered`, but for rows that had other columns."""
         rows = self._copied([records for _, records in replies])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import dataclasses
+import math
 import threading
 import time
 from collections import Counter
@@ -29,7 +30,7 @@ from lollipy.kernel.records import Phase
 from lollipy.labels import Label
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
-from lollipy.stream.span import parse_span
+from lollipy.stream.span import latest_time, parse_span
 from lollipy.stream.window import Window, arrivals_of
 from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
@@ -51,6 +52,10 @@ class Pipeline:
         self.model = Model(options, lambda: self.roots, self.kept) if options.verify else None
         self.lock = threading.RLock()
         self.journal: Journal | None = None
+        self.on_query: Callable[[], None] | None = None
+        """Called after each query() and changes() of any view."""
+        self.time, self.keeps_time = -math.inf, False
+        """The stream's time is the highest among the events that were sent. It is kept only on request."""
         self.can_spread = scale_out.starts_alone(schema, options)
         self._workload = scale_out.Workload(options.worker_count)
         self._options, self._labels, self._start = options, labels, start
@@ -127,6 +132,9 @@ class Pipeline:
     def attach(self, journal: Journal) -> None:
         """From here on, it sees every event."""
         self.journal, self._is_direct = journal, False
+
+    def keep_time(self) -> None:
+        self.keeps_time, self._is_direct = True, False
 
     def configure(self, programs: Iterable[Program] | None = None) -> None:
         """Tell the workers the parameters of these views, or of all."""
@@ -327,6 +335,8 @@ class Pipeline:
     def _prepare(self, events: Events, counted: bool) -> Events:
         if self.journal:
             self.journal.record(events, counted)
+        if self.keeps_time:
+            self.time = latest_time(events, self.time)
         programs = self.programs.values()
         if self.first_vertex is None and (adds := additions_among(events)).any():
             self.first_vertex = first = self._labels.label(int(events.src[adds.argmax()]))
@@ -334,7 +344,7 @@ class Pipeline:
         if outdated := [one for one in programs if one.arguments.watch(events)]:
             self.configure(outdated)
         is_watching = self.first_vertex is None or any(one.arguments.is_watching for one in programs)
-        self._is_direct = not (is_watching or self.model or self.journal or self.kept)
+        self._is_direct = not (is_watching or self.model or self.journal or self.kept or self.keeps_time)
         if self.model:
             self.model.apply(events)
         if self.window is None and events.op.max() == Op.ADVANCE:

@@ -14,11 +14,13 @@ from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
 from lollipy.coordinator.shared_reads import SharedReader
+from lollipy.coordinator.tracker import Tracker
 from lollipy.coordinator.verifier import Verifier, check_totals
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
-from lollipy.results.result import Result
+from lollipy.results.layers import Layer
+from lollipy.results.result import Result, unordered
 from lollipy.worker.buffers import Answer
 from lollipy.worker.partial_totals import joined
 from lollipy.worker.protocol import EVERYONE
@@ -41,10 +43,15 @@ class View:
         """For an algorithm with a finishing step, the rows at the last changes()."""
         self.verifier = pipeline.model and Verifier(pipeline.model, labels)
         self.is_removed = False
+        self.trackers: list[Tracker] = []
+        """Those that follow its results, for selections and history."""
         self.program = program
         self.adopt(program)
 
     def adopt(self, program: Program) -> None:
+        if not program.has_results_of(self.program) or program.schema.finishing_step:
+            for tracker in self.trackers:
+                tracker.mark(None)
         if not program.has_results_of(self.program):
             self.finished = None
             if self.verifier:
@@ -94,12 +101,7 @@ class View:
         with self._lock:
             self._prepare()
             asked = np.fromiter(map(self._known_key, vertices), np.int64, len(vertices))
-            wanted = np.unique(asked)
-            if self._needs_all:
-                keys, columns = subset(self._rows(), wanted)
-            else:
-                keys, columns, _ = self._answers.changes(self._ask("read_many", wanted.tobytes()))
-                columns = self._finish(columns)
+            keys, columns = self._some_rows(wanted := np.unique(asked))
             if len(keys) < len(wanted):
                 raise UnknownVertexError(vertices[int(np.isin(asked, keys).argmin())])
             return self._result(keys, columns)
@@ -136,6 +138,8 @@ class View:
             self._verify(result)
             if not self._intake.expects_more:
                 self.warn_of_absent_vertices()
+            if self._pipeline.on_query:
+                self._pipeline.on_query()
             return result
 
     def changes(self, previous: bool = False) -> Result:
@@ -148,7 +152,18 @@ class View:
                 result.previous = self._result(*subset(former, np.concatenate([keys, removed])))
             if self.verifier:
                 self._verify(self._result(*self._rows()), result)
+            if self._pipeline.on_query:
+                self._pipeline.on_query()
             return result
+
+    def report(self) -> None:
+        """Tell the trackers what has changed. The pending changes() stay as they are."""
+        self._prepare()
+        self._remember()
+
+    def read(self, keys: np.ndarray | None) -> Layer:
+        """For a tracker: the rows of those of these sorted keys that are vertices, or of all."""
+        return Layer.of(unordered(self._result(*(self._rows() if keys is None else self._some_rows(keys)))))
 
     def totals(self) -> dict[str, Any]:
         with self._lock:
@@ -200,9 +215,16 @@ class View:
 
     def _remember(self) -> None:
         """Make the present results those of the last query."""
+        if self.trackers:
+            self._mark_trackers()
         if journal := self._pipeline.journal:
             self._pipeline.guarded(journal.reported, self.program)
         self._pipeline.remember(self._number)
+
+    def _mark_trackers(self) -> None:
+        keys = self._answers.keys(self._ask("unreported"))
+        for tracker in self.trackers:
+            tracker.mark(keys)
 
     def _former_rows(self) -> tuple[np.ndarray, Columns]:
         if not self._finishes:
@@ -218,6 +240,8 @@ class View:
             if journal:
                 pipeline.guarded(journal.finished, self.program, *delta)
             return delta
+        if self.trackers:
+            self._mark_trackers()
         if journal:
             return self._answers.changes(pipeline.guarded(journal.changes, self.program))
         return self._answers.changes(self._ask("changes", self._is_shared), pipeline.cluster)
@@ -244,6 +268,12 @@ class View:
 
     def _rows(self) -> tuple[np.ndarray, Columns]:
         keys, columns = self._answers.everything(self._ask("rows"), self._pipeline.cluster)
+        return keys, self._finish(columns)
+
+    def _some_rows(self, wanted: np.ndarray) -> tuple[np.ndarray, Columns]:
+        if self._needs_all:
+            return subset(self._rows(), wanted)
+        keys, columns, _ = self._answers.changes(self._ask("read_many", wanted.tobytes()))
         return keys, self._finish(columns)
 
     def _finish(self, columns: Columns) -> Columns:

@@ -6,8 +6,9 @@ from collections import deque
 from typing import NamedTuple
 
 from lollipy.ids.labels import Labels
+from lollipy.results.layers import Layer, joined
 from lollipy.server import limits
-from lollipy.server.snapshot import Layer, ViewSnapshot, joined
+from lollipy.server.snapshot import ViewSnapshot
 
 
 class Step(NamedTuple):

@@ -6,14 +6,13 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from lollipy.api import compatibility
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
 from lollipy.labels import Label
+from lollipy.results.layers import Layer, changes_between, stacked
 from lollipy.results.result import Result, unordered
-from lollipy.server.snapshot import Layer, Snapshot, ViewSnapshot, stacked
+from lollipy.server.snapshot import Snapshot, ViewSnapshot
 
 Announce = Callable[[Snapshot, Mapping[str, Layer]], None]
 """Takes a moment, and the changes of those views that the one before had with the same columns."""
@@ -75,7 +74,7 @@ class Publisher:
                 self._keep(name, view, view.query(), ())
             elif name in self._unsynced:
                 self._keep(name, view, view.query(), ())
-                changes[name] = _difference(before, self._views[name])
+                changes[name] = changes_between(before.whole, self._views[name].whole)
             else:
                 changes[name] = self._keep(name, view, result, before.layers)
         self._unsynced.clear()
@@ -118,14 +117,3 @@ def _named_vertices(algorithm: type, parameters: Mapping[str, Any]) -> frozenset
         if declared.kind in (VertexId, VertexSet) and parameters[name] is not None:
             named += parameters[name] if declared.kind is VertexSet else [parameters[name]]
     return frozenset(named)
-
-
-def _difference(before: ViewSnapshot, after: ViewSnapshot) -> Layer:
-    old, new = before.whole, after.whole
-    if not old.size:
-        return new
-    places, is_same = old.search(new.keys)
-    for name, values in new.columns.items():
-        is_same &= old.columns[name].take(places, mode="clip") == values
-    gone = old.take(~new.search(old.keys)[1])
-    return gone._replace(present=np.zeros(gone.size, bool)).under(new.take(~is_same))

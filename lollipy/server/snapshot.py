@@ -1,7 +1,6 @@
 """The answers at one converged moment. Nothing here ever changes, so any thread reads it without a lock.
 
-A view's rows are a stack of layers, each sorted by key and much smaller than the one below. The next moment
-shares the lower layers, so making it costs about as much as its changes.
+A view's rows are a stack of layers. The next moment shares the lower ones.
 """
 
 from __future__ import annotations
@@ -18,80 +17,9 @@ from lollipy.errors import UnknownVertexError, UsageError
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.maps.map_data import MapData
+from lollipy.results.layers import Layer, rows_in
 from lollipy.results.rows import Unordered
 from lollipy.server.error_responses import unknown_view
-from lollipy.thresholds import THRESHOLDS
-
-_GROWTH = 8  # from one layer to the one below
-
-
-class Layer(NamedTuple):
-    keys: np.ndarray
-    columns: dict[str, np.ndarray]
-    present: np.ndarray
-    """False for a removed vertex, whose cells mean nothing."""
-
-    @classmethod
-    def of(cls, rows: Unordered) -> Layer:
-        keys = rows.keys if rows.removed is None else np.concatenate([rows.keys, rows.removed])
-        order = np.argsort(keys)
-        columns = {name: _flat(np.asarray(values)) for name, values in rows.columns.items()}
-        if gone := len(keys) - len(rows.keys):
-            columns = {name: np.concatenate([v, np.zeros(gone, v.dtype)]) for name, v in columns.items()}
-        return cls(keys[order], {name: v[order] for name, v in columns.items()}, order < len(rows.keys))
-
-    @property
-    def size(self) -> int:
-        return len(self.keys)
-
-    def take(self, rows: Any) -> Layer:
-        return Layer(self.keys[rows], {name: v[rows] for name, v in self.columns.items()}, self.present[rows])
-
-    def search(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where each key is or would be, and whether it is."""
-        places = self.keys.searchsorted(keys)
-        return places, self.keys.take(places, mode="clip") == keys if self.size else places < 0
-
-    def under(self, newer: Layer) -> Layer:
-        """Both in one, with the rows of `newer` in place of its own."""
-        if not (self.size and newer.size):
-            return newer if newer.size else self
-        places, is_known = self.search(newer.keys)
-        is_new = ~is_known
-        targets = places + np.cumsum(is_new) - is_new
-        is_old = np.ones(self.size + np.count_nonzero(is_new), bool)
-        is_old[targets[is_new]] = False
-
-        def merged(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-            both = np.empty(len(is_old), old.dtype if old.dtype == new.dtype else object)
-            both[is_old if len(is_old) > len(old) else slice(None)] = old
-            both[targets] = new
-            return both
-
-        columns = {name: merged(values, newer.columns[name]) for name, values in self.columns.items()}
-        return Layer(merged(self.keys, newer.keys), columns, merged(self.present, newer.present))
-
-    def without_removed(self) -> Layer:
-        return self if self.present.all() else self.take(self.present)
-
-
-def joined(layers: Iterable[Layer]) -> Layer:
-    """Take them oldest first. Joining neighbours in pairs keeps the cost low for any number and sizes."""
-    left = list(layers)
-    while len(left) > 1:
-        odd = len(left) % 2
-        left = left[:odd] + [left[at].under(left[at + 1]) for at in range(odd, len(left), 2)]
-    return left[0]
-
-
-def stacked(layers: tuple[Layer, ...], changes: Layer) -> tuple[Layer, ...]:
-    while (
-        layers and changes.size and layers[-1].size < max(_GROWTH * changes.size, THRESHOLDS.smallest_layer)
-    ):
-        layers, changes = layers[:-1], layers[-1].under(changes)
-    if not layers:
-        return (changes.without_removed(),)
-    return (*layers, changes) if changes.size else layers
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +52,7 @@ class ViewSnapshot:
 
     @functools.cached_property
     def whole(self) -> Layer:
-        return _tidied(joined(self.layers))
+        return rows_in(self.layers)
 
     def rows(self, layer: Layer | None = None) -> Unordered:
         keys, columns, _ = self.whole if layer is None else layer
@@ -143,12 +71,10 @@ class ViewSnapshot:
         """The rows of these vertices, which must all be there."""
         named = {self.labels.find(vertex): vertex for vertex in vertices}
         keys = np.array(sorted(named), np.int64)
-        found = joined(
-            layer.take(places[hit]) for layer in self.layers for places, hit in [layer.search(keys)]
-        )
-        for key in np.setdiff1d(keys, found.keys[found.present])[:1].tolist():
+        found = rows_in(self.layers, keys)
+        for key in np.setdiff1d(keys, found.keys)[:1].tolist():
             raise UnknownVertexError(named[key])
-        return _tidied(found)
+        return found
 
     def require_paths(self) -> None:
         if not self.has_paths:
@@ -210,19 +136,3 @@ class Snapshot(NamedTuple):
         if name not in self.views:
             raise unknown_view(name)
         return self.views[name]
-
-
-def _flat(values: np.ndarray) -> np.ndarray:
-    return values if values.ndim == 1 else np.fromiter(values.tolist(), object, len(values))
-
-
-def _tidied(layer: Layer) -> Layer:
-    keys, columns, present = layer.without_removed()
-    return Layer(keys, {name: _narrowed(values) for name, values in columns.items()}, present)
-
-
-def _narrowed(values: np.ndarray) -> np.ndarray:
-    """An interpreted algorithm's column takes its type from the rows at hand, so layers may disagree."""
-    if values.dtype == object and set(map(type, values)) in ({int}, {float}, {int, float}, {bool}):
-        return np.array(values.tolist())
-    return values

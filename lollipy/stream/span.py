@@ -68,6 +68,12 @@ def lacks_a_time(key: str) -> str:
     )
 
 
+def latest_time(events: Events, before: float) -> float:
+    """Return the highest finite time among these events, or `before` if that is higher."""
+    times = events.time
+    return before if times is None else float(times.max(initial=before, where=np.isfinite(times)))
+
+
 def running_time(events: Events, before: float) -> np.ndarray:
     """Return the highest time so far at each row. Rows ahead of the stream's first time share that time."""
     if events.time is None:

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from lollipy.ids.labels import Labels
+from lollipy.results.layers import Layer, stacked
 from lollipy.results.rows import Unordered
-from lollipy.server.snapshot import Layer, ViewSnapshot, stacked
+from lollipy.server.snapshot import ViewSnapshot
 
 
 @pytest.mark.parametrize("seed", range(3))
