@@ -28,6 +28,27 @@ class Thresholds:
     # Results
 
     # Input
+    block_bytes: int = _size(2**22, 16, 50, 300)  # of text that is read and converted together
+    smallest_block: int = _size(2**15, 0, 30)  # bytes; a smaller one is read sooner line by line
+    rows_before_digit_reader: int = _size(200_000, 0, 3)  # a shorter input ends before that has compiled
+    fewest_alike_lines: int = _size(4, 1, 2)  # of JSON with one shape, to be converted together
+    fewest_column_rows: int = _size(16, 1, 2)  # of Python's values, likewise
+    fewest_arrow_ids: int = _size(1000, 1, 3)  # fewer names are handled sooner as Python's strings
+    most_record_layouts: int = _size(1000, 1, 2)  # that are remembered, one for each set of keys
+    input_batch_rows: int = _size(2**18, 3, 7, 40)
+    parquet_batch_rows: int = _size(2**16, 2, 9)  # few enough for long names to stay in the processor's cache
+    sort_run_rows: int = _size(2**19, 1, 5, 20)  # that are sorted in memory
+    sort_piece_rows: int = _size(2**12, 1, 4)  # of each run, held while the runs are merged
+    spool_bytes: int = _size(2**26, 0, 4000)  # of an input that waits in memory; the rest waits on disk
+    fewest_window_rows: int = _size(4096, 2, 8)  # of room in the window's arrays
+    fewest_names: int = _size(64, 1, 2)  # of room in the table of names; a power of 2
+    least_name_bytes: int = _size(4096, 1, 64)  # likewise, for their text
+    most_recent_names: int = _size(2**16, 1, 3)  # that are also kept in a dict
+    look_ahead_rows: int = _size(2**14, 1, 5)  # that a reading thread looks up while it holds the table
+    # These bound the search for oddities. Beyond them a warning may be missed, and no event changes.
+    most_suspect_ids: int = _size(1000, 2, 5)  # of each kind in one batch
+    most_odd_spellings: int = _size(10_000, 2, 5)  # that wait for a look-alike
+    most_inspected_pairs: int = _size(2**23, 5, 20)  # among which `lollipy inspect` looks for repeats
 
     # The service
     smallest_layer: int = _size(1024, 1, 2, 8)  # rows of a snapshot; fewer cost less to copy than to search

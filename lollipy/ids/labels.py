@@ -14,9 +14,7 @@ from lollipy.ids.records import ADD, FIND, HASH, SIGNED, SIGNED_MARK, TEXT, UNSI
 from lollipy.ids.table import NameTable, Spelling
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label
 from lollipy.native.unit import address
-
-_MOST_RECENT = 1 << 16
-_ROWS_AT_A_TIME = 1 << 14  # when looking ahead, which keeps other threads from the table
+from lollipy.thresholds import THRESHOLDS
 
 
 class Labels:
@@ -60,8 +58,8 @@ class Labels:
         if not isinstance(column, NameColumn) or not len(column):
             return column
         held = Labels(self.table)  # names may be released meanwhile, which replaces the table
-        starts = range(0, len(column), _ROWS_AT_A_TIME)
-        known = [held.known_keys(column[start : start + _ROWS_AT_A_TIME]) for start in starts]
+        starts = range(0, len(column), THRESHOLDS.look_ahead_rows)
+        known = [held.known_keys(column[start : start + THRESHOLDS.look_ahead_rows]) for start in starts]
         return replace(column, known=np.concatenate(known), known_to=held.table)
 
     def known_keys(self, column: Any) -> np.ndarray:
@@ -114,7 +112,7 @@ class Labels:
         return key
 
     def _note(self, label: Label, key: int) -> None:
-        if len(self._recent_labels) >= _MOST_RECENT:
+        if len(self._recent_labels) >= THRESHOLDS.most_recent_names:
             self._recent_keys, self._recent_labels = {}, {}
         self._recent_labels[key] = label
 

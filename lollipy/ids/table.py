@@ -19,8 +19,7 @@ from lollipy.ids.records import ADD, NAME_BYTES, NOTHING, SIGNED, TEXT
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address
 from lollipy.native.unit import address
-
-_FEWEST_NAMES, _LEAST_ROOM = 64, 4096
+from lollipy.thresholds import THRESHOLDS
 
 
 class Text(NamedTuple):
@@ -160,10 +159,12 @@ class NameTable:
     def _grow(self, length: int) -> None:
         names = self._names
         if (needed := names.used + NAME_BYTES + length) > names.room:
-            self._records = _longer(self._records, names.used, max(needed * 3 // 2, _LEAST_ROOM))
+            self._records = _longer(
+                self._records, names.used, max(needed * 3 // 2, THRESHOLDS.least_name_bytes)
+            )
             names.records, names.room = address(self._records), len(self._records)
         if names.count == names.capacity:
-            capacity = max(2 * names.capacity, _FEWEST_NAMES)
+            capacity = max(2 * names.capacity, THRESHOLDS.fewest_names)
             self._starts, self._keys = (
                 _longer(old, names.count, capacity) for old in (self._starts, self._keys)
             )

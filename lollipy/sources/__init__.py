@@ -2,25 +2,26 @@
 
 Each part imports only from those below it:
 
-    messages, inspection    bytes in memory; what an input holds
+    messages, inspection    request bodies and brokers' messages; `lollipy inspect`
     source                  one pass over any input
-    files, formats/         one module a file format, found through `catalogue`
-    objects/, input_file    Python objects; what a format's reader is given
-    text/                   bytes, lines and cells
-    tables/                 whole Arrow columns to events
-    rows/                   one row to one event: what an input means
+    files, formats/         one module for each file format, found through `catalogue`
+    objects/, input_file    Python objects; an open file, as a format's reader gets it
+    text/, typed_tables     delimited text and JSON Lines; Arrow, Parquet and data frames
+    rows/                   records, tuples and change events
+    tables/                 converts whole Arrow columns to events
+    guessing/               works out what each column holds
     reading, options        the state of a pass, and its keys
-    cells/                  column names, numbers and times
+    cells/                  converts one cell and one row: this defines what an input means
 """
 
+from lollipy.sources.id_warnings import IdWarnings
 from lollipy.sources.inspection import inspect_source
 from lollipy.sources.messages import MessageReader, read_body
-from lollipy.sources.objects.calls import CallTimes, edge_events
+from lollipy.sources.objects.call_arguments import CallTimes, edge_events
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading, Search, Surroundings
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.source import Source, open_source
-from lollipy.sources.suspect_ids import IdWarnings
 
 __all__ = [
     "CallTimes",

@@ -10,11 +10,11 @@ from pathlib import Path, PurePosixPath
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
 from lollipy.maps.map_data import BLANK
-from lollipy.sources import limits
 from lollipy.sources.documents import refusing_damage
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.positions import take_any_positions
-from lollipy.sources.text.chunks import limit_expansion, plain_name
+from lollipy.sources.text.chunks import limit_expansion, uncompressed_name
+from lollipy.thresholds import THRESHOLDS
 
 # What collections such as KONECT, SuiteSparse, Network Repository and LDBC pack with a graph.
 _NO_GRAPH = re.compile(
@@ -55,7 +55,7 @@ def zipped_chunks(archive: zipfile.ZipFile, members: list[zipfile.ZipInfo]) -> I
         if member.flag_bits & 1:
             raise InputError(f"{member.filename} is encrypted; unpack it first")
         with refusing_damage("zip archive"), archive.open(member) as opened:
-            yield from iter(functools.partial(opened.read, limits.BLOCK_BYTES), b"")
+            yield from iter(functools.partial(opened.read, THRESHOLDS.block_bytes), b"")
 
 
 def _choose(names: Sequence[str], wanted: str | None) -> str:
@@ -64,7 +64,7 @@ def _choose(names: Sequence[str], wanted: str | None) -> str:
         if not found:
             raise InputError(f"it holds no file {wanted!r}. {suggest(wanted, names)[:300]}")
     else:
-        plain = {name: plain_name(Path(name)).lower() for name in names if not _is_hidden(name)}
+        plain = {name: uncompressed_name(Path(name)).lower() for name in names if not _is_hidden(name)}
         found = [name for name, own in plain.items() if not _accompanies(own, list(plain.values()))]
         found = [name for name in found if not _OF_VERTICES.fullmatch(plain[name])] or found
     if len(found) == 1:

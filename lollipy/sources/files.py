@@ -18,7 +18,7 @@ from lollipy.sources.catalogue import FORMATS, Format
 from lollipy.sources.input_file import InputFile, options_for_another_file
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading
-from lollipy.sources.text.chunks import file_chunks, plain_name
+from lollipy.sources.text.chunks import file_chunks, uncompressed_name
 from lollipy.sources.traffic import MAP_WEIGHTS, is_headerless
 
 
@@ -69,7 +69,7 @@ def _read(file: InputFile) -> Iterator[Events]:
 
 
 def _recognise(file: InputFile) -> Format:
-    name = plain_name(file.path).lower() if file.path else ""
+    name = uncompressed_name(file.path).lower() if file.path else ""
     named = next((entry for entry in FORMATS if name.endswith(entry.endings)), catalogue.PLAIN_TEXT)
     asked = catalogue.BY_NAME.get(file.reading.options.format)
     shown = next((entry for entry in FORMATS if _shows(entry, file)), None)

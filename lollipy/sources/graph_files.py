@@ -1,4 +1,4 @@
-"""What the formats have in common that list vertices and edges, each with its attributes."""
+"""A graph as GraphML, GEXF, GML, Pajek and node-link JSON list it: vertices and edges with attributes."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

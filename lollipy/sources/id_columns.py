@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.ids.column import NameColumn
+from lollipy.thresholds import THRESHOLDS
 
 
 def label_array(labels: list) -> np.ndarray:
@@ -89,7 +90,9 @@ def are_equal(left: Any, right: Any) -> np.ndarray:
 
 def prefixed(column: Any, prefix: str) -> Any:
     """Turn each id into a name that starts with `prefix`, which is not a number."""
-    if isinstance(column, np.ndarray) and (len(column) < 1_000 or not are_integers(column)):
+    if isinstance(column, np.ndarray) and (
+        len(column) < THRESHOLDS.fewest_arrow_ids or not are_integers(column)
+    ):
         return np.array([f"{prefix}{label}" for label in column.tolist()], object)
     import pyarrow as pa
     import pyarrow.compute as pc

@@ -1,4 +1,4 @@
-"""What a format's reader is given."""
+"""An open file or pipe, as a format's reader gets it."""
 
 from __future__ import annotations
 
@@ -15,13 +15,12 @@ from typing import IO
 from lollipy.events import Events
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
-from lollipy.sources.text.chunks import file_chunks, limit_expansion, unpack
+from lollipy.sources.text.chunks import HEAD_BYTES, file_chunks, limit_expansion, unpack
 from lollipy.sources.text.headers import shows_a_row
 from lollipy.sources.text.lines import Sample, Text, evident_encoding
 
 Members = Mapping[Path, Callable[[], Iterator[bytes]]]  # of an archive, each as if that were a folder
 _COMPRESSED = ("", ".gz", ".bz2", ".xz", ".zst")
-_OPENING_BYTES = 2**16
 
 
 @dataclass
@@ -92,7 +91,7 @@ class InputFile:
     @cached_property
     def opening(self) -> str:
         """The start of the head as text, good enough to recognise a document by."""
-        text = self.head[:_OPENING_BYTES].decode(evident_encoding(self.head) or "utf-8", "replace")
+        text = self.head[:HEAD_BYTES].decode(evident_encoding(self.head) or "utf-8", "replace")
         return text.lstrip("\ufeff\x1e \t\r\n")
 
     def whole_text(self, unmarked: str | None = None) -> str:

@@ -10,9 +10,10 @@ import numpy as np
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.sources.cells.numerals import looks_numeric, shown
+from lollipy.sources.id_warnings import IdWarnings
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.source import DEFAULTS, open_source
-from lollipy.sources.suspect_ids import IdWarnings
+from lollipy.thresholds import THRESHOLDS
 
 _KINDS = {
     Op.ADD_EDGE: "edge additions",
@@ -24,7 +25,6 @@ _KINDS = {
     Op.QUERY: "queries",
 }
 _LETTERS = {Op.ADD_EDGE: "a", Op.REMOVE_EDGE: "d", Op.SET_WEIGHT: "u"}
-_MOST_PAIRS = 2**23  # beyond this many additions, repeats are not looked for
 _SHOWN_EVENTS = 3
 
 
@@ -65,7 +65,7 @@ class _Tally:
         self._vertices.append(_distinct([src[creates], dst[creates]]))
         if sum(map(len, self._vertices)) > 2 * len(self._vertices[0]):
             self._vertices = [_distinct(self._vertices)]
-        if self.kinds[Op.ADD_EDGE] < _MOST_PAIRS:
+        if self.kinds[Op.ADD_EDGE] < THRESHOLDS.most_inspected_pairs:
             self._pairs.append(np.stack((src[added], dst[added])))
         self.kinds += np.bincount(events.op, minlength=len(Op))
         self._note("self-loops", events.row[added & (src == dst)])

@@ -1,4 +1,4 @@
-"""Sizes. The limits lie above real use and turn a wrong file into a quick refusal."""
+"""The limits on an input. They lie above real use, and turn a wrong file into a quick refusal."""
 
 import os
 import resource
@@ -12,11 +12,7 @@ MAX_DECLARED_VERTICES = 500_000_000
 MAX_DECLARED_EDGES = 10**12
 FREE_EXPANSION_BYTES = 2**25  # `max_expansion` holds only beyond this
 
-BLOCK_BYTES = 2**22
-BATCH_ROWS = 2**18
-SAMPLE_ROWS = 1_000
-SMALL_BLOCK = 2**15  # bytes; below this, reading a block at once costs more than it saves
-FEWEST_OF_A_SHAPE = 4  # likewise for lines of JSON
+SAMPLE_ROWS = 1_000  # from which the columns are guessed
 
 _BYTES_PER_VERTEX = 48  # no algorithm needs less
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -23,6 +23,7 @@ from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.json_lines import JsonLinesReader, decode
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.planning import plan_edge_list
+from lollipy.thresholds import THRESHOLDS
 
 _ON_ONE_LINE = bytes.maketrans(b"\r\n", b"  ")
 _BETWEEN_ITEMS = re.compile(rb"(?<=\})\s*,\s*(?=\{)|(?<=\])\s*,\s*(?=\[)")
@@ -33,7 +34,7 @@ def read_body(data: bytes, format: str, reading: Reading) -> list[Events]:
     """Read all of `data`, or raise InputError. `format` is a file's, or "json" for a list or one item."""
     if format != "json":
         return _read_as_file(data, format, reading)
-    if len(data) >= limits.SMALL_BLOCK and _LIST_OF_ITEMS.match(data) and data.rstrip().endswith(b"]"):
+    if len(data) >= THRESHOLDS.smallest_block and _LIST_OF_ITEMS.match(data) and data.rstrip().endswith(b"]"):
         # A cut in a wrong place leaves a line that is not JSON, and the list is then decoded whole.
         lines = _BETWEEN_ITEMS.sub(b"\n", data.strip()[1:-1].translate(_ON_ONE_LINE))
         trial = replace(

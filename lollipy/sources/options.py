@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from lollipy.errors import UsageError, suggest
 from lollipy.sources.catalogue import BY_NAME
-from lollipy.sources.cells.columns import parse_columns
+from lollipy.sources.cells.layout import parse_columns
 from lollipy.stream.span import parse_span
 
 if TYPE_CHECKING:

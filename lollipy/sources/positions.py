@@ -14,13 +14,13 @@ from lollipy.errors import InputError
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import NOWHERE, Positions, could_be_degrees, look_like_degrees
-from lollipy.sources.cells.columns import plain_name
+from lollipy.sources.cells.layout import plain_name
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
 from lollipy.sources.documents import json_values
 from lollipy.sources.id_columns import label_array
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
-from lollipy.sources.tables.buffers import values
+from lollipy.sources.tables.arrays import values
 from lollipy.sources.text.dialect import SPACE, detect_delimiter, try_split
 from lollipy.sources.text.lines import Block
 
@@ -225,7 +225,7 @@ def _coordinate(cell: object) -> float:
 def _from_parquet(file: InputFile) -> Positions:
     import pyarrow.parquet
 
-    from lollipy.sources.tables.typed import refusing_damage
+    from lollipy.sources.typed_tables import refusing_damage
 
     with refusing_damage("parquet data", file.reading):
         table = pyarrow.parquet.ParquetFile(file.seekable()).read()

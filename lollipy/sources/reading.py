@@ -1,9 +1,9 @@
-"""What one pass over an input shares: its options, its account of itself, and its bad rows."""
+"""The state of one pass over an input: its options, its description, its warnings and its bad rows."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,16 +13,14 @@ from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.labels import Label
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import AmbiguityError, refuse_unknown_roles
+from lollipy.sources.cells.layout import AmbiguityError, refuse_unknown_roles
+from lollipy.sources.cells.schema import Event
 from lollipy.sources.id_columns import label_array
 from lollipy.sources.options import ReadOptions
+from lollipy.thresholds import THRESHOLDS
 
-Event = tuple[
-    int, Label, Label, float, float, *tuple[Any, ...]
-]  # op, src, dst, weight, time, any attributes' words
 Item = TypeVar("Item")
 
-QUERY: Event = (Op.QUERY, 0, 0, math.nan, math.nan)
 _EXAMPLES = 5
 
 
@@ -140,7 +138,7 @@ class Reading:
                 for event in found if isinstance(found, list) else [found] if found else []:
                     events.append(event)
                     rows.append(row)
-                if len(events) >= limits.BATCH_ROWS:
+                if len(events) >= THRESHOLDS.input_batch_rows:
                     yield self._batch(events, rows)
                     events, rows = [], []
         except LocatedError:
@@ -168,8 +166,8 @@ class Reading:
 
     def numbered_vertices(self, first: int, count: int, row: int) -> Iterator[Events]:
         """Add the vertices that a size line declares."""
-        for start in range(first, first + count, limits.BATCH_ROWS):
-            ids = np.arange(start, min(start + limits.BATCH_ROWS, first + count), dtype=np.int64)
+        for start in range(first, first + count, THRESHOLDS.input_batch_rows):
+            ids = np.arange(start, min(start + THRESHOLDS.input_batch_rows, first + count), dtype=np.int64)
             op = np.full(len(ids), Op.ADD_VERTEX, np.uint8)
             yield Events(op, ids, ids, row=np.full(len(ids), row, np.int64), origin=self.name)
 

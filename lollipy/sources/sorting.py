@@ -10,9 +10,7 @@ import numpy as np
 from lollipy.events import Events
 from lollipy.sources.batches import joined
 from lollipy.sources.reading import Reading
-
-RUN_ROWS = 2**19
-PIECE_ROWS = 2**12  # held per run while merging
+from lollipy.thresholds import THRESHOLDS
 
 Keyed = tuple[np.ndarray, Events]
 
@@ -24,7 +22,7 @@ def sort_by_time(batches: Iterable[Events], reading: Reading) -> Iterator[Events
         held: list[Keyed] = []
         size = 0
         for keyed in _keyed(batches, reading):
-            if size >= RUN_ROWS:
+            if size >= THRESHOLDS.sort_run_rows:
                 runs.append(_spill(_sorted(held), file))
                 held, size = [], 0
             held.append(keyed)
@@ -60,9 +58,9 @@ def _sorted(parts: Sequence[Keyed]) -> Keyed:
 def _spill(run: Keyed, file: IO[bytes]) -> Iterator[Keyed]:
     keys, events = run
     offsets = []
-    for start in range(0, len(keys), PIECE_ROWS):
+    for start in range(0, len(keys), THRESHOLDS.sort_piece_rows):
         offsets.append(file.tell())
-        rows = slice(start, start + PIECE_ROWS)
+        rows = slice(start, start + THRESHOLDS.sort_piece_rows)
         pickle.dump((keys[rows], events[rows]), file)
     return _load(offsets, file)
 

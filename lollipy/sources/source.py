@@ -16,14 +16,15 @@ from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events
 from lollipy.maps.map_data import BLANK, MapData
-from lollipy.sources import limits, traffic
+from lollipy.sources import traffic
 from lollipy.sources.files import read_file, read_positions_file
-from lollipy.sources.leaps import without_leaps
+from lollipy.sources.max_leap import without_leaps
 from lollipy.sources.mirroring import mirror, with_targets_renamed
-from lollipy.sources.objects.kinds import read_object
+from lollipy.sources.objects.dispatch import read_object
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading, Surroundings
 from lollipy.sources.text.chunks import file_chunks, live_chunks, text_chunks
+from lollipy.thresholds import THRESHOLDS
 
 Opener = Callable[[ExitStack], Iterator[Events]]
 
@@ -117,8 +118,8 @@ class Source:
             if reading.options.max_leap is not None:
                 batches = without_leaps(batches, reading)
             for events in batches:
-                for start in range(0, len(events), limits.BATCH_ROWS):
-                    part = events[start : start + limits.BATCH_ROWS]
+                for start in range(0, len(events), THRESHOLDS.input_batch_rows):
+                    part = events[start : start + THRESHOLDS.input_batch_rows]
                     if prefix := self._target_prefix:
                         part = with_targets_renamed(part, prefix)
                     if traits := reading.traits:

@@ -12,7 +12,8 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import NO_VERTEX
-from lollipy.sources.cells.columns import find_column, parse_columns, plain_name, role_column
+from lollipy.sources.cells.column_rules import role_column
+from lollipy.sources.cells.layout import find_column, parse_columns, plain_name
 from lollipy.sources.cells.numerals import shown
 from lollipy.sources.id_columns import are_integers
 from lollipy.sources.reading import Reading

@@ -12,19 +12,19 @@ import numpy as np
 from lollipy.errors import EngineError
 from lollipy.events import Events
 from lollipy.ids.column import NameColumn
+from lollipy.thresholds import THRESHOLDS
 
-MEMORY_BYTES = 64 << 20
 _BYTES_PER_OBJECT = 64
 _BYTES_PER_BATCH = 1024
 
 
-def spooled(batches: Iterable[Events], memory_bytes: int = MEMORY_BYTES) -> Iterator[Events]:
+def spooled(batches: Iterable[Events]) -> Iterator[Events]:
     """Yield `batches` again, the first only after the last has been read without an error."""
     remaining, size = iter(batches), 0
     held: list[Events] = []
     for batch in remaining:
         size += _footprint(batch)
-        if size > memory_bytes:
+        if size > THRESHOLDS.spool_bytes:
             yield from _through_file(held, chain([batch], remaining))
             return
         held.append(batch)

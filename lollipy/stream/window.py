@@ -16,11 +16,11 @@ from lollipy.native.unit import address
 from lollipy.stream.entries import CODE
 from lollipy.stream.records import Arrivals, Expiring, Sliding
 from lollipy.stream.span import parse_span
+from lollipy.thresholds import THRESHOLDS
 
 EXPIRING = np.dtype([(name, np.dtype(stored)) for name, stored, *_ in Expiring._fields_])
 
 _NOT_GIVEN = np.broadcast_to(np.nan, 1)
-_FEWEST_ROWS = 4096
 
 
 def arrivals_of(events: Events) -> Arrivals:
@@ -53,7 +53,7 @@ class Window:
         self._address = ctypes.addressof(self._state)
         self._code = CODE.bind()
         self._ring = self._heap = np.empty(0, EXPIRING)
-        self._resize_output(_FEWEST_ROWS)
+        self._resize_output(THRESHOLDS.fewest_window_rows)
         self.columns: Address = self._address + Sliding.offset_of("output")
         """Where the router finds the rows that `slide` has just made."""
 
@@ -78,8 +78,8 @@ class Window:
         """Yield each time that so many rows of `output` are ready, at most `most` of them."""
         state, row = self._state, 0
         self._make_room(count)
-        if state.output_capacity < min(2 * count + _FEWEST_ROWS // 2, most):
-            self._resize_output(min(3 * count + _FEWEST_ROWS, most))
+        if state.output_capacity < min(2 * count + THRESHOLDS.fewest_window_rows // 2, most):
+            self._resize_output(min(3 * count + THRESHOLDS.fewest_window_rows, most))
         while True:
             row = self._code.slide(self._address, arrivals, row, count)
             if state.output_size:
@@ -140,8 +140,8 @@ class Window:
 
 def _new_capacity(capacity: int, needed: int) -> int:
     """0 if the present one will do."""
-    fits = needed < capacity <= 8 * needed + 64 * _FEWEST_ROWS
-    return 0 if fits else needed * 3 // 2 + _FEWEST_ROWS
+    fits = needed < capacity <= 8 * needed + 64 * THRESHOLDS.fewest_window_rows
+    return 0 if fits else needed * 3 // 2 + THRESHOLDS.fewest_window_rows
 
 
 def _joined(parts: list[np.ndarray], capacity: int) -> np.ndarray:

@@ -13,7 +13,7 @@ import pytest
 from lollipy import Engine, EngineError
 from lollipy.durability import checkpoint_schedule
 from lollipy.run.loop import Loop
-from lollipy.sources import limits
+from lollipy.thresholds import THRESHOLDS
 
 
 def stream(count, seed=0):
@@ -29,7 +29,7 @@ def stream(count, seed=0):
 
 @pytest.fixture
 def run(command, monkeypatch):
-    monkeypatch.setattr(limits, "BATCH_ROWS", 37)
+    monkeypatch.setattr(THRESHOLDS, "input_batch_rows", 37)
 
     def call(keys, typed=None, status=0):
         if typed is not None:

@@ -13,6 +13,7 @@ import pytest
 from lollipy.errors import InputError
 from lollipy.sources import Reading, ReadOptions, open_source
 from lollipy.sources.messages import read_body
+from lollipy.thresholds import THRESHOLDS
 
 MATRIX = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n"
 
@@ -92,7 +93,7 @@ def test_several_graphs_need_a_choice(read, pack):
 
 
 def test_a_damaged_archive_gives_no_event(file, monkeypatch):
-    monkeypatch.setattr("lollipy.sources.limits.BLOCK_BYTES", 1024)
+    monkeypatch.setattr(THRESHOLDS, "block_bytes", 1024)
     files = {"edges.txt": "".join(f"{n} {n * n % 997}\n" for n in range(3000)), "README": "x"}
     zipped, tar, squeezed = (packed(kind, files) for kind in ("zip", "tar", "tar:gz"))
     flipped = zipped[:7000] + bytes([zipped[7000] ^ 1]) + zipped[7001:]

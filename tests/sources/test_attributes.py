@@ -16,7 +16,7 @@ import pytest
 from lollipy.api.attributes import kept_by_keys
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Op
-from lollipy.sources.rows.schema import Schema
+from lollipy.sources.cells.schema import Schema
 
 pytestmark = pytest.mark.filterwarnings("error::lollipy.errors.LollipyWarning")
 

@@ -18,12 +18,12 @@ from lollipy.api.attributes import kept_by_keys
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.labels import parse_label
-from lollipy.sources import limits, sorting
+from lollipy.sources import limits, typed_tables
+from lollipy.sources.cells.schema import Schema
 from lollipy.sources.rows import tuples
 from lollipy.sources.rows.columnwise import convert_alike
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.tables import typed
 from lollipy.sources.tables.conversion import convert_columns
+from lollipy.thresholds import THRESHOLDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
 
@@ -37,9 +37,9 @@ weights = st.floats(allow_nan=False, allow_infinity=False)
 def in_blocks(read, data, size, whole_blocks, **keys):
     """Return the events with their rows, and the rows that were skipped or the error that stopped it."""
     with (
-        patch.object(limits, "BLOCK_BYTES", size),
-        patch.object(limits, "SMALL_BLOCK", 0 if whole_blocks else 2**62),
-        patch.object(limits, "FEWEST_OF_A_SHAPE", 1),
+        patch.object(THRESHOLDS, "block_bytes", size),
+        patch.object(THRESHOLDS, "smallest_block", 0 if whole_blocks else 2**62),
+        patch.object(THRESHOLDS, "fewest_alike_lines", 1),
     ):
         batches = []
         try:
@@ -268,7 +268,9 @@ def test_whole_columns_give_exactly_what_single_rows_give(read):
         )
         keys = {"on_error": rng.choice(["stop", "skip"]), "nonnegative": True}
         found = in_blocks(read, table, 2**20, True, **keys)
-        with patch.object(typed, "as_arrow", lambda column: column if column == [] else column.to_pylist()):
+        with patch.object(
+            typed_tables, "as_arrow", lambda column: column if column == [] else column.to_pylist()
+        ):
             assert in_blocks(read, table, 2**20, True, **keys) == found, columns
 
 
@@ -322,7 +324,7 @@ def test_tuples_of_one_shape_give_exactly_what_single_tuples_give(read):
         }
         with patch.object(tuples, "convert_alike", lambda *arguments: None):
             expected = in_blocks(read, items, 2**20, True, **keys)
-        with patch.object(tuples, "convert_alike", noting), patch.object(tuples, "_FEWEST_ALIKE", 2):
+        with patch.object(tuples, "convert_alike", noting), patch.object(THRESHOLDS, "fewest_column_rows", 2):
             assert in_blocks(read, items, 2**20, True, **keys) == expected, (items, keys)
     assert all(together.count(op) > 500 for op in (Op.ADD_EDGE, Op.REMOVE_EDGE, Op.SET_WEIGHT))
 
@@ -371,7 +373,9 @@ def test_attributes_are_the_same_in_whole_columns_as_in_single_rows(read):
         data, kept = random_attributes(rng)
         keys = {"on_error": rng.choice(["stop", "skip", "skip"]), "kept": kept}
         found = in_blocks(read, data, 2**20, True, **keys)
-        with patch.object(typed, "as_arrow", lambda column: column if column == [] else column.to_pylist()):
+        with patch.object(
+            typed_tables, "as_arrow", lambda column: column if column == [] else column.to_pylist()
+        ):
             assert in_blocks(read, data, 2**20, False, **keys) == found, (data, kept)
         events += len(found[0])
     assert events > 500
@@ -384,7 +388,7 @@ def test_the_comparison_notices_a_fast_path_that_doubts_too_little(read, make):
         return replace(converted, doubted=arguments[5])
 
     with (
-        patch("lollipy.sources.text.blocks.convert_columns", gullible),
+        patch("lollipy.sources.text.delimited_blocks.convert_columns", gullible),
         patch("lollipy.sources.text.json_blocks.convert_columns", gullible),
         pytest.raises(AssertionError),
     ):
@@ -450,9 +454,9 @@ def test_arbitrary_bytes_give_events_or_a_clear_error(read, opening, rest, on_er
 def test_sorting_is_stable_across_runs(read, times, run, piece):
     events = [("a", at if at % 7 else f"v{at}", 0, 1, time) for at, time in enumerate(times)]
     with (
-        patch.object(limits, "BATCH_ROWS", 3),
-        patch.object(sorting, "RUN_ROWS", run),
-        patch.object(sorting, "PIECE_ROWS", piece),
+        patch.object(THRESHOLDS, "input_batch_rows", 3),
+        patch.object(THRESHOLDS, "sort_run_rows", run),
+        patch.object(THRESHOLDS, "sort_piece_rows", piece),
     ):
         assert read(events, sort=True) == sorted(events, key=lambda event: event[-1])
 

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lollipy
-from lollipy.sources import limits, open_source
-from lollipy.sources.text.whole_numbers import WORTH_COMPILING, read_whole_numbers
+from lollipy.sources import open_source
+from lollipy.sources.text.whole_numbers import read_whole_numbers
+from lollipy.thresholds import THRESHOLDS
 
 PLAIN = rb"(?:0|[1-9][0-9]{0,17})"
 CELLS = st.one_of(
@@ -39,8 +40,8 @@ def test_every_length_and_every_stray_byte():
     ("last", "expected"), [("5 6 7", (5, 6, 7)), ("007 6 2.5", ("007", 6, 2.5)), ("5 6", None)]
 )
 def test_the_end_of_a_long_file_is_read_like_its_start(tmp_path, monkeypatch, last, expected):
-    monkeypatch.setattr(limits, "BLOCK_BYTES", 1 << 18)
-    count = WORTH_COMPILING + 60_000
+    monkeypatch.setattr(THRESHOLDS, "block_bytes", 1 << 18)
+    count = THRESHOLDS.rows_before_digit_reader + 60_000
     path = tmp_path / "long.txt"
     path.write_text("".join(f"{row} {row + 1} {row % 9}\n" for row in range(count)) + last + "\n")
     with open_source(path) as source:

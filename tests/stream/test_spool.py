@@ -7,6 +7,7 @@ import pytest
 from lollipy.errors import EngineError, InputError
 from lollipy.events import Events
 from lollipy.stream.spool import spooled
+from lollipy.thresholds import THRESHOLDS
 
 
 def batches():
@@ -19,8 +20,9 @@ def batches():
 
 
 @pytest.mark.parametrize("memory_bytes", [0, 4000, 1 << 20])
-def test_gives_back_what_it_took(memory_bytes):
-    for got, expected in zip(spooled(batches(), memory_bytes), batches(), strict=True):
+def test_gives_back_what_it_took(memory_bytes, monkeypatch):
+    monkeypatch.setattr(THRESHOLDS, "spool_bytes", memory_bytes)
+    for got, expected in zip(spooled(batches()), batches(), strict=True):
         for field in dataclasses.fields(Events):
             np.testing.assert_array_equal(
                 getattr(got, field.name), getattr(expected, field.name), strict=True
@@ -28,16 +30,19 @@ def test_gives_back_what_it_took(memory_bytes):
 
 
 @pytest.mark.parametrize("memory_bytes", [0, 4000, 1 << 20])
-def test_a_late_error_comes_before_the_first_batch(memory_bytes):
+def test_a_late_error_comes_before_the_first_batch(memory_bytes, monkeypatch):
+    monkeypatch.setattr(THRESHOLDS, "spool_bytes", memory_bytes)
+
     def failing():
         yield from batches()
         raise InputError("row 31")
 
     with pytest.raises(InputError, match="row 31"):
-        next(spooled(failing(), memory_bytes))
+        next(spooled(failing()))
 
 
 def test_says_when_there_is_nowhere_to_spool(monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    monkeypatch.setattr(THRESHOLDS, "spool_bytes", 0)
     with pytest.raises(EngineError, match="TMPDIR"):
-        next(spooled(batches(), 0))
+        next(spooled(batches()))

@@ -1,1 +1,1 @@
-"""How column names, numbers and times are spelled."""
+"""What one cell and one row mean. The conversion of whole columns must agree with this."""

@@ -10,14 +10,14 @@ import numpy as np
 from lollipy.api.attributes import MOST_CATEGORIES, Attribute, Kept, category_code, word_of
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.sources.cells.columns import AmbiguityError
-from lollipy.sources.cells.markers import MISSING_MARKERS
+from lollipy.sources.cells.layout import AmbiguityError
 from lollipy.sources.cells.numerals import parse_number
+from lollipy.sources.cells.words import MISSING_MARKERS
+from lollipy.thresholds import THRESHOLDS
 
 _TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "f": 0, "no": 0, "n": 0, "0": 0}
 _WANTED = {float: "a finite number", int: "a 64-bit whole number", bool: "true or false", str: "text"}
 _GOOD, _MISSING, _BAD = range(3)
-_FEW_ROWS = 32
 
 Words = tuple[np.ndarray, np.ndarray]  # and whether each is good, missing or bad
 
@@ -88,7 +88,7 @@ def _words(kept: Kept, attribute: Attribute, column: Any, size: int) -> Words:
         raise InputError(f"there are {size} rows, but the attribute {attribute.name} has {len(column)}")
     if type(column) is np.ndarray and column.dtype.kind in "biuf" and kind is not str:
         return _numbers(kind, column)
-    if size > _FEW_ROWS and (found := _through_arrow(kept, kind, column)):
+    if size >= THRESHOLDS.fewest_column_rows and (found := _through_arrow(kept, kind, column)):
         return found
     as_list = getattr(column, "to_pylist", None) or getattr(column, "tolist", None)
     return _cells(kept, kind, as_list() if as_list else list(column))

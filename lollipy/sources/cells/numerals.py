@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from lollipy.errors import InputError
-from lollipy.sources.cells.columns import AmbiguityError
+from lollipy.sources.cells.layout import AmbiguityError
 
 PLAIN_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _PLAIN = re.compile(PLAIN_NUMBER + r"|[+-]?(?i:nan|inf|infinity)", re.ASCII)

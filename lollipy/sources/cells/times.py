@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 
 from lollipy.errors import InputError
-from lollipy.sources.cells.columns import AmbiguityError
+from lollipy.sources.cells.layout import AmbiguityError
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
 
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}

@@ -7,13 +7,13 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources import limits
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
+from lollipy.sources.cells.schema import Schema
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.text.declared import declared_size, refuse_columns
+from lollipy.sources.text.declared_sizes import declared_size, refuse_columns
 from lollipy.sources.text.lines import Text
+from lollipy.thresholds import THRESHOLDS
 
 
 class _Numbers:
@@ -33,7 +33,7 @@ class _Numbers:
         while count:
             if not self.has_more():
                 raise self._reading.error("it ends before its declared size; it may be truncated")
-            size = min(count, limits.BATCH_ROWS)
+            size = min(count, THRESHOLDS.input_batch_rows)
             run, self._tokens = self._tokens[:size], self._tokens[size:]
             yield self._parse(run, kind)
             count -= len(run)
@@ -97,7 +97,7 @@ def _spooled(runs: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         for run in runs:
             file.write(run.tobytes())
         file.seek(0)
-        while data := file.read(8 * limits.BATCH_ROWS):
+        while data := file.read(8 * THRESHOLDS.input_batch_rows):
             yield np.frombuffer(data, np.int64)
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
+from lollipy.sources.cells.schema import Event, Schema
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.text.declared import refuse_columns
+from lollipy.sources.reading import Reading
+from lollipy.sources.text.declared_sizes import refuse_columns
 from lollipy.sources.text.dialect import detect_delimiter, split
 from lollipy.sources.text.lines import Text, finished_lines
 

@@ -6,7 +6,7 @@ import pyarrow.ipc
 
 from lollipy.events import Events
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.tables.typed import read_batches, refusing_damage
+from lollipy.sources.typed_tables import read_batches, refusing_damage
 
 
 def read(file: InputFile) -> Iterator[Events]:

@@ -7,12 +7,12 @@ from itertools import chain
 from pathlib import Path
 
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
 from lollipy.sources.cells.numerals import shown
 from lollipy.sources.files import take_positions_beside
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.text.chunks import plain_name
-from lollipy.sources.text.declared import declared_schema, declared_size, read_counted, refuse_columns
+from lollipy.sources.text.chunks import uncompressed_name
+from lollipy.sources.text.declared_sizes import declared_schema, declared_size, read_counted, refuse_columns
 from lollipy.sources.text.dialect import SPACE
 from lollipy.sources.text.plan import Plan
 
@@ -43,7 +43,7 @@ def read(file: InputFile) -> Iterator[Events]:
     reading.facts[:0] = [f"DIMACS {kind}", f"{vertices:,} vertices and {edges:,} edges declared"]
     reading.facts += [] if schema.weights else ["weights ignored"]
     if file.path:  # the 9th challenge has one file of coordinates for its graphs of distances and of times
-        stem = Path(plain_name(file.path)).stem
+        stem = Path(uncompressed_name(file.path)).stem
         take_positions_beside(file, f"{stem}.co", f"{stem.replace('-t.', '-d.')}.co")
     # Colouring files count an edge once or twice, whichever way they list it.
     allowed = (edges, 2 * edges, edges // 2) if tag == "e" else (edges,)

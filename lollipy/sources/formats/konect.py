@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from lollipy.events import Events
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
+from lollipy.sources.cells.schema import EVENT_LAYOUT, column
+from lollipy.sources.cells.words import SIGNS
+from lollipy.sources.guessing.cell_formats import make_schema
+from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.mirroring import rename_targets
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.operations import SIGNS
-from lollipy.sources.rows.schema import EVENT_LAYOUT, column
-from lollipy.sources.rows.spelling import make_schema
-from lollipy.sources.rows.unnamed import unnamed_layout
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import usual_width
 from lollipy.sources.text.headers import Top

@@ -8,14 +8,14 @@ from pathlib import Path
 from lollipy.events import Events
 from lollipy.sources.formats import edge_list
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.text.chunks import plain_name
+from lollipy.sources.text.chunks import uncompressed_name
 
 
 def read(file: InputFile) -> Iterator[Events]:
     edges, reading = edge_list.read(file), file.reading
     if file.path is None:
         return edges
-    stem = Path(plain_name(file.path)).stem
+    stem = Path(uncompressed_name(file.path)).stem
     if properties := file.beside(f"{stem}.properties"):
         reading.symmetric |= _is_undirected(b"".join(properties.chunks).decode(errors="replace"), stem)
     if not (listed := file.beside(f"{stem}.v", "vertices")):

@@ -5,11 +5,11 @@ from dataclasses import replace
 from itertools import chain
 
 from lollipy.events import Events
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
 from lollipy.sources.id_columns import prefixed
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.mirroring import mirror, rename_targets
-from lollipy.sources.text.declared import declared_schema, declared_size, read_counted, refuse_columns
+from lollipy.sources.text.declared_sizes import declared_schema, declared_size, read_counted, refuse_columns
 from lollipy.sources.text.dialect import SPACE
 from lollipy.sources.text.headers import MATRIX_BANNER
 from lollipy.sources.text.plan import Plan

@@ -5,7 +5,7 @@ from typing import Any
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources.cells.columns import has_ends
+from lollipy.sources.cells.column_rules import has_ends
 from lollipy.sources.documents import json_values, refusing_damage
 from lollipy.sources.formats.geojson import read_features
 from lollipy.sources.graph_files import Attributes, GraphFile, flattened

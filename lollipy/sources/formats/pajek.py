@@ -12,7 +12,7 @@ from lollipy.events import Events
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
 from lollipy.sources.graph_files import Attributes, GraphFile
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.text.declared import declared_size
+from lollipy.sources.text.declared_sizes import declared_size
 
 _CELL = re.compile(r'"([^"]*)"|(\S+)')
 _OF_A_PROJECT = ("partition", "vector", "permutation", "cluster", "hierarchy")  # they hold no edges

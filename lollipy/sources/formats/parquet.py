@@ -7,9 +7,9 @@ import pyarrow.parquet
 
 from lollipy.events import Events
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import has_ends
+from lollipy.sources.cells.column_rules import has_ends
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.tables.typed import (
+from lollipy.sources.typed_tables import (
     Column,
     own_columns,
     plan_table,
@@ -17,8 +17,8 @@ from lollipy.sources.tables.typed import (
     read_table,
     refusing_damage,
 )
+from lollipy.thresholds import THRESHOLDS
 
-_BATCH_ROWS = 2**16  # few enough for a batch of long names to stay in the processor's cache
 _BUFFER_BYTES = 2**20
 
 
@@ -44,7 +44,9 @@ def read(file: InputFile) -> Iterator[Events]:
 
     is_nested = any(map(pa.types.is_struct, parquet.schema_arrow.types))
     if is_nested and parquet.metadata.num_rows and not has_ends(names or ()):
-        return read_table(names, parts(_BATCH_ROWS, range(len(kept))), parquet.metadata.num_rows, reading)
+        return read_table(
+            names, parts(THRESHOLDS.parquet_batch_rows, range(len(kept))), parquet.metadata.num_rows, reading
+        )
     schema = plan_table(names, len(kept), parts(limits.SAMPLE_ROWS, range(len(kept))), reading)
     used = sorted(set(schema.layout.positions.values()))
-    return read_parts(parts(_BATCH_ROWS, used), parquet.metadata.num_rows, schema, reading)
+    return read_parts(parts(THRESHOLDS.parquet_batch_rows, used), parquet.metadata.num_rows, schema, reading)

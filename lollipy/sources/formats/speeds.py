@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from lollipy.events import Events
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
 from lollipy.sources.formats import edge_list
+from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.rows.spelling import make_schema
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.plan import Plan

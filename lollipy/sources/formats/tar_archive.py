@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources import limits
 from lollipy.sources.archives import read_member
 from lollipy.sources.documents import refusing_damage
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.text.chunks import ChunkReader, file_chunks
+from lollipy.thresholds import THRESHOLDS
 
 
 def read(file: InputFile) -> Iterator[Events]:
@@ -53,7 +53,7 @@ def _listed(chunks: Iterator[bytes]) -> list[tarfile.TarInfo]:
             yield chunk
 
     rest = counted()
-    stream = io.BufferedReader(ChunkReader(rest), limits.BLOCK_BYTES)
+    stream = io.BufferedReader(ChunkReader(rest), THRESHOLDS.block_bytes)
     with refusing_damage("tar archive"), tarfile.open(fileobj=stream, mode="r|") as archive:
         members = [member for member in archive if member.isreg() and not member.issparse()]
         end = archive.offset + tarfile.BLOCKSIZE

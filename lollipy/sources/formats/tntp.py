@@ -11,13 +11,13 @@ import numpy as np
 
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
-from lollipy.sources.cells.columns import Layout, plain_name
+from lollipy.sources.cells.layout import Layout, plain_name
 from lollipy.sources.files import take_positions_beside
 from lollipy.sources.id_columns import are_integers
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
-from lollipy.sources.text import chunks
-from lollipy.sources.text.declared import declared_schema, declared_size, read_counted, refuse_columns
+from lollipy.sources.text.chunks import uncompressed_name
+from lollipy.sources.text.declared_sizes import declared_schema, declared_size, read_counted, refuse_columns
 from lollipy.sources.text.dialect import SPACE
 from lollipy.sources.text.plan import Plan
 
@@ -57,7 +57,7 @@ def read(file: InputFile) -> Iterator[Events]:
         f"weight={name}" if weight else "weights ignored",
     ]
     reading.facts += [f"no path crosses the zones 1 to {first_thru - 1}"] if first_thru > 1 else []
-    if file.path and _NET.search(own := chunks.plain_name(file.path)):
+    if file.path and _NET.search(own := uncompressed_name(file.path)):
         take_positions_beside(file, _NET.sub("_node", own))
     batches = list(read_counted(plan, file.text, reading, (links,)))
     if any(not are_integers(end) for one in batches for end in (one.src, one.dst)):

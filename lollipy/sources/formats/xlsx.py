@@ -12,7 +12,7 @@ from typing import Any
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
 from lollipy.sources.archives import zipped_chunks
-from lollipy.sources.cells.columns import names_endpoints
+from lollipy.sources.cells.column_rules import names_endpoints
 from lollipy.sources.documents import library, refusing_damage
 from lollipy.sources.formats import edge_list
 from lollipy.sources.input_file import InputFile

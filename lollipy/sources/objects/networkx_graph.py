@@ -8,7 +8,7 @@ from typing import Any
 from lollipy.events import Events
 from lollipy.maps.map_data import MapData
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.attributed import AttributedEdges, Edge, Vertex
+from lollipy.sources.rows.graph_edges import AttributedEdges, Edge, Vertex
 
 _EDGE_VIEW = re.compile("(Out|In)?(Multi)?Edge(Data)?View")
 

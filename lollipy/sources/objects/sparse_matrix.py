@@ -14,7 +14,7 @@ from lollipy.sources.reading import Reading
 
 
 def read_sparse(matrix: Any, reading: Reading) -> Iterator[Events]:
-    from lollipy.sources.tables.typed import read_columns
+    from lollipy.sources.typed_tables import read_columns
 
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix is square, not of shape {matrix.shape}")

@@ -1,1 +1,1 @@
-"""From one row to one event. This defines what an input means; faster paths must agree with it."""
+"""Rows that are Python's or JSON's own values: records, tuples, change events and a graph's edges."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import PLAIN_ROLES, Layout
+from lollipy.sources.cells.layout import PLAIN_ROLES, Layout
+from lollipy.sources.cells.schema import Schema, weight_fault
 from lollipy.sources.id_columns import label_array
 from lollipy.sources.limits import MAX_ID_LENGTH
-from lollipy.sources.rows.schema import Schema, weight_fault
 
 
 def convert_alike(

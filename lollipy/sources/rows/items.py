@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources.batches import in_row_order, interleaved
-from lollipy.sources.reading import Event, Reading
+from lollipy.sources.cells.schema import Event
+from lollipy.sources.reading import Reading
 from lollipy.sources.rows.records import RecordReader
 from lollipy.sources.rows.tuples import TupleReader
 

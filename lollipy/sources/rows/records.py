@@ -9,30 +9,27 @@ from typing import Any, NamedTuple
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import Label
-from lollipy.sources.cells.columns import (
+from lollipy.sources.cells.column_rules import has_ends, has_role, names_endpoints, role_column
+from lollipy.sources.cells.layout import (
     ATTRIBUTE,
     DETECTED_ROLES,
     Layout,
     attribute_columns,
     find_column,
-    has_ends,
-    has_role,
-    names_endpoints,
     parse_columns,
-    role_column,
 )
-from lollipy.sources.reading import Event, Reading
+from lollipy.sources.cells.schema import Event, Rows, cell
+from lollipy.sources.guessing.attribute_columns import vertex_table, with_attributes
+from lollipy.sources.guessing.cell_formats import make_schema
+from lollipy.sources.guessing.direction_columns import may_name_directions, with_directions
+from lollipy.sources.guessing.named_columns import named_layout
+from lollipy.sources.guessing.removal_columns import may_name_removals, with_operations
+from lollipy.sources.reading import Reading
 from lollipy.sources.rows.columnwise import convert_alike
-from lollipy.sources.rows.direction_columns import may_name_directions, with_directions
 from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, LACKS_ITS_ROW, Change, Opened, open_envelope
-from lollipy.sources.rows.kept import vertex_table, with_attributes
-from lollipy.sources.rows.named import named_layout
 from lollipy.sources.rows.nesting import Fields, Path, Record, flattened, value_at, with_json_decoded
-from lollipy.sources.rows.removal_columns import may_name_removals, with_operations
-from lollipy.sources.rows.schema import Rows, cell
-from lollipy.sources.rows.spelling import make_schema
+from lollipy.thresholds import THRESHOLDS
 
-_MOST_SHAPES = 1_000
 _WEIGHTS = ("weight", "cost", "distance", "length")
 
 
@@ -148,7 +145,7 @@ class RecordReader:
                 layout.src, layout.dst
             ) < len(names):
                 layout = self._with_late_columns(layout, names, [list(cells)])
-            if len(self._layouts) < _MOST_SHAPES:
+            if len(self._layouts) < THRESHOLDS.most_record_layouts:
                 self._layouts[keys] = layout
         return layout
 
@@ -241,7 +238,7 @@ class RecordReader:
         return convert_alike(cells, layout, self.schema, rows, self._reading.name)
 
 
-@functools.lru_cache(_MOST_SHAPES)
+@functools.lru_cache(1024)
 def _names_ends(keys: tuple[Any, ...], spec: str | None) -> bool:
     names = [str(key) for key in keys]
     return names_endpoints(names, spec) or has_ends(names)

@@ -9,23 +9,27 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import AmbiguityError, Layout
+from lollipy.sources.cells.layout import AmbiguityError, Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
+from lollipy.sources.cells.schema import ADVANCE_LAYOUT, EVENT_LAYOUT, Event
 from lollipy.sources.cells.times import look_like_times
-from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.attributed import AttributedEdges
+from lollipy.sources.cells.words import AMBIGUOUS_LETTERS, LOG_WORDS
+from lollipy.sources.guessing.cell_formats import make_schema
+from lollipy.sources.guessing.unnamed_columns import (
+    is_adjacency_matrix,
+    unnamed_layout,
+    warn_of_the_first_column,
+)
+from lollipy.sources.reading import Reading
 from lollipy.sources.rows.columnwise import convert_alike
+from lollipy.sources.rows.graph_edges import AttributedEdges
 from lollipy.sources.rows.nesting import Path
-from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
 from lollipy.sources.rows.records import Part
-from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
-from lollipy.sources.rows.spelling import make_schema
-from lollipy.sources.rows.unnamed import is_adjacency_matrix, unnamed_layout, warn_of_the_first_column
+from lollipy.thresholds import THRESHOLDS
 
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
 _FIRST_WORDS = {*LOG_WORDS, "t"}
-_FEWEST_ALIKE = 16  # fewer are read sooner one by one
 
 
 def _cells(item: object) -> Sequence[Any] | None:
@@ -122,7 +126,7 @@ class TupleReader:
         converted, others = [], []
         for (word, *_), indices in shapes.items():
             events = None
-            if len(indices) >= _FEWEST_ALIKE and word != "t":
+            if len(indices) >= THRESHOLDS.fewest_column_rows and word != "t":
                 events = self._alike([items[at] for at in indices], [rows[at] for at in indices])
             if events is None:
                 others += indices

@@ -1,1 +1,1 @@
-"""From whole Arrow columns to events: the fast counterpart of `rows`."""
+"""Converts whole Arrow columns to events, as `cells` converts one row."""

@@ -1,11 +1,12 @@
-"""The columns of NumPy, pandas, Polars and Python as Arrow arrays."""
+"""Arrow arrays from the columns of NumPy, pandas, Polars and Python, and NumPy views of Arrow arrays.
+
+Some of Arrow's own conversions are avoided, because they import pandas, which is slow.
+"""
 
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-
-from lollipy.sources.tables.buffers import is_text, values
 
 _CONVERTIBLE = ({str}, {int}, {float})
 
@@ -74,3 +75,46 @@ def python_cells(column: pa.Array | list[object]) -> list[object]:
     if pa.types.is_dictionary(column.type) and len(column.dictionary) <= len(column):
         return list(map(python_cells(column.dictionary).__getitem__, python_cells(column.indices)))  # type: ignore[arg-type]
     return column.to_pylist()
+
+
+def values(array: pa.Array, dtype: type) -> np.ndarray:
+    """View a numeric array with no nulls."""
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
+
+
+def flags(array: pa.Array) -> np.ndarray:
+    """A boolean array with no nulls, as NumPy."""
+    return values(array.cast(pa.uint8()), np.uint8).view(bool)
+
+
+def _indices(places: np.ndarray) -> pa.Array:
+    buffer = pa.py_buffer(np.ascontiguousarray(places, np.int32))
+    return pa.Array.from_buffers(pa.int32(), len(places), [None, buffer])
+
+
+def take(array: pa.Array, places: np.ndarray) -> pa.Array:
+    return array.take(_indices(places))
+
+
+def selection(array: pa.Array, places: np.ndarray) -> pa.Array:
+    """Like `take`, but nothing is copied until `decoded` is called."""
+    return pa.DictionaryArray.from_arrays(_indices(places), array, safe=False)
+
+
+def decoded(array: pa.Array) -> pa.Array:
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def is_text(array: pa.Array) -> bool:
+    kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
+
+
+def offsets_and_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Of an array of strings that is not empty."""
+    _, offsets, data = text.buffers()
+    dtype = np.dtype(np.int64 if pa.types.is_large_string(text.type) else np.int32)
+    starts = np.frombuffer(offsets, dtype, len(text) + 1, text.offset * dtype.itemsize)
+    return starts, np.frombuffer(data or b"", np.uint8)

@@ -17,11 +17,11 @@ from lollipy.errors import InputError
 from lollipy.ids.column import NameColumn
 from lollipy.labels import Label
 from lollipy.sources.cells.numerals import PLAIN_NUMBER, parse_number
+from lollipy.sources.cells.schema import Schema
 from lollipy.sources.cells.times import PER_SECOND, TimeStyle
 from lollipy.sources.id_columns import label_array, text_array
 from lollipy.sources.limits import MAX_ID_LENGTH
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.tables.buffers import decoded, flags, is_text, offsets_and_bytes, take, values
+from lollipy.sources.tables.arrays import decoded, flags, is_text, offsets_and_bytes, take, values
 
 # The days are those that every year has, so that Arrow takes all that matches.
 _ISO_DAY = r"[12]\d{3}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"

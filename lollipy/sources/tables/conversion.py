@@ -13,13 +13,12 @@ import pyarrow as pa
 from lollipy.api.attributes import Attribute, word_of
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import ATTRIBUTE
+from lollipy.sources.cells.layout import ATTRIBUTE
+from lollipy.sources.cells.schema import Schema
+from lollipy.sources.cells.words import AS_VERTEX_OP, BACKWARD, BOTH, FORWARD, VERTEX_OPS
 from lollipy.sources.id_columns import are_integers, joined_ids
 from lollipy.sources.mirroring import in_directions, is_loop
 from lollipy.sources.reading import if_given
-from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD
-from lollipy.sources.rows.operations import AS_VERTEX_OP, VERTEX_OPS
-from lollipy.sources.rows.schema import Schema
 from lollipy.sources.tables import columns
 
 # Whether each row, or all, has a place for a role.

@@ -1,4 +1,4 @@
-"""Bytes as they arrive, with any compression undone."""
+"""Reads a file or a pipe as chunks of bytes, with any compression undone."""
 
 import io
 import itertools
@@ -11,7 +11,9 @@ from typing import Any
 from lollipy.errors import InputError
 from lollipy.sources import limits
 from lollipy.sources.reading import Reading
+from lollipy.thresholds import THRESHOLDS
 
+HEAD_BYTES = 2**16  # by which a file's format is recognised
 _COMPRESSION = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz", b"\x28\xb5\x2f\xfd": "zstd"}
 _COMPRESSION |= {b"BZh%d%s" % (n, tail): "bzip2" for n in range(1, 10) for tail in (b"1AY", b"\x17rE")}
 
@@ -39,7 +41,7 @@ class ChunkReader(io.RawIOBase):
 
 def file_chunks(file: io.BufferedIOBase, size: int, reading: Reading) -> Iterator[bytes]:
     done = 0
-    while chunk := file.read(limits.BLOCK_BYTES):
+    while chunk := file.read(THRESHOLDS.block_bytes):
         done += len(chunk)
         reading.progress = min(done / size, 1.0) if size else None
         yield chunk
@@ -48,9 +50,9 @@ def file_chunks(file: io.BufferedIOBase, size: int, reading: Reading) -> Iterato
 def live_chunks(file: Any) -> Iterator[bytes]:
     """Wait for one byte, then take all that is there already, so that a fast writer gives large blocks."""
     read = getattr(file, "read1", file.read)
-    while chunk := read(limits.BLOCK_BYTES):
-        while len(chunk) < limits.BLOCK_BYTES and _has_more(file):
-            if not (more := read(limits.BLOCK_BYTES)):
+    while chunk := read(THRESHOLDS.block_bytes):
+        while len(chunk) < THRESHOLDS.block_bytes and _has_more(file):
+            if not (more := read(THRESHOLDS.block_bytes)):
                 yield chunk
                 return
             chunk += more
@@ -60,7 +62,7 @@ def live_chunks(file: Any) -> Iterator[bytes]:
 def text_chunks(file: io.TextIOBase) -> Iterator[str]:
     """Read a text file object in blocks, or line by line where a block could keep us waiting."""
     read = file.read if file.seekable() else file.readline
-    while chunk := read(limits.BLOCK_BYTES):
+    while chunk := read(THRESHOLDS.block_bytes):
         yield chunk
 
 
@@ -71,17 +73,18 @@ def _has_more(file: Any) -> bool:
         return False
 
 
-def peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Return enough bytes to recognise a signature, or one short line, and the whole stream again."""
-    head = b""
-    for chunk in chunks:
+def peek(chunks: Iterator[bytes], live: bool) -> tuple[bytes, Iterator[bytes]]:
+    """Return the first bytes, and the whole stream again. Of live input, one short line is enough."""
+    head, taken = b"", []
+    for chunk in filter(None, chunks):
         head += chunk
-        if len(head) >= 8 or b"\n" in head or b"\r" in head:
+        taken.append(chunk)
+        if len(head) >= (8 if live else HEAD_BYTES) or (live and (b"\n" in head or b"\r" in head)):
             break
-    return head, itertools.chain([head] if head else [], chunks)
+    return head, itertools.chain(taken, chunks)
 
 
-def plain_name(path: Path) -> str:
+def uncompressed_name(path: Path) -> str:
     """The file's name without the ending of its compression."""
     return re.sub(r"(?i)\.(gz|bz2|xz|zst)$", "", path.name)
 
@@ -105,12 +108,12 @@ def unpack(
     chunks: Iterator[bytes], live: bool, reading: Reading
 ) -> tuple[str | None, bytes, Iterator[bytes]]:
     """Return the compression, the first plain bytes, and all the plain bytes."""
-    head, chunks = peek(chunks)
+    head, chunks = peek(chunks, live)
     compression = next((name for mark, name in _COMPRESSION.items() if head.startswith(mark)), None)
     if compression:
         packed = ChunkReader(chunks)
         plain = _decompress(compression, packed, live)
-        head, chunks = peek(limit_expansion(plain, lambda: packed.bytes_read, reading))
+        head, chunks = peek(limit_expansion(plain, lambda: packed.bytes_read, reading), live)
     return compression, head, chunks
 
 
@@ -134,7 +137,7 @@ def _decompress(compression: str, file: ChunkReader, live: bool) -> Iterator[byt
 
     read = _decompressor(compression, file, live)
     try:
-        while chunk := read(limits.BLOCK_BYTES):
+        while chunk := read(THRESHOLDS.block_bytes):
             yield chunk
     except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"the {compression} data is truncated or damaged ({error})") from None

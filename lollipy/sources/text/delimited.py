@@ -6,14 +6,15 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
-from lollipy.sources.cells.columns import AmbiguityError, Layout
+from lollipy.sources.cells.layout import AmbiguityError, Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
-from lollipy.sources.reading import QUERY, Event, Reading
-from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS, VERTEX_OPS
-from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
+from lollipy.sources.cells.schema import ADVANCE_LAYOUT, EVENT_LAYOUT, QUERY, Event
+from lollipy.sources.cells.words import AMBIGUOUS_LETTERS, LOG_WORDS, VERTEX_OPS
+from lollipy.sources.reading import Reading
 from lollipy.sources.text.dialect import SPACE, OpenQuoteError, split
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.plan import LEAST_GUESSED_TIME, Plan, fits_edge, is_clock_line, is_integer
+from lollipy.thresholds import THRESHOLDS
 
 
 class DelimitedReader:
@@ -25,10 +26,11 @@ class DelimitedReader:
 
     def read(self, blocks: Iterable[Block]) -> Iterator[Events]:
         for block in blocks:
-            if len(block.data) < limits.SMALL_BLOCK:
+            if len(block.data) < THRESHOLDS.smallest_block:
                 yield from self._reading.collect(self._rows(block.lines()), self._events)
                 continue
-            from lollipy.sources.text.blocks import read_block
+
+            from lollipy.sources.text.delimited_blocks import read_block
 
             events, doubted = read_block(block, self._plan, self._reading.name)
             quoted: list[int] = []

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from lollipy.errors import InputError
 from lollipy.sources.cells.numerals import looks_numeric
-from lollipy.sources.rows.operations import LOG_WORDS
+from lollipy.sources.cells.words import LOG_WORDS
 
 SPACE = " "  # any run of blanks
 CANDIDATES = ("\t", ";", ",", "|", SPACE)

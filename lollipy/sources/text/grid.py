@@ -8,12 +8,32 @@ import numpy as np
 import pyarrow as pa
 
 from lollipy.events import Events
+from lollipy.native.library import MachineCode
 from lollipy.native.unit import Unit, address
-from lollipy.sources.tables.buffers import selection
+from lollipy.sources.tables.arrays import selection
 from lollipy.sources.text.lines import Block, count_lines
-from lollipy.sources.text.scan import ODD, Line, Scan
+from lollipy.sources.text.split_records import ODD, Line, Scan
 
 _LINE = np.dtype([(name, np.dtype(stored)) for name, stored, *_ in Line._fields_])
+
+
+def _compile_delimited() -> MachineCode:
+    from lollipy.native.build import build
+    from lollipy.sources.text.split_delimited import split_delimited
+
+    return build({"split": split_delimited})
+
+
+def _compile_json() -> MachineCode:
+    from lollipy.native.build import build
+    from lollipy.sources.text.split_json import split_json
+
+    return build({"split": split_json})
+
+
+# Each is compiled only when an input needs it.
+DELIMITED = Unit("the reader of tables", _compile_delimited, split=1)
+JSON = Unit("the reader of JSON", _compile_json, split=1)
 
 
 class Sifted(NamedTuple):

@@ -4,19 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from lollipy.sources.cells.columns import (
-    AmbiguityError,
-    Layout,
-    layout_from_names,
-    names_endpoints,
-    parse_columns,
-    plain_name,
-)
+from lollipy.sources.cells.column_rules import layout_from_names, names_endpoints
+from lollipy.sources.cells.layout import AmbiguityError, Layout, parse_columns, plain_name
 from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.schema import column
 from lollipy.sources.cells.times import is_value
+from lollipy.sources.cells.words import LOG_WORDS
 from lollipy.sources.options import ReadOptions
-from lollipy.sources.rows.operations import LOG_WORDS
-from lollipy.sources.rows.schema import column
 from lollipy.sources.text.dialect import CANDIDATES, SPACE, detect_delimiter, try_split, usual_width
 from lollipy.sources.text.plan import is_clock_line
 

@@ -9,19 +9,18 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.sources import limits
-from lollipy.sources.cells.columns import ATTRIBUTE, PLAIN_ROLES
+from lollipy.sources.cells.layout import ATTRIBUTE, PLAIN_ROLES
+from lollipy.sources.cells.schema import Schema
+from lollipy.sources.cells.words import AS_VERTEX_OP
 from lollipy.sources.mirroring import is_loop
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.rows.nesting import Path, value_at
-from lollipy.sources.rows.operations import AS_VERTEX_OP
 from lollipy.sources.rows.records import Part
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.tables.buffers import take, values
+from lollipy.sources.tables.arrays import take, values
 from lollipy.sources.tables.conversion import convert_columns
-from lollipy.sources.text.grid import Grid, Sifted
+from lollipy.sources.text.grid import JSON, Grid, Sifted
 from lollipy.sources.text.lines import Block
-from lollipy.sources.text.splitters import JSON
+from lollipy.thresholds import THRESHOLDS
 
 _WORDS = {"op": "op_words", "direction": "way_words"}
 
@@ -82,7 +81,7 @@ def _groups(lines: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:
         return [lines]
     order = np.argsort(keys, kind="stable")
     groups = np.split(lines[order], np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1)
-    return [group for group in groups if len(group) >= limits.FEWEST_OF_A_SHAPE]
+    return [group for group in groups if len(group) >= THRESHOLDS.fewest_alike_lines]
 
 
 def _kinds_of(

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.text.lines import Block
+from lollipy.thresholds import THRESHOLDS
 
 
 def decode(line: str | bytes) -> object:
@@ -25,7 +25,7 @@ class JsonLinesReader:
 
     def read(self, blocks: Iterable[Block]) -> Iterator[Events]:
         for block in blocks:
-            if len(block.data) < limits.SMALL_BLOCK:
+            if len(block.data) < THRESHOLDS.smallest_block:
                 yield from self._read_lines(block.filled_lines())
                 continue
             from lollipy.sources.text.json_blocks import read_block

@@ -1,4 +1,4 @@
-"""Everything that is settled about a delimited text before its rows are read."""
+"""A Plan says how to read the lines of a delimited text: its delimiter, header, columns and operations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Literal
 
 from lollipy.labels import parse_label
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
+from lollipy.sources.cells.schema import EVENT_LAYOUT, Schema
 from lollipy.sources.cells.times import is_value
-from lollipy.sources.rows.schema import EVENT_LAYOUT, Schema
 from lollipy.sources.text.dialect import SPACE, try_split
 
 # When a first cell such as `a` or `d` is an operation; "unfit" is when its row is no plain edge.

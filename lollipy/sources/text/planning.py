@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lollipy.events import Op
-from lollipy.sources.cells.columns import AmbiguityError, Layout
+from lollipy.sources.cells.layout import AmbiguityError, Layout
+from lollipy.sources.cells.schema import EVENT_LAYOUT, column
 from lollipy.sources.cells.times import is_value, look_like_times
+from lollipy.sources.cells.words import AMBIGUOUS_LETTERS, LOG_WORDS
+from lollipy.sources.guessing.cell_formats import make_schema
+from lollipy.sources.guessing.named_columns import named_layout
+from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.named import named_layout
-from lollipy.sources.rows.operations import AMBIGUOUS_LETTERS, LOG_WORDS
-from lollipy.sources.rows.schema import EVENT_LAYOUT, column
-from lollipy.sources.rows.spelling import make_schema
-from lollipy.sources.rows.unnamed import unnamed_layout
 from lollipy.sources.text.dialect import NAMES, SPACE, has_attributes, try_split, usual_width
 from lollipy.sources.text.headers import Top, find_top, with_row_names
 from lollipy.sources.text.plan import Letters, Plan, fits_edge, is_clock_line, is_integer

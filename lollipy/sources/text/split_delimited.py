@@ -6,8 +6,8 @@ blanks, and cannot tell the line of a row.
 
 from lollipy.kernel.records import Byte
 from lollipy.native.primitives import at, inlined, native
-from lollipy.sources.text.scan import Line, Scan
-from lollipy.sources.text.scanning import (
+from lollipy.sources.text.split_records import Line, Scan
+from lollipy.sources.text.split_steps import (
     BLANK,
     NEWLINE,
     QUOTE,

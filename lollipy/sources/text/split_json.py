@@ -7,8 +7,8 @@ or for a key that holds both numbers and text, and cannot tell a null from an ab
 
 from lollipy.kernel.records import Byte
 from lollipy.native.primitives import at, inlined, native, out_of_line, shift_right, wrapping_product
-from lollipy.sources.text.scan import Line, Scan
-from lollipy.sources.text.scanning import (
+from lollipy.sources.text.split_records import Line, Scan
+from lollipy.sources.text.split_steps import (
     BLANK,
     NEWLINE,
     QUOTE,

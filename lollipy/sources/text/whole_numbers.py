@@ -5,8 +5,6 @@ import numpy as np
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode, load
 
-WORTH_COMPILING = 200_000  # rows; a shorter input is over before the first compilation would be
-
 
 def _compile() -> MachineCode:
     from lollipy.native.build import build

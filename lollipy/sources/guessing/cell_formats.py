@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lollipy.labels import Label, parse_label
-from lollipy.sources.cells.columns import Layout
-from lollipy.sources.cells.markers import MISSING_MARKERS
+from lollipy.sources.cells.layout import Layout
 from lollipy.sources.cells.numerals import detect_decimal, looks_numeric
+from lollipy.sources.cells.schema import Rows, Schema, column
 from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates, numbers_among
+from lollipy.sources.cells.words import MISSING_MARKERS, SIGNS
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.operations import SIGNS
-from lollipy.sources.rows.schema import Rows, Schema, column
 
 _SERIAL_SPAN = 35_000  # seconds; a longer window would hold every day number for ever
 _SENTINELS = (-1, -9, -99, -999, -9999)

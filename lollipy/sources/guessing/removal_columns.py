@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lollipy.events import Op
-from lollipy.sources.cells.columns import DELETION_WORDS, Layout, as_key, bare_name, plain_name, words_of
+from lollipy.sources.cells.column_rules import DELETION_WORDS, bare_name, words_of
+from lollipy.sources.cells.layout import Layout, as_key, plain_name
+from lollipy.sources.cells.schema import Rows, cell, column, word_in, words_in
 from lollipy.sources.cells.times import could_be_a_moment
+from lollipy.sources.cells.words import FALSE_WORDS, OP_WORDS, SIGNS, TABLE_WORDS
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.operations import FALSE_WORDS, OP_WORDS, SIGNS, TABLE_WORDS
-from lollipy.sources.rows.schema import Rows, cell, column, word_in, words_in
 
 # These patterns are for names in lower case, without punctuation.
 _OF = r"(cdc|metadata|row|record|edge|link|road|sys|header)?"

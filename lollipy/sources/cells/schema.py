@@ -4,22 +4,24 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from lollipy.api.attributes import Attribute, Kept, word_of
 from lollipy.errors import InputError
 from lollipy.events import Op
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.sources.cells.attributes import word_in_cell
-from lollipy.sources.cells.columns import ATTRIBUTE, AmbiguityError, Layout
+from lollipy.sources.cells.layout import ATTRIBUTE, AmbiguityError, Layout
 from lollipy.sources.cells.numerals import parse_number, shown
 from lollipy.sources.cells.times import TimeStyle, could_be_a_moment
+from lollipy.sources.cells.words import AS_VERTEX_OP, BACKWARD, BOTH, FORWARD, OP_WORDS, VERTEX_OPS, WAY_WORDS
 from lollipy.sources.limits import MAX_ID_LENGTH
-from lollipy.sources.reading import QUERY, Event
-from lollipy.sources.rows.directions import BACKWARD, BOTH, FORWARD, WAY_WORDS
-from lollipy.sources.rows.operations import AS_VERTEX_OP, OP_WORDS, VERTEX_OPS
 
 Rows = Sequence[Sequence[object]]
+# op, src, dst, weight and time, and then the words of any attributes
+Event = tuple[int, Label, Label, float, float, *tuple[Any, ...]]
 
+QUERY: Event = (Op.QUERY, 0, 0, math.nan, math.nan)
 EVENT_LAYOUT = Layout(weight=2, time=3)
 ADVANCE_LAYOUT = Layout(src=1, dst=1, time=0)  # of the cells after a `t`; it has no ids
 _ADDING = (Op.ADD_EDGE, Op.SET_WEIGHT)

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from lollipy.sources.cells.columns import AmbiguityError, has_ends, has_role, parse_columns, plain_name
+from lollipy.sources.cells.column_rules import has_ends, has_role
+from lollipy.sources.cells.layout import AmbiguityError, parse_columns, plain_name
 from lollipy.sources.reading import Reading
 
 

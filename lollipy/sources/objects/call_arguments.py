@@ -10,10 +10,11 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import as_label
 from lollipy.sources.cells.numerals import looks_numeric, shown
+from lollipy.sources.cells.schema import weight_fault
 from lollipy.sources.cells.times import TimeStyle, looks_like_date, unix_seconds
 from lollipy.sources.id_columns import are_integers, label_array
 from lollipy.sources.limits import SAMPLE_ROWS
-from lollipy.sources.rows.schema import weight_fault
+from lollipy.thresholds import THRESHOLDS
 
 _FIRST_COMPACT_DATE, _SMALL = 19_000_101, 1e8
 
@@ -88,7 +89,7 @@ def _column(data: Any, name: str) -> Any:
 
 
 def _is_much_text(array: np.ndarray) -> bool:
-    return array.dtype.kind in "UT" and array.ndim == 1 and len(array) > SAMPLE_ROWS
+    return array.dtype.kind in "UT" and array.ndim == 1 and len(array) >= THRESHOLDS.fewest_arrow_ids
 
 
 def _optional(data: Any, name: str, size: int) -> Any:
@@ -122,9 +123,9 @@ def _each(column: Any, convert: Callable[[Any], Any]) -> list[Any]:
 
 def _labels(column: Any) -> Any:
     if not isinstance(column, list | np.ndarray):
-        from lollipy.sources.tables import buffers, columns
+        from lollipy.sources.tables import arrays, columns
 
-        if buffers.is_text(column):
+        if arrays.is_text(column):
             return columns.names(column, textual=False)
     if isinstance(column, np.ndarray):
         kind = column.dtype.kind

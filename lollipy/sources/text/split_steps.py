@@ -6,7 +6,7 @@ import sys
 from lollipy.kernel.records import Byte, Word
 from lollipy.native.primitives import at, bit_length, inlined, shift_right, wrapping_product
 from lollipy.native.structs import Struct, struct, u32
-from lollipy.sources.text.scan import ODD, Line, Scan
+from lollipy.sources.text.split_records import ODD, Line, Scan
 
 TAB, NEWLINE, BLANK, QUOTE = b'\t\n "'
 _EACH_BYTE = 0x0101010101010101

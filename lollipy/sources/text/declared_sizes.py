@@ -1,4 +1,4 @@
-"""What the formats that declare their size first have in common."""
+"""Helpers for the formats that state their numbers of vertices and edges first."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,11 +6,11 @@ from dataclasses import replace
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import Layout
+from lollipy.sources.cells.layout import Layout
 from lollipy.sources.cells.numerals import shown
+from lollipy.sources.cells.schema import Schema
+from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.rows.spelling import make_schema
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import SPACE
 from lollipy.sources.text.lines import Text

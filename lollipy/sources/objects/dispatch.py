@@ -10,13 +10,15 @@ import numpy as np
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Events
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import AmbiguityError, has_ends
-from lollipy.sources.objects.calls import is_held_by_arrow
-from lollipy.sources.objects.frames import frame_columns
+from lollipy.sources.cells.column_rules import has_ends
+from lollipy.sources.cells.layout import AmbiguityError
+from lollipy.sources.objects.call_arguments import is_held_by_arrow
 from lollipy.sources.objects.networkx_graph import is_edge_view, read_edge_view, read_networkx
+from lollipy.sources.objects.pandas_frame import frame_columns
 from lollipy.sources.objects.sparse_matrix import read_sparse
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
+from lollipy.thresholds import THRESHOLDS
 
 
 def _libraries(data: object) -> set[str]:
@@ -91,7 +93,7 @@ def _as_array(column: Any) -> Any:
 def _read_columns(
     kind: str, names: list[Any] | None, columns: list[Any], reading: Reading
 ) -> Iterator[Events]:
-    from lollipy.sources.tables.typed import read_columns
+    from lollipy.sources.typed_tables import read_columns
 
     if len(lengths := {len(column) for column in columns}) > 1:
         raise InputError(f"the columns differ in length: {', '.join(map(str, sorted(lengths)))}")
@@ -100,7 +102,7 @@ def _read_columns(
 
 
 def _read_arrow(kind: str, data: Any, reading: Reading) -> Iterator[Events]:
-    from lollipy.sources.tables.typed import read_batches
+    from lollipy.sources.typed_tables import read_batches
 
     reading.facts.append(kind)
     if hasattr(data, "to_batches"):
@@ -133,7 +135,7 @@ def _read_items(data: Iterable[object], reading: Reading) -> Iterator[Events]:
 
     def batches() -> Iterator[Events]:
         done = 0
-        while part := list(itertools.islice(everything, limits.BATCH_ROWS)):
+        while part := list(itertools.islice(everything, THRESHOLDS.input_batch_rows)):
             rows = range(done + 1, done + len(part) + 1)
             done += len(part)
             reading.progress = min(done / total, 1.0) if total else None

@@ -1,6 +1,14 @@
-"""The words that name what a row does."""
+"""The words that a cell may hold: for an operation, a direction, true and false, or a missing value."""
+
+from typing import TypeVar
 
 from lollipy.events import Op
+
+Meaning = TypeVar("Meaning")
+
+# What databases, spreadsheets and statistics programs write in place of a missing value.
+_MARKERS = r"\N NULL null Null (null) [NULL] NaN nan None <NA> NA N/A n/a #N/A nil undefined - ?"
+MISSING_MARKERS = frozenset(_MARKERS.split())
 
 LOG_WORDS = {
     "a": Op.ADD_EDGE, "+": Op.ADD_EDGE, "d": Op.REMOVE_EDGE, "-": Op.REMOVE_EDGE, "u": Op.SET_WEIGHT,
@@ -15,8 +23,8 @@ SIGNS = {
 }
 
 
-def _each(words: str, op: Op) -> dict[str, Op]:
-    return dict.fromkeys(words.split(), op)
+def _each(words: str, meaning: Meaning) -> dict[str, Meaning]:
+    return dict.fromkeys(words.split(), meaning)
 
 
 def _about(nouns: str, verbs: str, op: Op) -> dict[str, Op]:
@@ -71,4 +79,37 @@ OP_WORDS = {
     "deleted": dict.fromkeys((*TRUE_WORDS, "x"), Op.REMOVE_EDGE) | dict.fromkeys(FALSE_WORDS, Op.ADD_EDGE),
     "active": dict.fromkeys(TRUE_WORDS, Op.ADD_EDGE) | dict.fromkeys(_NOES, Op.REMOVE_EDGE),
     "sql server": {"1": Op.REMOVE_EDGE, "2": Op.ADD_EDGE, "3": Op.REMOVE_EDGE, "4": Op.ADD_EDGE},
+}
+
+CLOSED, FORWARD, BACKWARD, BOTH = range(4)  # the ways in which an edge can be travelled, a bit for each
+UNMISTAKABLE_WAYS = {  # under any column's name
+    **_each("oneway one-way one_way directed unidirectional -> -->", FORWARD),
+    **_each("twoway two-way two_way undirected bidirectional bothdirections <-> <-->", BOTH),
+    **{"one way": FORWARD, "two way": BOTH, "both ways": BOTH, "both directions": BOTH},
+}
+PLAIN_WAYS = {
+    **UNMISTAKABLE_WAYS,
+    **_each("forward forwards fwd ft ab uni one single >", FORWARD),
+    **_each("backward backwards reverse reversed tf ba <- <-- <", BACKWARD),
+    **_each("both b bi two double mutual -- <>", BOTH),
+    **{"in direction": FORWARD, "in opposite direction": BACKWARD},
+}
+# What a cell means depends on what its column asks. An empty one is OpenStreetMap's default, or GMNS's.
+WAY_WORDS = {
+    "oneway": {
+        **PLAIN_WAYS,
+        **dict.fromkeys(TRUE_WORDS, FORWARD),
+        **dict.fromkeys((*FALSE_WORDS, "reversible", "alternating", "unknown"), BOTH),
+        **_each("-1 -1.0", BACKWARD),
+    },
+    "directed": {
+        **PLAIN_WAYS,
+        **dict.fromkeys(FALSE_WORDS, BOTH),
+        **dict.fromkeys((*TRUE_WORDS, ""), FORWARD),
+    },
+    "twoway": {**PLAIN_WAYS, **dict.fromkeys(TRUE_WORDS, BOTH), **dict.fromkeys(FALSE_WORDS, FORWARD)},
+    "counted": {**PLAIN_WAYS, "1": FORWARD, "2": BOTH, "-1": BACKWARD},
+    "plain": PLAIN_WAYS,
+    # Of shapefiles: from the line's start, to it, both ways, or neither.
+    "ends": {**PLAIN_WAYS, "f": FORWARD, "t": BACKWARD, "n": CLOSED, "": BOTH},
 }

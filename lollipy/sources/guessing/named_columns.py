@@ -4,34 +4,27 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lollipy.sources.cells.columns import (
-    AmbiguityError,
-    Layout,
-    as_key,
-    is_usual_weight,
-    layout_from_names,
-    plain_name,
-    words_of,
-)
+from lollipy.sources.cells.column_rules import is_usual_weight, layout_from_names, words_of
+from lollipy.sources.cells.layout import AmbiguityError, Layout, as_key, plain_name
 from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.schema import Rows, column, words_in
 from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
-from lollipy.sources.reading import Reading
-from lollipy.sources.rows.direction_columns import (
-    is_reverse,
-    may_name_directions,
-    reverse_of,
-    with_directions,
-)
-from lollipy.sources.rows.kept import (
+from lollipy.sources.cells.words import FALSE_WORDS, TABLE_WORDS, TRUE_WORDS
+from lollipy.sources.guessing.attribute_columns import (
     edge_attribute_columns,
     require_chosen_attributes,
     vertex_table,
     with_attributes,
 )
-from lollipy.sources.rows.operations import FALSE_WORDS, TABLE_WORDS, TRUE_WORDS
-from lollipy.sources.rows.removal_columns import may_name_removals, with_operations
-from lollipy.sources.rows.schema import Rows, column, words_in
-from lollipy.sources.rows.sides import tell_sides_apart
+from lollipy.sources.guessing.bipartite import tell_sides_apart
+from lollipy.sources.guessing.direction_columns import (
+    is_reverse,
+    may_name_directions,
+    reverse_of,
+    with_directions,
+)
+from lollipy.sources.guessing.removal_columns import may_name_removals, with_operations
+from lollipy.sources.reading import Reading
 from lollipy.sources.traffic import notice_speeds
 
 _MEASURES = {

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lollipy.errors import InputError
-from lollipy.sources.cells.columns import (
+from lollipy.sources.cells.column_rules import has_ends, names_endpoints, role_column
+from lollipy.sources.cells.layout import (
     AmbiguityError,
     Layout,
     attribute_columns,
     find_column,
-    has_ends,
     listed,
-    names_endpoints,
     parse_columns,
     plain_name,
     required_column,
-    role_column,
 )
 from lollipy.sources.reading import Reading
 

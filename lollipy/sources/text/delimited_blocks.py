@@ -7,18 +7,18 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lollipy.events import Events, Op
-from lollipy.sources.cells.columns import PLAIN_ROLES, Layout
+from lollipy.sources.cells.layout import PLAIN_ROLES, Layout
+from lollipy.sources.cells.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
+from lollipy.sources.cells.words import LOG_WORDS, VERTEX_OPS
 from lollipy.sources.id_columns import text_array
-from lollipy.sources.rows.operations import LOG_WORDS, VERTEX_OPS
-from lollipy.sources.rows.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
-from lollipy.sources.tables.buffers import flags, offsets_and_bytes, take
+from lollipy.sources.tables.arrays import flags, offsets_and_bytes, take
 from lollipy.sources.tables.conversion import convert_columns, outside_declared
 from lollipy.sources.text.dialect import DATE_AND_CLOCK, SPACE
-from lollipy.sources.text.grid import Grid, Sifted
+from lollipy.sources.text.grid import DELIMITED, Grid, Sifted
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.plan import LEAST_GUESSED_TIME, Plan
-from lollipy.sources.text.splitters import DELIMITED
-from lollipy.sources.text.whole_numbers import WORTH_COMPILING, read_whole_numbers
+from lollipy.sources.text.whole_numbers import read_whole_numbers
+from lollipy.thresholds import THRESHOLDS
 
 _PLAIN = 255  # in place of an operation: the row has no letter
 _CLOCK = re.compile(rb" \d\d?:\d\d")
@@ -29,7 +29,10 @@ _WIDE_BLANK = re.compile(
 
 
 def read_block(block: Block, plan: Plan, origin: str) -> Sifted:
-    if block.row > WORTH_COMPILING and (events := _read_whole_numbers(block, plan, origin)) is not None:
+    if (
+        block.row > THRESHOLDS.rows_before_digit_reader
+        and (events := _read_whole_numbers(block, plan, origin)) is not None
+    ):
         return Sifted(events, [])
     block = _with_clocks_quoted(block) if plan.delimiter == SPACE else block
     grid = Grid(block, DELIMITED, plan.delimiter, plan.comments)

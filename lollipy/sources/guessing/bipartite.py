@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import Layout, plain_name, words_of
+from lollipy.sources.cells.column_rules import words_of
+from lollipy.sources.cells.layout import Layout, plain_name
+from lollipy.sources.cells.schema import Rows, cell, column, word_in, words_in
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.schema import Rows, cell, column, word_in, words_in
 
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)", re.IGNORECASE)  # as Neo4j writes it
 _ACTORS = {

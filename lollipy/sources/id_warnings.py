@@ -15,11 +15,10 @@ from lollipy.errors import warn
 from lollipy.events import Events, Op
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label
-from lollipy.sources.cells.markers import MISSING_MARKERS
 from lollipy.sources.cells.numerals import shown
+from lollipy.sources.cells.words import MISSING_MARKERS
+from lollipy.thresholds import THRESHOLDS
 
-_MOST = 1_000  # suspects of each kind in one batch
-_MOST_REMEMBERED = 10_000
 # Each name stands between two NULs.
 _MARKER = re.compile("\0(" + "|".join(map(re.escape, sorted(MISSING_MARKERS))) + ")(?=\0)")
 _NUMBER = re.compile(r"\0( *[+-]?[0-9]{1,20}(?:\.0*|(?:\.[0-9]{1,20})?[eE]\+?[0-9]{1,2})? *)(?=\0)")
@@ -95,12 +94,12 @@ class IdWarnings:
         return None
 
     def _number(self, text: str, has_integers: bool, new: int) -> _Finding | None:
-        names = [match[1] for match in itertools.islice(_NUMBER.finditer(text), _MOST)]
-        for name in names[: max(_MOST - len(self._numbers), 0)]:
+        names = [match[1] for match in itertools.islice(_NUMBER.finditer(text), THRESHOLDS.most_suspect_ids)]
+        for name in names[: max(THRESHOLDS.most_suspect_ids - len(self._numbers), 0)]:
             if (number := Decimal(name)) == int(number) and FIRST_PLAIN_KEY <= number <= LAST_PLAIN_KEY:
                 self._numbers[int(number)] = name
         floats = [name for name in names if _AS_A_FLOAT.fullmatch(name)]
-        if floats and (has_integers or len(floats) == min(new, _MOST)):
+        if floats and (has_integers or len(floats) == min(new, THRESHOLDS.most_suspect_ids)):
             return floats[:1], (
                 f"ids such as {floats[0]!r} are strings, and not the integers that they equal; write integer "
                 "ids with no decimal point or exponent"
@@ -123,10 +122,10 @@ class IdWarnings:
         pairs: list[tuple[str, str]] = []
         if _may_have_look_alikes(text):
             odd = (name for name in text.split("\0") if _may_have_look_alikes(f"\0{name}\0"))
-            for name in itertools.islice(odd, _MOST):
+            for name in itertools.islice(odd, THRESHOLDS.most_suspect_ids):
                 if (other := self._odd_spellings.get(plain := _as_seen(name), name)) != name:
                     pairs.append((name, other))
-                elif plain != name and len(self._odd_spellings) < _MOST_REMEMBERED:
+                elif plain != name and len(self._odd_spellings) < THRESHOLDS.most_odd_spellings:
                     self._odd_spellings[plain] = name
         if self._odd_spellings and not pairs:
             plains = np.array(list(self._odd_spellings), object)

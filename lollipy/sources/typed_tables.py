@@ -12,16 +12,16 @@ from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
-from lollipy.sources.cells.columns import has_ends, names_endpoints
+from lollipy.sources.cells.column_rules import has_ends, names_endpoints
+from lollipy.sources.cells.schema import Schema
+from lollipy.sources.guessing.cell_formats import make_schema
+from lollipy.sources.guessing.named_columns import named_layout
+from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
-from lollipy.sources.rows.named import named_layout
-from lollipy.sources.rows.schema import Schema
-from lollipy.sources.rows.spelling import make_schema
-from lollipy.sources.rows.unnamed import unnamed_layout
-from lollipy.sources.tables.arrays import as_arrow, python_cells
-from lollipy.sources.tables.buffers import flags, take
+from lollipy.sources.tables.arrays import as_arrow, flags, python_cells, take
 from lollipy.sources.tables.conversion import convert_columns
+from lollipy.thresholds import THRESHOLDS
 
 Column: TypeAlias = Any  # an Arrow or NumPy array, a pandas Series, or a list
 Parts: TypeAlias = Iterable[Sequence[Column]]  # slices of a table, each with all its columns
@@ -54,8 +54,8 @@ def _read_records(names: Sequence[str], parts: Parts, reading: Reading) -> Itera
     """A table of change events, whose cells hold the rows."""
     reader, done = None, 0
     for part in parts:
-        for start in range(0, len(part[0]), limits.BATCH_ROWS):
-            columns = [python_cells(_sliced(column, start, limits.BATCH_ROWS)) for column in part]
+        for start in range(0, len(part[0]), THRESHOLDS.input_batch_rows):
+            columns = [python_cells(_sliced(column, start, THRESHOLDS.input_batch_rows)) for column in part]
             records = [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
             reader = reader or ItemReader(records[: limits.SAMPLE_ROWS], reading, textual=False)
             yield from reader.read(records, range(done + 1, done + len(records) + 1))
@@ -85,9 +85,10 @@ def _sliced(column: Column, start: int, count: int) -> pa.Array | list[object]:
 def read_parts(parts: Parts, total: int | None, schema: Schema, reading: Reading) -> Iterator[Events]:
     done = 0
     for part in parts:
-        for start in range(0, len(part[0]), limits.BATCH_ROWS):
+        for start in range(0, len(part[0]), THRESHOLDS.input_batch_rows):
             columns = {
-                at: _sliced(part[at], start, limits.BATCH_ROWS) for at in schema.layout.positions.values()
+                at: _sliced(part[at], start, THRESHOLDS.input_batch_rows)
+                for at in schema.layout.positions.values()
             }
             size = len(columns[schema.layout.src])
             reading.progress = (done + size) / total if total else None

@@ -7,32 +7,32 @@ from typing import Any
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Op
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import (
+from lollipy.sources.cells.column_rules import candidates
+from lollipy.sources.cells.layout import (
     ROLES,
     AmbiguityError,
     Layout,
     as_key,
-    candidates,
     find_column,
     listed,
     parse_columns,
 )
 from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.schema import Event, Rows, cell, column, is_blank, words_in
 from lollipy.sources.cells.times import is_value
-from lollipy.sources.reading import Event, Reading
-from lollipy.sources.rows.direction_columns import (
+from lollipy.sources.cells.words import FORWARD, WAY_WORDS
+from lollipy.sources.guessing.attribute_columns import require_chosen_attributes, with_attributes
+from lollipy.sources.guessing.cell_formats import make_schema
+from lollipy.sources.guessing.direction_columns import (
     chosen_way_words,
     reverse_of,
     share_listed_twice,
     warn_of_unused_directions,
     way_words,
 )
-from lollipy.sources.rows.directions import FORWARD, WAY_WORDS
-from lollipy.sources.rows.kept import require_chosen_attributes, with_attributes
-from lollipy.sources.rows.named import warn_of_unused_weights
-from lollipy.sources.rows.removal_columns import with_operations
-from lollipy.sources.rows.schema import Rows, cell, column, is_blank, words_in
-from lollipy.sources.rows.spelling import make_schema
+from lollipy.sources.guessing.named_columns import warn_of_unused_weights
+from lollipy.sources.guessing.removal_columns import with_operations
+from lollipy.sources.reading import Reading
 
 Vertex = tuple[Any, Mapping[Any, Any]]
 Edge = tuple[Any, Any, Mapping[Any, Any]]

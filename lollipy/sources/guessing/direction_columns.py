@@ -8,12 +8,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lollipy.sources import limits
-from lollipy.sources.cells.columns import Layout, bare_name, plain_name, words_of
+from lollipy.sources.cells.column_rules import bare_name, words_of
+from lollipy.sources.cells.layout import Layout, plain_name
 from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.schema import Rows, cell, word_in, words_in
+from lollipy.sources.cells.words import (
+    BOTH,
+    FALSE_WORDS,
+    FORWARD,
+    PLAIN_WAYS,
+    TRUE_WORDS,
+    UNMISTAKABLE_WAYS,
+    WAY_WORDS,
+)
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.directions import BOTH, FORWARD, PLAIN_WAYS, UNMISTAKABLE_WAYS, WAY_WORDS
-from lollipy.sources.rows.operations import FALSE_WORDS, TRUE_WORDS
-from lollipy.sources.rows.schema import Rows, cell, word_in, words_in
 
 # These patterns are for names in lower case, without punctuation.
 _WAYS = {

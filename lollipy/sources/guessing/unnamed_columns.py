@@ -8,13 +8,13 @@ from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.sources.cells.columns import AmbiguityError, Layout, listed, parse_columns
+from lollipy.sources.cells.layout import AmbiguityError, Layout, listed, parse_columns
 from lollipy.sources.cells.numerals import looks_numeric
+from lollipy.sources.cells.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in, words_in
 from lollipy.sources.cells.times import could_be_a_moment, is_value, look_like_times, numbers_among
+from lollipy.sources.cells.words import TABLE_WORDS
+from lollipy.sources.guessing.attribute_columns import with_attributes
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.kept import with_attributes
-from lollipy.sources.rows.operations import TABLE_WORDS
-from lollipy.sources.rows.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in, words_in
 
 _EDGE_WORDS = {
     word: op for word, op in TABLE_WORDS.items() if op <= Op.SET_WEIGHT and not looks_numeric(word)
