@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
 import numpy as np
+
+from lollipy.labels import FIRST_PLAIN_KEY
+
+NO_KEY = FIRST_PLAIN_KEY  # in `Events.key`, for an event that is about no keyed row
 
 
 class Op(IntEnum):
@@ -15,10 +19,14 @@ class Op(IntEnum):
     SET_WEIGHT = 2
     ADD_VERTEX = 3
     REMOVE_VERTEX = 4
-    EXPIRE = 5  # made by the window: remove the copy with this weight and serial, if it is still there
+    EXPIRE = 5  # remove the copy with this weight and serial, or with no window these attributes, if any
     QUERY = 6
     ADVANCE = 7  # move the clock to `time`; it goes no further than the window
     POSITION = 8  # a plugin's source has ended a batch, and may have given its position
+    REMOVE_ROW = 9  # remove the row with this key, whatever its ends
+    TRUNCATE = 10  # remove every row that has a key
+    BEGIN = 11  # these two mark a transaction, and go no further than the source
+    COMMIT = 12
 
 
 class Traits(IntFlag):
@@ -51,15 +59,41 @@ class Events:
     origin: str = ""  # the file or call that `row` refers to
     attributes: np.ndarray | None = None  # int64, a row of words for each event: see api.attributes.Kept
     traits: Traits = NO_TRAITS  # of its input
+    key: np.ndarray | None = None  # of each event's row, in any form that `src` can have
+    reverse: np.ndarray | None = None  # float64: the weight from dst to src, if a keyed row goes both ways
+    indivisible: bool = False  # events with the same `row` are one transaction, and no query may part them
 
     def __len__(self) -> int:
         return len(self.op)
 
     def __getitem__(self, rows: slice | np.ndarray) -> Events:
-        optional = (self.weight, self.time, self.row, self.serial, self.attributes)
-        weight, time, row, serial, words = (None if column is None else column[rows] for column in optional)
+        optional = (self.weight, self.time, self.row, self.serial, self.attributes, self.key, self.reverse)
+        weight, time, row, serial, words, key, reverse = [
+            None if column is None else column[rows] for column in optional
+        ]
         op, src, dst = self.op[rows], self.src[rows], self.dst[rows]
-        return Events(op, src, dst, weight, time, row, serial, self.origin, words, self.traits)
+        origin, traits = self.origin, self.traits
+        return Events(
+            op, src, dst, weight, time, row, serial, origin, words, traits, key, reverse, self.indivisible
+        )
+
+    def next_cut(self, index: int) -> int:
+        """The first place from `index` on where the batch may be cut."""
+        if not self.indivisible or self.row is None or not 0 < index < len(self):
+            return index
+        stop, step = index, 16
+        while stop < len(self) and (self.row[stop : stop + step] == self.row[index - 1]).all():
+            stop, step = stop + step, 2 * step
+        others = np.flatnonzero(self.row[stop : stop + step] != self.row[index - 1])
+        return stop + int(others[0]) if len(others) else len(self)
+
+    def pieces(self, size: int) -> Iterator[Events]:
+        """Slices of this size, or longer where a transaction goes on."""
+        start = 0
+        while start < len(self):
+            stop = self.next_cut(start + size)
+            yield self[start:stop]
+            start = stop
 
     def where(self, index: int) -> str:
         """Name the event at `index` the way its author would look for it."""

@@ -105,7 +105,7 @@ class Coordinator:
             load = [*map(_load, counters), *[0] * (pipeline.most_workers - len(counters))]
             beside = sum(
                 part.memory_bytes
-                for part in (self.labels.table, pipeline.router, pipeline.window)
+                for part in (self.labels.table, pipeline.router, pipeline.window, pipeline.rows)
                 if part is not None
             )
             return Stats(
@@ -154,6 +154,8 @@ class Coordinator:
                 return
             in_use = [np.frombuffer(keys, np.int64).copy() for _, keys in self.pipeline.ask("names_in_use")]
             in_use.append(np.fromiter(self.pipeline.roots, np.int64))
+            if self.pipeline.rows is not None:
+                in_use.append(self.pipeline.rows.live()["key"])
             in_use += [view.finished[0] for view in self.views.by_name.values() if view.finished]
             self.labels.replace_table(table := table.only(np.concatenate(in_use)))
             vertices = sum(one["vertices"] for one in self.counters())  # the search has cost as much as these

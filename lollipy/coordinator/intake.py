@@ -14,7 +14,7 @@ from lollipy.coordinator.attributes import complete, with_attributes
 from lollipy.coordinator.edge_warnings import EdgeWarnings
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
-from lollipy.errors import InputError, UsageError
+from lollipy.errors import InputError, UsageError, warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
@@ -53,7 +53,7 @@ class Intake:
         self.watch = TimeWarnings(window.span.length) if window and window.span.timed else None
         self._follows_the_wall = options.clock == "wall" and self.watch is not None
         self._replaces_copies = options.duplicates == "replace"
-        self.expects_more = False
+        self.expects_more = self._has_told_of_rows = False
         self.kept = pipeline.kept
         """The attributes that events must bring."""
         self._keeps_details = bool(self.kept)
@@ -183,7 +183,7 @@ class Intake:
     def look_ahead(self, events: Events) -> Events:
         """For a reader's thread: the same events, which `apply` will now take sooner."""
         src, dst = map(self._labels.look_ahead, (events.src, events.dst))
-        return dataclasses.replace(events, src=src, dst=dst)
+        return dataclasses.replace(events, src=src, dst=dst, key=self._labels.look_ahead(events.key))
 
     def apply(self, events: Events, more_follow: bool = False) -> None:
         """Take a batch that a source has checked, and that holds no query."""
@@ -199,14 +199,18 @@ class Intake:
             if self.watch:
                 self.watch.look(events)
             self._make_ready(len(events))
-            self.has_removed = self.has_removed or bool(events.op.any())
+            self.has_removed = self.has_removed or events.key is not None or bool(events.op.any())
             names = len(self._labels.table)
             src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
             self._id_watch.look(events, src, dst, len(self._labels.table) - names)
+            key = None if events.key is None else self._labels.keys(events.key)
+            columns = events.op, src, dst, events.weight, events.time
             self._pipeline.extend(
-                Events(events.op, src, dst, events.weight, events.time, attributes=words), more_follow
+                Events(*columns, attributes=words, key=key, reverse=events.reverse), more_follow
             )
             self.events += len(events)
+            if key is not None:
+                self._warn_of_missed_rows(events.origin)
             if self.atlas.traits:
                 self._edge_watch.note(self.atlas.traits, events, src, dst)
             if events.traits:
@@ -234,6 +238,14 @@ class Intake:
                     Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([now]))
                 )
                 self.ticks += 1
+
+    def _warn_of_missed_rows(self, origin: str) -> None:
+        if (rows := self._pipeline.rows) is not None and rows.has_missed and not self._has_told_of_rows:
+            self._has_told_of_rows = True
+            warn(
+                f"{origin}: some changes name rows that the graph does not know by key, and it has edges "
+                "that were read without one. If those are rows of the same table, read them with key= too"
+            )
 
     def _refuse_negative_weights(self, events: Events) -> None:
         weights = events.weight if self._sources_may_be_lax and self.nonnegative else None

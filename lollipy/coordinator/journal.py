@@ -23,6 +23,9 @@ class Journal(Protocol):
     def checkpoint(self) -> None:
         """Save the whole state now, because it has changed in a way that no event tells."""
 
+    def rows_replaced(self) -> None:
+        """The keyed rows have changed in a way that no event tells."""
+
     def views_changed(self) -> None:
         """A view has come or gone, or has new parameters."""
 

@@ -30,6 +30,7 @@ from lollipy.kernel.records import Phase
 from lollipy.labels import Label
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
+from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.stream.span import latest_time, parse_span
 from lollipy.stream.window import Window, arrivals_of
 from lollipy.worker.buffers import Answer
@@ -52,6 +53,8 @@ class Pipeline:
         self.model = Model(options, lambda: self.roots, self.kept) if options.verify else None
         self.lock = threading.RLock()
         self.journal: Journal | None = None
+        self.rows: KeyedRows | None = None
+        """It is made when the first row with a key comes."""
         self.on_query: Callable[[], None] | None = None
         """Called after each query() and changes() of any view."""
         self.time, self.keeps_time = -math.inf, False
@@ -186,7 +189,7 @@ class Pipeline:
         If more follow before anything is asked, additions need not converge yet.
         """
         self.require_open()
-        if len(events) >= FULL:
+        if len(events) >= FULL or events.key is not None:
             self.guarded(self._send_pending)
             self.guarded(self._send, events, more_follow)
         elif len(events):
@@ -195,6 +198,21 @@ class Pipeline:
                 self._is_direct = False
             if self._pending.count >= FULL:
                 self.guarded(self._send_pending)
+
+    def keyed_rows(self, follows_plain_edges: bool | None = None) -> KeyedRows:
+        if self.rows is None:
+            if follows_plain_edges is None:
+                follows_plain_edges = any(one["edges"] for one, _ in self.request("counters", None, EVERYONE))
+            self.rows = KeyedRows(self._options, self.window, self.kept.copy_words, follows_plain_edges)
+        return self.rows
+
+    def adopt_rows(self, table: Events) -> None:
+        """Bring the keyed rows into line with a graph that now equals these events, whose ids are keys."""
+        if table.key is not None or self.rows is not None:
+            self.drain()
+            self.keyed_rows(False).adopt(table)
+            if self.journal:
+                self.guarded(self.journal.rows_replaced)
 
     def tick(self, advance: Events) -> None:
         """Move the clock by an event that is none of the user's."""
@@ -304,11 +322,20 @@ class Pipeline:
 
     def _send(self, events: Events, more_follow: bool = False, counted: bool = True) -> None:
         for start in range(0, len(events), self._batch):
-            batch = self._prepare(events[start : start + self._batch], counted)
-            if self.kept:
-                self.router.carry(_held := scale_out.carried(batch, self._setup))
-            arrivals, more = arrivals_of(batch), more_follow or start + self._batch < len(events)
-            self._submit(self._route(ctypes.addressof(arrivals), len(batch), more))
+            batch, more = (
+                events[start : start + self._batch],
+                more_follow or start + self._batch < len(events),
+            )
+            if self.journal:
+                self.journal.record(batch, counted)
+            if self.keeps_time:
+                self.time = latest_time(batch, self.time)
+            for plain in [batch] if batch.key is None else self.keyed_rows().resolve(batch):
+                for piece in map(self._prepare, plain.pieces(self._batch)):
+                    if self.kept:
+                        self.router.carry(_held := scale_out.carried(piece, self._setup))
+                    arrivals = arrivals_of(piece)
+                    self._submit(self._route(ctypes.addressof(arrivals), len(piece), more))
 
     def _submit(self, router: Router | None) -> None:
         if router:
@@ -332,11 +359,7 @@ class Pipeline:
         if self._large_integers and (news := self._large_integers.news()):
             self.request("large_integers", news, EVERYONE)
 
-    def _prepare(self, events: Events, counted: bool) -> Events:
-        if self.journal:
-            self.journal.record(events, counted)
-        if self.keeps_time:
-            self.time = latest_time(events, self.time)
+    def _prepare(self, events: Events) -> Events:
         programs = self.programs.values()
         if self.first_vertex is None and (adds := additions_among(events)).any():
             self.first_vertex = first = self._labels.label(int(events.src[adds.argmax()]))

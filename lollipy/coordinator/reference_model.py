@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from itertools import repeat
 from types import SimpleNamespace
 from typing import Any
@@ -17,7 +17,7 @@ from lollipy.options import EngineOptions
 from lollipy.stream.span import SPAN_ERROR, TIME_ERROR, parse_span
 
 _COMBINE: dict[str, Any] = {"min": min, "max": max, "sum": math.fsum}
-_ADD, _REMOVE, _SET, _ADD_VERTEX, _REMOVE_VERTEX, *_ = map(int, Op)  # an enum's members are slow to reach
+_ADD, _REMOVE, _SET, _ADD_VERTEX, _REMOVE_VERTEX, _EXPIRE, *_ = map(int, Op)  # an enum is slow to reach
 
 Pair = tuple[int, int]
 
@@ -45,12 +45,17 @@ class Model:
         weights, times = (repeat(math.nan) if c is None else c.tolist() for c in (events.weight, events.time))
         carried = repeat([]) if events.attributes is None else events.attributes.tolist()
         columns = (events.op.tolist(), events.src.tolist(), events.dst.tolist(), weights, times, carried)
-        for op, src, dst, weight, time, words in zip(*columns, strict=False):
+        serials = repeat(0) if events.serial is None else events.serial.tolist()
+        for op, src, dst, weight, time, words, serial in zip(*columns, serials, strict=False):
             time = self._move_clock(op, time)
             if op in (_ADD, _SET):
                 self._add(op, src, dst, 1.0 if math.isnan(weight) else weight, time, words)
             elif op == _REMOVE:
                 self._remove_oldest(src, dst, weight)
+            elif op == _EXPIRE and serial > 0:
+                self._remove_copies([(pair, serial) for pair in self._directions(src, dst)])
+            elif op == _EXPIRE:
+                self._remove_oldest(src, dst, weight, [] if self._span else words[: self._kept.copy_words])
             elif op == _ADD_VERTEX:
                 self._neighbours.setdefault(src, set())
                 self._named.add(src)
@@ -158,11 +163,13 @@ class Model:
                 self._neighbours.setdefault(end, set()).add(other)
         self._copies[pair][serial], self._details[pair][serial] = weight, words
 
-    def _remove_oldest(self, src: int, dst: int, weight: float) -> None:
+    def _remove_oldest(self, src: int, dst: int, weight: float, words: Sequence[int] = ()) -> None:
         oldest = []
         for pair in self._directions(src, dst):
             copies = self._copies.get(pair, {}).items()
-            oldest.append((pair, next((n for n, its in copies if math.isnan(weight) or its == weight), 0)))
+            alike = (n for n, its in copies if math.isnan(weight) or its == weight)
+            same = (n for n in alike if self._details[pair][n][: len(words)] == list(words))
+            oldest.append((pair, next(same, 0)))
         self._remove_copies(oldest)
 
     def _remove_vertex(self, vertex: int) -> None:

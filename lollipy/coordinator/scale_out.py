@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.cluster import Cluster
 from lollipy.coordinator.router import Router
-from lollipy.events import Events, additions_among
+from lollipy.events import Events, Op, additions_among
 from lollipy.kernel.cursor import CopyRow, StateRow
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import VERTEX_BYTES
@@ -62,8 +62,10 @@ class Workload:
 
 
 def carried(events: Events, setup: Setup) -> np.ndarray:
-    """The attributes of those events that add, which stay in order through the window."""
+    """The attributes of those events that add, or that name a copy by them. They stay in order."""
     adds = additions_among(events)
+    if not setup.windowed:
+        adds |= events.op == Op.EXPIRE
     words = np.zeros((np.count_nonzero(adds), setup.carried_bytes // 8), np.int64)
     if events.attributes is not None:
         words[:, : events.attributes.shape[1]] = events.attributes[adds]

@@ -76,6 +76,13 @@ class Journal:
         else:
             self.checkpoint()
 
+    def rows_replaced(self) -> None:
+        self.is_behind |= not self.is_logging
+        if self.is_logging:
+            self._log_names()
+            for parts in saving.row_records(self._graph.pipeline.rows, provisional=self.is_guided):
+                self._log.append(parts)
+
     def reported(self, program: Program) -> None:
         """Call this just before the workers remember the answer to a query()."""
         self._in_step.discard(program.number)
@@ -138,11 +145,7 @@ class Journal:
         if not self.is_logging:
             self.is_behind = True
             return
-        names = self._graph.labels.table
-        if names.last_key > self._last_key:
-            for parts in saving.label_records(names, self._last_key, provisional=self.is_guided):
-                self._log.append(parts)
-            self._last_key = names.last_key
+        self._log_names()
         if (count := len(self._graph.pipeline.kept.categories)) > self._categories:
             for parts in saving.category_records(
                 self._graph.pipeline.kept, self._categories, provisional=self.is_guided
@@ -150,11 +153,19 @@ class Journal:
                 self._log.append(parts)
             self._categories = count
         table = {"op": events.op, "src": events.src, "dst": events.dst} | word_columns(events.attributes)
-        if events.weight is not None:
-            table["weight"] = events.weight
+        for name in ("weight", "key", "reverse"):
+            if (column := getattr(events, name)) is not None:
+                table[name] = column
         if events.time is not None and (window := self._graph.pipeline.window) and window.span.timed:
             table["time"] = events.time
         self._append("events" if counted else "tick", table)
+
+    def _log_names(self) -> None:
+        names = self._graph.labels.table
+        if names.last_key > self._last_key:
+            for parts in saving.label_records(names, self._last_key, provisional=self.is_guided):
+                self._log.append(parts)
+            self._last_key = names.last_key
 
     def _ask(self, name: str, program: Program) -> Sequence[Answer]:
         return self._graph.pipeline.ask(name, None, EVERYONE, program.number)

@@ -27,6 +27,7 @@ from lollipy.labels import NO_VERTEX
 from lollipy.worker.protocol import EVERYONE
 
 _BYTES_WORTH_SPREADING = 1 << 24
+_OF_KEYED_ROWS = ("keyed", "rows")
 _log = logging.getLogger("lollipy")
 
 
@@ -117,7 +118,11 @@ class _Restorer:
         pipeline.mode(ALL_SILENT)
         rest = itertools.chain([first], records)
         for (kind, view), group in itertools.groupby(rest, lambda record: (record.kind, record.view)):
-            self._load(kind, view, (record.table() for record in group))
+            if kind in _OF_KEYED_ROWS:
+                for record in group:
+                    self._load_rows(record)
+            else:
+                self._load(kind, view, (record.table() for record in group))
         kept = {number: view.saved for number, view in self._views.items() if not view.migration}
         pipeline.mode(
             [sum(saved[key] << number for number, saved in kept.items()) for key in ("starts_over", "stale")]
@@ -177,6 +182,16 @@ class _Restorer:
                 kind, self._noting_vertices(tables) if (kind, view) == ("vertices", 0) else tables
             )
 
+    def _load_rows(self, record: Record) -> None:
+        if record.kind == "keyed":
+            self._pipeline.rows = None
+            self._pipeline.keyed_rows(record.head["follows_plain_edges"])
+        else:
+            table = record.table()
+            if (words := take_words(table)) is not None:
+                table["words"] = words
+            self._pipeline.keyed_rows().restore(table)
+
     def _noting_vertices(self, tables: Iterator[Table]) -> Iterator[Table]:
         for table in tables:
             if self._model:
@@ -224,6 +239,8 @@ class _Restorer:
             elif record.kind == "answer":
                 restorer.take_answer(table, record.start in surveyed.last_deliveries)
                 restorer.foretell(next(upcoming[record.view], None))
+            elif record.kind in _OF_KEYED_ROWS:
+                self._load_rows(record)
             elif record.kind == "categories":
                 self._learn_categories(table)
             elif record.kind == "finished":

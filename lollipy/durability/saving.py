@@ -19,6 +19,7 @@ from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
+from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.worker.protocol import EVERYONE
 
 CHUNK_ROWS = 1 << 16
@@ -64,6 +65,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
             yield encode(kind, _table(shape, objects, records), view=view.program.number)
     for copies in window.expiring() if window else ():
         yield from _in_chunks("expiring", {name: copies[name] for name in copies.dtype.names or ()})
+    yield from row_records(pipeline.rows)
     for view in views:
         if view.finished:
             yield from _in_chunks("finished", finished_table(*view.finished), True, view=view.program.number)
@@ -93,6 +95,16 @@ def category_records(kept: Kept, after: int = 0, **fields: Any) -> Iterator[Part
     """All but the first so many."""
     if texts := list(kept.categories.copy().values())[after:]:
         yield encode("categories", {"text": object_column(texts)}, **fields)
+
+
+def row_records(rows: KeyedRows | None, **fields: Any) -> Iterator[Parts]:
+    """The first says that these take the place of any earlier ones."""
+    if rows is not None:
+        live = rows.live()
+        table = {name: live[name] for name in live.dtype.names or ()}
+        table |= word_columns(table.pop("words", None))
+        yield encode("keyed", follows_plain_edges=rows.follows_plain_edges, **fields)
+        yield from _in_chunks("rows", table, **fields)
 
 
 def finished_table(keys: np.ndarray, columns: Columns) -> Table:

@@ -228,11 +228,28 @@ def _matching_run(store: Store, bundle: Bundle, weight: float, serial: int) -> R
 
 
 @out_of_line
+def _run_with_details(store: Store, bundle: Bundle, weight: float, details: Address) -> Run:
+    run = bundle.oldest
+    while run:
+        own, differs = address_of(run) + DETAILS_OFFSET, run.weight != weight
+        for offset in range(0, store.copy_bytes, 8):
+            differs |= at(Word, own + offset).value != at(Word, details + offset).value
+        if not differs:
+            break
+        run = run.newer
+    return run
+
+
+@out_of_line
 def _remove_bundled(store: Store, side: Side, edge: Edge, weight: float, serial: int) -> bool:
     if not edge.copies:
         return False
     bundle = bundle_of(edge)
-    run, place = _matching_run(store, bundle, weight, serial), 0
+    if store.windowed or serial == ANY_SERIAL:
+        run = _matching_run(store, bundle, weight, serial)
+    else:
+        run, serial = _run_with_details(store, bundle, weight, serial), ANY_SERIAL
+    place = 0
     if not run:
         return False
     while serial != ANY_SERIAL and serial_in(store, run, place) != serial:
@@ -256,7 +273,10 @@ def _remove_bundled(store: Store, side: Side, edge: Edge, weight: float, serial:
 
 @inlined
 def remove_copy(store: Store, side: Side, edge: Edge, weight: float, serial: int) -> bool:
-    """Remove the oldest copy that matches, where a NaN weight matches all. Return whether one did."""
+    """Remove the oldest copy that matches, where a NaN weight matches all. Return whether one did.
+
+    Copies have serials only under a window. Without one, `serial` can be the address of a copy's details.
+    """
     if edge.flags & BUNDLED:
         return _remove_bundled(store, side, edge, weight, serial)
     if edge.copies == 0 or not (math.isnan(weight) or weight == weight_of(edge)):

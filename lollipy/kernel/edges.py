@@ -185,7 +185,9 @@ def _apply(store: Store, side: Side, slot: int, event: HalfEvent) -> None:
         if store.attributes.stride:
             revise(store, slot, _carried(store, event))
     elif found:
-        serial = event.serial if op == Op.EXPIRE else ANY_SERIAL
+        serial = ANY_SERIAL
+        if op == Op.EXPIRE:
+            serial = event.serial if store.windowed else _carried(store, event)
         found = remove_half(store, side, slot, event.neighbour, op, event.weight, serial)
     if not found and event.counted:
         store.missing_removals += 1

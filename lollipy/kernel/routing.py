@@ -71,7 +71,7 @@ def _send_halves(router: Router, columns: Columns, start: int, stop: int, incomi
     carried, size = router.carried, router.carried_bytes
     for row in range(start, stop):
         op, weight = _op(router, columns, row), at(Real, _cell(columns.weight, row)).value
-        attributes = size if _ADDING >> op & 1 else 0
+        attributes = size if _ADDING >> op & 1 or (op == Op.EXPIRE and not windowed) else 0
         carried += attributes
         if not incoming and (op == Op.ADD_VERTEX or op == Op.REMOVE_VERTEX):
             continue  # these go in the second pass, after whichever half may have added the vertex

@@ -1,4 +1,4 @@
-"""The compiled functions of the window that Python calls."""
+"""The compiled functions of the window and of the keyed rows that Python calls."""
 
 from lollipy.native.library import MachineCode
 from lollipy.native.unit import Unit
@@ -11,4 +11,12 @@ def _compile() -> MachineCode:
     return build({"slide": slide, "restore": restore})
 
 
+def _compile_rows() -> MachineCode:
+    from lollipy.native.build import build
+    from lollipy.stream.row_lookup import exchange
+
+    return build({"exchange": exchange})
+
+
+ROW_CODE = Unit("the table of keyed rows", _compile_rows, exchange=5)
 CODE = Unit("the window", _compile, slide=4, restore=3)

@@ -70,8 +70,10 @@ class QuerySchedule:
         markers = is_marker.nonzero()[0]
         if len(markers):
             events = events[~is_marker]
-        done = 0
-        for cut in sorted([*(markers - np.arange(len(markers))).tolist(), *self._periodic_cuts(events)]):
+        done, periodic = 0, self._periodic_cuts(events)
+        if events.indivisible:  # the queries that fall within a transaction become one, at its end
+            periodic = list(set(map(events.next_cut, periodic)))
+        for cut in sorted([*(markers - np.arange(len(markers))).tolist(), *periodic]):
             if cut > done:
                 yield events[done:cut]
             yield None

@@ -25,9 +25,8 @@ class Throttle:
 
     def pace(self, events: Events) -> Iterator[Events]:
         """Yield `events` in small slices, each when its time has come."""
-        step = max(1, int(self._rate * _TICK_SECONDS))
-        for start in range(0, len(events), step):
-            piece, now = events[start : start + step], self._clock()
+        for piece in events.pieces(max(1, int(self._rate * _TICK_SECONDS))):
+            now = self._clock()
             began = now if self._due is None else max(self._due, now - _CATCH_UP_SECONDS)
             self._due = began + len(piece) / self._rate
             if self._due > now:

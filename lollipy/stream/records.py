@@ -1,4 +1,4 @@
-"""The records that the window shares with its compiled code."""
+"""The records that the window and the keyed rows share with their compiled code."""
 
 from lollipy.kernel.records import Column, Columns
 from lollipy.native.structs import Address, Struct, struct
@@ -43,3 +43,14 @@ class Sliding(Struct):
     output: Columns
     output_capacity: int
     output_size: int
+
+
+@struct
+class RowSlots(Struct):
+    """The hash table of keyed rows. Each row starts with its key, which is NO_VERTEX in an empty slot."""
+
+    slots: Address
+    row_bytes: int
+    mask: int  # the number of slots, less one
+    shift: int  # leaves so many bits of a hash
+    count: int

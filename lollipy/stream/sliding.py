@@ -169,6 +169,8 @@ def slide(window: Sliding, arrivals: Arrivals, start: int, stop: int) -> int:
             serial = window.last_serial = window.last_serial + 1
             if window.draw_limit >= 2.0**53 or _is_doomed(window, serial):
                 _hold(window, time, serial, src, dst, 1.0 if math.isnan(weight) else weight)
+        elif op == Op.EXPIRE:  # a keyed row's own copy
+            serial = at(Word, _cell(columns.serial, row)).value
         _emit(window, op, src, dst, weight, serial)
     _expire(window)
     return stop
