@@ -41,7 +41,7 @@ _UPDATING = "update updated set upsert replace"
 TABLE_WORDS = {
     **LOG_WORDS,
     **SIGNS,
-    **{op.name.lower(): op for op in Op if op not in (Op.EXPIRE, Op.POSITION)},
+    **{op.name.lower(): op for op in Op if op <= Op.ADVANCE and op != Op.EXPIRE},
     **_each(_ADDING, Op.ADD_EDGE),
     **_each(_REMOVING, Op.REMOVE_EDGE),
     **_each(_UPDATING, Op.SET_WEIGHT),
