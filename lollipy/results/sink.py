@@ -48,6 +48,9 @@ class Sink:
         if live and self._can_follow:
             self.destination.reveal()
 
+    def begin_to_finish(self, final: Result) -> None:
+        """Nothing more will be written, so the work of `finish` may start in the background."""
+
     def finish(self, final: Result) -> None:
         self._gathering.drain()
         self._writer.finish(lambda: in_order([(unordered(final), 0)]))
@@ -67,10 +70,16 @@ class FileSink(Sink):
         super().__init__(destination, writer, kind != "parquet", aside)
         self.is_hidden = True
         self.kind, self._spreadsheet, self._aside = kind, spreadsheet, aside
+        self._ending: Future[None] | None = None
 
-    def finish_aside(self, final: Result) -> Future[None]:
-        """Like `finish`, on the file's own thread, so that several files end at once."""
-        return self._aside.submit(self.finish, final)
+    def begin_to_finish(self, final: Result) -> None:
+        self._ending = self._aside.submit(super().finish, final)
+
+    def finish(self, final: Result) -> None:
+        if self._ending is None:
+            super().finish(final)
+        else:
+            self._ending.result()
 
     def keep(self, mark: list[int], parking: Path) -> ResumableFile:
         """Write in place from `mark` on. Parquet cannot grow, so its answers wait in the file `parking`."""

@@ -7,7 +7,7 @@ from typing import Any
 from lollipy.api.registry import hooks_for_run
 from lollipy.kafka import hooks as kafka
 from lollipy.results.sink import open_sink
-from lollipy.run.observers import Observer, Query, Run
+from lollipy.run.callbacks import Callbacks, Query, Run
 from lollipy.run.plugin_errors import blaming
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.plugin_source import PluginSource
@@ -23,7 +23,7 @@ class Extensions:
         self._settings = settings
         observing = hook.lollipy_run_started, hook.lollipy_query_answered, hook.lollipy_run_finished
         is_observed = any(caller.get_hookimpls() for caller in observing)
-        self.observers: list[Observer] = [_HookObserver(hook)] if is_observed else []
+        self.callbacks: list[Callbacks] = [_PluginCallbacks(hook)] if is_observed else []
 
     def takes_positions(self, names: Iterable[str]) -> bool:
         """Whether any of these inputs and destinations may need its stored position in order to open."""
@@ -55,7 +55,9 @@ class Extensions:
             return getattr(kafka, hook)(**arguments) if opened is None else opened
 
 
-class _HookObserver:
+class _PluginCallbacks(Callbacks):
+    wants_results = True
+
     def __init__(self, hook: Any) -> None:
         self._hook = hook
 

@@ -6,20 +6,17 @@ import logging
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
-from typing import Any
+from contextlib import ExitStack, nullcontext, suppress
 
 from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError, LollipyWarning
 from lollipy.events import Events, Op
 from lollipy.results.result import Result
-from lollipy.results.sink import FileSink, Sink
+from lollipy.results.sink import Sink
 from lollipy.run import signals
-from lollipy.run.observers import Observer, Query, Run
+from lollipy.run.callbacks import Callbacks, Query, Run, Step, Tally
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.plugin_source import PluginSource
-from lollipy.run.resume_hooks import ResumeHooks, Step, Tally
-from lollipy.run.service_hooks import ServiceHooks
 from lollipy.run.summary import counted
 from lollipy.sources import Source
 from lollipy.stream.queries import QuerySchedule
@@ -42,17 +39,16 @@ class Loop:
         self,
         run: Run,
         tally: Tally,
-        keeper: ResumeHooks,
-        observers: list[Observer],
+        callbacks: Callbacks,
         sinks: dict[str, Sink],
         schedule: QuerySchedule,
         throttle: Throttle | None,
         on_progress: OnProgress | None,
-        company: ServiceHooks | None = None,
     ) -> None:
-        self._company, self._companys_queries = company, 0
+        self.callbacks, self._serves = callbacks, callbacks.serves
+        self._service_queries = 0
         self._run, self._graph = run, coordinator_of(run.engine)
-        self._tally, self._keeper, self._observers, self._sinks = tally, keeper, observers, sinks
+        self._tally, self._sinks = tally, sinks
         self._schedule, self._throttle, self._on_progress = schedule, throttle, on_progress
         self.began = self._flushed = time.perf_counter()
         self._is_live = self._has_unflushed = False
@@ -62,15 +58,15 @@ class Loop:
         )
 
     def read(self, sources: list[Source]) -> None:
-        with self._keeper.running(sources) as first:
+        with self.callbacks.reading(sources):
+            first = self.callbacks.first_input
             for source in sources[:first]:  # positions= may be new
                 self._graph.intake.take_map_data(source)
-            if self._company:
-                self._company.join(self, self._run, sources)
+            self.callbacks.loop_started(self, sources)
             for index, source in list(enumerate(sources))[first:]:
                 self._enter(source, index)
                 try:
-                    while self._keeper.owed:
+                    while self.callbacks.owed:
                         self._answer((), 0)
                     self._flush()
                     self._read(source, index, len(sources))
@@ -80,42 +76,27 @@ class Loop:
                     with suppress(LollipyError):  # the answers so far are still right
                         self._flush()
                     raise
-                self._keeper.leave(source)
-            if self._company:
+                self.callbacks.input_ended(source)
+            if self._serves:
                 self._is_live = True
-                self._keeper.rest()
-                while self._keeper.owed:
+                self.callbacks.inputs_ended()
+                while self.callbacks.owed:
                     self._answer((), 0)
-                self._company.stay()
-
-    @property
-    def is_free(self) -> bool:
-        return self._keeper.is_between_steps
-
-    def interjecting(self, receipts: dict[bytes, Any]) -> AbstractContextManager[None]:
-        return self._keeper.interjecting(receipts)
-
-    def waiting(self) -> AbstractContextManager[None]:
-        return self._keeper.waiting()
+                self.callbacks.serve()
 
     def query(self) -> None:
-        self._companys_queries += 1
+        self._service_queries += 1
         self._answer((), 0)
         self._flush()
 
     def finish(self, result: Result) -> None:
-        ending = {
-            key: sink.finish_aside(result)
-            for key, sink in self._sinks.items()
-            if key != "output" and isinstance(sink, FileSink)
-        }
+        for key, sink in self._sinks.items():
+            if key != "output":
+                sink.begin_to_finish(result)
         if "output" in self._sinks:
             self._sinks["output"].write(result)
-        for key, sink in self._sinks.items():
-            if key in ending:
-                ending[key].result()
-            else:
-                sink.finish(result)
+        for sink in self._sinks.values():
+            sink.finish(result)
         for sink in self._sinks.values():
             sink.destination.commit()
         self._require_a_reader()
@@ -131,7 +112,7 @@ class Loop:
         self._schedule.enter(within)
         self._is_live = source.live
         self._needs_alarm = source.live and within is None and self._schedule.follows_the_wall
-        self._keeper.enter(source, index)
+        self.callbacks.input_started(source, index)
         if source.live and self._tally.events:  # an earlier input or process may have left some unanswered
             self._schedule.await_answer(time.monotonic())
 
@@ -143,7 +124,7 @@ class Loop:
             batches = iter(source)
             if not source.live:
                 batches = one_ahead(map(self._graph.intake.look_ahead, batches))
-            if not self._company:  # which may leave a thread waiting inside them
+            if not self._serves:  # a service may leave a thread waiting inside them
                 stack.callback(batches.close)
             for batch in self._batches(source, batches):
                 if batch.op[0] == Op.POSITION:
@@ -166,15 +147,14 @@ class Loop:
             self._flush()
 
     def _between_steps(self) -> None:
-        if self._company:
-            self._company.attend()
-        with self.waiting():  # a batch may take long, and a signal should not wait for its end
+        self.callbacks.step_ended()
+        with self.callbacks.waiting():  # a batch may take long, and a signal should not wait for its end
             pass
 
     def _between_batches(self, source: Source) -> None:
         assert isinstance(source, PluginSource)
         if source.has_moved:
-            self._keeper.reached(source.position)
+            self.callbacks.position_reached(source.position)
         if self._schedule.follows_the_wall:
             self._tick()
 
@@ -198,13 +178,16 @@ class Loop:
             yield batch
 
     def _next(self, source: Source, batches: Iterator[Events]) -> Events | None:
-        if self._company:
-            return self._company.await_batch(source, batches)
+        if self._serves:
+            return self.callbacks.next_batch(source, batches)
         self._is_waiting = True
         try:
             if self._child_has_ended:
                 self._check_workers()
-            with signals.repeating(self._tick) if self._needs_alarm else nullcontext(), self.waiting():
+            with (
+                signals.repeating(self._tick) if self._needs_alarm else nullcontext(),
+                self.callbacks.waiting(),
+            ):
                 return next(batches, None)
         finally:
             self._is_waiting = False
@@ -228,7 +211,7 @@ class Loop:
 
     def _work_through(self, batch: Events) -> Iterator[int]:
         """Yield the number of the batch's rows that each step took."""
-        steps, intake = self._keeper.unseen(list(self._schedule.split(batch))), self._graph.intake
+        steps, intake = self.callbacks.unseen(list(self._schedule.split(batch))), self._graph.intake
         for index, stretch in enumerate(steps):
             if stretch is None:
                 self._answer(steps, index)
@@ -240,15 +223,15 @@ class Loop:
                 if by_the_wall := self._schedule.follows_the_wall:
                     self._tick()
                     self._schedule.await_answer(time.monotonic())
-                is_asked = by_the_wall or self._schedule.every or self._tally.queries > self._companys_queries
+                is_asked = by_the_wall or self._schedule.every or self._tally.queries > self._service_queries
                 is_bulk_load = not (self._is_live or self._throttle or is_asked)
-                with self._keeper.applying(piece, steps, index if left else index + 1):
+                with self.callbacks.applying(piece, steps, index if left else index + 1):
                     intake.apply(piece, more_follow=is_bulk_load)
                     self._tally.events += len(piece)
                 yield len(piece)
 
     def _answer(self, steps: Sequence[Step], index: int) -> None:
-        with self._keeper.answering(steps, index):
+        with self.callbacks.answering(steps, index):
             self._tally.queries += 1
             self._has_unflushed = True
             self._ask(self._tally.queries)
@@ -260,25 +243,23 @@ class Loop:
 
     def _ask(self, number: int) -> None:
         snapshots, changes = self._sinks.get("snapshots"), self._sinks.get("changes")
-        if snapshots or self._observers:
+        if snapshots or self.callbacks.wants_results:
             issued = time.perf_counter()
             result = self._graph.query()
             query = Query(
                 number, self._tally.events, issued - self.began, time.perf_counter() - issued, result
             )
-            for observer in self._observers:
-                observer.query_answered(self._run, query)
+            self.callbacks.query_answered(self._run, query)
             if snapshots:
                 snapshots.write(result, number)
-        if changes or self._company or not snapshots:
+        if changes or self._serves or not snapshots:
             delta = self._graph.changes()
-            if self._company:
-                self._company.answered(delta)
+            self.callbacks.changes_taken(delta)
             if changes:
                 changes.write(delta, number)
                 if isinstance(changes, PluginSink) and changes.wants_mending:
                     changes.mend(self._graph.query(), number)
-            elif self._is_live and not self._company:
+            elif self._is_live and not self._serves:
                 changed = counted(len(delta) + len(delta.removed), "vertex", "vertices")
                 _log.info(
                     "query %d: %s changed%s", number, changed, " (changes=- prints them)" * (number == 1)

@@ -34,6 +34,9 @@ class PluginSink:
         if self.resumes:
             self.position = storable(self._call("deliver"), self.name)
 
+    def begin_to_finish(self, final: Result) -> None:
+        pass
+
     def finish(self, final: Result) -> None:
         self.flush()
 

@@ -10,8 +10,8 @@ from lollipy.errors import InputError, LollipyWarning, UsageError
 from lollipy.results.destination import is_stream
 from lollipy.results.resumable_file import ResumableFile
 from lollipy.results.sink import FileSink, Sink
+from lollipy.run.callbacks import Run
 from lollipy.run.input_progress import Place
-from lollipy.run.observers import Run
 from lollipy.run.summary import counted
 from lollipy.sources import ReadOptions, Source
 from lollipy.stream.span import Span

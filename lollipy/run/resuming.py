@@ -21,10 +21,9 @@ from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.results.resumable_file import ResumableFile
 from lollipy.run import resume_checks, signals
+from lollipy.run.callbacks import Callbacks, Run, Step, Tally
 from lollipy.run.input_progress import Place, digested, saved_places
-from lollipy.run.observers import Run
 from lollipy.run.plugin_sink import PluginSink
-from lollipy.run.resume_hooks import ResumeHooks, Step, Tally
 from lollipy.run.skip_applied import Passage
 from lollipy.run.summary import counted
 from lollipy.sources import Source
@@ -40,7 +39,7 @@ class Stage(Enum):
     IN_A_STEP = auto()
 
 
-class ProgressStore(ResumeHooks):
+class ProgressStore(Callbacks):
     def __init__(
         self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Any], schedule: QuerySchedule
     ) -> None:
@@ -71,11 +70,11 @@ class ProgressStore(ResumeHooks):
             kept.close()
 
     @contextmanager
-    def running(self, sources: Sequence[Source]) -> Iterator[int]:
-        first = self._resume(sources)
+    def reading(self, sources: Sequence[Source]) -> Iterator[None]:
+        self.first_input = self._resume(sources)
         try:
             with signals.deferred():  # one that breaks into any call of the engine's closes it
-                yield first
+                yield
                 self._agree()
             self._checkpoint(is_last=True)
         except KeyboardInterrupt as interrupt:
@@ -94,7 +93,7 @@ class ProgressStore(ResumeHooks):
     def waiting(self) -> AbstractContextManager[None]:
         return nullcontext() if self._stage is Stage.IN_A_STEP else signals.allowed()
 
-    def enter(self, source: Source, index: int) -> None:
+    def input_started(self, source: Source, index: int) -> None:
         schedule = self._schedule
         if index == len(self._places):
             self._agree()
@@ -109,7 +108,7 @@ class ProgressStore(ResumeHooks):
             place.digests_keys = False
             self._begin()
 
-    def leave(self, source: Source) -> None:
+    def input_ended(self, source: Source) -> None:
         if self._stage is Stage.PASSING_OVER:
             raise self._places[-1].changed(source, "it has fewer events")
         self._places[-1].is_finished = not source.has_left_a_line
@@ -155,7 +154,7 @@ class ProgressStore(ResumeHooks):
             if commits:
                 self._commit()
 
-    def reached(self, position: object) -> None:
+    def position_reached(self, position: object) -> None:
         self._awaits_position = False
         with self._step():
             self._places[-1].position = position
@@ -176,7 +175,7 @@ class ProgressStore(ResumeHooks):
                 self._graph.pipeline.guarded(self._journal.commit, self._progress(), receipts)
                 self._graph.pipeline.guarded(self._journal.sync)
 
-    def rest(self) -> None:
+    def inputs_ended(self) -> None:
         self._agree()
         self._log_from_here()
         self._commit()

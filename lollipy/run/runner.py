@@ -18,12 +18,10 @@ from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
 from lollipy.run import signals
+from lollipy.run.callbacks import CallbackList, Callbacks, Run, Tally
 from lollipy.run.extensions import Extensions
 from lollipy.run.input_progress import saved_places
 from lollipy.run.loop import Loop, OnProgress
-from lollipy.run.observers import Run
-from lollipy.run.resume_hooks import ResumeHooks, Tally
-from lollipy.run.service_hooks import ServiceHooks
 from lollipy.run.summary import Summary
 from lollipy.sources import ReadOptions, Source
 from lollipy.stream.queries import QuerySchedule
@@ -72,7 +70,7 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     on_progress: OnProgress | None = None,
     algorithm: type[Algorithm] | None = None,
-    company: ServiceHooks | None = None,
+    service: Callbacks | None = None,
 ) -> Summary:
     """Run `algorithm`, or else the one that `options` names, to the end of the input.
 
@@ -81,11 +79,11 @@ def run(
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
     settings, reading = EngineOptions(**keys_for(algorithm, engine_keys or {})), reading or ReadOptions()
     schedule = QuerySchedule(options.query_every, settings.clock == "wall", options.query_within)
-    sleep = company.attend if company else signals.sleep
+    sleep = service.step_ended if service else signals.sleep
     throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
     keys = asdict(options) | asdict(reading) | asdict(settings)
     extensions = Extensions(options.plugin, keys)
-    observers, tally = list(extensions.observers), Tally()
+    members, tally = [*extensions.callbacks, *([service] if service else [])], Tally()
     with ExitStack() as stack:
 
         def start_engine() -> Engine:
@@ -123,19 +121,19 @@ def run(
         if options.metrics or options.report:
             from lollipy.run.metrics.recorder import recording
 
-            observers.append(stack.enter_context(recording(options.metrics, options.report)))
+            members.append(stack.enter_context(recording(options.metrics, options.report)))
 
         engine = engine or start_engine()
         coordinator_of(engine).expects_more_input = True
         observed = Run(engine, keys)
-        for observer in observers:
-            observer.run_started(observed)
-        keeper = ResumeHooks()
+        CallbackList(members).run_started(observed)
         if journal := journal_of(engine):
             from lollipy.run.resuming import ProgressStore
 
-            keeper = stack.enter_context(closing(ProgressStore(observed, journal, tally, sinks, schedule)))
-        loop = Loop(observed, tally, keeper, observers, sinks, schedule, throttle, on_progress, company)
+            members.append(
+                stack.enter_context(closing(ProgressStore(observed, journal, tally, sinks, schedule)))
+            )
+        loop = Loop(observed, tally, CallbackList(members), sinks, schedule, throttle, on_progress)
         loop.read(sources)
         result = engine.query()
         seconds = time.perf_counter() - loop.began
@@ -156,8 +154,7 @@ def run(
         )
         engine.close()  # free the graph before the result is sorted and spelt
         loop.finish(result)
-        for observer in observers:
-            observer.run_finished(observed, summary)
+        loop.callbacks.run_finished(observed, summary)
         return summary
 
 

@@ -3,8 +3,8 @@
 from lollipy.events import Events
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
+from lollipy.run.callbacks import Step
 from lollipy.run.input_progress import Place, digested
-from lollipy.run.resume_hooks import Step
 from lollipy.sources import Source
 
 _ID_COLUMNS = slice(1, 3)  # of a digest

@@ -1,4 +1,4 @@
-"""The service as the run's company: it does the clients' jobs between the steps of the input."""
+"""The service's callbacks in the run loop, which do the clients' jobs between the steps of the input."""
 
 import math
 import queue
@@ -15,8 +15,7 @@ from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError
 from lollipy.events import Events
 from lollipy.results.result import Result
-from lollipy.run.observers import Run
-from lollipy.run.service_hooks import Host
+from lollipy.run.callbacks import Callbacks, Control, Run
 from lollipy.server.error_responses import Refusal, refusal_for
 from lollipy.server.mutations import Mutations
 from lollipy.server.publisher import Announce, Publisher
@@ -33,13 +32,15 @@ class Job(NamedTuple):
     """Takes what `work` returned, or a Refusal."""
 
 
-class EngineJobs:
+class EngineJobs(Callbacks):
     """Any thread may call `submit` and `hurry`. The rest is for the run's thread."""
 
-    def __init__(self, editor_for: Callable[[Run], Mutations], announce: Announce) -> None:
-        self._editor_for, self._announce = editor_for, announce
+    serves = True
+
+    def __init__(self, mutations_for: Callable[[Run], Mutations], announce: Announce) -> None:
+        self._mutations_for, self._announce = mutations_for, announce
         self._jobs: deque[Job] = deque()
-        self._bell = threading.Event()
+        self._wake = threading.Event()
         self._wanted = math.inf
         self._reader = _Reader()
         self._unread: list[Source] = []
@@ -47,27 +48,30 @@ class EngineJobs:
 
     def submit(self, job: Job) -> None:
         self._jobs.append(job)
-        self._bell.set()
+        self._wake.set()
 
     def hurry(self, position: float) -> None:
         """Readers are waiting for this position and later ones. Infinity says that none is."""
         self._wanted = position
         if position < math.inf:
-            self._bell.set()
+            self._wake.set()
 
-    def join(self, host: Host, run: Run, sources: Sequence[Source]) -> None:
-        self._host, self._graph = host, coordinator_of(run.engine)
-        self._unread = list(sources)
-        self._mutations = self._editor_for(run)
+    def run_started(self, run: Run) -> None:
+        self._graph = coordinator_of(run.engine)
+        self._run = run
+
+    def loop_started(self, loop: Control, sources: Sequence[Source]) -> None:
+        self._loop, self._unread, run = loop, list(sources), self._run
+        self._mutations = self._mutations_for(run)
         self._publisher = Publisher(run.engine, self._announce)
         self._note_readiness()
         self._publisher.begin()
 
-    def await_batch(self, source: Source, batches: Iterator[Events]) -> Events | None:
+    def next_batch(self, source: Source, batches: Iterator[Events]) -> Events | None:
         del self._unread[: self._unread.index(source)]
         self._note_readiness()
         batch = self._reader.fetch(batches)
-        batch.add_done_callback(lambda _: self._bell.set())
+        batch.add_done_callback(lambda _: self._wake.set())
         try:
             self._work(batch.done, math.inf)
         except BaseException:
@@ -75,14 +79,14 @@ class EngineJobs:
             raise
         return batch.result()
 
-    def attend(self, seconds: float = 0.0) -> None:
-        end = time.monotonic() + seconds
+    def step_ended(self, pause: float = 0.0) -> None:
+        end = time.monotonic() + pause
         self._work(lambda: time.monotonic() >= end, end)
 
-    def answered(self, changes: Result) -> None:
+    def changes_taken(self, changes: Result) -> None:
         self._publisher.publish(changes)
 
-    def stay(self) -> None:
+    def serve(self) -> None:
         self._unread.clear()
         self._note_readiness()
         self._work(lambda: False, math.inf)
@@ -92,12 +96,12 @@ class EngineJobs:
 
     def _work(self, is_over: Callable[[], bool], end: float) -> None:
         while True:
-            self._bell.clear()
-            pause = self._turn() if self._host.is_free else _CHECKUP_SECONDS
+            self._wake.clear()
+            pause = self._turn() if self._loop.callbacks.is_between_steps else _CHECKUP_SECONDS
             if is_over():
                 return
-            with self._host.waiting():
-                self._bell.wait(min(pause, _CHECKUP_SECONDS, end - time.monotonic()))
+            with self._loop.callbacks.waiting():
+                self._wake.wait(min(pause, _CHECKUP_SECONDS, end - time.monotonic()))
 
     def _turn(self) -> float:
         """Do what there is to do, and return the seconds until there is more."""
@@ -119,7 +123,7 @@ class EngineJobs:
     def _write(self, jobs: deque[Job]) -> None:
         """Take jobs that share one sync. A change of views ends the group, as the log cannot tell of it."""
         mutations, done = self._mutations, []
-        with self._host.interjecting(mutations.new_receipts()):
+        with self._loop.callbacks.interjecting(mutations.new_receipts()):
             while jobs and not mutations.has_changed_a_view:
                 done.append((job := jobs.popleft(), self._outcome(job)))
         if mutations.has_changed_a_view:
@@ -140,7 +144,7 @@ class EngineJobs:
 
     def _publish(self) -> None:
         began = time.monotonic()
-        self._host.query()
+        self._loop.query()
         self._publisher.took(time.monotonic() - began)
 
 

@@ -12,18 +12,18 @@ from lollipy.api.version import VERSION
 from lollipy.errors import UsageError
 from lollipy.results.destination import STANDARD_OUTPUT, Destination, is_stream, open_destination
 from lollipy.results.json_text import to_json
+from lollipy.run.callbacks import Callbacks, Query, Run
 from lollipy.run.metrics.figures import require_matplotlib
 from lollipy.run.metrics.quantiles import quantiles
 from lollipy.run.metrics.report import report_page
 from lollipy.run.metrics.stability import StabilityMeter, has_tree
-from lollipy.run.observers import Observer, Query, Run
 from lollipy.run.summary import Summary
 
 _log = logging.getLogger("lollipy")
 
 
 @contextmanager
-def recording(metrics: str | None, report: str | None) -> Iterator[Observer]:
+def recording(metrics: str | None, report: str | None) -> Iterator[Callbacks]:
     """Open the files now, and replace them only if the run finishes."""
     if report:
         require_matplotlib("report=")
@@ -37,8 +37,10 @@ def recording(metrics: str | None, report: str | None) -> Iterator[Observer]:
         )
 
 
-class _Recorder:
+class _Recorder(Callbacks):
     """Keeps a clock of its own, which stands still while it does its bookkeeping."""
+
+    wants_results = True
 
     def __init__(self, destinations: Mapping[str, Destination]) -> None:
         self._destinations = destinations
