@@ -1,5 +1,6 @@
 """The `vertex` and `edge` of compiled handlers: a few addresses, with the attributes of the public API."""
 
+import ctypes
 import itertools
 import operator
 from collections.abc import Callable
@@ -45,6 +46,7 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.spreading import ask_to_spread
 from lollipy.kernel.table import end_of_entries, first_entry
+from lollipy.kernel.trial_hooks import before_write
 from lollipy.native.primitives import (
     BYTE,
     INLINE,
@@ -144,8 +146,18 @@ def from_words(_typing, kind, _words):  # type: ignore[no-untyped-def]
     return signature, lambda _context, _builder, _signature, args: args[1]
 
 
+@inlined
+def _before_scan(core: Address, first: Address, end: Address) -> None:
+    """A loop over edges may write to their state."""
+    before_write(store_of(at(ViewState, core)), first, end - first)
+
+
 @lower_builtin("getiter", EdgesType)
 def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    if ctypes.sizeof(signature.args[0].edge.state):
+        callee = context.typing_context.resolve_value_type(_before_scan)
+        call = context.get_function(callee, callee.get_call_type(context.typing_context, (types.int64,) * 3, {}))
+        call(builder, [builder.extract_value(args[0], word) for word in (0, 2, 3)])
     iterator = context.make_helper(builder, signature.return_type)
     iterator.edges = args[0]
     uses = pointer_to(builder, builder.extract_value(args[0], 0), ViewState.offset_of("uses"), BYTE)
@@ -300,7 +312,7 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
     @_method(VertexType, f"{prefix}_edge")
     def edge(vertex, neighbour):  # type: ignore[no-untyped-def]
         result = vertex.edges[incoming].edge
-        apart = result.apart
+        apart, has_state = result.apart, ctypes.sizeof(result.state) > 0
 
         def find(vertex, neighbour):  # type: ignore[no-untyped-def]
             core = at(ViewState, words_of(vertex)[0])
@@ -309,6 +321,8 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
             address = (
                 find_view_edge(core, side, slot, neighbour) if apart else find_edge(side, slot, neighbour)
             )
+            if has_state and address:
+                before_write(store_of(core), address, side.shape.stride)
             return from_words(result, (address_of(core), vertex.id, address)) if address else None
 
         _require_id(f"vertex.{prefix}_edge", neighbour)

@@ -21,6 +21,7 @@ from lollipy.kernel.records import (
     Word,
 )
 from lollipy.kernel.table import add_key, clear, end_of_entries, erase, find, first_entry, home
+from lollipy.kernel.trial_hooks import Write, before
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -147,13 +148,16 @@ def _widen(store: Store, array: Buffer, size: int) -> None:
 def add_cell(store: Store, key: int) -> Cell:
     """Like find_cell, but never null."""
     array, number = _array(store, key), key & WITHOUT_SIGN
-    if array.size <= number < _KEYS_PER_VERTEX * store.vertex_count * store.placement.workers + _ALWAYS_DENSE:
+    dense = _KEYS_PER_VERTEX * store.vertex_count * store.placement.workers + _ALWAYS_DENSE
+    if array.size <= number < dense and not store.trial:
         _widen(store, array, 1 << bit_length(number))
+    before(store, Write.KEY.value, key, 0)
     return _place(store, key)
 
 
 @native
 def drop_cell(store: Store, key: int) -> None:
+    before(store, Write.KEY.value, key, 0)
     cell = find_cell(store, key)
     cell.value = 0
     if key & WITHOUT_SIGN >= _array(store, key).size:

@@ -46,6 +46,7 @@ WAS_DELIVERED = 32  # and at the last changes()
 NAMED = 64  # in the first view: it was added by name, so it stays when it has no edge
 SPREADS = 128  # it waits to spread along its out-edges; the next bit says the same of its in-edges
 UNTOTALLED = 512  # in ViewState.untotalled, if that is being kept
+SAVED = 1 << 24  # in the UndoLog of the outermost trial; the bits above are for trials within it
 
 # ViewState.uses: what a handler looked at, so that it can be prefetched for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -160,6 +161,7 @@ class Shape(Struct):
 
     stride: int
     free_blocks: Annotated[Any, ctypes.c_int64 * TABLE_SIZES]  # by log2 of the capacity
+    keeps_old_blocks: bool  # in a trial, whose end gives the tables their old blocks back
 
 
 @struct
@@ -529,6 +531,9 @@ class Store(Struct):
     vertex_count: int
     half_events: int
     missing_removals: int
+
+    trial: Address  # the innermost open one's UndoLog, or 0
+    save_for_trial: Address  # (store, Write, its two arguments), or 0 outside trials
 
 
 @struct

@@ -15,6 +15,7 @@ from lollipy.kernel.packing import (
 )
 from lollipy.kernel.records import AHEAD, BUNDLED, Arena, Buffer, Edge, Note, Side, Store, Word
 from lollipy.kernel.table import end_of_entries, first_entry, forget_free_blocks, move_table
+from lollipy.kernel.trial_hooks import Write, before
 from lollipy.native.primitives import address_of, at, native, out_of_line, prefetch
 from lollipy.native.structs import Address
 
@@ -57,9 +58,11 @@ def _forget_addresses(notes: Buffer) -> None:
 @out_of_line
 def _move_side(store: Store, side: Side, widths: int) -> None:
     arena, stride = side.arena, side.shape.stride
-    copy_bytes(address_of(store.old_arena), address_of(arena), _ARENA_BYTES)
-    arena.next = arena.end = arena.reserved = arena.taken = 0
-    arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
+    before(store, Write.SIDE.value, address_of(side), 0)
+    if not store.trial:  # which needs the old tables again at its end
+        copy_bytes(address_of(store.old_arena), address_of(arena), _ARENA_BYTES)
+        arena.next = arena.end = arena.reserved = arena.taken = 0
+        arena.chunks.base = arena.chunks.size = arena.chunks.capacity = 0
     growth = state_offset(widths) - state_offset(store.widths)
     side.shape.stride += growth + side.splice_bytes
     if growth:
@@ -92,11 +95,12 @@ def _move_side(store: Store, side: Side, widths: int) -> None:
 
 
 @out_of_line
-def move_edges(store: Store, widths: int) -> None:
+def move_edges(store: Store, widths: int) -> int:
     """No handler may be running. `widths` are added to those that the edges have."""
     _move_side(store, store.outgoing, store.widths | widths)
     _move_side(store, store.incoming, store.widths | widths)
     store.widths |= widths
+    return 0
 
 
 @native

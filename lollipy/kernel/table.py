@@ -126,7 +126,7 @@ def _resize(arena: Arena, shape: Shape, table: Table, bits: int) -> None:
         if at(Entry, address).flags:
             copy_record(_free_place(table, stride, at(Entry, address).tag), address, stride)
             table.size += 1
-    if old:
+    if old and not shape.keeps_old_blocks:
         give_block(_free_list(shape, old_bits), old, stride << old_bits)
 
 
@@ -155,7 +155,7 @@ def add_key(arena: Arena, shape: Shape, table: Table, key: int) -> Address:
 
 @native
 def clear(shape: Shape, table: Table) -> None:
-    if table.block:
+    if table.block and not shape.keeps_old_blocks:
         bits = table.block & 63
         give_block(_free_list(shape, bits), first_entry(table), shape.stride << bits)
     table.block = table.size = 0

@@ -39,6 +39,7 @@ from lollipy.kernel.records import (
     ViewState,
     Word,
 )
+from lollipy.kernel.trial_hooks import Write, before
 from lollipy.native.primitives import address_of, at, bit_length, inlined, native, prefetch
 from lollipy.native.structs import Address
 
@@ -111,6 +112,7 @@ def add_vertex(store: Store, key: int) -> int:
     cell = add_cell(store, key)
     slot = (cell.value >> 1) - 1 if cell.value else _take_slot(store)
     cell.value = (slot + 1) << 1 | 1
+    before(store, Write.SLOT.value, slot, 0)
     for number in range(store.views.size):
         vertex_at(view_at(store, number), slot).key = key
         reset_state(view_at(store, number), slot)
@@ -133,6 +135,7 @@ def release_if_forgotten(store: Store, slot: int) -> None:
 @native
 def remove_vertex(store: Store, slot: int) -> None:
     """Remove a vertex that has no edges left."""
+    before(store, Write.KEY.value, vertex_at(store.first, slot).key, 0)
     find_cell(store, vertex_at(store.first, slot).key).value &= ~1
     for number in range(store.views.size):
         vertex_at(view_at(store, number), slot).flags &= ~(ANNOUNCED | NAMED)
@@ -182,6 +185,7 @@ def remember(core: ViewState, delivery: int) -> int:
     kept = WAS_REPORTED | WAS_DELIVERED if deliver else WAS_REPORTED
     cleared = UNREPORTED | UNDELIVERED if deliver else UNREPORTED
     core.changed_rows.size = core.changed_slots.size = 0
+    before(store_of(core), Write.LISTED.value, address_of(core), address_of(dirty))
     put_in_order(core, dirty)
     # Read once: as far as the compiler knows, any store below could change them.
     vertices, stride, slots, count = core.vertices.base, core.vertices.stride, dirty.base, dirty.size
