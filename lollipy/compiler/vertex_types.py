@@ -156,7 +156,9 @@ def _before_scan(core: Address, first: Address, end: Address) -> None:
 def _iterate_edges(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     if ctypes.sizeof(signature.args[0].edge.state):
         callee = context.typing_context.resolve_value_type(_before_scan)
-        call = context.get_function(callee, callee.get_call_type(context.typing_context, (types.int64,) * 3, {}))
+        call = context.get_function(
+            callee, callee.get_call_type(context.typing_context, (types.int64,) * 3, {})
+        )
         call(builder, [builder.extract_value(args[0], word) for word in (0, 2, 3)])
     iterator = context.make_helper(builder, signature.return_type)
     iterator.edges = args[0]

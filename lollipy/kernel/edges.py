@@ -48,6 +48,7 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.relayout import move_edges
 from lollipy.kernel.table import clear, end_of_entries, erase, find, find_or_add, first_entry, home
+from lollipy.kernel.trial_hooks import Write, before
 from lollipy.kernel.vertices import add_vertex
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 from lollipy.native.structs import Address
@@ -88,6 +89,7 @@ def hide(side: Side, table: Table, edge: Edge) -> None:
 
 @inlined
 def erase_edge(store: Store, side: Side, slot: int, edge: Edge) -> None:
+    before(store, Write.OUT_EDGE.value + side.incoming, slot, neighbour_of(edge))
     table = table_of(side, slot)
     hide(side, table, edge)
     if edge.flags & BUNDLED:
@@ -135,6 +137,7 @@ def _add_half(store: Store, side: Side, slot: int, event: HalfEvent) -> None:
     table, key, weight = table_of(side, slot), event.neighbour, event.weight
     if widths_for(key, weight) & ~store.widths:
         move_edges(store, widths_for(key, weight))
+    before(store, Write.OUT_EDGE.value + side.incoming, slot, key)
     edge = at(Edge, find_or_add(side.arena, side.shape, table, key))
     if edge.flags:
         _add_again(store, side, slot, edge, event)
@@ -160,6 +163,7 @@ def remove_half(
     edge = at(Edge, find(table_of(side, slot), side.shape.stride, neighbour))
     if not edge:
         return False
+    before(store, Write.OUT_EDGE.value + side.incoming, slot, neighbour)
     old_weight = weight_of(edge)
     if op == DETACH:
         drop_copies(store, edge)
@@ -179,8 +183,10 @@ def _apply(store: Store, side: Side, slot: int, event: HalfEvent) -> None:
         if store.drops_isolated:
             note_removal(store, event)
         if found:
+            before(store, Write.SLOT.value, slot, 0)
             push_word(store.doomed, slot)
     elif op == Op.ADD_VERTEX:
+        before(store, Write.SLOT.value, slot, 0)
         vertex_at(store.first, slot).flags |= NAMED
         if store.attributes.stride:
             revise(store, slot, _carried(store, event))

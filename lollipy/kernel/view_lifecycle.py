@@ -26,8 +26,9 @@ from lollipy.kernel.records import (
 )
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.treap import summed_afresh
+from lollipy.kernel.trial_hooks import Write, before
 from lollipy.kernel.vertices import add_record, release_if_forgotten, reset_state
-from lollipy.native.primitives import at, inlined, lowest_bit, native, prefetch
+from lollipy.native.primitives import address_of, at, inlined, lowest_bit, native, prefetch
 
 _REMEMBERED = WAS_REPORTED | WAS_DELIVERED
 
@@ -163,6 +164,7 @@ def _reset_edges(core: ViewState, side: Side, slot: int) -> None:
 def restart(core: ViewState) -> None:
     """For a view that has asked to start over: its vertices are announced again, with their edges there."""
     store = store_of(core)
+    before(store, Write.VIEW.value, address_of(core), 0)
     store.gave_up &= ~core.bit
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & ANNOUNCED:
