@@ -3,22 +3,23 @@
 import json
 import os
 import secrets
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
 
 from lollipy.api.attributes import Kept, kept_by_keys
+from lollipy.client.bodies import BODY_BYTES, Upload, event_uploads, input_upload, repeatable
 from lollipy.client.connection import Link
-from lollipy.client.tables import bodies
 from lollipy.client.view import RemoteView
 from lollipy.coordinator.attributes import with_attributes
 from lollipy.coordinator.stats import Stats
-from lollipy.errors import LollipyWarning, UsageError
+from lollipy.engine.graph import read_options
+from lollipy.errors import UsageError, warn
 from lollipy.events import Events, Op
 from lollipy.labels import Label
-from lollipy.sources import ReadOptions, edge_events, open_source
+from lollipy.sources import Reading, edge_events, open_source
 from lollipy.sources.batches import joined
+from lollipy.sources.bodies import LOCAL_KEYS
 
 
 def connect(
@@ -66,7 +67,7 @@ class Client(RemoteView):
     def add_edge(
         self, src: Label, dst: Label, weight: float = 1.0, time: Any = None, **attributes: Any
     ) -> None:
-        """Add one copy of an edge. The arguments of this call and the next seven are as in `Engine`."""
+        """Add one copy of an edge. The arguments of this call and the next eight are as in `Engine`."""
         self._send_one(Op.ADD_EDGE, src, dst, weight, time, attributes)
 
     def remove_edge(self, src: Label, dst: Label, weight: float | None = None) -> None:
@@ -80,6 +81,11 @@ class Client(RemoteView):
     def add_vertex(self, vertex: Label, **attributes: Any) -> None:
         """Add `vertex` if it is new."""
         self._send_one(Op.ADD_VERTEX, vertex, vertex, attributes=attributes)
+
+    def add_vertices(self, vertices: Any, **attributes: Any) -> None:
+        """Like `add_vertex` for many vertices."""
+        vertices = vertices if hasattr(vertices, "__len__") else list(vertices)
+        self._send(edge_events(Op.ADD_VERTEX, vertices, vertices, origin="add_vertices"), attributes)
 
     def remove_vertex(self, vertex: Label) -> None:
         """Remove `vertex` and its edges."""
@@ -104,18 +110,8 @@ class Client(RemoteView):
         self._send_one(Op.ADVANCE, 0, 0, None, time)
 
     def ingest(self, data: Any, **keys: Any) -> int:
-        """Read `data` here with these `keys`, as `Engine.ingest` does. Send its events, and count them."""
-        for key in keys.keys() - vars(ReadOptions()).keys():
-            raise UsageError(f"there is no input key {key!r}")
-        undirected = self._link.json("GET", "/v1/status")["undirected"]
-        with open_source(data, ReadOptions(**keys), undirected=undirected, kept=self._kept) as source:
-            batches = [batch[batch.op != Op.QUERY] for batch in source]
-        if batches:
-            self._send(joined(batches))
-        if source.skipped:
-            examples = "; ".join(map(str, source.skipped_examples))
-            warnings.warn(f"skipped {source.skipped:,} bad rows: {examples}", LollipyWarning, stacklevel=2)
-        return sum(map(len, batches))
+        """Have the service read `data` with these `keys`, as `Engine.ingest` does. Count its events."""
+        return sum(self._upload("POST", "/v1/events", one)["accepted"] for one in self._uploads(data, keys))
 
     def flush(self) -> None:
         """Wait until the service's answers include all of this client's events."""
@@ -159,10 +155,37 @@ class Client(RemoteView):
     def _send(self, events: Events, attributes: Mapping[str, Any] = {}) -> None:
         events = with_attributes(self._kept, events, attributes) if attributes else events
         kept = Kept() if events.attributes is None else self._kept
-        for body, kind in bodies(events, kept) if len(events) else ():
-            headers = {"Content-Type": kind, "Idempotency-Key": secrets.token_urlsafe(16)}
-            query = {} if events.time is None else {"time_unit": "s"}
-            answer = json.loads(self._link.request("POST", "/v1/events", query, body, headers))
-            self._link.position = max(self._link.position, answer["position"])
-            for message in answer.get("warnings", ()):
-                warnings.warn(message, LollipyWarning, stacklevel=3)
+        for upload in event_uploads(events, kept) if len(events) else ():
+            self._upload("POST", "/v1/events", upload)
+
+    def _uploads(self, data: Any, keys: Mapping[str, Any]) -> Iterable[Upload]:
+        """An input as one body if it can be, and otherwise its events."""
+        options, data = read_options(keys), repeatable(data)
+        if keys.keys().isdisjoint(LOCAL_KEYS):
+            upload = input_upload(data, Reading("", options, kept=self._kept))
+            given = {key: value for key, value in keys.items() if value is not None}
+            if upload:
+                return [upload._replace(keys=given | dict(upload.keys))]
+        status = self._link.json("GET", "/v1/status", self._link.after())
+        context = {
+            "undirected": status["undirected"],
+            "follows_a_map": status["has_roads"],
+            "kept": self._kept,
+        }
+        with open_source(data, options, seed=status["seed"], **context) as source:
+            if source.may_hold_speeds or source.is_map:
+                raise UsageError(
+                    f"{source.name}: only the service can read a map or its speeds. Send a file or table "
+                    f"of up to {BODY_BYTES >> 20} MiB, with neither {' nor '.join(LOCAL_KEYS)}"
+                )
+            batches = [batch[batch.op != Op.QUERY] for batch in source]
+        source.warn_of_skipped_rows()
+        return event_uploads(joined(batches), self._kept) if any(map(len, batches)) else []
+
+    def _upload(self, method: str, path: str, upload: Upload) -> dict[str, Any]:
+        headers = {"Content-Type": upload.kind, "Idempotency-Key": secrets.token_urlsafe(16)}
+        answer = json.loads(self._link.request(method, path, upload.keys, upload.body, headers))
+        self._link.position = max(self._link.position, answer["position"])
+        for message in answer.get("warnings", ()):
+            warn(message)
+        return answer

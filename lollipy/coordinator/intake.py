@@ -20,7 +20,16 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
 from lollipy.maps.map_data import BLANK
 from lollipy.options import EngineOptions
-from lollipy.sources import CallTimes, IdWarnings, Search, Source, Surroundings, edge_events
+from lollipy.sources import (
+    CallTimes,
+    IdWarnings,
+    ReadOptions,
+    Search,
+    Source,
+    Surroundings,
+    edge_events,
+    open_source,
+)
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.time_warnings import TimeWarnings
@@ -43,6 +52,7 @@ class Intake:
         pipeline: Pipeline,
         make_ready: Callable[[int], None],
     ) -> None:
+        self._options = options
         self.events = 0
         self.atlas = BLANK
         """The inputs' positions and roads. It is replaced whole, so any thread may read it."""
@@ -127,6 +137,19 @@ class Intake:
             )
         self.add_columns(Op.ADVANCE, [0], [0], None, [time], "advance")
 
+    def open(self, data: Any, options: ReadOptions) -> Source:
+        """Open any input for this graph. Calls, requests and clients all come in here."""
+        self._pipeline.require_open()
+        return open_source(
+            data,
+            options,
+            nonnegative=self.nonnegative,
+            undirected=self._options.undirected,
+            seed=self._options.seed,
+            follows_a_map=bool(self.atlas.roads),
+            kept=self.kept,
+        )
+
     def read(self, source: Source) -> int:
         """Apply all of a source, or none if a row is refused. Return the number of events."""
         with closing(source):
@@ -140,7 +163,9 @@ class Intake:
                     following = next(batches, None)
                     self.apply(batch, more_follow=following is not None)
                     batch = following
-                return self.events - before
+                count = self.events - before
+        source.warn_of_skipped_rows()
+        return count
 
     def admit(self, source: Source) -> None:
         """Call this before reading a source."""
@@ -169,7 +194,7 @@ class Intake:
             self._pipeline.drain()
             self.atlas = atlas
             if journal := self._pipeline.journal:
-                self._pipeline.guarded(journal.checkpoint)
+                self._pipeline.guarded(journal.views_changed)  # the log has no record for this either
 
     def checked(self, events: Events) -> Events:
         """Raise the InputError that `apply` would raise, changing nothing."""

@@ -28,7 +28,7 @@ from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.events import Op
 from lollipy.labels import Label
 from lollipy.options import ENGINE_KEYS, EngineOptions
-from lollipy.sources import ReadOptions, open_source
+from lollipy.sources import ReadOptions
 from lollipy.transport.mpi.entry import take_role
 
 if TYPE_CHECKING:
@@ -220,23 +220,7 @@ class Engine(View):
         ...     graph.ingest([("a", "b"), ("b", "c"), ("d", "b", "c")])
         3
         """
-        _refuse_unknown("input key", keys, _INPUT_KEYS)
-        self._graph.pipeline.require_open()
-        options = self._graph.options
-        source = open_source(
-            data,
-            ReadOptions(**keys),
-            nonnegative=self._intake.nonnegative,
-            undirected=options.undirected,
-            seed=options.seed,
-            follows_a_map=bool(self._intake.atlas.roads),
-            kept=self._intake.kept,
-        )
-        count = self._intake.read(source)
-        if source.skipped:
-            examples = "; ".join(map(str, source.skipped_examples))
-            warnings.warn(f"skipped {source.skipped:,} bad rows: {examples}", LollipyWarning, stacklevel=2)
-        return count
+        return self._intake.read(self._intake.open(data, read_options(keys)))
 
     def flush(self) -> None:
         """Wait until every event so far has been applied. With `state=`, they are then safe on disk."""
@@ -332,6 +316,12 @@ def coordinator_of(engine: Engine) -> Coordinator:
 def journal_of(engine: Engine) -> Journal | None:
     """Likewise. It is None without `state=`."""
     return engine._journal
+
+
+def read_options(keys: Mapping[str, Any]) -> ReadOptions:
+    """From the keywords of a call such as `ingest`."""
+    _refuse_unknown("input key", keys, _INPUT_KEYS)
+    return ReadOptions(**keys)
 
 
 def _refuse_unknown(what: str, keys: Iterable[str], known: list[str]) -> None:

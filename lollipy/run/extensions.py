@@ -38,9 +38,7 @@ class Extensions:
     def open_source(self, name: str, reading: ReadOptions, position: object, **context: Any) -> Source:
         if (batches := self._open("lollipy_open_source", name, position)) is None:
             return open_source(name, reading, **context)
-        return PluginSource(
-            name, batches, reading, context["nonnegative"], self._settings, context.get("kept")
-        )
+        return PluginSource(name, batches, reading, self._settings, **context)
 
     def open_sink(self, name: str, position: object) -> AbstractContextManager[Any]:
         if (sink := self._open("lollipy_open_sink", name, position)) is None:

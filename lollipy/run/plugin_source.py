@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, PluginError, UsageError
 from lollipy.events import Events, Op, Origin, place_in
 from lollipy.run.plugin_errors import blaming, storable
@@ -35,19 +34,11 @@ class PluginSource(Source):
     """
 
     def __init__(
-        self,
-        name: str,
-        batches: Any,
-        options: ReadOptions,
-        nonnegative: bool,
-        settings: Mapping[str, Any],
-        kept: Kept | None = None,
+        self, name: str, batches: Any, options: ReadOptions, settings: Mapping[str, Any], **context: Any
     ) -> None:
         origin = Origin(name)
         origin.name_row = self._name_row
-        reading = _Reading(
-            origin, options, nonnegative, settings["undirected"], ["from a plugin"], kept=kept or Kept()
-        )
+        reading = _Reading(origin, options, facts=["from a plugin"], **context)
         super().__init__(reading, self._events, live=True)
         self.name = name
         self.query_within: float | None = getattr(batches, "query_within", None)

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from lollipy.api.algorithm import Algorithm, keys_for
-from lollipy.api.attributes import declared_by
+from lollipy.api.attributes import Kept, declared_by
 from lollipy.api.registry import find_algorithm
 from lollipy.durability.map_data import holds_roads
 from lollipy.engine import Engine, coordinator_of, journal_of
@@ -104,7 +104,7 @@ def run(
             "nonnegative": algorithm.nonnegative_weights,
             "undirected": settings.undirected,
             "seed": settings.seed,
-            "kept": None if engine is None else coordinator_of(engine).intake.kept,
+            "kept": Kept() if engine is None else coordinator_of(engine).intake.kept,
         }
         sources: list[Source] = []
         has_roads = settings.state is not None and holds_roads(settings.state)

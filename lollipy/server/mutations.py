@@ -13,11 +13,10 @@ from lollipy.api.parameters import parameters_of
 from lollipy.durability.contents import MOST_RECEIPTS
 from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import LollipyWarning, UsageError, suggest
-from lollipy.events import Op
 from lollipy.labels import Label
 from lollipy.results.rows import Rows
-from lollipy.server.error_responses import unknown_view
-from lollipy.sources import Reading, ReadOptions, Source, read_body
+from lollipy.server.error_responses import Refusal, unknown_view
+from lollipy.sources import Body, ReadOptions, Source
 
 _WARNINGS_TOLD = 10
 
@@ -54,26 +53,18 @@ class Mutations:
         self._new_receipts = {}
         return self._new_receipts
 
-    def post(self, body: bytes, format: str, options: ReadOptions, key: str | None) -> dict[str, Any]:
+    def post(self, body: Body, options: ReadOptions, key: str | None) -> dict[str, Any]:
         """Apply all of a body's events, or none."""
-        digest = b"" if key is None else hashlib.blake2b(key.encode(), digest_size=16).digest()
-        if earlier := self._new_receipts.get(digest) or self._receipts.get(digest):
-            return _answer(*earlier)
         intake = self._graph.intake
-        reading = Reading(
-            "the body", options, intake.nonnegative, self._graph.options.undirected, kept=intake.kept
-        )
-        reading.follows_a_map, reading.graph = bool(intake.atlas.roads), intake.surroundings()
+        digest, content = (b"", b"") if key is None else (_digest(key.encode()), _digest(body.data))
+        if earlier := self._new_receipts.get(digest) or self._receipts.get(digest):
+            if isinstance(earlier[-1], bytes) and earlier[-1] != content:
+                raise Refusal(422, "key_reused", "this Idempotency-Key came with another body; use a new key")
+            return _answer(*earlier)
         with _warnings_here() as told:
-            batches = read_body(body, format, reading)
-            batches = [
-                intake.checked(batch[batch.op != Op.QUERY] if Op.QUERY in batch.op else batch)
-                for batch in batches
-            ]
-            for batch in batches:
-                intake.apply(batch, more_follow=batch is not batches[-1])
+            accepted = intake.read(intake.open(body, options))
             intake.settle_doubts()
-        receipt: tuple[Any, ...] = sum(map(len, batches)), intake.events, *told[:_WARNINGS_TOLD]
+        receipt = accepted, intake.events, *told[:_WARNINGS_TOLD], content
         if digest:
             self._new_receipts[digest] = receipt
         return _answer(*receipt)
@@ -106,7 +97,13 @@ class Mutations:
         self.has_changed_a_view = True
 
 
-def _answer(accepted: int, position: int, *told: str) -> dict[str, Any]:
+def _digest(data: bytes) -> bytes:
+    return hashlib.blake2b(data, digest_size=16).digest()
+
+
+def _answer(accepted: int, position: int, *rest: str | bytes) -> dict[str, Any]:
+    """From a receipt. It ends with the warnings and, since format version 3, the digest of the body."""
+    told = [one for one in rest if isinstance(one, str)]
     return {"accepted": accepted, "position": position} | ({"warnings": told} if told else {})
 
 

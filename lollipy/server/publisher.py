@@ -101,8 +101,8 @@ class Publisher:
         self._published = self._seen = self._mark()
         latency = 0.0 if began is None else time.monotonic() - began
         self._number += 1
-        stats, undirected = self._engine.stats(), coordinator_of(self._engine).options.undirected
-        settings = {"undirected": undirected, **self._intake.kept.keys()}
+        stats, options = self._engine.stats(), coordinator_of(self._engine).options
+        settings = {"undirected": options.undirected, "seed": options.seed, **self._intake.kept.keys()}
         views, atlas = dict(self._views), self._intake.atlas
         self.latest = Snapshot(self._number, views, stats, atlas, settings, self.is_ready, latency)
         self._announce(self.latest, changes)

@@ -42,6 +42,7 @@ async def status(call: Call) -> Response:
             "latency": moment.latency,
             "may_write": call.may_write,
             "has_positions": bool(len(moment.atlas.positions)),
+            "has_roads": bool(moment.atlas.roads),
             **moment.settings,
             "stats": dataclasses.asdict(moment.stats),
             "views": [view.describe() for view in moment.views.values()],

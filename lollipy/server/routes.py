@@ -35,7 +35,6 @@ _KEYS = {
     "offset": ("integer", "rows to pass over first"),
     "min.COLUMN": ("number", "keep the rows with at least this value in COLUMN"),
     "max.COLUMN": ("number", "keep the rows with at most this value in COLUMN"),
-    "format": ("string", "json or arrow, and for rows also csv or geojson"),
     "spreadsheet": ("boolean", "in CSV, put ' before ids such as =1+1, so that they stay text"),
     "paths": ("boolean", "also report a watched vertex when any step of its path changes"),
     "column": ("string", "the column to measure"),
@@ -46,6 +45,11 @@ _KEYS = {
     "layout": ("string", "as in the head of the map"),
     **dict.fromkeys(writes.READING_TEXTS, ("string", "the reading key of this name")),
     **dict.fromkeys(writes.READING_FLAGS, ("boolean", "the reading key of this name")),
+    "format": (
+        "string",
+        "of an answer: json or arrow, and for rows also csv or geojson. Of a body: the reading key",
+    ),
+    "name": ("string", "what messages call the body. For a file, its ending may tell the format"),
 }
 _AFTER = ("after", "wait")
 _VERTEX = (*_AFTER, "vertex", "id")

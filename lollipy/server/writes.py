@@ -1,6 +1,10 @@
 """The routes that wait for the engine: events, views, and the graph read back."""
 
 import dataclasses
+import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import get_args
 
 from starlette.responses import Response
 
@@ -9,6 +13,8 @@ from lollipy.server import limits
 from lollipy.server.encoding import arrow_parts, json_parts
 from lollipy.server.error_responses import bad_request
 from lollipy.server.request import ARROW, JSON, Call, Stream, answer
+from lollipy.sources import Body, ReadOptions
+from lollipy.sources.bodies import LOCAL_KEYS
 
 FORMATS = {
     "text/plain": "events",
@@ -16,35 +22,42 @@ FORMATS = {
     "application/x-ndjson": "jsonl",
     JSON: "json",
     ARROW: "arrow",
+    "application/msgpack": "msgpack",
+    "application/octet-stream": "auto",
 }
-# The reading keys that a request may give. None of them names a file.
-READING_TEXTS = ("columns", "weight", "time", "delimiter", "decimal", "date_order", "time_unit", "encoding")
-READING_FLAGS = ("header", "symmetric", "weights")
+_READING = [key for key in dataclasses.fields(ReadOptions) if key.name not in LOCAL_KEYS]
+READING_FLAGS = tuple(key.name for key in _READING if bool in (key.type, *get_args(key.type)))
+READING_TEXTS = ("name", *(key.name for key in _READING if key.name not in READING_FLAGS))
 
 
 async def events(call: Call) -> Response:
-    headers = call.request.headers
-    kind, key = (
-        headers.get("content-type", "").partition(";")[0].strip().lower(),
-        headers.get("idempotency-key"),
-    )
-    if kind not in FORMATS:
+    key = call.request.headers.get("idempotency-key")
+    if key is not None and not 0 < len(key) <= limits.KEY_CHARACTERS:
+        raise bad_request(f"an Idempotency-Key has from 1 to {limits.KEY_CHARACTERS} characters")
+    async with posted_input(call) as (body, options):
+        return answer(await call.latest_snapshot.ask(lambda engine: engine.post(body, options, key), True))
+
+
+@asynccontextmanager
+async def posted_input(call: Call) -> AsyncIterator[tuple[Body, ReadOptions]]:
+    """A request's body and its reading keys, as `Intake.open` takes them."""
+    kind, _, details = call.request.headers.get("content-type", "").partition(";")
+    if (kind := kind.strip().lower()) not in FORMATS:
         raise bad_request(
             f"Content-Type must be one of {', '.join(FORMATS)}, not {kind[:80]!r}. "
             "With curl, add -H 'Content-Type: text/plain' for the event log"
         )
-    if key is not None and not 0 < len(key) <= limits.KEY_CHARACTERS:
-        raise bad_request(f"an Idempotency-Key has from 1 to {limits.KEY_CHARACTERS} characters")
-    options = call.request.app.state.reading
-    if call.query:
-        keys = {name: call.flag(name) if name in READING_FLAGS else text for name, text in call.query.items()}
-        options = dataclasses.replace(options, **keys)
-    async with call.body(limits.BODY_BYTES) as body:
-        return answer(
-            await call.latest_snapshot.ask(
-                lambda mutations: mutations.post(body, FORMATS[kind], options, key), True
-            )
-        )
+    keys = {
+        name: call.flag(name) if name in READING_FLAGS else text
+        for name, text in call.query.items()
+        if name in READING_FLAGS or name in READING_TEXTS
+    }
+    if (charset := re.search(r'(?i)\bcharset\s*=\s*"?([^\s";]+)', details)) and charset[1].lower() != "utf-8":
+        keys.setdefault("encoding", charset[1])
+    name, options = str(keys.pop("name", "the body"))[-200:], call.request.app.state.reading
+    options = dataclasses.replace(options, **keys) if keys else options
+    async with call.body(limits.BODY_BYTES) as data:
+        yield Body(data, FORMATS[kind], name), options
 
 
 async def put_view(call: Call) -> Response:

@@ -2,8 +2,9 @@
 
 Each part imports only from those below it:
 
-    messages, inspection    request bodies and brokers' messages; `lollipy inspect`
+    messages, inspection    brokers' messages; `lollipy inspect`
     source                  one pass over any input
+    bodies                  the body of a request
     files, formats/         one module for each file format, found through `catalogue`
     objects/, input_file    Python objects; an open file, as a format's reader gets it
     text/, typed_tables     delimited text and JSON Lines; Arrow, Parquet and data frames
@@ -14,9 +15,10 @@ Each part imports only from those below it:
     cells/                  converts one cell and one row: this defines what an input means
 """
 
+from lollipy.sources.bodies import Body
 from lollipy.sources.id_warnings import IdWarnings
 from lollipy.sources.inspection import inspect_source
-from lollipy.sources.messages import MessageReader, read_body
+from lollipy.sources.messages import MessageReader
 from lollipy.sources.objects.call_arguments import CallTimes, edge_events
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading, Search, Surroundings
@@ -24,6 +26,7 @@ from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.source import Source, open_source
 
 __all__ = [
+    "Body",
     "CallTimes",
     "IdWarnings",
     "ItemReader",
@@ -36,5 +39,4 @@ __all__ = [
     "edge_events",
     "inspect_source",
     "open_source",
-    "read_body",
 ]

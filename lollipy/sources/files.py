@@ -18,15 +18,24 @@ from lollipy.sources.catalogue import FORMATS, Format
 from lollipy.sources.input_file import InputFile, options_for_another_file
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading
-from lollipy.sources.text.chunks import file_chunks, uncompressed_name
-from lollipy.sources.traffic import MAP_WEIGHTS, is_headerless
+from lollipy.sources.text.chunks import file_chunks
+from lollipy.sources.traffic import MAP_WEIGHTS
 
 
 def read_file(
-    chunks: Iterator[bytes], path: Path | None, seekable: IO[bytes] | None, reading: Reading, stack: ExitStack
+    chunks: Iterator[bytes],
+    path: Path | None,
+    seekable: IO[bytes] | None,
+    reading: Reading,
+    stack: ExitStack,
+    name: str = "",
 ) -> Iterator[Events]:
-    """Settle the reading now, and return the batches to come. `seekable` is None for live input."""
-    return _read(InputFile(reading, path, chunks, seekable is None, seekable, stack, _read).unpacked())
+    """Settle the reading now, and return the batches to come. `seekable` is None for live input.
+
+    `name` is for a file that was sent, and so has no path here.
+    """
+    file = InputFile(reading, path, chunks, seekable is None, seekable, stack, _read, sent_as=name)
+    return _read(file.unpacked())
 
 
 def read_positions_file(name: str | Path, options: ReadOptions) -> Positions:
@@ -65,17 +74,23 @@ def _read(file: InputFile) -> Iterator[Events]:
         reading.warn(
             f"profile={reading.options.profile} is for OpenStreetMap extracts, and changes nothing here"
         )
-    return importlib.import_module(f"lollipy.sources.formats.{chosen.module}").read(file)
+    # After a map, a plain text may be its traffic.
+    module = "speeds" if chosen.module == "edge_list" and reading.follows_a_map else chosen.module
+    return importlib.import_module(f"lollipy.sources.formats.{module}").read(file)
 
 
 def _recognise(file: InputFile) -> Format:
-    name = uncompressed_name(file.path).lower() if file.path else ""
+    name = file.plain_name
     named = next((entry for entry in FORMATS if name.endswith(entry.endings)), catalogue.PLAIN_TEXT)
     asked = catalogue.BY_NAME.get(file.reading.options.format)
     shown = next((entry for entry in FORMATS if _shows(entry, file)), None)
     is_wrapper = asked and asked.insists and file.archive is not None  # as in format=zip, for the file inside
-    is_message = file.path is None and not file.live  # which is what it is said to be, and never an archive
+    is_message = not (name or file.live)  # which is what it is said to be, and never an archive
     chosen = shown if not asked or is_wrapper or (shown and shown.insists and not is_message) else asked
+    # These two say what rows mean, and the rows may come in a table of any kind.
+    says_meaning = file.reading.options.format in ("edges", "traffic")
+    if says_meaning and shown and shown.name in ("parquet", "arrow", "json"):
+        chosen = shown
     if (chosen or named).raw:
         return chosen or named
     for pattern, what in catalogue.FOREIGN_SIGNATURES.items():
@@ -83,10 +98,10 @@ def _recognise(file: InputFile) -> Format:
             raise InputError(f"this is {what}")
     if file.reading.follows_a_map:
         _allow_for_a_map(file)
-        is_free = not (chosen and chosen.name != "csv") and not file.reading.options.columns
-        if is_free and is_headerless(file.sample):
-            return catalogue.BY_NAME["traffic"]
-    return chosen or _by_opening([line for _, line in file.sample]) or named
+    lines = [line for _, line in file.sample]
+    if says_meaning and re.match(catalogue.BY_NAME["jsonl"].opening, "\n".join([*lines[:20], ""])):
+        return catalogue.BY_NAME["jsonl"]
+    return chosen or _by_opening(lines) or named
 
 
 def _shows(entry: Format, file: InputFile) -> bool:

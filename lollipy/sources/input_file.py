@@ -15,7 +15,7 @@ from typing import IO
 from lollipy.events import Events
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
-from lollipy.sources.text.chunks import HEAD_BYTES, file_chunks, limit_expansion, unpack
+from lollipy.sources.text.chunks import HEAD_BYTES, file_chunks, limit_expansion, uncompressed_name, unpack
 from lollipy.sources.text.headers import shows_a_row
 from lollipy.sources.text.lines import Sample, Text, evident_encoding
 
@@ -37,6 +37,12 @@ class InputFile:
     archive: Members | None = None  # that holds this file
     head: bytes = b""  # the first chunk, which `chunks` gives again
     format: str = "auto"
+    sent_as: str = ""  # the name of a file that came in a request, and has no path
+
+    @property
+    def plain_name(self) -> str:
+        """In lower case, and without the ending of a compression."""
+        return uncompressed_name(self.path or Path(self.sent_as)).lower()
 
     def unpacked(self) -> InputFile:
         """With any compression undone, and the head at hand."""

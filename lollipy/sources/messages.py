@@ -1,11 +1,8 @@
-"""Events that arrive as bytes in memory: the body of a request, or a broker's messages."""
+"""A broker's messages as an input."""
 
-import io
 import itertools
 import json
-import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
@@ -14,51 +11,13 @@ from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved, joined, rows_of
-from lollipy.sources.files import read_file
+from lollipy.sources.bodies import LIST_OF_ITEMS, ON_ONE_LINE
+from lollipy.sources.formats.speeds import plan_speeds
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.items import ItemReader
-from lollipy.sources.source import Source
-from lollipy.sources.text.chunks import file_chunks
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.json_lines import JsonLinesReader, decode
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.planning import plan_edge_list
-from lollipy.thresholds import THRESHOLDS
-
-_ON_ONE_LINE = bytes.maketrans(b"\r\n", b"  ")
-_BETWEEN_ITEMS = re.compile(rb"(?<=\})\s*,\s*(?=\{)|(?<=\])\s*,\s*(?=\[)")
-_LIST_OF_ITEMS = re.compile(rb"\s*\[\s*[\[\]{]")
-
-
-def read_body(data: bytes, format: str, reading: Reading) -> list[Events]:
-    """Read all of `data`, or raise InputError. `format` is a file's, or "json" for a list or one item."""
-    if format != "json":
-        return _read_as_file(data, format, reading)
-    if len(data) >= THRESHOLDS.smallest_block and _LIST_OF_ITEMS.match(data) and data.rstrip().endswith(b"]"):
-        # A cut in a wrong place leaves a line that is not JSON, and the list is then decoded whole.
-        lines = _BETWEEN_ITEMS.sub(b"\n", data.strip()[1:-1].translate(_ON_ONE_LINE))
-        trial = replace(
-            reading, options=replace(reading.options, on_error="stop"), facts=[], awaiting_graph=[]
-        )
-        try:
-            return _read_as_file(lines, "jsonl", trial)
-        except InputError:
-            pass
-    if isinstance(document := decode(data), InputError):
-        raise reading.error(str(document).replace("one JSON value on one line", "JSON"))
-    items = document if isinstance(document, list) and _LIST_OF_ITEMS.match(data) else [document]
-
-    def opener(_: ExitStack) -> Iterator[Events]:
-        reader = ItemReader(items[: limits.SAMPLE_ROWS], reading, textual=True)
-        return iter(reader.read(items, range(1, len(items) + 1)))
-
-    return list(Source(reading, opener))
-
-
-def _read_as_file(data: bytes, format: str, reading: Reading) -> list[Events]:
-    reading.options, file = replace(reading.options, format=format), io.BytesIO(data)
-    chunks = file_chunks(file, len(data), reading)
-    return list(Source(reading, lambda stack: read_file(chunks, None, file, reading, stack)))
 
 
 class _Lines(Reading):
@@ -113,10 +72,10 @@ class MessageReader:
             return []
         if not is_json:
             return text.splitlines()
-        if _LIST_OF_ITEMS.match(text) and isinstance(items := decode(text), list):
+        if LIST_OF_ITEMS.match(text) and isinstance(items := decode(text), list):
             return [_encoded(item) for item in items]
         is_lines = b"\n" in text and isinstance(decode(text), InputError)
-        return text.splitlines() if is_lines else [text.translate(_ON_ONE_LINE)]
+        return text.splitlines() if is_lines else [text.translate(ON_ONE_LINE)]
 
     def _read_block(self, block: Block, is_json: bool) -> Iterator[Events]:
         if is_json not in self._readers:
@@ -137,7 +96,9 @@ class MessageReader:
                 self._readers[True] = JsonLinesReader([decode(line) for _, line in sample], lines)
             else:
                 lines.options = replace(self._reading.options, header=False)
-                plan = plan_edge_list(sample, lines, "events")
+                sample = [(row + 1, line) for row, line in sample]  # a file's rows count from 1
+                kind = "edges" if lines.options.format == "edges" else "events"
+                plan = plan_speeds(sample, lines) or plan_edge_list(sample, lines, kind)
                 self._readers[False] = DelimitedReader(replace(plan, first_row=0, spans_lines=False), lines)
         except InputError as fault:
             del lines.facts[facts:]

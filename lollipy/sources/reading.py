@@ -42,11 +42,25 @@ class Surroundings(NamedTuple):
 
 
 @dataclass
+class Speeds:
+    """Whether an input's weights are speeds on a map's roads. Copies of a Reading share it."""
+
+    unit: str | None = None  # once they are known to be
+    are_possible: bool = False  # its rows are bare numbers, so the roads that they name will decide
+
+
+@dataclass
 class Reading:
+    """One pass over one input.
+
+    Every way in gives it the same facts about the graph, as the keywords `nonnegative`, `undirected`, `seed`,
+    `follows_a_map` and `kept`.
+    """
+
     name: str
     options: ReadOptions
-    nonnegative: bool = False
-    undirected: bool = False
+    nonnegative: bool = False  # negative weights are refused
+    undirected: bool = False  # the engine mirrors every event itself
     facts: list[str] = field(default_factory=list)  # the pieces of the description
     symmetric: bool = False  # the input says that each row stands for both directions
     progress: float | None = None
@@ -54,11 +68,12 @@ class Reading:
     skipped_examples: list[str] = field(default_factory=list)
     atlas: MapData = BLANK  # the positions and roads that the input holds, by the time of its first batch
     is_map: bool = False  # it will have roads
-    follows_a_map: bool = False  # so it may be that map's traffic
-    holds_speeds: bool = False  # it is, and its weights are speeds
+    follows_a_map: bool = False  # the graph will have roads by then, so this may be their traffic
+    speeds: Speeds = field(default_factory=Speeds)
+    seed: int = 0  # for a generator
     graph: Surroundings = field(default_factory=Surroundings)  # known only once batches are asked for
     is_live: bool = False
-    may_grow: bool = False  # a later run may read on from where this one ends
+    may_grow: bool = False  # a later run may read on from where this one ends, so half a line must wait
     has_left_a_line: bool = False  # for that run
     mirrors_some: bool = False  # a column says which rows stand for both directions
     has_two_costs: bool = False  # a row has one for each direction
@@ -81,6 +96,10 @@ class Reading:
         checks, self.awaiting_graph = self.awaiting_graph or [], None
         for check in checks:
             check()
+
+    @property
+    def holds_speeds(self) -> bool:
+        return self.speeds.unit is not None
 
     @property
     def is_symmetric(self) -> bool:

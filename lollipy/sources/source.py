@@ -12,11 +12,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from lollipy.api.attributes import Kept
-from lollipy.errors import InputError, UsageError, suggest
+from lollipy.errors import InputError, UsageError, suggest, warn
 from lollipy.events import Events
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import traffic
+from lollipy.sources.bodies import Body, read_body
 from lollipy.sources.files import read_file, read_positions_file
 from lollipy.sources.max_leap import without_leaps
 from lollipy.sources.mirroring import mirror, with_targets_renamed
@@ -82,12 +82,20 @@ class Source:
         return self._reading.is_map
 
     @property
+    def may_hold_speeds(self) -> bool:
+        return self._reading.holds_speeds or self._reading.speeds.are_possible
+
+    @property
     def has_left_a_line(self) -> bool:
         return self._reading.has_left_a_line
 
     @property
     def _target_prefix(self) -> str:
         return "dst:" if self._reading.options.bipartite else self._reading.target_prefix
+
+    def warn_of_skipped_rows(self) -> None:
+        if self.skipped:
+            warn(f"skipped {self.skipped:,} bad rows: {'; '.join(map(str, self.skipped_examples))}")
 
     def enter(self, graph: Surroundings) -> None:
         """Tell it where its events go, before the first is read."""
@@ -151,36 +159,18 @@ class Source:
         self.close()
 
 
-def open_source(
-    data: Any,
-    options: ReadOptions = DEFAULTS,
-    *,
-    nonnegative: bool = False,
-    undirected: bool = False,
-    seed: int = 0,
-    follows_a_map: bool = False,
-    may_grow: bool = False,
-    kept: Kept | None = None,
-) -> Source:
-    """Open a path, "-", a generator spec, an open file, or events, a table or a graph in memory.
+def open_source(data: Any, options: ReadOptions = DEFAULTS, **context: Any) -> Source:
+    """Open a path, "-", a generator spec, an open file, a request's body, or events, a table or a graph.
 
-    `nonnegative` refuses negative weights. `undirected` says that the caller mirrors every event itself.
-    `follows_a_map` says that the graph will have a map's roads by then, so that speeds can apply to them.
-    `may_grow` says that a later run may read on from the end of a file, so that half a line must wait.
-    `kept` has the attributes that events must bring, and learns the categories among them.
+    `context` has the fields of `Reading` that describe the graph. `Intake.open` fills them in.
     """
 
     def reading(name: str) -> Reading:
-        return Reading(
-            name,
-            options,
-            nonnegative,
-            undirected,
-            follows_a_map=follows_a_map,
-            may_grow=may_grow,
-            kept=kept or Kept(),
-        )
+        return Reading(name, options, **{key: value for key, value in context.items() if value is not None})
 
+    if isinstance(data, Body):
+        sent = reading(data.name)
+        return Source(sent, lambda stack: read_body(data, sent, stack))
     if isinstance(data, io.IOBase):
         return _open_stream(data, reading(str(getattr(data, "name", "stream"))))
     if not isinstance(data, str | os.PathLike):
@@ -195,7 +185,7 @@ def open_source(
         from lollipy.sources.generators import is_generator
 
         if is_generator(name):
-            return _open_generator(seed, reading(name))
+            return _open_generator(reading(name))
     return _open_path(Path(os.path.expanduser(name)), reading(name))
 
 
@@ -244,11 +234,11 @@ def _nearest_file(path: Path) -> str:
     return f". {hint}" if hint.startswith("Did you mean") else ""
 
 
-def _open_generator(seed: int, reading: Reading) -> Source:
+def _open_generator(reading: Reading) -> Source:
     from lollipy.sources.generators import generate
 
-    total, batches = generate(reading.name, seed)
-    reading.facts += ["generated", f"{total:,} events", f"seed={seed}"]
+    total, batches = generate(reading.name, reading.seed)
+    reading.facts += ["generated", f"{total:,} events", f"seed={reading.seed}"]
     reading.progress = 0.0
 
     def numbered(_: ExitStack) -> Iterator[Events]:

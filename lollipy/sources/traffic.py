@@ -1,6 +1,7 @@
 """Speeds on a map's roads, as OSRM's traffic files give them: `from,to,speed`, where 0 closes the road.
 
-They are read like any table of edges, with the speed for a weight, and become changes of weight here.
+They are read like any table of edges, with the speed for a weight, and become changes of weight here. Every
+reader shows its first rows to one of the `notice_` functions, which decide whether they hold speeds.
 """
 
 import re
@@ -12,9 +13,17 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import NO_VERTEX
-from lollipy.sources.cells.column_rules import role_column
-from lollipy.sources.cells.layout import find_column, parse_columns, plain_name
-from lollipy.sources.cells.numerals import shown
+from lollipy.maps.roads import Roads
+from lollipy.sources.cells.column_rules import candidates, words_of
+from lollipy.sources.cells.layout import (
+    AmbiguityError,
+    Layout,
+    as_key,
+    find_column,
+    parse_columns,
+    plain_name,
+)
+from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.id_columns import are_integers
 from lollipy.sources.reading import Reading
 
@@ -23,80 +32,164 @@ MAP_WEIGHTS = {
     **dict.fromkeys(("seconds", "time", "duration", "travel_time"), "seconds"),
     **dict.fromkeys(("metres", "meters", "length", "distance"), "metres"),
 }
+# Each unit with its size in km/h, and its spellings among the words of a column's name.
+_UNITS = {
+    "mph": (1.609344, r"(speed)?(in)?mph|mi h|miles (per )?(hour|h)"),
+    "m/s": (3.6, r"(speed)?(in)?mps|m ?s(ec)?|met(re|er)s? (per )?(second|sec|s)"),
+    "knots": (1.852, r"knots?|kts?|kn"),
+    "km/h": (1.0, r"(speed)?(in)?(km ?h|kph|kmph)"),
+}
+_SPEED = re.compile(r"speed|velocity|kmh|km h|kph|kmph|mph")
+_PLAIN_SPEED = re.compile(r"(edge|segment|current|live|traffic)?speed(in)?(kmh|kph|kmph|mph|mps|ms)?")
+_BESIDE_A_SPEED = re.compile(r"limit|max|min(?!u)|free|reference|std|dev|ratio|factor|source|unit")
+_LENGTHS = {"length", "len", "distance", "dist"}
+_BARE_ROW = re.compile(r'\s*"?-?[0-9]+(?:\.0)?"?(\s*[,;|]|\s)\s*"?-?[0-9]+(?:\.0)?"?(?:\s*[,;|]|\s+\S)')
+_ADDITION = re.compile(r"(?i)\s*a\W")
 _NO_MAP = "speeds apply to the roads of an OpenStreetMap extract, so give one as an earlier input"
-_SPEED = re.compile(r"(edge|segment|avg|average|mean|current)?speed(in)?(kmh|kph|kmph)?")
-_ROW = re.compile(r"\s*-?[0-9]+\s*,\s*-?[0-9]+\s*,")
 
 
-def is_headerless(sample: Sequence[tuple[int, str]]) -> bool:
-    """Whether a text's first row is one of OSRM's."""
-    rows = (line for _, line in sample if not line.startswith(("#", "%")) and line.strip().lower() != "q")
-    return bool(_ROW.match(next(rows, "")))
-
-
-def expect_speeds(reading: Reading) -> None:
-    """The keys for weights are meant for the map, and must not cost a closure."""
-    if not reading.holds_speeds:
-        reading.holds_speeds = True
-        reading.facts.append("speeds in km/h, where 0 closes a road")
-        weight = reading.options.weight
-        weight = None if (weight or "").lower() in MAP_WEIGHTS else weight
-        reading.options = replace(reading.options, weights=True, weight=weight)
+def expect_speeds(reading: Reading, name: str = "") -> None:
+    """`name` is their column's. The keys for weights are meant for the map, and must not cost a closure."""
+    words = " ".join(words_of(name))
+    unit = next((unit for unit, (_, names) in _UNITS.items() if re.search(rf"\b({names})\b", words)), "km/h")
+    if name or not reading.holds_speeds:
+        reading.speeds.unit = unit
+        reading.facts[:] = [fact for fact in reading.facts if not fact.startswith("speeds in")]
+        reading.facts.append(f"speeds in {unit}, where 0 closes a road")
+    weight = reading.options.weight
+    weight = None if (weight or "").lower() in MAP_WEIGHTS else weight
+    reading.options = replace(reading.options, weights=True, weight=weight)
 
 
 def notice_speeds(reading: Reading, names: Sequence[str]) -> None:
     """After a map, a table that has a column of speeds and none of weights is that map's traffic."""
+    if reading.options.format == "traffic":
+        expect_speeds(reading)
     options = reading.options
     if not (reading.follows_a_map or reading.holds_speeds):
         return
     if (options.weight or "").lower() in MAP_WEIGHTS and find_column(options.weight or "", names) is None:
         reading.options = options = replace(options, weight=None)
-    speed = next((name for name in names if _SPEED.fullmatch(plain_name(name))), None)
-    is_plain = options.format == "edges" or role_column("weight", names) is not None
-    if speed and options.weight in (None, speed) and (reading.holds_speeds or not is_plain):
-        chosen = parse_columns(options.columns) if options.columns else {}
-        if isinstance(chosen, dict) and chosen.get("weight", speed) == speed:
-            expect_speeds(reading)
-            reading.options = replace(reading.options, weight=None if "weight" in chosen else speed)
+    if options.format == "edges" or options.weight == "none":
+        return
+    spec = parse_columns(options.columns) if options.columns else {}
+    if isinstance(spec, Layout):
+        chosen = options.weight or dict(enumerate(names)).get(-1 if spec.weight is None else spec.weight)
+    else:
+        chosen = options.weight or spec.get("weight")
+    if chosen:
+        if _is_speed(chosen):
+            expect_speeds(reading, chosen)
+    elif speed := _speed_column(reading, names):
+        expect_speeds(reading, speed)
+        reading.options = replace(reading.options, weight=speed)
+
+
+def _is_speed(name: str) -> bool:
+    return bool(_SPEED.search(" ".join(words_of(name))))
+
+
+def _speed_column(reading: Reading, names: Sequence[str]) -> str | None:
+    """A length says nothing against speeds, but a weight or a cost does."""
+    costs = [at for at in candidates("weight", names) if _LENGTHS.isdisjoint(words_of(names[at]))]
+    if costs and not reading.holds_speeds:
+        return None
+    found = [name for name in names if _is_speed(name) and not _BESIDE_A_SPEED.search(name.lower())]
+    found = [name for name in found if _PLAIN_SPEED.fullmatch(plain_name(name))][:1] or found
+    if len(found) > 1:
+        keys = " or ".join(as_key("weight", name) for name in found[:6])
+        raise AmbiguityError(f"several columns could hold the speeds; set {keys}")
+    if not found and not candidates("weight", names):
+        found = [name for name in names if _is_speed(name)]  # such as new speed limits
+    return found[0] if found else None
+
+
+def notice_lines(reading: Reading, sample: Sequence[tuple[int, str]]) -> str | None:
+    """Look at a text with no header. Return its delimiter if it is certainly an OSRM traffic file."""
+    options = reading.options
+    if options.format == "traffic":
+        expect_speeds(reading)
+    elif not reading.follows_a_map or options.format == "edges":
+        return None
+    lines = [line for _, line in sample if not line.startswith(("#", "%")) and line.strip().lower() != "q"]
+    first = _BARE_ROW.match(lines[0]) if lines and not (options.columns or options.header) else None
+    delimiter = first and (first[1].strip() or ("\t" if first[1] == "\t" else " "))
+    if delimiter and (reading.holds_speeds or delimiter in ",;"):
+        expect_speeds(reading)
+        return delimiter
+    if any(map(_BARE_ROW.match, lines)) and not any(map(_ADDITION.match, lines)):
+        reading.speeds.are_possible = True
+    return None
+
+
+def notice_rows(reading: Reading, sample: Sequence[object]) -> None:
+    """Look at rows whose cells have no names, such as tuples."""
+    if reading.options.format == "traffic":
+        expect_speeds(reading)
+    elif reading.follows_a_map and reading.options.format != "edges":
+        rows = [row for row in sample if isinstance(row, tuple | list | np.ndarray) and len(row) > 2]
+        is_bare = any(reading.options.columns or all(map(looks_numeric, row[:3])) for row in rows)
+        reading.speeds.are_possible |= is_bare and not any(str(row[0]) in ("a", "A") for row in rows)
 
 
 def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> Iterator[Events]:
-    """Turn speeds into changes of weight, if the input has proved to hold them by its first batch.
+    """Turn speeds into changes of weight, once the input has proved to hold them.
 
     A row for which the map has no road changes nothing, as in OSRM. Other events stay as they are.
     """
     roads, strays, example = reading.graph.atlas.roads, 0, ""
     for events in batches:
-        if not reading.holds_speeds:
+        if reading.speeds.are_possible and not reading.holds_speeds and len(roads):
+            _settle_by_roads(events, roads, reading)
+        if reading.speeds.unit is None:
             yield events
             continue
         if not len(roads):
             raise reading.error(_NO_MAP)
         is_speed = events.op == Op.ADD_EDGE
-        speeds = np.full(len(events), np.nan) if events.weight is None else events.weight
+        given = np.full(len(events), np.nan) if events.weight is None else events.weight
+        speeds = given * _UNITS[reading.speeds.unit][0]
         is_bad = is_speed & ~(speeds >= 0)
         for at in np.flatnonzero(is_bad):
-            reading.reject(int(events.row[at]), InputError("a speed is a number of km/h from 0 up"))  # type: ignore[index]
+            fault = InputError(f"a speed is a number of {reading.speeds.unit} from 0 up")
+            reading.reject(int(events.row[at]), fault)  # type: ignore[index]
         rows, copies = roads.find(_nodes(events.src), _nodes(events.dst))
         if len(stray := np.flatnonzero(is_speed & ~is_bad & (copies == 0))):
             if not strays:
                 ends = (shown(column[stray[:1]].tolist()[0]) for column in (events.src, events.dst))
                 example = f"from {' to '.join(ends)} in row {events.row[stray[0]]}"  # type: ignore[index]
             if is_live and not strays:
-                _warn(reading, len(stray), example)
+                _warn_of_strays(reading, len(stray), example)
             strays += len(stray)
         closes, opens = is_speed & (speeds == 0), is_speed & (speeds > 0)
         op = np.where(closes, Op.REMOVE_EDGE, np.where(opens, Op.SET_WEIGHT, events.op)).astype(np.uint8)
-        weights = np.where(is_speed, np.nan, speeds)
+        weights = np.where(is_speed, np.nan, given)
         weights[opens] = roads.weights(rows[opens], speeds[opens])
         # Where two extracts overlap, a road has two copies, and closing it must remove both.
         times = np.select([closes, opens, is_bad], [copies, copies > 0, 0], 1)
         yield replace(events, op=op, weight=weights)[np.repeat(np.arange(len(events)), times)]
     if strays and not is_live:
-        _warn(reading, strays, example)
+        _warn_of_strays(reading, strays, example)
 
 
-def _warn(reading: Reading, count: int, example: str) -> None:
+def _settle_by_roads(events: Events, roads: Roads, reading: Reading) -> None:
+    """Rows of bare numbers are speeds if any names a road, and otherwise they are new edges."""
+    if events.weight is None:
+        return
+    is_bare = (events.op == Op.ADD_EDGE) & ~np.isnan(events.weight)
+    if not roads.find(_nodes(events.src)[is_bare], _nodes(events.dst)[is_bare])[1].any():
+        return
+    reading.speeds.are_possible = False
+    if not reading.options.columns:  # which says that they are weights
+        expect_speeds(reading)
+    meaning = "speeds in km/h, where 0 closes a road" if reading.holds_speeds else "new edges beside those"
+    reading.warn(
+        f"its rows name roads of the map, and are read as {meaning}. "
+        "For speeds, set format=traffic; for new edges, format=edges"
+    )
+
+
+def _warn_of_strays(reading: Reading, count: int, example: str) -> None:
     reading.warn(
         f"read as speeds, {count:,} of its rows match no road and change nothing, such as the one {example}. "
         "A row names two neighbouring nodes, in a direction that is open. For new edges, set format=edges"

@@ -11,8 +11,7 @@ import pyarrow.parquet
 import pytest
 
 from lollipy.errors import InputError
-from lollipy.sources import Reading, ReadOptions, open_source
-from lollipy.sources.messages import read_body
+from lollipy.sources import Body, open_source
 from lollipy.thresholds import THRESHOLDS
 
 MATRIX = "%%MatrixMarket matrix coordinate pattern symmetric\n2 2 1\n2 1\n"
@@ -116,4 +115,4 @@ def test_the_limit_on_expansion_holds_inside(read):
 
 def test_a_message_is_never_an_archive():
     with pytest.raises(InputError, match="NUL"):
-        read_body(packed("zip", {"edges.csv": "1,2\n"}), "csv", Reading("the body", ReadOptions()))
+        open_source(Body(packed("zip", {"edges.csv": "1,2\n"}), "csv"))

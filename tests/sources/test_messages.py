@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from lollipy.errors import InputError
-from lollipy.sources import MessageReader, Reading, ReadOptions, read_body
+from lollipy.sources import Body, MessageReader, Reading, ReadOptions, open_source
 
 EDGES = [{"src": f"v{n}", "dst": "x}, {y" if n == 7 else n, "weight": 2} for n in range(3000)]
 
@@ -33,12 +33,12 @@ def arrow_stream(table):
     ],
 )
 def test_bodies(read, kind, body):
-    assert read.spell(read_body(body, kind, Reading("body", ReadOptions()))) == [("a", "x", 2, 3)]
+    assert read.spell(open_source(Body(body, kind))) == [("a", "x", 2, 3)]
 
 
 @pytest.mark.parametrize("edges", [EDGES, EDGES[8:], []])
 def test_a_long_list_is_read_like_a_short_one(read, edges):
-    batches = read_body(json.dumps(edges, indent=1).encode(), "json", Reading("body", ReadOptions()))
+    batches = open_source(Body(json.dumps(edges, indent=1).encode(), "json"))
     assert read.spell(batches) == [("a", *edge.values()) for edge in edges]
 
 
@@ -53,7 +53,7 @@ def test_a_long_list_is_read_like_a_short_one(read, edges):
 )
 def test_a_bad_body_is_refused(kind, body, message):
     with pytest.raises(InputError, match=message):
-        read_body(body, kind, Reading("body", ReadOptions()))
+        list(open_source(Body(body, kind)))
 
 
 def test_a_bad_message_is_skipped_whole_and_decides_nothing(read):

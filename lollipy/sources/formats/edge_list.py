@@ -10,7 +10,6 @@ from lollipy.events import Events
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.rows.graph_edges import AttributedEdges
 from lollipy.sources.rows.items import ItemReader
-from lollipy.sources.text.chunks import uncompressed_name
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import has_attributes
 from lollipy.sources.text.lines import finished_lines
@@ -76,7 +75,7 @@ def _as_weight(data: bytes, name: str) -> bytes:
 
 def _foreign_kind(file: InputFile) -> str | None:
     """Of the formats whose rows would pass for edges."""
-    name, lines = uncompressed_name(file.path).lower() if file.path else "", [line for _, line in file.sample]
+    name, lines = file.plain_name, [line for _, line in file.sample]
     if (
         name.endswith((".graph", ".metis"))
         and len({len(one.split()) for one in lines if one[0] not in "#%"}) > 1

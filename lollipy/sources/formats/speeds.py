@@ -7,20 +7,28 @@ from lollipy.sources.cells.layout import Layout
 from lollipy.sources.formats import edge_list
 from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.input_file import InputFile
+from lollipy.sources.reading import Reading
 from lollipy.sources.text.delimited import DelimitedReader
-from lollipy.sources.text.lines import finished_lines
+from lollipy.sources.text.dialect import try_split
+from lollipy.sources.text.lines import Sample, finished_lines
 from lollipy.sources.text.plan import Plan
-from lollipy.sources.traffic import expect_speeds, is_headerless
+from lollipy.sources.traffic import notice_lines
 
 _MOST_CELLS = 1_000  # the comment may hold commas
 
 
 def read(file: InputFile) -> Iterator[Events]:
     reading = file.reading
-    expect_speeds(reading)
-    if reading.options.columns or not is_headerless(file.sample):
+    if (plan := plan_speeds(file.sample, reading)) is None:
         return edge_list.read(file)
-    reading.facts.insert(0, "OSRM traffic file")
-    schema = make_schema(reading, Layout(weight=2), [], ",")
-    plan = Plan(schema, ",", 3, _MOST_CELLS, reading.options.comment_marks, letters="always")
     return DelimitedReader(plan, reading).read(finished_lines(file.text.blocks(), reading))
+
+
+def plan_speeds(sample: Sample, reading: Reading) -> Plan | None:
+    """Return None if the text is not such a file."""
+    if (delimiter := notice_lines(reading, sample)) is None:
+        return None
+    reading.facts.insert(0, "OSRM traffic file")
+    rows = [cells for _, line in sample if (cells := try_split(line, delimiter)) and cells[0].isdigit()]
+    schema = make_schema(reading, Layout(weight=2), rows, delimiter)
+    return Plan(schema, delimiter, 3, _MOST_CELLS, reading.options.comment_marks, letters="always")

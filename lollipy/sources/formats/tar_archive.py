@@ -16,7 +16,7 @@ from lollipy.thresholds import THRESHOLDS
 
 
 def read(file: InputFile) -> Iterator[Events]:
-    held = list(file.chunks) if file.live or file.archive else None
+    held = list(file.chunks) if file.live or file.archive or file.path is None else None
 
     def from_the_start() -> Iterator[bytes]:
         if held is not None or file.path is None:

@@ -15,6 +15,7 @@ from lollipy.sources.cells.times import could_be_a_moment, is_value, look_like_t
 from lollipy.sources.cells.words import TABLE_WORDS
 from lollipy.sources.guessing.attribute_columns import with_attributes
 from lollipy.sources.reading import Reading
+from lollipy.sources.traffic import notice_rows
 
 _EDGE_WORDS = {
     word: op for word, op in TABLE_WORDS.items() if op <= Op.SET_WEIGHT and not looks_numeric(word)
@@ -23,6 +24,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 
 
 def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
+    notice_rows(reading, sample)
     if spec := reading.options.columns:
         if not isinstance(layout := parse_columns(spec), Layout):
             raise InputError(

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set, Sized
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,35 +25,57 @@ def _libraries(data: object) -> set[str]:
     return {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
 
 
+class Table(NamedTuple):
+    """A table of any library, before its columns are given their roles."""
+
+    kind: str
+    names: list[Any] | None
+    columns: list[Any]
+    arrow: Any = None  # in place of those two: Arrow's table, batch or reader
+
+
 def read_object(data: Any, reading: Reading) -> Iterator[Events]:
-    libraries = _libraries(data)
-    if "networkx" in libraries and hasattr(data, "is_directed"):
-        return read_networkx(data, reading)
-    if "networkx" in libraries and is_edge_view(data):
-        return read_edge_view(data, reading)
-    if "scipy" in libraries and hasattr(data, "tocoo"):
-        return read_sparse(data, reading)
-    if "pandas" in libraries and (hasattr(data, "columns") or _has_pairs_as_index(data)):
-        return _read_columns("pandas table", *frame_columns(data, reading), reading)
-    if "polars" in libraries and hasattr(data, "collect"):
-        data = data.collect()
-    if "polars" in libraries and hasattr(data, "columns"):
-        return _read_arrow("Polars table", data.to_arrow(), reading)
-    if "pyarrow" in libraries and hasattr(data, "schema"):
-        return _read_arrow("Arrow table", data, reading)
-    if isinstance(data, np.ndarray):
-        return _read_numpy(np.asarray(data), reading)
-    if isinstance(data, Mapping):
-        _refuse_neighbour_lists(data, reading)
-        return _read_columns("columns", list(data), [_as_array(column) for column in data.values()], reading)
-    if isinstance(data, tuple) and data and all(_is_column(column) for column in data):
-        return _read_columns("columns", None, [_as_array(column) for column in data], reading)
+    if is_graph(data):
+        if hasattr(data, "tocoo"):
+            return read_sparse(data, reading)
+        return read_networkx(data, reading) if hasattr(data, "is_directed") else read_edge_view(data, reading)
+    if table := table_in(data, reading):
+        if table.arrow is not None:
+            return _read_arrow(table.kind, table.arrow, reading)
+        return _read_columns(table.kind, table.names, table.columns, reading)
     if isinstance(data, Iterable) and not isinstance(data, bytes | bytearray):
         return _read_items(data, reading)
     raise UsageError(
         f"cannot read events from {type(data).__name__}; give a path, an iterable of events, "
         "a table, an array, a sparse matrix or a NetworkX graph"
     )
+
+
+def is_graph(data: Any) -> bool:
+    libraries = _libraries(data)
+    if "networkx" in libraries:
+        return hasattr(data, "is_directed") or is_edge_view(data)
+    return "scipy" in libraries and hasattr(data, "tocoo")
+
+
+def table_in(data: Any, reading: Reading) -> Table | None:
+    libraries = _libraries(data)
+    if "pandas" in libraries and (hasattr(data, "columns") or _has_pairs_as_index(data)):
+        return Table("pandas table", *frame_columns(data, reading))
+    if "polars" in libraries and hasattr(data, "collect"):
+        data = data.collect()
+    if "polars" in libraries and hasattr(data, "columns"):
+        return Table("Polars table", None, [], data.to_arrow())
+    if "pyarrow" in libraries and hasattr(data, "schema"):
+        return Table("Arrow table", None, [], data)
+    if isinstance(data, np.ndarray):
+        return _numpy_table(np.asarray(data), reading)
+    if isinstance(data, Mapping):
+        _refuse_neighbour_lists(data, reading)
+        return Table("columns", list(data), [_as_array(column) for column in data.values()])
+    if isinstance(data, tuple) and data and all(_is_column(column) for column in data):
+        return Table("columns", None, [_as_array(column) for column in data])
+    return None
 
 
 def _has_pairs_as_index(series: Any) -> bool:
@@ -112,23 +134,23 @@ def _read_arrow(kind: str, data: Any, reading: Reading) -> Iterator[Events]:
     return read_batches(data.schema, batches, getattr(data, "num_rows", None), reading)
 
 
-def _read_numpy(array: np.ndarray, reading: Reading) -> Iterator[Events]:
+def _numpy_table(array: np.ndarray, reading: Reading) -> Table | None:
     if names := array.dtype.names:
-        return _read_columns("NumPy records", list(names), [array[name] for name in names], reading)
+        return Table("NumPy records", list(names), [array[name] for name in names])
     if array.ndim == 1 and (array.dtype == object or not len(array)):
-        return _read_items(array, reading)
+        return None
     if array.ndim != 2 or (array.shape[1] > 4 and not reading.options.columns):
         raise InputError(
             f"an array of edges has one row per edge and 2 to 4 columns, not the shape {array.shape}; "
             "transpose a pair of rows, and give an adjacency matrix as scipy.sparse.coo_array(matrix)"
         )
-    return _read_columns("NumPy array", None, list(array.T), reading)
+    return Table("NumPy array", None, list(array.T))
 
 
 def _read_items(data: Iterable[object], reading: Reading) -> Iterator[Events]:
     reading.facts.append("Python events")
     total = len(data) if isinstance(data, Sized) else 0
-    items = map(_named, data)
+    items = map(as_item, data)
     sample = list(itertools.islice(items, limits.SAMPLE_ROWS))
     reader = ItemReader(sample, reading, textual=False)
     everything = itertools.chain(sample, items)
@@ -144,7 +166,7 @@ def _read_items(data: Iterable[object], reading: Reading) -> Iterator[Events]:
     return batches()
 
 
-def _named(item: Any) -> object:
+def as_item(item: Any) -> object:
     """A named tuple with the usual names is a record, whatever the order of its fields."""
     fields = getattr(item, "_fields", None)
     return item._asdict() if fields and _names_ends(fields) else item

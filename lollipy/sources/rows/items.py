@@ -9,6 +9,7 @@ from lollipy.sources.cells.schema import Event
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.records import RecordReader
 from lollipy.sources.rows.tuples import TupleReader
+from lollipy.sources.traffic import notice_rows
 
 
 class ItemReader:
@@ -16,6 +17,7 @@ class ItemReader:
 
     def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
         self._reading = reading
+        notice_rows(reading, sample)
         self.records = RecordReader([item for item in sample if isinstance(item, Mapping)], reading, textual)
         self.tuples = TupleReader(
             [item for item in sample if not isinstance(item, Mapping)], reading, textual
