@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lollipy.events import Events
+from lollipy.events import NO_KEY, Events
 from lollipy.sources.id_columns import joined_ids
 from lollipy.sources.reading import LocatedError, if_given
 
@@ -24,8 +24,13 @@ def joined(batches: Sequence[Events]) -> Events:
     if words is not None:  # a batch that has none adds no edge
         blank = np.zeros((max(map(len, batches)), words.shape[1]), np.int64)
         words = np.concatenate([blank[: len(e)] if e.attributes is None else e.attributes for e in batches])
+    key = None
+    if any(events.key is not None for events in batches):
+        key = joined_ids([np.full(len(e), NO_KEY) if e.key is None else e.key for e in batches])
     return replace(
         batches[0],
+        key=key,
+        reverse=measures("reverse"),
         attributes=words,
         op=np.concatenate([events.op for events in batches]),
         src=joined_ids([events.src for events in batches]),

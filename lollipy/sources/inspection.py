@@ -21,6 +21,8 @@ _KINDS = {
     Op.SET_WEIGHT: "weight changes",
     Op.ADD_VERTEX: "vertex additions",
     Op.REMOVE_VERTEX: "vertex removals",
+    Op.REMOVE_ROW: "removals by key",
+    Op.TRUNCATE: "truncations",
     Op.ADVANCE: "moves of the clock",
     Op.QUERY: "queries",
 }

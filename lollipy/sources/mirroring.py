@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lollipy.events import Events, Op
+from lollipy.events import NO_KEY, Events, Op
 from lollipy.sources.id_columns import are_equal, joined_ids, prefixed
 
 
@@ -23,8 +23,19 @@ def is_loop(events: Events) -> np.ndarray:
 def in_directions(
     events: Events, forward: np.ndarray, backward: np.ndarray, reverse_weight: np.ndarray | None = None
 ) -> Events:
-    """Give each edge event as it is, reversed, both or neither."""
+    """Give each edge event as it is, reversed, both or neither. A row with a key stays one event."""
     is_edge = events.op <= Op.SET_WEIGHT
+    if events.key is not None:
+        is_row = is_edge & ~are_equal(events.key, np.full(len(events), NO_KEY))
+        back = events.weight if reverse_weight is None else reverse_weight
+        reverse = np.where(
+            is_row & forward & backward, np.nan_to_num(1.0 if back is None else back, nan=1), np.nan
+        )
+        op = np.where(is_row & ~forward & ~backward, np.uint8(Op.REMOVE_ROW), events.op)
+        if events.reverse is not None:
+            reverse = np.where(np.isnan(events.reverse), reverse, events.reverse)
+        events, is_edge = replace(events, op=op, reverse=reverse), op <= Op.SET_WEIGHT
+        backward = backward & ~(is_row & forward)
     chosen = np.flatnonzero(np.stack([forward | ~is_edge, backward & is_edge], axis=1))
     at, is_reverse = chosen >> 1, (chosen & 1).astype(bool)
     ends, both = joined_ids([events.src, events.dst]), events[at]

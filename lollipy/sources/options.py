@@ -34,6 +34,8 @@ class ReadOptions:
     weight: str | None = _key(None, "the column or attribute with the weights; on a map, seconds or metres")
     time: str | None = _key(None, "the column or attribute with the times, or none")
     op: str | None = _key(None, "the column that says whether a row adds or removes, or none")
+    key: str | None = _key(None, "the columns that identify a row, or message, or none (detected)")
+    table: str | None = _key(None, "the table to follow in a change stream")
     symmetric: bool | None = _key(None, "whether each row stands for both directions (as the file says)")
     bipartite: bool | None = _key(
         None, "whether src and dst number different things, such as users and items"
@@ -45,7 +47,9 @@ class ReadOptions:
     encoding: str | None = _key(None, "the text encoding, such as cp1251 (detected)")
     decimal: Literal["auto", "point", "comma"] = _key("auto", "the decimal mark")
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = _key("auto", "how to read a date such as 01/02/03")
-    time_unit: Literal["auto", "s", "ms", "us", "ns", "excel"] = _key("auto", "the unit of numeric times")
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "d", "excel"] = _key(
+        "auto", "the unit of numeric times"
+    )
     max_leap: str | None = _key(None, "a time this far beyond the latest, such as 30d, makes a bad row")
     max_expansion: int = _key(200, "refuse compressed input that grows to more than this many times its size")
     positions: str | Path | None = _key(None, "a file of vertices' positions, such as id,lon,lat")  # noqa: RUF009
@@ -59,6 +63,10 @@ class ReadOptions:
             _check_type(key.name, key.type, getattr(self, key.name))
         if self.columns is not None:
             parse_columns(self.columns)
+        if not all(self.key_columns):
+            raise UsageError(
+                f"key names one column or several, as in key=id or key=src,dst, not {self.key!r}"
+            )
         if self.max_leap is not None and not parse_span("max_leap", self.max_leap).timed:
             raise UsageError(f"max_leap is a time with its unit, such as 90s or 30d, not {self.max_leap!r}")
         if self.max_expansion < 1:
@@ -76,6 +84,12 @@ class ReadOptions:
         """The roles whose column is named by a key of its own."""
         names = {"weight": self.weight, "time": self.time, "op": self.op}
         return {role: name for role, name in names.items() if name is not None}
+
+    @property
+    def key_columns(self) -> list[str]:
+        return (
+            [] if self.key is None or self.key == "none" else [name.strip() for name in self.key.split(",")]
+        )
 
     @property
     def separator(self) -> str | None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, warn
-from lollipy.events import NO_TRAITS, Events, Op, Traits
+from lollipy.events import NO_KEY, NO_TRAITS, Events, Op, Traits
 from lollipy.labels import Label
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import limits
 from lollipy.sources.cells.layout import AmbiguityError, refuse_unknown_roles
+from lollipy.sources.cells.row_keys import KeyedEvent
 from lollipy.sources.cells.schema import Event
 from lollipy.sources.id_columns import label_array
 from lollipy.sources.options import ReadOptions
@@ -39,6 +40,7 @@ class Surroundings(NamedTuple):
     seconds_kept: float | None = None  # by a window of time
     now: float = -math.inf  # that window's clock
     replaces_copies: bool = False  # an edge that is added again takes the place of the old one
+    has_keyed_rows: bool = False
 
 
 @dataclass
@@ -78,6 +80,9 @@ class Reading:
     mirrors_some: bool = False  # a column says which rows stand for both directions
     has_two_costs: bool = False  # a row has one for each direction
     has_keys: bool = False  # it tells parallel edges apart by a key, as NetworkX does
+    has_row_keys: bool = False  # the columns of key= have been found
+    has_message_keys: bool = False  # key=message, and the input is a topic
+    has_changes: bool = False  # it is a database's change stream
     target_prefix: str = ""  # for the ids of dst, which number other things than those of src
     awaiting_graph: list[Callable[[], None]] | None = field(default_factory=list)
     kept: Kept = field(default_factory=Kept)  # the attributes that events must bring
@@ -172,6 +177,10 @@ class Reading:
         words = None
         if self.kept.names and any(len(event) > 5 for event in events):
             words = np.array([event[5:] or (0,) * self.kept.words for event in events], np.int64)
+        key = reverse = None
+        if KeyedEvent in set(map(type, events)):
+            key = label_array([getattr(event, "key", NO_KEY) for event in events])
+            reverse = if_given(np.array([getattr(event, "reverse", math.nan) for event in events]))
         return Events(
             np.array(op, np.uint8),
             label_array(src),
@@ -181,6 +190,8 @@ class Reading:
             np.array(rows, np.int64),
             origin=self.name,
             attributes=words,
+            key=key,
+            reverse=reverse,
         )
 
     def numbered_vertices(self, first: int, count: int, row: int) -> Iterator[Events]:

@@ -18,12 +18,14 @@ from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import traffic
 from lollipy.sources.bodies import Body, read_body
 from lollipy.sources.files import read_file, read_positions_file
+from lollipy.sources.keyed_ends import keyed_by_ends
 from lollipy.sources.max_leap import without_leaps
 from lollipy.sources.mirroring import mirror, with_targets_renamed
 from lollipy.sources.objects.dispatch import read_object
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading, Surroundings
 from lollipy.sources.text.chunks import file_chunks, live_chunks, text_chunks
+from lollipy.sources.transactions import whole_transactions
 from lollipy.thresholds import THRESHOLDS
 
 Opener = Callable[[ExitStack], Iterator[Events]]
@@ -118,6 +120,9 @@ class Source:
         with self._closing_on_error():
             reading.begin()
             batches = self._batches or self._opener(self._stack)
+            batches = whole_transactions(
+                keyed_by_ends(batches, reading), reading, bool(self.live or self.path)
+            )
             batches = traffic.as_weights(batches, reading, self.live)
             if reading.options.sort:
                 from lollipy.sources.sorting import sort_by_time
@@ -126,8 +131,9 @@ class Source:
             if reading.options.max_leap is not None:
                 batches = without_leaps(batches, reading)
             for events in batches:
-                for start in range(0, len(events), THRESHOLDS.input_batch_rows):
-                    part = events[start : start + THRESHOLDS.input_batch_rows]
+                for part in replace(events, indivisible=reading.has_changes).pieces(
+                    THRESHOLDS.input_batch_rows
+                ):
                     if prefix := self._target_prefix:
                         part = with_targets_renamed(part, prefix)
                     if traits := reading.traits:

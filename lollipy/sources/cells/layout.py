@@ -13,6 +13,7 @@ PLAIN_ROLES = {"src", "dst", "weight", "time"}
 DETECTED_ROLES = ("op", "src", "dst", "weight", "time")  # by a column's name alone
 ROLES = (*DETECTED_ROLES, "direction", "reverse")
 ATTRIBUTE = "@"  # with an attribute's name after it, this is the role of that attribute's column
+KEY = "#"  # and with a number, of that column of the row's key
 
 # The other words that `columns=` takes for a role.
 ROLE_ALIASES = {
@@ -45,15 +46,22 @@ class Layout:
     way_words: str = "oneway"
     attributes: tuple[tuple[str, int], ...] = ()
     of_vertices: bool = False  # each row is about the vertex in src, and not about an edge
+    row_key: tuple[int, ...] = ()
 
     @cached_property
     def positions(self) -> dict[str, int]:
         roles = {role: at for role in (*ROLES, "vertex") if (at := getattr(self, role)) is not None}
+        roles |= {f"{KEY}{number}": at for number, at in enumerate(self.row_key)}
         return roles | {ATTRIBUTE + name: at for name, at in self.attributes}
 
     @cached_property
     def width(self) -> int:
         return max(self.positions.values()) + 1
+
+    @property
+    def has_only_keys(self) -> bool:
+        """The table lists rows to remove, and has no columns for their ends."""
+        return self.src == self.op
 
     def key(self, names: Sequence[str] | None = None) -> str:
         """The key that gives this layout."""
@@ -61,6 +69,8 @@ class Layout:
         others = [(at, name) for name, at in self.attributes]
         if names is None:
             return "columns=" + ",".join(dict(others + roles).get(at, "_") for at in range(self.width))
+        if self.has_only_keys:
+            return f"op={names[self.src]}"
         if self.of_vertices:
             return f"vertex_id={names[self.src]}"
         roles += [(at, name) for at, name in others if name != names[at] and _role(name) is None]

@@ -1,5 +1,6 @@
 """The meaning of a row's cells, and the exact conversion of one row to its events."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,11 +9,12 @@ from typing import Any
 
 from lollipy.api.attributes import Attribute, Kept, word_of
 from lollipy.errors import InputError
-from lollipy.events import Op
+from lollipy.events import NO_KEY, Op
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.sources.cells.attributes import word_in_cell
 from lollipy.sources.cells.layout import ATTRIBUTE, AmbiguityError, Layout
 from lollipy.sources.cells.numerals import parse_number, shown
+from lollipy.sources.cells.row_keys import KeyedEvent, row_key
 from lollipy.sources.cells.times import TimeStyle, could_be_a_moment
 from lollipy.sources.cells.words import AS_VERTEX_OP, BACKWARD, BOTH, FORWARD, OP_WORDS, VERTEX_OPS, WAY_WORDS
 from lollipy.sources.limits import MAX_ID_LENGTH
@@ -51,6 +53,7 @@ class Schema:
     mirrors: bool = True  # false if the engine gives each edge its reverse
     weight_advice: str = ""  # for a bad weight, if the column as a whole looks like something else
     kept: Kept = field(default_factory=Kept)
+    by_message: bool = False  # each row has a key, which its message will give
 
     def operation(self, value: object, layout: Layout | None = None) -> Op:
         kind = (layout or self.layout).op_words
@@ -165,8 +168,38 @@ class Schema:
     def events(
         self, cells: Sequence[object], op: Op = Op.ADD_EDGE, layout: Layout | None = None
     ) -> list[Event]:
-        """Like `event`, with an event for each direction that the row has."""
+        """Like `event`, with an event for each direction that the row has. A row with a key is one event."""
         layout = layout or self.layout
+        if op > Op.REMOVE_ROW:
+            return [_keyed((op, *QUERY[1:]), NO_KEY) if op == Op.TRUNCATE else (op, *QUERY[1:])]
+        if (layout.row_key or self.by_message) and not layout.of_vertices:
+            return self._keyed_events(cells, op, layout)
+        return self._directed_events(cells, op, layout)
+
+    def _keyed_events(self, cells: Sequence[object], op: Op, layout: Layout) -> list[Event]:
+        op = op if layout.op is None else self.operation(cell(cells, layout.op), layout)
+        events: list[Event] = []
+        if op == Op.REMOVE_EDGE and not layout.has_only_keys:
+            with contextlib.suppress(InputError):  # its key is enough
+                events = self._directed_events(cells, op, layout)
+        elif op not in (Op.REMOVE_EDGE, Op.REMOVE_ROW):
+            if layout.has_only_keys:
+                raise InputError("the table has no columns for an edge's ends, so its rows can only remove")
+            is_bare = op == Op.SET_WEIGHT and layout.weight is None
+            events = (self.unweighted if is_bare else self)._directed_events(cells, op, layout)
+            if events and events[0][0] > Op.SET_WEIGHT:
+                return events
+            events = [event for event in events if event[0] == op]  # without a direction that is closed
+        key = row_key([cell(cells, at) for at in layout.row_key]) if layout.row_key else 0
+        if not events:
+            time = math.nan
+            with contextlib.suppress(InputError):
+                time = self.time(cell(cells, layout.time))
+            return [_keyed((Op.REMOVE_ROW, 0, 0, math.nan, time), key)]
+        back = events[-1][3]
+        return [_keyed(events[0], key, math.nan if len(events) == 1 else 1.0 if math.isnan(back) else back)]
+
+    def _directed_events(self, cells: Sequence[object], op: Op, layout: Layout) -> list[Event]:
         if layout.vertex is not None and all(is_blank(cell(cells, at)) for at in (layout.src, layout.dst)):
             return [self.event(cells, Op.ADD_VERTEX, Layout(src=layout.vertex, attributes=layout.attributes))]
         event = (self if layout.reverse is None else self.unweighted).event(cells, op, layout)
@@ -203,6 +236,8 @@ class Schema:
         facts = [self.layout.describe(names), *self.times.describe()]
         if self.decimal == "comma":
             facts.append("decimal=comma")
+        if names and self.layout.row_key:
+            facts.append("key=" + ",".join(names[at] for at in self.layout.row_key))
         facts += self.describe_attributes()
         if self.layout.of_vertices:
             facts.insert(0, "a row for each vertex")
@@ -218,6 +253,12 @@ class Schema:
         absent = [one.name for one in wanted if one.name not in found]
         parts = {"attributes": found, "no column for": absent}
         return [f"{label} {', '.join(names)}" for label, names in parts.items() if names]
+
+
+def _keyed(event: Event, key: Label, reverse: float = math.nan) -> Event:
+    keyed = KeyedEvent(event)
+    keyed.key, keyed.reverse = key, reverse
+    return keyed
 
 
 def _turned(event: Event) -> Event:

@@ -120,7 +120,7 @@ def _seconds(match: re.Match[str], order: str) -> float:
 
 @dataclass(frozen=True)
 class TimeStyle:
-    unit: str = "s"  # or "excel" for a spreadsheet's days, "yyyymmdd", or "any" to go by each number's size
+    unit: str = "s"  # or "d", "excel" for a spreadsheet's days, "yyyymmdd", or "any" to go by each size
     order: str = "auto"
 
     @classmethod
@@ -145,10 +145,12 @@ class TimeStyle:
 
     @property
     def scales_numbers(self) -> bool:
-        return self.unit == "any" or self.unit in PER_SECOND
+        return self.unit in ("any", "d") or self.unit in PER_SECOND
 
     def scale(self, numbers: np.ndarray) -> np.ndarray:
         """What `parse` gives for each, if `scales_numbers`."""
+        if self.unit == "d":
+            return numbers * 86_400
         if self.unit != "any":
             return numbers / PER_SECOND[self.unit]
         low, high = _UNIX_SPAN
@@ -179,6 +181,8 @@ class TimeStyle:
         if self.unit == "yyyymmdd" or (isinstance(value, str) and value[8:9] == "T"):
             return self._parse(datetime.fromisoformat(str(value)), decimal)
         number = parse_number(value, decimal, "time")
+        if self.unit == "d":
+            return number * 86_400
         if self.unit == "excel":
             return round((number - _EXCEL_1970) * 86_400, 3)
         return unix_seconds(number) if self.unit == "any" else number / PER_SECOND[self.unit]

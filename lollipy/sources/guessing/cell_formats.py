@@ -26,6 +26,7 @@ def make_schema(
     """With no delimiter, the cells are typed values."""
     options = reading.options
     reading.mirrors_some |= layout.direction is not None
+    reading.has_row_keys |= bool(layout.row_key)
     reading.has_two_costs |= layout.reverse is not None
     times = [*column(sample, layout.time), *more_times]
     weights = column(sample, layout.weight) if options.weights else []
@@ -48,6 +49,7 @@ def make_schema(
         times=TimeStyle.detect(times, options.time_unit, options.date_order),
         missing=_missing_ids(reading, [*column(sample, layout.src), *column(sample, layout.dst)]),
         kept=reading.kept,
+        by_message=reading.has_message_keys,
         mirrors=not reading.undirected,
         weight_advice=_weight_advice(layout, weights) if sample and layout.weight is not None else "",
     )

@@ -4,8 +4,21 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lollipy.sources.cells.column_rules import is_usual_weight, layout_from_names, words_of
-from lollipy.sources.cells.layout import AmbiguityError, Layout, as_key, plain_name
+from lollipy.sources.cells.column_rules import (
+    has_ends,
+    is_usual_weight,
+    layout_from_names,
+    role_column,
+    words_of,
+)
+from lollipy.sources.cells.layout import (
+    AmbiguityError,
+    Layout,
+    as_key,
+    find_column,
+    plain_name,
+    required_column,
+)
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import Rows, column, words_in
 from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
@@ -23,7 +36,7 @@ from lollipy.sources.guessing.direction_columns import (
     reverse_of,
     with_directions,
 )
-from lollipy.sources.guessing.removal_columns import may_name_removals, with_operations
+from lollipy.sources.guessing.removal_columns import may_name_removals, op_words, with_operations
 from lollipy.sources.reading import Reading
 from lollipy.sources.traffic import notice_speeds
 
@@ -47,9 +60,13 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     ]
     if costs and not (options.columns or "weight" in chosen or "weight" in map(plain_name, names)):
         chosen["weight"] = costs[0]
-    layout = layout_from_names(
-        names, options.columns, options.weights, chosen, edge_attribute_columns(reading, names).values()
-    )
+    key = key_positions(reading, names)
+    op = find_column(options.op, names) if options.op else role_column("op", names)
+    if key and op is not None and not has_ends(names) and len({op, *key}) == len(names):
+        return Layout(src=op, dst=op, op=op, op_words=op_words(names[op]), row_key=key)
+    no_ends = [*edge_attribute_columns(reading, names).values(), *(key if len(key) == 1 else ())]
+    layout = layout_from_names(names, options.columns, options.weights, chosen, no_ends)
+    layout = replace(layout, row_key=key)
     _doubt_guessed_ends(reading, layout, names, sample)
     require_chosen_attributes(reading, names)
     layout = with_attributes(reading, layout, names)
@@ -60,7 +77,7 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
         raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
     layout = with_directions(reading, with_operations(reading, layout, names, sample), names, sample)
     layout = with_attributes(reading, layout, names)  # some rows may now be vertices
-    reading.has_keys |= "key" in names
+    reading.has_keys |= "key" in names and not key
     if options.bipartite and (layout.direction, layout.reverse) != (None, None):
         raise AmbiguityError(
             "bipartite=true cannot go with a column of directions; set symmetric=true or false"
@@ -69,6 +86,20 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     if options.bipartite is None and (layout.direction, layout.reverse) == (None, None):
         tell_sides_apart(reading, layout, names, sample)
     return layout
+
+
+def key_positions(reading: Reading, names: Sequence[str]) -> tuple[int, ...]:
+    """A name that no column has can be a role, as in key=src,dst."""
+    if reading.has_message_keys:
+        return ()
+    found = []
+    for name in reading.options.key_columns:
+        if name in ("src", "dst", "time") and find_column(name, names) is None:
+            options = reading.options
+            at = layout_from_names(names, options.columns, False, options.chosen_columns).positions.get(name)
+            name = name if at is None else names[at]
+        found.append(required_column(name, names))
+    return tuple(found)
 
 
 def _doubt_guessed_ends(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:

@@ -152,14 +152,14 @@ def _doubt_flags_beside(reading: Reading, layout: Layout, names: Sequence[str], 
         if _are_flags(kept, at) and words_in(kept, at) - set(FALSE_WORDS):
             reading.warn(
                 f"the column {names[at]!r} is unused, so rows that it marks stay edges. To remove them, set "
-                f"{as_key('op', names[at])} duplicates=replace"
+                f"{as_key('op', names[at])}{' duplicates=replace' * (not reading.options.key_columns)}"
             )
 
 
 def _doubt_repeated_rows(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
     """Under a flag, a change feed gives an update as the whole row again."""
     keys = [at for at, name in enumerate(names) if name.lower() in ("id", "_id")][:1]
-    if not keys and "__deleted" not in names:
+    if reading.options.key or (not keys and "__deleted" not in names):
         return
     alive = set()
     for cells in sample:
@@ -177,5 +177,5 @@ def _warn_of_repeated_rows(reading: Reading) -> None:
     if not reading.graph.replaces_copies:
         reading.warn(
             "some rows come again, and each adds one more copy of its edge. If they are updates, set "
-            "duplicates=replace, or keep the column of operations, such as Debezium's __op"
+            "key= to the columns that identify a row, or duplicates=replace"
         )

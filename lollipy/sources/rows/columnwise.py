@@ -22,7 +22,7 @@ def convert_alike(
     op: Op = Op.ADD_EDGE,
 ) -> Events | None:
     """Return None unless the rows, which have one length, are all plain and valid. `op` is about edges."""
-    if schema.kept.names or schema.kept.needs_time:
+    if schema.kept.names or schema.kept.needs_time or schema.by_message:
         return None
     columns = {role: [row[at] for row in rows] for role, at in layout.positions.items() if at < len(rows[0])}
     complete = schema.optional or len(columns) == len(layout.positions)

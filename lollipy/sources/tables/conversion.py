@@ -3,6 +3,7 @@
 A row that may be bad is marked as doubted. The caller has it read alone, which finds any fault.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,14 +13,15 @@ import pyarrow as pa
 
 from lollipy.api.attributes import Attribute, word_of
 from lollipy.errors import InputError
-from lollipy.events import Events, Op
-from lollipy.sources.cells.layout import ATTRIBUTE
+from lollipy.events import NO_KEY, Events, Op
+from lollipy.sources.cells.layout import ATTRIBUTE, KEY
 from lollipy.sources.cells.schema import Schema
 from lollipy.sources.cells.words import AS_VERTEX_OP, BACKWARD, BOTH, FORWARD, VERTEX_OPS
 from lollipy.sources.id_columns import are_integers, joined_ids
 from lollipy.sources.mirroring import in_directions, is_loop
 from lollipy.sources.reading import if_given
 from lollipy.sources.tables import columns
+from lollipy.sources.tables.key_columns import row_keys
 
 # Whether each row, or all, has a place for a role.
 Has = Callable[[str], Any]
@@ -47,7 +49,37 @@ class _Conversion:
         found, doubted = columns.ids(array, self._schema)
         if self._schema.missing:
             doubted |= columns.is_among(found, self._schema.missing)
-        if len(found) == len(rows):
+        return self._spread(found, doubted, filled, default)
+
+    def keyed_rows(self, op: np.ndarray) -> tuple[np.ndarray, Any]:
+        """Return the operations, with REMOVE_ROW for each removal that lacks an end, and the rows' keys."""
+        roles = list(
+            itertools.takewhile(
+                lambda role: np.any(self._has(role)), (f"{KEY}{n}" for n in itertools.count())
+            )
+        )
+        if not (roles or self._schema.by_message):
+            return op, None
+        rows = ((op <= Op.SET_WEIGHT) | (op == Op.REMOVE_ROW)) & ~self.doubted
+        rows &= self._has(roles[0]) if roles else True
+        self.doubted |= self._schema.layout.has_only_keys
+        if (removals := rows & (op == Op.REMOVE_EDGE)).any():
+            has_ends = self._cells("src", removals)[0] & self._cells("dst", removals)[0]
+            op = np.where(removals & ~has_ends, np.uint8(Op.REMOVE_ROW), op)
+        blank, cells = np.full(len(op), NO_KEY), [self._cells(role, rows) for role in roles]
+        if not roles:
+            return op, np.where(rows, 0, blank)
+        filled = np.logical_and.reduce([has_value for has_value, _ in cells])
+        self.doubted |= rows & ~filled
+        if not filled.any():
+            return op, blank
+        if (rows & ~filled).any():
+            cells = [self._cells(role, filled) for role in roles]
+        return op, self._spread(*row_keys([array for _, array in cells], self._schema), filled, blank)
+
+    def _spread(self, found: Any, doubted: np.ndarray, filled: np.ndarray, default: Any) -> Any:
+        """From the ids of the `filled` rows to those of all."""
+        if len(found) == len(filled):
             self.doubted |= doubted
             return found
         self.doubted[filled] |= doubted
@@ -146,9 +178,10 @@ def convert_columns(
     op = read.coded("op", ~doubted, schema.operation, op).astype(np.uint8)
     if schema.layout.of_vertices:
         op = np.array([AS_VERTEX_OP.get(one, one) for one in Op], np.uint8)[op]
+    op, key = read.keyed_rows(op)
     timed = ~read.doubted & (op != Op.QUERY)
     advances = op == Op.ADVANCE
-    named = timed & ~advances
+    named = timed & (op < Op.QUERY)
     edge = named & (op != VERTEX_OPS[0]) & (op != VERTEX_OPS[1])
     setting = op == Op.SET_WEIGHT
     required = (op == Op.ADD_EDGE) & ~np.asarray(optional)
@@ -178,7 +211,7 @@ def convert_columns(
         weight = np.where(setting, 1.0, np.nan)
     words = read.words(op) if schema.kept.names else None
     converted = Converted(
-        Events(op, src, dst, if_given(weight), if_given(time), row, origin=origin, attributes=words),
+        Events(op, src, dst, if_given(weight), if_given(time), row, origin=origin, attributes=words, key=key),
         read.doubted,
     )
     if np.any(has("direction")):
