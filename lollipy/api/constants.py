@@ -1,8 +1,10 @@
 """Describes a constant that handlers use, so that compiled code can be kept under its value."""
 
+import dis
 import enum
 import hashlib
 import sys
+from collections.abc import Iterator
 from types import CodeType
 from typing import Any
 
@@ -15,11 +17,10 @@ LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 _LONGEST_TUPLE = 1000  # that numba takes
 _HOMES_OF_NAMELESS = ("numpy", "numpy.random", "random", "scipy.special")  # of ufuncs and bound methods
 _PARTS_OF_CODE = (
-    *("co_code", "co_consts", "co_exceptiontable", "co_flags"),
-    *("co_names", "co_varnames", "co_freevars", "co_cellvars"),
+    *("co_name", "co_names", "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable"),
     *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount"),
-    *("co_name", "co_filename", "co_firstlineno", "co_linetable"),  # errors name their line
 )
+_HAS_DOCSTRING = 0x4000000  # a flag of code, from Python 3.14
 
 
 class Indescribable(Exception):
@@ -46,7 +47,7 @@ def describe(value: Any) -> Any:
     if isinstance(value, tuple):
         return getattr(value, "_fields", None), [describe(item) for item in value]
     if isinstance(value, CodeType):
-        return [describe(getattr(value, part)) for part in _PARTS_OF_CODE]
+        return _describe_code(value)
     if isinstance(value, slice):
         return "slice", describe((value.start, value.stop, value.step))
     if isinstance(value, frozenset):
@@ -62,6 +63,24 @@ def describe(value: Any) -> Any:
     if isinstance(value, type) and (described := _describe_class(value)):
         return described
     return _name_in_library(value)
+
+
+def instructions(code: CodeType) -> Iterator[tuple[int, int]]:
+    """Each operation with its argument. `dis` would take longer than the rest of a warm start's checks."""
+    high = 0
+    for operation, low in zip(code.co_code[::2], code.co_code[1::2], strict=True):
+        yield operation, high | low
+        high = (high | low) << 8 if operation == dis.EXTENDED_ARG else 0
+
+
+def _describe_code(code: CodeType) -> Any:
+    """Without its docstring, file and lines. A docstring shifts the constants, so they count by value."""
+    steps = [
+        (operation, describe(code.co_consts[argument]) if operation in dis.hasconst else argument)
+        for operation, argument in instructions(code)
+        if operation  # 0 is room for the interpreter's caches
+    ]
+    return steps, code.co_flags & ~_HAS_DOCSTRING, [getattr(code, part) for part in _PARTS_OF_CODE]
 
 
 def _describe_class(cls: Any) -> Any:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm, Message
-from lollipy.api.constants import LIBRARIES, Indescribable, describe, frozen
+from lollipy.api.constants import LIBRARIES, Indescribable, describe, frozen, instructions
 
 _LOAD_GLOBAL = dis.opmap["LOAD_GLOBAL"]
 
@@ -48,11 +48,7 @@ def names_in(code: CodeType) -> list[str]:
 
 def _globals_in(code: CodeType) -> set[str]:
     """Without the attributes, so that a notebook's own `weight` or `state` is no part of an algorithm."""
-    names, high = set(), 0
-    for operation, argument in zip(code.co_code[::2], code.co_code[1::2], strict=True):
-        if operation == _LOAD_GLOBAL:
-            names.add(code.co_names[(high | argument) >> 1])
-        high = (high | argument) << 8 if operation == dis.EXTENDED_ARG else 0
+    names = {code.co_names[number >> 1] for step, number in instructions(code) if step == _LOAD_GLOBAL}
     return names.union(*(_globals_in(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
 
@@ -74,12 +70,17 @@ def members(owner: Any, names: list[str]) -> Iterator[tuple[str, Any]]:
 
 
 class Dependencies:
-    """`fingerprint` is None if the handlers use a value that cannot be described."""
+    """`fingerprint` is None if the handlers use a value that cannot be described.
+
+    `lines` numbers each file and line that holds their code. The fingerprint covers only those numbers, so
+    it stays the same when a comment moves the code.
+    """
 
     def __init__(self, algorithm: type[Algorithm], handlers: Mapping[str, FunctionType]) -> None:
         self.algorithm = algorithm
         self.functions: list[FunctionType] = []
         self.messages: list[type[Message]] = []
+        self.lines: dict[tuple[str, int], int] = {}
         self._digest, self._is_described = hashlib.sha256(), True
         for value in (*algorithm.messages, *algorithm.keep_lowest, *handlers.items()):
             self._visit(value, [])
@@ -126,11 +127,19 @@ class Dependencies:
             if isinstance(member, int | float | str | tuple | np.ndarray):
                 self._visit((name, member), [])
 
+    def _number_lines(self, code: CodeType) -> None:
+        for start, _, line in code.co_lines():
+            self._record(start, line and self.lines.setdefault((code.co_filename, line), len(self.lines)))
+        for inner in code.co_consts:
+            if isinstance(inner, CodeType):
+                self._number_lines(inner)
+
     def _visit_function(self, function: FunctionType) -> None:
         if function in self.functions:
             self._record(self.functions.index(function))
             return
         self.functions.append(function)
+        self._number_lines(function.__code__)
         names = names_in(function.__code__)
         self._visit(
             (function.__code__, function.__defaults__, *(function.__kwdefaults__ or {}).items()), names

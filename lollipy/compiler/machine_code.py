@@ -11,10 +11,13 @@ from lollipy.native.library import MachineCode
 def handler_code(schema: Schema) -> MachineCode:
     def compile_now() -> MachineCode:
         from lollipy.compiler.handlers import compile_handlers
+        from lollipy.native.build import numbered_lines
 
-        return compile_handlers(schema)
+        with numbered_lines(schema.reach.lines):
+            return compile_handlers(schema)
 
-    return cached(schema.name, None if _may_use_overloads(schema) else schema.fingerprint, compile_now)
+    code = cached(schema.name, None if _may_use_overloads(schema) else schema.fingerprint, compile_now)
+    return code.written_at(list(schema.reach.lines))
 
 
 def _may_use_overloads(schema: Schema) -> bool:

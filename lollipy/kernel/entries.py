@@ -59,7 +59,7 @@ _ENTRIES = {
     "restore_reported": ("restore", 4),
     "deliver_reported": ("restore", 1),
 }
-
+_LARGEST = ("begin", "advance", "route")  # a callee before its callers
 
 _COMPILE = (
     "import sys; sys.path[:] = sys.argv[1:]; from lollipy.kernel.entries import _print_code; _print_code()"
@@ -82,19 +82,19 @@ def _compile_elsewhere() -> MachineCode:
 
 
 def _print_code() -> None:
+    gc.disable()  # numba makes millions of objects and frees few
+    sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would import it for linear algebra
     from lollipy.native.build import build
 
     if (
         platform.machine() == "x86_64"
     ):  # LLVM would turn the heap's selects into branches that are never predicted
         llvm.set_option("lollipy", "-x86-cmov-converter=false")
-    gc.disable()  # numba makes millions of objects and frees few
-    modules = {
-        name: importlib.import_module(f"lollipy.kernel.{module}") for name, (module, _) in _ENTRIES.items()
+    entries = {
+        name: getattr(importlib.import_module(f"lollipy.kernel.{module}"), name)
+        for name, (module, _) in _ENTRIES.items()
     }
-    sys.stdout.buffer.write(
-        msgpack.packb(build({name: getattr(module, name) for name, module in modules.items()}))
-    )
+    sys.stdout.buffer.write(msgpack.packb(build(entries, apart=_LARGEST)))
     sys.stdout.flush()
     os._exit(0)
 

@@ -1,17 +1,23 @@
-"""Turns numba's output into one self-contained object file."""
+"""Turns numba's output into self-contained machine code."""
 
 import ctypes
-from collections.abc import Iterator, Mapping
+import functools
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core import config
+from numba.core.callconv import CPUCallConv
 from numba.core.compiler_lock import global_compiler_lock
 
 from lollipy.errors import PluginError
 from lollipy.native.deferred import linked
-from lollipy.native.library import MachineCode, target_machine
+from lollipy.native.library import NO_LINES_YET, MachineCode, target_machine
+from lollipy.native.shortcuts import replaced, shortcuts
+
+_numbered_lines: dict[tuple[str, int], int] = {}
 
 
 @contextmanager
@@ -27,22 +33,85 @@ def default_settings() -> Iterator[None]:
             vars(config).update(theirs)
 
 
-def build(entries: Mapping[str, Any]) -> MachineCode:
-    """Compile the given `native` functions, link them, and optimise them as a whole."""
-    symbols, libraries = {}, []
-    with default_settings():
-        for name, function in entries.items():
-            function.get_call_template(function.declared.args, {})
-            (compiled,) = function.overloads.values()
-            symbols[name] = compiled.fndesc.mangled_name
-            libraries.append(compiled.library)
-        module = linked(libraries)
+@contextmanager
+def numbered_lines(lines: Mapping[tuple[str, int], int]) -> Iterator[None]:
+    """Give the exceptions that are raised at these files and lines their numbers. Others get no place."""
+    with global_compiler_lock:
+        _numbered_lines.update(lines)
+        try:
+            yield
+        finally:
+            _numbered_lines.clear()
+
+
+def _exception(_convention: Any, kind: type, arguments: tuple, loc: Any, function: str | None) -> tuple:
+    """What numba is to pickle for a `raise`. Rewritten code can be on a line that had none of its own."""
+    above = [
+        (file, line) for file, line in _numbered_lines if loc and file == loc.filename and line <= loc.line
+    ]
+    return kind, arguments, (function, NO_LINES_YET, _numbered_lines[max(above)]) if above else None
+
+
+def build(entries: Mapping[str, Any], apart: Sequence[str] = ()) -> MachineCode:
+    """Compile the given `native` functions, link them, and optimise them as a whole.
+
+    The entries in `apart` are too large to be inlined. Each is optimised in a forked process, while numba
+    goes on with the next. So only a process with no other threads at work may name any.
+    """
+    with default_settings(), shortcuts(), replaced(CPUCallConv, build_excinfo_struct=_exception):
+        done: dict[str, Any] = {}
+        forks = []
+        for name in apart:
+            module = linked(
+                [_compiled(entries[name]).library], without=[one.library for one in done.values()]
+            )
+            done[name] = _compiled(entries[name])
+            forks.append(_in_a_fork(functools.partial(_object_file, module, [done[name]])))
+        rest = {name: _compiled(function) for name, function in entries.items() if name not in apart}
+        module = linked(
+            [one.library for one in rest.values()], without=[one.library for one in done.values()]
+        )
+    object_file = _object_file(module, rest.values())
+    symbols = {name: one.fndesc.mangled_name for name, one in (done | rest).items()}
+    needs_numba = _needs_numba(module, symbols.values())
+    return MachineCode(object_file, symbols, needs_numba, parts=[wait() for wait in forks])
+
+
+def _compiled(function: Any) -> Any:
+    function.get_call_template(function.declared.args, {})
+    (compiled,) = function.overloads.values()
+    return compiled
+
+
+def _object_file(module: Any, exported: Iterable[Any]) -> bytes:
     machine = target_machine()
-    _hide_all_but(module, set(symbols.values()))
+    _hide_all_but(module, {one.fndesc.mangled_name for one in exported})
     passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
     passes.getModulePassManager().run(module, passes)
     _refuse_addresses(module)
-    return MachineCode(machine.emit_object(module), symbols, _needs_numba(module))
+    return machine.emit_object(module)
+
+
+def _in_a_fork(make: Callable[[], bytes]) -> Callable[[], bytes]:
+    """Start `make`, and return a function that waits for its result."""
+    reading, writing = os.pipe()
+    if not (child := os.fork()):
+        status = 1
+        try:
+            os.close(reading)
+            with open(writing, "wb") as pipe:
+                pipe.write(make())
+            status = 0
+        finally:
+            os._exit(status)
+    os.close(writing)
+
+    def wait() -> bytes:
+        with open(reading, "rb") as pipe:
+            result = pipe.read()
+        return make() if os.waitpid(child, 0)[1] else result  # a failure is repeated here, to be reported
+
+    return wait
 
 
 def _refuse_addresses(module: Any) -> None:
@@ -64,8 +133,8 @@ def _hide_all_but(module: Any, exported: set[str]) -> None:
             value.linkage = "internal"
 
 
-def _needs_numba(module: Any) -> bool:
+def _needs_numba(module: Any, own: Collection[str]) -> bool:
     """Lists, sets and arrays call into numba's runtime; plain arithmetic needs only the C library."""
     process = ctypes.CDLL(None)
     wanted = (value.name for value in (*module.functions, *module.global_variables) if value.is_declaration)
-    return any(not name.startswith("llvm.") and not hasattr(process, name) for name in wanted)
+    return any(not (name.startswith("llvm.") or name in own or hasattr(process, name)) for name in wanted)

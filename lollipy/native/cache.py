@@ -21,19 +21,13 @@ import llvmlite
 import msgpack
 
 from lollipy.native.library import MachineCode, host
-from lollipy.native.sources import source_digest
+from lollipy.native.sources import cache_folder, source_digest
 
 _NO_EFFECT_ON_CODE = re.compile("NUMBA_(CACHE_|CUDA_|NUM_THREADS|THREADING_LAYER)")
 _CHECKSUM_BYTES = 32
 _log = logging.getLogger("lollipy")
 _in_memory: dict[str, MachineCode] = {}
 _building: dict[str, threading.Lock] = {}
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("LOLLIPY_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "lollipy")
 
 
 @functools.cache

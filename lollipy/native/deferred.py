@@ -5,6 +5,7 @@ small it is. `build` does that once, for the whole program, which takes half the
 """
 
 import dis
+from collections.abc import Iterable
 from typing import Any
 
 from numba.core.bytecode import ByteCode, FunctionIdentity
@@ -59,9 +60,9 @@ class DeferredCompiler(Compiler):
         return self.compile_ir(_KeepsTemporaries(identity).interpret(ByteCode(identity)))
 
 
-def linked(libraries: list[Any]) -> Any:
-    """One LLVM module with these libraries and everything that they call."""
-    ordered, seen = list(libraries), set(libraries)
+def linked(libraries: list[Any], without: Iterable[Any] = ()) -> Any:
+    """One LLVM module with these libraries and everything that they call, apart from what is in `without`."""
+    ordered, seen = list(libraries), {*libraries, *without}
     for library in ordered:
         if isinstance(library, DeferredLibrary):
             callees = [callee for callee in dict.fromkeys(library._linking_libraries) if callee not in seen]

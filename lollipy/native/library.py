@@ -2,11 +2,12 @@
 
 import ctypes
 import functools
+import hashlib
 import linecache
 import pickle
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
@@ -15,12 +16,26 @@ from lollipy.native.structs import Address, Struct, struct, u32
 
 _LLVM_LOCK = threading.Lock()
 _COMPUTED = ("None", "i8* null", "ptr null")  # what numba keeps of an argument that is not a constant
+NO_LINES_YET = b"lollipy: no lines are given yet."  # as long as the digest that replaces it
+_lines: dict[bytes, Sequence[tuple[str, int]]] = {}  # of the loaded code, by their digest
 
 
 class MachineCode(NamedTuple):
+    """Its exceptions hold no file or line, which a comment would outdate, but an index into `lines`."""
+
     object_file: bytes
     symbols: dict[str, str]
     needs_numba: bool
+    lines: Sequence[tuple[str, int]] = ()
+    parts: Sequence[bytes] = ()  # more object files, with the entries that were optimised apart
+
+    def written_at(self, lines: Sequence[tuple[str, int]]) -> "MachineCode":
+        """The same code, whose exceptions name these files and lines."""
+        return self._replace(object_file=self.object_file.replace(NO_LINES_YET, _digest(lines)), lines=lines)
+
+
+def _digest(lines: Sequence[tuple[str, int]]) -> bytes:
+    return hashlib.sha256(repr([*map(tuple, lines)]).encode()).digest()
 
 
 class CompiledCodeError(Exception):
@@ -82,7 +97,8 @@ class Library:
         if code.needs_numba:
             _start_numba_runtime()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+        for object_file in (*code.parts, code.object_file):
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
         self._engine.finalize_object()
         self.addresses = {
             name: self._engine.get_function_address(symbol) for name, symbol in code.symbols.items()
@@ -105,20 +121,24 @@ class Library:
         return call
 
 
-_loaded: dict[bytes, Library] = {}
+_loaded: dict[tuple[bytes, ...], Library] = {}
 
 
 def load(code: MachineCode) -> Library:
     with _LLVM_LOCK:
-        if code.object_file not in _loaded:
-            _loaded[code.object_file] = Library(code)
-        return _loaded[code.object_file]
+        if (key := (code.object_file, *code.parts)) not in _loaded:
+            _loaded[key] = Library(code)
+            _lines[_digest(code.lines)] = code.lines
+        return _loaded[key]
 
 
 def _exception_at(address: Address) -> CompiledCodeError:
     raised = _Raised.from_address(address)
     # numba pickles each `raise` into the machine code itself.
     kind, arguments, place = pickle.loads(ctypes.string_at(raised.pickled, raised.size))
+    if place:
+        function, digest, index = place
+        place = function, *_lines[digest][index]
     return CompiledCodeError(kind, arguments or (), place)
 
 

@@ -297,6 +297,7 @@ class NativeFunction(CPUDispatcher):
 def native(function: Function, **options: Any) -> Function:
     """Mark a function of the kernel. It can be called from compiled code only."""
     options = {"nopython": True, "_nrt": False, "error_model": "numpy", **_NO_WRAPPERS, **options}
+    options.setdefault("forceinline", False)  # or numba takes it from whichever caller comes first
     return NativeFunction(function, targetoptions=options, pipeline_class=DeferredCompiler)
 
 

@@ -4,11 +4,14 @@ Imports are followed in the text, because importing compiled source would import
 """
 
 import ast
+import contextlib
 import enum
 import functools
 import hashlib
 import importlib.util
+import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -20,12 +23,51 @@ _TYPES_ONLY = re.compile(r"^if TYPE_CHECKING:\n(?:(?: .*)?\n)+", re.MULTILINE)
 _IMPORT = re.compile(r"\n *(from (?:lollipy|\.)[\w.]* import (?:\([^)]*\)|.+)|import lollipy\..+)")
 
 
+def cache_folder() -> Path:
+    if chosen := os.environ.get("LOLLIPY_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "lollipy")
+
+
 @functools.cache
 def source_digest(*modules: str) -> str:
-    """Cover these modules and all that they import from the package, also inside functions.
+    """Cover these modules and all that they import from the package, less their comments and docstrings.
+
+    Parsing them would slow a warm start, so the cache remembers the result under a digest of their text.
+    """
+    texts, values = _sources(modules)
+    note = cache_folder() / f"{_digest(texts | values)}.digest"
+    with contextlib.suppress(OSError):
+        if len(digest := note.read_bytes().hex()) == 64:  # or another process is writing it
+            return digest
+    digest = _digest({module: _without_prose(text) for module, text in texts.items()} | values)
+    with contextlib.suppress(OSError):
+        note.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        note.write_bytes(bytes.fromhex(digest))
+    return digest
+
+
+def _digest(parts: dict[str, str]) -> str:
+    return hashlib.sha256(repr((sys.version_info[:2], sorted(parts.items()))).encode()).hexdigest()
+
+
+@functools.cache
+def _without_prose(source: str) -> str:
+    """The statements of a module, apart from strings that stand alone."""
+    tree = ast.parse(source)
+    for owner in (pending := [tree]):
+        if isinstance(body := getattr(owner, "body", None), list):
+            body[:] = [one for one in body if not (type(one) is ast.Expr and type(one.value) is ast.Constant)]
+            pending += body
+    return ast.unparse(tree)
+
+
+def _sources(modules: tuple[str, ...]) -> tuple[dict[str, str], dict[str, str]]:
+    """The text of each module that is imported, also inside functions, and the values that count alone.
 
     A number or an enumeration from a layer below counts by its value, and the rest of its file does not.
     """
+    values: dict[str, str] = {}
     parts: dict[str, str] = {}
     pending = list(modules)
     while pending:
@@ -38,8 +80,8 @@ def source_digest(*modules: str) -> str:
             if (value := _plain_value(origin, name)) is None:
                 pending += [origin, f"{origin}.{name}"]
             else:
-                parts[f"{origin}:{name}"] = repr(value)
-    return hashlib.sha256(repr(sorted(parts.items())).encode()).hexdigest()
+                values[f"{origin}:{name}"] = repr(value)
+    return parts, values
 
 
 @functools.cache

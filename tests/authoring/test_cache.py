@@ -167,6 +167,73 @@ def test_a_unit_is_keyed_on_its_own_source(folder, monkeypatch, file, kernel_cha
     ]
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "is_other_code"),
+    [
+        ("import random", "# A comment.\n\nimport random", False),
+        ("Where the search for", "Where one\n    looks for", False),
+        (
+            "def first_entry(table: Table) -> Address:",
+            'def first_entry(table: Table) -> Address:\n    "New."',
+            False,
+        ),
+        ("_MOST_SPLITS = 6", "_MOST_SPLITS = 7", True),
+        ("_MOST_SPLITS = 6", '_MOST_SPLITS = len(\n"""# text"""\n)', True),
+    ],
+)
+def test_the_packages_comments_are_no_part_of_the_key(folder, monkeypatch, old, new, is_other_code):
+    shutil.copytree(Path(lollipy.__file__).parent / "kernel", folder / "lollipy" / "kernel")
+    monkeypatch.setattr(sources, "_ROOT", folder)
+    monkeypatch.setattr(sources, "_file_of", sources._file_of.__wrapped__)
+    before = sources.source_digest.__wrapped__("lollipy.kernel.table")
+    table = folder / "lollipy" / "kernel" / "table.py"
+    assert old in table.read_text()
+    table.write_text(table.read_text().replace(old, new))
+    assert (sources.source_digest.__wrapped__("lollipy.kernel.table") != before) == is_other_code
+
+
+DIVIDING = """
+import lollipy
+{above}
+def share(edge):
+    {docstring}
+    whole = sum(number for number in (1, 2))
+    {between}
+    return whole / (edge.weight - 1)
+
+class Dividing(lollipy.Algorithm):
+    name = "dividing"
+
+    class VertexState:
+        x: float = 0.0
+
+    def on_edge_changed(self, vertex, edge, change):
+        {docstring}
+        if edge.weight == 2:
+            raise ValueError("two")
+        vertex.state.x = share(edge)
+"""
+
+
+def test_a_plugins_comments_compile_nothing_and_errors_name_the_new_lines(write, caplog):
+    caplog.set_level(logging.INFO, "lollipy")
+    versions = {
+        write("plain.py", DIVIDING.format(above="", docstring="", between="")): (7, 18),
+        write("wordy.py", DIVIDING.format(above="# A\n# B", docstring='"""C."""', between="# D\n")): (9, 20),
+    }
+    engines = []
+    for plugin, lines in versions.items():
+        caplog.clear()
+        for weight, line in enumerate(lines, 1):
+            graph = lollipy.Engine("dividing", plugin=plugin, workers=weight)
+            engines.append((graph, weight, f'{plugin.name}", line {line}, in '))
+    assert "compiling" not in caplog.text
+    for graph, weight, place in engines:
+        with graph, pytest.raises(lollipy.PluginError, match=place):
+            graph.add_edge(0, 1, weight)
+            graph.query()
+
+
 def test_an_enumeration_that_the_kernel_uses_counts_by_value(monkeypatch):
     before = sources.source_digest.__wrapped__("lollipy.kernel.scheduler")
     monkeypatch.setattr("lollipy.events.Op", lollipy.Change)

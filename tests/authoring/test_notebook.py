@@ -35,7 +35,9 @@ with lollipy.Engine(Score, {}) as graph:
 def cell(folder, monkeypatch):
     """Runs a cell, and returns what it showed."""
     manager = pytest.importorskip("jupyter_client.manager")
-    Engine(workers=1, compile=False).close()  # so that only the plugin is left to compile
+    with Engine(workers=1, compile=False) as graph:  # so that only the plugin is left to compile
+        graph.add_edge("a", "b")
+        graph.get("b")
     for name in ("IPYTHONDIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(folder / "jupyter"))
     kernel, client = manager.start_new_kernel(startup_timeout=200)
@@ -64,8 +66,8 @@ def cell(folder, monkeypatch):
 def test_defining_and_redefining(cell):
     notice = "lollipy: compiling Score; this takes some seconds, once\n"
     cell(PLUGIN)
-    unseen = uuid.uuid4()  # so that no earlier run has left this plugin in the cache
-    cell(f"RATE = 2\ndef bonus(x):\n    '{unseen}'\n    return sum(x for _ in range(RATE))")
+    unseen = uuid.uuid4().int >> 66  # so that no earlier run has left this plugin in the cache
+    cell(f"RATE = 2\ndef bonus(x):\n    unseen = {unseen}\n    return sum(x for _ in range(RATE))")
     assert cell(RUN.format("workers=1")) == ("6.0\n", notice, "")
     cell("weight = state = object()")  # named like attributes that the handlers use
     assert cell(RUN.format("workers=2")) == ("6.0\n", "", "")
