@@ -12,7 +12,7 @@ from lollipy.api.registry import find_algorithm
 from lollipy.errors import UsageError, VerificationError
 from lollipy.labels import Label, as_label
 from lollipy.testing._attributes import Details
-from lollipy.testing._history import IDS, WEIGHTS, random_history
+from lollipy.testing._history import IDS, WEIGHTS, additions_in, random_history
 from lollipy.testing._log import QUERY, Step, from_log, to_log
 from lollipy.testing._report import describe
 from lollipy.testing._reweighing import REWEIGHINGS, reweighing
@@ -42,6 +42,7 @@ def check(
     ids: Iterable[Label] | None = None,
     weights: Iterable[float] | None = None,
     attributes: Mapping[str, Iterable[Any]] | None = None,
+    removals: bool | None = None,
     max_messages: int = _MAX_MESSAGES,
     plugin: str | Path | None = None,
     **keys: Any,
@@ -59,6 +60,7 @@ def check(
         weights: The weights that events draw from. Give them to try negative ones, or to leave out extremes.
         attributes: For some attributes, or "time", the values that events draw from. By default they lie
             around the algorithm's parameters and constants.
+        removals: False for an algorithm that handles only additions. Nothing is then removed or replaced.
         max_messages: What one query may take. It may also take `timeout` seconds, which is 20 by default.
         plugin: A .py file in which to find the name.
         keys: Engine keys, and the algorithm's parameters.
@@ -74,6 +76,8 @@ def check(
         raise UsageError("there is nothing to check: histories, length, workers, ids or weights is empty")
     if attributes is not None and "attributes" in parameters_of(cls):  # a plugin's own name wins
         keys["attributes"], attributes = attributes, None
+    if removals is not None and "removals" in parameters_of(cls):
+        keys["removals"], removals = removals, None
     details = _details(cls, keys, attributes or {}, seed)
     anchors, rng = _named_vertices(cls, keys), random.Random(seed)
     mixed = itertools.product([random_history], [length], _EPOCHS, given or WEIGHTS.values())
@@ -81,7 +85,7 @@ def check(
     plans = (itertools.islice(itertools.cycle(plan), histories) for plan in (mixed, reweighed))
     for make, size, epochs, family in itertools.chain(*plans):
         calls = make(rng.getrandbits(32), family, size, pool, anchors)
-        history = list(details.added_to(calls))
+        history = list(details.added_to(calls if removals or removals is None else additions_in(calls)))
         if anchors:
             history.insert(0, Step("add_vertex", (anchors[0],)))
         for count in counts:

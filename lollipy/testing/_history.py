@@ -1,7 +1,7 @@
 """Random histories of calls."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from lollipy.labels import Label
@@ -56,3 +56,10 @@ def random_history(
         if rng.random() < query_rate:
             yield Call(rng.choice(READS), pair[:1])
     yield Call("changes")
+
+
+def additions_in(calls: Iterable[Call]) -> Iterator[Call]:
+    """The calls that remove nothing. A new weight would replace the old copies, so it joins them instead."""
+    for method, arguments in calls:
+        if not method.startswith("remove_"):
+            yield Call("add_edge" if method == "set_weight" else method, arguments)

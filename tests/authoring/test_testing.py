@@ -252,3 +252,25 @@ def test_a_reference_is_required():
 def test_a_bad_log_names_its_row():
     with pytest.raises(lollipy.InputError, match="row 2"):
         replay(InDegree, "a 1 2\nd 1\n")
+
+
+class NeverRises(SsspDel):
+    compiled = False
+
+    def on_edge_changed(self, vertex, edge, change):
+        assert change in (Change.ADDED, Change.IMPROVED)
+        SsspDel.on_edge_changed(self, vertex, edge, change)
+
+
+class CountsImprovements(InDegree):
+    def on_edge_changed(self, vertex, edge, change):
+        vertex.send(edge.target, Count(1))
+
+
+def test_without_removals_only_additions_are_tried():
+    check(NeverRises, source=1, removals=False, histories=4, workers=2)
+    with pytest.raises(Failure):
+        check(NeverRises, source=1, histories=4, length=30, workers=1)
+    with pytest.raises(Failure) as failure:
+        check(CountsImprovements, removals=False, compile=False, workers=1)
+    assert {line.split()[0] for line in failure.value.log.splitlines()} == {"a", "q"}
