@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from lollipy.api.attributes import Kept, kept_by_keys
 from lollipy.client.bodies import BODY_BYTES, Upload, event_uploads, input_upload, repeatable
-from lollipy.client.connection import Link
+from lollipy.client.connection import Connection
 from lollipy.client.view import RemoteView
 from lollipy.coordinator.attributes import with_attributes
 from lollipy.coordinator.stats import Stats
@@ -33,7 +33,7 @@ def connect(
         timeout: the seconds to wait for an answer, and for which a subscription tries to reconnect.
     """
     token = token or os.environ.get("LOLLIPY_TOKEN") or os.environ.get("LOLLIPY_READ_TOKEN")
-    client = Client(Link(url, token and token.strip(), timeout))
+    client = Client(Connection(url, token and token.strip(), timeout))
     client.flush()
     return client
 
@@ -41,27 +41,27 @@ def connect(
 class Client(RemoteView):
     """Each call is one request, so `add_edges` is far quicker than many of `add_edge`."""
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link, "main")
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection, "main")
         self._views: dict[str, RemoteView] = {"main": self}
 
     @property
     def views(self) -> Mapping[str, RemoteView]:
         """The service's views, by name."""
-        names = [view["name"] for view in self._link.json("GET", "/v1/views")["views"]]
-        self._views = {name: self._views.get(name) or RemoteView(self._link, name) for name in names}
+        names = [view["name"] for view in self._connection.json("GET", "/v1/views")["views"]]
+        self._views = {name: self._views.get(name) or RemoteView(self._connection, name) for name in names}
         return dict(self._views)
 
     def add_view(self, name: str, algorithm: str = "sssp_del", **parameters: Any) -> RemoteView:
         """Have the service run `algorithm` as the view `name`. If it does already, set these `parameters`."""
-        view = self._views.get(name) or RemoteView(self._link, name)
+        view = self._views.get(name) or RemoteView(self._connection, name)
         body = {"algorithm": getattr(algorithm, "name", algorithm), "parameters": parameters}
-        self._link.json("PUT", view._path, body=body)
+        self._connection.json("PUT", view._path, body=body)
         return self._views.setdefault(name, view)
 
     def remove_view(self, name: str) -> None:
         """Stop the view called `name`."""
-        self._link.json("DELETE", RemoteView(self._link, name)._path)
+        self._connection.json("DELETE", RemoteView(self._connection, name)._path)
         self._views.pop(name, None)
 
     def add_edge(
@@ -119,12 +119,12 @@ class Client(RemoteView):
 
     def stats(self) -> Stats:
         """Return counts of the graph, of the work done and of the memory used."""
-        counts = self._link.json("GET", "/v1/status", self._link.after())["stats"]
+        counts = self._connection.json("GET", "/v1/status", self._connection.after())["stats"]
         return Stats(**{name: counts[name] for name in counts.keys() & Stats.__dataclass_fields__.keys()})
 
     def close(self) -> None:
         """Hang up. The service goes on."""
-        self._link.close()
+        self._connection.close()
 
     def __enter__(self) -> Self:
         return self
@@ -133,11 +133,11 @@ class Client(RemoteView):
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Client of {self._link.url}>"
+        return f"<Client of {self._connection.url}>"
 
     @cached_property
     def _kept(self) -> Kept:
-        status = self._link.json("GET", "/v1/status")
+        status = self._connection.json("GET", "/v1/status")
         return kept_by_keys(status["edge_attributes"], status["vertex_attributes"], False)
 
     def _send_one(
@@ -166,7 +166,7 @@ class Client(RemoteView):
             given = {key: value for key, value in keys.items() if value is not None}
             if upload:
                 return [upload._replace(keys=given | dict(upload.keys))]
-        status = self._link.json("GET", "/v1/status", self._link.after())
+        status = self._connection.json("GET", "/v1/status", self._connection.after())
         context = {
             "undirected": status["undirected"],
             "follows_a_map": status["has_roads"],
@@ -184,8 +184,8 @@ class Client(RemoteView):
 
     def _upload(self, method: str, path: str, upload: Upload) -> dict[str, Any]:
         headers = {"Content-Type": upload.kind, "Idempotency-Key": secrets.token_urlsafe(16)}
-        answer = json.loads(self._link.request(method, path, upload.keys, upload.body, headers))
-        self._link.position = max(self._link.position, answer["position"])
+        answer = json.loads(self._connection.request(method, path, upload.keys, upload.body, headers))
+        self._connection.position = max(self._connection.position, answer["position"])
         for message in answer.get("warnings", ()):
             warn(message)
         return answer

@@ -16,20 +16,20 @@ _SILENT_SECONDS = 20.0  # several heartbeats
 _FAULTS = (OSError, http.client.HTTPException)
 
 
-class Link:
-    """Its one connection is kept open, and threads take turns on it."""
+class Connection:
+    """One HTTP connection to a service. It is kept open, and threads take turns on it."""
 
     def __init__(self, url: str, token: str | None, timeout: float) -> None:
         try:
-            self._place = urlsplit(url if "://" in url else f"http://{url}")
-            if self._place.scheme not in ("http", "https") or not self._place.hostname:
+            self._address = urlsplit(url if "://" in url else f"http://{url}")
+            if self._address.scheme not in ("http", "https") or not self._address.hostname:
                 raise ValueError
-            self._connection = self._connect(timeout + 1)
+            self._http = self._connect(timeout + 1)
         except (ValueError, http.client.InvalidURL):
             raise UsageError(f"the address must look like http://127.0.0.1:8470, not {url!r}") from None
         self.url, self.timeout = url, timeout
         self.position = 0
-        """Of its last write, which every read then waits for."""
+        """The position of the last write, which every read then waits for."""
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._lock = threading.Lock()
 
@@ -47,16 +47,16 @@ class Link:
         body: bytes | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> bytes:
-        """It is sent again if the service has hung up, so a write must bear repeating."""
+        """Send a request, and again if the service has hung up, so a write must bear repeating."""
         headers = {"Content-Type": "application/json", **self._headers, **(headers or {})}
         with self._lock:
             for is_last in (False, True):
                 try:
-                    self._connection.request(method, self._target(path, query), body, headers)
-                    return self._checked(self._connection.getresponse()).read()
+                    self._http.request(method, self._target(path, query), body, headers)
+                    return self._checked(self._http.getresponse()).read()
                 except BaseException as error:
                     if isinstance(error, _FAULTS) or not isinstance(error, Exception):
-                        self._connection.close()
+                        self._http.close()
                     if not isinstance(error, _FAULTS):
                         raise
                     if is_last or not isinstance(error, ConnectionError):
@@ -75,14 +75,14 @@ class Link:
                 raise self._unreachable(error) from None
 
     def close(self) -> None:
-        self._connection.close()
+        self._http.close()
 
     def _connect(self, timeout: float) -> http.client.HTTPConnection:
-        kind = http.client.HTTPSConnection if self._place.scheme == "https" else http.client.HTTPConnection
-        return kind(self._place.hostname or "", self._place.port or kind.default_port, timeout=timeout)
+        kind = http.client.HTTPSConnection if self._address.scheme == "https" else http.client.HTTPConnection
+        return kind(self._address.hostname or "", self._address.port or kind.default_port, timeout=timeout)
 
     def _target(self, path: str, query: Mapping[str, Any] | None) -> str:
-        return f"{self._place.path.rstrip('/')}{path}?{urlencode(query or {}, doseq=True)}"
+        return f"{self._address.path.rstrip('/')}{path}?{urlencode(query or {}, doseq=True)}"
 
     def _checked(self, response: http.client.HTTPResponse) -> http.client.HTTPResponse:
         if response.status == 200:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from lollipy.client.connection import Link, error_for
+from lollipy.client.connection import Connection, error_for
 from lollipy.errors import EngineError
 from lollipy.labels import Label
 
@@ -24,12 +24,15 @@ class Update(NamedTuple):
 
 
 def updates(
-    link: Link, path: str, query: Mapping[str, Any], row_maker: Callable[[], Callable[[dict], Any]]
+    connection: Connection,
+    path: str,
+    query: Mapping[str, Any],
+    row_maker: Callable[[], Callable[[dict], Any]],
 ) -> Generator[Update, None, None]:
     last_id, lost_at, make_row = None, None, None
     while True:
         try:
-            with link.stream(path, query, last_id) as lines:
+            with connection.stream(path, query, last_id) as lines:
                 rows, removed = list[Any](), list[Label]()
                 for kind, event_id, data in _events(lines):
                     lost_at = None
@@ -47,10 +50,10 @@ def updates(
                         paths = dict(zip((row.vertex for row in rows), data.get("paths", ()), strict=False))
                         yield Update(kind == "snapshot", data["position"], rows, removed, paths)
                         last_id, rows, removed = event_id or last_id, [], []
-            raise EngineError(f"{link.url} has hung up")
+            raise EngineError(f"{connection.url} has hung up")
         except EngineError:
             lost_at = lost_at or time.monotonic()
-            if last_id is None or time.monotonic() - lost_at > link.timeout:
+            if last_id is None or time.monotonic() - lost_at > connection.timeout:
                 raise
             query = {key: value for key, value in query.items() if key != "after"}
             time.sleep(_RETRY_SECONDS)

@@ -8,9 +8,9 @@ from urllib.parse import quote
 import numpy as np
 import pyarrow as pa
 
-from lollipy.client.connection import Link
+from lollipy.client.connection import Connection
+from lollipy.client.results import result_in
 from lollipy.client.subscription import Update, updates
-from lollipy.client.tables import result_in
 from lollipy.coordinator.answers import difference
 from lollipy.errors import InputError, UnknownVertexError, UsageError
 from lollipy.ids.labels import Labels
@@ -21,11 +21,11 @@ _NOT_FINITE = ("inf", "-inf", "nan")
 
 
 class RemoteView:
-    """It has the calls of an engine's view. A read sees at least this client's own writes."""
+    """A service's view, with the calls of an engine's. A read sees at least this client's own writes."""
 
-    def __init__(self, link: Link, name: str) -> None:
+    def __init__(self, connection: Connection, name: str) -> None:
         self.name = name
-        self._link, self._path = link, f"/v1/views/{quote(str(name), safe='')}"
+        self._connection, self._path = connection, f"/v1/views/{quote(str(name), safe='')}"
         self._row_maker: tuple[list[str], Callable[[dict], Any]] | None = None
         self._delivered: Result | None = None
         self._labels = Labels()
@@ -45,26 +45,26 @@ class RemoteView:
         """The algorithm's parameters, as they are in use. An infinite one is None."""
         return self._get("")["parameters"]
 
-    def set_parameters(self, **parameters: Any) -> None:
+    def set_parameters(self, /, **parameters: Any) -> None:
         """Change some `parameters`, and wait for the results. None restores a default."""
-        self._link.json("PUT", self._path, body={"parameters": parameters})
+        self._connection.json("PUT", self._path, body={"parameters": parameters})
 
     def get(self, vertex: Label) -> Any:
         """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
-        row = self._get("/row", id=_spelt(vertex), infinity="true")["row"]
+        row = self._get("/row", id=_as_json(vertex), infinity="true")["row"]
         if not self._row_maker or self._row_maker[0] != list(row):
             self._row_maker = list(row), self._new_row_maker()
         return self._row_maker[1](row)
 
     def get_many(self, vertices: Iterable[Label]) -> Result:
-        """Return the rows of `vertices`, all from one moment, or raise UnknownVertexError."""
+        """Return the rows of `vertices`, all from one snapshot, or raise UnknownVertexError."""
         body = json.dumps({"vertices": _listed(vertices)}).encode()
-        query = self._link.after() | {"format": "arrow"}
-        return result_in(self._link.request("POST", f"{self._path}/lookup", query, body), Labels())
+        query = self._connection.after() | {"format": "arrow"}
+        return result_in(self._connection.request("POST", f"{self._path}/lookup", query, body), Labels())
 
     def path(self, vertex: Label) -> list[Label] | None:
         """Return the vertices from the source to `vertex`, or None if it is unreachable."""
-        return self._get("/path", id=_spelt(vertex))["path"]
+        return self._get("/path", id=_as_json(vertex))["path"]
 
     def query(self) -> Result:
         """Return every vertex's row."""
@@ -100,12 +100,14 @@ class RemoteView:
         """
         if (watched := None if vertices is None else _listed(vertices)) == []:
             raise UsageError("there are no vertices to watch; give None to watch all")
-        query = {"id": list(map(_spelt, watched or ())), "paths": str(paths).lower(), "infinity": "true"}
-        return updates(self._link, f"{self._path}/changes", self._link.after() | query, self._new_row_maker)
+        query = {"id": list(map(_as_json, watched or ())), "paths": str(paths).lower(), "infinity": "true"}
+        return updates(
+            self._connection, f"{self._path}/changes", self._connection.after() | query, self._new_row_maker
+        )
 
     def __contains__(self, vertex: Any) -> bool:
         try:
-            return bool(self._get("/row", id=_spelt(vertex)))
+            return bool(self._get("/row", id=_as_json(vertex)))
         except (UnknownVertexError, InputError):
             return False
 
@@ -114,7 +116,7 @@ class RemoteView:
         try:
             return any(
                 edge["dst"] == dst
-                for edge in self._link.json("GET", "/v1/edges", {"id": _spelt(src)})["edges"]
+                for edge in self._connection.json("GET", "/v1/edges", {"id": _as_json(src)})["edges"]
             )
         except (UnknownVertexError, InputError):
             return False
@@ -127,21 +129,21 @@ class RemoteView:
             copies: give a row for each parallel copy.
         """
         query = {"view": self.name, "copies": str(copies).lower(), "format": "arrow"}
-        query |= {} if vertex is None else {"id": _spelt(vertex)}
-        return pa.ipc.open_stream(self._link.request("GET", "/v1/edges", query)).read_all()
+        query |= {} if vertex is None else {"id": _as_json(vertex)}
+        return pa.ipc.open_stream(self._connection.request("GET", "/v1/edges", query)).read_all()
 
     def __repr__(self) -> str:
-        return f"<View {self.name!r} of {self._link.url}>"
+        return f"<View {self.name!r} of {self._connection.url}>"
 
     def _get(self, route: str, **query: Any) -> Any:
-        return self._link.json("GET", self._path + route, self._link.after() | query)
+        return self._connection.json("GET", self._path + route, self._connection.after() | query)
 
     def _query(self, labels: Labels) -> Result:
-        query = self._link.after() | {"format": "arrow"}
-        return result_in(self._link.request("GET", f"{self._path}/rows", query), labels)
+        query = self._connection.after() | {"format": "arrow"}
+        return result_in(self._connection.request("GET", f"{self._path}/rows", query), labels)
 
     def _new_row_maker(self) -> Callable[[dict], Any]:
-        ids = {"vertex", *self._link.json("GET", self._path)["vertex_columns"]}
+        ids = {"vertex", *self._connection.json("GET", self._path)["vertex_columns"]}
 
         def make(row: dict) -> Any:
             cells = (float(v) if v in _NOT_FINITE and name not in ids else v for name, v in row.items())
@@ -150,7 +152,7 @@ class RemoteView:
         return make
 
 
-def _spelt(vertex: Any) -> str:
+def _as_json(vertex: Any) -> str:
     return json.dumps(as_label(vertex))
 
 

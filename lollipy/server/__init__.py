@@ -1,14 +1,13 @@
-"""`lollipy serve`: a run whose answers can be read, followed and changed over HTTP.
+"""`lollipy serve`: the engine over HTTP.
 
-Only the run's own thread touches the engine. It applies writes between the steps of the input, and publishes
-each converged moment as an immutable copy. The web server's thread answers reads from that copy.
+The run's own thread keeps the engine. Between input batches it applies clients' writes, and publishes the
+converged results as an immutable snapshot. The web server's thread answers reads from that snapshot.
 
-    serving                          sets both threads up
-    web, connection, guard, routes   the web server, what it lets in, and the table of routes
-    reads, writes, subscriptions, drawing, monitoring        what the routes do
-    latest_snapshot, feed                      the web server's side: the latest moment, and its history
-    jobs, mutations, publisher, town    the engine's side
-    moment, spelling                 the copy of the answers, and its rows as bytes
-    options, limits, refusals        shared words
-    static/                          the viewer
+    serving                               sets the two threads up
+    web_server, connection, application   the web server
+    access_control, routes                who may ask, and the table of routes
+    request, reads, writes, ...           one request, and the handlers of the routes
+    service_state, change_feed            the web server's side: the latest snapshot, and recent changes
+    engine_jobs, mutations, publisher     the engine's side: doing requests, and making snapshots
+    snapshot, encoding                    the copy of the results, and its rows as bytes
 """

@@ -24,7 +24,7 @@ class Right(IntEnum):
 
 
 class AccessControl:
-    """It refuses an address that must not be listened on, before any socket is made."""
+    """The checks on each request. An address that must not be listened on is refused when it is made."""
 
     def __init__(self, options: ServeOptions, environment: Mapping[str, str] = os.environ) -> None:
         self._write_token, self._read_token = (_token(name, environment) for name in _TOKENS)
@@ -35,11 +35,17 @@ class AccessControl:
                 f"host={options.host} would let other machines in, so it needs a token. "
                 "Set LOLLIPY_TOKEN, or LOLLIPY_READ_TOKEN for reading alone"
             )
-        self._allowed = {_name_in(name.encode()) for name in options.allow_host or ()}
-        if "" in self._allowed:
+        places = [name.lower().encode() for name in options.allow_host or ()]
+        # A browser leaves the scheme's usual port out of an origin.
+        self._origins = {
+            scheme + place.removesuffix(port)
+            for place in places
+            for scheme, port in ((b"http://", b":80"), (b"https://", b":443"))
+        }
+        if "" in (allowed := set(map(_name_in, places))):
             raise UsageError("allow_host takes a name such as maps.example.org, with no scheme, path or *")
         own = () if self._is_local else (options.host.lower(), socket.gethostname().lower())
-        self._names = {"localhost", *own, *self._allowed}
+        self._names = {"localhost", *own, *allowed}
         self._is_ours = functools.lru_cache(64)(self._judge_host)
 
     def require_own_site(self, headers: Mapping[bytes, bytes], is_page: bool) -> None:
@@ -53,7 +59,7 @@ class AccessControl:
         if origin is not None:
             scheme, _, place = origin.lower().partition(b"://")
             is_foreign = scheme not in (b"http", b"https") or place != host
-            is_foreign = is_foreign and not (_name_in(place) in self._allowed and b":" not in place)
+            is_foreign = is_foreign and origin.lower() not in self._origins
         else:  # a link from elsewhere may open the viewer
             is_foreign = headers.get(b"sec-fetch-site") in (b"cross-site", b"same-site") and not is_page
         if is_foreign:

@@ -11,12 +11,12 @@ from starlette.types import Receive, Scope, Send
 
 from lollipy.errors import LollipyError, suggest
 from lollipy.server.access_control import AccessControl, Right
-from lollipy.server.drawing import Mapmaker
+from lollipy.server.drawing import MapCache
 from lollipy.server.error_responses import Refusal, bad_request, refusal_for
-from lollipy.server.latest_snapshot import LatestSnapshot
-from lollipy.server.monitoring import Traffic
+from lollipy.server.monitoring import RequestCounts
 from lollipy.server.request import Call, answer
 from lollipy.server.routes import ROUTES, Route
+from lollipy.server.service_state import ServiceState
 from lollipy.sources import ReadOptions
 
 _ALWAYS = [
@@ -28,19 +28,16 @@ _ADVICE = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: 
 _log = logging.getLogger("lollipy")
 
 
-def application(latest_snapshot: LatestSnapshot, guard: AccessControl, reading: ReadOptions) -> Starlette:
+def application(service: ServiceState, access: AccessControl, reading: ReadOptions) -> Starlette:
     """`reading` says how to read the bodies of events."""
-    traffic, by_path = Traffic(), dict[str, dict[str, Route]]()
+    counts, by_path = RequestCounts(), dict[str, dict[str, Route]]()
     for route in ROUTES:
         by_path.setdefault(route.path, {})[route.method] = route
     by_path["/{rest:path}"] = {}
     app = Starlette(
-        routes=[
-            routing.Route(path, _Endpoint(one, latest_snapshot, guard, traffic))
-            for path, one in by_path.items()
-        ]
+        routes=[routing.Route(path, _Endpoint(one, service, access, counts)) for path, one in by_path.items()]
     )
-    app.state.traffic, app.state.reading, app.state.mapmaker = traffic, reading, Mapmaker()
+    app.state.counts, app.state.reading, app.state.map_cache = counts, reading, MapCache()
     return app
 
 
@@ -48,15 +45,15 @@ class _Endpoint:
     def __init__(
         self,
         methods: dict[str, Route],
-        latest_snapshot: LatestSnapshot,
-        guard: AccessControl,
-        traffic: Traffic,
+        service: ServiceState,
+        access: AccessControl,
+        counts: RequestCounts,
     ) -> None:
-        self._methods, self._latest_snapshot, self._guard, self._traffic = (
+        self._methods, self._service, self._access, self._counts = (
             methods,
-            latest_snapshot,
-            guard,
-            traffic,
+            service,
+            access,
+            counts,
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -82,20 +79,21 @@ class _Endpoint:
         began: float,
     ) -> None:
         if scope["method"] == "HEAD":  # a subscription would never end
-            response = Response(None, response.status_code, response.headers)
+            headers, response = response.raw_headers, Response(None, response.status_code)
+            response.raw_headers = headers  # with no Content-Length for a stream
         response.raw_headers += _ALWAYS
         method, path = route[:2] if route else ("", "")
-        self._traffic.count(method, path, response.status_code, time.perf_counter() - began)
+        self._counts.count(method, path, response.status_code, time.perf_counter() - began)
         await response(scope, receive, send)
 
     async def _answer(self, route: Route | None, request: Request) -> Response:
         headers, is_page = dict(request.scope["headers"]), route is not None and route.path == "/"
-        self._guard.require_own_site(headers, is_page)
+        self._access.require_own_site(headers, is_page)
         if route is None and self._methods:
             raise Refusal(405, "bad_method", f"this route takes {' or '.join(self._methods)}")
         if route is None:
             raise Refusal(404, "not_found", "there is no such route; /openapi.json lists them")
-        call = Call(request, self._latest_snapshot, self._guard.require(route.right, headers) is Right.WRITE)
+        call = Call(request, self._service, self._access.require(route.right, headers) is Right.WRITE)
         for key in call.query if route.right else ():
             if key not in route.keys and f"{key.partition('.')[0]}.COLUMN" not in route.keys:
                 raise bad_request(f"this route takes no key {key[:80]!r}. {suggest(key[:80], route.keys)}")

@@ -20,30 +20,30 @@ class Step(NamedTuple):
 
 
 class Feed:
-    """Changes wait as news until `advance` makes them history. Steps are numbered from 1."""
+    """The changes of one view. They are pending until `advance` adds them to the history, as steps from 1."""
 
     def __init__(self, view: ViewSnapshot) -> None:
         self.view = self._newest = view
         self.number = 0
         self.ending: tuple[str, str] | None = None
         """A code and a message, once nothing more will come."""
-        self.bell = asyncio.Event()
+        self.wakeup = asyncio.Event()
         self.shared_parts: dict[tuple[int, int], asyncio.Future[bytes]] = {}
         """The newest step as text, for all who follow the whole view."""
-        self._news: list[Step] = []
+        self._pending: list[Step] = []
         self._history: deque[Step] = deque()
         self._rows = 0
 
     def take(self, view: ViewSnapshot, changes: Layer) -> None:
         self._newest = view
         if changes.size:
-            self._news.append(Step(changes, view.labels, view.position))
+            self._pending.append(Step(changes, view.labels, view.position))
 
     def advance(self) -> None:
         self.view = self._newest
-        if not self._news:
+        if not self._pending:
             return
-        steps, self._news = condensed(self._news), []
+        steps, self._pending = condensed(self._pending), []
         steps[-1] = steps[-1]._replace(position=self.view.position)
         self._history += steps
         self.number += len(steps)
@@ -52,14 +52,14 @@ class Feed:
         while len(self._history) > max(len(steps), 0 if self._rows > most_rows else limits.HISTORY_STEPS):
             self._rows -= self._history.popleft().changes.size
         self.shared_parts = {}
-        self.ring()
+        self.wake()
 
     def restart(self, view: ViewSnapshot) -> None:
-        """Its columns have changed, so every subscriber needs a new snapshot."""
+        """The view's columns have changed, so every subscriber needs a new snapshot."""
         self.view = self._newest = view
         self.number += 1
-        self._news, self._history, self._rows, self.shared_parts = [], deque(), 0, {}
-        self.ring()
+        self._pending, self._history, self._rows, self.shared_parts = [], deque(), 0, {}
+        self.wake()
 
     def since(self, number: int) -> list[Step] | None:
         """The steps after that one, or None if they are no longer all here."""
@@ -68,21 +68,21 @@ class Feed:
         return list(itertools.islice(reversed(self._history), count))[::-1]
 
     def event_id(self, number: int) -> str:
-        return f"{self.view.life}-{number}"
+        return f"{self.view.uid}-{number}"
 
     def number_in(self, event_id: str) -> int | None:
-        life, _, number = event_id.partition("-")
-        is_ours = life == self.view.life and number.isdecimal() and len(number) < 20
+        uid, _, number = event_id.partition("-")
+        is_ours = uid == self.view.uid and number.isdecimal() and len(number) < 20
         return int(number) if is_ours and self.since(int(number)) is not None else None
 
-    def ring(self) -> None:
-        bell, self.bell = self.bell, asyncio.Event()
-        bell.set()
+    def wake(self) -> None:
+        wakeup, self.wakeup = self.wakeup, asyncio.Event()
+        wakeup.set()
 
     def end(self, code: str, message: str) -> None:
         self.advance()
         self.ending = code, message
-        self.ring()
+        self.wake()
 
 
 def condensed(steps: list[Step]) -> list[Step]:

@@ -11,8 +11,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from lollipy.server.error_responses import Refusal
-from lollipy.server.latest_snapshot import LatestSnapshot
 from lollipy.server.mutations import Mutations
+from lollipy.server.service_state import ServiceState
 
 _COLUMNS, _ROWS, _BLOCK = 121, 81, 80.0  # a block's side is in metres
 _BLOCKS_BETWEEN_AVENUES = 10
@@ -61,12 +61,12 @@ class Town:
         np.savetxt(places, table, "%d,%.1f,%.1f", header="id,x,y", comments="")
         return roads, places
 
-    async def drive(self, latest_snapshot: LatestSnapshot) -> None:
+    async def drive(self, service: ServiceState) -> None:
         for tick in itertools.count():
             await asyncio.sleep(_TICK_SECONDS)
-            if latest_snapshot.moment.is_ready:
+            if service.snapshot.is_ready:
                 with suppress(Refusal):
-                    await latest_snapshot.ask(functools.partial(self._move, tick=tick), writes=True)
+                    await service.ask(functools.partial(self._move, tick=tick), writes=True)
 
     def _move(self, mutations: Mutations, tick: int) -> None:
         x, y = 0.3 * _BLOCK * np.sin(self._paces * tick + self._phases)

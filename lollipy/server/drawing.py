@@ -21,17 +21,17 @@ from lollipy.results.arrow import to_table
 from lollipy.results.rows import Rows
 from lollipy.server import encoding
 from lollipy.server.error_responses import Refusal
-from lollipy.server.latest_snapshot import LatestSnapshot, computed
 from lollipy.server.mutations import Mutations
 from lollipy.server.reads import chosen_column
 from lollipy.server.request import Call, Stream, answer
+from lollipy.server.service_state import ServiceState, computed
 from lollipy.server.snapshot import Layer, Snapshot, ViewSnapshot
 
 Node = dict[str, Any]
 
 _BINARY = "application/octet-stream"
 _PART_BYTES = 1 << 19
-_PATIENCE = 10  # a map is drawn again no sooner than so many times as long as the last took
+_SPACING = 10  # a map is drawn again no sooner than so many times as long as the last took
 _LAST_LATITUDE = 85.0
 _TREE_VERTICES, _TREE_LEVELS, _TREE_ANCESTORS = 240, 6, 6
 _MATCHES = 8
@@ -44,55 +44,55 @@ class Map(NamedTuple):
     tag: str
     """Of those and its edges."""
     data: bytes
-    moment: int
+    snapshot: int
     fresh_until: float
 
 
-class Mapmaker:
+class MapCache:
     """The edges have to come from the engine, so all viewers share one map, which may lag a little."""
 
     def __init__(self) -> None:
         self.map: Map | None = None
         self._lock = asyncio.Lock()
 
-    async def latest(self, latest_snapshot: LatestSnapshot) -> Map:
+    async def latest(self, service: ServiceState) -> Map:
         async with self._lock:
             if not self.map or (
-                self.map.moment != latest_snapshot.moment.number and time.monotonic() > self.map.fresh_until
+                self.map.snapshot != service.snapshot.number and time.monotonic() > self.map.fresh_until
             ):
-                moment = latest_snapshot.moment
-                edges, seconds = await latest_snapshot.ask(_timed_edges)
-                self.map = await asyncio.to_thread(_drawn, moment, edges, seconds)
+                snapshot = service.snapshot
+                edges, seconds = await service.ask(_timed_edges)
+                self.map = await asyncio.to_thread(_drawn, snapshot, edges, seconds)
             return self.map
 
 
 async def whole_map(call: Call) -> Response:
-    with call.latest_snapshot.large_reads:
-        drawn = await call.request.app.state.mapmaker.latest(call.latest_snapshot)
-    headers = {"ETag": drawn.tag, "Lollipy-Snapshot": str(drawn.moment)}
+    with call.service.large_reads:
+        drawn = await call.request.app.state.map_cache.latest(call.service)
+    headers = {"ETag": drawn.tag, "Lollipy-Snapshot": str(drawn.snapshot)}
     if call.request.headers.get("if-none-match") == drawn.tag:
         return Response(status_code=304, headers=headers)
-    return Stream(_in_parts(drawn.data), _BINARY, call.latest_snapshot.large_reads, headers)
+    return Stream(_in_parts(drawn.data), _BINARY, call.service.large_reads, headers)
 
 
 async def map_values(call: Call) -> Response:
-    view, drawn = await call.view(), call.request.app.state.mapmaker.map
+    view, drawn = await call.view(), call.request.app.state.map_cache.map
     if drawn is None or drawn.layout != call.query.get("layout"):
         raise Refusal(404, "unknown_layout", "the map has changed; fetch it again")
-    with call.latest_snapshot.large_reads:
+    with call.service.large_reads:
         data = await computed(view.size, _values, call, view, drawn.keys)
-    return Stream(_in_parts(data), _BINARY, call.latest_snapshot.large_reads)
+    return Stream(_in_parts(data), _BINARY, call.service.large_reads)
 
 
 async def tree(call: Call) -> Response:
     view, centre = await call.view(), call.vertex()
     if view.row(centre) is None:
         raise UnknownVertexError(centre)
-    with call.latest_snapshot.large_reads:
+    with call.service.large_reads:
         if view.has_paths:
             nodes = await computed(view.size, _tree_of_paths, view, centre)
         else:
-            nodes = await call.latest_snapshot.ask(lambda mutations: _tree_of_edges(mutations, view, centre))
+            nodes = await call.service.ask(lambda mutations: _tree_of_edges(mutations, view, centre))
     for node in nodes:
         node["vertex"] = view.labels.label(node["vertex"])
         node["row"] = encoding.with_infinity(view.row(node["vertex"]))
@@ -100,8 +100,8 @@ async def tree(call: Call) -> Response:
 
 
 async def search(call: Call) -> Response:
-    view = (await call.moment()).view("main")
-    with call.latest_snapshot.large_reads:
+    view = (await call.snapshot()).view("main")
+    with call.service.large_reads:
         found = await computed(view.size, _matches, view, call.query.get("text", ""))
     return answer({"position": view.position, "vertices": found})
 
@@ -112,8 +112,8 @@ def _timed_edges(mutations: Mutations) -> tuple[Rows, float]:
     return mutations.edges(), time.monotonic() - began
 
 
-def _drawn(moment: Snapshot, edges: Rows, seconds: float) -> Map:
-    began, view, positions = time.monotonic(), moment.view("main"), moment.atlas.positions
+def _drawn(snapshot: Snapshot, edges: Rows, seconds: float) -> Map:
+    began, view, positions = time.monotonic(), snapshot.view("main"), snapshot.atlas.positions
     x, y = positions.at(view.whole.keys, view.labels)
     keys, x, y = (column[np.isfinite(x)] for column in (view.whole.keys, x, y))
     if positions.in_degrees:  # Mercator's projection
@@ -133,11 +133,11 @@ def _drawn(moment: Snapshot, edges: Rows, seconds: float) -> Map:
         "ids": view.labels.labels(keys),
         "unplaced": view.whole.size - len(keys),
         "edges": len(pairs),
-        "credit": "© OpenStreetMap contributors" if len(moment.atlas.roads) else None,
+        "credit": "© OpenStreetMap contributors" if len(snapshot.atlas.roads) else None,
     }
     data, now = _packed(head, places, pairs), time.monotonic()
     tag = f'"{layout}-{_digest(pairs)}"'
-    return Map(keys, layout, tag, data, moment.number, now + _PATIENCE * (seconds + now - began))
+    return Map(keys, layout, tag, data, snapshot.number, now + _SPACING * (seconds + now - began))
 
 
 def _values(call: Call, view: ViewSnapshot, keys: np.ndarray) -> bytes:
@@ -184,7 +184,7 @@ def _tree_of_edges(mutations: Mutations, view: ViewSnapshot, centre: Label) -> l
             if vertex in mutations.engine
             else np.zeros(0, np.int64)
         )
-        return keys[view.whole.search(keys)[1]]  # the graph may be ahead of the moment
+        return keys[view.whole.search(keys)[1]]  # the graph may be ahead of the snapshot
 
     return _grown(view.labels.find(centre), lambda keys: list(map(heads, keys)))
 

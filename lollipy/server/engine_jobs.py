@@ -1,5 +1,6 @@
 """The service's callbacks in the run loop, which do the clients' jobs between the steps of the input."""
 
+import logging
 import math
 import queue
 import sys
@@ -16,13 +17,14 @@ from lollipy.errors import LollipyError
 from lollipy.events import Events
 from lollipy.results.result import Result
 from lollipy.run.callbacks import Callbacks, Control, Run
-from lollipy.server.error_responses import Refusal, refusal_for
+from lollipy.server.error_responses import Refusal, bad_request, refusal_for
 from lollipy.server.mutations import Mutations
 from lollipy.server.publisher import Announce, Publisher
 from lollipy.sources import Source
 
 _CHECKUP_SECONDS = 0.25
 _SECONDS_FOR_THE_READER = 1.0
+_log = logging.getLogger("lollipy")
 
 
 class Job(NamedTuple):
@@ -33,7 +35,10 @@ class Job(NamedTuple):
 
 
 class EngineJobs(Callbacks):
-    """Any thread may call `submit` and `hurry`. The rest is for the run's thread."""
+    """The queue of requests for the engine. Any thread may call `submit` and `hurry`.
+
+    The rest is for the run's thread.
+    """
 
     serves = True
 
@@ -112,7 +117,7 @@ class EngineJobs(Callbacks):
         for job in jobs:
             if not job.writes:
                 job.settle(self._outcome(job))
-        if not self._publisher.has_news and time.monotonic() >= self._next_checkup:
+        if not self._publisher.has_changes and time.monotonic() >= self._next_checkup:
             self._next_checkup = time.monotonic() + _CHECKUP_SECONDS
             self._graph.flush()  # this finds a lost worker, and lets the wall clock's copies expire
         if (pause := self._publisher.seconds_until_due(self._wanted)) > 0:
@@ -133,14 +138,24 @@ class EngineJobs(Callbacks):
             job.settle(outcome)
 
     def _outcome(self, job: Job) -> Any:
+        """A failure in the middle of the engine's work closes it. Any other is the request's alone."""
+        before = self._mutations.position
         try:
             return job.work(self._mutations)
         except Refusal as refusal:
             return refusal.with_traceback(None)
-        except LollipyError as error:
+        except Exception as error:
             if not self._graph.pipeline.is_open:
                 raise
-            return refusal_for(error)
+            cause = (
+                str(error) if isinstance(error, LollipyError) else f"{type(error).__name__}: {error}"[:300]
+            )
+            if applied := self._mutations.position - before:
+                return Refusal(500, "unexpected", f"only the first {applied:,} events were applied ({cause})")
+            if isinstance(error, LollipyError):
+                return refusal_for(error)
+            _log.warning("a request could not be carried out (%s)", cause)
+            return bad_request(f"this request cannot be carried out, and nothing has changed ({cause})")
 
     def _publish(self) -> None:
         began = time.monotonic()

@@ -1,4 +1,4 @@
-"""The answers that say no."""
+"""The service's errors, each with its HTTP status and its code."""
 
 from lollipy.errors import InputError, LollipyError, PluginError, UnknownVertexError
 

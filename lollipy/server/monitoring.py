@@ -14,7 +14,7 @@ from lollipy.server.request import JSON, Call, answer
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
 
 
-class Traffic:
+class RequestCounts:
     """Counts requests by their route's pattern, so that no client can add a series."""
 
     def __init__(self) -> None:
@@ -33,9 +33,9 @@ async def health(call: Call) -> Response:
 
 
 async def readiness(call: Call) -> Response:
-    if not (moment := call.latest_snapshot.moment).is_ready:
-        raise Refusal(503, "loading", f"the inputs are still being read; the position is {moment.position}")
-    return answer({"status": "ready", "position": moment.position})
+    if not (snapshot := call.service.snapshot).is_ready:
+        raise Refusal(503, "loading", f"the inputs are still being read; the position is {snapshot.position}")
+    return answer({"status": "ready", "position": snapshot.position})
 
 
 async def metrics(call: Call) -> Response:
@@ -43,43 +43,43 @@ async def metrics(call: Call) -> Response:
 
 
 def _lines(call: Call) -> Iterator[str]:
-    latest_snapshot, moment, traffic = (
-        call.latest_snapshot,
-        call.latest_snapshot.moment,
-        call.request.app.state.traffic,
+    service, snapshot, counts = (
+        call.service,
+        call.service.snapshot,
+        call.request.app.state.counts,
     )
     figures = {
-        "events_total": (moment.position, "Events in the last converged moment, which is its position"),
-        "moments_total": (moment.number, "Moments that have been published"),
-        "ready": (int(moment.is_ready), "Whether the finite inputs are loaded"),
+        "events_total": (snapshot.position, "Events in the last converged snapshot, which is its position"),
+        "moments_total": (snapshot.number, "Snapshots that have been published"),
+        "ready": (int(snapshot.is_ready), "Whether the finite inputs are loaded"),
         "latency_seconds": (
-            moment.latency,
-            "From taking the last moment's oldest new event to publishing it",
+            snapshot.latency,
+            "From taking the last snapshot's oldest new event to publishing it",
         ),
-        "vertices": (moment.stats.vertices, "Vertices in the graph"),
-        "edges": (moment.stats.edges, "Edges in the graph"),
-        "views": (len(moment.views), "Views on the graph"),
-        "messages_total": (sum(moment.stats.messages.values()), "Messages between vertices"),
-        "graph_bytes": (moment.stats.memory_bytes, "Memory set aside for the graph"),
+        "vertices": (snapshot.stats.vertices, "Vertices in the graph"),
+        "edges": (snapshot.stats.edges, "Edges in the graph"),
+        "views": (len(snapshot.views), "Views on the graph"),
+        "messages_total": (sum(snapshot.stats.messages.values()), "Messages between vertices"),
+        "graph_bytes": (snapshot.stats.memory_bytes, "Memory set aside for the graph"),
         "resident_bytes": (psutil.Process().memory_info().rss, "Resident memory, without the workers'"),
-        "subscribers": (latest_snapshot.subscribers.used, "Open subscriptions"),
+        "subscribers": (service.subscribers.used, "Open subscriptions"),
         "subscriber_resets_total": (
-            latest_snapshot.restarts,
+            service.restarts,
             "Times that a slow subscriber had to start again",
         ),
-        "waiting_reads": (latest_snapshot.waiting_reads.used, "Reads that are waiting for a later moment"),
-        "waiting_jobs": (latest_snapshot.waiting_jobs.used, "Requests that are waiting for the engine"),
+        "waiting_reads": (service.waiting_reads.used, "Reads that are waiting for a later snapshot"),
+        "waiting_jobs": (service.waiting_jobs.used, "Requests that are waiting for the engine"),
     }
     for name, (value, meaning) in figures.items():
         yield from _family(name, "counter" if name.endswith("_total") else "gauge", meaning, {"": value})
     answers = {
         f'{{method="{method}",route="{route}",status="{status}"}}': count
-        for (method, route, status), count in sorted(traffic.answers.items())
+        for (method, route, status), count in sorted(counts.answers.items())
     }
     yield from _family("requests_total", "counter", "Requests that have been answered", answers)
-    totals = list(itertools.accumulate(traffic.buckets))
+    totals = list(itertools.accumulate(counts.buckets))
     series = {f'_bucket{{le="{end}"}}': total for end, total in zip((*_BUCKETS, "+Inf"), totals, strict=True)}
-    times = series | {"_sum": traffic.seconds, "_count": totals[-1]}
+    times = series | {"_sum": counts.seconds, "_count": totals[-1]}
     yield from _family("request_seconds", "histogram", "Time until an answer begins", times)
 
 

@@ -1,4 +1,4 @@
-"""What clients may do to the engine. It runs on the engine's thread."""
+"""The requests that need the engine itself. They run on the engine's thread."""
 
 import hashlib
 import threading
@@ -64,7 +64,7 @@ class Mutations:
         with _warnings_here() as told:
             accepted = intake.read(intake.open(body, options))
             intake.settle_doubts()
-        receipt = accepted, intake.events, *told[:_WARNINGS_TOLD], content
+        receipt: tuple[Any, ...] = accepted, intake.events, *told[:_WARNINGS_TOLD], content
         if digest:
             self._new_receipts[digest] = receipt
         return _answer(*receipt)
@@ -87,7 +87,7 @@ class Mutations:
                 f"For {algorithm}, use another name"
             )
         else:
-            view.set_parameters(**parameters)
+            self._graph.views.set_parameters(self._graph.views.named(name), parameters)
         self.has_changed_a_view = True
 
     def delete_view(self, name: str) -> None:

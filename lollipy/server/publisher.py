@@ -1,4 +1,4 @@
-"""Copies each view's changes out of the engine as a new moment, and decides when that is worth its cost."""
+"""Copies each view's changes out of the engine as a snapshot, and decides when that is worth its cost."""
 
 import math
 import secrets
@@ -15,11 +15,11 @@ from lollipy.results.result import Result, unordered
 from lollipy.server.snapshot import Snapshot, ViewSnapshot
 
 Announce = Callable[[Snapshot, Mapping[str, Layer]], None]
-"""Takes a moment, and the changes of those views that the one before had with the same columns."""
+"""Takes a snapshot, and the changes of those views that the one before had with the same columns."""
 
-# While events keep coming, the next moment waits for so many times the cost of the last.
-_USUAL_PATIENCE, _LEAST_PATIENCE = 12, 3
-_STALE_SECONDS = 1.0  # beyond this, the least patience applies
+# While events keep coming, the next snapshot waits for so many times the cost of the last.
+_USUAL_SPACING, _LEAST_SPACING = 12, 3
+_STALE_SECONDS = 1.0  # beyond this, the least spacing applies
 _LULL_SECONDS = 0.002
 
 
@@ -30,29 +30,29 @@ class Publisher:
         self.latest: Snapshot
         self._number = 0
         self._published = self._seen = self._mark()
-        self._first_news = self._last_news = self._ended = time.monotonic()
+        self._first_change = self._last_change = self._ended = time.monotonic()
         self._cost = 0.0
         self._views: dict[str, ViewSnapshot] = {}
         self._unsynced: set[str] = set()
         """Views whose next changes() starts from an earlier process's last, and not from their copy."""
 
     @property
-    def has_news(self) -> bool:
+    def has_changes(self) -> bool:
         if (mark := self._mark()) != self._seen:
-            self._last_news = time.monotonic()
+            self._last_change = time.monotonic()
             if self._seen == self._published:
-                self._first_news = self._last_news
+                self._first_change = self._last_change
             self._seen = mark
         return mark != self._published
 
     def seconds_until_due(self, wanted: float) -> float:
         """`wanted` is the lowest position that a reader is waiting for."""
-        if not self.has_news:
+        if not self.has_changes:
             return math.inf
         if self.latest.position < wanted <= self._intake.events or self.is_ready != self.latest.is_ready:
             return 0.0
-        pause = min(_USUAL_PATIENCE * self._cost, max(_STALE_SECONDS, _LEAST_PATIENCE * self._cost))
-        lull = self._last_news + max(self._cost, _LULL_SECONDS)
+        pause = min(_USUAL_SPACING * self._cost, max(_STALE_SECONDS, _LEAST_SPACING * self._cost))
+        lull = self._last_change + max(self._cost, _LULL_SECONDS)
         return min(self._ended + pause, lull) - time.monotonic()
 
     def took(self, seconds: float) -> None:
@@ -66,7 +66,7 @@ class Publisher:
         self._finish({})
 
     def publish(self, mains_changes: Result) -> None:
-        began = self._first_news if self.has_news else time.monotonic()
+        began = self._first_change if self.has_changes else time.monotonic()
         changes, self._views = {}, {name: v for name, v in self._views.items() if name in self._engine.views}
         for name, view in self._engine.views.items():
             result, before = mains_changes if name == "main" else view.changes(), self._views.get(name)
@@ -85,7 +85,7 @@ class Publisher:
         layer, is_same = Layer.of(rows), before and before.parameters == parameters
         self._views[name] = ViewSnapshot(
             name=name,
-            life=before.life if before else secrets.token_hex(6),
+            uid=before.uid if before else secrets.token_hex(6),
             algorithm=view.algorithm.name,
             parameters=parameters,
             sources=before.sources if before and is_same else _named_vertices(view.algorithm, parameters),

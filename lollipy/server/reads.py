@@ -1,4 +1,4 @@
-"""The routes that read a view. Each answers from one moment, and never touches the engine."""
+"""The routes that read a view. Each answers from one snapshot, and never touches the engine."""
 
 import dataclasses
 from typing import Any
@@ -12,8 +12,8 @@ from lollipy.results.overview import measurable, outline, ranked
 from lollipy.results.rows import Rows, Unordered
 from lollipy.server import encoding
 from lollipy.server.error_responses import bad_request
-from lollipy.server.latest_snapshot import computed
 from lollipy.server.request import ARROW, JSON, Call, Stream, answer, vertex_in
+from lollipy.server.service_state import computed
 from lollipy.server.snapshot import ViewSnapshot
 
 _KINDS = {"json": JSON, "csv": "text/csv", "arrow": ARROW, "geojson": "application/geo+json"}
@@ -21,8 +21,8 @@ _TOP_ROWS = 10
 
 
 async def views(call: Call) -> Response:
-    moment = await call.moment()
-    return answer({"position": moment.position, "views": [v.describe() for v in moment.views.values()]})
+    snapshot = await call.snapshot()
+    return answer({"position": snapshot.position, "views": [v.describe() for v in snapshot.views.values()]})
 
 
 async def view(call: Call) -> Response:
@@ -31,21 +31,21 @@ async def view(call: Call) -> Response:
 
 async def status(call: Call) -> Response:
     # A number from an earlier process may be ahead of this one's.
-    if call.whole_number("since") == (number := call.latest_snapshot.moment.number):
-        await call.latest_snapshot.reach(call.patience(), number=number + 1)
-    moment = await call.moment()
+    if call.whole_number("since") == (number := call.service.snapshot.number):
+        await call.service.reach(call.wait_seconds(), number=number + 1)
+    snapshot = await call.snapshot()
     return answer(
         {
-            "position": moment.position,
-            "moment": moment.number,
-            "ready": moment.is_ready,
-            "latency": moment.latency,
+            "position": snapshot.position,
+            "moment": snapshot.number,
+            "ready": snapshot.is_ready,
+            "latency": snapshot.latency,
             "may_write": call.may_write,
-            "has_positions": bool(len(moment.atlas.positions)),
-            "has_roads": bool(moment.atlas.roads),
-            **moment.settings,
-            "stats": dataclasses.asdict(moment.stats),
-            "views": [view.describe() for view in moment.views.values()],
+            "has_positions": bool(len(snapshot.atlas.positions)),
+            "has_roads": bool(snapshot.atlas.roads),
+            **snapshot.settings,
+            "stats": dataclasses.asdict(snapshot.stats),
+            "views": [view.describe() for view in snapshot.views.values()],
         }
     )
 
@@ -74,7 +74,7 @@ async def lookup(call: Call) -> Response:
 
 async def summary(call: Call) -> Response:
     view = await call.view()
-    with call.latest_snapshot.large_reads:
+    with call.service.large_reads:
         return answer(await computed(view.size, _summary, call, view))
 
 
@@ -96,23 +96,21 @@ def _row(call: Call, view: ViewSnapshot, vertex: Label) -> dict[str, Any]:
 async def _rows(call: Call, vertices: list[Label] | None) -> Response:
     if (format := call.query.get("format", "json")) not in _KINDS:
         raise bad_request(f"format cannot be {format!r}. {suggest(format, _KINDS)}")
-    moment = await call.moment()
-    view = moment.view(call.name)
-    if format == "geojson" and not len(moment.atlas.positions):
+    snapshot = await call.snapshot()
+    view = snapshot.view(call.name)
+    if format == "geojson" and not len(snapshot.atlas.positions):
         raise bad_request(
             "GeoJSON needs the vertices' positions: start the service with a map, or with positions="
         )
-    with call.latest_snapshot.large_reads:
+    with call.service.large_reads:
         rows = await computed(view.size, _select, call, view, vertices)
     parts = {  # generators, of which only one is run
         "json": encoding.json_parts(rows, view.position, infinity=call.flag("infinity")),
         "csv": encoding.csv_parts(rows, call.flag("spreadsheet")),
         "arrow": encoding.arrow_parts(rows, view),
-        "geojson": encoding.geojson_parts(rows, moment.atlas.positions),
+        "geojson": encoding.geojson_parts(rows, snapshot.atlas.positions),
     }[format]
-    return Stream(
-        parts, _KINDS[format], call.latest_snapshot.large_reads, {"Lollipy-Position": str(view.position)}
-    )
+    return Stream(parts, _KINDS[format], call.service.large_reads, {"Lollipy-Position": str(view.position)})
 
 
 def _select(call: Call, view: ViewSnapshot, vertices: list[Label] | None) -> Rows:

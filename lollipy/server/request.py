@@ -17,15 +17,17 @@ from lollipy.labels import Label, as_label, parse_label
 from lollipy.server import limits
 from lollipy.server.encoding import json_bytes
 from lollipy.server.error_responses import Refusal, bad_request
-from lollipy.server.latest_snapshot import LatestSnapshot
+from lollipy.server.service_state import ServiceState
 from lollipy.server.snapshot import Snapshot, ViewSnapshot
 
 JSON, ARROW = "application/json", "application/vnd.apache.arrow.stream"
 
 
 class Call:
-    def __init__(self, request: Request, latest_snapshot: LatestSnapshot, may_write: bool) -> None:
-        self.request, self.latest_snapshot, self.may_write = request, latest_snapshot, may_write
+    """A request, with its query parsed."""
+
+    def __init__(self, request: Request, service: ServiceState, may_write: bool) -> None:
+        self.request, self.service, self.may_write = request, service, may_write
         try:
             query = request.scope["query_string"].decode()
             self.pairs = parse_qsl(query, keep_blank_values=True, errors="strict") if query else []
@@ -70,28 +72,28 @@ class Call:
             raise bad_request("name one vertex, as in ?vertex=7")
         return vertices[0]
 
-    def patience(self) -> float:
+    def wait_seconds(self) -> float:
         seconds = self.number("wait") if "wait" in self.query else limits.USUAL_WAIT_SECONDS
         if not 0 <= seconds <= limits.LONGEST_WAIT_SECONDS:
             raise bad_request(f"wait must be from 0 to {limits.LONGEST_WAIT_SECONDS:g} seconds")
         return seconds
 
-    async def moment(self) -> Snapshot:
+    async def snapshot(self) -> Snapshot:
         after = self.whole_number("after")
-        if after and not await self.latest_snapshot.reach(seconds := self.patience(), position=after):
-            reached = self.latest_snapshot.moment.position
+        if after and not await self.service.reach(seconds := self.wait_seconds(), position=after):
+            reached = self.service.snapshot.position
             raise Refusal(
                 503, "not_yet", f"after {seconds:g} s the position is {reached}, and not yet {after}"
             )
-        return self.latest_snapshot.moment
+        return self.service.snapshot
 
     async def view(self) -> ViewSnapshot:
-        return (await self.moment()).view(self.name)
+        return (await self.snapshot()).view(self.name)
 
     @asynccontextmanager
     async def body(self, most: int) -> AsyncIterator[bytes]:
-        """It counts among the waiting bodies until the block ends."""
-        headers, quota = self.request.headers, self.latest_snapshot.waiting_bytes
+        """The request's body, which counts among the waiting bodies until the block ends."""
+        headers, quota = self.request.headers, self.service.waiting_bytes
         if headers.get("content-encoding", "identity").lower() != "identity":
             raise bad_request("send the body as it is, with no Content-Encoding")
         if int(headers.get("content-length", 0)) > most:

@@ -26,15 +26,13 @@ class Route(NamedTuple):
 _KEYS = {
     "after": ("integer", "wait for this position first"),
     "wait": ("number", "the seconds for which to wait"),
-    "since": ("integer", "if this is still the number of the latest moment, wait for the next"),
+    "since": ("integer", "if this is still the number of the latest snapshot, wait for the next"),
     "vertex": ("string", "an id. An integer in its plain spelling is that integer"),
     "id": ("string", 'in place of vertex, an id as JSON, so that "7" can be told from 7'),
     "infinity": ("boolean", 'write "inf", "-inf" and "nan" in place of null'),
     "order": ("string", "a column, with - before it for the highest first"),
     "limit": ("integer", "the most rows to give"),
     "offset": ("integer", "rows to pass over first"),
-    "min.COLUMN": ("number", "keep the rows with at least this value in COLUMN"),
-    "max.COLUMN": ("number", "keep the rows with at most this value in COLUMN"),
     "spreadsheet": ("boolean", "in CSV, put ' before ids such as =1+1, so that they stay text"),
     "paths": ("boolean", "also report a watched vertex when any step of its path changes"),
     "column": ("string", "the column to measure"),
@@ -53,7 +51,8 @@ _KEYS = {
 }
 _AFTER = ("after", "wait")
 _VERTEX = (*_AFTER, "vertex", "id")
-_SELECTION = ("order", "limit", "offset", "min.COLUMN", "max.COLUMN", "format", "spreadsheet", "infinity")
+_BOUNDS = ("min.COLUMN", "max.COLUMN")
+_SELECTION = ("order", "limit", "offset", *_BOUNDS, "format", "spreadsheet", "infinity")
 _TABLES, _BINARY = (JSON, "text/csv", ARROW, "application/geo+json"), ("application/octet-stream",)
 _VIEW = "/v1/views/{name}"
 
@@ -88,11 +87,23 @@ def _operation(route: Route) -> dict[str, Any]:
             "schema": schema,
         }
 
-    parameters = [parameter(key, "query", *_KEYS[key]) for key in route.keys]
+    parameters = [parameter(key, "query", *_KEYS[key]) for key in route.keys if key not in _BOUNDS]
+    for one in parameters if route.handler in (reads.rows, subscriptions.changes) else ():
+        if one["name"] in ("vertex", "id"):  # here they may repeat
+            one["schema"] = {"type": "array", "items": one["schema"]}
+    if _BOUNDS[0] in route.keys:  # each property of an object is a key of the query
+        meaning = "keys such as min.distance and max.distance, which keep the rows within those bounds"
+        bounds = {"type": "object", "additionalProperties": {"type": "number"}}
+        bounds["propertyNames"] = {"pattern": r"^(min|max)\."}
+        parameters.append(
+            parameter("bounds", "query", "object", meaning) | {"schema": bounds, "explode": True}
+        )
     if "{name}" in route.path:
         parameters.append(parameter("name", "path", "string", "a view's name, or under /static a file's"))
     if route.handler is writes.events:
-        parameters.append(parameter("Idempotency-Key", "header", "string", "a repeat gets the first answer"))
+        parameters.append(
+            parameter("Idempotency-Key", "header", "string", "a repeat of the body gets the first answer")
+        )
     if route.handler is subscriptions.changes:
         parameters.append(parameter("Last-Event-ID", "header", "string", "resume after this event"))
     refusal = {JSON: {"schema": {"$ref": "#/components/schemas/Error"}}}
@@ -132,7 +143,7 @@ ROUTES = (
     Route("DELETE", _VIEW, writes.delete_view, "Remove a view", (), Right.WRITE),
     Route("GET", "/v1/edges", writes.edges, "Every edge, or one vertex's out-edges",
           (*_VERTEX, "view", "copies", "format"), gives=(JSON, ARROW)),
-    Route("GET", "/v1/status", reads.status, "The latest moment's position, counts and views",
+    Route("GET", "/v1/status", reads.status, "The latest snapshot's position, counts and views",
           (*_AFTER, "since")),
     Route("GET", "/readyz", monitoring.readiness, "Whether the finite inputs are loaded", right=Right.NONE),
     Route("GET", "/metrics", monitoring.metrics, "Figures for Prometheus", gives=("text/plain",)),

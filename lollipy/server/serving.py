@@ -1,4 +1,4 @@
-"""Sets the service up, and sees it through to its end."""
+"""Starts the engine and the web server, and stops them together."""
 
 import dataclasses
 import gc
@@ -17,7 +17,7 @@ from lollipy.server.engine_jobs import EngineJobs, Job
 from lollipy.server.mutations import Mutations
 from lollipy.server.options import ServeOptions
 from lollipy.server.snapshot import Layer, Snapshot
-from lollipy.server.web_server import Chore, WebServer
+from lollipy.server.web_server import BackgroundTask, WebServer
 from lollipy.sources import ReadOptions, open_source
 
 # The others describe the inputs, and say nothing of what a client sends.
@@ -35,8 +35,11 @@ def serve(
     algorithm: type[Algorithm],
     offered: Mapping[str, type[Algorithm]],
 ) -> None:
-    """It ends only by an exception, such as KeyboardInterrupt. Views may run any of `offered`."""
-    guard, chores = AccessControl(serving), list[Chore]()
+    """Run the service, which ends only by an exception, such as KeyboardInterrupt.
+
+    Views may run any algorithm of `offered`.
+    """
+    access, background = AccessControl(serving), list[BackgroundTask]()
     for_bodies = ReadOptions(
         **{key: value for key, value in vars(reading).items() if key in _KEYS_FOR_BODIES}
     )
@@ -50,15 +53,15 @@ def serve(
             roads, places = town.write(stack.enter_context(tempfile.TemporaryDirectory(prefix="lollipy-")))
             options = dataclasses.replace(options, input=(roads,))
             reading = dataclasses.replace(reading, positions=places)
-            chores.append(town.drive)
-        web = WebServer(serving, guard, for_bodies, chores)
+            background.append(town.drive)
+        web = WebServer(serving, access, for_bodies, background)
 
-        def announce(moment: Snapshot, changes: Mapping[str, Layer]) -> None:
+        def announce(snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
             if web.is_started:
-                web.announce(moment, changes)
+                web.announce(snapshot, changes)
                 return
             gc.freeze()  # a full collection of all that was imported would hold up every read
-            web.start(jobs, moment)
+            web.start(jobs, snapshot)
             _log.info("serving on %s", web.url)
 
         jobs = EngineJobs(lambda observed: Mutations(observed.engine, offered), announce)

@@ -1,6 +1,6 @@
-"""The answers at one converged moment. Nothing here ever changes, so any thread reads it without a lock.
+"""A copy of every view's converged results. It never changes, so any thread reads it without a lock.
 
-A view's rows are a stack of layers. The next moment shares the lower ones.
+A view's rows are a stack of layers. The next snapshot shares the lower ones.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from lollipy.server.error_responses import unknown_view
 @dataclass(frozen=True, eq=False)
 class ViewSnapshot:
     name: str
-    life: str
+    uid: str
     """Tells it from any other view that has had this name, in this process or another."""
     algorithm: str
     parameters: Mapping[str, Any]
@@ -118,7 +118,7 @@ class ViewSnapshot:
 
 class Snapshot(NamedTuple):
     number: int
-    """It rises even where the position does not, as when a parameter changes or a copy expires."""
+    """Counts the snapshots. It rises even where the position does not, as when a parameter changes."""
     views: Mapping[str, ViewSnapshot]
     stats: Stats
     atlas: MapData
@@ -126,7 +126,7 @@ class Snapshot(NamedTuple):
     """The keys that a client needs in order to read an input as the service would."""
     is_ready: bool
     latency: float
-    """Seconds from the engine's taking the oldest new event to this moment."""
+    """Seconds from the engine's taking the oldest new event to this snapshot."""
 
     @property
     def position(self) -> int:

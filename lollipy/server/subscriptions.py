@@ -13,8 +13,8 @@ from lollipy.labels import Label
 from lollipy.server import encoding, limits
 from lollipy.server.change_feed import Step, condensed
 from lollipy.server.error_responses import Refusal, bad_request
-from lollipy.server.latest_snapshot import computed
 from lollipy.server.request import Call, Stream
+from lollipy.server.service_state import computed
 from lollipy.server.snapshot import ViewSnapshot
 
 _RESET = b'{"message": "the changes since the last event are no longer kept; a new snapshot follows"}'
@@ -30,18 +30,16 @@ async def changes(call: Call) -> Response:
         if not watched:
             raise bad_request("paths=true needs the vertices to watch, as in vertex=7")
     subscription = (_OfSome(call, watched) if watched else _OfAll(call)).events()
-    return Stream(
-        subscription, "text/event-stream", call.latest_snapshot.subscribers, {"X-Accel-Buffering": "no"}
-    )
+    return Stream(subscription, "text/event-stream", call.service.subscribers, {"X-Accel-Buffering": "no"})
 
 
 class _Subscription:
-    """It is only a place in its feed's history. One that falls off the end starts again."""
+    """A subscriber's place in the history of its view. One that falls off the end starts again."""
 
     def __init__(self, call: Call) -> None:
-        self._latest_snapshot, self._feed, self._infinity = (
-            call.latest_snapshot,
-            call.latest_snapshot.feed(call.name),
+        self._service, self._feed, self._infinity = (
+            call.service,
+            call.service.feed(call.name),
             call.flag("infinity"),
         )
         self._number = self._feed.number_in(call.request.headers.get("last-event-id", ""))
@@ -51,7 +49,7 @@ class _Subscription:
         if self._number is not None:
             yield b": resumed\n\n"
         while True:
-            bell = feed.bell
+            wakeup = feed.wakeup
             if self._number != feed.number:
                 async for event in self._catch_up():
                     yield event
@@ -60,7 +58,7 @@ class _Subscription:
                 yield _event("error", encoding.json_bytes(Refusal(503, *feed.ending).body))
                 return
             else:
-                await bell.wait()
+                await wakeup.wait()
             if time.monotonic() - last_sent > limits.HEARTBEAT_SECONDS * 3 / 4:
                 yield b": heartbeat\n\n"
                 last_sent = time.monotonic()
@@ -71,7 +69,7 @@ class _Subscription:
         has_fallen_behind = steps is None and self._number is not None
         view, self._number = feed.view, feed.number
         if has_fallen_behind:
-            self._latest_snapshot.restarts += 1
+            self._service.restarts += 1
             yield _event("reset", _RESET)
         async for event in self._tell(view, steps, self._number):
             yield event
@@ -136,7 +134,7 @@ class _OfSome(_Subscription):
             if self._with_paths:
                 data["paths"] = [_or_none(view.path, row["vertex"]) for row in rows]
             text = encoding.json_bytes(data)
-        self._latest_snapshot.spent += time.thread_time() - began + _SECONDS_TO_WAKE
+        self._service.spent += time.thread_time() - began + _SECONDS_TO_WAKE
         return text
 
     def _changed(self, view: ViewSnapshot, steps: list[Step]) -> list[Label]:

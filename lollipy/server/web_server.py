@@ -19,39 +19,43 @@ from lollipy.server.access_control import AccessControl
 from lollipy.server.application import application
 from lollipy.server.connection import Connection, sweep
 from lollipy.server.engine_jobs import EngineJobs
-from lollipy.server.latest_snapshot import LatestSnapshot
 from lollipy.server.options import ServeOptions
+from lollipy.server.service_state import ServiceState
 from lollipy.server.snapshot import Layer, Snapshot
 from lollipy.sources import ReadOptions
 
-Chore = Callable[[LatestSnapshot], Coroutine[Any, Any, None]]
+BackgroundTask = Callable[[ServiceState], Coroutine[Any, Any, None]]
 
 _SECONDS_TO_FINISH = 0.5  # for answers that are on their way
 _SPARE_FILES = 1024
 
 
 class WebServer:
-    """It takes its port at once, and listens from the first moment on."""
+    """The web server takes its port at once, and listens from the first snapshot on."""
 
     def __init__(
-        self, options: ServeOptions, guard: AccessControl, reading: ReadOptions, chores: Sequence[Chore]
+        self,
+        options: ServeOptions,
+        access: AccessControl,
+        reading: ReadOptions,
+        background: Sequence[BackgroundTask],
     ) -> None:
-        self._guard, self._reading, self._chores = guard, reading, chores
+        self._access, self._reading, self._background = access, reading, background
         self._socket = _bound(options.host, options.port)
         host, port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        self._latest_snapshot: LatestSnapshot | None = None
+        self._service: ServiceState | None = None
         self._thread: threading.Thread
         self._stop: Callable[[str, str], object]
 
     @property
     def is_started(self) -> bool:
-        return self._latest_snapshot is not None
+        return self._service is not None
 
     def start(self, jobs: EngineJobs, first: Snapshot) -> None:
         _allow_files(limits.CONNECTIONS + _SPARE_FILES)
         self._socket.listen(limits.CONNECTIONS)
-        started = Future[LatestSnapshot]()
+        started = Future[ServiceState]()
 
         def run() -> None:
             try:
@@ -64,24 +68,24 @@ class WebServer:
 
         self._thread = threading.Thread(target=run, name="lollipy-web", daemon=True)
         self._thread.start()
-        self._latest_snapshot = started.result()
+        self._service = started.result()
 
-    def announce(self, moment: Snapshot, changes: Mapping[str, Layer]) -> None:
-        assert self._latest_snapshot
-        self._latest_snapshot.announce(moment, changes)
+    def announce(self, snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
+        assert self._service
+        self._service.announce(snapshot, changes)
 
     def stop(self, code: str, message: str) -> None:
         """Tell all who are waiting why, and hang up."""
-        if self._latest_snapshot:
+        if self._service:
             self._stop(code, message)
             self._thread.join(6 * _SECONDS_TO_FINISH)
         else:
             self._socket.close()
 
-    async def _serve(self, jobs: EngineJobs, first: Snapshot, started: Future[LatestSnapshot]) -> None:
-        loop, latest_snapshot = asyncio.get_running_loop(), LatestSnapshot(jobs, first)
+    async def _serve(self, jobs: EngineJobs, first: Snapshot, started: Future[ServiceState]) -> None:
+        loop, service = asyncio.get_running_loop(), ServiceState(jobs, first)
         config = uvicorn.Config(
-            application(latest_snapshot, self._guard, self._reading),
+            application(service, self._access, self._reading),
             http=Connection,
             ws="none",
             lifespan="off",
@@ -101,19 +105,19 @@ class WebServer:
                 connection.transport.abort()
 
         def stop(code: str, message: str) -> None:
-            latest_snapshot.end(code, message)
+            service.end(code, message)
             server.should_exit = True
             loop.call_later(_SECONDS_TO_FINISH, cut)
 
         self._stop = lambda *why: loop.call_soon_threadsafe(stop, *why)
-        chores = (
-            latest_snapshot.feed_subscribers(),
-            latest_snapshot.beat(),
+        background = (
+            service.feed_subscribers(),
+            service.beat(),
             sweep(connections),
-            *(c(latest_snapshot) for c in self._chores),
+            *(c(service) for c in self._background),
         )
-        tasks = list(map(loop.create_task, chores))
-        started.set_result(latest_snapshot)
+        tasks = list(map(loop.create_task, background))
+        started.set_result(service)
         await server.serve([self._socket])
         for task in tasks:
             task.cancel()

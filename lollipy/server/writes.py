@@ -35,7 +35,7 @@ async def events(call: Call) -> Response:
     if key is not None and not 0 < len(key) <= limits.KEY_CHARACTERS:
         raise bad_request(f"an Idempotency-Key has from 1 to {limits.KEY_CHARACTERS} characters")
     async with posted_input(call) as (body, options):
-        return answer(await call.latest_snapshot.ask(lambda engine: engine.post(body, options, key), True))
+        return answer(await call.service.ask(lambda engine: engine.post(body, options, key), True))
 
 
 @asynccontextmanager
@@ -68,14 +68,14 @@ async def put_view(call: Call) -> Response:
     algorithm, parameters = given.get("algorithm"), given.get("parameters", {})
     if not (isinstance(algorithm, str | None) and isinstance(parameters, dict)):
         raise bad_request(f"the algorithm is a name and the parameters are an object, as in {example}")
-    await call.latest_snapshot.ask(lambda mutations: mutations.put_view(name, algorithm, parameters), True)
-    return answer(call.latest_snapshot.moment.view(name).describe())
+    await call.service.ask(lambda mutations: mutations.put_view(name, algorithm, parameters), True)
+    return answer(call.service.snapshot.view(name).describe())
 
 
 async def delete_view(call: Call) -> Response:
     name = call.name
-    await call.latest_snapshot.ask(lambda mutations: mutations.delete_view(name), True)
-    return answer({"removed": name, "position": call.latest_snapshot.moment.position})
+    await call.service.ask(lambda mutations: mutations.delete_view(name), True)
+    return answer({"removed": name, "position": call.service.snapshot.position})
 
 
 async def edges(call: Call) -> Response:
@@ -83,12 +83,12 @@ async def edges(call: Call) -> Response:
     view, copies = call.query.get("view", "main"), call.flag("copies")
     if (format := call.query.get("format", "json")) not in ("json", "arrow"):
         raise bad_request(f"format must be json or arrow, not {format!r}")
-    await call.moment()
-    with call.latest_snapshot.large_reads:
-        rows, position = await call.latest_snapshot.ask(
+    await call.snapshot()
+    with call.service.large_reads:
+        rows, position = await call.service.ask(
             lambda mutations: (mutations.edges(view, tail, copies), mutations.position)
         )
     parts, kind = (
         (json_parts(rows, position, "edges"), JSON) if format == "json" else (arrow_parts(rows), ARROW)
     )
-    return Stream(parts, kind, call.latest_snapshot.large_reads, {"Lollipy-Position": str(position)})
+    return Stream(parts, kind, call.service.large_reads, {"Lollipy-Position": str(position)})

@@ -30,6 +30,19 @@ def test_the_names_of_a_service_on_another_address():
         guard.require_own_site({b"host": b"other.example"}, False)
 
 
+@pytest.mark.parametrize(("allowed", "other"), [(":8443", ""), ("", ":8443"), (":443", ":8443")])
+def test_an_allowed_name_keeps_its_port(allowed, other):
+    """A proxy may pass on the name without the port, or its own address for the service."""
+    guard = AccessControl(ServeOptions(allow_host=(f"maps.example{allowed}",)), {})
+    origin = f"https://maps.example{allowed}".removesuffix(":443").encode()
+    for host in (b"maps.example", b"127.0.0.1:8470"):
+        guard.require_own_site({b"host": host, b"origin": origin}, False)
+    with pytest.raises(Refusal, match="another site"):
+        guard.require_own_site(
+            {b"host": b"localhost", b"origin": f"https://maps.example{other}".encode()}, False
+        )
+
+
 @pytest.mark.parametrize(
     ("headers", "code"),
     [

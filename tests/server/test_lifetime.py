@@ -101,7 +101,8 @@ def test_acknowledged_writes_views_and_keys_survive_kills_during_an_input(serve,
 
     alone = serve("workers=1 source=0 state=kept")  # from the checkpoint, and with no input
     assert alone.rows() == rows
-    assert alone.post("a 0 10000\n", Idempotency_Key="10000").json == answers[10_000]
+    assert alone.post("a 0 10000\na 10000 0\n", Idempotency_Key="10000").json == answers[10_000]
+    assert alone.post("a 0 10000\n", Idempotency_Key="10000").refusal == (422, "key_reused")
 
 
 def test_live_input_is_followed_and_sigterm_ends_it_with_clients_waiting(serve, tmp_path):

@@ -1,4 +1,4 @@
-"""The web server's side of the service: the latest moment, and all who wait for a later one."""
+"""The web server's side of the service: the latest snapshot, and the requests that are waiting."""
 
 import asyncio
 import math
@@ -17,15 +17,17 @@ Value = TypeVar("Value")
 
 _ROWS_WORTH_A_THREAD = 5_000
 # Subscribers are woken no sooner than so many times as long as they took the last time.
-_PATIENCE = 20
+_SPACING = 20
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.01, 0.25
 
 
-class LatestSnapshot:
-    """It is made on the web server's loop. Only `announce` is for another thread."""
+class ServiceState:
+    """What the handlers of all requests share. It lives on the web server's loop, and only `announce` is for
+    another thread.
+    """
 
     def __init__(self, jobs: EngineJobs, first: Snapshot) -> None:
-        self.moment = first
+        self.snapshot = first
         self.waiting_reads = Quota("waiting reads", limits.WAITING_READS)
         self.large_reads = Quota("large reads", limits.LARGE_READS)
         self.subscribers = Quota("subscribers", limits.SUBSCRIBERS)
@@ -37,14 +39,14 @@ class LatestSnapshot:
         self._feeds = {name: Feed(view) for name, view in first.views.items()}
         self._waiters: dict[asyncio.Future[None], tuple[int, int]] = {}  # the position and number wanted
         self._awaited: set[asyncio.Future[Any]] = set()
-        self._has_news = asyncio.Event()
+        self._has_changes = asyncio.Event()
         self._ending: tuple[str, str] | None = None
 
-    def announce(self, moment: Snapshot, changes: Mapping[str, Layer]) -> None:
-        self._loop.call_soon_threadsafe(self._take, moment, changes)
+    def announce(self, snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
+        self._loop.call_soon_threadsafe(self._take, snapshot, changes)
 
     def feed(self, name: str) -> Feed:
-        """It is brought up to the latest moment."""
+        """A view's feed of changes, brought up to the latest snapshot."""
         self._require_running()
         if name not in self._feeds:
             raise unknown_view(name)
@@ -52,7 +54,7 @@ class LatestSnapshot:
         return self._feeds[name]
 
     async def reach(self, seconds: float, position: int = 0, number: int = 0) -> bool:
-        """Wait for a moment with at least this position and number. Return whether one has come."""
+        """Wait for a snapshot with at least this position and number. Return whether one has come."""
         if not self._has_reached(position, number):
             self._require_running()
             with self.waiting_reads, suppress(TimeoutError):
@@ -81,20 +83,20 @@ class LatestSnapshot:
 
     async def feed_subscribers(self) -> None:
         while True:
-            await self._has_news.wait()
-            self._has_news.clear()
+            await self._has_changes.wait()
+            self._has_changes.clear()
             self.spent = 0.0
             for feed in self._feeds.values():
                 feed.advance()
             await asyncio.sleep(_SHORTEST_PAUSE)
-            pause = _PATIENCE * self.spent if self.subscribers.used else math.inf
+            pause = _SPACING * self.spent if self.subscribers.used else math.inf
             await asyncio.sleep(min(pause, _LONGEST_PAUSE) - _SHORTEST_PAUSE)
 
     async def beat(self) -> None:
         while True:
             await asyncio.sleep(limits.HEARTBEAT_SECONDS / 4)
             for feed in self._feeds.values():
-                feed.ring()
+                feed.wake()
 
     def end(self, code: str, message: str) -> None:
         self._ending = code, message
@@ -103,28 +105,28 @@ class LatestSnapshot:
         for waiting in (*self._waiters, *self._awaited):
             _settle(waiting, Refusal(503, code, message))
 
-    def _take(self, moment: Snapshot, changes: Mapping[str, Layer]) -> None:
-        self.moment = moment
+    def _take(self, snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
+        self.snapshot = snapshot
         for name, feed in list(self._feeds.items()):
-            if name not in moment.views or moment.views[name].life != feed.view.life:
+            if name not in snapshot.views or snapshot.views[name].uid != feed.view.uid:
                 self._feeds.pop(name).end("unknown_view", f"the view {name!r} has been removed")
-        for name, view in moment.views.items():
+        for name, view in snapshot.views.items():
             if name not in self._feeds:
                 self._feeds[name] = Feed(view)
             elif name in changes:
                 self._feeds[name].take(view, changes[name])
             else:
                 self._feeds[name].restart(view)
-        self._has_news.set()
+        self._has_changes.set()
         for waiter, wanted in self._waiters.items():
             if self._has_reached(*wanted):
                 _settle(waiter, None)
 
     def _has_reached(self, position: int, number: int) -> bool:
-        return self.moment.position >= position and self.moment.number >= number
+        return self.snapshot.position >= position and self.snapshot.number >= number
 
     def _hurry(self) -> None:
-        ahead = (position for position, _ in self._waiters.values() if position > self.moment.position)
+        ahead = (position for position, _ in self._waiters.values() if position > self.snapshot.position)
         self._jobs.hurry(min(ahead, default=math.inf))
 
     def _require_running(self) -> None:
