@@ -11,7 +11,8 @@ import numpy as np
 from lollipy import labels
 from lollipy.api.hints import hint_of
 from lollipy.api.source_locations import place_of
-from lollipy.errors import InputError, PluginError, UsageError
+from lollipy.dates import evident_seconds
+from lollipy.errors import PluginError, UsageError
 from lollipy.labels import as_label, parse_label
 
 VertexId = NewType("VertexId", int)
@@ -39,6 +40,7 @@ _DESCRIPTIONS: dict[Any, str] = {
 class Parameter:
     default: Any
     help: str
+    is_time: bool = False
     name: str = ""
     kind: Any = None
 
@@ -65,6 +67,8 @@ class Parameter:
         try:
             return _TRUTH[text.lower()] if self.kind is bool else self.kind(text)
         except (KeyError, ValueError):
+            if self.is_time:
+                return self.checked(text)
             raise self._refusal(text) from None
 
     def checked(self, value: Any) -> Any:
@@ -74,7 +78,9 @@ class Parameter:
                 return value if value is FIRST_VERTEX or value is None else _as_vertex(value)
             if self.kind is VertexSet and isinstance(value, Iterable) and not isinstance(value, str):
                 return list(dict.fromkeys(map(_as_vertex, value)))
-        except InputError:
+            if self.is_time and (seconds := evident_seconds(value)) is not None:
+                return seconds
+        except ValueError:
             raise self._refusal(value) from None
         value = value.item() if isinstance(value, np.generic) else value
         if self.kind is float and type(value) is int:
@@ -84,7 +90,8 @@ class Parameter:
         return value
 
     def _refusal(self, value: Any) -> UsageError:
-        return UsageError(f"{self.name} must be {_DESCRIPTIONS[self.kind]}, not {value!r}")
+        wanted = "seconds, or a time such as 2024-03-01T07:00 or 07:00" if self.is_time else None
+        return UsageError(f"{self.name} must be {wanted or _DESCRIPTIONS[self.kind]}, not {value!r}")
 
 
 def _as_vertex(value: Any) -> labels.Label:
@@ -99,7 +106,7 @@ def _as_vertex(value: Any) -> labels.Label:
     return ",".join(np.format_float_positional(float(part), trim="0") for part in value)
 
 
-def parameter(default: Any = _REQUIRED, help: str = "") -> Any:
+def parameter(default: Any = _REQUIRED, help: str = "", *, is_time: bool = False) -> Any:
     """Declare a parameter of an algorithm. It becomes a key of Engine and of the command line.
 
     Handlers read it as `self.NAME`. Annotate it as int, float, bool, str, VertexId or VertexSet.
@@ -107,6 +114,7 @@ def parameter(default: Any = _REQUIRED, help: str = "") -> Any:
     Args:
         default: The value if the user gives none. Without a default, the parameter is required.
         help: What `lollipy list` says of it.
+        is_time: The parameter is a float of seconds, and also takes a date or a time of day.
 
     >>> from lollipy import Algorithm, Engine
     >>> class Heavy(Algorithm):
@@ -122,7 +130,7 @@ def parameter(default: Any = _REQUIRED, help: str = "") -> Any:
     ...     graph.get(1).is_heavy
     True
     """
-    return Parameter(default, help)
+    return Parameter(default, help, is_time)
 
 
 def parameters_of(algorithm: type) -> dict[str, Parameter]:

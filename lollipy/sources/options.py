@@ -33,6 +33,7 @@ class ReadOptions:
     weights: bool = _key(True, "false ignores the input's weights, so that every edge weighs 1")
     weight: str | None = _key(None, "the column or attribute with the weights; on a map, seconds or metres")
     time: str | None = _key(None, "the column or attribute with the times, or none")
+    arrival: str | None = _key(None, "in a timetable, the column with the arrivals, or none")
     op: str | None = _key(None, "the column that says whether a row adds or removes, or none")
     key: str | None = _key(None, "the columns that identify a row, or message, or none (detected)")
     table: str | None = _key(None, "the table to follow in a change stream")
@@ -69,6 +70,8 @@ class ReadOptions:
             )
         if self.max_leap is not None and not parse_span("max_leap", self.max_leap).timed:
             raise UsageError(f"max_leap is a time with its unit, such as 90s or 30d, not {self.max_leap!r}")
+        if not {self.arrival, self.weight} & {None, "none"}:
+            raise UsageError("arrival= gives each trip its weight, so it cannot go with weight=")
         if self.max_expansion < 1:
             raise UsageError(f"max_expansion must be at least 1, not {self.max_expansion}")
         if self.encoding is not None:
@@ -82,7 +85,9 @@ class ReadOptions:
     @property
     def chosen_columns(self) -> dict[str, str]:
         """The roles whose column is named by a key of its own."""
-        names = {"weight": self.weight, "time": self.time, "op": self.op}
+        names = {"weight": self.weight, "time": self.time, "op": self.op, "arrival": self.arrival}
+        if self.arrival not in (None, "none"):
+            names["weight"] = "none"
         return {role: name for role, name in names.items() if name is not None}
 
     @property

@@ -72,7 +72,7 @@ def plan_table(names: Sequence[str] | None, width: int, parts: Parts, reading: R
     layout = unnamed_layout(reading, width, sample) if names is None else named_layout(reading, names, sample)
     if layout.width > width:
         raise InputError(f"columns= needs {layout.width} columns, and there are {width}")
-    schema = make_schema(reading, layout, sample)
+    schema = make_schema(reading, layout, sample, textual=False)
     reading.facts += schema.describe(names)
     return schema
 

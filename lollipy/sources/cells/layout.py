@@ -11,7 +11,7 @@ from lollipy.errors import InputError, UsageError, suggest
 
 PLAIN_ROLES = {"src", "dst", "weight", "time"}
 DETECTED_ROLES = ("op", "src", "dst", "weight", "time")  # by a column's name alone
-ROLES = (*DETECTED_ROLES, "direction", "reverse")
+ROLES = (*DETECTED_ROLES, "direction", "reverse", "arrival")
 ATTRIBUTE = "@"  # with an attribute's name after it, this is the role of that attribute's column
 KEY = "#"  # and with a number, of that column of the row's key
 
@@ -41,6 +41,7 @@ class Layout:
     op: int | None = None
     direction: int | None = None  # says whether the row goes one way or both
     reverse: int | None = None  # the weight from dst to src
+    arrival: int | None = None  # the weight is this less the time
     vertex: int | None = None  # the id in a row that has no ends
     op_words: str = "words"  # how those two columns are read
     way_words: str = "oneway"
@@ -116,9 +117,16 @@ def _parts(spec: str) -> Iterator[tuple[int, str, str | None]]:
             yield at, word, name if colon else None
 
 
-def attribute_columns(spec: str | None) -> dict[str, int | str]:
-    """The words that are no roles, each with its position or its column's name."""
-    return {word: name or at for at, word, name in (_parts(spec) if spec else ()) if _role(word) is None}
+def attribute_columns(spec: str | None, declared: Sequence[str] = ()) -> dict[str, int | str]:
+    """The words that are no roles, each with its position or its column's name.
+
+    Where a plugin has `declared` an attribute called arrival, that word means the attribute.
+    """
+    return {
+        word: name or at
+        for at, word, name in (_parts(spec) if spec else ())
+        if _role(word) is None or (word == "arrival" and word in declared)
+    }
 
 
 def refuse_unknown_roles(spec: str | None, attributes: Sequence[str] = ()) -> None:

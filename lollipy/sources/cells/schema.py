@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from lollipy.api.attributes import Attribute, Kept, word_of
+from lollipy.dates import clock_seconds
 from lollipy.errors import InputError
 from lollipy.events import NO_KEY, Op
 from lollipy.labels import Label, as_label, parse_label
@@ -43,6 +44,7 @@ class Schema:
     layout: Layout
     textual: bool = True  # ids are text, in which 7 is an integer
     optional: bool = False  # an addition may leave out its weight and time
+    needs_weight: bool = False  # even so, a weight that has a place in the layout must be there
     weights: bool = True
     nonnegative: bool = False
     decimal: str = "auto"
@@ -91,6 +93,9 @@ class Schema:
         except AmbiguityError:
             raise
         except InputError as error:
+            # With one colon, a duration could be in hours or in minutes.
+            if str(value).count(":") == 2 and (seconds := clock_seconds(value)) is not None and seconds >= 0:
+                return seconds
             is_absent = word_in(value) in ("na", "n/a", "null", "none", "\\n", "-")
             raise self._bad_weight(str(error), _LEAVE_OUT * (is_absent and op == Op.ADD_EDGE)) from None
         if not (fault := weight_fault(weight, self.nonnegative)):
@@ -99,6 +104,19 @@ class Schema:
             raise InputError(fault + ". To close an edge, remove it: d SRC DST" * (op == Op.SET_WEIGHT))
         ratings = "; if these are ratings and not costs, weights=false counts hops" * (-math.inf < weight < 0)
         raise self._bad_weight(fault, _LEAVE_OUT + ratings)
+
+    def _duration(self, time: float, arrival: object, op: Op) -> float:
+        """The weight of a trip. A removal need not give it."""
+        if is_blank(arrival) and op == Op.REMOVE_EDGE:
+            return math.nan
+        if is_blank(arrival) or math.isnan(time):
+            raise InputError(f"the {'arrival' if is_blank(arrival) else 'time of leaving'} is missing")
+        if not 0 <= (duration := self.time(arrival) - time) < math.inf:
+            advice = ". After midnight write 24:10 for 00:10, or give dates" * (
+                clock_seconds(arrival) is not None
+            )
+            raise InputError(f"the trip arrives at {shown(arrival)}, which is before it leaves{advice}")
+        return duration
 
     def _bad_weight(self, fault: str, advice: str) -> InputError:
         return InputError(". ".join(filter(None, (fault, self.weight_advice or advice))))
@@ -159,9 +177,13 @@ class Schema:
             return op, src, dst, weight, time, *words
         if not self.weights:
             weight = 1.0 if op == Op.SET_WEIGHT else weight
+        elif layout.arrival is not None:
+            weight = self._duration(time, cell(cells, layout.arrival), op)
         elif not is_blank(value := cell(cells, layout.weight)):
             weight = self.weight(value, op)
-        elif op == Op.SET_WEIGHT or (required and layout.weight is not None):
+        elif op == Op.SET_WEIGHT or (
+            layout.weight is not None and (required or (self.needs_weight and op == Op.ADD_EDGE))
+        ):
             raise self._bad_weight("the weight is missing", _LEAVE_OUT * (op == Op.ADD_EDGE))
         return op, src, dst, weight, time, *words
 
@@ -241,7 +263,7 @@ class Schema:
         facts += self.describe_attributes()
         if self.layout.of_vertices:
             facts.insert(0, "a row for each vertex")
-        elif self.layout.weight is None:
+        elif self.layout.weight is None and self.layout.arrival is None:
             facts.append("no weights")
         elif not self.weights:
             facts.append("weights ignored")

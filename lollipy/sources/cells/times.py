@@ -1,14 +1,15 @@
-"""Times as they are written: Unix times in any unit, and dates. A date with no zone is in UTC."""
+"""Times in an input: Unix times in any unit, a spreadsheet's day numbers, dates and times of day."""
 
 import contextlib
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 import numpy as np
 
+from lollipy.dates import date_seconds, evident_order, evident_seconds, match_date
 from lollipy.errors import InputError
 from lollipy.sources.cells.layout import AmbiguityError
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
@@ -16,26 +17,11 @@ from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _EXCEL_1970 = 25_569
 _UNIX_SPAN = (3e8, 4.2e9)  # 1979 to 2103
-_MONTHS = ("january february march april may june july august september october november december").split()  # noqa: SIM905
-_DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(\d{1,4}|[a-z]{3,9})([-/. ]) ?(\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ] ?(\d{1,4})"
-    r"(?:(?:t|,? +)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?([ap]m)?"
-    r" ?(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?)?",
-    re.ASCII,
-)
-_ISO_HOUR = re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)(?=$|[z+-])")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
-def _match_date(value: object) -> re.Match[str] | None:
-    if not isinstance(value, str) or len(value) > 80:
-        return None
-    return _DATE.fullmatch(_ISO_HOUR.sub(r"\1:00", " ".join(value.lower().split())))
-
-
 def looks_like_date(value: object) -> bool:
-    return isinstance(value, date | np.datetime64) or _match_date(value) is not None
+    return isinstance(value, date | np.datetime64) or match_date(value) is not None
 
 
 def is_value(value: object) -> bool:
@@ -87,37 +73,6 @@ def look_like_serial_dates(values: Sequence[object]) -> bool:
     return bool(numbers) and all(_EXCEL_1970 <= number <= 60_000 for number in numbers)
 
 
-def _evident_order(match: re.Match[str]) -> str | None:
-    first, mark, second, last = match.group(1, 2, 3, 4)
-    if first.isalpha():
-        return "mdy"
-    if len(first) > 2:
-        return "ymd"
-    if second.isalpha() or mark == ".":
-        return "dmy"
-    if len(last) <= 2 and mark == "-":
-        return None
-    return "dmy" if int(first) > 12 else "mdy" if int(second) > 12 else None
-
-
-def _month(word: str) -> int:
-    return int(word) if word.isdigit() else [name.startswith(word) for name in _MONTHS].index(True) + 1
-
-
-def _seconds(match: re.Match[str], order: str) -> float:
-    parts = dict(zip(order, match.group(1, 3, 4), strict=True))
-    year = int(parts["y"])
-    if len(parts["y"]) <= 2:
-        year += 2000 if year < 69 else 1900
-    hour, minute, second, half, sign, zone_hours, zone_minutes = match.groups("0")[4:]
-    hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm")
-    moment = datetime(year, _month(parts["m"]), int(parts["d"]), hours, int(minute), tzinfo=UTC)
-    offset = (3600 * int(zone_hours) + 60 * int(zone_minutes)) * (-1 if sign == "-" else 1)
-    if (seconds := float(second.replace(",", "."))) >= 61:
-        raise ValueError(second)
-    return moment.timestamp() - offset + seconds
-
-
 @dataclass(frozen=True)
 class TimeStyle:
     unit: str = "s"  # or "d", "excel" for a spreadsheet's days, "yyyymmdd", or "any" to go by each size
@@ -132,8 +87,8 @@ class TimeStyle:
             )
             unit = "yyyymmdd" if numeric and compact else _unix_unit(numeric) or ("s" if numeric else "any")
         if order == "auto":
-            dates = [date for date in map(_match_date, values) if date and (date[1] + date[3]).isdigit()]
-            orders = (_evident_order(date) for date in dates)
+            dates = [date for date in map(match_date, values) if date and (date[1] + date[3]).isdigit()]
+            orders = (evident_order(date) for date in dates)
             order = next((found for found in orders if found in ("dmy", "mdy")), "auto")
         return cls(unit, order)
 
@@ -161,23 +116,23 @@ class TimeStyle:
         """Return seconds since 1970."""
         try:
             seconds = self._parse(value, decimal)
-        except AmbiguityError:
-            raise
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError) as error:
+            if isinstance(error, AmbiguityError) or (isinstance(error, InputError) and match_date(value)):
+                raise
             seconds = math.nan
         if not math.isfinite(seconds):
-            raise InputError(f"the time {shown(value)} is neither a finite number nor a valid date")
+            has_zone = isinstance(value, str) and re.search(r":\d\d ?([AP]M )?[A-Z]{3,5}$", value)
+            advice = ". Write its zone as an offset or in full: +01:00 or [Europe/Paris]" * bool(has_zone)
+            raise InputError(f"the time {shown(value)} is neither a finite number nor a valid date{advice}")
         return seconds
 
     def _parse(self, value: object, decimal: str) -> float:
-        if isinstance(value, datetime):
-            return (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
-        if isinstance(value, date):
-            return datetime(value.year, value.month, value.day, tzinfo=UTC).timestamp()
         if isinstance(value, np.datetime64):
             return float((value - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
-        if match := _match_date(value):
-            return _seconds(match, self._order(match))
+        if match := match_date(value):
+            return date_seconds(match, self._order(match))
+        if (seconds := evident_seconds(value)) is not None:
+            return seconds
         if self.unit == "yyyymmdd" or (isinstance(value, str) and value[8:9] == "T"):
             return self._parse(datetime.fromisoformat(str(value)), decimal)
         number = parse_number(value, decimal, "time")
@@ -188,7 +143,7 @@ class TimeStyle:
         return unix_seconds(number) if self.unit == "any" else number / PER_SECOND[self.unit]
 
     def _order(self, match: re.Match[str]) -> str:
-        evident = _evident_order(match)
+        evident = evident_order(match)
         if evident and (evident == "ymd" or self.order == "auto" or not (match[1] + match[3]).isdigit()):
             return evident
         if self.order == "auto":

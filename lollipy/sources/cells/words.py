@@ -66,6 +66,7 @@ AMBIGUOUS_LETTERS = (
 TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "ja", "oui")
 _NOES = ("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "nein", "non")
 FALSE_WORDS = (*_NOES, "", "null", "none", "nan", "na", "\\n")
+FLAG_WORDS = {*TRUE_WORDS, *FALSE_WORDS}
 # These are as often a kind of edge, so they count only in a column that is known to hold operations.
 STATE_WORDS = {
     **_each("open opened active up enabled follow link connect new post", Op.ADD_EDGE),

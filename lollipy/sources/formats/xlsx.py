@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+from lollipy.dates import clock_seconds
 from lollipy.errors import InputError, suggest
 from lollipy.events import Events
 from lollipy.sources.archives import zipped_chunks
@@ -22,6 +23,7 @@ from lollipy.sources.reading import Reading
 
 _ROWS_FOR_A_HEADER = 20
 _MOST_ROWS = 2**20  # Excel's own limit. A damaged row number would otherwise be filled up to with blank rows
+_DAY_0 = datetime.datetime(1899, 12, 31)
 
 Cells = list[str]
 
@@ -65,10 +67,10 @@ def _rows(sheet: Any) -> list[Cells]:
 
 
 def _spelt(value: object) -> str:
-    if isinstance(value, datetime.time):  # a duration, as in 0:04:30
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if isinstance(value, datetime.timedelta):
-        value = value.total_seconds()
+    if isinstance(value, datetime.datetime) and _DAY_0 < value < _DAY_0 + datetime.timedelta(7):
+        value -= _DAY_0  # 24:10 in a cell that is formatted as a time of day
+    if isinstance(value, datetime.time | datetime.timedelta):
+        value = clock_seconds(value)
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**63:
         value = int(value)
     return "" if value is None else " ".join(str(value).splitlines()).strip()

@@ -23,7 +23,7 @@ _TYPE = re.compile(r"(?<=\w):\w+$")  # as Neo4j writes it after a name
 
 
 def _columns(reading: Reading, wanted: Sequence[str], names: Sequence[str]) -> dict[str, int]:
-    chosen = attribute_columns(reading.options.columns)
+    chosen = attribute_columns(reading.options.columns, reading.kept.names)
     bare = [_TYPE.sub("", name) for name in names] if wanted else []
     found: dict[str, int | None] = {}
     for attribute in wanted:
@@ -39,7 +39,7 @@ def edge_attribute_columns(reading: Reading, names: Sequence[str]) -> dict[str, 
 def require_chosen_attributes(reading: Reading, names: Sequence[str]) -> None:
     """A mistyped name must not give every edge the default."""
     found = _columns(reading, reading.kept.names, names)
-    for attribute, place in attribute_columns(reading.options.columns).items():
+    for attribute, place in attribute_columns(reading.options.columns, reading.kept.names).items():
         if isinstance(place, int) and place >= len(names):
             raise InputError(f"columns= needs {place + 1} columns, and there are {len(names)}")
         if attribute not in found:
@@ -54,7 +54,8 @@ def with_attributes(reading: Reading, layout: Layout, names: Sequence[str] = ())
         found = edge_attribute_columns(reading, names)
     else:
         found = _columns(reading, reading.kept.names, names)
-    return replace(layout, attributes=tuple(found.items()))
+    is_attribute = found.get("arrival") == layout.arrival and reading.options.arrival is None
+    return replace(layout, attributes=tuple(found.items()), arrival=None if is_attribute else layout.arrival)
 
 
 def vertex_table(reading: Reading, names: Sequence[str]) -> Layout | None:

@@ -22,13 +22,15 @@ def make_schema(
     sample: Rows,
     delimiter: str | None = None,
     more_times: Sequence[object] = (),
+    textual: bool = True,
 ) -> Schema:
-    """With no delimiter, the cells are typed values."""
+    """With no delimiter, the cells are typed values. Ids keep their type unless they are `textual`."""
     options = reading.options
+    ends = column(sample, layout.src), column(sample, layout.dst)
     reading.mirrors_some |= layout.direction is not None
     reading.has_row_keys |= bool(layout.row_key)
     reading.has_two_costs |= layout.reverse is not None
-    times = [*column(sample, layout.time), *more_times]
+    times = [*column(sample, layout.time), *column(sample, layout.arrival), *more_times]
     weights = column(sample, layout.weight) if options.weights else []
     decimal: str = options.decimal
     if decimal == "auto":
@@ -41,13 +43,13 @@ def make_schema(
         reading.once_entered(lambda: _doubt_day_numbers(reading, times))
     return Schema(
         layout,
-        textual=delimiter is not None,
+        textual=textual,
         optional=layout.op is not None and layout.op_words not in ("deleted", "active"),
         weights=options.weights,
         nonnegative=reading.nonnegative,
         decimal=decimal,
         times=TimeStyle.detect(times, options.time_unit, options.date_order),
-        missing=_missing_ids(reading, [*column(sample, layout.src), *column(sample, layout.dst)]),
+        missing=_missing_ids(reading, [*ends[0], *ends[1]], textual),
         kept=reading.kept,
         by_message=reading.has_message_keys,
         mirrors=not reading.undirected,
@@ -64,8 +66,8 @@ def _doubt_day_numbers(reading: Reading, times: Sequence[object]) -> None:
     reading.warn(f"{doubt}. They are read as seconds")
 
 
-def _missing_ids(reading: Reading, ids: Sequence[object]) -> frozenset[Label]:
-    """Among integers, NULL and its like are no vertices. Among names they may be, and only get a warning."""
+def _missing_ids(reading: Reading, ids: Sequence[object], textual: bool) -> frozenset[Label]:
+    """Among a text's integers, NULL and its like are no vertices. Elsewhere they only get a warning."""
     if (given := reading.options.missing) is not None:
         words = [] if given == "none" else given.split(",")
         return frozenset([*words, *map(parse_label, words)])
@@ -82,7 +84,7 @@ def _missing_ids(reading: Reading, ids: Sequence[object]) -> frozenset[Label]:
             f"{negative[0]} is the only negative id, and is read as a vertex. If it marks a missing value, "
             f"set missing={negative[0]} on_error=skip; if not, missing=none"
         )
-    return MISSING_MARKERS - {"-", "?"}
+    return MISSING_MARKERS - {"-", "?"} if textual else frozenset()
 
 
 def _weight_advice(layout: Layout, weights: Sequence[object]) -> str:
@@ -90,7 +92,7 @@ def _weight_advice(layout: Layout, weights: Sequence[object]) -> str:
         if layout.op is not None or (layout.width > 3 and not weights):
             return ""
         if any(re.search(r"[0-9]|=$", str(value)) for value in weights):  # 4 km, 0:30, or Debezium's base 64
-            return "Write the weights as plain numbers, with no unit and no encoding"
+            return "Write the weights as plain numbers with no unit and no encoding, or as H:MM:SS"
         return "If the column holds no weights, set weights=false, or name another with weight= or columns="
     if layout.op is None and {str(value) for value in weights} <= SIGNS.keys():
         return (

@@ -1,28 +1,44 @@
 """Finds the roles of columns that have names, and says so if one that matters would go unused."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from lollipy.dates import clock_seconds
+from lollipy.errors import InputError
 from lollipy.sources.cells.column_rules import (
+    LIKELY,
+    SURE,
+    NamedColumn,
+    candidates,
     has_ends,
-    is_usual_weight,
-    layout_from_names,
+    has_role,
+    is_reverse,
+    letter_ends,
+    matches,
+    may_name_directions,
+    may_name_removals,
+    names_endpoints,
     role_column,
-    words_of,
+    unused_columns,
+    vocabulary_of,
 )
 from lollipy.sources.cells.layout import (
+    BY_NAME_EXAMPLE,
+    DETECTED_ROLES,
     AmbiguityError,
     Layout,
     as_key,
     find_column,
+    listed,
+    parse_columns,
     plain_name,
     required_column,
 )
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import Rows, column, words_in
 from lollipy.sources.cells.times import look_like_serial_dates, look_like_times, numbers_among
-from lollipy.sources.cells.words import FALSE_WORDS, TABLE_WORDS, TRUE_WORDS
+from lollipy.sources.cells.words import FLAG_WORDS, TABLE_WORDS
 from lollipy.sources.guessing.attribute_columns import (
     edge_attribute_columns,
     require_chosen_attributes,
@@ -30,22 +46,12 @@ from lollipy.sources.guessing.attribute_columns import (
     with_attributes,
 )
 from lollipy.sources.guessing.bipartite import tell_sides_apart
-from lollipy.sources.guessing.direction_columns import (
-    is_reverse,
-    may_name_directions,
-    reverse_of,
-    with_directions,
-)
-from lollipy.sources.guessing.removal_columns import may_name_removals, op_words, with_operations
+from lollipy.sources.guessing.direction_columns import reverse_of, with_directions
+from lollipy.sources.guessing.removal_columns import with_operations
+from lollipy.sources.guessing.timetables import timetable_columns
+from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
 from lollipy.sources.traffic import notice_speeds
-
-_MEASURES = {
-    *("km", "kilometres", "kilometers", "metres", "meters", "miles", "dist", "len", "impedance", "latency"),
-    *("minutes", "mins", "seconds", "secs", "hours", "duration", "traveltime", "travel", "delay", "rtt"),
-    *("price", "fare", "amount", "capacity", "bandwidth", "score", "strength", "similarity", "count"),
-    *("time", "min", "sec", "eta", "tt", "leng", "wgt", "wt", "rating"),
-}
 
 
 def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout:
@@ -54,19 +60,22 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     notice_speeds(reading, names)
     options = reading.options
     _refuse_a_matrix(reading, names, sample)
-    chosen = options.chosen_columns
+    chosen = timetable_columns(reading, names, sample) | options.chosen_columns
     costs = [
-        name for at, name in enumerate(names) if is_usual_weight(name) and reverse_of(names, at) is not None
+        name
+        for at, name in enumerate(names)
+        if has_role("weight", [name]) and reverse_of(names, at) is not None
     ]
     if costs and not (options.columns or "weight" in chosen or "weight" in map(plain_name, names)):
         chosen["weight"] = costs[0]
     key = key_positions(reading, names)
     op = find_column(options.op, names) if options.op else role_column("op", names)
     if key and op is not None and not has_ends(names) and len({op, *key}) == len(names):
-        return Layout(src=op, dst=op, op=op, op_words=op_words(names[op]), row_key=key)
+        return Layout(
+            src=op, dst=op, op=op, op_words=vocabulary_of("op", NamedColumn(names[op])), row_key=key
+        )
     no_ends = [*edge_attribute_columns(reading, names).values(), *(key if len(key) == 1 else ())]
-    layout = layout_from_names(names, options.columns, options.weights, chosen, no_ends)
-    layout = replace(layout, row_key=key)
+    layout = replace(_layout_from_names(options, names, chosen, no_ends), row_key=key)
     _doubt_guessed_ends(reading, layout, names, sample)
     require_chosen_attributes(reading, names)
     layout = with_attributes(reading, layout, names)
@@ -95,18 +104,76 @@ def key_positions(reading: Reading, names: Sequence[str]) -> tuple[int, ...]:
     found = []
     for name in reading.options.key_columns:
         if name in ("src", "dst", "time") and find_column(name, names) is None:
-            options = reading.options
-            at = layout_from_names(names, options.columns, False, options.chosen_columns).positions.get(name)
+            options = replace(reading.options, weights=False)
+            at = _layout_from_names(options, names, options.chosen_columns).positions.get(name)
             name = name if at is None else names[at]
         found.append(required_column(name, names))
     return tuple(found)
+
+
+def _layout_from_names(
+    options: ReadOptions, names: Sequence[str], chosen: Mapping[str, str], no_ends: Sequence[int] = ()
+) -> Layout:
+    """Match a header with the key `columns`, or else with the usual names.
+
+    `chosen` has the roles that are named one by one, where "none" leaves a role empty. The columns
+    in `no_ends` are ends only if their names say so.
+    """
+    spec, weights = options.columns, options.weights
+    wanted = parse_columns(spec) if spec else None
+    given = {
+        role: required_column(name, names)
+        for role, name in chosen.items()
+        if name != "none" and (weights or role != "weight" or name in names)
+    }
+    if isinstance(wanted, Layout):
+        if wanted.width > len(names):
+            raise InputError(f"columns={spec} needs {wanted.width} columns, and there are {len(names)}")
+        found = wanted.positions
+    elif wanted is None:
+        roles = [role for role in DETECTED_ROLES if role not in chosen]
+        found = _usual_roles(names, weights, given, roles, no_ends)
+    else:
+        found = {role: required_column(name, names) for role, name in wanted.items()}
+    found = {role: at for role, at in found.items() if role not in chosen} | given
+    if "weight" not in found:
+        found.pop("reverse", None)
+    return Layout(**found)  # type: ignore[arg-type]
+
+
+def _usual_roles(
+    names: Sequence[str], weights: bool, given: dict[str, int], roles: list[str], no_ends: Sequence[int]
+) -> dict[str, int]:
+    found = given | ({} if names_endpoints(names, None) else letter_ends(names))
+    free = ["" if at in given.values() else name for at, name in enumerate(names)]
+    for role in [role for role in roles if role not in found]:
+        options = [at for at in candidates(role, free) if at not in found.values()]
+        if len(options) > 1 and role in ("src", "dst"):
+            rivals = " or ".join(repr(names[at]) for at in options[:6])
+            raise AmbiguityError(f"the {role} column could be {rivals}; choose with {BY_NAME_EXAMPLE}")
+        if len(options) > 1 and (weights or role != "weight"):
+            keys = " or ".join(as_key(role, names[at]) for at in options[:6])
+            raise AmbiguityError(
+                f"several columns could hold the {role}; set {keys}, or name all with columns="
+            )
+        if options:
+            found[role] = options[0]
+    if "src" in found and "dst" in found:
+        return found
+    rest = [at for at, name in enumerate(names) if at not in (*found.values(), *no_ends) and name]
+    missing = [role for role in ("src", "dst") if role not in found]
+    if len(rest) != len(missing) or any(plain_name(names[at]) in ("id", "index") for at in rest):
+        raise AmbiguityError(
+            f"cannot tell which columns hold an edge's ends ({listed(names)}); set {BY_NAME_EXAMPLE}"
+        )
+    return found | dict(zip(missing, rest, strict=True))
 
 
 def _doubt_guessed_ends(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
     """An end with no usual name is whichever column is left over, which may be a flag."""
     for at in () if reading.options.columns else (layout.src, layout.dst):
         is_named_so = may_name_directions(names[at]) or may_name_removals(names[at])
-        if is_named_so and sample and words_in(sample, at) <= {*TRUE_WORDS, *FALSE_WORDS, *TABLE_WORDS}:
+        if is_named_so and sample and words_in(sample, at) <= {*FLAG_WORDS, *TABLE_WORDS}:
             reading.warn(
                 f"the column {names[at]!r} is read as an end of the edges, but looks like a flag. "
                 "Check that the table has both ends, and name them with columns="
@@ -127,34 +194,41 @@ def _refuse_a_matrix(reading: Reading, names: Sequence[str], sample: Rows) -> No
 
 def warn_of_unused_weights(reading: Reading, layout: Layout, names: Sequence[str], sample: Rows) -> None:
     options = reading.options
-    if layout.weight is not None or not options.weights or options.weight == "none":
+    if (layout.weight, layout.arrival) != (None, None) or not options.weights or options.weight == "none":
         return
-    unused = [at for at in layout.unused(names) if column(sample, at) and not is_reverse(names[at])]
-    numeric = [at for at in unused if all(map(looks_numeric, column(sample, at)))]
+    unused = [one for one in unused_columns(layout, names, sample) if one.values and not is_reverse(one.name)]
+    numeric = [one for one in unused if all(map(_could_be_a_weight, one.values))]
     if options.columns:
-        found = [at for at in numeric if is_usual_weight(names[at]) and reading.nonnegative]
-    elif len(unused) == 1 and unused[0] > layout.dst:
-        found = [at for at in numeric if plain_name(names[at]) not in ("id", "key", "index")]
+        found = [one.at for one in numeric if has_role("weight", [one.name]) and reading.nonnegative]
+    elif len(unused) == 1 and unused[0].at > layout.dst:
+        found = [one.at for one in numeric if plain_name(one.name) not in ("id", "key", "index")]
     else:
-        found = [at for at in numeric if is_usual_weight(names[at]) or _MEASURES & set(words_of(names[at]))]
-        found = [at for at in found if not look_like_times(column(sample, at))]
-    if found:
-        keys = " or ".join(as_key("weight", names[at]) for at in found[:3])
-        reading.warn(f"every edge weighs 1; to use a column as the weight, set {keys}, or else weights=false")
+        found = matches("weight", LIKELY, numeric)[0]
+    keys = [as_key("weight", names[at]) for at in found[:3]]
+    is_timed = layout.time is not None or (not options.columns and matches("departure", SURE, unused)[0])
+    if is_timed and reading.nonnegative and options.arrival is None:
+        keys = [as_key("arrival", names[at]) for at in matches("arrival", SURE, unused)[0][:3]] or keys
+    if keys:
+        advice = f"set {' or '.join(keys)}, or else weights=false"
+        reading.warn(f"every edge weighs 1; to use a column as the weight, {advice}")
     elif layout.time is not None and not (options.columns or options.time or options.sort):
         name, times = names[layout.time], column(sample, layout.time)
         if plain_name(name) in ("time", "t") and _could_be_durations(times):
             reading.once_entered(lambda: _warn_of_durations(reading, name))
 
 
+def _could_be_a_weight(value: object) -> bool:
+    return looks_numeric(value) or (str(value).count(":") == 2 and clock_seconds(value) is not None)
+
+
 def _could_be_durations(times: Sequence[object]) -> bool:
-    numbers = numbers_among(times)
+    numbers = numbers_among([clock_seconds(value) or value for value in times])
     is_in_order = len(numbers) > 5 and all(one <= other for one, other in itertools.pairwise(numbers))
     return bool(numbers) and max(numbers) < 1e7 and not look_like_times(times) and not is_in_order
 
 
 def _warn_of_durations(reading: Reading, name: str) -> None:
-    if reading.graph.seconds_kept is None:
+    if reading.graph.seconds_kept is None and not reading.kept.needs_time:
         reading.warn(
             f"{name!r} is read as the moment of each event, so every edge weighs 1. If it is how long the "
             f"edge takes, set {as_key('weight', name)}; if not, {as_key('time', name)}"

@@ -24,14 +24,14 @@ from lollipy.sources.cells.words import FORWARD, WAY_WORDS
 from lollipy.sources.guessing.attribute_columns import require_chosen_attributes, with_attributes
 from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.guessing.direction_columns import (
-    chosen_way_words,
     reverse_of,
     share_listed_twice,
     warn_of_unused_directions,
-    way_words,
+    with_direction_column,
 )
 from lollipy.sources.guessing.named_columns import warn_of_unused_weights
 from lollipy.sources.guessing.removal_columns import with_operations
+from lollipy.sources.guessing.timetables import timetable_columns
 from lollipy.sources.reading import Reading
 
 Vertex = tuple[Any, Mapping[Any, Any]]
@@ -60,18 +60,16 @@ class AttributedEdges:
             require_chosen_attributes(reading, names)
         if reading.options.symmetric is None:
             layout = self._with_directions(layout, edges, sample, directed)
-        is_weighted = bool(column(sample, layout.weight))
+        is_weighted = bool(column(sample, layout.weight)) or layout.arrival is not None
         self.weight_name = None if layout.weight is None else names[layout.weight]
         warn_of_unused_weights(reading, _filled(layout, sample), names, sample)
-        self.schema = replace(
-            make_schema(reading, layout, sample), optional=True, textual=textual, missing=frozenset()
-        )
-        # As in NetworkX, an edge with no `weight` weighs 1.
+        schema = make_schema(reading, layout, sample, textual=textual)
+        self.schema = replace(schema, optional=True, missing=frozenset())
         self._needed = [
             (role, at)
             for role, at in layout.positions.items()
             if (role == "time" and role in chosen)
-            or (role == "weight" and self.schema.weights and names[at] != "weight" and layout.reverse is None)
+            or (role == "weight" and self.schema.weights and layout.reverse is None)
         ]
         used = {
             role: at
@@ -94,7 +92,8 @@ class AttributedEdges:
                 raise UsageError("a graph's attributes have no positions; name one, as in weight=length")
             wanted = {"weight": "none", "time": "none"} | spec
         chosen: dict[str, int | None] = {}
-        for role, name in (wanted | options.chosen_columns).items():
+        trips = timetable_columns(self._reading, ["src", "dst", *self._names[2:]], sample)
+        for role, name in (wanted | trips | options.chosen_columns).items():
             if role not in ("src", "dst"):
                 chosen[role] = find_column(name, self._names)
                 if sample and name != "none" and not column(sample, chosen[role]):
@@ -126,18 +125,16 @@ class AttributedEdges:
     def _with_directions(self, layout: Layout, edges: Sequence[Edge], sample: Rows, directed: bool) -> Layout:
         names, reading = self._names, self._reading
         if layout.direction is not None:
-            words = words_in(sample, layout.direction)
-            return replace(layout, way_words=chosen_way_words(names[layout.direction], words))
+            return with_direction_column(layout, names, sample)
         if directed and layout.weight is not None and layout.reverse is None:
             layout = replace(layout, reverse=reverse_of(names, layout.weight))
         if layout.reverse is not None or reading.undirected or "osmid" in names:
             return layout
         with_ends = ["u", "v", *names[2:]]
-        kinds = {at: way_words(names[at], words_in(sample, at)) for at in layout.unused(names)}
-        for at, kind in kinds.items():
-            if kind and column(sample, at):
-                self._doubt_flags(replace(layout, direction=at, way_words=kind), edges, sample, directed)
-        if directed and not any(kinds.values()):
+        flagged = with_direction_column(layout, names, sample)
+        if column(sample, flagged.direction):
+            self._doubt_flags(flagged, edges, sample, directed)
+        if directed and flagged.direction is None:
             warn_of_unused_directions(reading, _filled(layout, sample), with_ends, sample)
         elif not directed and layout.weight is not None and (at := reverse_of(names, layout.weight) or 0):
             reading.warn(f"the graph is undirected, so {names[at]!r} is unused. Give a directed graph")
@@ -174,7 +171,13 @@ class AttributedEdges:
         cells = self._cells(edge)
         events = self.schema.events(cells)
         for role, at in self._needed:
-            if is_blank(cell(cells, at)) and any(event[0] == Op.ADD_EDGE for event in events):
+            # As in NetworkX, an edge with no `weight` weighs 1. One whose weight is null is a bad row.
+            is_optional = self._names[at] == "weight" and edge[2].get("weight", 1) is not None
+            if (
+                is_blank(cell(cells, at))
+                and not is_optional
+                and any(event[0] == Op.ADD_EDGE for event in events)
+            ):
                 raise InputError(
                     f"the {role} is missing: the edge {edge[0]!r} -> {edge[1]!r} has no {self._names[at]!r}"
                 )

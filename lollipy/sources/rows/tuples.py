@@ -82,8 +82,8 @@ class TupleReader:
                 )
         elif not self._chosen and plain and all(len(cells) == 4 for cells in plain):
             warn_of_the_first_column(reading, 4, plain)
-        schema = make_schema(reading, layout, [*plain, *logged])
-        self.schema = replace(schema, textual=textual, optional=True)
+        schema = make_schema(reading, layout, [*plain, *logged], textual=textual)
+        self.schema = replace(schema, optional=True)
         if rows:
             reading.facts += schema.describe()
 

@@ -57,7 +57,8 @@ def _by_form(
     for pattern, whole in forms:
         matches = flags(pc.match_substring_regex(take(text, left), f"^({pattern})$"))
         try:
-            found[left[matches]] = whole(take(text, left[matches]))
+            if matches.any():
+                found[left[matches]] = whole(take(text, left[matches]))
         except pa.ArrowInvalid:
             continue
         left = left[~matches]
@@ -102,14 +103,17 @@ def _iso_seconds(text: pa.Array, zone: str | None) -> np.ndarray:
     return 60.0 * minutes + rest / 1e9
 
 
+def _seconds_with_zone_name(text: pa.Array) -> np.ndarray:
+    """The offset before the name settles the time."""
+    return _iso_seconds(pc.replace_substring_regex(text, r"\[[\w/]+\]$", ""), "UTC")
+
+
 def _text_times(text: pa.Array, style: TimeStyle, decimal: str) -> np.ndarray:
     pattern, read_numbers = _number_form(decimal)
     forms: list[tuple[str, Whole]] = [
-        (f"{_ISO_DAY}({_ISO_CLOCK})?", lambda part: _iso_seconds(part, None) if len(part) else np.empty(0)),
-        (
-            _ISO_DAY + _ISO_CLOCK + _ISO_ZONE,
-            lambda part: _iso_seconds(part, "UTC") if len(part) else np.empty(0),
-        ),
+        (f"{_ISO_DAY}({_ISO_CLOCK})?", lambda part: _iso_seconds(part, None)),
+        (_ISO_DAY + _ISO_CLOCK + _ISO_ZONE, lambda part: _iso_seconds(part, "UTC")),
+        (rf"{_ISO_DAY}{_ISO_CLOCK}{_ISO_ZONE}\[[\w/]+\]", _seconds_with_zone_name),
     ]
     if style.scales_numbers:
         forms.append((pattern, lambda part: style.scale(read_numbers(part))))

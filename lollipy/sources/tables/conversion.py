@@ -116,6 +116,10 @@ class _Conversion:
         self.doubted |= (filled | needed) & ~np.isfinite(column)
         return column
 
+    def times(self, role: str, rows: np.ndarray, needed: np.ndarray) -> np.ndarray:
+        style, decimal = self._schema.times, self._schema.decimal
+        return self.numbers(role, rows, needed, lambda array: columns.times(array, style, decimal))
+
     def words(self, op: np.ndarray) -> np.ndarray:
         """The attributes of each row, as `Kept` lays them out."""
         kept = self._schema.kept
@@ -191,20 +195,22 @@ def convert_columns(
         read.doubted |= outside_declared(src, dst, schema)
     if np.any(has("vertex")):
         read.doubted |= ~edge
-    time = read.numbers(
-        "time",
-        timed,
-        advances | (required & has("time")) | (schema.kept.needs_time & (setting | (op == Op.ADD_EDGE))),
-        lambda array: columns.times(array, schema.times, schema.decimal),
-    )
+    adding = setting | (op == Op.ADD_EDGE)
+    time = read.times("time", timed, advances | (required & has("time")) | (schema.kept.needs_time & adding))
     is_costed = edge & has("reverse")
     if schema.weights:
+        is_trip = edge & has("arrival")
+        weighed = edge & ~is_costed & ~is_trip
         weight = read.numbers(
             "weight",
-            edge & ~is_costed,
-            ~is_costed & (setting | (required & has("weight"))),
+            weighed,
+            weighed & (setting | ((required | (schema.needs_weight & adding)) & has("weight"))),
             lambda array: columns.numbers(array, schema.decimal, schema.weight),
         )
+        if is_trip.any():
+            arrival = read.times("arrival", is_trip, is_trip & adding)
+            weight = np.where(is_trip, arrival - time, weight)
+            read.doubted |= ~np.isnan(arrival) & ~((weight >= 0) & (weight < np.inf))
         if schema.nonnegative:
             read.doubted |= weight < 0
     else:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from lollipy.sources.cells.column_rules import layout_from_names, names_endpoints
-from lollipy.sources.cells.layout import AmbiguityError, Layout, parse_columns, plain_name
+from lollipy.sources.cells.column_rules import names_endpoints, role_column
+from lollipy.sources.cells.layout import DETECTED_ROLES, Layout, parse_columns, plain_name
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import column
 from lollipy.sources.cells.times import is_value
@@ -177,10 +177,7 @@ def _commented_header(sample: Lines, content: Lines, delimiter: str, options: Re
 
 
 def _all_known(names: list[str]) -> bool:
-    try:
-        return len(names) > 4 or len(layout_from_names(names, None).positions) == len(names)
-    except AmbiguityError:
-        return False
+    return len(names) > 4 or len({role_column(role, names) for role in DETECTED_ROLES} - {None}) == len(names)
 
 
 def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Top:
