@@ -15,6 +15,7 @@ from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
+from lollipy.coordinator.trial import trial
 from lollipy.coordinator.view import View
 from lollipy.coordinator.views import Views
 from lollipy.ids.labels import Labels
@@ -83,6 +84,11 @@ class Coordinator:
                 yield
             finally:
                 self.intake.pauses -= 1
+
+    @contextmanager
+    def what_if(self) -> Iterator[None]:
+        with self.paused(), trial(self.pipeline, self.intake, self.labels, [*self.views.by_name.values()]):
+            yield
 
     def has_vertex(self, vertex: Any) -> bool:
         with self.paused():
@@ -171,7 +177,7 @@ class Coordinator:
                 self.pipeline.spread()
 
     def _make_ready(self, events: int) -> None:
-        if len(self.labels.table) >= self._release_at:
+        if len(self.labels.table) >= self._release_at and not self.pipeline.trials:
             self.release_names()
         if self.pipeline.can_spread and (
             events >= scale_out.EVENTS_WORTH_SPREADING

@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
 from lollipy.coordinator import scale_out
@@ -22,7 +22,7 @@ from lollipy.coordinator.program import Program
 from lollipy.coordinator.reference_model import Model
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start, parcel
-from lollipy.errors import EngineError, LollipyError
+from lollipy.errors import EngineError, LollipyError, UsageError
 from lollipy.events import Events, Op, additions_among
 from lollipy.ids.labels import Labels
 from lollipy.kernel.entries import kernel_code
@@ -55,6 +55,11 @@ class Pipeline:
         self.journal: Journal | None = None
         self.rows: KeyedRows | None = None
         """It is made when the first row with a key comes."""
+        self.trials = 0
+        """How many blocks of `what_if` are open."""
+        self.trial_guards: list[Callable[[], AbstractContextManager]] = []
+        """Each trial runs inside what these return, which must undo or prevent its effects."""
+        self._borrows_rows = False  # `rows` are those from before the trial
         self.on_query: Callable[[], None] | None = None
         """Called after each query() and changes() of any view."""
         self.time, self.keeps_time = -math.inf, False
@@ -124,13 +129,27 @@ class Pipeline:
         with self.seized():
             if self._failure is None:
                 self._failure = reason or EngineError("the engine is closed")
-                unsent = self._pending.take_events()
+                unsent = self.take_pending()
                 try:
                     if self.journal:
                         self.journal.close(unsent)
                 finally:
                     self.cluster.close()
                     self.router.close()
+
+    def take_pending(self) -> Events:
+        """Remove the events that have not been sent yet."""
+        return self._pending.take_events()
+
+    def enter_trial(self) -> None:
+        """The caller puts these attributes back."""
+        self.trials += 1
+        self.journal, self.can_spread, self._borrows_rows = None, False, True
+
+    def refuse_in_trial(self, what: str) -> None:
+        with self.lock:  # another thread's trial is over by then
+            if self.trials:
+                raise UsageError(f"{what} cannot be taken back, so call it outside what_if()")
 
     def attach(self, journal: Journal) -> None:
         """From here on, it sees every event."""
@@ -204,6 +223,9 @@ class Pipeline:
             if follows_plain_edges is None:
                 follows_plain_edges = any(one["edges"] for one, _ in self.request("counters", None, EVERYONE))
             self.rows = KeyedRows(self._options, self.window, self.kept.copy_words, follows_plain_edges)
+        elif self._borrows_rows:
+            self.rows = self.rows.copy()
+        self._borrows_rows = False
         return self.rows
 
     def adopt_rows(self, table: Events) -> None:

@@ -70,7 +70,7 @@ class View:
 
     def locate(self) -> None:
         """Let each place among its parameters stand for the nearest vertex, as soon as there is one."""
-        if (places := self._places).unsettled:
+        if (places := self._places).unsettled and not self._pipeline.trials:
             with self._lock:
                 if self._pipeline.is_open and not self.is_removed and (found := places.parameters()):
                     self._set_parameters(self, found)
@@ -255,13 +255,17 @@ class View:
         return key
 
     def _result(self, keys: np.ndarray, columns: Columns, removed: np.ndarray | None = None) -> Result:
+        roots, named = self.program.arguments.roots, None
+        if self._labels.has_trial_names:
+            ids = (columns[name] for name in self.schema.vertex_columns & columns.keys())
+            named = np.concatenate([keys, *ids, np.fromiter(roots, np.int64), *[removed] * (removed is not None)])
         return Result(
             keys,
             columns,
-            self._labels.lasting(),
+            self._labels.lasting(named),
             self.schema.vertex_columns,
             removed,
-            self.program.arguments.roots,
+            roots,
             self.schema.paths_lead_to_source,
             self._intake.atlas.positions,
         )

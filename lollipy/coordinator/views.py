@@ -46,6 +46,7 @@ class Views:
         return self.by_name[name]
 
     def add(self, name: str, algorithm: type[Algorithm], given: Mapping[str, Any]) -> View:
+        self._pipeline.refuse_in_trial("add_view")
         self._require_room(name)
         program = self.prepare(name, algorithm, given)
         with self._pipeline.lock:
@@ -57,6 +58,7 @@ class Views:
             return view
 
     def set_parameters(self, view: View, new: Mapping[str, Any]) -> None:
+        self._pipeline.refuse_in_trial("set_parameters")
         while True:
             old = view.program
             program = self._with_parameters(old, new)
@@ -74,6 +76,7 @@ class Views:
     def remove(self, name: str) -> None:
         with self._pipeline.lock:
             self._pipeline.require_open()
+            self._pipeline.refuse_in_trial("remove_view")
             if (view := self.named(name)) is self.main:
                 raise UsageError(f"the view {MAIN!r} is the engine's own, and cannot be removed")
             self._pipeline.dismiss(view.program)

@@ -143,6 +143,21 @@ class View:
         """Return a context in which all views see one moment of the stream. Other threads' calls wait."""
         return self._graph.paused()
 
+    def what_if(self) -> AbstractContextManager[None]:
+        """Return a context whose events are taken back at its end, in all views. Other threads' calls wait.
+
+        >>> from lollipy import Engine
+        >>> with Engine("sssp_del", source="a") as graph:
+        ...     graph.add_edges(["a", "b", "a"], ["b", "c", "c"], [1.0, 1.0, 5.0])
+        ...     with graph.what_if():
+        ...         graph.remove_edge("a", "b")
+        ...         graph.path("c")
+        ...     graph.path("c")
+        ['a', 'c']
+        ['a', 'b', 'c']
+        """
+        return self._graph.what_if()
+
     def __repr__(self) -> str:
         return f"<View {self.name!r}: {self._view.schema.name}{', removed' * self._view.is_removed}>"
 

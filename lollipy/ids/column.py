@@ -25,7 +25,7 @@ class NameColumn:
     textual: bool  # an integer in its plain spelling is that integer, as in a text file
     numbers: np.ndarray | None = None  # int64; None stands for zeros
     known: np.ndarray | None = None  # the keys that `known_to` had for these rows, or else NO_VERTEX
-    known_to: object = None  # a table of names
+    known_to: object = None  # the edition of a table of names
 
     def __len__(self) -> int:
         return len(self.places)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -23,12 +24,32 @@ class Labels:
     def __init__(self, table: NameTable | None = None) -> None:
         self.table = NameTable() if table is None else table
         self._view: Labels | None = None
+        self._lasting_names: int | None = None  # in a trial, how many there were before it
         # For calls about one vertex, where the way into compiled code would be most of the cost.
         self._recent_keys: dict[Label, int] = {}
         self._recent_labels: dict[int, Label] = {}
 
-    def lasting(self) -> Labels:
-        """A view that still knows today's names after they have been released."""
+    @property
+    def has_trial_names(self) -> bool:
+        return self._lasting_names is not None and len(self.table) > self._lasting_names
+
+    @contextmanager
+    def taken_back(self) -> Iterator[None]:
+        """Forget the names that come in this block, so that they take no place in the order of later ones."""
+        outer, count = self._lasting_names, len(self.table)
+        self._lasting_names = count if outer is None else outer
+        try:
+            yield
+        finally:
+            self._lasting_names = outer
+            if len(self.table) > count:
+                self.table.truncate(count)
+                self.replace_table(self.table)
+
+    def lasting(self, keys: np.ndarray | None = None) -> Labels:
+        """A view that still knows today's names after they have been released: all, or at least `keys`."""
+        if self.has_trial_names:
+            return Labels(self.table.only(self.table.keys if keys is None else keys))
         if self._view is None:
             self._view = Labels(self.table)
         return self._view
@@ -46,7 +67,7 @@ class Labels:
 
     def keys(self, column: Any) -> np.ndarray:
         """Translate a column of `Events`."""
-        if not isinstance(column, NameColumn) or column.known is None or column.known_to is not self.table:
+        if not isinstance(column, NameColumn) or column.known is None or column.known_to is not self.table.edition:
             return self._translate(column, ADD)
         keys = column.known.copy()
         if len(new := np.flatnonzero(keys == NO_VERTEX)):
@@ -58,9 +79,10 @@ class Labels:
         if not isinstance(column, NameColumn) or not len(column):
             return column
         held = Labels(self.table)  # names may be released meanwhile, which replaces the table
+        edition = held.table.edition
         starts = range(0, len(column), THRESHOLDS.look_ahead_rows)
         known = [held.known_keys(column[start : start + THRESHOLDS.look_ahead_rows]) for start in starts]
-        return replace(column, known=np.concatenate(known), known_to=held.table)
+        return replace(column, known=np.concatenate(known), known_to=edition)
 
     def known_keys(self, column: Any) -> np.ndarray:
         """Like `keys`, with NO_VERTEX for each new name."""

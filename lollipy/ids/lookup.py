@@ -218,6 +218,17 @@ def look_up(names: Names, lookup: Lookup, start: int, stop: int) -> int:
 
 
 @native
+def truncate(names: Names, count: int) -> int:
+    """Keep only the first so many. The last name ends its run of slots, so clearing its slot cuts none off."""
+    while names.count > count:
+        names.count -= 1
+        names.used = at(Word, names.starts + 8 * names.count).value
+        text, length = names.records + names.used + NAME_BYTES, at(Name, names.records + names.used).length
+        _probe(names, text, length, _hash(text, length, names.seed)).value = 0
+    return 0
+
+
+@native
 def rehash(names: Names) -> int:
     """Fill empty slots. Where a log gave one name two keys, the later wins."""
     for index in range(names.count):

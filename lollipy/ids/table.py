@@ -1,4 +1,4 @@
-"""A table of names that only grows: its memory, and the calls into its compiled code."""
+"""A table of names, in the order in which they came: its memory, and the calls into its compiled code."""
 
 from __future__ import annotations
 
@@ -51,6 +51,8 @@ class NameTable:
         self._starts = self._keys = np.empty(0, np.int64)
         self._slots = np.zeros(1, np.int64)
         self._names.slots = address(self._slots)
+        self.edition = object()
+        """It is replaced when names are dropped, so keys that were looked up before can be told."""
 
     def __len__(self) -> int:
         return self._names.count
@@ -109,8 +111,15 @@ class NameTable:
 
     def only(self, keys: np.ndarray) -> NameTable:
         """A new table with just those of `keys` that this one has."""
-        kept = self.keys[np.isin(self.keys, keys)]
+        own, keys = self.keys, np.unique(keys)
+        kept = keys[own.searchsorted(keys) < own.searchsorted(keys, "right")]
         return _rebuilt(self.last_key, kept, self.stored(kept))
+
+    def truncate(self, count: int) -> None:
+        """Drop all but the first so many names. Their keys are not given out again."""
+        with self._lock:
+            self._code.truncate(self._addresses[0], count)
+            self.edition = object()
 
     def unusual(self, newest: int) -> np.ndarray:
         """Of so many of the last names, the keys of those that may not be what they seem."""

@@ -3,6 +3,7 @@
 import ctypes
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
@@ -53,6 +54,7 @@ class Window:
         self._address = ctypes.addressof(self._state)
         self._code = CODE.bind()
         self._ring = self._heap = np.empty(0, EXPIRING)
+        self._overwritten: list[tuple[np.ndarray, np.ndarray, np.ndarray]] | None = None  # in a trial
         self._resize_output(THRESHOLDS.fewest_window_rows)
         self.columns: Address = self._address + Sliding.offset_of("output")
         """Where the router finds the rows that `slide` has just made."""
@@ -78,6 +80,9 @@ class Window:
         """Yield each time that so many rows of `output` are ready, at most `most` of them."""
         state, row = self._state, 0
         self._make_room(count)
+        if self._overwritten is not None:
+            rows = (state.ring_start + state.ring_size + np.arange(count)) % len(self._ring)
+            self._overwritten.append((self._ring, rows, self._ring[rows]))
         if state.output_capacity < min(2 * count + THRESHOLDS.fewest_window_rows // 2, most):
             self._resize_output(min(3 * count + THRESHOLDS.fewest_window_rows, most))
         while True:
@@ -88,6 +93,24 @@ class Window:
                 return
             if state.output_capacity < most:
                 self._resize_output(min(4 * state.output_capacity, most))
+
+    @contextmanager
+    def taken_back(self) -> Iterator[None]:
+        """After this block it is as it was before."""
+        state, saved, attributes = self._state, bytes(self._state), vars(self).copy()
+        self._overwritten = overwritten = []
+        if state.now == -math.inf:  # the first time will be given to all that wait
+            self._ring = self._ring.copy()
+        if state.heap_size:
+            self._heap = _joined([self._heap[: state.heap_size]], len(self._heap))
+        state.ring, state.heap = address(self._ring), address(self._heap)
+        try:
+            yield
+        finally:
+            for ring, rows, copies in reversed(overwritten):
+                ring[rows] = copies
+            vars(self).update(attributes)
+            ctypes.memmove(self._address, saved, len(saved))
 
     def position(self) -> dict[str, Any]:
         """All that it holds, apart from `expiring`."""

@@ -1,6 +1,7 @@
 """One partition: a store, the views on it, and the requests that concern them all."""
 
 import ctypes
+import functools
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from lollipy.worker.buffers import Answer, append, fill
 from lollipy.worker.partial_totals import joined
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
+from lollipy.worker.trial import trial
 from lollipy.worker.view import View
 from lollipy.worker.view_factory import open_view
 
@@ -41,6 +43,8 @@ class Partition:
         self._interpreted: list[View] = []
         self._earlier_messages = Counter[str]()  # of views that are gone
         self._transfers: dict[View, Any] = {}
+        self._trials: list[tuple[trial.Trial, int]] = []  # the open ones, each with the count of messages before it
+        self._sent_in_trials = 0
         self._seat(open_view(self.store, setup, worker, 0), False)
 
     @property
@@ -123,6 +127,10 @@ class Partition:
         self._transfers.pop(view, None)
         view.close()
 
+    @functools.cached_property
+    def _trial_code(self) -> Any:
+        return trial.bind()
+
     def _transfer(self, view: View) -> Any:
         if view not in self._transfers:
             from lollipy.worker.transfer import open_transfer  # a compiled worker starts without NumPy
@@ -156,6 +164,16 @@ class Partition:
         self.views[number].take_parameters(parameters)
         self._take_stock()
         return None, b""
+
+    def open_trial(self, _: None, _number: int) -> Answer:
+        opened = trial.Trial(self._trial_code, self.store, self.seated, len(self._trials))
+        self._trials.append((opened, self.remote_messages - self._sent_in_trials))
+        return None, b""
+
+    def close_trial(self, _: None, _number: int) -> Answer:
+        opened, sent = self._trials.pop()
+        self._sent_in_trials = self.remote_messages - sent
+        return opened.close(), b""
 
     def large_integers(self, request: list, _number: int) -> Answer:
         """Learn the values of integer ids that are not their own keys: all of them, or the newest."""
@@ -198,7 +216,7 @@ class Partition:
             "edges": record.outgoing.edges,
             "half_events": record.half_events,
             "missing_removals": record.missing_removals,
-            "remote_messages": self.remote_messages,
+            "remote_messages": self.remote_messages - self._sent_in_trials,
             "messages": dict(messages),
             "memory_bytes": self.store.memory_bytes + sum(view.memory_bytes for view in self.views.values()),
         }, b""

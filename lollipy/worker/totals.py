@@ -4,7 +4,8 @@ Each is a tree over the slots. A change recomputes the nodes above it from their
 on the present values alone, and no rounding error outlives the value that caused it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,7 @@ class Totals:
         self._tallies = [TotalField(*tally) for tally in layout.tallies]
         self._totals: list[_Total] = []
         self._shares: list[Any] = []
+        self._counted: list[np.ndarray] | None = None  # the slots that have been counted again in a trial
 
     def shares(self) -> list[Any]:
         """For `shares.joined`. The kernel lists the slots that change, until it has to renumber them."""
@@ -79,6 +81,25 @@ class Totals:
             slots = np.frombuffer(contents(core.untotalled), np.int64)
         else:
             slots, self._totals = np.arange(size), [*map(_Total, self._tallies)]
+        if self._counted is not None:
+            self._counted.append(slots.copy())
+        return self._count(slots)
+
+    @contextmanager
+    def taken_back(self) -> Iterator[None]:
+        """Around a trial, which puts the vertices back before this block ends."""
+        self.shares()
+        outer, self._counted = self._counted, []
+        yield
+        counted, self._counted = self._counted, outer
+        if counted:
+            slots, size = np.unique(np.concatenate(counted)), self._core.vertices.size
+            for total in self._totals:
+                total.put(gone := slots[slots >= size], gone * 0, gone < 0, size)
+            self._count(slots[slots < size])
+
+    def _count(self, slots: np.ndarray) -> list[Any]:
+        core, size = self._core, self._core.vertices.size
         flags = self._column("u4", Vertex.offset_of("flags"))
         flags[slots] &= ~np.uint32(UNTOTALLED)
         present = flags[slots] & ANNOUNCED != 0
