@@ -258,7 +258,9 @@ class View:
         roots, named = self.program.arguments.roots, None
         if self._labels.has_trial_names:
             ids = (columns[name] for name in self.schema.vertex_columns & columns.keys())
-            named = np.concatenate([keys, *ids, np.fromiter(roots, np.int64), *[removed] * (removed is not None)])
+            named = np.concatenate(
+                [keys, *ids, np.fromiter(roots, np.int64), *[removed] * (removed is not None)]
+            )
         return Result(
             keys,
             columns,

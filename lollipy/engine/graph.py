@@ -235,6 +235,7 @@ class Engine(View):
         from lollipy.durability.opening import save
 
         with self._graph.lock:
+            self._graph.pipeline.refuse_in_trial("save")
             save(self._held, self._journal, path)
 
     def close(self) -> None:

@@ -35,15 +35,18 @@ class Labels:
 
     @contextmanager
     def taken_back(self) -> Iterator[None]:
-        """Forget the names that come in this block, so that they take no place in the order of later ones."""
-        outer, count = self._lasting_names, len(self.table)
+        """Forget the names that come in this block, so that later ones get the keys they would have had.
+
+        Only these keys are ever given out twice. What outlasts the block has its own table, from `lasting`.
+        """
+        outer, count, last_key = self._lasting_names, len(self.table), self.table.last_key
         self._lasting_names = count if outer is None else outer
         try:
             yield
         finally:
             self._lasting_names = outer
             if len(self.table) > count:
-                self.table.truncate(count)
+                self.table.truncate(count, last_key)
                 self.replace_table(self.table)
 
     def lasting(self, keys: np.ndarray | None = None) -> Labels:
@@ -67,7 +70,11 @@ class Labels:
 
     def keys(self, column: Any) -> np.ndarray:
         """Translate a column of `Events`."""
-        if not isinstance(column, NameColumn) or column.known is None or column.known_to is not self.table.edition:
+        if (
+            not isinstance(column, NameColumn)
+            or column.known is None
+            or column.known_to is not self.table.edition
+        ):
             return self._translate(column, ADD)
         keys = column.known.copy()
         if len(new := np.flatnonzero(keys == NO_VERTEX)):

@@ -115,11 +115,11 @@ class NameTable:
         kept = keys[own.searchsorted(keys) < own.searchsorted(keys, "right")]
         return _rebuilt(self.last_key, kept, self.stored(kept))
 
-    def truncate(self, count: int) -> None:
-        """Drop all but the first so many names. Their keys are not given out again."""
+    def truncate(self, count: int, last_key: int) -> None:
+        """Go back to when there were so many names. Nothing may hold the keys of the others."""
         with self._lock:
             self._code.truncate(self._addresses[0], count)
-            self.edition = object()
+            self._names.last_key, self.edition = last_key, object()
 
     def unusual(self, newest: int) -> np.ndarray:
         """Of so many of the last names, the keys of those that may not be what they seem."""

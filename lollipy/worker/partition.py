@@ -43,7 +43,9 @@ class Partition:
         self._interpreted: list[View] = []
         self._earlier_messages = Counter[str]()  # of views that are gone
         self._transfers: dict[View, Any] = {}
-        self._trials: list[tuple[trial.Trial, int]] = []  # the open ones, each with the count of messages before it
+        self._trials: list[
+            tuple[trial.Trial, int]
+        ] = []  # the open ones, each with the count of messages before it
         self._sent_in_trials = 0
         self._seat(open_view(self.store, setup, worker, 0), False)
 

@@ -13,12 +13,19 @@ from histories import Shadow, check_tree, simulated_engine
 from witnesses import Notes, ResumeHooks
 
 import lollipy
+from lollipy.coordinator.pipeline import Pipeline
 from lollipy.testing._history import READS, WEIGHTS, random_history
 from lollipy.thresholds import draw_tiny, overridden
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never appeared", "ignore:.*out of order")
 IDS = (*range(1, 30), "a", "b", "c", 2**62, 2**63 + 5, -5, *range(10**6, 10**8, 10**7))
 ROOTED = ("sssp_del", "bfs", "widest_path", "remo_sssp")
+
+
+@pytest.fixture(autouse=True)
+def no_timer(monkeypatch):
+    """It would cut the twins' batches in different places."""
+    monkeypatch.setattr(Pipeline, "_send_stale", lambda _self: None)
 
 
 def counters(graph):
@@ -32,7 +39,7 @@ def rows(result):
 def everything(graph):
     """All that can be seen without asking a query. Times may be NaN, so the copies are compared as text."""
     copies = graph.edges(copies=True).to_pylist()
-    vertices = sorted({one[end] for one in copies for end in ("src", "dst")}, key=str)
+    vertices = [vertex for vertex in (0, *IDS, "never sent") if vertex in graph]
     views = [(rows(view.get_many(vertices)), view.totals()) for view in graph.views.values()]
     return repr(copies), views, counters(graph)
 
@@ -41,14 +48,14 @@ def ask(view, method, arguments):
     if method == "get":
         return arguments[0] in view and view.get(*arguments)
     result = view.changes(previous=True) if method == "changes" else view.query()
-    return rows(result), set(result.removed.tolist()), result.previous and rows(result.previous)
+    return rows(result), set(result.removed.tolist()), rows(result.previous or ())
 
 
 def try_out(graph, shadow, rng, ids, depth=0):
     """A trial of random events and questions, and at times another inside it."""
     before, shadow = everything(graph), copy.deepcopy(shadow)
     fails = rng.random() < 0.2
-    weights = WEIGHTS[rng.choice(["tied", "tied", "varied"])]
+    weights = rng.choice([WEIGHTS["tied"], [1.0, 1 + 2**-30]])  # the last takes 8 bytes
     with pytest.raises(ZeroDivisionError) if fails else nullcontext(), graph.what_if():
         for method, arguments in random_history(rng.random(), weights, rng.choice([1, 4, 40]), ids):
             if method in READS:
