@@ -219,7 +219,7 @@ def look_up(names: Names, lookup: Lookup, start: int, stop: int) -> int:
 
 @native
 def truncate(names: Names, count: int) -> int:
-    """Keep only the first so many. The last name ends its run of slots, so clearing its slot cuts none off."""
+    """Keep only the first so many. No search for an earlier name passes a later one's slot."""
     while names.count > count:
         names.count -= 1
         names.used = at(Word, names.starts + 8 * names.count).value

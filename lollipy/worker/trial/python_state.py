@@ -1,4 +1,4 @@
-"""What a view holds outside the store, set aside for a trial: totals, and the objects of interpreted handlers."""
+"""Sets aside for a trial what a view holds outside the store: totals, and interpreted handlers' objects."""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, MutableMapping

@@ -33,7 +33,7 @@ def machine_code() -> MachineCode:
 
 
 def bind() -> SimpleNamespace:
-    """The entries that Python calls, for one thread at a time, and the addresses of those that the kernel does."""
+    """The entries that Python calls, for one thread at a time, and `addresses` for the kernel to call."""
     library = load(machine_code())
     entries = {name: library.function(name, count) for name, count in _ARITIES.items()}
     return SimpleNamespace(addresses=library.addresses, **entries)

@@ -1,6 +1,6 @@
 """Compiled: saves memory before a trial overwrites it, and puts it back.
 
-The store says what it is about to change through `kernel.trial_hooks`. Handlers say nothing, so during a trial
+The store says what it is about to change through `kernel.trial_hooks`. Handlers say nothing, so in a trial
 they are called through the wrappers here, which first save the vertices that they get.
 
 Bytes are put back in reverse order, so the oldest copy of each wins. No block that was in use at the start is
