@@ -24,8 +24,30 @@ class Thresholds:
     # The coordinator and the transports
 
     # Saved state
+    record_rows: int = _size(2**16, 1, 3, 16)  # in one record of a checkpoint
+    fewest_record_rows: int = _size(2**12, 1, 2)  # that one worker gives at a time, however many there are
+    fewest_narrowed_rows: int = _size(1024, 1, 4)  # of a column, to be stored in a narrower type
+    most_written_parts: int = _size(512, 1, 3)  # that one writev takes on every system
+    checkpoint_seconds: float = _size(1.0, 0.0)  # at least, from one checkpoint to the next
+    work_per_checkpoint: int = _size(20, 0)  # between two, in multiples of the time that one takes
+    smallest_log_bytes: int = _size(2**16, 0, 2000)  # that are worth a checkpoint
+    large_log_bytes: int = _size(2**26, 3000)  # that force one, unless the graph is as large
+    fewest_timed_rows: int = _size(2**17, 1, 20)  # in a checkpoint from which the cost of the next is judged
+    checkpoint_bytes_for_workers: int = _size(2**24, 0, 1500)  # a larger one is loaded by all the workers
 
     # Results
+    iteration_rows: int = _size(4096, 1, 4)  # of a result, that become named tuples together
+    most_held_rows: int = _size(2**14, 1, 7, 30)  # of small answers, which wait to be written together
+    most_held_answers: int = _size(2**12, 1, 3)  # likewise; it must stay under 2^15
+    most_rows_aside: int = _size(2**18, 1, 40)  # that wait for a file's thread, whose cost comes in bursts
+    csv_rows_per_write: int = _size(2**16, 1, 5)
+    json_rows_per_write: int = _size(2**14, 1, 5)
+    parquet_group_rows: int = _size(2**17, 2, 30)
+    most_string_bytes: int = _size(
+        2**31 - 1, 0, 20
+    )  # in a column of Arrow's `string`; more need `large_string`
+    file_block_bytes: int = _size(2**22, 7, 100)  # of a result file, read at a time
+    write_back_bytes: int = _size(2**23, 1, 200)  # of a result file, after which the disk starts on them
 
     # Input
     block_bytes: int = _size(2**22, 16, 50, 300)  # of text that is read and converted together
@@ -50,7 +72,14 @@ class Thresholds:
     most_odd_spellings: int = _size(10_000, 2, 5)  # that wait for a look-alike
     most_inspected_pairs: int = _size(2**23, 5, 20)  # among which `lollipy inspect` looks for repeats
 
-    # The service
+    # The service and its client
+    answer_part_rows: int = _size(10_000, 1, 4)  # in one part of an answer, or of a subscription's event
+    map_part_bytes: int = _size(2**19, 5, 64)  # likewise, of the viewer's map
+    rows_for_a_thread: int = _size(5000, 0, 6)  # work on more leaves the web server's thread
+    fewest_arrow_rows: int = _size(64, 1, 4)  # fewer are encoded sooner without Arrow
+    feed_steps: int = _size(1024, 1, 3)  # of changes that are kept; a subscriber further behind starts again
+    feed_rows: int = _size(250_000, 0, 10)  # likewise
+    feed_rows_per_vertex: int = _size(4, 0, 1)  # in place of those, if that allows more
     smallest_layer: int = _size(1024, 1, 2, 8)  # rows of a snapshot; fewer cost less to copy than to search
 
 

@@ -20,12 +20,12 @@ from lollipy.sources import Reading
 from lollipy.sources.objects.dispatch import as_item, is_graph, table_in
 from lollipy.sources.tables.arrays import as_arrow, python_cells
 from lollipy.sources.text.chunks import uncompressed_name
+from lollipy.thresholds import THRESHOLDS
 
 BODY_BYTES = 60 << 20
 _ARROW, _MSGPACK = "application/vnd.apache.arrow.stream", "application/msgpack"
 _FILE = "application/octet-stream"
 _WORDS = ["a", "d", "u", "av", "dv"]  # in the order of Op
-_ROWS_WORTH_ARROW = 32
 
 
 class Upload(NamedTuple):
@@ -118,7 +118,7 @@ def _event_body(events: Events, attributes: dict[str, list[Any]]) -> tuple[bytes
     """Arrow is the faster, but only msgpack can hold an advance, or ids of both kinds."""
     ends = {"src": events.src, "dst": events.dst}
     measures = {"weight": events.weight, "time": events.time}
-    if len(events) >= _ROWS_WORTH_ARROW and Op.ADVANCE not in events.op:
+    if len(events) >= THRESHOLDS.fewest_arrow_rows and Op.ADVANCE not in events.op:
         columns = {
             name: as_arrow(ids if isinstance(ids, np.ndarray) else ids.tolist()) for name, ids in ends.items()
         }

@@ -3,11 +3,9 @@
 import time
 from collections.abc import Callable
 
-SHORTEST_SECONDS = 1.0
-WORK_PER_CHECKPOINT = 20  # times as long as it will take
+from lollipy.thresholds import THRESHOLDS
+
 _LONGEST_QUIET_SECONDS = 600.0
-_SMALLEST_LOG, _LARGE_LOG = 1 << 16, 1 << 26
-_ROWS_WORTH_TIMING = 1 << 17
 
 
 class Pacing:
@@ -29,17 +27,17 @@ class Pacing:
 
     def taken(self, seconds: float, size: int) -> None:
         self._rows, self._seconds, self._last = self._count_rows(), seconds, time.monotonic()
-        if self._rows >= _ROWS_WORTH_TIMING:
+        if self._rows >= THRESHOLDS.fewest_timed_rows:
             self._seconds_per_row, self._bytes_per_row = seconds / self._rows, size / self._rows
 
     def _seems_due(self, log_bytes: int | None) -> bool:
         elapsed, size = time.monotonic() - self._last, self._rows * self._bytes_per_row
         cost = max(self._rows * self._seconds_per_row, self._seconds)
-        is_affordable = elapsed >= max(SHORTEST_SECONDS, WORK_PER_CHECKPOINT * cost)
+        is_affordable = elapsed >= max(THRESHOLDS.checkpoint_seconds, THRESHOLDS.work_per_checkpoint * cost)
         if log_bytes is None:
             return is_affordable
-        if log_bytes >= max(_LARGE_LOG, 8 * size):
+        if log_bytes >= max(THRESHOLDS.large_log_bytes, 8 * size):
             return True
         return is_affordable and (
-            log_bytes >= max(_SMALLEST_LOG, size / 4) or elapsed >= _LONGEST_QUIET_SECONDS
+            log_bytes >= max(THRESHOLDS.smallest_log_bytes, size / 4) or elapsed >= _LONGEST_QUIET_SECONDS
         )

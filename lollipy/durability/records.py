@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lollipy.errors import InputError
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.values import Values
 
 VERSION = 3
@@ -18,8 +19,6 @@ _SIGNATURE = struct.Struct("<8sI")
 _SIZES = struct.Struct("<IQI")  # of the head, of the columns, and the checksum of both
 _CHECKSUM = struct.Struct("<I")
 _HEADER_BYTES = _SIZES.size + _CHECKSUM.size
-_WORTH_NARROWING = 1024  # rows
-_MOST_PARTS = 512  # that one writev takes everywhere
 _plain = Values()
 
 Table = dict[str, np.ndarray]
@@ -70,7 +69,7 @@ def object_column(values: list[Any]) -> np.ndarray:
 
 def _narrowed(column: np.ndarray) -> np.ndarray:
     """Half as wide, where that loses nothing. It is quicker than checksumming and writing the other half."""
-    if len(column) >= _WORTH_NARROWING and column.dtype.str in ("<i8", "<f8"):
+    if len(column) >= THRESHOLDS.fewest_narrowed_rows and column.dtype.str in ("<i8", "<f8"):
         with np.errstate(all="ignore"):
             narrow = column.astype(column.dtype.kind + "4")
         if np.array_equal(narrow, column):
@@ -101,7 +100,7 @@ def write(descriptor: int, parts: Parts) -> int:
     """Write everything, and return how many bytes that was."""
     rest, total = [part for part in parts if len(part)], sum(map(len, parts))
     while rest:
-        written = os.writev(descriptor, rest[:_MOST_PARTS])
+        written = os.writev(descriptor, rest[: THRESHOLDS.most_written_parts])
         while rest and written >= len(rest[0]):
             written -= len(rest.pop(0))
         if written:

@@ -24,9 +24,9 @@ from lollipy.events import Events
 from lollipy.ids.labels import Labels
 from lollipy.ids.table import NameTable, Text
 from lollipy.labels import NO_VERTEX
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
 
-_BYTES_WORTH_SPREADING = 1 << 24
 _OF_KEYED_ROWS = ("keyed", "rows")
 _log = logging.getLogger("lollipy")
 
@@ -54,7 +54,7 @@ def restore(held: Contents, folder: Folder) -> Restored:
             surveyed = survey(log)
             restorer = _Restorer(held, folder, has_moved_on)
             logged_labels = (record.table() for record in map(log.read, surveyed.labels) if record)
-            if checkpoint.size > _BYTES_WORTH_SPREADING:
+            if checkpoint.size > THRESHOLDS.checkpoint_bytes_for_workers:
                 held.graph.spread()
             restorer.load(engine, records, logged_labels)
             events = engine["events"] + restorer.replay(log, surveyed)

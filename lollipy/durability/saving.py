@@ -20,10 +20,8 @@ from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
 from lollipy.stream.keyed_rows import KeyedRows
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
-
-CHUNK_ROWS = 1 << 16
-_FEWEST_ROWS = 1 << 12  # for one worker, however many there are
 
 
 def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
@@ -85,8 +83,8 @@ def _whereabouts(program: Program) -> dict[str, Any]:
 
 def label_records(table: NameTable, after: int = NO_VERTEX, **fields: Any) -> Iterator[Parts]:
     """The names whose keys are above `after`."""
-    for start in range(table.keys.searchsorted(after, "right"), len(table), CHUNK_ROWS):
-        keys = table.keys[start : start + CHUNK_ROWS]
+    for start in range(table.keys.searchsorted(after, "right"), len(table), THRESHOLDS.record_rows):
+        keys = table.keys[start : start + THRESHOLDS.record_rows]
         offsets, data = table.stored(keys)
         yield encode("labels", {"number": keys - NO_VERTEX, "end": offsets[1:], "text": data}, **fields)
 
@@ -128,9 +126,11 @@ def _in_chunks(
     kind: str, table: Mapping[str, np.ndarray], at_least_one: bool = False, **fields: Any
 ) -> Iterator[Parts]:
     size = len(next(iter(table.values())))
-    for start in range(0, max(size, at_least_one), CHUNK_ROWS):
+    for start in range(0, max(size, at_least_one), THRESHOLDS.record_rows):
         yield encode(
-            kind, {name: column[start : start + CHUNK_ROWS] for name, column in table.items()}, **fields
+            kind,
+            {name: column[start : start + THRESHOLDS.record_rows] for name, column in table.items()},
+            **fields,
         )
 
 
@@ -141,7 +141,10 @@ def _table(shape: Shape, objects: dict[str, list], records: Any) -> Table:
 def _chunks(
     held: Contents, program: Program, table: str, *arguments: Any
 ) -> Iterator[tuple[dict[str, list], Any]]:
-    limit = max(CHUNK_ROWS // held.graph.pipeline.workers, min(_FEWEST_ROWS, CHUNK_ROWS))
+    limit = max(
+        THRESHOLDS.record_rows // held.graph.pipeline.workers,
+        min(THRESHOLDS.fewest_record_rows, THRESHOLDS.record_rows),
+    )
     request = ["start", table, limit, *arguments]
     while replies := [
         reply

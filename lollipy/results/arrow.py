@@ -13,8 +13,7 @@ from lollipy.ids.table import Spelling, Text
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.results.json_text import named, to_json
 from lollipy.results.rows import Rows
-
-_MOST_STRING_BYTES = 2**31 - 1
+from lollipy.thresholds import THRESHOLDS
 
 
 def to_table(rows: Rows) -> pa.Table:
@@ -94,7 +93,7 @@ def json_array(values: list[Any]) -> pa.Array:
 @cache
 def literal(text: str) -> pa.Scalar:
     data = np.frombuffer(text.encode(), np.uint8)
-    return _text_array(Text(np.array([0, len(data)]), data), None)[0]
+    return _text_array(Text(np.array([0, len(data)]), data), None).cast(pa.string())[0]
 
 
 def joined(*parts: pa.Array | str, null: str | None = None) -> pa.Array:
@@ -135,7 +134,7 @@ def _id_arrays(columns: Sequence[np.ndarray], labels: Labels) -> list[pa.Array]:
 
 
 def _text_array(text: Text, present: np.ndarray | None) -> pa.Array:
-    is_large = len(text.data) > _MOST_STRING_BYTES
+    is_large = len(text.data) > THRESHOLDS.most_string_bytes
     offsets = pa.py_buffer(text.offsets.astype(np.int64 if is_large else np.int32, copy=False))
     buffers = [_bits(present), offsets, pa.py_buffer(text.data)]
     return pa.Array.from_buffers(

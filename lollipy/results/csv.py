@@ -9,8 +9,8 @@ import pyarrow.csv
 from lollipy.results.arrow import as_text, holds_any, joined, text_of, to_table
 from lollipy.results.destination import Destination
 from lollipy.results.rows import Rows
+from lollipy.thresholds import THRESHOLDS
 
-_ROWS_PER_WRITE = 1 << 16
 # Beyond what CSV requires: whatever a reader might trim, split at, or take for a comment or a missing value.
 _NEEDS_QUOTES = r'^$|^[\s#%]|\s$|[",;\t\r\n]'
 _MAY_NEED_QUOTES = b' \t\n\f\r#%",;'
@@ -29,8 +29,8 @@ class CsvWriter:
 
     def write(self, rows: Rows) -> None:
         self._write_header(rows)
-        for start in range(0, rows.size, _ROWS_PER_WRITE):
-            for batch in to_table(rows.part(slice(start, start + _ROWS_PER_WRITE))).to_batches():
+        for part in rows.parts(THRESHOLDS.csv_rows_per_write):
+            for batch in to_table(part).to_batches():
                 self._destination.write(self._spell(batch))
 
     def finish(self, sample: Callable[[], Rows]) -> None:

@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import IO
 
 from lollipy.errors import EngineError, UsageError
+from lollipy.thresholds import THRESHOLDS
 
 STANDARD_OUTPUT = ("-", "/dev/stdout")
 
-_BYTES_WORTH_SENDING = 8 << 20
 _log = logging.getLogger("lollipy")
 _drafts: "weakref.WeakSet[_ReplacedFile]" = weakref.WeakSet()
 
@@ -106,7 +106,11 @@ class _ReplacedFile(Destination):
     def write(self, data: bytes | memoryview) -> None:
         super().write(data)
         self._unsent += len(data)
-        if self._unsent >= _BYTES_WORTH_SENDING and not self._revealed and hasattr(os, "posix_fadvise"):
+        if (
+            self._unsent >= THRESHOLDS.write_back_bytes
+            and not self._revealed
+            and hasattr(os, "posix_fadvise")
+        ):
             start = self._file.tell() - self._unsent
             with suppress(OSError):  # this starts them on their way to the disk, so `seal` waits less
                 os.posix_fadvise(self._file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)

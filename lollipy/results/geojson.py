@@ -13,8 +13,8 @@ from lollipy.results.arrow import joined, literal, number_array
 from lollipy.results.destination import Destination
 from lollipy.results.jsonl import json_lines
 from lollipy.results.rows import Rows
+from lollipy.thresholds import THRESHOLDS
 
-_ROWS_PER_WRITE = 1 << 14
 _OPENING, _CLOSING = b'{"type": "FeatureCollection", "features": [\n', b"]}\n"
 
 
@@ -49,8 +49,7 @@ def _places(rows: Rows, positions: Positions) -> tuple[np.ndarray, np.ndarray]:
 
 def _features(rows: Rows, positions: Positions) -> Iterator[bytes]:
     """Each has a comma before it."""
-    for start in range(0, rows.size, _ROWS_PER_WRITE):
-        part = rows.part(slice(start, start + _ROWS_PER_WRITE))
+    for part in rows.parts(THRESHOLDS.json_rows_per_write):
         x, y = (number_array(one, np.isfinite(one)).cast("string") for one in _places(part, positions))
         point = joined('{"type": "Point", "coordinates": [', x, ", ", y, "]}")
         geometry = pc.if_else(x.is_valid(), point, literal("null"))

@@ -12,8 +12,8 @@ from lollipy.results.arrow import joined, literal, number_array
 from lollipy.results.destination import Destination
 from lollipy.results.json_text import to_json
 from lollipy.results.rows import Rows
+from lollipy.thresholds import THRESHOLDS
 
-_ROWS_PER_WRITE = 1 << 14
 _ESCAPED = b'\\"' + bytes(range(0x20))  # the backslash first, since the others' escapes hold one
 
 
@@ -22,10 +22,8 @@ class JsonLinesWriter:
         self._destination = destination
 
     def write(self, rows: Rows) -> None:
-        for start in range(0, rows.size, _ROWS_PER_WRITE):
-            self._destination.write(
-                arrow.text_of(json_lines(rows.part(slice(start, start + _ROWS_PER_WRITE)))).data.data
-            )
+        for part in rows.parts(THRESHOLDS.json_rows_per_write):
+            self._destination.write(arrow.text_of(json_lines(part)).data.data)
 
     def finish(self, sample: Callable[[], Rows]) -> None:
         """Do nothing: the format has no header or footer."""
@@ -33,8 +31,7 @@ class JsonLinesWriter:
 
 def keyed_rows(rows: Rows) -> Iterator[tuple[bytes, bytes | None, int | None]]:
     """Each row's id as text, the row as one JSON object or None if the vertex is gone, and its query."""
-    for start in range(0, rows.size, _ROWS_PER_WRITE):
-        part = rows.part(slice(start, start + _ROWS_PER_WRITE))
+    for part in rows.parts(THRESHOLDS.json_rows_per_write):
         ids = arrow.to_table(Rows(None, {"vertex": part.columns["vertex"]}, None, {"vertex"}, rows.labels))
         values = json_lines(part._replace(query=None), end="").cast(pa.binary()).to_pylist()
         for index in () if part.present is None else np.flatnonzero(~part.present):
@@ -60,7 +57,7 @@ def json_lines(rows: Rows, end: str = "\n") -> pa.Array:
 def _ids(keys: np.ndarray, rows: Rows) -> pa.Array:
     if (spelling := arrow.spelling_of(keys, rows.labels)) is None:
         return number_array(keys, keys != NO_VERTEX).cast(pa.string())
-    names, data = arrow.names_array(spelling), spelling.text.data.tobytes()
+    names, data = arrow.names_array(spelling).cast(pa.string()), spelling.text.data.tobytes()
     for character in filter(data.__contains__, _ESCAPED):
         names = pc.replace_substring(names, chr(character), to_json(chr(character))[1:-1])
     return arrow.with_integers(joined('"', names, '"'), spelling)

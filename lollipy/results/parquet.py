@@ -12,8 +12,7 @@ import pyarrow.parquet
 from lollipy.results.arrow import as_text, to_table
 from lollipy.results.destination import Destination
 from lollipy.results.rows import Rows
-
-_ROWS_PER_GROUP, _BLOCK_BYTES = 1 << 17, 1 << 20
+from lollipy.thresholds import THRESHOLDS
 
 
 class ParquetWriter:
@@ -61,7 +60,7 @@ class ParquetWriter:
             self._end_encoding()
         self._scratch.seek(0)
         if self._encoded and not self._sizes:
-            while block := self._scratch.read(_BLOCK_BYTES):
+            while block := self._scratch.read(THRESHOLDS.file_block_bytes):
                 self._destination.write(block)
             return
         schema = pa.schema(self._types) if self._types else to_table(sample()).schema
@@ -113,7 +112,7 @@ class _Encoder:
     def write(self, table: pa.Table) -> None:
         self._group.append(table)
         self._rows += table.num_rows
-        if self._rows >= _ROWS_PER_GROUP:
+        if self._rows >= THRESHOLDS.parquet_group_rows:
             self._write_group()
 
     def close(self) -> None:

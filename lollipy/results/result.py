@@ -18,6 +18,7 @@ from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.positions import NOWHERE, Positions
 from lollipy.results.json_text import named
 from lollipy.results.rows import Rows, Unordered, in_order
+from lollipy.thresholds import THRESHOLDS
 
 if TYPE_CHECKING:
     import networkx
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     import pyarrow
 
 _PREVIEW_ROWS = 10
-_ROWS_PER_STEP = 4096
 
 
 @cache
@@ -180,8 +180,8 @@ class Result:
         return self._rows(np.array([self._require(vertex)]))[0]
 
     def __iter__(self) -> Iterator[Any]:
-        for start in range(0, len(self), _ROWS_PER_STEP):
-            yield from self._rows(self._order[start : start + _ROWS_PER_STEP])
+        for start in range(0, len(self), THRESHOLDS.iteration_rows):
+            yield from self._rows(self._order[start : start + THRESHOLDS.iteration_rows])
 
     def __repr__(self) -> str:
         cells = self._preview()

@@ -6,14 +6,15 @@ from pathlib import Path
 
 from lollipy.errors import InputError, UsageError
 from lollipy.results.destination import Destination
-
-_BLOCK_BYTES = 1 << 22
+from lollipy.thresholds import THRESHOLDS
 
 
 def checksum(descriptor: int, start: int, stop: int, before: int = 0) -> int:
     """Carry a CRC-32 on over a stretch of a file."""
-    for offset in range(start, stop, _BLOCK_BYTES):
-        before = zlib.crc32(os.pread(descriptor, min(_BLOCK_BYTES, stop - offset), offset), before)
+    for offset in range(start, stop, THRESHOLDS.file_block_bytes):
+        before = zlib.crc32(
+            os.pread(descriptor, min(THRESHOLDS.file_block_bytes, stop - offset), offset), before
+        )
     return before
 
 

@@ -1,7 +1,7 @@
 """The rows of one or several answers, in the order in which they are written. Ids are still keys."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from concurrent.futures import Executor, Future
 from typing import NamedTuple
 
@@ -9,9 +9,7 @@ import numpy as np
 
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
-
-_MOST_HELD_ROWS, _MOST_HELD_ANSWERS = 1 << 14, 1 << 12
-_MOST_ROWS_ASIDE = 1 << 18  # a writer's cost comes in bursts, such as a row group of Parquet
+from lollipy.thresholds import THRESHOLDS
 
 
 class Unordered(NamedTuple):
@@ -38,6 +36,9 @@ class Rows(NamedTuple):
     @property
     def size(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    def parts(self, size: int) -> Iterator["Rows"]:
+        return (self.part(slice(start, start + size)) for start in range(0, self.size, size))
 
     def part(self, rows: slice) -> "Rows":
         query, present = (None if column is None else column[rows] for column in (self.query, self.present))
@@ -67,15 +68,15 @@ class Gathering:
         self._held_rows += size
         if query is None:
             self.drain()
-        elif self._held_rows >= _MOST_HELD_ROWS or len(self._held) >= _MOST_HELD_ANSWERS:
+        elif self._held_rows >= THRESHOLDS.most_held_rows or len(self._held) >= THRESHOLDS.most_held_answers:
             self._pass_on(self._aside)
 
     def drain(self) -> None:
         self._pass_on(None)
 
     def _pass_on(self, aside: Executor | None) -> None:
-        held, size, writing = self._held, max(self._held_rows, _MOST_HELD_ROWS), self._writing
-        room = _MOST_ROWS_ASIDE - size if aside else 0
+        held, size, writing = self._held, max(self._held_rows, THRESHOLDS.most_held_rows), self._writing
+        room = THRESHOLDS.most_rows_aside - size if aside else 0
         while writing and (writing[0][0].done() or sum(rows for _, rows in writing) > room):
             writing[0][0].result()
             writing.popleft()

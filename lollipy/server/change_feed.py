@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from lollipy.ids.labels import Labels
 from lollipy.results.layers import Layer, joined
-from lollipy.server import limits
 from lollipy.server.snapshot import ViewSnapshot
+from lollipy.thresholds import THRESHOLDS
 
 
 class Step(NamedTuple):
@@ -48,8 +48,8 @@ class Feed:
         self._history += steps
         self.number += len(steps)
         self._rows += sum(step.changes.size for step in steps)
-        most_rows = max(limits.HISTORY_ROWS, limits.HISTORY_ROWS_PER_VERTEX * self.view.size)
-        while len(self._history) > max(len(steps), 0 if self._rows > most_rows else limits.HISTORY_STEPS):
+        most_rows = max(THRESHOLDS.feed_rows, THRESHOLDS.feed_rows_per_vertex * self.view.size)
+        while len(self._history) > max(len(steps), 0 if self._rows > most_rows else THRESHOLDS.feed_steps):
             self._rows -= self._history.popleft().changes.size
         self.shared_parts = {}
         self.wake()

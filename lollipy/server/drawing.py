@@ -26,11 +26,11 @@ from lollipy.server.reads import chosen_column
 from lollipy.server.request import Call, Stream, answer
 from lollipy.server.service_state import ServiceState, computed
 from lollipy.server.snapshot import Layer, Snapshot, ViewSnapshot
+from lollipy.thresholds import THRESHOLDS
 
 Node = dict[str, Any]
 
 _BINARY = "application/octet-stream"
-_PART_BYTES = 1 << 19
 _SPACING = 10  # a map is drawn again no sooner than so many times as long as the last took
 _LAST_LATITUDE = 85.0
 _TREE_VERTICES, _TREE_LEVELS, _TREE_ANCESTORS = 240, 6, 6
@@ -235,4 +235,7 @@ def _packed(head: dict[str, Any], *arrays: np.ndarray) -> bytes:
 
 
 def _in_parts(data: bytes) -> Iterator[bytes]:
-    return (data[start : start + _PART_BYTES] for start in range(0, len(data), _PART_BYTES))
+    return (
+        data[start : start + THRESHOLDS.map_part_bytes]
+        for start in range(0, len(data), THRESHOLDS.map_part_bytes)
+    )

@@ -17,10 +17,8 @@ from lollipy.results.geojson import feature_collection
 from lollipy.results.json_text import to_json
 from lollipy.results.jsonl import JsonLinesWriter
 from lollipy.results.rows import Rows, Unordered
-from lollipy.server import limits
 from lollipy.server.snapshot import ViewSnapshot
-
-_ROWS_WORTH_ARROW = 100
+from lollipy.thresholds import THRESHOLDS
 
 
 def json_bytes(value: object) -> bytes:
@@ -49,7 +47,7 @@ def records(rows: Rows) -> list[dict[str, Any]]:
 
 def json_rows(rows: Rows, infinity: bool) -> bytes:
     """The objects with commas between them."""
-    if infinity or rows.size < _ROWS_WORTH_ARROW:
+    if infinity or rows.size < THRESHOLDS.fewest_arrow_rows:
         return json_bytes(list(map(with_infinity, records(rows))) if infinity else records(rows))[1:-1]
     lines = io.BytesIO()
     JsonLinesWriter(Destination("the answer", lines)).write(rows)
@@ -58,14 +56,14 @@ def json_rows(rows: Rows, infinity: bool) -> bytes:
 
 def json_parts(rows: Rows, position: int, name: str = "rows", infinity: bool = False) -> Iterator[bytes]:
     yield b'{"position": %d, "%s": [' % (position, name.encode())
-    for number, part in enumerate(_parts(rows)):
+    for number, part in enumerate(rows.parts(THRESHOLDS.answer_part_rows)):
         yield b", " * bool(number) + json_rows(part, infinity)
     yield b"]}\n"
 
 
 def csv_parts(rows: Rows, spreadsheet: bool) -> Iterator[bytes]:
     writer = CsvWriter(Destination("the answer", file := io.BytesIO()), spreadsheet)
-    for part in _parts(rows):
+    for part in rows.parts(THRESHOLDS.answer_part_rows):
         writer.write(part)
         yield _emptied(file)
     writer.finish(lambda: rows)
@@ -89,15 +87,10 @@ def arrow_parts(rows: Rows, view: ViewSnapshot | None = None) -> Iterator[bytes]
         }
         table = table.replace_schema_metadata({"lollipy": json_bytes(facts)})
     with pa.ipc.new_stream(file := io.BytesIO(), table.schema) as stream:
-        for batch in table.to_batches(limits.ROWS_PER_PART):
+        for batch in table.to_batches(THRESHOLDS.answer_part_rows):
             stream.write_batch(batch)
             yield _emptied(file)
     yield _emptied(file)
-
-
-def _parts(rows: Rows) -> Iterator[Rows]:
-    for start in range(0, rows.size, limits.ROWS_PER_PART):
-        yield rows.part(slice(start, start + limits.ROWS_PER_PART))
 
 
 def _emptied(file: io.BytesIO) -> bytes:

@@ -18,7 +18,3 @@ BODY_SECONDS = 60.0
 IDLE_SECONDS = 60.0  # between requests
 STALL_SECONDS = 30.0  # for which a client may leave its answer unread
 HEARTBEAT_SECONDS = 5.0
-
-ROWS_PER_PART = 10_000
-HISTORY_STEPS = 1024
-HISTORY_ROWS, HISTORY_ROWS_PER_VERTEX = 250_000, 4  # whichever allows more

@@ -12,10 +12,10 @@ from lollipy.server.engine_jobs import EngineJobs, Job
 from lollipy.server.error_responses import Quota, Refusal, unknown_view
 from lollipy.server.mutations import Mutations
 from lollipy.server.snapshot import Layer, Snapshot
+from lollipy.thresholds import THRESHOLDS
 
 Value = TypeVar("Value")
 
-_ROWS_WORTH_A_THREAD = 5_000
 # Subscribers are woken no sooner than so many times as long as they took the last time.
 _SPACING = 20
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.01, 0.25
@@ -136,7 +136,9 @@ class ServiceState:
 
 async def computed(rows: int, work: Callable[..., Value], *arguments: Any) -> Value:
     """Do work on many rows in a thread, so that other reads go on."""
-    return await asyncio.to_thread(work, *arguments) if rows > _ROWS_WORTH_A_THREAD else work(*arguments)
+    return (
+        await asyncio.to_thread(work, *arguments) if rows > THRESHOLDS.rows_for_a_thread else work(*arguments)
+    )
 
 
 def _settle(future: asyncio.Future, outcome: Any) -> None:

@@ -16,6 +16,7 @@ from lollipy.server.error_responses import Refusal, bad_request
 from lollipy.server.request import Call, Stream
 from lollipy.server.service_state import computed
 from lollipy.server.snapshot import ViewSnapshot
+from lollipy.thresholds import THRESHOLDS
 
 _RESET = b'{"message": "the changes since the last event are no longer kept; a new snapshot follows"}'
 _SECONDS_TO_WAKE = 30e-6
@@ -88,11 +89,11 @@ class _OfAll(_Subscription):
         elif len(steps) > 1:
             steps, shared = await computed(sum(step.changes.size for step in steps), condensed, steps), {}
         for step in steps:
-            starts = range(0, max(step.changes.size, 1), limits.ROWS_PER_PART)
+            starts = range(0, max(step.changes.size, 1), THRESHOLDS.answer_part_rows)
             for part, start in enumerate(starts):
                 more = start != starts[-1]
                 if (data := shared.get((part, self._infinity))) is None:
-                    size = min(step.changes.size - start, limits.ROWS_PER_PART)
+                    size = min(step.changes.size - start, THRESHOLDS.answer_part_rows)
                     data = asyncio.ensure_future(computed(size, self._data, view, step, part, more))
                     if shared is self._feed.shared_parts:
                         shared[part, self._infinity] = data
@@ -102,7 +103,9 @@ class _OfAll(_Subscription):
                 )
 
     def _data(self, view: ViewSnapshot, step: Step, part: int, more: bool) -> bytes:
-        layer = step.changes.take(slice(part * limits.ROWS_PER_PART, (part + 1) * limits.ROWS_PER_PART))
+        layer = step.changes.take(
+            slice(part * THRESHOLDS.answer_part_rows, (part + 1) * THRESHOLDS.answer_part_rows)
+        )
         rows = encoding.picked(view.rows(layer)._replace(labels=step.labels), np.flatnonzero(layer.present))
         removed = encoding.json_bytes(step.labels.labels(layer.keys[~layer.present]).tolist())
         parts = b', "part": %d, "more": %s' % (part, encoding.json_bytes(more)) if part or more else b""

@@ -152,6 +152,8 @@ class Source:
                 raise self._reading.error(str(error)) from None
             if isinstance(error, OSError) and (self.path or self.live):
                 raise self._reading.error(f"cannot be read ({error.strerror or error})") from None
+            if isinstance(error, OverflowError) or type(error).__module__.startswith("pyarrow"):
+                raise self._reading.error(f"it holds a value that cannot be read ({error})") from None
             raise
 
     def close(self) -> None:

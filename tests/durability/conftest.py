@@ -1,13 +1,14 @@
 import pytest
 from cli.conftest import lollipy as command  # noqa: F401
 
-from lollipy.durability import checkpoint_schedule, saving
+from lollipy.durability import checkpoint_schedule
+from lollipy.thresholds import THRESHOLDS
 
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
     """So that every table takes several records."""
-    monkeypatch.setattr(saving, "CHUNK_ROWS", 16)
+    monkeypatch.setattr(THRESHOLDS, "record_rows", 16)
 
 
 @pytest.fixture

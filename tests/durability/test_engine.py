@@ -13,6 +13,7 @@ from histories import Shadow, check_history, simulated_engine
 from lollipy import Algorithm, Engine, EngineError, InputError, PluginError, UsageError
 from lollipy.durability import checkpoint_schedule, saving
 from lollipy.testing._history import READS, WEIGHTS, random_history
+from lollipy.thresholds import THRESHOLDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:the source")
 
@@ -158,8 +159,8 @@ def test_a_refused_call_is_not_logged(tmp_path):
 
 
 def test_checkpoints_come_by_themselves_and_trim_the_log(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(checkpoint_schedule, "SHORTEST_SECONDS", 0)
-    monkeypatch.setattr(checkpoint_schedule, "WORK_PER_CHECKPOINT", 0)
+    monkeypatch.setattr(THRESHOLDS, "checkpoint_seconds", 0)
+    monkeypatch.setattr(THRESHOLDS, "work_per_checkpoint", 0)
     ends = np.arange(5000) % 3
     with Engine(state=tmp_path, source=0, workers=1, duplicates="replace") as graph:
         for _ in range(40):

@@ -9,6 +9,7 @@ import numpy as np
 from released.test_version_1 import FIXTURE, write_state
 
 from lollipy import Engine
+from lollipy.thresholds import THRESHOLDS
 
 
 def records(path, version=3):
@@ -30,7 +31,7 @@ def records(path, version=3):
 
 
 def test_the_documented_reader_finds_the_graph(tmp_path, monkeypatch):
-    monkeypatch.setattr("lollipy.durability.saving.CHUNK_ROWS", 4096)  # so that columns are narrowed
+    monkeypatch.setattr(THRESHOLDS, "record_rows", 4096)  # so that columns are narrowed
     edges = [(0, "far", 2.0), (0, "far", 0.5), *((vertex, vertex + 1, 0.25) for vertex in range(9000))]
     with Engine(workers=1) as graph:
         graph.ingest(edges)

@@ -19,9 +19,10 @@ import psutil
 import lollipy
 from lollipy.cli import main
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.durability import checkpoint_schedule, folder, log, saving, view_restoring
+from lollipy.durability import checkpoint_schedule, folder, log, view_restoring
 from lollipy.labels import parse_label
 from lollipy.results.destination import Destination
+from lollipy.thresholds import THRESHOLDS
 
 METHODS = {"a": "add_edge", "d": "remove_edge", "u": "set_weight", "av": "add_vertex", "dv": "remove_vertex"}
 
@@ -136,7 +137,7 @@ if __name__ == "__main__":
     point, count, who, mode, *arguments = sys.argv[1:]
     looks = itertools.count(1)
     checkpoint_schedule.Pacing.is_due = lambda *_: next(looks) % 7 == 0
-    saving.CHUNK_ROWS = 256
+    THRESHOLDS.record_rows = 256
     arm(point, int(count), who)
     if mode == "cli":
         sys.exit(main(["run", *arguments]))

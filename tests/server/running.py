@@ -12,10 +12,16 @@ import time
 from typing import NamedTuple
 
 PATIENCE_SECONDS = 240  # which a first compilation may need
-_WITH_LIMITS = (
-    "import json, sys; from lollipy.server import limits; vars(limits).update(json.loads(sys.argv.pop(1))); "
-    "from lollipy.__main__ import command; sys.exit(command())"
-)
+_WITH_LIMITS = """
+import json, sys
+from lollipy.__main__ import command
+from lollipy.server import limits
+from lollipy.thresholds import THRESHOLDS
+
+for name, value in json.loads(sys.argv.pop(1)).items():
+    setattr(limits if name.isupper() else THRESHOLDS, name, value)
+sys.exit(command())
+"""
 
 
 class Answer(NamedTuple):

@@ -91,7 +91,7 @@ def test_names_that_have_been_released_are_still_reported_as_removed(service):
 
 
 def test_a_slow_subscriber_starts_again_and_holds_nobody_up(serve):
-    service = serve("workers=1 source=s", {"HISTORY_ROWS": 0, "HEARTBEAT_SECONDS": 0.2})
+    service = serve("workers=1 source=s", {"feed_rows": 0, "HEARTBEAT_SECONDS": 0.2})
     service.apply(star(1, 20_000))
     with closing(service.unread("/v1/views/main/changes")) as client, closing(Subscriber(service)) as quick:
         for weight in range(2, 13):
