@@ -35,6 +35,7 @@ class Cursor:
         """Of each partition's next message."""
         self.behind: set[int] = set()
         """The partitions that have yet to be read as far as they went at first."""
+        self.may_commit = True
         self._ends: dict[int, int] = {}
         self._topic = topic
         self.consumer = topic.client(Consumer, FETCHING | {"group.id": "lollipy"}, _FIXED)
@@ -81,6 +82,8 @@ class Cursor:
             # A transaction's markers take offsets too, and would count as lag.
             self.offsets[partition] = max(self.offsets[partition], report.offset())
             self.behind.discard(partition)
+        elif error.code() == KafkaError.GROUP_AUTHORIZATION_FAILED:
+            self.may_commit = False  # librdkafka always looks for the group, though reading needs none
         elif error.code() in _OUT_OF_RANGE:
             raise self._gap(partition)
         elif error.code() not in PASSING:  # librdkafka would go on past what it cannot decode

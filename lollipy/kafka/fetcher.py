@@ -21,7 +21,7 @@ from confluent_kafka import KafkaException, Message, TopicPartition
 from lollipy.errors import InputError, LollipyError
 from lollipy.kafka.access import Access
 from lollipy.kafka.cursor import Cursor, GapError
-from lollipy.kafka.topic import Shape, Topic
+from lollipy.kafka.topic import Cleanup, Shape, Topic
 
 _SECONDS_BETWEEN_CHECKS = 1.0
 _SECONDS_TO_REAPPEAR = 3.0  # a broker that is starting may deny a topic that it has
@@ -61,6 +61,7 @@ class _Fetcher:
         self._known = position and Shape(position["id"], len(position["offsets"]))
         self._saved = dict(enumerate(position["offsets"])) if position else {}
         self._sent: dict[int, int] = {}
+        self._cleanup = Cleanup()
 
     def fetch(self, start: str, stop: str) -> None:
         cursor, checked = self._cursor, time.monotonic()
@@ -86,7 +87,7 @@ class _Fetcher:
             except (EOFError, OSError):
                 has_ended = True
                 signal.alarm(_SECONDS_TO_END)  # the last commit may never be answered
-            if offsets and (has_ended or time.monotonic() > due):
+            if offsets and self._cursor.may_commit and (has_ended or time.monotonic() > due):
                 places = [TopicPartition(self._topic.name, *pair) for pair in enumerate(offsets)]
                 with suppress(KafkaException):
                     self._cursor.consumer.commit(offsets=places, asynchronous=not has_ended)
@@ -97,11 +98,22 @@ class _Fetcher:
         cursor = self._cursor
         if self._known:
             self._check()
+            self._cleanup = self._topic.cleanup()
         elif shape := self._topic.shape():
-            self._known, is_latest = shape, start == "latest"
-            cursor.follow(
-                {partition: cursor.bounds(partition)[is_latest] for partition in range(shape.partitions)}
-            )
+            self._known, is_latest, self._cleanup = shape, start == "latest", self._topic.cleanup()
+            starts = {partition: cursor.bounds(partition)[is_latest] for partition in range(shape.partitions)}
+            # Compaction alone moves a start too, but only past rows that were replaced.
+            if (
+                any(starts.values())
+                and not is_latest
+                and (self._cleanup.deletes or not self._cleanup.compacts)
+            ):
+                _log.warning(
+                    "%s: the topic has lost its beginning: its first %s messages are gone, and the graph "
+                    "will lack their events",
+                    *(self._url, f"{sum(starts.values()):,}"),
+                )
+            cursor.follow(starts)
             while is_latest and cursor.behind:
                 cursor.take()
         else:
@@ -141,7 +153,8 @@ class _Fetcher:
                 array("q", partitions).tobytes(),
                 array("q", list(map(Message.offset, messages))).tobytes(),
             )
-            self._line.send("batch", position, list(map(Message.value, messages)), *places)
+            values, keys = list(map(Message.value, messages)), list(map(Message.key, messages))
+            self._line.send("batch", position, values, keys, self._cleanup.compacts, *places)
 
 
 def main() -> None:

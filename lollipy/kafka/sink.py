@@ -3,15 +3,19 @@
 A run that is killed may have sent rows for events that its state does not hold, and the next run need not ask
 its queries at the same places. So the offsets that were delivered are stored with the state, and whichever
 keys lie beyond them are written again at the next run's first query.
+
+Compaction works within a partition, so a key must never move to another. A topic that gains partitions is
+therefore still written through only those that it had.
 """
 
 import time
 from collections.abc import Mapping
 from typing import Any
 
+import confluent_kafka
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from lollipy.errors import EngineError
+from lollipy.errors import EngineError, warn
 from lollipy.kafka.access import Access
 from lollipy.kafka.cursor import Cursor
 from lollipy.kafka.topic import REQUEST_SECONDS, Shape, Topic
@@ -20,7 +24,8 @@ from lollipy.results.result import Result, unordered
 from lollipy.results.rows import Gathering, Rows, in_order
 
 _HEADER = "lollipy-query"  # it also tells our messages from any others in the topic
-_DEFAULTS = {"partitioner": "murmur2_random", "message.timeout.ms": 0}  # as Java's clients; and no limit
+_DEFAULTS = {"message.timeout.ms": 0}  # no limit
+_PARTITIONERS = {name: getattr(confluent_kafka, name) for name in ("murmur2", "consistent", "fnv1a")}
 _FIXED = {"enable.idempotence": True, "acks": "all", "delivery.report.only.error": False}
 _SECONDS_TO_APPEAR, _SECONDS_BETWEEN_CHECKS = 30.0, 1.0
 _WAIT_SECONDS = 0.1
@@ -32,7 +37,17 @@ class TopicSink:
         self._topic = topic = Topic(access, was_reached=is_same)
         self._producer = topic.client(Producer, _DEFAULTS, _FIXED | {"on_delivery": self._delivered})
         self._shape = shape = self._find_or_create()
-        self._saved = position if is_same and (position["id"], len(position["offsets"])) == shape else None
+        is_same = is_same and position["id"] == shape.id and len(position["offsets"]) <= shape.partitions
+        self._saved = position if is_same else None
+        self._partitions = len(position["offsets"]) if is_same else shape.partitions  # those that are written
+        named = access.properties.get("partitioner", "").removesuffix("_random")
+        self._partition_of = _PARTITIONERS.get(named, _PARTITIONERS["murmur2"])  # as in Java's clients
+        self._strays: list[tuple[bytes, int]] = []  # rows that lie in another partition than their key's
+        if topic.cleanup().deletes:
+            warn(
+                f"{access.url} deletes old messages, so it will lose the rows that seldom change. "
+                "Give the topic cleanup.policy=compact"
+            )
         self._offsets: dict[int, int] = {}
         self._doubtful: set[bytes] = set()
         self._written: set[bytes] | None = set()  # until the topic has been mended
@@ -42,6 +57,9 @@ class TopicSink:
         self._find_doubtful()
 
     def write(self, result: Result, query: int | None) -> None:
+        while self._strays:
+            key, partition = self._strays.pop()
+            self._produce(key, None, query, partition)
         self._gathering.add(unordered(result), query)
         if query is None:
             self.mend(result, None)
@@ -68,7 +86,7 @@ class TopicSink:
         self._wait()
         if self._written is not None:
             return self._saved
-        offsets = [self._offsets[partition] for partition in range(self._shape.partitions)]
+        offsets = [self._offsets[partition] for partition in range(self._partitions)]
         return {"topic": self._topic.name, "id": self._shape.id, "offsets": offsets}
 
     def close(self) -> None:
@@ -89,16 +107,16 @@ class TopicSink:
 
     def _require_the_same_topic(self) -> None:
         shape, self._checked = self._topic.shape(), time.monotonic()
-        if shape and (shape.id != self._shape.id or shape.partitions != self._shape.partitions):
+        if shape and (shape.id != self._shape.id or shape.partitions < self._shape.partitions):
             self._failure = EngineError(
-                f"{self._topic.access.url} has been made anew or has gained partitions. "
-                "Run again, to write the whole result to it"
+                f"{self._topic.access.url} has been made anew. Run again, to write the whole result to it"
             )
 
     def _find_doubtful(self) -> None:
         """Read what lies beyond the stored offsets, or the whole topic if there are none."""
         cursor, saved = Cursor(self._topic), dict(enumerate(self._saved["offsets"] if self._saved else ()))
-        bounds = {partition: cursor.bounds(partition) for partition in range(self._shape.partitions)}
+        bounds = {partition: cursor.bounds(partition) for partition in range(self._partitions)}
+        places: set[tuple[bytes, int]] = set()  # of the rows that no tombstone follows
         try:
             cursor.follow({part: max(oldest, saved.get(part, 0)) for part, (oldest, _) in bounds.items()})
             while cursor.behind:
@@ -107,12 +125,22 @@ class TopicSink:
                     if any(name == _HEADER for name, _ in message.headers() or ()):
                         # A tombstone leaves nothing to remove, but may hide a row that is to stay.
                         is_harmless = message.value() is None and self._saved is None
-                        (self._doubtful.discard if is_harmless else self._doubtful.add)(message.key())
+                        (places.discard if is_harmless else places.add)((message.key(), message.partition()))
                 if not messages and cursor.behind:
                     self._topic.shape()  # so that a broker that has gone is noticed
             self._offsets = cursor.offsets
         finally:
             cursor.consumer.close()
+        self._doubtful = {key for key, _ in places}
+        if self._saved is None:
+            self._place_keys(places)
+
+    def _place_keys(self, places: set[tuple[bytes, int]]) -> None:
+        """Write through as many partitions as the earlier runs did, or if no count fits, clear their rows."""
+        counts = range(self._partitions, 0, -1)
+        fitting = (n for n in counts if all(self._partition_of(key, n) == at for key, at in places))
+        self._partitions = next(fitting, self._partitions)
+        self._strays = [(key, at) for key, at in places if self._partition_of(key, self._partitions) != at]
 
     def _send(self, rows: Rows) -> None:
         for key, value, query in keyed_rows(rows):
@@ -121,11 +149,15 @@ class TopicSink:
                 self._written.add(key)
         self._producer.poll(0)
 
-    def _produce(self, key: bytes, value: bytes | None, query: int | None) -> None:
+    def _produce(
+        self, key: bytes, value: bytes | None, query: int | None, partition: int | None = None
+    ) -> None:
+        if partition is None:
+            partition = self._partition_of(key, self._partitions)
         while True:
             try:
                 headers = [(_HEADER, b"%d" % query if query else b"")]
-                return self._producer.produce(self._topic.name, value, key, headers=headers)
+                return self._producer.produce(self._topic.name, value, key, partition, headers=headers)
             except BufferError:
                 self._wait()
             except KafkaException as error:

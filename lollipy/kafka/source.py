@@ -37,6 +37,8 @@ class TopicSource:
         self._access, self._position, self._start, self._stop = access, position, start, stop
         self._is_resumed = position is not None
         self._places: list[bytes] = []  # the partition and the offset of each message in hand
+        self.message_keys: list[bytes | None] = []  # of those messages
+        self.is_compacted = False
         self._process: subprocess.Popen | None = None
 
     @property
@@ -55,7 +57,7 @@ class TopicSource:
         while True:
             kind, *parts = self._receive()
             if kind == "batch":
-                self._position, values, *self._places = parts
+                self._position, values, self.message_keys, self.is_compacted, *self._places = parts
                 yield values, self._position
                 crashes *= not values
                 self._send(self._position["offsets"])  # they are stored by now

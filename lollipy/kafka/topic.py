@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic
 
 from lollipy.errors import EngineError, UsageError
 from lollipy.kafka.access import Access
@@ -41,6 +41,13 @@ _REFUSED = codes("_AUTHENTICATION", "SASL_AUTHENTICATION_FAILED", "_SSL")
 class Shape(NamedTuple):
     id: str | None  # it changes when the topic is made anew. Not every broker gives one
     partitions: int
+
+
+class Cleanup(NamedTuple):
+    """What the brokers do with old messages. Both are false if they do not say."""
+
+    compacts: bool = False
+    deletes: bool = False  # by age or size, even a key's last message
 
 
 class _Scrubber(logging.LoggerAdapter):
@@ -80,6 +87,24 @@ class Topic:
     def shape(self) -> Shape | None:
         """None if there is no such topic."""
         return self.patiently(self._look_up)
+
+    def cleanup(self) -> Cleanup:
+        """Asking takes a permission of its own, so a refusal is no fault."""
+        if not self._has_controller:
+            return Cleanup()
+        resource = ConfigResource("topic", self.name)
+        try:
+            answer = self._admin.describe_configs([resource], request_timeout=_LONGEST_REQUEST_SECONDS)[
+                resource
+            ]
+            config = {name: entry.value or "" for name, entry in answer.result().items()}
+        except KafkaException as failure:
+            cause = self.access.scrubbed(failure.args[0].str())
+            _log.info("%s: cannot tell whether it is compacted (%s)", self.access.url, cause)
+            return Cleanup()
+        policy = config.get("cleanup.policy", "")
+        is_endless = config.get("retention.ms") == "-1" == config.get("retention.bytes", "-1")
+        return Cleanup("compact" in policy, "delete" in policy and not is_endless)
 
     def create(self) -> None:
         """Make a compacted topic of the brokers' default size."""

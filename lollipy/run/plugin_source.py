@@ -57,7 +57,7 @@ class PluginSource(Source):
 
     @cached_property
     def _messages(self) -> MessageReader:
-        return MessageReader(self._reading)
+        return MessageReader(self._reading, getattr(self._given, "is_compacted", False))
 
     def _close_given(self) -> None:
         with blaming(f"the source {self.name}"):
@@ -90,7 +90,8 @@ class PluginSource(Source):
     def _read_batch(self, batch: list) -> Iterable[Events]:
         first = next((item for item in batch if item is not None), b"")
         if isinstance(first, bytes):
-            return filter(len, map(self._with_times, self._messages.read(batch, self._first_row)))
+            read = self._messages.read(batch, self._first_row, getattr(self._given, "message_keys", ()))
+            return filter(len, map(self._with_times, read))
         self._items = self._items or ItemReader(batch, self._reading, textual=False)
         return self._items.read(batch, range(self._first_row, self._first_row + len(batch)))
 

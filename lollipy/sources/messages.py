@@ -8,16 +8,26 @@ from dataclasses import replace
 import numpy as np
 
 from lollipy.errors import InputError
-from lollipy.events import Events
+from lollipy.events import NO_KEY, Events, Op
 from lollipy.sources import limits
-from lollipy.sources.batches import interleaved, joined, rows_of
+from lollipy.sources.batches import in_row_order, interleaved, joined, rows_of
 from lollipy.sources.bodies import LIST_OF_ITEMS, ON_ONE_LINE
 from lollipy.sources.formats.speeds import plan_speeds
+from lollipy.sources.id_columns import joined_ids, label_array
+from lollipy.sources.message_keys import Values, are_row_keys, key_column, key_of_row, unframed
 from lollipy.sources.reading import Reading
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.json_lines import JsonLinesReader, decode
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.planning import plan_edge_list
+
+_HAS_NO_KEY = "the message has no key. If the topic's keys do not identify rows, set key=none or name columns"
+_HAS_SEVERAL_ROWS = (
+    "the message holds several edges, and its key can name only one. Set key=none or name columns"
+)
+_IGNORED_TOMBSTONE = (
+    "this tombstone removes nothing. If the messages' keys identify rows, set key=message; if not, key=none"
+)
 
 
 class _Lines(Reading):
@@ -37,14 +47,64 @@ class _Lines(Reading):
 class MessageReader:
     """Reads messages that hold JSON, or lines of the event log. The first good ones settle the columns."""
 
-    def __init__(self, reading: Reading) -> None:
-        self._reading = reading
+    def __init__(self, reading: Reading, is_compacted: bool = False) -> None:
+        self._reading, self._is_compacted = reading, is_compacted
+        self._has_warned = reading.options.key == "none"
         self._lines = _Lines(**{name: getattr(reading, name) for name in Reading.__dataclass_fields__})
         self._lines.owner, self._lines.awaiting_graph = reading, None
         self._readers: dict[bool, JsonLinesReader | DelimitedReader] = {}
 
-    def read(self, values: Sequence[bytes | None], first_row: int) -> Iterator[Events]:
-        """The row of an event is the number of its message. An empty message holds none."""
+    def read(self, values: Values, first_row: int, keys: Values = ()) -> Iterator[Events]:
+        """The row of an event is the number of its message. An empty one with a key is a tombstone."""
+        lines = self._lines
+        values = [unframed(value) if value and not value[0] else value for value in values]
+        if keys and not self._readers:
+            if lines.options.key is None and are_row_keys(keys, values, self._is_compacted, lines.graph):
+                lines.options = replace(lines.options, key="message")
+            if lines.options.key == "message" and not lines.has_message_keys:
+                lines.has_message_keys = True
+                lines.facts.append("key=message")
+        tombstones = [at for at, value in enumerate(values) if not value and keys[at]] if keys else []
+        if not (tombstones or lines.has_message_keys):
+            return self._read_values(values, first_row)
+        found = list(self._read_values(values, first_row))
+        if lines.has_message_keys:
+            found = [keyed for events in found for keyed in self._with_keys(events, keys, first_row)]
+        if tombstones or not found:
+            found = [in_row_order([*found, self._removals(tombstones, keys, first_row)])]
+        return iter(found)
+
+    def _with_keys(self, events: Events, keys: Values, first_row: int) -> Iterator[Events]:
+        """Each message is one row, under the message's key."""
+        rows, is_row = rows_of(events), (events.op <= Op.SET_WEIGHT) | (events.op == Op.REMOVE_ROW)
+        own = [keys[at] for at in (rows[is_row] - first_row).tolist()]
+        adding = rows[(events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT)]
+        faults = dict.fromkeys(adding[1:][np.diff(adding) == 0].tolist(), InputError(_HAS_SEVERAL_ROWS))
+        if not all(own):
+            faults |= {
+                row: InputError(_HAS_NO_KEY)
+                for row, key in zip(rows[is_row].tolist(), own, strict=True)
+                if not key
+            }
+        key = joined_ids([np.array([NO_KEY]), key_column(own)])[np.cumsum(is_row) * is_row]
+        return interleaved(replace(events, key=key), self._reading.refuse(faults), list(faults))
+
+    def _removals(self, tombstones: list[int], keys: Values, first_row: int) -> Events:
+        columns, own = self._lines.options.key_columns, [keys[at] for at in tombstones]
+        if self._lines.has_message_keys:
+            key = key_column(own)
+        else:
+            found = [key_of_row(one, columns) if one and columns else None for one in own]
+            if None in found and not self._has_warned:
+                self._has_warned = True
+                self._reading.warn(_IGNORED_TOMBSTONE, first_row + tombstones[found.index(None)])
+            tombstones = [at for at, one in zip(tombstones, found, strict=True) if one is not None]
+            key = label_array([one for one in found if one is not None])
+        rows, none = np.array(tombstones, np.int64) + first_row, np.zeros(len(tombstones), np.int64)
+        op = np.full(len(rows), Op.REMOVE_ROW, np.uint8)
+        return Events(op, none, none, row=rows, origin=self._reading.name, key=key if len(rows) else None)
+
+    def _read_values(self, values: Values, first_row: int) -> Iterator[Events]:
         numbered = (
             (row, text) for row, value in enumerate(values, first_row) if value and (text := value.strip())
         )
@@ -63,12 +123,16 @@ class MessageReader:
         batches = list(self._read_block(Block(0, data), is_json)) if data else []
         events = joined(batches) if batches else _no_events()
         events = replace(events, row=lines.messages[rows_of(events)], origin=self._reading.name)
+        self._reading.has_changes, self._reading.has_row_keys = lines.has_changes, lines.has_row_keys
         refusals = self._reading.refuse(lines.faults)
         yield from interleaved(events, refusals, list(lines.faults))
 
     def _split(self, row: int, text: bytes, is_json: bool) -> list[bytes]:
         if not _is_text(text):
-            self._lines.faults[row] = InputError("the message is not text in UTF-8")
+            hint = ". Of Schema Registry's formats only JSON is read, and not Avro or Protobuf" * (
+                not text[0]
+            )
+            self._lines.faults[row] = InputError(f"the message is not text in UTF-8{hint}")
             return []
         if not is_json:
             return text.splitlines()
@@ -95,7 +159,7 @@ class MessageReader:
             if is_json:
                 self._readers[True] = JsonLinesReader([decode(line) for _, line in sample], lines)
             else:
-                lines.options = replace(self._reading.options, header=False)
+                lines.options = replace(self._reading.options, header=False, key=lines.options.key)
                 sample = [(row + 1, line) for row, line in sample]  # a file's rows count from 1
                 kind = "edges" if lines.options.format == "edges" else "events"
                 plan = plan_speeds(sample, lines) or plan_edge_list(sample, lines, kind)

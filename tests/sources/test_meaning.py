@@ -88,13 +88,16 @@ def columns_of(row):
         ),
         ([{"schema": {}, "payload": {"before": ROW, "after": OTHER, "source": {}, "op": "u"}}], UPDATED),
         ([{"before": None, "after": ROW, "op": "u", "ts_ms": 1700000000500}], [("u", 1, 2, 4, 1700000000.5)]),
-        ([{"before": {"nr": 7}, "after": ROW | {"nr": 7}, "op": "u"}], [("u", 1, 2, 4)]),
         ([{"before": ROW | {"deleted": 0}, "after": ROW | {"deleted": 1}, "op": "u"}], [("d", 1, 2, 4)]),
         ([{"schema": {}, "payload": ROW | {"__deleted": "true"}}], [("d", 1, 2, 4)]),
         ([{"type": "update", "data": OTHER, "old": {"dst": 2, "weight": 4}}], UPDATED),
         ([{"type": "DELETE", "data": [ROW, OTHER], "old": None}], [("d", 1, 2, 4), ("d", 1, 3, 5)]),
         (
-            [{"action": "B"}, {"action": "U", "columns": columns_of(OTHER), "identity": columns_of(ROW)}],
+            [
+                {"action": "B"},
+                {"action": "U", "columns": columns_of(OTHER), "identity": columns_of(ROW)},
+                {"action": "C"},
+            ],
             UPDATED,
         ),
         ([{"operationType": "insert", "fullDocument": ROW}], [("a", 1, 2, 4)]),
@@ -159,6 +162,10 @@ def test_change_events(read, records, expected):
     assert read(lines(*records) * 1000) == expected * 1000
 
 
+def test_without_a_key_an_update_that_has_only_the_tables_key_sets_the_weight(read):
+    assert read([{"before": {"nr": 7}, "after": ROW | {"nr": 7}, "op": "u"}], key="none") == [("u", 1, 2, 4)]
+
+
 def test_a_table_of_change_events(read):
     table = pd.DataFrame(
         [{"op": "c", "before": None, "after": ROW}, {"op": "d", "before": ROW, "after": None}]
@@ -174,17 +181,17 @@ def test_columns_can_name_nested_values(read):
 
 
 @pytest.mark.parametrize("copies", [1, 1000])
-@pytest.mark.parametrize("old", [{"id": 7}, {"id": 7, "src": 0, "dst": 0, "weight": 0}, None])
+@pytest.mark.parametrize("old", [{"nr": 7}, {"nr": 7, "src": 0, "dst": 0, "weight": 0}, None])
 def test_a_deletion_that_has_only_the_tables_key_is_refused(read, old, copies):
-    text = lines({"op": "c", "after": ROW | {"id": 7}}, {"op": "d", "before": old, "after": None}) * copies
-    with pytest.raises(InputError, match=r"row 2: .*REPLICA IDENTITY FULL"):
-        read(text)
+    text = lines({"op": "c", "after": ROW | {"nr": 7}}, {"op": "d", "before": old, "after": None}) * copies
+    with pytest.raises(InputError, match=r"row 2: .*key=.*REPLICA IDENTITY FULL"):
+        read(text, key="none")
 
 
 @pytest.mark.parametrize(
     ("records", "warning"),
     [
-        ([{"op": "u", "before": None, "after": ROW | {"id": 7}}], "an update lacks the old row"),
+        ([{"op": "u", "before": None, "after": ROW | {"nr": 7}}], "an update lacks the old row.*key="),
         ([ROW | {"__deleted": "false"}] * 2, "duplicates=replace"),
         ([ROW | {"op": "u", "deleted": True}], "op=deleted"),
     ],

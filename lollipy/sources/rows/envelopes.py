@@ -21,6 +21,8 @@ _IMAGES = (
     ("old_record", "record"),
     ("fullDocumentBeforeChange", "fullDocument"),
     ("identity", "columns"),
+    ("documentKey", "fullDocument"),
+    ("Keys", "NewImage"),
 )
 _NEEDING_NO_WORD = ("after", "new_val")
 _WORD_KEYS = ("op", "op_type", "operation", "operationType", "action", "eventType", "eventName", "event_type")
@@ -29,16 +31,20 @@ _OPERATIONS: tuple[Path, ...] = (
     ("metadata", "operation"),
     ("source_metadata", "change_type"),
 )
+_TABLES: tuple[tuple[Path, str, tuple[str, ...]], ...] = (  # where, the table's key, and its schema's keys
+    (("source",), "table", ("schema", "db")),
+    (("source",), "collection", ("db",)),
+    (("ns",), "coll", ("db",)),
+    ((), "table", ("schema", "database")),
+    ((), "__table", ()),
+)
 _WRAPPERS = ("payload", "value", "event", "data", "dynamodb", "message")
 _LISTS = ("change", "changes", "Records")
 _TIMES = ("ts_ms", "ts", "op_ts", "timestamp", "commit_timestamp", "time")
 _TRANSACTION_MARKS = ("begin", "commit", "bootstrap-start", "bootstrap-complete")
+_MARK_KEYS = {"action", "xid", "timestamp", "lsn", "nextlsn", "origin"}  # of wal2json's begin and commit
+FLAT_MARKS = frozenset(("__op", "__deleted", "__table"))  # Debezium adds these to a row that it has unwrapped
 ENVELOPE_KEYS = MAY_HOLD_JSON | {"action", "type", "ts_ms", "resolved", "event_count", "ddl", "isDdl"}
-_TRUNCATED = "the table was truncated, and which edges went with it cannot be told"
-LACKS_ITS_ROW = (
-    "the deletion gives only the table's key, and not the edge's ends. Have the database send the whole old "
-    "row, as PostgreSQL does after ALTER TABLE ... REPLICA IDENTITY FULL"
-)
 
 NamesEnds = Callable[[tuple[Any, ...]], bool]
 
@@ -46,7 +52,11 @@ NamesEnds = Callable[[tuple[Any, ...]], bool]
 class Change(NamedTuple):
     op: Op | None  # None leaves it to the row
     fields: Fields
-    is_update: bool = False  # this removal and the addition after it are one update
+    is_update: bool = False  # it is the removal or the addition that an update stands for
+    is_of_a_table: bool = False  # a database wrote it
+    is_snapshot: bool = False
+    table: str = ""
+    key: tuple[str, ...] = ()  # the table's, if the record names it
 
 
 class Opened(NamedTuple):
@@ -54,35 +64,58 @@ class Opened(NamedTuple):
     deciders: list[Path]  # apart from its shape, the values that had a say
 
 
-def open_envelope(record: Record, names_ends: NamesEnds) -> Opened | None:
-    """Return the changes that a record stands for, or None if it wraps nothing."""
-    opener = _Opener(names_ends)
+def open_envelope(record: Record, names_ends: NamesEnds, follows: Callable[[str], bool]) -> Opened | None:
+    """Return a record's changes to the tables that are followed, or None if it wraps nothing."""
+    opener = _Opener(names_ends, follows)
     changes = opener.changes(record, (), None)
     return None if changes is None else Opened(changes, opener.deciders)
 
 
 class _Opener:
-    def __init__(self, names_ends: NamesEnds) -> None:
-        self._names_ends = names_ends
+    def __init__(self, names_ends: NamesEnds, follows: Callable[[str], bool]) -> None:
+        self._names_ends, self._follows = names_ends, follows
         self.deciders: list[Path] = []
 
     def changes(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
         """`word` is the operation that an outer record has stated."""
+        if not FLAT_MARKS.isdisjoint(record):
+            row: Fields = {key: (*root, key) for key in record}
+            is_followed = not (table := self._table(record, root)) or self._follows(table)
+            return [Change(None, row, is_of_a_table=True)] * is_followed
         if self._names_ends(tuple(record)) or len(root) > 6:
             return None
         if stated := next((path for path in _OPERATIONS if _holds_text(record, path)), None):
             word = value_at(record, stated).lower()
             self.deciders.append(root + stated)
+        if word in ("b", "c") and "action" in record and record.keys() <= _MARK_KEYS:
+            return [Change(Op.BEGIN if word == "b" else Op.COMMIT, {})]
         if _holds_no_change(record, word):
+            return []
+        if (table := self._table(record, root)) and not self._follows(table):
             return []
         if (found := self._within(record, root, word)) is not None:
             return found
-        for find in (self._by_images, self._of_a_row):
-            if (found := find(record, root, word)) is not None:
-                return [_with_time(change, record, root) for change in found]
-        if "after" in record and record["after"] is None:
-            raise InputError(_TRUNCATED if word in ("t", "truncate") else LACKS_ITS_ROW)
-        return None
+        if (found := self._by_images(record, root, word)) is not None:
+            about = {"is_of_a_table": True, "is_snapshot": word == "r" and bool(table), "table": table}
+            key = _listed_key(record)
+            found = [change._replace(key=key or change.key, **about) for change in found]  # type: ignore[arg-type]
+        elif (found := self._of_a_row(record, root, word)) is None:
+            if word in ("t", "truncate"):
+                return [Change(Op.TRUNCATE, {})]
+            if record.get("after", True) is not None:
+                return None
+            found = [Change(Op.REMOVE_EDGE, {}, is_of_a_table=True)]
+        return [_with_time(change, record, root) for change in found]
+
+    def _table(self, record: Record, root: Path) -> str:
+        """The changed table's name, after its schema's. It is empty if the record gives none."""
+        for holder, own, outers in _TABLES:
+            if _holds_text(record, (*holder, own)):
+                outer = [(*holder, key) for key in outers if _holds_text(record, (*holder, key))]
+                paths = [*outer[:1], (*holder, own)]
+                self.deciders += [root + path for path in paths]
+                return ".".join(value_at(record, path) for path in paths)
+        return ""
 
     def _within(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
         word = word if word in OP_WORDS["words"] else None  # a CloudEvent's type is no operation
@@ -94,18 +127,31 @@ class _Opener:
             if isinstance(items := record.get(key), list) and all(isinstance(one, Mapping) for one in items):
                 opened = [self.changes(one, (*root, key, at), None) for at, one in enumerate(items)]
                 if None not in opened:
-                    return [change for changes in opened for change in changes or ()]
+                    return [_with_time(one, record, root) for changes in opened for one in changes or ()]
         return None
 
     def _by_images(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
         if word and ("columnnames" in record or "oldkeys" in record):  # wal2json's first format
             before = self._paired(record.get("oldkeys"), (*root, "oldkeys"), "key")
-            return _changes(word, before, self._paired(record, root, "column"), False)
+            return self._keyed(
+                record, root, _changes(word, before, self._paired(record, root, "column"), False)
+            )
         for old, new in _IMAGES:
             before, after = (self._rows(record.get(key), (*root, key)) for key in (old, new))
             if (after or (before and (old != "old" or new in record))) and (word or new in _NEEDING_NO_WORD):
-                return _changes(word or ("update" if after else "delete"), before, after, new == "data")
+                word = word or ("update" if after else "delete")
+                return self._keyed(record, root, _changes(word, before, after, new == "data"))
         return None
+
+    def _keyed(self, record: Record, root: Path, changes: list[Change]) -> list[Change]:
+        """What an old row holds, if it lacks the edge's ends, is the table's key."""
+        if changes and changes[0].op == Op.REMOVE_EDGE:
+            cells = ((name, value_at(record, path[len(root) :])) for name, path in changes[0].fields.items())
+            given = [name for name, value in cells if value is not None]
+            if not self._names_ends(tuple(given)) and (changes[0].is_update or len(given) == 1):
+                is_whole = changes[0].is_update and not self._names_ends(tuple(changes[1].fields))
+                return changes if is_whole else [changes[0]._replace(key=tuple(given)), *changes[1:]]
+        return changes
 
     def _of_a_row(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
         """One nested row, with what it does as a word, as its own key, or in a column beside it."""
@@ -149,8 +195,11 @@ class _Opener:
 
 
 def _holds_no_change(record: Record, word: str | None) -> bool:
-    """A transaction's mark, a heartbeat, a change of the schema or a tombstone."""
-    if word in _TRANSACTION_MARKS or (word in ("b", "c") and record.keys() <= {"action", "xid", "timestamp"}):
+    """A transaction's mark, a heartbeat, a message, a change of the schema or a tombstone."""
+    is_message = word in ("m", "message") and (
+        "prefix" in record or _holds_text(record, ("message", "prefix"))
+    )
+    if word in _TRANSACTION_MARKS or is_message:
         return True
     is_emptied = any(key in record and record[key] is None for key in ("payload", "value"))
     if is_emptied and ("key" in record or record.keys() <= {"schema", "payload"}):
@@ -170,8 +219,17 @@ def _changes(word: str, before: list[Fields], after: list[Fields], is_partial: b
     changes = []
     for was, is_now in zip(before, after, strict=True):
         changes.append(Change(Op.REMOVE_EDGE, is_now | was if is_partial else was, is_update=True))
-        changes.append(Change(Op.ADD_EDGE, was | is_now))
+        changes.append(Change(Op.ADD_EDGE, was | is_now, is_update=True))
     return changes
+
+
+def _listed_key(record: Record) -> tuple[str, ...]:
+    """As wal2json, Canal and Maxwell list the columns of the primary key."""
+    listed = record.get("pk") or record.get("pkNames") or record.get("primary_key_columns")
+    listed = listed.get("pknames") if isinstance(listed, Mapping) else listed
+    if not isinstance(listed, list):
+        return ()
+    return tuple(str(one.get("name") if isinstance(one, Mapping) else one) for one in listed)
 
 
 def _holds_text(record: Any, path: Path) -> bool:
@@ -182,6 +240,10 @@ def _holds_text(record: Any, path: Path) -> bool:
 
 def _with_time(change: Change, record: Record, root: Path) -> Change:
     """The time of the change stands in where the row has none of its own."""
+    if change.op == Op.TRUNCATE:
+        return change
+    if isinstance(source := record.get("source"), Mapping) and source.get("ts_ms") is not None:
+        record, root = source, (*root, "source")  # Debezium's outer time is when it sent the change
     if (key := next((key for key in _TIMES if record.get(key) is not None), None)) is None:
         return change
     if has_role("time", tuple(change.fields)):

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import Label
@@ -13,6 +15,7 @@ from lollipy.sources.cells.column_rules import has_ends, has_role, names_endpoin
 from lollipy.sources.cells.layout import (
     ATTRIBUTE,
     DETECTED_ROLES,
+    KEY,
     Layout,
     attribute_columns,
     find_column,
@@ -24,13 +27,27 @@ from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.guessing.direction_columns import may_name_directions, with_directions
 from lollipy.sources.guessing.named_columns import named_layout
 from lollipy.sources.guessing.removal_columns import may_name_removals, with_operations
+from lollipy.sources.mirroring import is_loop
 from lollipy.sources.reading import Reading
+from lollipy.sources.rows.change_stream import NAME_THE_KEY, ChangeStream
 from lollipy.sources.rows.columnwise import convert_alike
-from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, LACKS_ITS_ROW, Change, Opened, open_envelope
+from lollipy.sources.rows.connect_types import with_types_decoded
+from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, FLAT_MARKS, Change, Opened, open_envelope
 from lollipy.sources.rows.nesting import Fields, Path, Record, flattened, value_at, with_json_decoded
 from lollipy.thresholds import THRESHOLDS
 
 _WEIGHTS = ("weight", "cost", "distance", "length")
+_TRUNCATED = (
+    f"the table was truncated, and without a key its edges cannot be told from others. {NAME_THE_KEY}"
+)
+_BARE_UPDATE = (
+    "an update lacks the old row, so it replaces every edge between its ends, and leaves the old edge if an "
+    "end has changed"
+)
+_LACKS_ITS_ROW = (
+    f"the deletion gives only the table's key, and not the edge's ends. {NAME_THE_KEY}, or have the database "
+    "send the whole old row, as PostgreSQL does after ALTER TABLE ... REPLICA IDENTITY FULL"
+)
 
 
 class Part(NamedTuple):
@@ -45,17 +62,30 @@ class RecordReader:
     """Each set of keys has its own layout, so a weight that first appears late is still read."""
 
     def __init__(self, sample: Sequence[Record], reading: Reading, textual: bool) -> None:
-        self._reading = reading
-        self._layouts: dict[tuple[Any, ...], Layout] = {}
+        self._reading, self._textual, self.stream = reading, textual, ChangeStream(reading)
         self.has_changes = False
         """The records are a database's change events."""
-        self._has_warned = False
         self._asked = _asked_names(reading)
         self._dotted = [name for name in self._asked if "." in name]
-        sample = [row for record in sample for row in self._sampled_rows(record)]
+        self._settle([one for record in sample for one in self._sampled_rows(record)])
+        self.stream.doubt_the_table(has_seen_all=not reading.goes_beyond(sample))
+
+    def _settle(self, sampled: list[tuple[Change, Record]]) -> None:
+        """Find the key and the columns. A change stream may start with no row that shows them."""
+        reading, stream = self._reading, self.stream
+        stream.choose_key(sampled)
+        self._key = [] if reading.has_message_keys else reading.options.key_columns
+        sample = [row for change, row in sampled if self._shows_columns(change, row)]
+        if stream.is_keyed:  # a flat removal shows the words of the column of operations
+            sample += [
+                row
+                for change, row in sampled
+                if change.op is None and sample and not self._shows_columns(change, row)
+            ]
         keys = list(dict.fromkeys(key for record in sample for key in record))
         rows = [[record.get(key) for key in keys] for record in sample]
         names = [str(key) for key in keys]
+        self._layouts: dict[tuple[Any, ...], Layout] = {}
         self._names: dict[str, str] = {}
         self._words: dict[str, Any] = {}
         self._sampled = set(names)
@@ -63,25 +93,42 @@ class RecordReader:
         if len(names) < 3 and _has_op(names):
             layout = self._layout_of(names)
         elif names:
-            layout = named_layout(reading, names, rows)
+            try:
+                layout = named_layout(reading, names, rows)
+            except InputError as fault:
+                raise type(fault)(f"{fault}{stream.table_advice()}") from None
             self._words = {"op_words": layout.op_words, "way_words": layout.way_words}
-        self.schema = replace(make_schema(reading, layout or Layout(), rows), textual=textual)
-        self.has_changes |= "__op" in names or "__deleted" in names
-        if self.has_changes:
-            reading.facts.append("change events")
+            self._key = [names[at] for at in layout.row_key] or self._key
+        self.schema = replace(make_schema(reading, layout or Layout(), rows), textual=self._textual)
+        reading.has_row_keys |= stream.is_keyed
         if layout and layout.width <= len(names):
             roles = {} if layout.of_vertices else layout.positions  # edges may follow
-            self._names = {role: names[at] for role, at in roles.items() if not role.startswith(ATTRIBUTE)}
+            self._names = {role: names[at] for role, at in roles.items() if role[0] not in (ATTRIBUTE, KEY)}
+            if any(change.is_of_a_table for change, _ in sampled):
+                self.schema = stream.with_encodings(self.schema, names, rows)
             reading.facts += self.schema.describe(names)
 
-    def _sampled_rows(self, record: Record) -> list[Record]:
+    def _shows_columns(self, change: Change, row: Record) -> bool:
+        if not self.stream.is_keyed or self._names_ends(tuple(row)):
+            return bool(row) and not (self.stream.is_keyed and change.op == Op.REMOVE_EDGE)
+        others = [name for name in map(str, row) if not (name in self._key or may_name_removals(name))]
+        return change.op != Op.REMOVE_EDGE and len(others) > 1
+
+    def _settle_late(self, record: Record) -> None:
+        if not self._sampled and (self.has_changes or self.stream.is_keyed or not self._is_flat(record)):
+            sampled = self._sampled_rows(record)
+            if any(row for _, row in sampled) and (self.has_changes or self.stream.is_keyed):
+                self._settle(sampled)
+
+    def _sampled_rows(self, record: Record) -> list[tuple[Change, Record]]:
         if self._is_flat(record):
-            return [record]
+            return [(Change(None, {}), record)]
         with contextlib.suppress(InputError):  # it is reported when the record is read
             record = self._decoded(record)
-            self.has_changes |= open_envelope(record, self._names_ends) is not None
-            rows = (change.fields.items() for change in self._opened(record).changes)
-            return [{name: value_at(record, path) for name, path in fields} for fields in rows]
+            changes = self._opened(record).changes
+            return [
+                (one, {name: value_at(record, path) for name, path in one.fields.items()}) for one in changes
+            ]
         return []
 
     def _names_ends(self, keys: tuple[Any, ...]) -> bool:
@@ -89,16 +136,31 @@ class RecordReader:
 
     def _is_flat(self, record: Record) -> bool:
         kinds = set(map(type, record.values()))
-        if any(issubclass(kind, Mapping) for kind in kinds - {str, int, float}):
+        if any(issubclass(kind, Mapping) for kind in kinds - {str, int, float}) or not FLAT_MARKS.isdisjoint(
+            record
+        ):
             return False
         return (list not in kinds and ENVELOPE_KEYS.isdisjoint(record)) or self._names_ends(tuple(record))
 
     def _decoded(self, record: Record) -> Record:
-        return record if self._names_ends(tuple(record)) else with_json_decoded(record)
+        record = record if self._names_ends(tuple(record)) else with_json_decoded(record)
+        return with_types_decoded(record, self._is_read)
+
+    def _is_read(self, name: str) -> bool:
+        is_usual = any(has_role(role, (name,)) for role in DETECTED_ROLES)
+        return is_usual or name in self._asked or name.lower() in ("id", "u", "v")
 
     def _opened(self, record: Record) -> Opened:
-        whole = Opened([Change(None, {key: (key,) for key in record})], [])
-        changes, deciders = open_envelope(record, self._names_ends) or whole
+        opened = open_envelope(record, self._names_ends, self.stream.follows)
+        if opened is not None and not self.has_changes:
+            self.has_changes = self._reading.has_changes = True
+            self._reading.facts.append("change events")
+        changes, deciders = opened or Opened([Change(None, {key: (key,) for key in record})], [])
+        if self._reading.options.key == "message" and "key" in record and not self._reading.has_message_keys:
+            # As kcat prints a topic. A message with no value is a tombstone.
+            is_tombstone = record.get("payload") is None and record.get("value") is None
+            changes = changes or [Change(Op.REMOVE_EDGE, {})] * is_tombstone
+            changes = [one._replace(fields=one.fields | {"message": ("key",)}) for one in changes]
         return Opened([one._replace(fields=self._flattened(record, one.fields)) for one in changes], deciders)
 
     def _flattened(self, record: Record, fields: Fields) -> Fields:
@@ -141,9 +203,11 @@ class RecordReader:
         if (layout := self._layouts.get(keys)) is None:
             names = [str(key) for key in keys]
             layout = self._layout_of(names)
-            if not (self._sampled.issuperset(names) or layout.of_vertices) and max(
-                layout.src, layout.dst
-            ) < len(names):
+            if not layout.of_vertices:
+                found = (find_column(name, names) for name in self._key)
+                layout = replace(layout, row_key=tuple(len(names) if at is None else at for at in found))
+            is_row = max(layout.src, layout.dst) < len(names) or self.stream.is_keyed
+            if is_row and not (self._sampled.issuperset(names) or layout.of_vertices):
                 layout = self._with_late_columns(layout, names, [list(cells)])
             if len(self._layouts) < THRESHOLDS.most_record_layouts:
                 self._layouts[keys] = layout
@@ -160,32 +224,57 @@ class RecordReader:
 
     def parts(self, record: Record) -> tuple[list[Part], list[Path]]:
         """The rows of a record, and the values that decided them along with its shape."""
+        self._settle_late(record)
         if self._decoded(record) is not record:
             raise InputError("this must be read alone")
-        opened = self._opened(record)
+        return self._parts(record, is_in_order=False)
+
+    def _parts(self, record: Record, is_in_order: bool) -> tuple[list[Part], list[Path]]:
+        opened, is_keyed = self._opened(record), self.stream.is_keyed
         parts, deciders, replaces = [], list(opened.deciders), False
         for change in opened.changes:
-            part = self._part(record, change._replace(op=Op.SET_WEIGHT) if replaces else change)
-            cells = [value_at(record, path) for path in part.paths]
-            # The old row may hold only the table's key.
-            replaces = change.is_update and None in (
-                cell(cells, part.layout.src),
-                cell(cells, part.layout.dst),
-            )
-            if replaces:
+            self.stream.watch(change, is_in_order)
+            if change.op is not None and change.op >= Op.TRUNCATE:
+                if change.op == Op.TRUNCATE and self._sampled and not is_keyed:
+                    raise InputError(_TRUNCATED)
+                parts.append(Part(change.op, [], Layout()))
                 continue
-            if part.op == Op.SET_WEIGHT and "id" in change.fields:
-                self._warn_of_bare_updates()
-            if (at := part.layout.op) is not None and change.op is not None:
+            part = self._part(record, change._replace(op=Op.SET_WEIGHT) if replaces else change)
+            cells, layout = [value_at(record, path) for path in part.paths], part.layout
+            is_old_row = change.is_update and part.op == Op.REMOVE_EDGE
+            # The old row may hold only the table's key, which the update may have changed.
+            replaces = is_old_row and None in (cell(cells, layout.src), cell(cells, layout.dst))
+            lacks_key = None in [cell(cells, at) for at in layout.row_key]
+            if (replaces and not layout.row_key) or (is_old_row and lacks_key):
+                continue
+            if (
+                part.op == Op.SET_WEIGHT
+                and change.is_of_a_table
+                and (change.table or layout.unused(list(change.fields)))
+            ):
+                self.stream.warn(_BARE_UPDATE)
+            if (at := layout.op) is not None and change.op is not None:
                 # A row that is marked as deleted is no edge, so an update can remove one or bring one back.
                 deciders.append(part.paths[at])
-                is_flag = part.layout.op_words in ("deleted", "active")
-                is_gone = is_flag and self.schema.operation(cells[at], part.layout) == Op.REMOVE_EDGE
-                if is_gone and part.op != Op.SET_WEIGHT:
+                is_flag = layout.op_words in ("deleted", "active")
+                is_gone = is_flag and self.schema.operation(cells[at], layout) == Op.REMOVE_EDGE
+                if is_gone and part.op != Op.SET_WEIGHT and not is_keyed:
                     continue
-                part = Part(Op.REMOVE_EDGE if is_gone else part.op, part.paths, replace(part.layout, op=None))
-            parts.append(part)
+                gone = Op.REMOVE_EDGE if part.op == Op.SET_WEIGHT else Op.REMOVE_ROW
+                part = Part(gone if is_gone else part.op, part.paths, replace(layout, op=None))
+            parts.append(part._replace(op=Op.REMOVE_ROW) if is_keyed and _is_bare_removal(part) else part)
         return parts, deciders
+
+    def doubts(self, events: Events) -> np.ndarray:
+        """Which of a block's events may be signs that the stream needs a key. They must be read alone."""
+        doubted = np.zeros(len(events), bool)
+        if self.has_changes and not self.stream.is_keyed:
+            removals = np.flatnonzero(events.op == Op.REMOVE_EDGE)
+            doubted[removals] = is_loop(events[removals])
+            if self.stream.is_watching and events.weight is not None:
+                doubted[removals] |= events.weight[removals] == 0
+            doubted |= (events.op == Op.SET_WEIGHT) & (self.stream.is_watching and "__op" in self._sampled)
+        return doubted
 
     def ends(self, record: Record) -> list[Label]:
         """Its src and dst as it has them, whichever way its edges go. A bad row has none."""
@@ -199,33 +288,38 @@ class RecordReader:
         layout = self._layout(tuple(change.fields), (value_at(record, path) for path in paths))
         return Part(Op.ADD_EDGE if change.op is None else change.op, paths, layout)
 
-    def _warn_of_bare_updates(self) -> None:
-        if not self._has_warned:
-            self._has_warned = True
-            self._reading.warn(
-                "an update lacks the old row, so it replaces every edge between its ends, and would leave "
-                "the old edge if an end had changed. Have the database send the old row, as PostgreSQL does "
-                "under REPLICA IDENTITY FULL"
-            )
-
     def events(self, record: Record) -> list[Event]:
+        self._settle_late(record)
         if self._is_flat(record):
             cells = list(record.values())
             return self._row_events(cells, Op.ADD_EDGE, self._layout(tuple(record), cells))
         record, found = self._decoded(record), []
-        for op, paths, layout in self.parts(record)[0]:
+        for op, paths, layout in self._parts(record, is_in_order=True)[0]:
             found += self._row_events([value_at(record, path) for path in paths], op, layout)
         return found
 
+    def _check_unkeyed(self, cells: list[object], op: Op, layout: Layout) -> None:
+        """Beside the table's key, Debezium fills an old row with nulls, zeros or the columns' defaults."""
+        said = op if layout.op is None else self.schema.operation(cell(cells, layout.op), layout)
+        if said == Op.SET_WEIGHT and "__op" in self._sampled:
+            self.stream.warn(_BARE_UPDATE)
+        elif said == Op.REMOVE_EDGE and not layout.of_vertices:
+            src, dst, weight = (cell(cells, at) for at in (layout.src, layout.dst, layout.weight))
+            has_more = len(cells) > sum(at < len(cells) for at in layout.positions.values())
+            lacks_ends = src == dst and src in (None, 0, "")
+            if lacks_ends and (src is None or (has_more and weight in (None, 0, ""))):
+                raise InputError(_LACKS_ITS_ROW)
+            if weight == 0 or (lacks_ends and has_more):
+                self.stream.warn("a deletion has zeros where its old row would be, so it may miss its edge")
+
     def _row_events(self, cells: list[object], op: Op, layout: Layout) -> list[Event]:
-        if self.has_changes and _lacks_ends(cells, layout):
-            said = op if layout.op is None else self.schema.operation(cell(cells, layout.op), layout)
-            if said == Op.REMOVE_EDGE:
-                raise InputError(LACKS_ITS_ROW)
+        if self.has_changes and not self.stream.is_keyed:
+            self._check_unkeyed(cells, op, layout)
         is_bare = op == Op.SET_WEIGHT and layout.weight is None and "weight" not in self._names
         return (self.schema.unweighted if is_bare else self.schema).events(cells, op, layout)
 
     def additions(self, records: Sequence[Any], rows: Sequence[int]) -> Events | None:
+        self._settle_late(records[0])
         if len(shapes := set(map(tuple, records))) > 1 or not self._is_flat(records[0]):
             return None
         if dict in {type(value) for record in records for value in record.values()}:
@@ -249,15 +343,16 @@ def _asked_names(reading: Reading) -> list[str]:
     options = reading.options
     roles = parse_columns(options.columns) if options.columns else {}
     named = (roles if isinstance(roles, dict) else {}) | options.chosen_columns
-    return [*map(str, (named | attribute_columns(options.columns)).values()), *reading.kept.names]
+    return [
+        *map(str, (named | attribute_columns(options.columns)).values()),
+        *reading.kept.names,
+        *options.key_columns,
+    ]
 
 
-def _lacks_ends(cells: Sequence[object], layout: Layout) -> bool:
-    """Beside the table's key, Debezium fills an old row with nulls or with zeros."""
-    has_a_key = len(cells) > sum(at < len(cells) for at in layout.positions.values())
-    are_empty = all(cell(cells, at) in (None, 0, "") for at in (layout.dst, layout.weight))
-    are_empty &= cell(cells, layout.src) == cell(cells, layout.dst)
-    return has_a_key and are_empty and not layout.of_vertices
+def _is_bare_removal(part: Part) -> bool:
+    lacks_ends = max(part.layout.src, part.layout.dst) >= len(part.paths)
+    return part.op == Op.REMOVE_EDGE and lacks_ends and not part.layout.of_vertices
 
 
 def _has_op(names: list[str]) -> bool:

@@ -9,10 +9,9 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.sources.cells.layout import ATTRIBUTE, PLAIN_ROLES
+from lollipy.sources.cells.layout import ATTRIBUTE, KEY, PLAIN_ROLES
 from lollipy.sources.cells.schema import Schema
 from lollipy.sources.cells.words import AS_VERTEX_OP
-from lollipy.sources.mirroring import is_loop
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.rows.nesting import Path, value_at
 from lollipy.sources.rows.records import Part
@@ -70,8 +69,7 @@ def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
         origin,
     )
     doubted[line[converted.doubted]] = True
-    if items.records.has_changes and (removals := np.flatnonzero(converted.events.op == Op.REMOVE_EDGE)).size:
-        doubted[line[removals[is_loop(converted.events[removals])]]] = True  # it may be filled with zeros
+    doubted[line[items.records.doubts(converted.events)]] = True
     return Sifted(converted.without(doubted[line]), grid.row[doubted].tolist())
 
 
@@ -127,9 +125,13 @@ def _leaves(value: Any, path: Path) -> Iterator[Path]:
 def _kind(lines: np.ndarray, part: Part, item: Any, places: dict[Path, int], schema: Schema) -> _Kind:
     paths = {role: part.paths[at] for role, at in part.layout.positions.items() if at < len(part.paths)}
     if (absent := part.layout.positions.keys() - paths.keys()) and (
-        not absent <= PLAIN_ROLES or not schema.optional
+        any(role[0] == KEY for role in absent)
+        if part.op > Op.QUERY
+        else not (absent <= PLAIN_ROLES and schema.optional)
     ):
         raise ValueError("a column is absent")
+    if part.op == Op.TRUNCATE:
+        raise ValueError("it is about keys, and has none")
     for role, path in paths.items():
         value = value_at(item, path)
         if not (value is None or type(value) is str or _reads_as_its_text(value, role, schema)):
@@ -146,6 +148,8 @@ def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
     is_short_integer = type(value) is int and -(10**18) < value < 10**19
     if role in ("src", "dst"):
         return is_short_integer
+    if role.startswith(KEY):
+        return is_short_integer or type(value) is bool
     if role.startswith(ATTRIBUTE):
         kinds = {one.kind for one in (*schema.kept.carried, *schema.kept.vertex) if one.name == role[1:]}
         is_plain = type(value) is bool or (type(value) is float and schema.decimal != "comma")
