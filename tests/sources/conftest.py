@@ -3,26 +3,39 @@ from pathlib import Path
 
 import pytest
 
+from lollipy.events import NO_KEY
 from lollipy.sources import ReadOptions, open_source
 
-LETTERS = ("a", "d", "u", "av", "dv", "expire", "q", "t")
+LETTERS = ("a", "d", "u", "av", "dv", "expire", "q", "t", "position", "forget", "truncate")
 
 
 def spell(batches):
-    """Events as tuples in the log's own shape, with None for a weight that is not given before a time."""
+    """Events as tuples in the log's own shape, with None for a weight that is not given before a time.
+
+    A row's key comes last, in a list with the weight of any way back.
+    """
     found = []
     for events in batches:
         absent = [math.nan] * len(events)
         measures = [absent if column is None else column.tolist() for column in (events.weight, events.time)]
-        for op, src, dst, *rest in zip(
-            events.op, events.src.tolist(), events.dst.tolist(), *measures, strict=True
+        keys = [NO_KEY] * len(events) if events.key is None else events.key.tolist()
+        backs = absent if events.reverse is None else events.reverse.tolist()
+        for key, back, op, src, dst, *rest in zip(
+            keys, backs, events.op, events.src.tolist(), events.dst.tolist(), *measures, strict=True
         ):
             rest = [None if math.isnan(value) else value for value in rest]
             while rest and rest[-1] is None:
                 rest.pop()
             letter = LETTERS[op]
-            ids = () if letter in ("q", "t") else (src,) if letter.endswith("v") else (src, dst)
-            rest = rest[-1:] if letter == "t" else rest
+            ids = (
+                ()
+                if letter in ("q", "t", "forget", "truncate")
+                else (src,)
+                if letter.endswith("v")
+                else (src, dst)
+            )
+            rest = rest[-1:] if letter in ("t", "forget") else rest
+            rest += [] if key == NO_KEY else [[key] if math.isnan(back) else [key, back]]
             found.append((letter, *ids, *rest))
     return found
 

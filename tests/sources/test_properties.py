@@ -173,6 +173,8 @@ RECORDS = [
     {"source": {"id": 1}, "target": {"id": "x"}, "properties": {"weight": 2, "oneway": False}},
     {"data": {"src": {"long": 1}, "dst": 2}, "diff": -1},
     {"change": [{"kind": "insert", "columnnames": ["src", "dst"], "columnvalues": [1, "x"]}]},
+    {"op": "u", "before": {"id": 3}, "after": {"id": 4, "src": 1, "dst": "x", "weight": 2, "oneway": False}},
+    {"id": "k", "src": 1, "dst": 2, "cost": 1, "reverse_cost": 3, "__op": "u"},
     [1, "x", 2],
     ["d", "x", "y"],
 ]
@@ -239,6 +241,7 @@ def test_whole_blocks_give_exactly_what_single_lines_give(read, make, seed):
             "weights": rng.random() < 0.8,
             "decimal": rng.choice(["auto", "auto", "comma"]),
             "nonnegative": seed % 2 == 0,
+            "key": rng.choice([None, None, None, "src,dst"]) if make is random_json else None,
         }
         with patch.object(limits, "SAMPLE_ROWS", rng.choice([2, 1000])):
             expected = in_blocks(read, text, 2**20, False, **keys)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lollipy.errors import suggest
 from lollipy.events import Op
-from lollipy.sources.cells.column_rules import words_of
+from lollipy.sources.cells.column_rules import has_role, words_of
 from lollipy.sources.cells.layout import AmbiguityError, as_key
 from lollipy.sources.cells.schema import Rows, Schema, column, is_blank
 from lollipy.sources.cells.times import TimeStyle
@@ -75,14 +75,12 @@ class ChangeStream:
         rows = [(change, row) for change, row in sample if change.op is None or change.op <= Op.SET_WEIGHT]
         if not names and rows and all(change.is_of_a_table for change, _ in rows):
             names = next(((name,) for name in ("id", "_id", "ID") if _could_be_key(name, rows)), None)
-        if names:
+        if names := names or _ends_if_they_are_the_key(rows):
             self._reading.options, self._has_guessed = replace(options, key=",".join(names)), True
             return
-        live = set()
+        live: set[str] = set()
         for change, row in rows:
-            cells = repr(
-                sorted((str(name), row[name]) for name, path in change.fields.items() if len(path) > 1)
-            )
+            cells = repr(_own_cells(row))
             if change.op == Op.ADD_EDGE and change.table and cells in live:
                 self.warn("a row comes again, as after a second snapshot, and adds a second copy of its edge")
             (live.add if change.op == Op.ADD_EDGE else live.discard)(cells)
@@ -125,13 +123,35 @@ class ChangeStream:
         return schema
 
 
+def _own_cells(row: Record) -> Record:
+    """Without the time that the row has taken from its change."""
+    return {name: value for name, value in row.items() if name not in ("ts", "ts_ms")}
+
+
+def _ends_if_they_are_the_key(rows: Sampled) -> tuple[str, ...]:
+    """A deletion gives a row's ends, and has zeros in place of the rest of it."""
+    met: dict[str, list[Record]] = {}
+    for change, row in rows:
+        cells = _own_cells(row)
+        ends = tuple(name for name in cells if has_role("src", (name,)) or has_role("dst", (name,)))
+        if not change.table or len(ends) != 2:
+            continue
+        alike = met.setdefault(repr([cells[name] for name in ends]), [])
+        is_blanked = not any(value for name, value in cells.items() if name not in ends)
+        if change.op != Op.REMOVE_EDGE:
+            alike.append(cells)
+        elif is_blanked and alike and cells not in alike:
+            return ends
+    return ()
+
+
 def _could_be_key(name: str, rows: Sampled) -> bool:
     """Every row has it, and no two insertions in a row give it to different rows."""
     inserted: dict[str, Record] = {}
     for change, row in rows:
         if is_blank(row.get(name)):
             return False
-        cells = {key: row[key] for key, path in change.fields.items() if len(path) > 1}
+        cells = _own_cells(row)
         if change.op != Op.ADD_EDGE or change.is_snapshot or change.is_update:
             inserted.pop(str(row[name]), None)
         elif inserted.setdefault(str(row[name]), cells) != cells:

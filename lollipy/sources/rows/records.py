@@ -114,11 +114,16 @@ class RecordReader:
         others = [name for name in map(str, row) if not (name in self._key or may_name_removals(name))]
         return change.op != Op.REMOVE_EDGE and len(others) > 1
 
-    def _settle_late(self, record: Record) -> None:
-        if not self._sampled and (self.has_changes or self.stream.is_keyed or not self._is_flat(record)):
-            sampled = self._sampled_rows(record)
-            if any(row for _, row in sampled) and (self.has_changes or self.stream.is_keyed):
-                self._settle(sampled)
+    def _late_sample(self, record: Record) -> list[tuple[Change, Record]]:
+        """The record's rows, if they are the first to show the key or the columns."""
+        if self._sampled or (self._is_flat(record) and not (self.has_changes or self.stream.is_keyed)):
+            return []
+        sampled = self._sampled_rows(record)
+        if self.stream.is_keyed:
+            return sampled * any(
+                self._shows_columns(*one) and self._names_ends(tuple(one[1])) for one in sampled
+            )
+        return sampled * (self.has_changes and any(row for _, row in sampled))
 
     def _sampled_rows(self, record: Record) -> list[tuple[Change, Record]]:
         if self._is_flat(record):
@@ -224,8 +229,7 @@ class RecordReader:
 
     def parts(self, record: Record) -> tuple[list[Part], list[Path]]:
         """The rows of a record, and the values that decided them along with its shape."""
-        self._settle_late(record)
-        if self._decoded(record) is not record:
+        if self._late_sample(record) or self._decoded(record) is not record:
             raise InputError("this must be read alone")
         return self._parts(record, is_in_order=False)
 
@@ -289,7 +293,8 @@ class RecordReader:
         return Part(Op.ADD_EDGE if change.op is None else change.op, paths, layout)
 
     def events(self, record: Record) -> list[Event]:
-        self._settle_late(record)
+        if sampled := self._late_sample(record):
+            self._settle(sampled)
         if self._is_flat(record):
             cells = list(record.values())
             return self._row_events(cells, Op.ADD_EDGE, self._layout(tuple(record), cells))
@@ -319,7 +324,8 @@ class RecordReader:
         return (self.schema.unweighted if is_bare else self.schema).events(cells, op, layout)
 
     def additions(self, records: Sequence[Any], rows: Sequence[int]) -> Events | None:
-        self._settle_late(records[0])
+        if self._late_sample(records[0]):
+            return None
         if len(shapes := set(map(tuple, records))) > 1 or not self._is_flat(records[0]):
             return None
         if dict in {type(value) for record in records for value in record.values()}:
