@@ -99,6 +99,10 @@ class EngineOptions:
     timeout: float | None = _key(None, "seconds that the algorithm may take to converge (no limit)")
     state: str | Path | None = _key(None, "a folder that makes the run durable, and resumes it")  # noqa: RUF009
 
+    history: bool | str | int | None = _key(
+        None, "record each query's results: true, or how long to keep them, such as 90d (as saved, or false)"
+    )
+
     def __post_init__(self) -> None:
         for key in fields(self):
             value = getattr(self, key.name)

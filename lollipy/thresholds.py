@@ -36,6 +36,10 @@ class Thresholds:
     checkpoint_bytes_for_workers: int = _size(2**24, 0, 1500)  # a larger one is loaded by all the workers
 
     # Results
+    most_marked: int = _size(2**20, 2, 8, 32)  # vertices that a tracker lists, before it reads them all
+    history_rows: int = _size(2**16, 1, 8, 40)  # that wait in memory, at least, before they become files
+    history_queries: int = _size(4096, 1, 3, 7)  # the same for queries
+    history_group: int = _size(2**13, 1, 4)  # rows of a row group, which is read whole to find one vertex
     iteration_rows: int = _size(4096, 1, 4)  # of a result, that become named tuples together
     most_held_rows: int = _size(2**14, 1, 7, 30)  # of small answers, which wait to be written together
     most_held_answers: int = _size(2**12, 1, 3)  # likewise; it must stay under 2^15

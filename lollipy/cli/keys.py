@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from lollipy.cli.arguments import Arguments, parse_truth, required
+from lollipy.cli.arguments import TRUTH, Arguments, parse_truth, required
 from lollipy.errors import UsageError, suggest
 
 _HELP_WIDTH = 100
@@ -29,7 +29,7 @@ class Key:
             return tuple(required(self.name, text) for text in texts)
         if texts[-1] in self.choices:
             return texts[-1]
-        if bool in self.kinds:
+        if bool in self.kinds and (str not in self.kinds or (texts[-1] or "true").lower() in TRUTH):
             return parse_truth(self.name, texts[-1])
         return self._convert(required(self.name, texts[-1]))
 

@@ -59,6 +59,12 @@ class Client(RemoteView):
         self._connection.json("PUT", view._path, body=body)
         return self._views.setdefault(name, view)
 
+    def add_selection(self, name: str, where: str) -> RemoteView:
+        """Have the service keep the vertices that meet the condition `where`, as the view `name`."""
+        view = self._views.get(name) or RemoteView(self._connection, name)
+        self._connection.json("PUT", view._path, body={"where": where})
+        return self._views.setdefault(name, view)
+
     def remove_view(self, name: str) -> None:
         """Stop the view called `name`."""
         self._connection.json("DELETE", RemoteView(self._connection, name)._path)

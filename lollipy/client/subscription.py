@@ -20,7 +20,7 @@ class Update(NamedTuple):
     rows: list[Any]
     removed: list[Label]
     paths: dict[Label, list[Label] | None]
-    """With `paths=True`, the path of each row's vertex."""
+    """With `paths`, the path of each row's vertex."""
 
 
 def updates(
@@ -33,7 +33,7 @@ def updates(
     while True:
         try:
             with connection.stream(path, query, last_id) as lines:
-                rows, removed = list[Any](), list[Label]()
+                rows, removed, paths = list[Any](), list[Label](), list[Any]()
                 for kind, event_id, data in _events(lines):
                     lost_at = None
                     if kind == "error":
@@ -46,10 +46,11 @@ def updates(
                         make_row = row_maker()
                     rows += map(make_row, data["rows"])
                     removed += data["removed"]
+                    paths += data.get("paths", ())
                     if not data.get("more"):
-                        paths = dict(zip((row.vertex for row in rows), data.get("paths", ()), strict=False))
-                        yield Update(kind == "snapshot", data["position"], rows, removed, paths)
-                        last_id, rows, removed = event_id or last_id, [], []
+                        by_vertex = dict(zip((row.vertex for row in rows), paths, strict=False))
+                        yield Update(kind == "snapshot", data["position"], rows, removed, by_vertex)
+                        last_id, rows, removed, paths = event_id or last_id, [], [], []
             raise EngineError(f"{connection.url} has hung up")
         except EngineError:
             lost_at = lost_at or time.monotonic()

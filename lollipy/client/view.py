@@ -13,6 +13,7 @@ from lollipy.client.results import result_in
 from lollipy.client.subscription import Update, updates
 from lollipy.coordinator.answers import difference
 from lollipy.errors import InputError, UnknownVertexError, UsageError
+from lollipy.history.reader import spelt_moment
 from lollipy.ids.labels import Labels
 from lollipy.labels import Label, as_label
 from lollipy.results.result import Result, row_type, unordered
@@ -31,8 +32,8 @@ class RemoteView:
         self._labels = Labels()
 
     @property
-    def algorithm(self) -> str:
-        """The name of the algorithm that is running."""
+    def algorithm(self) -> str | None:
+        """The name of the algorithm that is running, or None for a selection."""
         return self._get("")["algorithm"]
 
     @property
@@ -49,9 +50,9 @@ class RemoteView:
         """Change some `parameters`, and wait for the results. None restores a default."""
         self._connection.json("PUT", self._path, body={"parameters": parameters})
 
-    def get(self, vertex: Label) -> Any:
-        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
-        row = self._get("/row", id=_as_json(vertex), infinity="true")["row"]
+    def get(self, vertex: Label, *, at: Any = None) -> Any:
+        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError. `at` is as in `query`."""
+        row = self._get("/row", id=_as_json(vertex), infinity="true", **_moment(at))["row"]
         if not self._row_maker or self._row_maker[0] != list(row):
             self._row_maker = list(row), self._new_row_maker()
         return self._row_maker[1](row)
@@ -62,13 +63,27 @@ class RemoteView:
         query = self._connection.after() | {"format": "arrow"}
         return result_in(self._connection.request("POST", f"{self._path}/lookup", query, body), Labels())
 
-    def path(self, vertex: Label) -> list[Label] | None:
-        """Return the vertices from the source to `vertex`, or None if it is unreachable."""
-        return self._get("/path", id=_as_json(vertex))["path"]
+    def path(self, vertex: Label, *, at: Any = None, view: str | None = None) -> list[Label] | None:
+        """Return the vertices from the source to `vertex`, or None if it is unreachable.
 
-    def query(self) -> Result:
-        """Return every vertex's row."""
-        return self._query(Labels())
+        `at` is as in `query`. For a selection, `view` is the one whose path to give.
+        """
+        return self._get("/path", id=_as_json(vertex), **_moment(at), **({"view": view} if view else {}))[
+            "path"
+        ]
+
+    def query(self, *, at: Any = None) -> Result:
+        """Return every vertex's row: the latest, or from the history as of `at`, a position or a time."""
+        return self._query(Labels(), at)
+
+    def history(self, vertex: Label | None = None, *, removed: bool = False) -> pa.Table:
+        """Return each recorded change of `vertex`, or else each query. `removed` is as on an engine."""
+        path, query = "/v1/history", {"limit": 2**53}
+        if vertex is not None:
+            path, query = f"{self._path}/history", {"id": _as_json(vertex)}  # type: ignore[dict-item]
+        body = self._connection.request("GET", path, self._connection.after() | query | {"format": "arrow"})
+        table = pa.ipc.open_stream(body).read_all()
+        return table if removed or vertex is None else table.drop_columns("removed")
 
     def changes(self) -> Result:
         """Return the rows that differ since this object's last `changes()`. Its `removed` has those gone.
@@ -87,7 +102,7 @@ class RemoteView:
         return Result(keys, columns, self._labels, rows.vertex_columns, removed)
 
     def subscribe(
-        self, vertices: Iterable[Label] | None = None, *, paths: bool = False
+        self, vertices: Iterable[Label] | None = None, *, paths: bool | str = False
     ) -> Generator[Update, None, None]:
         """Return an endless iterator of updates: a snapshot, and then the changes as they happen.
 
@@ -96,11 +111,13 @@ class RemoteView:
 
         Args:
             vertices: watch only these.
-            paths: also report a watched vertex when any step of its path changes.
+            paths: also report a watched vertex when any step of its path changes. For a selection, it is the
+                name of the view whose paths explain the rows.
         """
         if (watched := None if vertices is None else _listed(vertices)) == []:
             raise UsageError("there are no vertices to watch; give None to watch all")
-        query = {"id": list(map(_as_json, watched or ())), "paths": str(paths).lower(), "infinity": "true"}
+        query = {"id": list(map(_as_json, watched or ())), "infinity": "true"}
+        query["paths"] = paths if isinstance(paths, str) else str(paths).lower()
         return updates(
             self._connection, f"{self._path}/changes", self._connection.after() | query, self._new_row_maker
         )
@@ -138,8 +155,8 @@ class RemoteView:
     def _get(self, route: str, **query: Any) -> Any:
         return self._connection.json("GET", self._path + route, self._connection.after() | query)
 
-    def _query(self, labels: Labels) -> Result:
-        query = self._connection.after() | {"format": "arrow"}
+    def _query(self, labels: Labels, at: Any = None) -> Result:
+        query = self._connection.after() | {"format": "arrow"} | _moment(at)
         return result_in(self._connection.request("GET", f"{self._path}/rows", query), labels)
 
     def _new_row_maker(self) -> Callable[[dict], Any]:
@@ -150,6 +167,10 @@ class RemoteView:
             return row_type(tuple(row)[1:])(*cells)
 
         return make
+
+
+def _moment(at: Any) -> dict[str, str]:
+    return {} if at is None else {"at": spelt_moment(at)}
 
 
 def _as_json(vertex: Any) -> str:

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,13 +15,18 @@ from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
+from lollipy.coordinator.tracker import Tracker
 from lollipy.coordinator.trial import trial
 from lollipy.coordinator.view import View
 from lollipy.coordinator.views import Views
 from lollipy.ids.labels import Labels
 from lollipy.options import EngineOptions
 from lollipy.results.rows import Rows
+from lollipy.stream.span import Span, parse_span
 from lollipy.worker.protocol import EVERYONE
+
+if TYPE_CHECKING:
+    from lollipy.coordinator.recorder import Recorder
 
 NAMES_BETWEEN_RELEASES = 1 << 15  # at the least
 
@@ -41,13 +46,18 @@ class Coordinator:
         start: Start = start_cluster,
     ) -> None:
         self.options = options
+        keep = None if isinstance(options.history, bool | None) else parse_span("history", options.history)
         self.labels = labels = Labels()
         schema = first_schema(variant_of(algorithm, parameters, options), options)
         main = Program(MAIN, algorithm, schema, parameters, labels, options)
         self.pipeline = Pipeline(main, options, labels, start)
         self.lock = self.pipeline.lock
         self.intake = Intake(options, labels, self.pipeline, self._make_ready)
-        self.views = Views(main, self.pipeline, self.intake, labels, options, self.spread)
+        self.views = Views(main, self.pipeline, self.intake, labels, options, self.spread, self.paused)
+        self.history: Recorder | None = None
+        if options.history not in (None, False):
+            self.keep_history(keep)
+        self.pipeline.trial_guards.append(self._trackers_taken_back)
         self.query, self.changes = self.views.main.query, self.views.main.changes
         self.earlier_totals: dict[str, Any] = {}
         """Those of the workers before these."""
@@ -89,6 +99,19 @@ class Coordinator:
     def what_if(self) -> Iterator[None]:
         with self.paused(), trial(self.pipeline, self.intake, self.labels, [*self.views.by_name.values()]):
             yield
+
+    def keep_history(self, keep: Span | None) -> None:
+        """Record each query from now on, if that is not being done yet. `keep` is for how long."""
+        from lollipy.coordinator.recorder import Recorder
+
+        if not self.history:
+            self.history = Recorder(keep, self.options, self.views, self.pipeline, self.intake, self.labels)
+
+    def kept_trackers(self) -> dict[tuple[str, str], Tracker]:
+        """Those whose rows cannot be worked out again, by their role and their view's name."""
+        kept = {("delivered", name): one.delivered for name, one in self.views.selections.items()}
+        recorded = self.history.trackers if self.history else {}
+        return kept | {("recorded", name): tracker for name, tracker in recorded.items()}
 
     def has_vertex(self, vertex: Any) -> bool:
         with self.paused():
@@ -132,6 +155,8 @@ class Coordinator:
         with self.pipeline.seized():
             finished = self.pipeline.is_open and self.pipeline.is_drained and failure is None
             self.pipeline.close()
+            if self.history:
+                self.history.close()
             for view in self.views.by_name.values() if finished else ():
                 view.warn_of_absent_vertices()
 
@@ -163,6 +188,11 @@ class Coordinator:
             if self.pipeline.rows is not None:
                 in_use.append(self.pipeline.rows.live()["key"])
             in_use += [view.finished[0] for view in self.views.by_name.values() if view.finished]
+            for layer in (layer for tracker in self.kept_trackers().values() for layer in tracker.layers):
+                in_use += [
+                    layer.keys,
+                    *(cells for cells in layer.columns.values() if cells.dtype == np.int64),
+                ]
             self.labels.replace_table(table := table.only(np.concatenate(in_use)))
             vertices = sum(one["vertices"] for one in self.counters())  # the search has cost as much as these
             self._release_at = len(table) + max(len(table), vertices // 4, NAMES_BETWEEN_RELEASES)
@@ -175,6 +205,14 @@ class Coordinator:
                 counters = self.counters()
                 self.earlier_totals, self._load_alone = self.totals(counters), _load(counters[0])
                 self.pipeline.spread()
+
+    @contextmanager
+    def _trackers_taken_back(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            for view in self.views.with_selections.values():
+                for tracker in view.trackers:
+                    stack.enter_context(tracker.taken_back())
+            yield
 
     def _make_ready(self, events: int) -> None:
         if len(self.labels.table) >= self._release_at and not self.pipeline.trials:

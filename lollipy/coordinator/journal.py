@@ -1,13 +1,14 @@
 """What the coordinator needs of whatever makes its events and answers durable."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.events import Events
+from lollipy.results.layers import Layer
 from lollipy.worker.buffers import Answer
 
 
@@ -37,6 +38,14 @@ class Journal(Protocol):
 
     def finished(self, program: Program, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
         """Keep what changes() gave for an algorithm with a finishing step."""
+
+    def selected(self, name: str, changes: Layer) -> None:
+        """Keep what changes() gave for a selection."""
+
+    def recorded(
+        self, query: Sequence[int], shapes: Mapping[str, Any] | None, changes: Mapping[str, Layer]
+    ) -> None:
+        """Keep a query of the history, before the archive takes it."""
 
     def close(self, unsent: Events) -> None:
         """Keep the events that never reached the workers too."""

@@ -155,6 +155,10 @@ class Pipeline:
         """From here on, it sees every event."""
         self.journal, self._is_direct = journal, False
 
+    def now(self) -> float:
+        """The stream's time, or under clock=wall the present. It is minus infinity if there is none."""
+        return max(self.time, time.time()) if self._options.clock == "wall" else self.time
+
     def keep_time(self) -> None:
         self.keeps_time, self._is_direct = True, False
 

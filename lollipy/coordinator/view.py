@@ -42,7 +42,7 @@ class View:
         self.finished: tuple[np.ndarray, Columns] | None = None
         """For an algorithm with a finishing step, the rows at the last changes()."""
         self.verifier = pipeline.model and Verifier(pipeline.model, labels)
-        self.is_removed = False
+        self.name, self.is_removed = program.name, False
         self.trackers: list[Tracker] = []
         """Those that follow its results, for selections and history."""
         self.program = program
@@ -67,6 +67,11 @@ class View:
         self._finishes = program.schema.finishing_step
         self._needs_all = self._finishes == "finish"
         self._latest: dict[str, tuple[tuple[int, int], Any]] = {}
+
+    @property
+    def is_unsteady(self) -> bool:
+        """Whether its rows can differ from the workers', and so change without any tracker being told."""
+        return bool(self._finishes)
 
     def locate(self) -> None:
         """Let each place among its parameters stand for the nearest vertex, as soon as there is one."""

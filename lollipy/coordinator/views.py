@@ -9,9 +9,11 @@ from typing import Any
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
+from lollipy.coordinator.condition import Condition
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, later_schema, variant_of
+from lollipy.coordinator.selection import Paused, Selection, require_numbers
 from lollipy.coordinator.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.ids.labels import Labels
@@ -19,6 +21,8 @@ from lollipy.kernel.records import MOST_VIEWS
 from lollipy.options import ENGINE_KEYS, EngineOptions
 from lollipy.worker.setup import Setup
 
+WHERE = ".where"
+"""The selection that a run's result files hold. No user can give or see this name."""
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 
 
@@ -33,12 +37,20 @@ class Views:
         labels: Labels,
         options: EngineOptions,
         spread: Callable[[], None],
+        paused: Paused,
     ) -> None:
         self._pipeline, self._intake, self._labels, self._options = pipeline, intake, labels, options
         self._spread, self._first = spread, main.schema
         self.main = View(main, pipeline, intake, labels, self.set_parameters)
         self.by_name = {MAIN: self.main}
         """It is replaced whole, so any thread may read it."""
+        self.selections: dict[str, Selection] = {}
+        """Likewise. They share the names of views, but run in no worker."""
+        self.paused = paused
+
+    @property
+    def with_selections(self) -> dict[str, View | Selection]:
+        return {**self.by_name, **{name: one for name, one in self.selections.items() if name != WHERE}}
 
     def named(self, name: str) -> View:
         if not isinstance(name, str) or name not in self.by_name:
@@ -68,17 +80,44 @@ class Views:
                 if view.program is not old:  # another thread has set some meanwhile
                     continue
                 if program.given != old.given:
+                    self._refuse_if_selected(view.name, set(old.schema.results) - set(program.schema.results))
                     program.number, program.made_with = old.number, old.made_with
                     self.seat(program)
                     self._changed()
                 return
 
+    def select(self, name: str, where: str, selection: Selection | None = None) -> None:
+        """Add a selection, or give `selection` another condition."""
+        with self.paused():
+            self._pipeline.refuse_in_trial("a change to a selection")
+            if selection:
+                selection.require_present()
+            elif name is not WHERE:
+                self._require_name(name)
+            if selection is None or selection.condition.text != where:
+                condition, views = self._parsed(where)
+                for view in views.values():
+                    view.report()
+                require_numbers(condition, views)
+                (selection or self._new_selection(name)).define(condition, views)
+                self._changed()
+
+    def restore_selection(self, name: str, where: str) -> None:
+        self._new_selection(name).define(*self._parsed(where))
+
     def remove(self, name: str) -> None:
         with self._pipeline.lock:
             self._pipeline.require_open()
             self._pipeline.refuse_in_trial("remove_view")
+            if isinstance(name, str) and (selection := self.selections.get(name)):
+                self.selections = {other: one for other, one in self.selections.items() if other != name}
+                selection.members.close()
+                selection.is_removed = True
+                self._changed()
+                return
             if (view := self.named(name)) is self.main:
                 raise UsageError(f"the view {MAIN!r} is the engine's own, and cannot be removed")
+            self._refuse_if_selected(name, None)
             self._pipeline.dismiss(view.program)
             self.by_name = {other: one for other, one in self.by_name.items() if one is not view}
             view.is_removed, view.finished, view.verifier = True, None, None
@@ -140,16 +179,41 @@ class Views:
         given = {name: value for name, value in given.items() if name in new or name not in vertices}
         return self.prepare(old.name, old.algorithm, given, old)
 
+    def _parsed(self, where: str) -> tuple[Condition, dict[str, View]]:
+        condition = Condition(where)
+        names = dict.fromkeys(column.view for column in condition.columns.values())
+        for name in (name.partition(".")[0] for name in names.keys() - self.by_name.keys()):
+            if name in self.selections:
+                raise UsageError(f"{name!r} is a selection. A condition names only views of algorithms")
+        return condition, {name: self.named(name) for name in names}
+
+    def _refuse_if_selected(self, view: str, lost: set[str] | None) -> None:
+        """`lost` are the columns that would go, or None for all."""
+        for name, selection in self.selections.items():
+            for column in selection.condition.columns.values():
+                if column.view == view and (lost is None or column.name in lost):
+                    raise UsageError(
+                        f"the selection {name!r} uses {view}.{column.name}, so remove that first"
+                    )
+
+    def _new_selection(self, name: str) -> Selection:
+        selection = Selection(name, self._pipeline, self._intake, self._labels, self.paused)
+        self.selections = self.selections | {name: selection}
+        return selection
+
     def _require_room(self, name: Any) -> None:
+        self._require_name(name)
+        if len(self.by_name) >= MOST_VIEWS:
+            raise UsageError(f"there can be at most {MOST_VIEWS} views, the engine's own among them")
+
+    def _require_name(self, name: Any) -> None:
         if not (isinstance(name, str) and _NAME.fullmatch(name)):
             raise UsageError(
                 "a view's name is a letter, a digit or _, and up to 63 more of those, dots and dashes: "
                 f"not {name!r}"
             )
-        if name in self.by_name:
+        if name in self.with_selections:
             raise UsageError(f"there is a view {name!r} already. Use its set_parameters, or remove it first")
-        if len(self.by_name) >= MOST_VIEWS:
-            raise UsageError(f"there can be at most {MOST_VIEWS} views, the engine's own among them")
 
     def _refuse_negative_weights(self, program: Program) -> None:
         for ends, _ in self._pipeline.ask("negative_edge"):

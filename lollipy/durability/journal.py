@@ -1,15 +1,16 @@
 """Keeps a state folder up to date with a running engine."""
 
+import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
-from lollipy.durability import saving
+from lollipy.durability import saving, tracked
 from lollipy.durability.checkpoint_schedule import Pacing
 from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder, writing
@@ -18,6 +19,8 @@ from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
 from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.events import Events
+from lollipy.results.layers import Layer
+from lollipy.stream.span import latest_time
 from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
 
@@ -45,11 +48,16 @@ class Journal:
         self._owner = os.getpid()
         self._log: Log
         if restored is None:
-            self._log = Log(folder.replace(saving.checkpoint(held, events))[0])
+            self._log = Log(saving.write_checkpoint(held, folder, events)[0])
         else:
             with writing(folder.path):
                 folder.reorder(restored.log)
             self._log = Log(folder.log(restored.log), restored.log_size)
+            if (
+                history := held.graph.history
+            ):  # the log's queries get new files, in place of any that they had
+                history.archive.sweep()
+                history.archive.flush()
 
     @property
     def is_due(self) -> bool:
@@ -106,6 +114,23 @@ class Journal:
             table = saving.finished_table(keys, columns)
             self._append("finished", table, removed=removed.tolist(), view=program.number)
 
+    def selected(self, name: str, changes: Layer) -> None:
+        """Log what changes() gave for a selection."""
+        if self.is_logging and changes.size:
+            self._log.append(tracked.rows_record("delivered", name, changes, provisional=self.is_guided))
+
+    def recorded(
+        self, query: Sequence[int], shapes: Mapping[str, Any] | None, changes: Mapping[str, Layer]
+    ) -> None:
+        """Log a query of the history. Its rows count only together with the record that follows them."""
+        if not self.is_logging:
+            self.is_behind = True
+            return
+        for name, rows in changes.items():
+            self._log.append(tracked.rows_record("recorded", name, rows, provisional=True, is_change=True))
+        plain = shapes and {name: list(shape) for name, shape in shapes.items()}
+        self._append("recorded", {}, query=list(query), shapes=plain)
+
     def commit(self, progress: dict[str, Any], receipts: dict[bytes, Any] | None = None) -> None:
         """Make the records so far count, along with the run's place and any new receipts."""
         self._graph.pipeline.drain()
@@ -121,7 +146,7 @@ class Journal:
         """Of all but the pending events. The log starts again, empty."""
         self._graph.counters()  # waiting for the workers is no part of the cost
         began = time.monotonic()
-        path, size = self.folder.replace(saving.checkpoint(self.held, self.events))
+        path, size = saving.write_checkpoint(self.held, self.folder, self.events)
         replaced, self._log = self._log, Log(path)
         replaced.close()
         self._last_key, self.is_behind = self._graph.labels.table.last_key, False
@@ -136,6 +161,8 @@ class Journal:
                     if len(events):
                         self._record(events, counted)
                 self._log.sync()
+                if self._graph.history:  # for other tools; the log has these queries too
+                    self._graph.history.archive.flush()
         finally:
             self._log.close()
             self.folder.close()
@@ -158,7 +185,8 @@ class Journal:
                 table[name] = column
         if events.time is not None and (window := self._graph.pipeline.window) and window.span.timed:
             table["time"] = events.time
-        self._append("events" if counted else "tick", table)
+        clock = {"time": latest_time(events, -math.inf)} if self._graph.pipeline.keeps_time else {}
+        self._append("events" if counted else "tick", table, **clock)
 
     def _log_names(self) -> None:
         names = self._graph.labels.table

@@ -53,7 +53,7 @@ def save(held: Contents, journal: Journal | None, path: str | os.PathLike) -> No
     with closing(Folder(path, write=True)) as folder:
         if folder.holds_state:
             folder.read(folder.checkpoint).close()  # never replace a newer release's file, or another's
-        folder.replace(saving.checkpoint(held, graph.intake.events))
+        saving.write_checkpoint(held, folder, graph.intake.events)
 
 
 def is_same_folder(one: str | os.PathLike, other: str | os.PathLike) -> bool:

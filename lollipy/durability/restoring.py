@@ -18,6 +18,7 @@ from lollipy.durability.log import Survey, survey
 from lollipy.durability.map_data import read_atlas
 from lollipy.durability.records import VERSION, DamageError, Record, RecordFile, Table
 from lollipy.durability.tables import take_words
+from lollipy.durability.tracked import TrackedRestorer
 from lollipy.durability.view_restoring import ViewRestorer
 from lollipy.errors import UsageError
 from lollipy.events import Events
@@ -115,8 +116,10 @@ class _Restorer:
         for table in logged_labels:
             _restore_names(labels, table)
         self._configure(engine)
+        self._tracked = TrackedRestorer(self._graph, engine, self._place)
+        self.is_outdated |= self._tracked.is_outdated
         pipeline.mode(ALL_SILENT)
-        rest = itertools.chain([first], records)
+        rest = self._tracked.among(itertools.chain([first], records))
         for (kind, view), group in itertools.groupby(rest, lambda record: (record.kind, record.view)):
             if kind in _OF_KEYED_ROWS:
                 for record in group:
@@ -230,12 +233,14 @@ class _Restorer:
         events, upcoming = 0, {view: map(log.read, starts) for view, starts in surveyed.answers.items()}
         for view, answers in upcoming.items():
             self._views[view].foretell(next(answers))
-        for record in itertools.takewhile(lambda record: record.end <= surveyed.end, log.records()):
+        counting = itertools.takewhile(lambda record: record.end <= surveyed.end, log.records())
+        for record in self._tracked.among(counting):
             table, restorer = record.table(), self._views[record.view]
             if record.kind in ("events", "tick"):
                 words = take_words(table)
                 self._pipeline.extend(Events(**table, attributes=words))  # type: ignore[arg-type]
                 events += len(table["op"]) * (record.kind == "events")
+                self._pipeline.time = max(self._pipeline.time, record.head.get("time", self._pipeline.time))
             elif record.kind == "answer":
                 restorer.take_answer(table, record.start in surveyed.last_deliveries)
                 restorer.foretell(next(upcoming[record.view], None))

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from lollipy.api.version import VERSION
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.coordinator.scale_out import copy_dtype
+from lollipy.durability import tracked
 from lollipy.durability.contents import Contents
+from lollipy.durability.folder import Folder
 from lollipy.durability.map_data import atlas_records
 from lollipy.durability.records import Parts, Table, encode, object_column
 from lollipy.durability.tables import Shape, Shapes, word_columns
@@ -22,6 +25,12 @@ from lollipy.labels import NO_VERTEX
 from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
+
+
+def write_checkpoint(held: Contents, folder: Folder, events: int) -> tuple[Path, int]:
+    """Return its log, which is new and empty, and its size."""
+    with tracked.history_saved(held.graph, folder):
+        return folder.replace(checkpoint(held, events))
 
 
 def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
@@ -42,6 +51,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
         window=window and window.position() | (watch.position() if watch else {}),
         progress=held.progress,
         receipts=list(held.receipts.items()),
+        **tracked.described(graph),
     )
     yield from atlas_records(graph.intake.atlas)
     yield from label_records(graph.labels.table)
@@ -67,6 +77,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
     for view in views:
         if view.finished:
             yield from _in_chunks("finished", finished_table(*view.finished), True, view=view.program.number)
+    yield from tracked.checkpoint_records(graph)
     yield encode("end")
 
 

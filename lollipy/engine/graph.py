@@ -23,6 +23,7 @@ from lollipy.coordinator.stats import Stats
 from lollipy.durability.contents import Contents
 from lollipy.durability.identity import is_made_by, keys_in, parameters_in
 from lollipy.engine.algorithm_lookup import for_saved_view, for_view, require_algorithm
+from lollipy.engine.selection import Selection
 from lollipy.engine.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.events import Op
@@ -101,8 +102,9 @@ class Engine(View):
     def views(self) -> Mapping[str, View]:
         """The views by name, as they are now. "main" is this engine."""
         graph, handles = self._graph, {}
-        for name, view in graph.views.by_name.items():
-            handle = self if view is self._view else self._handles.get(view) or View(graph, view, self)
+        for name, view in graph.views.with_selections.items():
+            kind: Any = View if name in graph.views.by_name else Selection
+            handle = self if view is self._view else self._handles.get(view) or kind(graph, view, self)
             handles[name] = self._handles[view] = handle
         return MappingProxyType(handles)
 
@@ -131,6 +133,31 @@ class Engine(View):
             self._unclaimed.discard(restored)
         else:
             views.add(name, found, parameters)
+        return self.views[name]
+
+    def add_selection(self, name: str, where: str) -> View:
+        """Return a view of just the vertices that meet a condition. Its `changes()` says who came and left.
+
+        After a saved state is opened, a call that names one of its selections returns that one.
+
+        Args:
+            name: as in `add_view`.
+            where: columns compared with numbers, and joined by `and`, `or`, `not` and brackets. A column is
+                `VIEW.COLUMN`, or a bare name for one of this engine's own.
+
+        >>> with Engine("bfs", source="a") as graph:
+        ...     near = graph.add_selection("near", "0 < distance <= 2")
+        ...     graph.add_edges(["a", "b", "c"], ["b", "c", "d"])
+        ...     near.changes().ids.tolist()
+        ...     graph.remove_edge("b", "c")
+        ...     near.changes().removed.tolist()
+        ['b', 'c']
+        ['c']
+        """
+        views = self._graph.views
+        restored = views.selections.get(name) if isinstance(name, str) else None
+        views.select(name, where, restored if restored in self._unclaimed else None)
+        self._unclaimed.discard(restored)
         return self.views[name]
 
     def remove_view(self, name: str) -> None:
@@ -286,7 +313,7 @@ class Engine(View):
 
             with graph.lock:
                 self._journal = graph.pipeline.guarded(bring_up, self._held, options.state, origin)
-        self._unclaimed = set(graph.views.by_name.values()) - {self._view}
+        self._unclaimed = set(graph.views.with_selections.values()) - {self._view}
 
 
 def _resolve(

@@ -11,12 +11,14 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator import view as asked
 from lollipy.coordinator.coordinator import Coordinator
 from lollipy.coordinator.program import MAIN
-from lollipy.errors import LollipyWarning, UsageError
-from lollipy.labels import Label
+from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError
+from lollipy.labels import Label, as_label
 from lollipy.results.result import Result
 
 if TYPE_CHECKING:
     import pyarrow
+
+    from lollipy.history.reader import Past, Reader
 
 
 class View:
@@ -37,7 +39,7 @@ class View:
     """What `Engine.views` calls it."""
 
     def __init__(self, graph: Coordinator, view: asked.View, engine: View) -> None:
-        self.name = view.program.name
+        self.name = view.name
         self._graph, self._view = graph, view
         self._engine = engine  # which closes when it is collected
 
@@ -72,9 +74,9 @@ class View:
         """
         self._graph.views.set_parameters(self._view, parameters)
 
-    def get(self, vertex: Label) -> Any:
-        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError."""
-        return self._view.get(vertex)
+    def get(self, vertex: Label, *, at: Any = None) -> Any:
+        """Return the row of `vertex` as a named tuple, or raise UnknownVertexError. `at` is as in `query`."""
+        return self._view.get(vertex) if at is None else self._past(at, as_label(vertex)).result()[vertex]
 
     def get_many(self, vertices: Iterable[Label]) -> Result:
         """Return the rows of `vertices`, in id order, or raise UnknownVertexError."""
@@ -83,16 +85,45 @@ class View:
         as_list = getattr(vertices, "to_pylist", None) or getattr(vertices, "tolist", None)
         return self._view.get_many(as_list() if as_list else list(vertices))
 
-    def path(self, vertex: Label) -> list[Label] | None:
+    def path(self, vertex: Label, *, at: Any = None) -> list[Label] | None:
         """Return the vertices from the source to `vertex`, or None if it is unreachable.
 
-        With `reverse`, they go from `vertex` to the source.
+        With `reverse`, they go from `vertex` to the source. `at` is as in `query`.
         """
-        return self._view.path(vertex)
+        return self._view.path(vertex) if at is None else self._past(at).path(vertex)
 
-    def query(self) -> Result:
-        """Return every vertex's row."""
-        return self._view.query()
+    def query(self, *, at: Any = None) -> Result:
+        """Return every vertex's row.
+
+        Args:
+            at: with `history=`, answer as of the last query at or before this moment. An integer is a
+                position, which counts events. Anything else is a time, as in `add_edge`.
+        """
+        return self._view.query() if at is None else self._past(at).result(self._graph.intake.atlas.positions)
+
+    def history(self, vertex: Label | None = None, *, removed: bool = False) -> pyarrow.Table:
+        """Return an Arrow table of position, time and the columns, for each recorded change of `vertex`.
+
+        A row of nulls says that it was removed. With no vertex, list the position and time of each query.
+
+        Args:
+            removed: add a column `removed`, which is true in such rows.
+
+        >>> from lollipy import Engine
+        >>> with Engine("sssp_del", source="a", history=True) as graph:
+        ...     for weight in (2.0, 2.0, 7.0):
+        ...         graph.set_weight("a", "b", weight)
+        ...         _ = graph.changes()
+        ...     graph.history("b").select(["position", "distance"]).to_pylist(), graph.get("b", at=2).distance
+        ([{'position': 1, 'distance': 2.0}, {'position': 3, 'distance': 7.0}], 2.0)
+        """
+        with self._graph.lock:
+            if vertex is None:
+                return self._reader().queries()[0]
+            table = self._reader().changes_of(self.name, as_label(vertex), self.columns)
+            if not (len(table) or self._graph.has_vertex(vertex)):
+                raise UnknownVertexError(vertex)
+            return table if removed else table.drop_columns("removed")
 
     def changes(self, *, previous: bool = False) -> Result:
         """Return the rows that differ since the last `changes()`. Its `removed` has the ids that are gone.
@@ -157,6 +188,17 @@ class View:
         ['a', 'b', 'c']
         """
         return self._graph.what_if()
+
+    def _past(self, at: Any, vertex: Label | None = None) -> Past:
+        with self._graph.lock:  # so that no file expires meanwhile
+            return self._reader().at(self.name, at, vertex)
+
+    def _reader(self) -> Reader:
+        self._graph.pipeline.require_open()
+        self._view.require_present()
+        if not self._graph.history:
+            raise UsageError("this engine keeps no history. Make it with history=True, or history='90d'")
+        return self._graph.history.reader()
 
     def __repr__(self) -> str:
         return f"<View {self.name!r}: {self._view.schema.name}{', removed' * self._view.is_removed}>"

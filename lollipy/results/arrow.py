@@ -12,7 +12,7 @@ from lollipy.ids.records import SIGNED, TEXT, UNSIGNED
 from lollipy.ids.table import Spelling, Text
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.results.json_text import named, to_json
-from lollipy.results.rows import Rows
+from lollipy.results.rows import NO_TIME, Rows
 from lollipy.thresholds import THRESHOLDS
 
 
@@ -21,6 +21,8 @@ def to_table(rows: Rows) -> pa.Table:
     names = [name for name in rows.columns if name in rows.id_names]
     ids = dict(zip(names, _id_arrays([rows.columns[name] for name in names], rows.labels), strict=True))
     arrays = {} if rows.query is None else {"query": number_array(rows.query)}
+    if rows.time is not None:
+        arrays["time"] = time_array(rows.time)
     columns = [ids[name] if name in ids else value_array(v, rows.present) for name, v in rows.columns.items()]
     return pa.Table.from_arrays([*arrays.values(), *columns], [*arrays, *rows.columns])
 
@@ -28,6 +30,10 @@ def to_table(rows: Rows) -> pa.Table:
 def number_array(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
     data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [_bits(present), data])
+
+
+def time_array(microseconds: np.ndarray) -> pa.Array:
+    return number_array(microseconds, microseconds != NO_TIME).view(pa.timestamp("us", "UTC"))
 
 
 def value_array(values: np.ndarray, present: np.ndarray | None) -> pa.Array:

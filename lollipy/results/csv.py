@@ -39,7 +39,9 @@ class CsvWriter:
 
     def _write_header(self, rows: Rows) -> None:
         if not self._has_header:
-            names = ["query"] * (rows.query is not None) + list(rows.columns)
+            names = (
+                ["query"] * (rows.query is not None) + ["time"] * (rows.time is not None) + list(rows.columns)
+            )
             self._destination.write(f"{','.join(names)}\n".encode())
             self._has_header = True
 
@@ -56,7 +58,9 @@ class CsvWriter:
         import pyarrow.compute as pc
 
         text = as_text(column)
-        if self._spreadsheet and not pa.types.is_floating(column.type):
+        if self._spreadsheet and not (
+            pa.types.is_floating(column.type) or pa.types.is_timestamp(column.type)
+        ):
             text = pc.if_else(pc.match_substring_regex(text, _SPREADSHEET_SAFE), text, joined("'", text))
         if _is_bare(text):
             return text

@@ -42,6 +42,8 @@ def keyed_rows(rows: Rows) -> Iterator[tuple[bytes, bytes | None, int | None]]:
 
 def json_lines(rows: Rows, end: str = "\n") -> pa.Array:
     cells = [] if rows.query is None else [("query", _values(rows.query, None))]
+    if rows.time is not None:
+        cells.append(("time", joined('"', arrow.as_text(arrow.time_array(rows.time)), '"')))
     for name, column in rows.columns.items():
         cells.append((name, _ids(column, rows) if name in rows.id_names else _values(column, rows.present)))
     parts = [

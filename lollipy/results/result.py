@@ -5,10 +5,11 @@ from __future__ import annotations
 import html
 import json
 import math
+import re
 from collections import namedtuple
 from collections.abc import Iterator, Mapping, Set
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.positions import NOWHERE, Positions
 from lollipy.results.json_text import named
-from lollipy.results.rows import Rows, Unordered, in_order
+from lollipy.results.rows import Rows, Unordered, in_order, microseconds
 from lollipy.thresholds import THRESHOLDS
 
 if TYPE_CHECKING:
@@ -30,8 +31,13 @@ _PREVIEW_ROWS = 10
 
 @cache
 def row_type(names: tuple[str, ...]) -> Any:
-    """Return the named tuple `(vertex, *names)`."""
-    return namedtuple("Row", ("vertex", *names))
+    """Return the named tuple `(vertex, *names)`. A selection's `near.distance` is also `near_distance`."""
+    fields = ("vertex", *(re.sub(r"\W", "_", name) for name in names))
+    kind = cast(Any, namedtuple("Row", fields, rename=True))
+    for name, field in zip(names, kind._fields[1:], strict=True):
+        setattr(kind, name, getattr(kind, field))
+    kind._fields = ("vertex", *names)
+    return kind
 
 
 class Result:
@@ -53,6 +59,7 @@ class Result:
 
     previous: Result | None = None
     """After `changes(previous=True)`: the rows, as they were, of the vertices that changed or are gone."""
+    _time: int | None = None
 
     def __init__(
         self,
@@ -257,7 +264,14 @@ class Result:
 
 def unordered(result: Result) -> Unordered:
     """Return the rows as the workers gave them, with keys for ids."""
-    return Unordered(result._keys, result._values, result._removed, result._vertex_columns, result._labels)
+    ids, labels = result._vertex_columns, result._labels
+    return Unordered(result._keys, result._values, result._removed, ids, labels, result._time)
+
+
+def with_time(result: Result, seconds: float) -> Result:
+    """Have files that number its query give this time too."""
+    result._time = microseconds(seconds)
+    return result
 
 
 def positions_of(result: Result) -> Positions:

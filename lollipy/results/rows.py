@@ -1,5 +1,6 @@
 """The rows of one or several answers, in the order in which they are written. Ids are still keys."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from concurrent.futures import Executor, Future
@@ -11,6 +12,8 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
 from lollipy.thresholds import THRESHOLDS
 
+NO_TIME = -(2**63)
+
 
 class Unordered(NamedTuple):
     """One answer, as the workers gave it."""
@@ -20,6 +23,7 @@ class Unordered(NamedTuple):
     removed: np.ndarray | None
     vertex_columns: Set[str]
     labels: Labels
+    time: int | None = None  # for a column beside the query's number, in microseconds since 1970
 
     @property
     def size(self) -> int:
@@ -32,6 +36,7 @@ class Rows(NamedTuple):
     present: np.ndarray | None  # false for a removed vertex, whose other cells mean nothing; None if all true
     id_names: Set[str]
     labels: Labels
+    time: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -41,9 +46,11 @@ class Rows(NamedTuple):
         return (self.part(slice(start, start + size)) for start in range(0, self.size, size))
 
     def part(self, rows: slice) -> "Rows":
-        query, present = (None if column is None else column[rows] for column in (self.query, self.present))
+        query, present, time = (
+            None if one is None else one[rows] for one in (self.query, self.present, self.time)
+        )
         columns = {name: values[rows] for name, values in self.columns.items()}
-        return Rows(query, columns, present, self.id_names, self.labels)
+        return Rows(query, columns, present, self.id_names, self.labels, time)
 
 
 class Gathering:
@@ -117,5 +124,12 @@ def in_order(answers: Sequence[tuple[Unordered, int | None]]) -> Rows:
         columns[name] = np.concatenate([*(rows.columns[name] for rows, _ in answers), gone])[order]
     numbers = [number for _, number in answers]
     query = None if numbers[0] is None else np.array(numbers, np.int64)[groups[order] >> 1]
+    times = [rows.time for rows, _ in answers]
+    time = None if query is None or first.time is None else np.array(times, np.int64)[groups[order] >> 1]
     present = order < kept if len(keys) > kept else None
-    return Rows(query, columns, present, {"vertex", *first.vertex_columns}, first.labels)
+    return Rows(query, columns, present, {"vertex", *first.vertex_columns}, first.labels, time)
+
+
+def microseconds(seconds: float) -> int:
+    """A time as tables hold it, or NO_TIME for one beyond their reach."""
+    return round(seconds * 1e6) if math.fabs(seconds) < 9e12 else NO_TIME

@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 
+from lollipy.coordinator.selection import Selection
+from lollipy.coordinator.views import WHERE
 from lollipy.engine import coordinator_of
-from lollipy.errors import LollipyError, LollipyWarning
+from lollipy.errors import LollipyError, LollipyWarning, UsageError
 from lollipy.events import Events, Op
-from lollipy.results.result import Result
+from lollipy.results.result import Result, with_time
 from lollipy.results.sink import Sink
 from lollipy.run import signals
 from lollipy.run.callbacks import Callbacks, Query, Run, Step, Tally
@@ -62,6 +64,7 @@ class Loop:
             first = self.callbacks.first_input
             for source in sources[:first]:  # positions= may be new
                 self._graph.intake.take_map_data(source)
+            self._prepare_files()
             self.callbacks.loop_started(self, sources)
             for index, source in list(enumerate(sources))[first:]:
                 self._enter(source, index)
@@ -89,6 +92,12 @@ class Loop:
         self._answer((), 0)
         self._flush()
 
+    def for_files(self, answer: Result, ask: Callable[[Selection], Result]) -> Result:
+        """Return the main view's `answer` as the files hold it. With `where=`, its selection answers."""
+        if self._run.settings["where"] is not None:
+            answer = ask(self._graph.views.selections[WHERE])
+        return with_time(answer, self._graph.pipeline.now()) if self._run.settings["with_time"] else answer
+
     def finish(self, result: Result) -> None:
         for key, sink in self._sinks.items():
             if key != "output":
@@ -106,6 +115,15 @@ class Loop:
                 LollipyWarning,
                 stacklevel=3,
             )
+
+    def _prepare_files(self) -> None:
+        views, settings = self._graph.views, self._run.settings
+        if settings["where"] is not None:
+            views.select(WHERE, settings["where"], views.selections.get(WHERE))
+        if settings["with_time"]:
+            if "time" in self._run.engine.columns:
+                raise UsageError("the algorithm has a column 'time' of its own, so with_time cannot add one")
+            self._graph.pipeline.keep_time()
 
     def _enter(self, source: Source, index: int) -> None:
         within = source.query_within if isinstance(source, PluginSource) else None
@@ -251,14 +269,14 @@ class Loop:
             )
             self.callbacks.query_answered(self._run, query)
             if snapshots:
-                snapshots.write(result, number)
+                snapshots.write(self.for_files(result, Selection.query), number)
         if changes or self._serves or not snapshots:
             delta = self._graph.changes()
             self.callbacks.changes_taken(delta)
             if changes:
-                changes.write(delta, number)
+                changes.write(self.for_files(delta, Selection.changes), number)
                 if isinstance(changes, PluginSink) and changes.wants_mending:
-                    changes.mend(self._graph.query(), number)
+                    changes.mend(self.for_files(self._graph.query(), Selection.query), number)
             elif self._is_live and not self._serves:
                 changed = counted(len(delta) + len(delta.removed), "vertex", "vertices")
                 _log.info(

@@ -56,6 +56,14 @@ def recognise_inputs(folder: Path, places: Sequence[Place], sources: Sequence[So
             place.is_finished = False
 
 
+def file_columns(run: Run) -> list[str]:
+    """What decides the rows of a result file. A selection's columns go by its whole condition."""
+    where = run.settings["where"]
+    return ["time"] * run.settings["with_time"] + (
+        list(run.engine.columns) if where is None else [f"where={where}"]
+    )
+
+
 def keep_file(folder: Path, saved: Mapping[str, Any], run: Run, key: str, sink: Sink) -> ResumableFile | None:
     """Have the sink for `snapshots` or `changes` write on from its saved mark, if it is a file."""
     name, marks, queries = sink.destination.name, saved.get("files", {}), saved.get("queries", 0)
@@ -69,9 +77,9 @@ def keep_file(folder: Path, saved: Mapping[str, Any], run: Run, key: str, sink: 
             f"{name} would lack the first {counted(queries, 'query', 'queries')}, because "
             f"they were answered without a {key} file. Leave it out, or use another state folder"
         )
-    if queries and saved["columns"] != list(run.engine.columns):
+    if queries and saved["columns"] != file_columns(run):
         raise UsageError(
             f"{name} has the columns {', '.join(saved['columns'])}, which are no longer "
-            "the algorithm's. Leave it out, or use another state folder"
+            "those of this run. Leave it out, or use another state folder"
         )
     return sink.keep(marks.get(key, [0, 0]), folder / f"{key}.arrows")

@@ -281,7 +281,7 @@ class ProgressStore(Callbacks):
             "schedule": self._clock,
             "keys": self._keys(),
             "inputs": [dict(vars(place)) for place in self._places],
-            "columns": earlier.get("columns", list(self._run.engine.columns)),
+            "columns": earlier.get("columns", resume_checks.file_columns(self._run)),
             "sinks": earlier.get("sinks", {})
             | {key: sink.position for key, sink in self._sinks.items() if isinstance(sink, PluginSink)},
             "files": earlier.get("files", {}) | {key: kept.mark() for key, kept in self._kept.items()},

@@ -12,9 +12,11 @@ from typing import Any, Literal
 from lollipy.api.algorithm import Algorithm, keys_for
 from lollipy.api.attributes import Kept, declared_by
 from lollipy.api.registry import find_algorithm
+from lollipy.coordinator.condition import Condition
+from lollipy.coordinator.selection import Selection
 from lollipy.durability.map_data import holds_roads
 from lollipy.engine import Engine, coordinator_of, journal_of
-from lollipy.errors import UsageError
+from lollipy.errors import UsageError, warn
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
 from lollipy.run import signals
@@ -50,6 +52,10 @@ class RunOptions:
     )
     snapshots: str | None = _key(None, "like output, for every query's whole result")
     changes: str | None = _key(None, "like output or a Kafka topic, for the rows that each query changed")
+    where: str | None = _key(
+        None, "keep the result files to the vertices that meet this, such as 'distance < 5'"
+    )
+    with_time: bool = _key(False, "give snapshots and changes a column with the stream's time at each query")
     metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
     report: str | None = _key(None, "the same as one .html page with plots")
     spreadsheet: bool = _key(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
@@ -79,6 +85,10 @@ def run(
     algorithm = algorithm or find_algorithm(options.algorithm, options.plugin)
     settings, reading = EngineOptions(**keys_for(algorithm, engine_keys or {})), reading or ReadOptions()
     schedule = QuerySchedule(options.query_every, settings.clock == "wall", options.query_within)
+    if options.where is not None:
+        Condition(options.where)  # a mistake is told before any work is done
+    if settings.history and not (settings.state or service):
+        warn("the history is deleted when the run ends. To keep it, give state=FOLDER")
     sleep = service.step_ended if service else signals.sleep
     throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
     keys = asdict(options) | asdict(reading) | asdict(settings)
@@ -136,6 +146,7 @@ def run(
         loop = Loop(observed, tally, CallbackList(members), sinks, schedule, throttle, on_progress)
         loop.read(sources)
         result = engine.query()
+        final = loop.for_files(result, Selection.query)
         seconds = time.perf_counter() - loop.began
         summary = Summary(
             algorithm=algorithm.name,
@@ -153,7 +164,7 @@ def run(
             written={key: sink.destination.name for key, sink in sinks.items()},
         )
         engine.close()  # free the graph before the result is sorted and spelt
-        loop.finish(result)
+        loop.finish(final)
         loop.callbacks.run_finished(observed, summary)
         return summary
 

@@ -28,7 +28,7 @@ class Feed:
         self.ending: tuple[str, str] | None = None
         """A code and a message, once nothing more will come."""
         self.wakeup = asyncio.Event()
-        self.shared_parts: dict[tuple[int, int], asyncio.Future[bytes]] = {}
+        self.shared_parts: dict[tuple[int, bool, str | None], asyncio.Future[bytes]] = {}
         """The newest step as text, for all who follow the whole view."""
         self._pending: list[Step] = []
         self._history: deque[Step] = deque()

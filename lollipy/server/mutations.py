@@ -81,6 +81,10 @@ class Mutations:
             _require_declared(self._algorithms[algorithm], parameters)
             given = {key: value for key, value in parameters.items() if value is not None}
             self.engine.add_view(name, self._algorithms[algorithm], **given)
+        elif view.algorithm is None:
+            if algorithm is not None:
+                raise UsageError(f"{name!r} is a selection. For {algorithm}, use another name")
+            view.set_parameters(**parameters)
         elif algorithm not in (None, view.algorithm.name):
             raise UsageError(
                 f"the view {name!r} runs {view.algorithm.name}, and only its parameters can change. "
@@ -88,6 +92,11 @@ class Mutations:
             )
         else:
             self._graph.views.set_parameters(self._graph.views.named(name), parameters)
+        self.has_changed_a_view = True
+
+    def put_selection(self, name: str, where: str) -> None:
+        views = self._graph.views
+        views.select(name, where, views.selections.get(name) if name in self.engine.views else None)
         self.has_changed_a_view = True
 
     def delete_view(self, name: str) -> None:

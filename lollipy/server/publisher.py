@@ -4,6 +4,7 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from lollipy.api import compatibility
@@ -83,13 +84,16 @@ class Publisher:
     def _keep(self, name: str, view: Any, result: Result, layers: tuple[Layer, ...]) -> Layer:
         rows, before, parameters = unordered(result), self._views.get(name), view.parameters
         layer, is_same = Layer.of(rows), before and before.parameters == parameters
+        algorithm = view.algorithm  # None for a selection
         self._views[name] = ViewSnapshot(
             name=name,
             uid=before.uid if before else secrets.token_hex(6),
-            algorithm=view.algorithm.name,
+            algorithm=algorithm and algorithm.name,
             parameters=parameters,
-            sources=before.sources if before and is_same else _named_vertices(view.algorithm, parameters),
-            paths_lead_to_source=bool(compatibility.declared(view.algorithm, "paths_lead_to_source")),
+            sources=before.sources if before and is_same else _named_vertices(algorithm, parameters),
+            paths_lead_to_source=bool(
+                algorithm and compatibility.declared(algorithm, "paths_lead_to_source")
+            ),
             vertex_columns=rows.vertex_columns,
             labels=rows.labels,
             layers=stacked(layers, layer),
@@ -104,16 +108,25 @@ class Publisher:
         stats, options = self._engine.stats(), coordinator_of(self._engine).options
         settings = {"undirected": options.undirected, "seed": options.seed, **self._intake.kept.keys()}
         views, atlas = dict(self._views), self._intake.atlas
-        self.latest = Snapshot(self._number, views, stats, atlas, settings, self.is_ready, latency)
+        graph = coordinator_of(self._engine)
+        for name in views.keys() & graph.views.selections.keys():
+            order = [
+                one for one in (*graph.views.selections[name].views, *graph.views.by_name) if one in views
+            ]
+            views[name] = replace(
+                views[name], explainers={one: views[one] for one in order if views[one].has_paths}
+            )
+        history = graph.history.archive if graph.history else None
+        self.latest = Snapshot(self._number, views, stats, atlas, settings, self.is_ready, latency, history)
         self._announce(self.latest, changes)
 
     def _mark(self) -> tuple[Any, ...]:
         return self._intake.events, self._intake.ticks, self._intake.atlas, self.is_ready
 
 
-def _named_vertices(algorithm: type, parameters: Mapping[str, Any]) -> frozenset[Label]:
+def _named_vertices(algorithm: type | None, parameters: Mapping[str, Any]) -> frozenset[Label]:
     named: list[Label] = []
-    for name, declared in parameters_of(algorithm).items():
+    for name, declared in parameters_of(algorithm).items() if algorithm else ():
         if declared.kind in (VertexId, VertexSet) and parameters[name] is not None:
             named += parameters[name] if declared.kind is VertexSet else [parameters[name]]
     return frozenset(named)

@@ -40,6 +40,7 @@ async def status(call: Call) -> Response:
             "moment": snapshot.number,
             "ready": snapshot.is_ready,
             "latency": snapshot.latency,
+            "has_history": bool(snapshot.history),
             "may_write": call.may_write,
             "has_positions": bool(len(snapshot.atlas.positions)),
             "has_roads": bool(snapshot.atlas.roads),
@@ -51,13 +52,16 @@ async def status(call: Call) -> Response:
 
 
 async def row(call: Call) -> Response:
-    view = await call.view()
-    return answer({"position": view.position, "row": _row(call, view, call.vertex())})
+    view, vertex = (await call.snapshot()).view(call.name), call.vertex()
+    view = await call.as_asked(view, vertex)
+    return answer({"position": view.position, "row": _row(call, view, vertex)})
 
 
 async def path(call: Call) -> Response:
-    view, vertex = await call.view(), call.vertex()
-    steps = await computed(view.size, view.path, vertex)
+    present, vertex = (await call.snapshot()).view(call.name), call.vertex()
+    explainer = await call.as_asked(present.explainer(call.query.get("view")))
+    view = explainer if present.algorithm else await call.as_asked(present, vertex)
+    steps = await computed(explainer.size, explainer.path, vertex)
     return answer({"position": view.position, "row": _row(call, view, vertex), "path": steps})
 
 
@@ -97,7 +101,7 @@ async def _rows(call: Call, vertices: list[Label] | None) -> Response:
     if (format := call.query.get("format", "json")) not in _KINDS:
         raise bad_request(f"format cannot be {format!r}. {suggest(format, _KINDS)}")
     snapshot = await call.snapshot()
-    view = snapshot.view(call.name)
+    view = await call.as_asked(snapshot.view(call.name))
     if format == "geojson" and not len(snapshot.atlas.positions):
         raise bad_request(
             "GeoJSON needs the vertices' positions: start the service with a map, or with positions="

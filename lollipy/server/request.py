@@ -88,7 +88,15 @@ class Call:
         return self.service.snapshot
 
     async def view(self) -> ViewSnapshot:
-        return (await self.snapshot()).view(self.name)
+        return await self.as_asked((await self.snapshot()).view(self.name))
+
+    async def as_asked(self, view: ViewSnapshot, vertex: Label | None = None) -> ViewSnapshot:
+        """The view itself, or as it was `at=` a position or a time. Given a vertex, only its row is read."""
+        if (text := self.query.get("at")) is None:
+            return view
+        with self.service.large_reads if vertex is None else self.service.waiting_reads:
+            read = self.service.snapshot.reader().at
+            return view.as_of(await asyncio.to_thread(read, view.name, parse_label(text), vertex))
 
     @asynccontextmanager
     async def body(self, most: int) -> AsyncIterator[bytes]:

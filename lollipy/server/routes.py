@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from starlette.responses import Response
 
 from lollipy.api.version import VERSION
-from lollipy.server import drawing, monitoring, reads, subscriptions, viewer, writes
+from lollipy.server import drawing, history, monitoring, reads, subscriptions, viewer, writes
 from lollipy.server.access_control import Right
 from lollipy.server.request import ARROW, JSON, Call, answer
 
@@ -34,10 +34,17 @@ _KEYS = {
     "limit": ("integer", "the most rows to give"),
     "offset": ("integer", "rows to pass over first"),
     "spreadsheet": ("boolean", "in CSV, put ' before ids such as =1+1, so that they stay text"),
-    "paths": ("boolean", "also report a watched vertex when any step of its path changes"),
+    "paths": (
+        "string",
+        "true to follow the watched vertices' paths; for a selection, the view whose paths to give",
+    ),
+    "at": ("string", "answer from the history, as of a position (a whole number) or a time"),
     "column": ("string", "the column to measure"),
     "lowest": ("boolean", "give the rows with the lowest values, and not the highest"),
-    "view": ("string", "the view whose weights to give, if not main"),
+    "view": (
+        "string",
+        "the view whose weights to give, if not main; or whose path explains a selection's row",
+    ),
     "copies": ("boolean", "give each parallel copy of an edge"),
     "text": ("string", "a part of an id"),
     "layout": ("string", "as in the head of the map"),
@@ -52,7 +59,7 @@ _KEYS = {
 _AFTER = ("after", "wait")
 _VERTEX = (*_AFTER, "vertex", "id")
 _BOUNDS = ("min.COLUMN", "max.COLUMN")
-_SELECTION = ("order", "limit", "offset", *_BOUNDS, "format", "spreadsheet", "infinity")
+_SELECTION = ("at", "order", "limit", "offset", *_BOUNDS, "format", "spreadsheet", "infinity")
 _TABLES, _BINARY = (JSON, "text/csv", ARROW, "application/geo+json"), ("application/octet-stream",)
 _VIEW = "/v1/views/{name}"
 
@@ -125,10 +132,11 @@ def _operation(route: Route) -> dict[str, Any]:
 # fmt: off
 ROUTES = (
     Route("GET", "/healthz", monitoring.health, "Whether it is alive", right=Right.NONE),
-    Route("GET", f"{_VIEW}/row", reads.row, "One vertex's row", (*_VERTEX, "infinity")),
+    Route("GET", f"{_VIEW}/row", reads.row, "One vertex's row", (*_VERTEX, "at", "infinity")),
     Route("POST", "/v1/events", writes.events, "Apply all of the body's events, or none",
           (*writes.READING_TEXTS, *writes.READING_FLAGS), Right.WRITE, tuple(writes.FORMATS)),
-    Route("GET", f"{_VIEW}/path", reads.path, "One vertex's row and path", (*_VERTEX, "infinity")),
+    Route("GET", f"{_VIEW}/path", reads.path, "One vertex's row and path",
+          (*_VERTEX, "at", "view", "infinity")),
     Route("GET", f"{_VIEW}/rows", reads.rows, "Rows, filtered and in order", (*_VERTEX, *_SELECTION),
           gives=_TABLES),
     Route("POST", f"{_VIEW}/lookup", reads.lookup, "The rows of the vertices that the body lists",
@@ -136,10 +144,15 @@ ROUTES = (
     Route("GET", f"{_VIEW}/changes", subscriptions.changes, "A snapshot, and then the changes",
           (*_VERTEX, "paths", "infinity"), gives=("text/event-stream",)),
     Route("GET", f"{_VIEW}/summary", reads.summary, "A column's histogram and top rows",
-          (*_AFTER, "column", "lowest")),
+          (*_AFTER, "at", "column", "lowest")),
+    Route("GET", f"{_VIEW}/history", history.vertex_history, "Each recorded change of one vertex",
+          (*_VERTEX, "format", "infinity"), gives=(JSON, ARROW)),
+    Route("GET", "/v1/history", history.recorded_queries, "The positions and times that the history has",
+          (*_AFTER, "limit", "format"), gives=(JSON, ARROW)),
     Route("GET", "/v1/views", reads.views, "Every view", _AFTER),
     Route("GET", _VIEW, reads.view, "One view", _AFTER),
-    Route("PUT", _VIEW, writes.put_view, "Create a view, or change its parameters", (), Right.WRITE, (JSON,)),
+    Route("PUT", _VIEW, writes.put_view, "Create or change a view or a selection", (),
+          Right.WRITE, (JSON,)),
     Route("DELETE", _VIEW, writes.delete_view, "Remove a view", (), Right.WRITE),
     Route("GET", "/v1/edges", writes.edges, "Every edge, or one vertex's out-edges",
           (*_VERTEX, "view", "copies", "format"), gives=(JSON, ARROW)),

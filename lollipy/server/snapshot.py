@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lollipy.coordinator.stats import Stats
-from lollipy.errors import UnknownVertexError, UsageError
+from lollipy.errors import UnknownVertexError, UsageError, suggest
+from lollipy.history.archive import Archive
+from lollipy.history.reader import Past, Reader
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.maps.map_data import MapData
@@ -27,7 +29,8 @@ class ViewSnapshot:
     name: str
     uid: str
     """Tells it from any other view that has had this name, in this process or another."""
-    algorithm: str
+    algorithm: str | None
+    """None for a selection."""
     parameters: Mapping[str, Any]
     sources: Set[Label]
     """The vertices that the parameters name."""
@@ -36,6 +39,8 @@ class ViewSnapshot:
     labels: Labels
     layers: tuple[Layer, ...]
     position: int
+    explainers: Mapping[str, ViewSnapshot] = field(default_factory=dict)
+    """For a selection, the views of this snapshot that have paths. Those in its condition come first."""
 
     @property
     def columns(self) -> list[str]:
@@ -76,6 +81,28 @@ class ViewSnapshot:
             raise UnknownVertexError(named[key])
         return found
 
+    def explainer(self, name: str | None) -> ViewSnapshot:
+        """The view whose paths explain its rows: for a selection, the one named or else the first."""
+        if self.algorithm and name in (None, self.name):
+            self.require_paths()
+            return self
+        if self.algorithm:
+            raise UsageError(f"{self.name!r} is no selection, so its paths cannot be those of {name!r}")
+        if found := self.explainers.get(name or next(iter(self.explainers), "")):
+            return found
+        raise UsageError(f"there is no view {name!r} with paths. {suggest(name or '', self.explainers)}")
+
+    def as_of(self, past: Past) -> ViewSnapshot:
+        return replace(
+            self,
+            sources=frozenset(past.labels.labels(np.fromiter(past.roots, np.int64)).tolist()),
+            paths_lead_to_source=past.shape.paths_lead_to_source,
+            vertex_columns=frozenset(past.shape.vertex_columns),
+            labels=past.labels,
+            layers=(past.rows,),
+            position=past.query.position,
+        )
+
     def require_paths(self) -> None:
         if not self.has_paths:
             raise UsageError(f"{self.algorithm} has no paths, because it has no predecessor column")
@@ -106,7 +133,7 @@ class ViewSnapshot:
             "columns": self.columns,
             "vertex_columns": self.vertex_columns,
             "position": self.position,
-        }
+        } | ({} if self.algorithm else {"where": self.parameters["where"]})
 
     def _find(self, key: int) -> tuple[Layer, int] | None:
         for layer in reversed(self.layers):
@@ -127,6 +154,12 @@ class Snapshot(NamedTuple):
     is_ready: bool
     latency: float
     """Seconds from the engine's taking the oldest new event to this snapshot."""
+    history: Archive | None = None
+
+    def reader(self) -> Reader:
+        if not self.history:
+            raise UsageError("this service keeps no history. Start it with history=true, or history=90d")
+        return Reader(self.history)
 
     @property
     def position(self) -> int:

@@ -20,24 +20,28 @@ from lollipy.thresholds import THRESHOLDS
 
 _RESET = b'{"message": "the changes since the last event are no longer kept; a new snapshot follows"}'
 _SECONDS_TO_WAKE = 30e-6
+_ROWS_PER_PATH = 500  # which cost as much to encode
 
 
 async def changes(call: Call) -> Response:
     view, watched = await call.view(), list(dict.fromkeys(call.vertices()))
     if len(watched) > limits.WATCHED_VERTICES:
         raise bad_request(f"a subscription watches at most {limits.WATCHED_VERTICES:,} vertices, or else all")
-    if call.flag("paths"):
-        view.require_paths()
-        if not watched:
+    paths, asked = None, call.query.get("paths", "false")
+    if asked in view.explainers or asked.lower() not in ("false", "0"):
+        is_flag = asked not in view.explainers and asked.lower() in ("true", "1")
+        paths = view.explainer(None if is_flag else asked).name
+        if view.algorithm and not watched:
             raise bad_request("paths=true needs the vertices to watch, as in vertex=7")
-    subscription = (_OfSome(call, watched) if watched else _OfAll(call)).events()
+    subscription = (_OfSome(call, paths, watched) if watched else _OfAll(call, paths)).events()
     return Stream(subscription, "text/event-stream", call.service.subscribers, {"X-Accel-Buffering": "no"})
 
 
 class _Subscription:
     """A subscriber's place in the history of its view. One that falls off the end starts again."""
 
-    def __init__(self, call: Call) -> None:
+    def __init__(self, call: Call, paths: str | None) -> None:
+        self._paths = paths  # the view that has them
         self._service, self._feed, self._infinity = (
             call.service,
             call.service.feed(call.name),
@@ -79,6 +83,9 @@ class _Subscription:
         """The events for `steps`, which lead up to `view` and `number`. With None, they are its snapshot."""
         raise NotImplementedError
 
+    def _paths_to(self, view: ViewSnapshot, vertices: list[Label]) -> list[list[Label] | None]:
+        return [_or_none(lambda one: view.explainer(self._paths).path(one), vertex) for vertex in vertices]
+
 
 class _OfAll(_Subscription):
     async def _tell(self, view: ViewSnapshot, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
@@ -92,11 +99,12 @@ class _OfAll(_Subscription):
             starts = range(0, max(step.changes.size, 1), THRESHOLDS.answer_part_rows)
             for part, start in enumerate(starts):
                 more = start != starts[-1]
-                if (data := shared.get((part, self._infinity))) is None:
+                if (data := shared.get(key := (part, self._infinity, self._paths))) is None:
                     size = min(step.changes.size - start, THRESHOLDS.answer_part_rows)
+                    size *= _ROWS_PER_PATH if self._paths else 1
                     data = asyncio.ensure_future(computed(size, self._data, view, step, part, more))
                     if shared is self._feed.shared_parts:
-                        shared[part, self._infinity] = data
+                        shared[key] = data
                 is_last = step is steps[-1] and not more
                 yield _event(
                     kind, await asyncio.shield(data), self._feed.event_id(number) if is_last else None
@@ -109,17 +117,20 @@ class _OfAll(_Subscription):
         rows = encoding.picked(view.rows(layer)._replace(labels=step.labels), np.flatnonzero(layer.present))
         removed = encoding.json_bytes(step.labels.labels(layer.keys[~layer.present]).tolist())
         parts = b', "part": %d, "more": %s' % (part, encoding.json_bytes(more)) if part or more else b""
+        if self._paths:
+            paths = self._paths_to(view, step.labels.labels(rows.columns["vertex"]).tolist())
+            parts += b', "paths": %s' % encoding.json_bytes(paths)
         text = encoding.json_rows(rows, self._infinity)
         return b'{"position": %d, "rows": [%s], "removed": %s%s}' % (step.position, text, removed, parts)
 
 
 class _OfSome(_Subscription):
-    def __init__(self, call: Call, watched: list[Label]) -> None:
-        super().__init__(call)
-        self._watched, self._with_paths = watched, call.flag("paths")
+    def __init__(self, call: Call, paths: str | None, watched: list[Label]) -> None:
+        super().__init__(call, paths)
+        self._watched = watched
 
     async def _tell(self, view: ViewSnapshot, steps: list[Step] | None, number: int) -> AsyncIterator[bytes]:
-        rows = (view.size if self._with_paths else 0) + len(self._watched) * len(steps or ())
+        rows = (view.size if self._paths else 0) + len(self._watched) * len(steps or ())
         if data := await computed(rows, self._data, view, steps):
             yield _event("snapshot" if steps is None else "changes", data, self._feed.event_id(number))
 
@@ -134,8 +145,8 @@ class _OfSome(_Subscription):
                 "rows": list(map(encoding.with_infinity, rows)) if self._infinity else rows,
                 "removed": [vertex for vertex, row in found.items() if steps and not row],
             }
-            if self._with_paths:
-                data["paths"] = [_or_none(view.path, row["vertex"]) for row in rows]
+            if self._paths:
+                data["paths"] = self._paths_to(view, [row["vertex"] for row in rows])
             text = encoding.json_bytes(data)
         self._service.spent += time.thread_time() - began + _SECONDS_TO_WAKE
         return text
@@ -145,7 +156,7 @@ class _OfSome(_Subscription):
         for step in steps:
             is_changed |= step.changes.search(np.array(list(map(step.labels.find, self._watched))))[1]
         # Where a path has changed, so has the row of some vertex on the new one.
-        for index in np.flatnonzero(~is_changed) if self._with_paths else ():
+        for index in np.flatnonzero(~is_changed) if self._paths == view.name else ():
             trail = np.array(_or_none(view.trail, self._watched[index]) or [], np.int64)
             is_changed[index] = any(step.changes.search(trail)[1].any() for step in steps)
         return [self._watched[index] for index in np.flatnonzero(is_changed)]

@@ -63,8 +63,13 @@ async def posted_input(call: Call) -> AsyncIterator[tuple[Body, ReadOptions]]:
 async def put_view(call: Call) -> Response:
     example = '{"algorithm": "sssp_del", "parameters": {"source": 7}}'
     given, name = await call.json_object(example), call.name
-    for key in given.keys() - (known := {"algorithm", "parameters"}):
+    for key in given.keys() - (known := {"algorithm", "parameters", "where"}):
         raise bad_request(f"a view has no {key!r}. {suggest(key, known)}")
+    if "where" in given:
+        if len(given) > 1:
+            raise bad_request("a selection has a condition in where, and no algorithm or parameters")
+        await call.service.ask(lambda mutations: mutations.put_selection(name, given["where"]), True)
+        return answer(call.service.snapshot.view(name).describe())
     algorithm, parameters = given.get("algorithm"), given.get("parameters", {})
     if not (isinstance(algorithm, str | None) and isinstance(parameters, dict)):
         raise bad_request(f"the algorithm is a name and the parameters are an object, as in {example}")

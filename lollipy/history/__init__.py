@@ -1,0 +1,1 @@
+"""Earlier results on disk: the Parquet files, the archive that writes them, and the questions it answers."""
