@@ -20,7 +20,7 @@ _FOLDER = "history"
 
 
 def described(graph: Coordinator) -> dict[str, Any]:
-    """Their keys of the engine's record."""
+    """Their keys of the engine's record. Those that are not in use are left out."""
     history = None
     if graph.history:
         parts, _, views, _ = graph.history.archive.contents
@@ -32,7 +32,8 @@ def described(graph: Coordinator) -> dict[str, Any]:
             "views": {name: {"since": view.since, **view.shape._asdict()} for name, view in views.items()},
         }
     conditions = {name: selection.condition.text for name, selection in graph.views.selections.items()}
-    return {"time": graph.pipeline.time, "selections": conditions, "history": history}
+    keys = {key: value for key, value in (("selections", conditions), ("history", history)) if value}
+    return keys | ({"time": graph.pipeline.time} if graph.pipeline.keeps_time else {})
 
 
 def checkpoint_records(graph: Coordinator) -> Iterator[Parts]:
