@@ -97,7 +97,7 @@ class Reader:
         return pa.table(files.readable(rows, shape, cells, labels)).drop_columns(["query", "vertex"])
 
     def queries(self, most: int | None = None) -> tuple[pa.Table, int]:
-        """The positions and times of the kept queries, or of so many spread evenly, and how many there are."""
+        """The positions and times of the kept queries, or of so many spread evenly, and their count."""
         listed, count = [np.empty((0, len(Query._fields)), np.int64)], 0
         if oldest := self._oldest(None):
             count = self._last.number - oldest.number + 1
