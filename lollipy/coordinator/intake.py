@@ -173,7 +173,9 @@ class Intake:
 
     def surroundings(self) -> Surroundings:
         length, now = (self.watch.length, self.watch.now) if self.watch else (None, -math.inf)
-        return Surroundings(self.atlas, self.searches(), length, now, self._replaces_copies)
+        return Surroundings(
+            self.atlas, self.searches(), length, now, self._replaces_copies, labels=self._labels
+        )
 
     def searches(self) -> tuple[Search, ...]:
         """Where each view that finds paths starts from."""

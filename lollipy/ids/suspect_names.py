@@ -6,7 +6,8 @@ from lollipy.native.primitives import at, inlined, native
 from lollipy.native.structs import Address
 
 _SHORT = 9  # bytes; no word for a missing value is longer
-_BLANK, _PLUS, _ZERO, _NINE, _SMALL_E = b" +09e"
+_BLANK, _PLUS, _ZERO, _NINE, _SMALL_E, _A, _Z = b" +09eAZ"
+_FIRST_SMALL = 0x9F  # of the second bytes of Western accents; those below it are capitals
 # In UTF-8: the least first byte beyond ASCII, that of Western accents, and those of Chinese and Korean.
 _FIRST_WIDE, _WESTERN, _FIRST_EASTERN, _LAST_EASTERN = 0xC2, 0xC3, 0xE4, 0xED
 
@@ -20,6 +21,7 @@ def _is_unusual(text: Address, length: int) -> bool:
         numeric += ((byte >= _PLUS) & (byte <= _NINE)) | (byte | 32 == _SMALL_E)
         is_plain = (byte < _FIRST_WIDE) | (byte == _WESTERN) | (_FIRST_EASTERN <= byte <= _LAST_EASTERN)
         odd += (byte < _BLANK) | ((byte == _BLANK) & (before == _BLANK)) | (not is_plain)
+        odd += ((byte >= _A) & (byte <= _Z)) | ((before == _WESTERN) & (byte < _FIRST_SMALL))
         before = byte
     return odd > 0 or before == _BLANK or numeric == length or (digits == 0 and length <= _SHORT)
 

@@ -33,7 +33,7 @@ _JSON = (
     r'|\{\s*"(?:columns"\s*:\s*\[|schema"\s*:\s*\{\s*"fields".*"pandas_version"'
     r'|[^"]*"\s*:\s*\{\s*"0"\s*:|0"\s*:\s*\{)'
     r"(?!.*\n\s*+\{)"
-    r'|\{(?!.*\}[^\S\n]*+\n\s*+\{)(?s:.*)"(?:nodes"\s*:\s*[\[{]|(?:links|edges)"\s*:\s*\[\s*[\[{])'
+    r'|\{(?!.*\}[^\S\n]*+\n\s*+\{)(?s:.*)"(?:nodes"\s*:\s*[\[{]|(?:links|edges|elements)"\s*:\s*\[\s*[\[{])'
 )
 
 FORMATS = (
@@ -42,10 +42,11 @@ FORMATS = (
     Format("csv", "edge_list"),
     Format("tsv", "edge_list"),
     Format("snap", "edge_list"),
+    Format("matrix", "edge_list"),
     Format("mtx", "matrix_market", (".mtx",), opening=r"(?i)\s*%+[^\S\n]*matrixmarket[^\S\n]"),
     Format("konect", "konect", opening=r"\s*%[^\S\n]*(sym|asym|bip)[^\S\n]+\w"),
     Format("ldbc", "ldbc", (".e",)),
-    Format("vertices", "vertex_list", (".v",)),
+    Format("vertices", "adjacency_list", (".v",)),
     Format("adjacency", "adjacency_list", (".adjlist", ".adj", "dir-input", "directed-input")),
     Format("adjacency_graph", "adjacency_graph", opening=r"\s*(Weighted)?AdjacencyGraph[^\S\n]*\n"),
     Format("dimacs", "dimacs", opening=_DIMACS),
@@ -59,7 +60,12 @@ FORMATS = (
     Format("graphml", "graphml", (".graphml",), raw=True, start=_XML + r"graphml\b"),
     Format("gexf", "gexf", (".gexf",), raw=True, start=_XML + r"gexf\b"),
     Format("gml", "gml", (".gml",), raw=True, start=_GML),
-    Format("pajek", "pajek", raw=True, start=r"(?i)(?:%.*\n|\s)*+\*(?:vertices|network)\b"),
+    Format(
+        "pajek",
+        "pajek",
+        raw=True,
+        start=r"(?i)(?:%.*\n|\s|\*(?!vert|net).*\n(?:[^*\n].*\n)*+)*+\*(?:vertices|network)\b",
+    ),
     Format("geojson", "geojson", (".geojson",), raw=True, start=_GEOJSON),
     Format("json", "node_link", raw=True, start=_JSON),
     Format("tntp", "tntp", raw=True, start=r"(?i)(?:~.*\n|\s)*+<(?:NUMBER OF|FIRST THRU|ORIGINAL HEADER)"),

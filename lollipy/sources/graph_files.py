@@ -10,7 +10,9 @@ from lollipy.errors import InputError, suggest
 from lollipy.events import Events
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.maps.map_data import MapData
+from lollipy.sources.cells.layout import as_key
 from lollipy.sources.cells.numerals import shown
+from lollipy.sources.float_ids import are_whole_floats
 from lollipy.sources.objects.networkx_graph import read_attributed
 from lollipy.sources.positions import vertex_positions
 from lollipy.sources.reading import Reading
@@ -59,7 +61,25 @@ class GraphFile:
         described = zip(vertices, self.vertices.values(), strict=True)
         batches = list(read_attributed(described, edges, is_mixed or all(self.is_directed), reading))
         reading.atlas = MapData(vertex_positions(vertices, list(self.vertices.values())))
+        if not ids:
+            reading.has_float_ids = are_whole_floats(vertices, []) and not len(reading.atlas.positions)
+        reading.once_entered(lambda: self._doubt_sources(set(vertices), reading))
         return iter(batches)
+
+    def _doubt_sources(self, ids: set[Label], reading: Reading) -> None:
+        """A drawing shows its vertices' labels, so users take those for the ids."""
+        sources = {root for search in reading.graph.searches for root in search.roots} - {None, *ids}
+        for key in {key: None for one in self.vertices.values() for key in one} if sources else ():
+            names = [attributes.get(key) for attributes in self.vertices.values()]
+            if key in ("x", "y") or not all(isinstance(name, str) and name for name in names):
+                continue
+            if found := sources.intersection(map(_label, names)):
+                advice = "give each vertex its own, and " * bool(_unfit_for_ids(names))
+                reading.warn(
+                    f"the source {shown(found.pop())} is no vertex's id, but one's {key}. To name the "
+                    f"vertices so, {advice}set {as_key('vertex_id', key)}"
+                )
+                return
 
     def _ids(self, reading: Reading) -> dict[Any, Label] | None:
         """What each vertex is called, or None if that is its id."""
@@ -101,19 +121,14 @@ def _label(value: object) -> Label:
     return as_label(parse_label(value) if isinstance(value, str) else value)
 
 
-def in_namespace(root: Element, namespace: str, name: str) -> None:
-    """Put a document's own elements where NetworkX looks for them. Writers differ in what they declare."""
+def only_graph(root: Element, kind: str) -> Element:
+    """Also takes the document's own namespace off its tags, since writers differ in what they declare."""
     own, _, tag = root.tag.rpartition("}")
-    if tag != name:
-        raise InputError(f"the XML is {shown(tag)}, and not {name}")
+    if tag != kind:
+        raise InputError(f"the XML is {shown(tag)}, and not {kind}")
     for element in root.iter():
-        if (parts := element.tag.rpartition("}"))[0] == own:
-            element.tag = f"{{{namespace}}}{parts[2]}"
-
-
-def only_graph(root: Element, namespace: str) -> Element:
-    graphs = root.findall(f"{{{namespace}}}graph")
-    if len(graphs) != 1:
+        element.tag = element.tag.removeprefix(own + "}")
+    if len(graphs := root.findall("graph")) != 1:
         raise InputError(f"it holds {len(graphs)} graphs, and not one")
     return graphs[0]
 

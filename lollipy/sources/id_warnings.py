@@ -39,11 +39,11 @@ _Finding = tuple[Sequence[Label], str]  # the ids, and what is said of them
 def _as_seen(name: str) -> str:
     """One spelling for all that look alike."""
     name = " ".join(unicodedata.normalize("NFKC", name).translate(_TO_PLAIN).split())
-    return name.translate(_TO_LATIN) if _MIXED.search(name) else name
+    return (name.translate(_TO_LATIN) if _MIXED.search(name) else name).lower()
 
 
 def _may_have_look_alikes(text: str) -> bool:
-    if (" " in text or "\t" in text) and any(blanks in text for blanks in _BLANKS):
+    if text != text.lower() or ((" " in text or "\t" in text) and any(blanks in text for blanks in _BLANKS)):
         return True
     if text.isascii():
         return False
@@ -64,15 +64,14 @@ class IdWarnings:
         found: dict[str, _Finding | None] = {}
         text, table = "", self._labels.table
         if new and len(keys := table.unusual(new)):
-            offsets, data = table.spelling(keys).text
-            text = np.insert(data[: offsets[-1]], offsets, 0).tobytes().decode(errors="replace")
+            text = self._text_of(keys)
             has_integers = bool(((np.maximum(src, dst) >= FIRST_PLAIN_KEY) & (events.op < Op.QUERY)).any())
             if "marker" not in self._warned:
                 found["marker"] = self._marker(text, has_integers)
             if "float" not in self._warned and "twins" not in self._warned:
                 found["float"] = self._number(text, has_integers, new)
         if new and (text or self._odd_spellings) and "alike" not in self._warned:
-            found["alike"] = self._look_alike(text)
+            found["alike"] = self._look_alike(text, new)
         if self._numbers and "twins" not in self._warned:
             found["twins"] = self._twin(events, src, dst)
         for kind, one in found.items():
@@ -81,6 +80,10 @@ class IdWarnings:
                 rows = (((src == key) | (dst == key)).argmax() for key in map(self._labels.find, one[0]))
                 where = events.where(int(max(rows)))
                 warn(f"{where}: {one[1]}")
+
+    def _text_of(self, keys: np.ndarray) -> str:
+        offsets, data = self._labels.table.spelling(keys).text
+        return np.insert(data[: offsets[-1]], offsets, 0).tobytes().decode(errors="replace")
 
     def _marker(self, text: str, has_integers: bool) -> _Finding | None:
         for name in _MARKER.findall(text):
@@ -118,19 +121,24 @@ class IdWarnings:
             "in one way"
         )
 
-    def _look_alike(self, text: str) -> _Finding | None:
-        pairs: list[tuple[str, str]] = []
-        if _may_have_look_alikes(text):
-            odd = (name for name in text.split("\0") if _may_have_look_alikes(f"\0{name}\0"))
-            for name in itertools.islice(odd, THRESHOLDS.most_suspect_ids):
-                if (other := self._odd_spellings.get(plain := _as_seen(name), name)) != name:
-                    pairs.append((name, other))
-                elif plain != name and len(self._odd_spellings) < THRESHOLDS.most_odd_spellings:
-                    self._odd_spellings[plain] = name
-        if self._odd_spellings and not pairs:
-            plains = np.array(list(self._odd_spellings), object)
-            for plain in plains[self._labels.known_keys(plains) != NO_VERTEX][:1]:
-                pairs.append((self._odd_spellings[plain], plain))
+    def _look_alike(self, text: str, new: int) -> _Finding | None:
+        remembered, pairs = self._odd_spellings, list[tuple[str, str]]()
+        if remembered:
+            newest = self._text_of(self._labels.table.keys[-new:]).split("\0")
+            pairs += [(remembered[name], name) for name in newest if name in remembered]
+        room, plains = THRESHOLDS.most_odd_spellings - len(remembered), dict[str, str]()
+        names = text.split("\0") if _may_have_look_alikes(text) else []
+        odd = (name for name in names if _may_have_look_alikes(f"\0{name}\0"))
+        for name in itertools.islice(odd, max(room, THRESHOLDS.most_suspect_ids)):
+            if (plain := _as_seen(name)) != name:
+                other = remembered.get(plain) or plains.setdefault(plain, name)
+                pairs += [(name, other)] * (other != name)
+        if plains:
+            remembered.update(itertools.islice(plains.items(), max(room, 0)))
+            wanted = np.array(list(plains), object)
+            pairs += [
+                (plains[plain], plain) for plain in wanted[self._labels.known_keys(wanted) != NO_VERTEX]
+            ]
         if not pairs:
             return None
         one, other = (shown(name).encode("ascii", "backslashreplace").decode() for name in pairs[0])

@@ -10,6 +10,7 @@ import numpy as np
 from lollipy.api.attributes import Kept
 from lollipy.errors import InputError, warn
 from lollipy.events import NO_KEY, NO_TRAITS, Events, Op, Traits
+from lollipy.ids.labels import Labels
 from lollipy.labels import Label
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import limits
@@ -41,6 +42,7 @@ class Surroundings(NamedTuple):
     now: float = -math.inf  # that window's clock
     replaces_copies: bool = False  # an edge that is added again takes the place of the old one
     has_keyed_rows: bool = False
+    labels: Labels | None = None  # the names that it holds
 
 
 @dataclass
@@ -78,6 +80,8 @@ class Reading:
     may_grow: bool = False  # a later run may read on from where this one ends, so half a line must wait
     has_left_a_line: bool = False  # for that run
     mirrors_some: bool = False  # a column says which rows stand for both directions
+    names_its_columns: bool = False  # so an edge with no weight among others is probably a gap
+    has_float_ids: bool = False  # it writes integers as 1.0
     has_two_costs: bool = False  # a row has one for each direction
     has_keys: bool = False  # it tells parallel edges apart by a key, as NetworkX does
     has_row_keys: bool = False  # the columns of key= have been found

@@ -1,4 +1,4 @@
-"""Adjacency lists: each line has a vertex, then its neighbours."""
+"""Adjacency lists, where each line has a vertex and then its neighbours, and lists of vertices alone."""
 
 import math
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from lollipy.sources.cells.schema import Event, Schema
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
 from lollipy.sources.text.declared_sizes import refuse_columns
-from lollipy.sources.text.dialect import detect_delimiter, split
+from lollipy.sources.text.dialect import SPACE, detect_delimiter, split
 from lollipy.sources.text.lines import Text, finished_lines
 
 _SCHEMA = Schema(Layout())
@@ -18,16 +18,19 @@ _SCHEMA = Schema(Layout())
 
 def read(file: InputFile) -> Iterator[Events]:
     text, sample, reading = file.text, file.sample, file.reading
+    if file.format == "vertices":
+        reading.facts.insert(0, "list of vertices")
+        return _read_lines(text, reading, reading.options.separator or SPACE, neighbours=False)
     refuse_columns(reading, file.format)
     reading.facts.insert(0, "adjacency list (a vertex, then its neighbours)")
     marks = reading.options.comment_marks
     content = [
         line for _, line in sample if not line.startswith(marks) and len(line.split()) + line.count(",") > 1
     ]
-    return read_lines(text, reading, reading.options.separator or detect_delimiter(content), True)
+    return _read_lines(text, reading, reading.options.separator or detect_delimiter(content), True)
 
 
-def read_lines(text: Text, reading: Reading, delimiter: str, neighbours: bool) -> Iterator[Events]:
+def _read_lines(text: Text, reading: Reading, delimiter: str, neighbours: bool) -> Iterator[Events]:
     marks = reading.options.comment_marks
     for block in finished_lines(text.blocks(), reading):
         items = (

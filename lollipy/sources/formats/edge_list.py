@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Events
+from lollipy.sources.formats import matrix
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.rows.graph_edges import AttributedEdges
 from lollipy.sources.rows.items import ItemReader
@@ -24,6 +25,8 @@ def read(file: InputFile) -> Iterator[Events]:
         raise InputError(f"this looks like {kind}, which is not read; write one row for each edge")
     if file.reading.kept.carried and any(has_attributes(line) for _, line in file.sample):
         return _read_with_dictionaries(file)
+    if matrix.holds_a_matrix(file):
+        return matrix.read(file)
     plan = plan_edge_list(file.sample, file.reading, file.format)
     blocks = finished_lines(file.text.blocks(plan.first_row), file.reading)
     if name := _weight_attribute(file):

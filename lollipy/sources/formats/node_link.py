@@ -21,6 +21,7 @@ _LISTS = ("links", "edges")
 def read(file: InputFile) -> Iterator[Events]:
     documents, reading = json_values(file), file.reading
     top = documents[0] if len(documents) == 1 else documents
+    top = _by_group(top.get("elements") if isinstance(top, dict) else top) or top
     if isinstance(top, list):
         return _rows(top, reading)
     if not isinstance(top, dict):
@@ -40,6 +41,18 @@ def read(file: InputFile) -> Iterator[Events]:
     with refusing_damage("node-link JSON"):
         graph = _graph(top, top[key], reading)
     return graph.events(reading)
+
+
+def _by_group(elements: Any) -> dict[str, Any] | None:
+    """Cytoscape may list nodes and edges together, and need not say which is which."""
+    if not isinstance(elements, list) or not all(
+        isinstance(one, dict) and isinstance(one.get("data"), dict) for one in elements
+    ):
+        return None
+    edges = [one for one in elements if "source" in one["data"] and "target" in one["data"]]
+    nodes = [one for one in elements if "id" in one["data"] and "target" not in one["data"]]
+    is_graph = nodes and len(nodes) + len(edges) == len(elements) and not has_ends(list(nodes[0]["data"]))
+    return {"nodes": nodes, "edges": edges} if is_graph else None
 
 
 def _rows(items: list[Any], reading: Reading) -> Iterator[Events]:

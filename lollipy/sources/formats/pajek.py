@@ -16,6 +16,7 @@ from lollipy.sources.text.declared_sizes import declared_size
 
 _CELL = re.compile(r'"([^"]*)"|(\S+)')
 _OF_A_PROJECT = ("partition", "vector", "permutation", "cluster", "hierarchy")  # they hold no edges
+_NOTES = re.compile(r"\*(description|comments?|notes?|remarks?|title|author|date|source)\b", re.IGNORECASE)
 _MOST_VERTICES = 10_000_000  # each is a Python object here, whether or not the file has a line for it
 
 
@@ -24,7 +25,9 @@ def read(file: InputFile) -> Iterator[Events]:
     for row, line in (numbered for block in file.text.blocks() for numbered in block.lines()):
         cells = [quoted or bare for quoted, bare in _CELL.findall(line)]
         try:
-            if cells and cells[0].lower() == "*vertices" and network.section not in _OF_A_PROJECT:
+            if _NOTES.match(line.lstrip()):
+                network.section = "note" if network.section in ("", "network") else network.section
+            elif cells and cells[0].lower() == "*vertices" and network.section not in _OF_A_PROJECT:
                 network.declare([declared_size(size, "vertices", row, reading) for size in cells[1:3]])
             elif cells and line.lstrip().startswith("*"):
                 network.begin(re.sub(r":.*", "", cells[0][1:].lower()))
@@ -87,7 +90,7 @@ class _Network:
                 self._entries += 1
                 if weight := parse_number(cell, "point", "weight"):
                     graph.add_edge(src, dst, {"weight": weight}, not self._first_mode)
-        elif self.section not in _OF_A_PROJECT:
+        elif self.section not in ("note", *_OF_A_PROJECT):
             raise InputError("this line is in no section, such as *Vertices or *Arcs")
 
     @property

@@ -10,6 +10,7 @@ from lollipy.sources.cells.numerals import detect_decimal, looks_numeric
 from lollipy.sources.cells.schema import Rows, Schema, column
 from lollipy.sources.cells.times import TimeStyle, look_like_serial_dates, numbers_among
 from lollipy.sources.cells.words import MISSING_MARKERS, SIGNS
+from lollipy.sources.float_ids import are_whole_floats
 from lollipy.sources.reading import Reading
 
 _SERIAL_SPAN = 35_000  # seconds; a longer window would hold every day number for ever
@@ -27,6 +28,7 @@ def make_schema(
     """With no delimiter, the cells are typed values. Ids keep their type unless they are `textual`."""
     options = reading.options
     ends = column(sample, layout.src), column(sample, layout.dst)
+    reading.has_float_ids |= textual and are_whole_floats(*ends)
     reading.mirrors_some |= layout.direction is not None
     reading.has_row_keys |= bool(layout.row_key)
     reading.has_two_costs |= layout.reverse is not None
@@ -70,10 +72,11 @@ def _missing_ids(reading: Reading, ids: Sequence[object], textual: bool) -> froz
     """Among a text's integers, NULL and its like are no vertices. Elsewhere they only get a warning."""
     if (given := reading.options.missing) is not None:
         words = [] if given == "none" else given.split(",")
-        return frozenset([*words, *map(parse_label, words)])
+        floats = [f"{word}.0" for word in words if reading.has_float_ids]
+        return frozenset([*words, *floats, *map(parse_label, words)])
     numbers = {value for value in ids if type(value) is int}
     for text in {str(value) for value in ids if type(value) is not int} - MISSING_MARKERS:
-        if not isinstance(label := parse_label(text), int):
+        if not isinstance(label := parse_label(text.removesuffix(".0")), int):
             return frozenset()
         numbers.add(label)
     if not numbers:

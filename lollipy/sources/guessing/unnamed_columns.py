@@ -97,7 +97,7 @@ def _refuse_other_shapes(width: int, sample: Rows) -> None:
     if is_labelled or is_adjacency_matrix(sample):
         raise AmbiguityError(
             "this looks like an adjacency matrix; in Python, give it as "
-            "scipy.sparse.coo_array(matrix), and in a file, write one row for each edge. If these rows are "
+            "scipy.sparse.coo_array(matrix), and for a file, set format=matrix. If these rows are "
             "edges, list their roles with columns="
         )
     for at in (0, 2, 3, 4) if width <= 5 else ():
