@@ -16,8 +16,10 @@ from lollipy.errors import InputError, UsageError, suggest, warn
 from lollipy.events import Events
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import traffic
+from lollipy.sources.absent_weights import with_absent_weights_counted
 from lollipy.sources.bodies import Body, read_body
 from lollipy.sources.files import read_file, read_positions_file
+from lollipy.sources.float_ids import with_integer_ids
 from lollipy.sources.keyed_ends import keyed_by_ends
 from lollipy.sources.max_leap import without_leaps
 from lollipy.sources.mirroring import mirror, with_targets_renamed
@@ -120,6 +122,7 @@ class Source:
         with self._closing_on_error():
             reading.begin()
             batches = self._batches or self._opener(self._stack)
+            batches = with_absent_weights_counted(with_integer_ids(batches, reading), reading)
             batches = whole_transactions(
                 keyed_by_ends(batches, reading), reading, bool(self.live or self.path)
             )

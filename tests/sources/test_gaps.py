@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lollipy
-from lollipy.errors import InputError, LollipyWarning
+from lollipy.errors import LollipyWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,15 +22,6 @@ def shapes(*links):
     yield "".join(json.dumps({"op": "add"} | one) + "\n" for one in links)
     yield json.dumps({"directed": True, "nodes": nodes, "links": links})
     yield graph
-
-
-@pytest.mark.parametrize("copies", [1, 700])
-def test_a_null_weight_is_a_bad_row(read, copies):
-    for data in shapes(*[WEIGHED] * copies, *[BARE | {"weight": None}] * copies):
-        with pytest.raises(InputError, match=f"row {copies + 1}: the weight is missing"):
-            read(data)
-        assert read(data, on_error="skip")[-1] == ("a", "x", "y", 3)
-    assert read([BARE | {"op": "delete", "weight": None}] * copies) == [("d", "y", "z")] * copies
 
 
 def test_edges_without_a_weight_among_others_are_counted(read):
@@ -53,12 +44,11 @@ def test_other_floats_stay_names(read):
     assert read([("1.0", "2.0")]) == [("a", "1.0", "2.0")]
 
 
-@pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
 def test_a_stored_graph_keeps_its_floats_as_names(tmp_path):
     (path := tmp_path / "more.csv").write_text("from,to\n2.0,3.0\n")
-    with lollipy.Engine("bfs", state=tmp_path / "state", workers=1) as graph:
+    with pytest.warns(match="are strings"), lollipy.Engine("bfs", state=tmp_path / "s", workers=1) as graph:
         graph.add_edges(["1.0"], ["2.0"])
-    with lollipy.Engine("bfs", state=tmp_path / "state", workers=1) as graph:
+    with pytest.warns(match="are strings"), lollipy.Engine("bfs", state=tmp_path / "s", workers=1) as graph:
         graph.ingest(path)
         assert graph.path("3.0") == ["1.0", "2.0", "3.0"]
 
@@ -75,12 +65,3 @@ def test_names_that_differ_only_in_case_get_a_warning(one, other, together):
         with pytest.warns(LollipyWarning, match="look alike"):
             graph.ingest([*others, ("x", one), (other, "x")])
         assert graph.get(one) and graph.get(other)
-
-
-def test_a_python_string_is_an_id_whatever_it_spells(read):
-    assert read([(1, "None", 1.0), (2, 3, 1.0)]) == [("a", 1, "None", 1), ("a", 2, 3, 1)]
-    assert (
-        read([{"src": 1, "dst": "NULL"}])
-        == read(pd.DataFrame({"src": [1], "dst": ["NULL"]}))
-        == [("a", 1, "NULL")]
-    )

@@ -64,7 +64,8 @@ def holds_a_matrix(file: InputFile) -> bool:
     is_free = options.format in ("auto", "csv", "tsv", "xlsx") and not (
         options.columns or options.header is False
     )
-    return options.format == "matrix" or (is_free and _find_header(file) is not None)
+    found = _find_header(file) if is_free else None
+    return options.format == "matrix" or (found is not None and len(found[1]) > 2)  # two names prove little
 
 
 def _find_header(file: InputFile) -> tuple[int, list[str]] | None:
