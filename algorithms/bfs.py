@@ -6,23 +6,27 @@ vertices whose distance rises. forest.py has the method.
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from lollipy_algorithms.forest import Paths, Place
-from lollipy_algorithms.references import verify_shortest_paths
-from lollipy_algorithms.sssp_del import CUTOFF, check_cutoff
+from lollipy_algorithms.nearest_source import FromSources, for_sources
+from lollipy_algorithms.references import verify_nearest_sources, verify_shortest_paths
+from lollipy_algorithms.reverse import for_direction
+from lollipy_algorithms.sssp_del import CUTOFF, SOURCES, SsspDel, check_cutoff
 
-from lollipy import Algorithm, Graph, Result, Vertex
+from lollipy import NO_VERTEX, Algorithm, Graph, Result, UsageError, Vertex, VertexId, VertexSet
 
 
 class Bfs(Paths):
     """Hops from one source, whatever the weights."""
 
     name = "bfs"
-    results = ("distance", "predecessor")
+    results: ClassVar[tuple[str, ...]] = ("distance", "predecessor")
+    sources: VertexSet = SOURCES
     cutoff: float = CUTOFF
     weighted = False
     best = 0.0
+    start_over_beyond = 0.25  # a vertex's search for a new predecessor costs many times a fresh start
 
     class VertexState(Place):
         distance: float = math.inf
@@ -30,13 +34,9 @@ class Bfs(Paths):
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
         check_cutoff(parameters)
+        if "sources" in parameters and cls.sources is SOURCES:  # a subclass may have its own
+            return for_direction(for_sources(cls, parameters, Bfs, BfsFromSources), parameters)
         return super().variant(parameters)
-
-    @classmethod
-    def batch_variant(cls) -> type[Algorithm]:
-        from lollipy_algorithms.bfs_repair import FOR_BATCHES
-
-        return FOR_BATCHES.get(cls, cls)
 
     def value(self, vertex: Vertex) -> float:
         return vertex.state.distance
@@ -54,5 +54,30 @@ class Bfs(Paths):
         return value
 
     def verify(self, graph: Graph, result: Result) -> None:
-        hops = Graph(graph.vertices, dict.fromkeys(graph.edges, 1.0))
-        verify_shortest_paths(hops, result, [self.source], self.cutoff)
+        verify_shortest_paths(_hops(graph), result, [self.source], self.cutoff)
+
+
+class BfsFromSources(FromSources, Bfs):
+    """Hops from the nearest of several sources, whatever the weights."""
+
+    results = ("distance", "predecessor", "source")
+
+    class VertexState(Bfs.VertexState):
+        source: VertexId = NO_VERTEX
+
+    def on_set_to_infinity(self, vertex: Vertex) -> None:
+        self.give_up(vertex)
+
+    def verify(self, graph: Graph, result: Result) -> None:
+        verify_nearest_sources(_hops(graph), result, self.sources, self.cutoff)
+
+
+def counting_hops(algorithm: type[SsspDel]) -> type[Bfs]:
+    """What `sssp_del` becomes with `use_weights=false`."""
+    if algorithm is not SsspDel:
+        raise UsageError(f"{algorithm.__name__} uses the weights; to count hops, subclass Bfs")
+    return Bfs
+
+
+def _hops(graph: Graph) -> Graph:
+    return Graph(graph.vertices, dict.fromkeys(graph.edges, 1.0))

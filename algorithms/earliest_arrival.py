@@ -44,7 +44,9 @@ class EarliestArrival(Tree):
 
     name = "earliest_arrival"
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that journeys start from")
-    start: float = parameter(0.0, "the earliest time of leaving it, in seconds")
+    start: float = parameter(
+        0.0, "the earliest time of leaving it: seconds, a date or a time of day", is_time=True
+    )
     nonnegative_weights = True
     weighted = False
     keep_lowest = (Offer,)
@@ -74,7 +76,7 @@ class EarliestArrival(Tree):
             self.on_offer(vertex, message)
         elif isinstance(message, Query):
             if vertex.state.arrival < math.inf and (edge := vertex.out_edge(message.sender)) is not None:
-                self.offer(vertex, message.sender, self.over(edge, vertex.state.arrival))
+                self.offer_along(vertex, edge)
         elif isinstance(message, SetToInfinity):
             vertex.state.arrival = math.inf
             self.invalidate(vertex)
@@ -82,25 +84,28 @@ class EarliestArrival(Tree):
             self.on_successor_changed(vertex, message)
 
     def on_offer(self, vertex: Vertex, offer: Message) -> None:
-        before = vertex.state.arrival
-        if offer.arrival < before:
+        if offer.arrival < vertex.state.arrival:
             vertex.state.arrival = offer.arrival
             self.follow(vertex, offer.sender)
-            for edge in vertex.out_edges:
-                self.offer(vertex, edge.target, self.over(edge, offer.arrival, before))
+            self.spread_offers(vertex, offer.arrival)
         elif self.wins_tie(vertex, offer):
             self.follow(vertex, offer.sender)
 
     def on_quiet(self, vertex: Vertex) -> None:
-        for edge in vertex.in_edges:
-            vertex.send(edge.source, Query())
+        self.recompute(vertex)
 
     def priority(self, vertex: Vertex, message: Message) -> float:
         if not isinstance(message, Offer):
             return AT_ONCE
         if message.arrival < vertex.state.arrival or self.wins_tie(vertex, message):
-            return message.arrival
+            return message.arrival if self.is_customised else AT_ONCE
         return DROP
+
+    def offer_along(self, vertex: Vertex, edge: Edge) -> None:
+        self.offer(vertex, edge.target, self.over(edge, vertex.state.arrival))
+
+    def ask_along(self, vertex: Vertex, edge: Edge) -> None:
+        vertex.send(edge.source, Query())
 
     def over(self, edge: Edge, earliest: float, before: float = math.inf) -> float:
         """The first arrival by the trips that leave in this span."""

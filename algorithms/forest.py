@@ -21,6 +21,7 @@ from lollipy_algorithms.sssp_del import AddToSuccessor, SetToInfinity, Tree
 
 from lollipy import (
     AT_ONCE,
+    DROP,
     FIRST_VERTEX,
     NO_VERTEX,
     Algorithm,
@@ -86,7 +87,8 @@ class Forest(Tree):
                 state.is_spread = True
                 self.spread(vertex)
         elif isinstance(message, SetToInfinity):
-            self.on_cut_off(vertex)
+            if self.is_cut_off_by(vertex, message):
+                self.on_cut_off(vertex)
         elif isinstance(message, AddToSuccessor) and state.status == INVALID:  # since it answered
             vertex.send(message.sender, SetToInfinity())
         else:
@@ -94,10 +96,12 @@ class Forest(Tree):
 
     def priority(self, vertex: Vertex, message: Message) -> float:
         """Earlier vertices go first, so few spread twice, and few follow one that is about to be cut off."""
-        if not isinstance(message, (Spread, SetToInfinity)):
-            return AT_ONCE
-        rank = self.rank(self.value(vertex))
-        return rank + (abs(rank) + 1) * _LEVEL_STEP * vertex.state.level
+        return self.turn(vertex) if isinstance(message, (Spread, SetToInfinity)) else AT_ONCE
+
+    def turn(self, vertex: Vertex) -> float:
+        """The vertex's place in the order, as a priority."""
+        rank, level = self.rank(self.value(vertex)), vertex.state.level
+        return rank + (abs(rank) + 1) * _LEVEL_STEP * level if level else rank
 
     def on_offer(self, vertex: Vertex, offer: Message) -> None:
         if self.is_better(offer.value, self.value(vertex)):
@@ -141,10 +145,18 @@ class Forest(Tree):
         return offer.value == self.value(vertex) and is_earlier
 
     def offer(self, vertex: Vertex, target: VertexId, weight: float, even_nothing: bool) -> None:
-        value = self.over(self.value(vertex), weight)
-        if even_nothing or self.rank(value) < math.inf:
-            level = vertex.state.level + 1 if value == self.value(vertex) else 0
-            vertex.send(target, self.Offer(value, np.uint32(level)))
+        if even_nothing or self.rank(self.value(vertex)) < math.inf:
+            value = self.over(self.value(vertex), weight)
+            if even_nothing or self.rank(value) < math.inf:
+                level = vertex.state.level + 1 if value == self.value(vertex) else 0
+                vertex.send(target, self.Offer(value, np.uint32(level)))
+
+    def offer_along(self, vertex: Vertex, edge: Edge) -> None:
+        if edge.neighbour != vertex.state.predecessor:
+            self.offer(vertex, edge.neighbour, edge.weight, False)
+
+    def ask_along(self, vertex: Vertex, edge: Edge) -> None:
+        vertex.send(edge.neighbour, Query(edge.weight, False))
 
     def spread_soon(self, vertex: Vertex) -> None:
         vertex.state.is_spread = False
@@ -178,10 +190,6 @@ class Forest(Tree):
         """Send a counted Query to each vertex that might replace the predecessor, and return how many."""
         raise NotImplementedError
 
-    def recompute(self, vertex: Vertex) -> None:
-        """Get offers for an invalidated vertex."""
-        raise NotImplementedError
-
     def on_no_better(self, vertex: Vertex, offer: Message) -> None:
         raise NotImplementedError
 
@@ -202,10 +210,19 @@ class Paths(Forest):
         if change == Change.ADDED and vertex.id == self.source:
             self.set_value(vertex, self.best)
 
+    def priority(self, vertex: Vertex, message: Message) -> float:
+        if isinstance(message, self.Offer) and not self.is_customised:
+            is_worse = self.is_better(self.value(vertex), message.value)
+            return DROP if is_worse & (vertex.state.status == SETTLED) else AT_ONCE
+        if isinstance(message, Query) and not self.is_customised:
+            return AT_ONCE if message.is_counted | (self.rank(self.value(vertex)) < math.inf) else DROP
+        return Forest.priority(self, vertex, message)
+
+    def spread_soon(self, vertex: Vertex) -> None:
+        self.spread(vertex)  # which waits its turn by itself
+
     def spread(self, vertex: Vertex) -> None:
-        for edge in self.ahead(vertex):
-            if edge.neighbour != vertex.state.predecessor:
-                self.offer(vertex, edge.neighbour, edge.weight, False)
+        self.spread_offers(vertex, self.turn(vertex))
 
     def search(self, vertex: Vertex) -> int:
         count = 0
@@ -214,10 +231,6 @@ class Paths(Forest):
                 vertex.send(edge.neighbour, Query(edge.weight, True))
                 count += 1
         return count
-
-    def recompute(self, vertex: Vertex) -> None:
-        for edge in self.behind(vertex):
-            vertex.send(edge.neighbour, Query(edge.weight, False))
 
     def on_no_better(self, vertex: Vertex, offer: Message) -> None:
         """The predecessor of the last query wins a tie."""

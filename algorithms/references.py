@@ -130,3 +130,14 @@ def verify_tree(
             trail.add(vertex)
             vertex = predecessor[vertex]
         rooted |= trail
+
+
+def verify_nearest_sources(graph: Graph, result: Result, sources: Iterable[Any], cutoff: float) -> None:
+    """The column `source` must name the vertex at which each path starts."""
+    verify_shortest_paths(graph, result, sources := set(sources), cutoff)
+    nearest = by_row(result, "source")
+    for vertex, predecessor in by_row(result, "predecessor").items():
+        if nearest[vertex] != (root := vertex if vertex in sources else nearest.get(predecessor)):
+            raise VerificationError(
+                f"vertex {vertex!r} has the source {nearest[vertex]!r}, but its path starts at {root!r}"
+            )

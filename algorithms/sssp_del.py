@@ -9,6 +9,10 @@ successors, and a deletion is repaired in two phases with quiet between them:
 
 The engine announces removals and worse weights first, waits for quiet, and only then announces
 additions and calls on_quiet. So the two phases repair any number of deletions at once.
+
+A repair moves many distances, but hardly changes the tree. So outside the paper's own mode, a successor flag
+outlives the invalidation, and is usually right again afterwards. An edge is then flagged if it is in the tree
+or once was, and a vertex heeds only its predecessor's SetToInfinity.
 """
 
 import math
@@ -18,6 +22,7 @@ from typing import Any
 
 from lollipy_algorithms.references import verify_shortest_paths
 from lollipy_algorithms.reverse import REVERSE, for_direction
+from lollipy_algorithms.subclasses import keep_every_message, queued_offer
 
 from lollipy import (
     AT_ONCE,
@@ -39,11 +44,13 @@ from lollipy import (
 
 HUB_DEGREE = 16
 CUTOFF = parameter(math.inf, "anything farther than this is unreachable, and costs no work")
+SOURCES = parameter((), "several instead, or none; the column `source` then has the nearest")
 
 
 class DistanceUpdate(Message):
     distance: float
     from_closer: bool  # the sender is strictly nearer the source than this offer
+    to_successor: bool = False  # the edge has its flag already
 
 
 class DistanceQuery(Message):
@@ -69,10 +76,24 @@ class Reminder(Message):
 
 
 class Tree(Algorithm):
-    """Predecessors, successors and invalidation, which the other path-like algorithms share."""
+    """The protocol of all the path algorithms: offer, invalidate and recompute.
+
+    A subclass says what is offered, in `offer_along`, and how to ask for it, in `ask_along`.
+    """
+
+    is_customised = False
+    """Whether this class comes from outside the package. See subclasses.py."""
 
     class OutEdgeState:
         successor: bool = False
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        keep_every_message(cls)
+
+    @property
+    def flags_last(self) -> bool:
+        return self.lasting_edge_state and not self.per_deletion
 
     def ahead(self, vertex: Vertex) -> Collection[Edge]:
         """The edges that lead away from the source. reverse.py turns this and the next two round."""
@@ -86,7 +107,7 @@ class Tree(Algorithm):
 
     def follow(self, vertex: Vertex, predecessor: VertexId) -> None:
         if predecessor != vertex.state.predecessor:
-            if vertex.state.predecessor != NO_VERTEX:
+            if not self.flags_last and vertex.state.predecessor != NO_VERTEX:
                 vertex.send(vertex.state.predecessor, RemoveFromSuccessor())
             vertex.state.predecessor = predecessor
             vertex.send(predecessor, AddToSuccessor())
@@ -96,15 +117,33 @@ class Tree(Algorithm):
             edge.state.successor = isinstance(message, AddToSuccessor)
 
     def cut_off(self, vertex: Vertex, edge: Edge) -> None:
-        if edge.state.successor:
+        successor, is_flagged = edge.neighbour, edge.state.successor
+        if not self.flags_last:
             edge.state.successor = False
-            vertex.send(edge.neighbour, SetToInfinity())
+        if is_flagged:
+            vertex.send(successor, SetToInfinity())
+
+    def is_cut_off_by(self, vertex: Vertex, message: Message) -> bool:
+        return self.is_customised or message.sender == vertex.state.predecessor
 
     def invalidate(self, vertex: Vertex) -> None:
         vertex.state.predecessor = NO_VERTEX
-        for edge in self.ahead(vertex):
-            self.cut_off(vertex, edge)
+        vertex.spread(self.ahead(vertex), AT_ONCE, self.cut_off)
         vertex.call_when_quiet()  # the paper's MarkedAsInfinity
+
+    def recompute(self, vertex: Vertex) -> None:
+        """Get offers for an invalidated vertex."""
+        vertex.spread(self.behind(vertex), AT_ONCE, self.ask_along)
+
+    def spread_offers(self, vertex: Vertex, priority: float) -> None:
+        """Lowest first, so that most vertices pass on only their final value."""
+        vertex.spread(self.ahead(vertex), priority, self.offer_along)
+
+    def offer_along(self, vertex: Vertex, edge: Edge) -> None:
+        raise NotImplementedError
+
+    def ask_along(self, vertex: Vertex, edge: Edge) -> None:
+        raise NotImplementedError
 
 
 class SsspDel(Tree):
@@ -112,11 +151,14 @@ class SsspDel(Tree):
 
     name = "sssp_del"
     source: VertexId = parameter(FIRST_VERTEX, "the vertex that paths start from")
-    sources: VertexSet = parameter((), "several instead; the column `source` then has the nearest")
+    sources: VertexSet = SOURCES
     cutoff: float = CUTOFF
     reverse: bool = REVERSE
+    use_weights: bool = parameter(True, "false counts hops, as bfs does, whatever the weights")
     nonnegative_weights = True
     keep_lowest = (DistanceUpdate,)
+    lasting_edge_state = True
+    start_over_beyond = 2 / 3  # finding more invalid vertices and their borders costs more than a new solve
 
     class VertexState:
         distance: float = math.inf
@@ -124,16 +166,13 @@ class SsspDel(Tree):
 
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
+        from lollipy_algorithms.bfs import counting_hops
         from lollipy_algorithms.nearest_source import for_sources
 
+        if cls.use_weights is SsspDel.use_weights and not parameters.get("use_weights", True):
+            return counting_hops(cls).variant(parameters)
         check_cutoff(parameters)
         return for_direction(for_sources(cls, parameters) if "sources" in parameters else cls, parameters)
-
-    @classmethod
-    def batch_variant(cls) -> type[Algorithm]:
-        from lollipy_algorithms.repair import FOR_BATCHES
-
-        return FOR_BATCHES.get(cls, cls)
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.ADDED and vertex.id == self.source:
@@ -148,10 +187,10 @@ class SsspDel(Tree):
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
         if isinstance(message, DistanceUpdate):
             self.on_distance_update(vertex, message)
-        elif isinstance(message, DistanceQuery):
-            self.offer(vertex, message.sender, message.weight)
         elif isinstance(message, SetToInfinity):
             self.on_set_to_infinity(vertex)
+        elif isinstance(message, DistanceQuery):
+            self.offer(vertex, message.sender, message.weight)
         elif isinstance(message, Reminder):
             self.ask(vertex, message.weight, vertex.state.distance)
         else:
@@ -160,12 +199,10 @@ class SsspDel(Tree):
     def on_distance_update(self, vertex: Vertex, update: Message) -> None:
         if update.distance < vertex.state.distance:
             vertex.state.distance = update.distance
-            self.follow(vertex, update.sender)
-            for edge in self.ahead(vertex):
-                if edge.neighbour != update.sender:
-                    self.offer(vertex, edge.neighbour, edge.weight)
+            self.accept(vertex, update)
+            self.spread_offers(vertex, update.distance)
         elif self.wins_tie(vertex, update):
-            self.follow(vertex, update.sender)
+            self.accept(vertex, update)
 
     def on_set_to_infinity(self, vertex: Vertex) -> None:
         vertex.state.distance = math.inf
@@ -179,28 +216,51 @@ class SsspDel(Tree):
             vertex.send(vertex.id, Reminder(light))
 
     def priority(self, vertex: Vertex, message: Message) -> float:
-        """Lowest offer first, so that most vertices improve only once."""
-        if isinstance(message, Reminder):
-            return message.weight
-        if not isinstance(message, DistanceUpdate):
-            return AT_ONCE
-        if message.distance < vertex.state.distance or self.wins_tie(vertex, message):
-            return message.distance
-        return DROP
+        if isinstance(message, DistanceUpdate):
+            if self.is_customised:
+                return queued_offer(self, vertex, message)
+            return AT_ONCE if message.distance <= vertex.state.distance else DROP
+        if isinstance(message, DistanceQuery):
+            return AT_ONCE if self.is_customised or vertex.state.distance < math.inf else DROP
+        if isinstance(message, SetToInfinity):
+            return AT_ONCE if self.is_cut_off_by(vertex, message) else DROP
+        return message.weight if isinstance(message, Reminder) else AT_ONCE
+
+    def accept(self, vertex: Vertex, update: Message) -> None:
+        if update.to_successor:
+            vertex.state.predecessor = update.sender
+        else:
+            self.follow(vertex, update.sender)
 
     def offer(self, vertex: Vertex, target: VertexId, weight: float) -> None:
+        if vertex.state.distance < math.inf and self.is_in_reach(vertex.state.distance + weight):
+            vertex.send(target, self.update(vertex, weight, False))
+
+    def offer_along(self, vertex: Vertex, edge: Edge) -> None:
+        target, update = (
+            edge.neighbour,
+            self.update(vertex, edge.weight, self.flags_last & edge.state.successor),
+        )
+        if (target != vertex.state.predecessor) & self.is_in_reach(update.distance):
+            vertex.send(target, update)
+
+    def update(self, vertex: Vertex, weight: float, to_successor: bool) -> Message:
         distance = vertex.state.distance + weight
-        if self.is_in_reach(distance):
-            vertex.send(target, DistanceUpdate(distance, vertex.state.distance < distance))
+        return DistanceUpdate(distance, vertex.state.distance < distance, to_successor)
 
     def is_in_reach(self, distance: float) -> bool:
         return (distance < math.inf) & (distance <= self.cutoff)
 
     def ask(self, vertex: Vertex, above: float, up_to: float) -> None:
-        if above < up_to:
+        if above == -math.inf and up_to == math.inf:
+            self.recompute(vertex)
+        elif above < up_to:
             for edge in self.behind(vertex):
                 if above < edge.weight <= up_to:
-                    vertex.send(edge.neighbour, DistanceQuery(edge.weight))
+                    self.ask_along(vertex, edge)
+
+    def ask_along(self, vertex: Vertex, edge: Edge) -> None:
+        vertex.send(edge.neighbour, DistanceQuery(edge.weight))
 
     def wins_tie(self, vertex: Vertex, update: Message) -> bool:
         """The predecessor of the last query wins, unless zero weights could then close a cycle."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol, dataclass_transform
 
@@ -131,13 +131,19 @@ class Vertex(Protocol):
             message: An instance of a Message class. It is copied.
         """
 
-    def spread(self, edges: Collection[Edge], priority: float = AT_ONCE) -> None:
-        """Send a message along each of some edges, later. Asking again before then adds no second turn.
+    def spread(
+        self,
+        edges: Collection[Edge],
+        priority: float = AT_ONCE,
+        method: Callable[[Vertex, Edge], None] | None = None,
+    ) -> None:
+        """Run a method for each of some edges, later. Asking again before then adds no second turn.
 
         Args:
-            edges: This vertex's `out_edges` or `in_edges`. When its turn comes, the algorithm's
-                `message_for_edge` or `message_for_in_edge` makes each message.
+            edges: This vertex's `out_edges` or `in_edges`.
             priority: AT_ONCE to go before all that is queued, or a number as from `priority`.
+            method: One of the algorithm's, such as `self.offer_along`. It gets the vertex, as it is by then,
+                and an edge. Without it, `message_for_edge` or `message_for_in_edge` makes the messages.
         """
 
     def call_when_quiet(self) -> None:
@@ -148,9 +154,9 @@ class Vertex(Protocol):
 
 
 SPREADS_OWN_EDGES = "vertex.spread takes vertex.out_edges or vertex.in_edges"
-NEEDS_A_HANDLER = (
-    "to spread along out-edges, define message_for_edge(self, vertex, edge)",
-    "to spread along in-edges, define message_for_in_edge(self, vertex, edge)",
+SPREADS_A_METHOD = (
+    "vertex.spread takes a method of the algorithm to run for each edge, "
+    "as in vertex.spread(vertex.out_edges, AT_ONCE, self.offer_along)"
 )
 INSTEAD_OF_A_DICT = """What a vertex knows of each neighbour belongs on the edge to it:
     class InEdgeState:
@@ -212,7 +218,11 @@ class Algorithm:
     keep_lowest: ClassVar[tuple[type[Message], ...]] = ()
     """Types of message that may be dropped while one of lower priority is queued for the same vertex."""
     start_over_beyond: ClassVar[float] = math.inf
-    """Once this share of the vertices awaits quiet, the engine resets them all and announces them again."""
+    """Once this share of the vertices awaits quiet, the engine resets all state and announces the graph."""
+    lasting_edge_state: ClassVar[bool] = False
+    """If true, the state of edges is only a hint, which the engine need not reset when it starts over."""
+    per_deletion: bool = False
+    """Handlers can read here whether the engine runs with `epochs=per_deletion`."""
     paths_lead_to_source: ClassVar[bool] = False
     """If true, `path()` starts at the vertex and follows the column `predecessor` to the source."""
     compiled: ClassVar[bool] = True
@@ -260,6 +270,16 @@ class Algorithm:
     def on_in_copy_changed(self, vertex: Vertex, edge: Edge, copy: Copy, change: Change) -> None:
         """The same as `on_copy_changed`, but `vertex` is the edge's head."""
 
+    def on_member_changed(self, vertex: Vertex, change: Change) -> None:
+        """Runs when `set_parameters` puts a vertex into a VertexSet, or takes it out.
+
+        Defining it makes such a change a repair. All additions converge before the first removal.
+
+        Args:
+            vertex: That vertex. The parameter already shows the change.
+            change: Change.ADDED or Change.REMOVED.
+        """
+
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
         """Runs when a message's turn comes.
 
@@ -284,7 +304,7 @@ class Algorithm:
         return AT_ONCE
 
     def message_for_edge(self, vertex: Vertex, edge: Edge) -> Message | None:
-        """Return the message to send along an out-edge, or None, when the vertex's turn to spread has come.
+        """For `vertex.spread` with no method: return the message to send along an out-edge, or None.
 
         Args:
             vertex: The vertex that called `spread`, as it is now.
@@ -297,9 +317,9 @@ class Algorithm:
         return None
 
     def message_matters(self, vertex: Vertex, message: Message) -> bool:
-        """Return False to drop a message. This is faster than DROP, because many are looked at together.
+        """Return False to drop a message. New code returns DROP from `priority` instead.
 
-        So it must change nothing, and the messages that came just before may be yet to be handled.
+        It must change nothing, and the messages that came just before may be yet to be handled.
 
         Args:
             vertex: The vertex that the message has arrived at.

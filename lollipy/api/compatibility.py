@@ -1,4 +1,4 @@
-"""Names that meant nothing to release 0.1.0, and so may be a plugin's own helpers, constants or parameters.
+"""Names that meant nothing to an earlier release, and so may be a plugin's own members or parameters.
 
 A parameter always wins over a later key. Another member is the plugin's own if it does not have the form that
 the engine expects, or if the plugin's code uses it and shows no other sign of wanting the engine to.
@@ -20,6 +20,8 @@ _SIGNS = {
     "message_for_edge": "spread",
     "message_for_in_edge": "spread",
     "message_matters": None,
+    "on_member_changed": None,
+    "per_deletion": None,
     "finish_rows": None,
     "batch_variant": None,
     "start_over_beyond": None,

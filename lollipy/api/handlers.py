@@ -18,6 +18,7 @@ HANDLERS = (
     "on_message_received",
     "on_quiet",
     "priority",
+    "on_member_changed",
     "message_for_edge",
     "message_for_in_edge",
     "message_matters",

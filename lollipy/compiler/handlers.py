@@ -16,8 +16,8 @@ from lollipy.compiler.lowering import watching
 from lollipy.compiler.message_types import read_message
 from lollipy.compiler.plugin_code import PluginCode
 from lollipy.compiler.schema import Schema
-from lollipy.compiler.spreading import sifter, spreader
-from lollipy.compiler.vertex_types import EdgeType, VertexType, from_words
+from lollipy.compiler.spreading import message_filter, spreader
+from lollipy.compiler.vertex_types import EdgeType, SpreadingVertexType, VertexType, from_words
 from lollipy.errors import PluginError
 from lollipy.kernel.records import (
     AHEAD,
@@ -76,20 +76,21 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     )
     results = schema.vertex.handle(len(schema.results))
     vertex_type = VertexType(schema.vertex.handle(), results, out_edge, in_edge)
-    vertex_type.can_spread = schema.defines("message_for_edge"), schema.defines("message_for_in_edge")
+    vertex_type.has_message_for = schema.defines("message_for_edge"), schema.defines("message_for_in_edge")
     read_results = _result_reader(ctypes.sizeof(schema.vertex.record(schema.watched)))
     reads_totals = schema.layout.reads_totals
 
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
-    is_sifted = schema.defines("message_matters")
+    keep_what_matters = message_filter(schema, plugin, vertex_type, plugin_function)
+    is_filtered = keep_what_matters is not None
 
     @plugin_function
     def deliver(core: ViewState, call: int, count: int) -> int:
         own, vertices, queued = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
         for index in range(count):
-            if not is_sifted:  # which has just read them all
+            if not is_filtered:  # which has just read them all
                 prefetch(vertices + slots[min(index + AHEAD, count - 1)] * stride)
             slot = slots[index]
             address = vertices + slot * stride
@@ -133,6 +134,8 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             algorithm.on_in_copy_changed(vertex, from_words(in_edge, (own, vertex.id, edge)), copy, change)
         elif call == Call.VERTEX:
             algorithm.on_vertex_changed(vertex, change)
+        elif call == Call.MEMBER:
+            algorithm.on_member_changed(vertex, change)
         else:
             if reads_totals:
                 at(Word, core.parameters).value = True
@@ -143,11 +146,17 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             mark_changed(core, slot)
         return 0
 
-    entries = {"deliver": deliver, "announce": announce}
-    if schema.layout.spreads:
-        entries["spread"] = spreader(schema, plugin, vertex_type, read_results, plugin_function)
-    if is_sifted:
-        entries["sift"] = sifter(schema, plugin, vertex_type, plugin_function)
+    entries = {"deliver": deliver, "announce": announce} | (
+        {"filter": keep_what_matters} if is_filtered else {}
+    )
+    for entry in entries.values():
+        entry.get_call_template(entry.declared.args, {})  # typing finds the methods that are spread
+    spreading = SpreadingVertexType(vertex_type)
+    for kind, _ in enumerate(vertex_type.spreads):  # and each of those may add to the list
+        entry = entries[f"spread_{kind}"] = spreader(
+            schema, plugin, spreading, kind, read_results, plugin_function
+        )
+        entry.get_call_template(entry.declared.args, {})
     return entries
 
 

@@ -106,6 +106,7 @@ class PluginCode:
         self.failures: list[tuple[FunctionType, Exception]] = []
         self._options = {**INLINE, "boundscheck": True, "pipeline_class": _noting_failures(self.failures)}
         self._compiled: dict[Any, Any] = {}
+        self.methods: dict[str, Any] = {}
         subclass = type("SelfType", (SelfType,), {})
         register_model(subclass)(HandleModel)
         self.self_type = subclass({})
@@ -116,6 +117,10 @@ class PluginCode:
         if getattr(schema.algorithm, "orders_ids", False):
             define_id_order(subclass)
 
+    def inlined(self, function: Any) -> Any:
+        """Compile a function of the engine's as the plugin's own are."""
+        return numba.njit(**self._options)(function)
+
     def _define_on_self(self, subclass: type, name: str, value: Any) -> None:
         if name in self.schema.parameters:
             _define_parameter(
@@ -123,11 +128,16 @@ class PluginCode:
             )
         elif name in self.schema.totals:
             _define_total(subclass, self.schema, list(self.schema.totals).index(name))
+        elif name == "per_deletion" and name not in self.schema.own_names:
+            overload_attribute(subclass, name, jit_options=INLINE)(
+                lambda owner: lambda owner: at(ViewState, words_of(owner)[0]).per_deletion
+            )
         elif isinstance(value, property):
             getter = self._translate(value, []).py_func
             overload_attribute(subclass, name, jit_options=self._options, strict=False)(lambda owner: getter)
         elif isinstance(value, FunctionType | classmethod):
-            copy = self._translate(value, []).py_func
+            self.methods[name] = self._translate(value, [])
+            copy = self.methods[name].py_func
             choose = functools.wraps(copy)(
                 lambda *_args, **_kwargs: copy
             )  # numba reads the signature from it

@@ -1,6 +1,7 @@
 """Checks an algorithm's declarations once, and lays out its records."""
 
 import ctypes
+import math
 from collections.abc import Mapping
 from types import FunctionType
 from typing import Any
@@ -19,6 +20,7 @@ from lollipy.api.source_locations import place_of
 from lollipy.api.totals import totals_of
 from lollipy.compiler.field_kinds import STORED, Word
 from lollipy.compiler.fields import State, lay_out_messages
+from lollipy.compiler.shortcuts import ignores_edges_while_blank
 from lollipy.compiler.totals import tallies
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.layout import Layout
@@ -150,7 +152,8 @@ class Schema:
             weighted=bool(self.algorithm.weighted),
             keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
             start_over_beyond=float(self._start_over_beyond),
-            spreads=self.defines("message_for_edge") or self.defines("message_for_in_edge"),
+            lasting_edge_state=self.algorithm.lasting_edge_state is True,
+            ignores_edges_while_blank=self._ignores_edges_while_blank(),
             message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
             keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
             tallies=tallies(self.algorithm, self.vertex, self.numeric),
@@ -162,6 +165,15 @@ class Schema:
             copy_bytes=8 * self.stored.copy_words,
             blank_attributes=self.stored.blank_vertex,
         )
+
+    def _ignores_edges_while_blank(self) -> bool:
+        """Finding out runs the handlers, so only those that compile are tried: they reach nothing outside."""
+        if not self.compiled or self._start_over_beyond == math.inf or self.apart or self.kept.copies:
+            return False
+        blank = self.vertex.handle().from_buffer_copy(self.vertex.blank())
+        plain = {name: getattr(blank, name) for name, kind in self.vertex.kinds().items() if not kind}
+        settings = [*self.parameters, *self.totals, "per_deletion"]
+        return ignores_edges_while_blank(self.algorithm, self.handlers, plain, settings)
 
     def row_dtype(self) -> np.dtype:
         """A vertex's record in the store, as NumPy sees it."""

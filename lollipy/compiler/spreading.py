@@ -1,4 +1,4 @@
-"""The loops around `message_for_edge` and `message_matters`. No branch in them depends on the data."""
+"""The loops that spread along edges and that filter arrivals. No branch in them depends on the data."""
 
 import ctypes
 from collections.abc import Callable
@@ -8,18 +8,22 @@ from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
 
-from lollipy.compiler.message_types import read_message, write_message
+from lollipy.api.algorithm import DROP
+from lollipy.compiler.held_message import held_message, release_held
+from lollipy.compiler.message_types import read_message
 from lollipy.compiler.plugin_code import PluginCode
 from lollipy.compiler.schema import Schema
-from lollipy.compiler.vertex_types import VertexType, from_words
+from lollipy.compiler.shortcuts import drops_without_effects
+from lollipy.compiler.vertex_types import SpreadingVertexType, VertexType, from_words
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,
+    MARKS,
     NO_SLOT,
     PLACE_BITS,
     VERTEX_BYTES,
     VISIBLE,
-    Call,
+    Byte,
     Edge,
     Envelope,
     Vertex,
@@ -32,6 +36,7 @@ from lollipy.native.primitives import OURS, address_of, at, lowest_bit, operatio
 from lollipy.native.structs import Address
 
 _PLACE_MASK, _WORD_BYTES = (1 << PLACE_BITS) - 1, ctypes.sizeof(Word)
+_MARKS_OFFSET = ViewState.offset_of("marks")
 
 
 @operation
@@ -50,76 +55,77 @@ def _opened(_typing, kind, returned):  # type: ignore[no-untyped-def]
     return types.Tuple([message, types.boolean])(kind, returned), generate
 
 
+def _sending_the_result(plugin: PluginCode, handler: str) -> Any:
+    """What `vertex.spread` runs when it is given no method."""
+    make, message_type = plugin.methods[handler], plugin.message_type
+
+    def send_result(algorithm, vertex, edge):  # type: ignore[no-untyped-def]
+        target = edge.neighbour
+        message, is_sent = _opened(message_type, make(algorithm, vertex, edge))
+        if is_sent:
+            vertex.send(target, message)
+
+    return plugin.inlined(send_result)
+
+
 def spreader(
-    schema: Schema, plugin: PluginCode, vertex_type: VertexType, read_results: Any, compiled: Callable
+    schema: Schema,
+    plugin: PluginCode,
+    vertex_type: SpreadingVertexType,
+    kind: int,
+    read_results: Any,
+    compiled: Callable,
 ) -> Any:
-    """The entry that makes the messages for some of `core.steps`, and lists them as the group."""
+    """The entry that runs one method for some of `core.steps`. Each step has an envelope in the inbox."""
     self_type, message_type, apart = plugin.self_type, plugin.message_type, schema.apart
     stride, message_size = VERTEX_BYTES + len(schema.layout.blank_state), schema.layout.message_size
-
-    def loop_for(incoming: bool) -> Any:
-        edge_type = vertex_type.edges[incoming].edge
-
-        @compiled
-        def loop(core: ViewState, count: int, steps: Address) -> int:
-            own, vertices, slots, messages = (
-                address_of(core),
-                core.vertices.base,
-                core.step_slots,
-                core.group_messages,
-            )
-            algorithm, envelopes, made = from_words(self_type, (own,)), core.inbox.base, 0
-            picture = core.in_layout.picture if incoming else core.out_layout.picture
-            for start in range(0, count, GROUP):
-                sent = 0
-                for index in range(start, min(start + GROUP, count)):
-                    step = at(Word, steps + _WORD_BYTES * index).value
-                    slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
-                    if (
-                        not (at(ViewEdge, entry + picture).flags if apart else at(Edge, entry).flags)
-                        & VISIBLE
-                    ):
-                        continue
-                    address = vertices + slot * stride
-                    vertex, before = from_words(vertex_type, (own, slot, address)), read_results(address)
-                    sender = vertex.id
-                    edge = from_words(edge_type, (own, sender, entry))
-                    target = edge.neighbour
-                    if incoming:
-                        message, is_sent = _opened(message_type, algorithm.message_for_in_edge(vertex, edge))
-                    else:
-                        message, is_sent = _opened(message_type, algorithm.message_for_edge(vertex, edge))
-                    if read_results(address) != before:
-                        mark_changed(core, slot)
-                    envelope = at(Envelope, envelopes + index * message_size)
-                    write_message(envelope, message)
-                    envelope.target, envelope.sender = target, sender
-                    sent |= int(is_sent) << (index & (GROUP - 1))
-                while sent:
-                    messages[made] = envelopes + (start + lowest_bit(sent)) * message_size
-                    made, sent = made + 1, sent & (sent - 1)
-            return made
-
-        return loop
-
-    along_out, along_in = loop_for(False), loop_for(True)
+    name, incoming, returns = vertex_type.spreads[kind]
+    method = _sending_the_result(plugin, name) if returns else plugin.methods[name]
+    edge_type = vertex_type.edges[incoming].edge
 
     @compiled
-    def spread(core: ViewState, call: int, count: int, steps: Address) -> int:
-        return along_in(core, count, steps) if call == Call.IN_STEPS else along_out(core, count, steps)
+    def spread(core: ViewState, _call: int, count: int, steps: Address) -> int:
+        own, vertices, slots, sent = address_of(core), core.vertices.base, core.step_slots, core.group_items
+        algorithm, envelopes = from_words(self_type, (own,)), core.inbox.base
+        picture = core.in_layout.picture if incoming else core.out_layout.picture
+        for index in range(count):
+            step = at(Word, steps + _WORD_BYTES * index).value
+            slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
+            if not (at(ViewEdge, entry + picture).flags if apart else at(Edge, entry).flags) & VISIBLE:
+                sent[index] = 0
+                continue
+            address, envelope = vertices + slot * stride, at(Envelope, envelopes + index * message_size)
+            held, before = held_message(message_type, index), read_results(address)
+            vertex = from_words(vertex_type, (own, slot, address, held))
+            sender = vertex.id
+            method(algorithm, vertex, from_words(edge_type, (own, sender, entry)))
+            if read_results(address) != before:
+                mark_changed(core, slot)
+            sent[index] = release_held(message_type, held, envelope)
+            envelope.sender = sender
+        return count
 
     return spread
 
 
-def sifter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, compiled: Callable) -> Any:
-    """The entry that counts a group of arrivals, and keeps those that matter."""
+def message_filter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, compiled: Callable) -> Any:
+    """The entry that counts a group of arrivals and keeps those that matter, or None if there is no need.
+
+    `priority` is asked before any of the group is handled. That gives its true answer, unless an earlier
+    message for the same vertex is kept, and such vertices are marked.
+    """
     self_type, message_type = plugin.self_type, plugin.message_type
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
+    by_priority = not schema.defines("message_matters")
+    if by_priority and not drops_without_effects(schema.algorithm, schema.handlers["priority"]):
+        return None
 
     @compiled
-    def sift(core: ViewState, _call: int, count: int) -> int:
+    def keep_what_matters(core: ViewState, _call: int, count: int) -> int:
         own, vertices, kept = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
+        marks, mark = own + _MARKS_OFFSET, core.mark % 255 + 1
+        core.mark = mark
         for start in range(0, count, GROUP):
             matter = 0
             for index in range(start, min(start + GROUP, count)):
@@ -127,7 +133,15 @@ def sifter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, compiled
                 address, kind = vertices + slot * stride, at(Envelope, envelope).kind
                 if slot != NO_SLOT and at(Vertex, address).flags & ANNOUNCED:
                     vertex = from_words(vertex_type, (own, slot, address))
-                    matters = bool(algorithm.message_matters(vertex, read_message(message_type, envelope)))
+                    message, marked = (
+                        read_message(message_type, envelope),
+                        at(Byte, marks + (slot & MARKS - 1)),
+                    )
+                    if by_priority:
+                        matters = marked.value == mark or float(algorithm.priority(vertex, message)) != DROP
+                        marked.value = mark * matters
+                    else:
+                        matters = bool(algorithm.message_matters(vertex, message))
                     matter |= int(matters) << (index & (GROUP - 1))
                 core.received[kind] += 1
             while matter:
@@ -136,4 +150,4 @@ def sifter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, compiled
                 kept += 1
         return kept
 
-    return sift
+    return keep_what_matters

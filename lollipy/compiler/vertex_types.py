@@ -19,7 +19,8 @@ from numba.extending import (
     register_model,
 )
 
-from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, SPREADS_OWN_EDGES
+from lollipy.api.algorithm import AT_ONCE, SPREADS_A_METHOD, SPREADS_OWN_EDGES
+from lollipy.compiler.held_message import hold
 from lollipy.compiler.message_types import MessageType, write_message
 from lollipy.kernel import outbox
 from lollipy.kernel.accessors import store_of, table_of
@@ -31,8 +32,10 @@ from lollipy.kernel.records import (
     FINDS_IN,
     FINDS_OUT,
     KEPT,
+    MOST_SPREADS,
     SCANS_IN,
     SCANS_OUT,
+    TOO_MANY_SPREADS,
     VERTEX_BYTES,
     VISIBLE,
     Edge,
@@ -112,15 +115,27 @@ class EdgeIterator(types.SimpleIteratorType):
 
 class VertexType(Handle):
     words = 3  # core, slot, the vertex's address
-    can_spread = False, False  # along out-edges, and along in-edges
+    has_message_for = False, False  # out-edges, and in-edges
 
     def __init__(self, state: Any, reported: Any, out_edge: EdgeType, in_edge: EdgeType) -> None:
         self.state, self.reported = state, reported
         self.edges = {False: EdgesType(out_edge), True: EdgesType(in_edge)}
+        self.spreads: list[tuple[str, bool, bool]] = []
+        """For each loop: the method, whether it runs along in-edges, and whether it returns the message."""
         super().__init__("vertex")
 
 
-for _handle in (EdgeType, EdgesType, VertexType):
+class SpreadingVertexType(VertexType):
+    """The vertex in a method that is being spread."""
+
+    words = 4  # and the address of its held message
+
+    def __init__(self, plain: VertexType) -> None:
+        super().__init__(plain.state, plain.reported, plain.edges[False].edge, plain.edges[True].edge)
+        self.edges, self.spreads, self.has_message_for = plain.edges, plain.spreads, plain.has_message_for
+
+
+for _handle in (EdgeType, EdgesType, VertexType, SpreadingVertexType):
     register_model(_handle)(HandleModel)
 
 
@@ -345,26 +360,44 @@ def _send(vertex, target, message):  # type: ignore[no-untyped-def]
         write_message(envelope, message)
         envelope.sender = vertex.id
 
+    def send_later(vertex, target, message):  # type: ignore[no-untyped-def]
+        hold(kind, at(ViewState, words_of(vertex)[0]), words_of(vertex)[3], vertex.id, target, message)
+
+    kind = message
     _require_id("vertex.send", target)
     if not isinstance(message, MessageType):
         given = "a class" if isinstance(message, types.Function) else message
         raise TypingError(f"{OURS}vertex.send takes a message, such as Offer(1.0), not {given}")
-    return send
+    return send_later if isinstance(vertex, SpreadingVertexType) else send
+
+
+def _spread_task(vertex: VertexType, incoming: bool, method: Any) -> int:
+    if method is None or isinstance(method, types.NoneType | types.Omitted):
+        if not vertex.has_message_for[incoming]:
+            raise TypingError(OURS + SPREADS_A_METHOD)
+        loop = "message_for_in_edge" if incoming else "message_for_edge", incoming, True
+    elif isinstance(method, types.BoundFunction) and method.this.name == "self":
+        loop = method.typing_key[1], incoming, False
+    else:
+        raise TypingError(OURS + SPREADS_A_METHOD)
+    if loop not in vertex.spreads:
+        if len(vertex.spreads) == MOST_SPREADS:
+            raise TypingError(OURS + TOO_MANY_SPREADS)
+        vertex.spreads.append(loop)
+    return vertex.spreads.index(loop) << 1 | incoming
 
 
 @_method(VertexType, "spread")
-def _spread(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
+def _spread(vertex, edges, priority=AT_ONCE, method=None):  # type: ignore[no-untyped-def]
     if not isinstance(edges, EdgesType):
         raise TypingError(OURS + SPREADS_OWN_EDGES)
-    incoming = edges.edge.incoming
-    if not vertex.can_spread[incoming]:
-        raise TypingError(OURS + NEEDS_A_HANDLER[incoming])
+    task = _spread_task(vertex, edges.edge.incoming, method)
 
-    def ask(vertex, edges, priority=AT_ONCE):  # type: ignore[no-untyped-def]
+    def ask(vertex, edges, priority=AT_ONCE, method=None):  # type: ignore[no-untyped-def]
         if priority != priority:
             raise ValueError("vertex.spread was given the priority NaN")
-        core, slot, address = words_of(vertex)
-        ask_to_spread(at(ViewState, core), slot, at(Vertex, address), incoming, float(priority))
+        words = words_of(vertex)
+        ask_to_spread(at(ViewState, words[0]), words[1], at(Vertex, words[2]), task, float(priority))
 
     return ask
 

@@ -17,6 +17,7 @@ from lollipy.coordinator import scale_out
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
+from lollipy.coordinator.members import changed_sets, member_changes
 from lollipy.coordinator.pending import FULL, Pending
 from lollipy.coordinator.program import Program
 from lollipy.coordinator.reference_model import Model
@@ -185,6 +186,13 @@ class Pipeline:
             for key in present:
                 del arguments.absent[key]
         self.programs = self.programs | {program.number: program}
+        if old and catch_up and (names := changed_sets(old, program)):
+            for change, vertices in member_changes(old, program, names):
+                self.configure([program])
+                keys = [self._labels.key(vertex) for vertex in vertices]
+                self.request("take_members", [keys, int(change)], EVERYONE, program.number)
+                self.guarded(self.cluster.run, Phase.MEMBERS, program.number)
+            return
         self.guarded(self._attach, program, old is not None and program.has_results_of(old), self.programs)
         self.configure([program])
         if catch_up:

@@ -265,7 +265,7 @@ def announce_quiet(core: ViewState) -> None:
         stop = min(start + GROUP, slots.size)
         for index in range(start, stop):
             prefetch(item(core.vertices, word(slots, index)))
-        if not core.spread:  # which fetches the edges when it needs them
+        if not core.spreaders[0]:  # which fetches the edges when it needs them
             for index in range(start, stop):
                 core.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
             prefetch_runs(core, stop - start)

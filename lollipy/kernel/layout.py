@@ -28,7 +28,8 @@ class Layout(NamedTuple):
     weighted: bool
     keep_lowest: list[int]  # kinds of message
     start_over_beyond: float
-    spreads: bool
+    lasting_edge_state: bool
+    ignores_edges_while_blank: bool  # so starting over need not announce those of such a vertex
     message_names: list[str]
     keeps_edges: bool  # it may call keep_until_quiet
     tallies: list[TotalField]

@@ -11,7 +11,11 @@ from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, s
 GROUP = 64  # the most items whose memory is being fetched at once
 AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as their fetches can get lost
 LARGEST_GROUP = 4 * GROUP  # of messages that come from spreading
-MOST_RUNS = 64  # in an VertexQueue
+MOST_RUNS = 64  # in a VertexQueue
+MOST_SPREADS = 12  # pairs of a method and a side that one algorithm gives to `vertex.spread`
+TOO_MANY_SPREADS = f"an algorithm can spread at most {MOST_SPREADS} methods, counting each side apart"
+TASK_BITS = 5  # a task is such a pair's number << 1 | whether it runs along in-edges
+MARKS = 4096  # places in a table of the vertices that a group of messages has reached
 PLACE_BITS = 8  # of a step, for its vertex's place in the group; the rest is its edge's address
 LEVELS = 64  # of the queue
 MOST_SHARES = 1024
@@ -44,8 +48,8 @@ UNDELIVERED = 8  # in ViewState.undelivered
 WAS_REPORTED = 16  # it was in the graph at the last query
 WAS_DELIVERED = 32  # and at the last changes()
 NAMED = 64  # in the first view: it was added by name, so it stays when it has no edge
-SPREADS = 128  # it waits to spread along its out-edges; the next bit says the same of its in-edges
 UNTOTALLED = 512  # in ViewState.untotalled, if that is being kept
+SPREADS = 1 << 12  # it waits to spread the algorithm's first method; the next bits are for the others
 SAVED = 1 << 24  # in the UndoLog of the outermost trial; the bits above are for trials within it
 
 # ViewState.uses: what a handler looked at, so that it can be prefetched for the next message of its kind
@@ -60,9 +64,11 @@ class Phase(IntEnum):
     EXTEND = 2  # handlers hear of additions and better weights, then on_quiet runs; repeats while any asks
     GATHER = 3  # the start of an EXTEND whose events come in several batches; its messages wait
     RELEASE = 4  # and are delivered
-    RESTART = 5  # all state is reset and every vertex is announced again
+    RESTART = 5  # after `vertex.start_over()`: all state is reset, and every vertex is announced again
     REMEMBER = 6  # a query was answered: its rows become `vertex.reported`
     CATCH_UP = 7  # a new view hears of every vertex and edge
+    START_OVER = 8  # and so does one that has given up a repair
+    MEMBERS = 9  # a view hears of the vertices that joined or left a VertexSet
 
 
 class Call(IntEnum):
@@ -76,8 +82,8 @@ class Call(IntEnum):
     QUIET = 5
     OUT_COPY = 6
     IN_COPY = 7
-    OUT_STEPS = 8  # a message for each edge in `ViewState.steps`
-    IN_STEPS = 9
+    STEPS = 8  # a spread method, for each edge in `ViewState.steps`
+    MEMBER = 9
 
 
 class Status(IntEnum):
@@ -297,14 +303,22 @@ class Asked(Struct):
     """A call of `vertex.spread` by a handler that is not compiled."""
 
     slot: int
-    incoming: bool
+    task: int
     priority: float
+
+
+@struct
+class Member(Struct):
+    """A vertex that has joined or left a VertexSet."""
+
+    slot: int
+    change: int
 
 
 @struct
 class Turn(Struct):
     priority: float
-    spreader: int  # slot << 1 | whether it spreads along in-edges
+    spreader: int  # slot << TASK_BITS | task
 
 
 @struct
@@ -408,12 +422,16 @@ class ViewState(Struct):
     bit: int  # 1 << the view's number
     deliver: Address  # (core, Call, size of the group, 0)
     announce: Address  # (core, Call, slot, edge)
-    spread: Address  # (core, Call, number of steps, the first), if the algorithm spreads
-    sift: Address  # (core, 0, size of the group, 0), if it defines message_matters
+    spreaders: Annotated[Any, ctypes.c_int64 * MOST_SPREADS]  # (core, Call, number of steps, the first)
+    filter: Address  # (core, 0, size of the group, 0), if messages can be dropped ahead of their turn
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
     weighted: bool
+    per_deletion: bool
+    lasting_edge_state: bool
+    ignores_edges_while_blank: bool
+    is_fresh: bool  # it has started afresh since the last event, so starting over would gain nothing
     apart: bool  # it has its own ViewEdge of each edge, because the store's would not suit it
     out_layout: ViewEdgeLayout
     in_layout: ViewEdgeLayout  # this must come next
@@ -431,9 +449,13 @@ class ViewState(Struct):
     vertex_queue: VertexQueue
     steps: Buffer  # edges to spread along
     steps_taken: int
-    steps_are_incoming: bool
+    steps_task: int
+    steps_posted: int  # the last step of the group whose message went through an outbox, or -1
     step_slots: Annotated[Any, ctypes.c_int64 * GROUP]
     asked: Buffer
+    members: Buffer
+    mark: int  # of the present group
+    marks: Annotated[Any, ctypes.c_uint8 * MARKS]
 
     outboxes: Address  # a Buffer of messages for each worker; this worker's own is its next inbox
     inbox: Buffer

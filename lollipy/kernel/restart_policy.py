@@ -15,7 +15,7 @@ _SMALLEST_SAMPLE = 1 / 8  # a smaller one counts as this, which bounds what a wr
 
 @inlined
 def should_restart(core: ViewState) -> bool:
-    if core.awaiting_quiet.size <= _FEWEST_VERTICES:
+    if core.awaiting_quiet.size <= _FEWEST_VERTICES or core.is_fresh:
         return False
     store, vertex_queue = store_of(core), core.vertex_queue
     size = max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX)

@@ -42,7 +42,7 @@ from lollipy.kernel.spreading import is_spreading, take_asked, take_steps
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertex_queue import is_waiting, lowest_turn, take_turns
 from lollipy.kernel.vertices import remember
-from lollipy.kernel.view_lifecycle import catch_up, restart
+from lollipy.kernel.view_lifecycle import announce_members, catch_up, restart
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -98,8 +98,8 @@ def _detach_group(core: ViewState, size: int) -> None:
 def _deliver_group(core: ViewState, size: int) -> None:
     """Deliver the messages at `group_messages`; those for a vertex that is gone are dropped."""
     slots, messages, habits, any_habit, with_habits = core.group_slots, core.group_messages, core.habits, 0, 0
-    if core.sift:
-        size = call_handler(core.sift, core, 0, size, 0)
+    if core.filter:
+        size = call_handler(core.filter, core, 0, size, 0)
     else:
         for index in range(size):
             core.received[at(Envelope, messages[index]).kind] += 1
@@ -168,6 +168,8 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
         view.vertex_queue.opening = view.vertex_queue.untouched = 0
         if phase == Phase.EXTEND:
             close_quiet_round(view)
+        if count:
+            view.is_fresh = False
         if count and phase != Phase.GATHER:
             give_back_room(view)
     if count:
@@ -186,8 +188,10 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
         restart(core)
     elif phase == Phase.REMEMBER:
         remember(core, False)
-    elif phase == Phase.CATCH_UP:
-        catch_up(core)
+    elif phase == Phase.CATCH_UP or phase == Phase.START_OVER:
+        catch_up(core, phase == Phase.START_OVER and core.lasting_edge_state)
+    elif phase == Phase.MEMBERS:
+        announce_members(core)
     if (phase == Phase.RELEASE or (phase == Phase.EXTEND and count)) and not _has_news(store):
         reorder(store)  # a load's own messages gain from it, and the first update need not wait for it
     return 0
@@ -244,7 +248,7 @@ def _restart_one(store: Store) -> None:
         core = view_at(store, number)
         if store.gave_up & core.bit:
             store.muted &= ~core.bit
-            begin(core, Phase.RESTART.value, 0, 0)
+            begin(core, Phase.START_OVER.value, 0, 0)
             break
 
 

@@ -1,15 +1,15 @@
-"""`vertex.spread`: a message along each of a vertex's edges, when its turn comes.
+"""`vertex.spread`: a method that runs for each of a vertex's edges, when its turn comes.
 
 A loop over one vertex's few edges ends at a point that the processor cannot predict, and that costs more than
-the edges do. So the edges of a whole group of vertices are listed first, as steps, and the handler runs down
+the edges do. So the edges of a whole group of vertices are listed first, as steps, and the method runs down
 that one list.
 """
 
 import math
 
 from lollipy.kernel.accessors import store_of, table_of, vertex_at
-from lollipy.kernel.memory import copy_record, item, push, push_word, reserve, word
-from lollipy.kernel.outbox import outbox, place
+from lollipy.kernel.memory import item, push_word, reserve, word
+from lollipy.kernel.outbox import place, post
 from lollipy.kernel.records import (
     ANNOUNCED,
     GROUP,
@@ -17,6 +17,7 @@ from lollipy.kernel.records import (
     PACKED_BITS,
     PLACE_BITS,
     SPREADS,
+    TASK_BITS,
     Asked,
     Call,
     Edge,
@@ -31,36 +32,37 @@ from lollipy.kernel.vertex_queue import add_turn
 from lollipy.native.primitives import (
     address_of,
     at,
-    bit_length,
     call_handler,
     inlined,
     lowest_bit,
     native,
+    out_of_line,
     prefetch,
 )
 
 _USUAL_DEGREE, _MOST_PACKED = 4, 1 << PACKED_BITS
+_TASK_MASK = (1 << TASK_BITS) - 1
 
 
 @inlined
-def ask_to_spread(core: ViewState, slot: int, vertex: Vertex, incoming: bool, priority: float) -> None:
+def ask_to_spread(core: ViewState, slot: int, vertex: Vertex, task: int, priority: float) -> None:
     """The vertex may now be listed twice. Its flag lets only the first turn count."""
     store = store_of(core)
-    prefetch(address_of(table_of(store.incoming if incoming else store.outgoing, slot)))
+    prefetch(address_of(table_of(store.incoming if task & 1 else store.outgoing, slot)))
     if priority == -math.inf:
-        push_word(core.vertex_queue.due, slot << 1 | incoming)
+        push_word(core.vertex_queue.due, slot << TASK_BITS | task)
     elif priority < math.inf:
-        add_turn(core.vertex_queue, slot, incoming, priority)
+        add_turn(core.vertex_queue, slot << TASK_BITS | task, priority)
     else:
         return
-    vertex.flags |= SPREADS << incoming
+    vertex.flags |= SPREADS << (task >> 1)
 
 
 @inlined
 def take_asked(core: ViewState) -> None:
     for index in range(core.asked.size):
         asked = at(Asked, item(core.asked, index))
-        ask_to_spread(core, asked.slot, vertex_at(core, asked.slot), asked.incoming, asked.priority)
+        ask_to_spread(core, asked.slot, vertex_at(core, asked.slot), asked.task, asked.priority)
     core.asked.size = 0
 
 
@@ -71,12 +73,12 @@ def is_spreading(core: ViewState) -> bool:
 
 @inlined
 def _take_spreaders(core: ViewState, side: Side) -> int:
-    """Move the last due vertices that are of this side to `step_slots`. Return a bit for each that counts."""
-    due, slots, incoming, size = core.vertex_queue.due, core.step_slots, int(side.incoming), 0
+    """Move the last due vertices with the steps' task to `step_slots`. Return a bit for each that counts."""
+    due, slots, task, size = core.vertex_queue.due, core.step_slots, core.steps_task, 0
     vertices, stride, reach = core.vertices.base, core.vertices.stride, _USUAL_DEGREE * side.shape.stride - 1
     last, most = item(due, due.size - 1), min(due.size, GROUP)
-    while size < most and at(Word, last - 8 * size).value & 1 == incoming:
-        slot = at(Word, last - 8 * size).value >> 1
+    while size < most and at(Word, last - 8 * size).value & _TASK_MASK == task:
+        slot = at(Word, last - 8 * size).value >> TASK_BITS
         edges = first_entry(table_of(side, slot))
         prefetch(vertices + slot * stride)
         prefetch(edges)
@@ -84,7 +86,7 @@ def _take_spreaders(core: ViewState, side: Side) -> int:
         slots[size] = slot
         size += 1
     due.size -= size
-    flag, counting = SPREADS << incoming, 0
+    flag, counting = SPREADS << (task >> 1), 0
     for index in range(size):
         vertex = at(Vertex, vertices + slots[index] * stride)
         counting |= int(vertex.flags & (flag | ANNOUNCED) == flag | ANNOUNCED) << index
@@ -120,23 +122,44 @@ def _list_steps(core: ViewState, side: Side, counting: int) -> None:
     steps.size = count
 
 
+@out_of_line
+def post_steps(core: ViewState, last: int) -> None:
+    """Send the messages of the steps up to this one through the outboxes. That step may make another."""
+    for index in range(max(core.steps_posted, 0), last + 1):
+        if core.group_items[index]:
+            post(core, item(core.inbox, index))
+    core.steps_posted = last
+
+
+@inlined
+def _list_messages(core: ViewState, count: int) -> int:
+    """`group_items` says which steps have sent one."""
+    messages, sent, envelopes, size, listed = (
+        core.group_messages,
+        core.group_items,
+        core.inbox.base,
+        core.inbox.stride,
+        0,
+    )
+    for index in range(count):
+        messages[listed] = envelopes + index * size
+        listed += sent[index]
+    return listed
+
+
 @inlined
 def _post_to_others(core: ViewState, count: int) -> int:
     """Send on the group's messages for other workers, and return how many are left."""
-    messages, owners, placement = core.group_messages, core.group_items, core.placement
+    messages, others, placement = core.group_messages, core.group_items, core.placement
     workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
-    worker, size = core.worker, core.inbox.stride
-    for stop in range(count, 0, -GROUP):  # backwards, as the last message fills each hole
-        start, others = max(stop - GROUP, 0), 0
-        for index in range(stop - 1, start - 1, -1):
-            owners[index] = owner = place(at(Envelope, messages[index]).target, workers, fine_bits, widest)
-            others = others << 1 | (owner != worker)
-        while others:
-            bit = bit_length(others) - 1
-            others, count = others ^ 1 << bit, count - 1
-            copy_record(push(outbox(core, owners[start + bit])), messages[start + bit], size)
-            messages[start + bit] = messages[count]
-    return count
+    worker, kept, leaving = core.worker, 0, 0
+    for index in range(count):
+        messages[kept] = others[leaving] = message = messages[index]
+        is_own = place(at(Envelope, message).target, workers, fine_bits, widest) == worker
+        kept, leaving = kept + is_own, leaving + (not is_own)
+    for index in range(leaving):
+        post(core, others[index])
+    return kept
 
 
 @native
@@ -147,8 +170,8 @@ def take_steps(core: ViewState, is_wanted: bool) -> int:
     """
     steps, vertex_queue, due, store = core.steps, core.vertex_queue, core.vertex_queue.due, store_of(core)
     if core.steps_taken == steps.size:
-        core.steps_are_incoming = word(due, due.size - 1) & 1 != 0
-        side = store.incoming if core.steps_are_incoming else store.outgoing
+        core.steps_task = word(due, due.size - 1) & _TASK_MASK
+        side = store.incoming if core.steps_task & 1 else store.outgoing
         if not vertex_queue.opening:
             vertex_queue.opening = vertex_queue.untouched = due.size
         counting = _take_spreaders(core, side)
@@ -160,5 +183,10 @@ def take_steps(core: ViewState, is_wanted: bool) -> int:
         return 0
     core.inbox.size = core.inbox_read = 0
     reserve(core.inbox, LARGEST_GROUP)
-    count = call_handler(core.spread, core, Call.OUT_STEPS.value + core.steps_are_incoming, count, first)
+    core.steps_posted = -1
+    count = call_handler(core.spreaders[core.steps_task >> 1], core, Call.STEPS.value, count, first)
+    if core.steps_posted >= 0:
+        post_steps(core, count - 1)
+        return 0
+    count = _list_messages(core, count)
     return count if core.placement.workers == 1 else _post_to_others(core, count)

@@ -26,12 +26,12 @@ def _priority(first: int, index: int) -> float:
 
 
 @inlined
-def add_turn(vertex_queue: VertexQueue, slot: int, incoming: bool, priority: float) -> None:
+def add_turn(vertex_queue: VertexQueue, spreader: int, priority: float) -> None:
     near, size = vertex_queue.near, vertex_queue.near.size
     if size == near.capacity:
         reserve(near, 1)
     turn, near.size = at(Turn, near.base + size * _TURN_BYTES), size + 1
-    turn.priority, turn.spreader = priority, slot << 1 | incoming
+    turn.priority, turn.spreader = priority, spreader
 
 
 @inlined

@@ -1,12 +1,10 @@
 """A view comes, starts again or goes, while all is quiet."""
 
-import math
-
 from lollipy.api.algorithm import Change
 from lollipy.kernel.accessors import edge_layout_of, store_of, table_of, vertex_at
 from lollipy.kernel.copies import details_of
 from lollipy.kernel.dispatch import blank_out, extend_view_edge, tell, tell_copy, tell_edge, view_degree
-from lollipy.kernel.memory import copy_bytes, fill_bytes, item, reserve
+from lollipy.kernel.memory import copy_bytes, copy_few, fill_bytes, item, reserve
 from lollipy.kernel.packing import bundle_of, weight_of
 from lollipy.kernel.records import (
     AHEAD,
@@ -15,14 +13,17 @@ from lollipy.kernel.records import (
     GROUP,
     NAMED,
     UNKNOWN_RESULT,
+    VERTEX_BYTES,
     VISIBLE,
     WAS_DELIVERED,
     WAS_REPORTED,
     Call,
     Edge,
+    Member,
     Side,
     Store,
     ViewState,
+    Word,
 )
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.treap import summed_afresh
@@ -136,40 +137,68 @@ def _reveal(core: ViewState, side: Side, slot: int) -> None:
 
 
 @native
-def catch_up(core: ViewState) -> None:
-    """Announce the whole graph to a view that has just joined."""
-    store = store_of(core)
-    sees_in_edges = _takes_part(core, store.incoming)
-    for slot in range(core.vertices.size):
-        if vertex_at(core, slot).flags & ANNOUNCED:
-            _conceal(core, store.outgoing, slot)
-            if sees_in_edges:
-                _conceal(core, store.incoming, slot)
-            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
-            _reveal(core, store.outgoing, slot)
-            if sees_in_edges:
-                _reveal(core, store.incoming, slot)
-
-
-@native
 def _reset_edges(core: ViewState, side: Side, slot: int) -> None:
     table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(core, side)
     for address in range(
         first_entry(table), end_of_entries(table, stride) if edge_layout.state_size else 0, stride
     ):
-        copy_bytes(address + edge_layout.state, side.blank + edge_layout.state, edge_layout.state_size)
+        copy_few(address + edge_layout.state, side.blank + edge_layout.state, edge_layout.state_size)
+
+
+@inlined
+def _is_blank(core: ViewState, slot: int) -> bool:
+    vertex, difference = item(core.vertices, slot), 0
+    for offset in range(VERTEX_BYTES, core.vertices.stride, 8):
+        difference |= at(Word, vertex + offset).value ^ at(Word, core.blank_vertex + offset).value
+    return difference == 0
+
+
+@native
+def catch_up(core: ViewState, may_keep_edge_state: bool) -> None:
+    """Reset a view's state, and announce the whole graph to it."""
+    store = store_of(core)
+    before(store, Write.VIEW.value, address_of(core), 0)
+    store.gave_up, core.is_fresh = store.gave_up & ~core.bit, True
+    sees_in_edges, is_told_first = _takes_part(core, store.incoming), core.ignores_edges_while_blank
+    for slot in range(core.vertices.size):
+        if not vertex_at(core, slot).flags & ANNOUNCED:
+            continue
+        reset_state(core, slot)
+        if is_told_first:
+            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+            if _is_blank(core, slot):
+                if not may_keep_edge_state:
+                    _reset_edges(core, store.outgoing, slot)
+                    _reset_edges(core, store.incoming, slot)
+                continue
+        _conceal(core, store.outgoing, slot)
+        if sees_in_edges:
+            _conceal(core, store.incoming, slot)
+        if not is_told_first:
+            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+        _reveal(core, store.outgoing, slot)
+        if sees_in_edges:
+            _reveal(core, store.incoming, slot)
 
 
 @native
 def restart(core: ViewState) -> None:
-    """For a view that has asked to start over: its vertices are announced again, with their edges there."""
+    """After `vertex.start_over()`: the view's vertices are announced again, with their edges in place."""
     store = store_of(core)
     before(store, Write.VIEW.value, address_of(core), 0)
-    store.gave_up &= ~core.bit
+    core.is_fresh = True
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & ANNOUNCED:
             reset_state(core, slot)
-            if core.start_over_beyond == math.inf:
-                _reset_edges(core, store.outgoing, slot)
-                _reset_edges(core, store.incoming, slot)
+            _reset_edges(core, store.outgoing, slot)
+            _reset_edges(core, store.incoming, slot)
             tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+
+
+@native
+def announce_members(core: ViewState) -> None:
+    core.is_fresh = False
+    for index in range(core.members.size):
+        member = at(Member, item(core.members, index))
+        tell(core, Call.MEMBER.value, member.slot, 0, member.change)
+    core.members.size = 0

@@ -13,7 +13,9 @@ from lollipy.kernel.records import Phase
 from lollipy.worker.exchange import WorkerExchange
 from lollipy.worker.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, SPARED, TALLY
 
-_DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER, _CATCH_UP = map(int, Phase)
+_DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER, _CATCH_UP, _START_OVER, _MEMBERS = map(
+    int, Phase
+)
 NEEDS_RESULTS = frozenset(
     {"read", "read_many", "climb", "rows", "changes", "delivered", "unreported", "totals"}
 )
@@ -115,7 +117,7 @@ class Leader:
 
     def _settle(self, phase: int, members: list[int], view: int = 0) -> Iterator[bool]:
         """Run a phase, and then further ones among the workers that still have news for the views."""
-        with_events, woken, given_up = phase < _RELEASE, (phase == _RESTART) << view, 0
+        with_events, woken, given_up = phase < _RELEASE, (phase in (_RESTART, _START_OVER)) << view, 0
         tallied: list[list] = []
         while members:
             self._serial += 1
@@ -138,4 +140,4 @@ class Leader:
                 yield True
                 tallied = [self._tallied.pop(worker) for worker in self._everyone]
         if given_up:  # any other such view is heard of again during this one's restart
-            yield from self._settle(_RESTART, self._everyone, given_up.bit_length() - 1)
+            yield from self._settle(_START_OVER, self._everyone, given_up.bit_length() - 1)

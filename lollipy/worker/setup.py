@@ -26,6 +26,7 @@ class Setup(NamedTuple):
     workers: int
     scatter: bool
     windowed: bool
+    per_deletion: bool
     layout: Layout
     kernel: MachineCode
     handlers: MachineCode | None  # None where the algorithm is interpreted
@@ -48,6 +49,7 @@ class Setup(NamedTuple):
             workers,
             options.partition == "hash",
             options.window is not None,
+            options.epochs == "per_deletion",
             schema.layout,
             kernel,
             handlers,

@@ -10,7 +10,7 @@ from typing import Any
 from lollipy.errors import PluginError
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Delivery, ViewState
+from lollipy.kernel.records import MOST_SPREADS, NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Delivery, ViewState
 from lollipy.native.library import load
 from lollipy.native.structs import Address, view
 from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
@@ -49,11 +49,14 @@ class View:
         if setup.handlers:
             addresses = load(setup.handlers).addresses
             core.deliver, core.announce = addresses["deliver"], addresses["announce"]
-            core.spread, core.sift = addresses.get("spread", 0), addresses.get("sift", 0)
+            core.filter = addresses.get("filter", 0)
+            core.spreaders[:] = [addresses.get(f"spread_{kind}", 0) for kind in range(MOST_SPREADS)]
         else:
             core.deliver = core.announce = self.kernel.addresses["interpret"]
-            core.spread = core.deliver * layout.spreads
-        core.start_over_beyond = layout.start_over_beyond
+            core.spreaders[:] = [core.deliver] * MOST_SPREADS
+        core.per_deletion, core.lasting_edge_state = setup.per_deletion, layout.lasting_edge_state
+        core.start_over_beyond = math.inf if setup.per_deletion else layout.start_over_beyond
+        core.ignores_edges_while_blank = layout.ignores_edges_while_blank
         core.floor = math.inf
         core.outboxes = ctypes.addressof(self.outboxes)
         core.blank_vertex = ctypes.addressof(self._blank_vertex)
@@ -66,6 +69,7 @@ class View:
         core.inbox.stride = core.parcels.stride = layout.message_size
         core.vertex_queue.near.stride = core.vertex_queue.far.stride = ctypes.sizeof(records.Turn)
         core.asked.stride = ctypes.sizeof(records.Asked)
+        core.members.stride = ctypes.sizeof(records.Member)
         for bucket in buffers_in(core.buckets):
             bucket.stride = ctypes.sizeof(records.Queued)
         spare_bytes = -self._results.size % 8
@@ -144,7 +148,10 @@ class View:
         return is_delivering or core.queued > 0 or any(box.size for box in waiting)
 
     def message_counts(self) -> dict[str, int]:
-        return dict(zip(self.layout.message_names, self.core.received, strict=False))
+        counts = dict.fromkeys(self.layout.message_names, 0)
+        for name, count in zip(self.layout.message_names, self.core.received, strict=False):
+            counts[name] += count  # a variant's message may have the name of the one that it extends
+        return counts
 
     def locate(self, key: int) -> int:
         return self.store.kernel.locate(self.store.address, key)
@@ -166,6 +173,15 @@ class View:
         packed, _, _, self.anchors = parameters
         self._parameters = ctypes.create_string_buffer(packed)
         self.core.parameters = ctypes.addressof(self._parameters)
+
+    def take_members(self, request: list) -> Answer:
+        """Note the vertices that have joined or left a VertexSet, for the phase that announces them."""
+        keys, change = request
+        slots = (slot for key in keys if (slot := self.locate(key)) != NO_SLOT)
+        append(
+            self.kernel, self.core.members, b"".join(bytes(records.Member(slot, change)) for slot in slots)
+        )
+        return None, b""
 
     def totals(self, _: None = None) -> Answer:
         """This partition's shares of them."""

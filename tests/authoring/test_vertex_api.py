@@ -18,7 +18,7 @@ from lollipy.api.handlers import HANDLERS
 HUB, SPOKES = 50, range(100, 200)
 
 
-def play(graph):
+def play(graph, changes_members=True):
     """The graph ends as 1 -> 2 (weight 2), 1 -> 3 (9), 3 -> 3 (1), 7 <-> 8 <- 9, and the hub's edges."""
     wire = {"amount": 10, "kind": "wire"}
     graph.add_edges([1, 1, 1, 3], [2, 3, 4, 3], [5.0, 7.0, 11.0, 1.0], **wire)
@@ -29,6 +29,8 @@ def play(graph):
     graph.set_weight(1, 2, 2.0, **wire)
     graph.add_edge(7, 8, 5.0, time=300, amount=4, kind="wire")
     graph.query()
+    if changes_members:
+        graph.set_parameters(some=(3, 7))
     graph.set_weight(1, 3, 9.0, **wire)
     graph.remove_vertex(4)
     graph.remove_edge(7, 8, 4.0)
@@ -45,6 +47,7 @@ class Case(NamedTuple):
 
 VERTEX, OUT, IN, COPY, IN_COPY, MESSAGE, QUIET = HANDLERS[:7]
 ALONG_OUT, ALONG_IN, MATTERS = "message_for_edge", "message_for_in_edge", "message_matters"
+MEMBER = "on_member_changed"
 FINAL = "if vertex.reported.seen == 10: "  # in the last of the three batches
 CASES = [
     Case(VERTEX, "note(vertex.id)", 3, 3),
@@ -103,6 +106,15 @@ CASES = [
     Case(MESSAGE, "if isinstance(message, Ripple): note(message.sender * 100 + message.size)", 3, 0),
     Case(MESSAGE, "if isinstance(message, Ripple) and vertex.id == 2: vertex.spread(vertex.in_edges)"),
     Case(MESSAGE, "if isinstance(message, Ripple): note(message.sender * 10 + message.size)", 1, 18),
+    Case(QUIET, FINAL + "vertex.spread(vertex.out_edges, AT_ONCE, self.count_along)"),
+    Case("count_along", "note(edge.target)", 1, 2 + 3),
+    Case("count_along", "if vertex.id == 1: vertex.send(9, Digit(edge.target))"),
+    Case("count_along", "if vertex.id == 1 and edge.target == 2: vertex.send(9, Digit(7))"),
+    Case(MESSAGE, "if isinstance(message, Digit): note(9 * SO_FAR + message.digit)", 9, 273),
+    Case(MEMBER, "note(10 * (change == Change.ADDED) + (vertex.id in self.some) + len(self.some))", 7, 14),
+    Case(
+        MEMBER, "note(100 * (change == Change.REMOVED) + (vertex.id in self.some) + len(self.some))", 2, 102
+    ),
     Case(QUIET, "if self.restarts: vertex.start_over()"),
     Case(VERTEX, "note(vertex.attributes.risk + vertex.attributes.is_bank)", 8, 0.5),
     Case(
@@ -209,6 +221,9 @@ class Turn(Message):
 class Ripple(Message):
     size: float
 
+class Digit(Message):
+    digit: int
+
 class Farewell(Message):
     pass
 
@@ -258,6 +273,7 @@ class Table(Algorithm):
 """
 ARGUMENTS = {VERTEX: ", change", OUT: ", edge, change", IN: ", edge, change", MESSAGE: ", message", QUIET: ""}
 ARGUMENTS |= {ALONG_OUT: ", edge", ALONG_IN: ", edge", MATTERS: ", message"}
+ARGUMENTS |= {MEMBER: ", change", "count_along": ", edge"}
 ARGUMENTS |= dict.fromkeys((COPY, IN_COPY), ", edge, copy, change")
 
 
@@ -296,7 +312,7 @@ def test_case(result, case):
 
 def test_an_edge_has_the_attributes_of_its_newest_copy(engine):
     with engine(ON_EDGES) as graph:
-        rows = play(graph)
+        rows = play(graph, changes_members=False)
     found = [getattr(rows[case.vertex], f"case_{number}") for number, case in enumerate(ON_EDGES)]
     assert found == [case.expected for case in ON_EDGES]
 

@@ -50,7 +50,7 @@ class Owner(Protocol):
 
     def post(self, sender: int, target: int, message: Any) -> None: ...
 
-    def spread(self, slot: int, incoming: bool, priority: float) -> None: ...
+    def spread(self, slot: int, incoming: bool, priority: float, method: Any) -> None: ...
 
 
 def view_edge_of(owner: Owner, incoming: bool, address: int) -> records.ViewEdge | records.Edge:
@@ -213,10 +213,10 @@ class VertexHandle:
     def send(self, target: int, message: Any) -> None:
         self._owner.post(self.id, target, message)
 
-    def spread(self, edges: Edges, priority: float = AT_ONCE) -> None:
+    def spread(self, edges: Edges, priority: float = AT_ONCE, method: Any = None) -> None:
         if not isinstance(edges, Edges):
             raise TypeError(SPREADS_OWN_EDGES)
-        self._owner.spread(self._slot, edges._incoming, priority)
+        self._owner.spread(self._slot, edges._incoming, priority, method)
 
     def call_when_quiet(self) -> None:
         self._owner.kernel.call_when_quiet(self._owner.address, self._slot)

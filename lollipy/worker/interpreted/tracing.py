@@ -45,10 +45,7 @@ class Tracer:
             edges = [edge for edge in arguments if isinstance(edge, EdgeHandle)]
             cause, before, self._sent = self._cause(name, *arguments), self._fields(vertex, edges), []
             try:
-                returned = handler(vertex, *arguments)
-                if returned is not None and name.startswith("message_for"):
-                    self.note_sent(edges[0].neighbour, returned)
-                return returned
+                return handler(vertex, *arguments)
             finally:
                 changes = [
                     f"{field}: {before.get(field, 'unset')} -> {value}"
@@ -78,11 +75,13 @@ class Tracer:
             return "all is quiet"
         if handler == "on_message_received":
             return f"receives {self._arrival(*arguments)}"
-        if handler.startswith("message_for"):
+        if handler == "spread":
             return f"spreads along its {self._named(arguments[0])}"
         change = arguments[-1].name.lower()
         if handler == "on_vertex_changed":
             return f"vertex {change}"
+        if handler == "on_member_changed":
+            return f"{change} as a member of a parameter"
         edge = arguments[0]
         if handler.endswith("copy_changed"):
             return f"{self._named(edge)}: {arguments[1]} {change}"

@@ -16,7 +16,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from lollipy.api import algorithm as api
-from lollipy.api.algorithm import AT_ONCE, NEEDS_A_HANDLER, ONLY_AN_ID, Change, Message, attributes_of
+from lollipy.api.algorithm import AT_ONCE, ONLY_AN_ID, SPREADS_A_METHOD, Change, Message, attributes_of
 from lollipy.api.attributes import category_code
 from lollipy.api.source_locations import authors_traceback, place_of
 from lollipy.compiler.schema import Schema
@@ -24,8 +24,10 @@ from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,
     ENVELOPE_BYTES,
+    MOST_SPREADS,
     NO_SLOT,
     PLACE_BITS,
+    TOO_MANY_SPREADS,
     VERTEX_BYTES,
     VISIBLE,
     Asked,
@@ -69,6 +71,9 @@ class InterpretedView(View):
         self._algorithm = schema.algorithm()
         if getattr(schema.algorithm, "orders_ids", False):
             vars(self._algorithm)["is_lower_id"] = functools.partial(is_lower_id, store)
+        if "per_deletion" not in schema.own_names:
+            vars(self._algorithm).setdefault("per_deletion", setup.per_deletion)
+        self._spreads: list[tuple[Callable[..., None], bool]] = []
         self._on: dict[str, Callable[..., Any]] = {
             name: function.__get__(self._algorithm) for name, function in schema.handlers.items()
         }
@@ -139,12 +144,19 @@ class InterpretedView(View):
         if self._tracer:
             self._tracer.note_sent(target, message)
 
-    def spread(self, slot: int, incoming: bool, priority: float) -> None:
-        if not self.schema.defines(_MESSAGE_FOR[incoming]):
-            raise TypeError(NEEDS_A_HANDLER[incoming])
+    def spread(self, slot: int, incoming: bool, priority: float, method: Any) -> None:
+        if method is None and self.schema.defines(_MESSAGE_FOR[incoming]):
+            method = self._send_result
+        elif getattr(method, "__self__", None) is not self._algorithm:
+            raise TypeError(SPREADS_A_METHOD)
         if math.isnan(priority):
             raise ValueError("vertex.spread was given the priority NaN")
-        append(self.kernel, self.core.asked, bytes(Asked(slot, incoming, priority)))
+        if (method, incoming) not in self._spreads:
+            if len(self._spreads) == MOST_SPREADS:
+                raise TypeError(TOO_MANY_SPREADS)
+            self._spreads.append((method, incoming))
+        task = self._spreads.index((method, incoming)) << 1 | incoming
+        append(self.kernel, self.core.asked, bytes(Asked(slot, task, priority)))
 
     def attachment(self, messages: memoryview) -> Any:
         return [self._parcels.pop(ticket, None) for (ticket,) in _TICKET.iter_unpack(messages)]
@@ -160,6 +172,7 @@ class InterpretedView(View):
 
     def close(self) -> None:
         super().close()
+        self._spreads.clear()
         vars(self).pop("_callback", None)  # which refers to this view, and would keep its objects alive
 
     def take_parameters(self, parameters: list) -> None:
@@ -185,8 +198,8 @@ class InterpretedView(View):
         try:
             if core.call <= Call.RECEIVE:
                 core.returned = self._deliver_group(core.slot, core.call == Call.ARRIVE)
-            elif core.call >= Call.OUT_STEPS:
-                self._send_along_steps(view(core.item, _STEP.size * core.slot), core.call == Call.IN_STEPS)
+            elif core.call == Call.STEPS:
+                self._take_steps(view(core.item, _STEP.size * core.slot))
                 core.returned = 0
             else:
                 self._announce(self._visit(core.slot), core.call, core.item)
@@ -212,6 +225,8 @@ class InterpretedView(View):
     def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
         if call == Call.VERTEX:
             self._on["on_vertex_changed"](vertex, _CHANGES[self.core.change])
+        elif call == Call.MEMBER:
+            self._on["on_member_changed"](vertex, _CHANGES[self.core.change])
         elif call == Call.QUIET:
             vars(self._algorithm).update(self._quiet_totals)
             self._on["on_quiet"](vertex)
@@ -226,14 +241,20 @@ class InterpretedView(View):
             handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
             handler(vertex, EdgeHandle(vertex, incoming, edge), _CHANGES[self.core.change])
 
-    def _send_along_steps(self, steps: memoryview, incoming: bool) -> None:
+    def _take_steps(self, steps: memoryview) -> None:
+        method, incoming = self._spreads[self.core.steps_task >> 1]
+        if self._tracer:
+            method = self._tracer.watching("spread", method)
         for (step,) in _STEP.iter_unpack(steps):
             address, place = divmod(step, 1 << PLACE_BITS)
             if view_edge_of(self, incoming, address).flags & VISIBLE:
                 vertex = self._visit(self.core.step_slots[place])
-                edge = EdgeHandle(vertex, incoming, address)
-                if (message := self._on[_MESSAGE_FOR[incoming]](vertex, edge)) is not None:
-                    self.post(vertex.id, edge.neighbour, message)
+                method(vertex, EdgeHandle(vertex, incoming, address))
+
+    def _send_result(self, vertex: VertexHandle, edge: EdgeHandle) -> None:
+        make = self.schema.handlers[_MESSAGE_FOR[edge._incoming]]
+        if (message := make(self._algorithm, vertex, edge)) is not None:
+            vertex.send(edge.neighbour, message)
 
     def _deliver_group(self, count: int, arriving: bool) -> int:
         slots, messages, queued = self.core.group_slots, self.core.group_messages, 0

@@ -3,7 +3,7 @@
 import ctypes
 from typing import Annotated, Any
 
-from lollipy.kernel.records import MOST_VIEWS, Arena, Buffer, Shape, Table
+from lollipy.kernel.records import MOST_SPREADS, MOST_VIEWS, Arena, Buffer, Shape, Table
 from lollipy.native.structs import Address, Struct, struct
 
 DEEPEST_TRIAL = 8  # each depth has a bit of Vertex.flags
@@ -27,5 +27,5 @@ class UndoLog(Struct):
     arena: Arena  # of that table
     deliver: Annotated[Any, ctypes.c_int64 * MOST_VIEWS]  # the views' own handlers, by number
     announce: Annotated[Any, ctypes.c_int64 * MOST_VIEWS]
-    spread: Annotated[Any, ctypes.c_int64 * MOST_VIEWS]
-    sift: Annotated[Any, ctypes.c_int64 * MOST_VIEWS]
+    filter: Annotated[Any, ctypes.c_int64 * MOST_VIEWS]
+    spreaders: Annotated[Any, ctypes.c_int64 * (MOST_VIEWS * MOST_SPREADS)]

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from types import SimpleNamespace
 from typing import Any
 
-from lollipy.kernel.records import SAVED, Arena, Buffer, IndexEntry, Word
+from lollipy.kernel.records import MOST_SPREADS, SAVED, Arena, Buffer, IndexEntry, Word
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode, load
 from lollipy.native.structs import Address, Struct, view
@@ -16,7 +16,7 @@ from lollipy.worker.trial.python_state import set_aside
 from lollipy.worker.trial.records import UndoLog
 from lollipy.worker.view import View
 
-_HANDLERS = ("deliver", "announce", "spread", "sift")
+_HANDLERS = ("deliver", "announce", "filter")
 _ARITIES = {"save_once": 3, "save_spans": 4, "set_memory_aside": 1, "put_back": 1, "widen": 2}
 
 
@@ -24,7 +24,9 @@ def _compile() -> MachineCode:
     from lollipy.native.build import build
     from lollipy.worker.trial import undo_log
 
-    return build({name: getattr(undo_log, name) for name in (*_ARITIES, *_HANDLERS, "save_for_trial")})
+    return build(
+        {name: getattr(undo_log, name) for name in (*_ARITIES, *_HANDLERS, "spread", "save_for_trial")}
+    )
 
 
 @functools.cache
@@ -85,6 +87,9 @@ class Trial:
             if handler := getattr(one.core, name):
                 getattr(self._log, name)[one.number] = getattr(outer, name)[one.number] if outer else handler
                 setattr(one.core, name, self._code.addresses[name])
+        own = slice(one.number * MOST_SPREADS, (one.number + 1) * MOST_SPREADS)
+        self._log.spreaders[own] = outer.spreaders[own] if outer else one.core.spreaders[:]
+        one.core.spreaders[:] = [address and self._code.addresses["spread"] for address in one.core.spreaders]
 
 
 def _members(kind: Any, start: int = 0) -> Iterator[tuple[Any, int]]:

@@ -15,12 +15,12 @@ from lollipy.kernel.memory import copy_few, free_arena, free_buffer, reserve, wo
 from lollipy.kernel.packing import bundle_of
 from lollipy.kernel.records import (
     BUNDLED,
+    MOST_SPREADS,
     NO_SLOT,
     PACKED_BITS,
     PLACE_BITS,
     Buffer,
     Bundle,
-    Call,
     Cell,
     Edge,
     Entry,
@@ -191,9 +191,9 @@ def deliver(core: ViewState, call: int, size: int, _unused: int) -> int:
 
 
 @native
-def sift(core: ViewState, call: int, size: int, _unused: int) -> int:
+def filter(core: ViewState, call: int, size: int, _unused: int) -> int:
     _save_group(core, size)
-    return call_handler(_log_of(core).sift[bit_length(core.bit) - 1], core, call, size, 0)
+    return call_handler(_log_of(core).filter[bit_length(core.bit) - 1], core, call, size, 0)
 
 
 @native
@@ -209,9 +209,10 @@ def spread(core: ViewState, call: int, count: int, steps: Address) -> int:
     for step in range(steps, steps + 8 * count, 8):
         slot = core.step_slots[at(Word, step).value & (1 << PLACE_BITS) - 1]
         if slot != last:  # the vertex itself was saved when it asked to spread
-            _save_edge_states(log, core, store.incoming if call == Call.IN_STEPS else store.outgoing, slot)
+            _save_edge_states(log, core, store.incoming if core.steps_task & 1 else store.outgoing, slot)
             last = slot
-    return call_handler(log.spread[bit_length(core.bit) - 1], core, call, count, steps)
+    handler = log.spreaders[(bit_length(core.bit) - 1) * MOST_SPREADS + (core.steps_task >> 1)]
+    return call_handler(handler, core, call, count, steps)
 
 
 @native
