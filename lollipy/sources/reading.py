@@ -50,7 +50,9 @@ class Speeds:
     """Whether an input's weights are speeds on a map's roads. Copies of a Reading share it."""
 
     unit: str | None = None  # once they are known to be
+    column: str = ""  # that holds them, if it has a name
     are_possible: bool = False  # its rows are bare numbers, so the roads that they name will decide
+    are_doubted: bool = False  # its columns have names, but none says that it holds weights
 
 
 @dataclass

@@ -20,6 +20,7 @@ from lollipy.sources.cells.layout import (
     Layout,
     as_key,
     find_column,
+    listed,
     parse_columns,
     plain_name,
 )
@@ -43,8 +44,10 @@ _SPEED = re.compile(r"speed|velocity|kmh|km h|kph|kmph|mph")
 _PLAIN_SPEED = re.compile(r"(edge|segment|current|live|traffic)?speed(in)?(kmh|kph|kmph|mph|mps|ms)?")
 _BESIDE_A_SPEED = re.compile(r"limit|max|min(?!u)|free|reference|std|dev|ratio|factor|source|unit")
 _LENGTHS = {"length", "len", "distance", "dist"}
+_COSTS = {*_LENGTHS, *MAP_WEIGHTS, "weight", "weights", "cost"}
 _BARE_ROW = re.compile(r'\s*"?-?[0-9]+(?:\.0)?"?(\s*[,;|]|\s)\s*"?-?[0-9]+(?:\.0)?"?(?:\s*[,;|]|\s+\S)')
 _ADDITION = re.compile(r"(?i)\s*a\W")
+_REMOVALS = (Op.REMOVE_EDGE, Op.REMOVE_ROW, Op.TRUNCATE)
 _NO_MAP = "speeds apply to the roads of an OpenStreetMap extract, so give one as an earlier input"
 
 
@@ -53,7 +56,7 @@ def expect_speeds(reading: Reading, name: str = "") -> None:
     words = " ".join(words_of(name))
     unit = next((unit for unit, (_, names) in _UNITS.items() if re.search(rf"\b({names})\b", words)), "km/h")
     if name or not reading.holds_speeds:
-        reading.speeds.unit = unit
+        reading.speeds.unit, reading.speeds.column = unit, name
         reading.facts[:] = [fact for fact in reading.facts if not fact.startswith("speeds in")]
         reading.facts.append(f"speeds in {unit}, where 0 closes a road")
     weight = reading.options.weight
@@ -65,7 +68,7 @@ def notice_speeds(reading: Reading, names: Sequence[str]) -> None:
     """After a map, a table that has a column of speeds and none of weights is that map's traffic."""
     if reading.options.format == "traffic":
         expect_speeds(reading)
-    options = reading.options
+    options, reading.speeds.are_possible = reading.options, False
     if not (reading.follows_a_map or reading.holds_speeds):
         return
     if (options.weight or "").lower() in MAP_WEIGHTS and find_column(options.weight or "", names) is None:
@@ -78,11 +81,26 @@ def notice_speeds(reading: Reading, names: Sequence[str]) -> None:
     else:
         chosen = options.weight or spec.get("weight")
     if chosen:
-        if _is_speed(chosen):
+        if _is_speed(chosen) or reading.holds_speeds:
             expect_speeds(reading, chosen)
     elif speed := _speed_column(reading, names):
         expect_speeds(reading, speed)
         reading.options = replace(reading.options, weight=speed)
+    if not reading.options.weights:
+        return
+    costs = [chosen] if chosen else [names[at] for at in candidates("weight", names)]
+    reading.speeds.are_doubted = not any(_COSTS.intersection(words_of(name)) for name in costs)
+
+
+def require_one_meaning(reading: Reading, names: Sequence[str]) -> None:
+    """For records, each of which has its own keys: speeds and new edges cannot share an input."""
+    if not reading.follows_a_map or reading.has_changes or reading.options.format == "edges":
+        return
+    column, has_weight = reading.speeds.column, bool(candidates("weight", names))
+    if column and has_weight and find_column(column, names) is None:
+        raise InputError(f"the rows before it have speeds in {column!r}; give edges as an input of their own")
+    if not (reading.holds_speeds or has_weight or reading.options.weight) and any(map(_is_speed, names)):
+        raise InputError("the rows before it are edges; give speeds as an input of their own")
 
 
 def _is_speed(name: str) -> bool:
@@ -101,6 +119,12 @@ def _speed_column(reading: Reading, names: Sequence[str]) -> str | None:
         raise AmbiguityError(f"several columns could hold the speeds; set {keys}")
     if not found and not candidates("weight", names):
         found = [name for name in names if _is_speed(name)]  # such as new speed limits
+    if not found and reading.holds_speeds:
+        if len(costs) != 1 and len(names) != 3:
+            raise AmbiguityError(
+                f"cannot tell which column holds the speeds ({listed(names)}); set weight=NAME"
+            )
+        return names[costs[0] if costs else 2]
     return found[0] if found else None
 
 
@@ -138,15 +162,21 @@ def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> It
     A row for which the map has no road changes nothing, as in OSRM. Other events stay as they are.
     """
     roads, strays, example = reading.graph.atlas.roads, 0, ""
+    is_settled = not len(roads) or reading.is_map or reading.options.format == "edges"
+    if not is_settled and _is_speed(weight := reading.options.weight or ""):  # as in a graph file
+        expect_speeds(reading, weight)
     for events in batches:
-        if reading.speeds.are_possible and not reading.holds_speeds and len(roads):
-            _settle_by_roads(events, roads, reading)
+        is_settled = is_settled or reading.holds_speeds or _settle_by_roads(events, roads, reading)
         if reading.speeds.unit is None:
             yield events
             continue
         if not len(roads):
             raise reading.error(_NO_MAP)
-        is_speed = events.op == Op.ADD_EDGE
+        if (
+            reading.has_changes or events.key is not None
+        ):  # a row that leaves a table of speeds closes no road
+            events = replace(events, key=None, reverse=None)[~np.isin(events.op, _REMOVALS)]
+        is_speed = (events.op == Op.ADD_EDGE) | ((events.op == Op.SET_WEIGHT) & bool(reading.speeds.column))
         given = np.full(len(events), np.nan) if events.weight is None else events.weight
         speeds = given * _UNITS[reading.speeds.unit][0]
         is_bad = is_speed & ~(speeds >= 0)
@@ -172,21 +202,26 @@ def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> It
         _warn_of_strays(reading, strays, example)
 
 
-def _settle_by_roads(events: Events, roads: Roads, reading: Reading) -> None:
-    """Rows of bare numbers are speeds if any names a road, and otherwise they are new edges."""
-    if events.weight is None:
-        return
-    is_bare = (events.op == Op.ADD_EDGE) & ~np.isnan(events.weight)
-    if not roads.find(_nodes(events.src)[is_bare], _nodes(events.dst)[is_bare])[1].any():
-        return
-    reading.speeds.are_possible = False
-    if not reading.options.columns:  # which says that they are weights
+def _settle_by_roads(events: Events, roads: Roads, reading: Reading) -> bool:
+    """Look for rows of uncertain meaning that name roads, and return whether there are any.
+
+    Bare numbers are then speeds. Other such rows stay edges, with a warning.
+    """
+    speeds, is_doubted = reading.speeds, events.op == Op.ADD_EDGE
+    if not (speeds.are_possible or speeds.are_doubted):
+        return False
+    if speeds.are_possible:
+        is_doubted &= events.weight is not None and ~np.isnan(events.weight)
+    if not roads.find(_nodes(events.src)[is_doubted], _nodes(events.dst)[is_doubted])[1].any():
+        return False
+    if speeds.are_possible and not reading.options.columns:  # which says that they are weights
         expect_speeds(reading)
     meaning = "speeds in km/h, where 0 closes a road" if reading.holds_speeds else "new edges beside those"
     reading.warn(
         f"its rows name roads of the map, and are read as {meaning}. "
         "For speeds, set format=traffic; for new edges, format=edges"
     )
+    return True
 
 
 def _warn_of_strays(reading: Reading, count: int, example: str) -> None:

@@ -41,6 +41,7 @@ OPEN = {1: 0, 2: STEP / 10, 3: STEP / 5}
 SLOW, CLOSED = {**OPEN, 2: STEP / 5, 3: 3 * STEP / 10}, {**OPEN, 3: math.inf}
 MPH = {**OPEN, 2: STEP / 4.4704, 3: STEP / 4.4704 + STEP / 10}
 NAMED = {"columns": "src:a,dst:b,weight:speed_kph_mean"}
+ROW = '{"id": 5, "src": 1, "dst": 2, "speed": 18}'
 CASES = [
     ("2,3,0\n", {}, [LOG, CSV], CLOSED),
     ("1,2,18,1.5,roadworks\n", {}, [LOG, CSV], SLOW),
@@ -54,6 +55,10 @@ CASES = [
     ("u,v,length,speed_kph,maxspeed\n1,2,111.2,18,50\n", {}, [CSV, LOG], SLOW),
     ("from,to,speed (m/s)\n1,2,5\n", {}, [CSV], SLOW),
     ("hour,a,b,speed_kph_mean\n8,1,2,18\n", NAMED, [CSV], SLOW),
+    ("op,from,to,speed\nu,1,2,18\n", {}, [CSV], SLOW),
+    ("from,to,Tempo\n1,2,18\n", {"format": "traffic"}, [CSV], SLOW),
+    (f'{{"op": "c", "after": {ROW}}}\n{{"op": "d", "before": {ROW}}}\n', {"key": "id"}, [LINES], SLOW),
+    ("from,to,weight\n2,3,0\n", {}, [CSV], {**OPEN, 3: STEP / 10}),
     ("2,3,0\n", {"format": "edges"}, [LOG, CSV], {**OPEN, 3: STEP / 10}),
     ("[2, 3, 0]\n", {"format": "edges"}, [LINES, JSON], {**OPEN, 3: STEP / 10}),
     ("a 2 3 0\n", {}, [LOG], {**OPEN, 3: STEP / 10}),
@@ -137,6 +142,7 @@ def tarred(text):
         (lambda: {"src": [1, "7"], "dst": ["7", 7], "cost": [1, 2]}, {}, {**OPEN, "7": 1, 7: 3}),
         (lambda: [{"src": 1, "dst": "x", "time": datetime.date(2024, 5, 1)}], {}, {**OPEN, "x": 1}),
         (lambda: networkx.DiGraph([(2, 3, {"weight": 0})]), {}, {**OPEN, 3: STEP / 10}),
+        (lambda: [(1, 2, {"speed": 18})], {"weight": "speed"}, SLOW),
         (lambda: io.StringIO("2,3,0\n"), {}, CLOSED),
         (lambda: io.BytesIO(gzip.compress(b"2,3,0\n")), {}, CLOSED),
         (lambda: tarred(b"2,3,0\n"), {}, CLOSED),
@@ -152,6 +158,27 @@ def test_an_object_after_a_map(graphs, make, keys, right):
         client.ingest([("dv", "7"), ("dv", 7)])
     else:
         assert outcome(client, lambda: client.ingest(make(), **keys)) == (distances, told)
+
+
+@pytest.mark.parametrize(
+    ("data", "keys"),
+    [
+        ({"from": [1], "to": [2], "value": [5]}, {}),
+        ([{"from": 1, "to": 2, "details": {"speed": 5}}], {}),
+        ([(8, 1, 2, 5)], {"columns": "_,src,dst,weight"}),
+    ],
+)
+def test_doubtful_rows_beside_roads_get_a_warning(graphs, data, keys):
+    engine = graphs[0]
+    assert "read as new edges" in outcome(engine, lambda: engine.ingest(data, **keys))[1][-1]
+    assert not outcome(engine, lambda: engine.ingest(data, format="edges", **keys))[1]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_speeds_and_edges_do_not_mix(graphs, step):
+    first, last = [{"from": 1, "to": 9, "weight": 5}, {"from": 1, "to": 2, "speed": 18}][::step]
+    with pytest.raises(lollipy.InputError, match=r"row 1001: .* as an input of their own"):
+        graphs[0].ingest([first] * 1000 + [last])
 
 
 @pytest.mark.parametrize("count", [1, 40])

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from lollipy.events import Events
 from lollipy.sources.cells.layout import Layout
+from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.formats import edge_list
 from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.input_file import InputFile
@@ -29,6 +30,6 @@ def plan_speeds(sample: Sample, reading: Reading) -> Plan | None:
     if (delimiter := notice_lines(reading, sample)) is None:
         return None
     reading.facts.insert(0, "OSRM traffic file")
-    rows = [cells for _, line in sample if (cells := try_split(line, delimiter)) and cells[0].isdigit()]
+    rows = [cells for _, line in sample if (cells := try_split(line, delimiter)) and looks_numeric(cells[0])]
     schema = make_schema(reading, Layout(weight=2), rows, delimiter)
     return Plan(schema, delimiter, 3, _MOST_CELLS, reading.options.comment_marks, letters="always")

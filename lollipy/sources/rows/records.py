@@ -11,7 +11,14 @@ import numpy as np
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import Label
-from lollipy.sources.cells.column_rules import has_ends, has_role, names_endpoints, role_column
+from lollipy.sources.cells.column_rules import (
+    has_ends,
+    has_role,
+    may_name_directions,
+    may_name_removals,
+    names_endpoints,
+    role_column,
+)
 from lollipy.sources.cells.layout import (
     ATTRIBUTE,
     DETECTED_ROLES,
@@ -24,9 +31,9 @@ from lollipy.sources.cells.layout import (
 from lollipy.sources.cells.schema import Event, Rows, cell
 from lollipy.sources.guessing.attribute_columns import vertex_table, with_attributes
 from lollipy.sources.guessing.cell_formats import make_schema
-from lollipy.sources.guessing.direction_columns import may_name_directions, with_directions
+from lollipy.sources.guessing.direction_columns import with_directions
 from lollipy.sources.guessing.named_columns import named_layout
-from lollipy.sources.guessing.removal_columns import may_name_removals, with_operations
+from lollipy.sources.guessing.removal_columns import with_operations
 from lollipy.sources.mirroring import is_loop
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.change_stream import NAME_THE_KEY, ChangeStream
@@ -34,6 +41,7 @@ from lollipy.sources.rows.columnwise import convert_alike
 from lollipy.sources.rows.connect_types import with_types_decoded
 from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, FLAT_MARKS, Change, Opened, open_envelope
 from lollipy.sources.rows.nesting import Fields, Path, Record, flattened, value_at, with_json_decoded
+from lollipy.sources.traffic import require_one_meaning
 from lollipy.thresholds import THRESHOLDS
 
 _WEIGHTS = ("weight", "cost", "distance", "length")
@@ -209,6 +217,7 @@ class RecordReader:
             names = [str(key) for key in keys]
             layout = self._layout_of(names)
             if not layout.of_vertices:
+                require_one_meaning(self._reading, names)
                 found = (find_column(name, names) for name in self._key)
                 layout = replace(layout, row_key=tuple(len(names) if at is None else at for at in found))
             is_row = max(layout.src, layout.dst) < len(names) or self.stream.is_keyed
