@@ -58,7 +58,7 @@ class Thresholds:
     smallest_block: int = _size(2**15, 0, 30)  # bytes; a smaller one is read sooner line by line
     rows_before_digit_reader: int = _size(200_000, 0, 3)  # a shorter input ends before that has compiled
     fewest_alike_lines: int = _size(4, 1, 2)  # of JSON with one shape, to be converted together
-    fewest_column_rows: int = _size(16, 1, 2)  # of Python's values, likewise
+    fewest_column_rows: int = _size(100, 1, 2)  # of Python's values, likewise
     fewest_arrow_ids: int = _size(1000, 1, 3)  # fewer names are handled sooner as Python's strings
     most_record_layouts: int = _size(1000, 1, 2)  # that are remembered, one for each set of keys
     input_batch_rows: int = _size(2**18, 3, 7, 40)
@@ -73,7 +73,7 @@ class Thresholds:
     look_ahead_rows: int = _size(2**14, 1, 5)  # that a reading thread looks up while it holds the table
     # These bound the search for oddities. Beyond them a warning may be missed, and no event changes.
     most_suspect_ids: int = _size(1000, 2, 5)  # of each kind in one batch
-    most_odd_spellings: int = _size(10_000, 2, 5)  # that wait for a look-alike
+    most_odd_spellings: int = _size(30_000, 2, 5)  # that wait for a look-alike
     most_inspected_pairs: int = _size(2**23, 5, 20)  # among which `lollipy inspect` looks for repeats
 
     # The service and its client

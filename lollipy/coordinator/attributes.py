@@ -9,7 +9,7 @@ import numpy as np
 from lollipy.api.attributes import TIME, Kept
 from lollipy.errors import InputError, UsageError, suggest
 from lollipy.events import Events, Op
-from lollipy.sources.cells.attributes import encode
+from lollipy.sources.objects.call_arguments import attribute_words
 
 
 def with_attributes(kept: Kept, events: Events, columns: Mapping[str, Any]) -> Events:
@@ -19,12 +19,12 @@ def with_attributes(kept: Kept, events: Events, columns: Mapping[str, Any]) -> E
         advice = f"Declare it in the algorithm, or with {owner}_attributes="
         known = suggest(name, [one.name for one in declared]) if declared else advice
         raise UsageError(f"this engine keeps no {owner} attribute {name!r}. {known}")
-    return dataclasses.replace(events, attributes=_encoded(kept, events, columns))
+    return dataclasses.replace(events, attributes=attribute_words(kept, events, columns))
 
 
 def complete(kept: Kept, events: Events, is_timed_later: bool = False) -> np.ndarray:
     """The words that the workers need, with each copy's time among them."""
-    words = _encoded(kept, events, {}) if events.attributes is None else events.attributes.copy()
+    words = attribute_words(kept, events, {}) if events.attributes is None else events.attributes.copy()
     of_edges = (events.op == Op.ADD_EDGE) | (events.op == Op.SET_WEIGHT)
     times = np.full(len(events), np.nan) if events.time is None else events.time
     if kept.needs_time and not is_timed_later and (untimed := of_edges & np.isnan(times)).any():
@@ -43,10 +43,3 @@ def edge_columns(kept: Kept, words: np.ndarray, with_time: bool) -> dict[str, np
         else:
             columns[one.name] = values.astype(bool) if one.kind is bool else values.view(one.kind)
     return columns
-
-
-def _encoded(kept: Kept, events: Events, columns: Mapping[str, Any]) -> np.ndarray:
-    words, faults = encode(kept, events.op, columns)
-    for row, cause in faults.items():
-        raise InputError(f"{events.where(row)}: {cause}")
-    return words

@@ -47,6 +47,8 @@ def rows_of(events: Events) -> np.ndarray:
 
 
 def in_row_order(batches: Sequence[Events]) -> Events:
+    if len(batches) == 1:
+        return batches[0]
     events = joined(batches)
     return events[np.argsort(rows_of(events), kind="stable")]
 
@@ -70,3 +72,8 @@ def interleaved(plain: Events, careful: Iterable[Events], withdrawn: Sequence[in
     yield from filter(len, parts or [plain])
     if failure:
         raise failure
+
+
+def no_events(origin: str) -> Events:
+    none = np.empty(0, np.int64)
+    return Events(np.empty(0, np.uint8), none, none, row=none, origin=origin)

@@ -1,5 +1,6 @@
 """Operations on columns of ids, in any of their three forms: int64, a NameColumn, or objects."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -72,9 +73,10 @@ def text_array(names: list[str]) -> Any:
     """An Arrow array. Arrow's own conversion imports pandas, which is slow."""
     import pyarrow as pa
 
-    encoded = [name.encode() for name in names]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    data = (joined := "".join(names)).encode()
+    lengths = map(len, names if joined.isascii() else map(str.encode, names))
+    offsets = np.fromiter(itertools.chain([0], lengths), np.int64, len(names) + 1).cumsum()
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.large_string(), len(names), buffers)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from lollipy.errors import InputError
-from lollipy.events import Events
+from lollipy.events import Events, Op
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
 from lollipy.sources.cells.column_rules import has_ends, names_endpoints
@@ -19,8 +19,8 @@ from lollipy.sources.guessing.named_columns import named_layout
 from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
-from lollipy.sources.tables.arrays import as_arrow, flags, python_cells, take
-from lollipy.sources.tables.conversion import convert_columns
+from lollipy.sources.tables.arrays import as_arrow, python_cells, take
+from lollipy.sources.tables.conversion import convert_table
 from lollipy.thresholds import THRESHOLDS
 
 Column: TypeAlias = Any  # an Arrow or NumPy array, a pandas Series, or a list
@@ -96,33 +96,13 @@ def read_parts(parts: Parts, total: int | None, schema: Schema, reading: Reading
             done += size
 
 
-def _convert(columns: dict[int, Any], row: np.ndarray, schema: Schema, reading: Reading) -> Iterable[Events]:
-    positions = schema.layout.positions
-
-    def cells(role: str, rows: np.ndarray) -> tuple[np.ndarray, pa.Array]:
-        array = columns[positions[role]]
-        if array.null_count:
-            rows = rows & flags(array.is_valid())
-        return rows, array if rows.all() else take(array, np.flatnonzero(rows))
-
-    def careful(chosen: dict[int, Any], numbers: np.ndarray) -> Iterator[Events]:
-        unused = [None] * len(numbers)
-        lists = [python_cells(chosen[at]) if at in chosen else unused for at in range(schema.layout.width)]
-        return reading.collect(zip(numbers.tolist(), zip(*lists, strict=True), strict=True), schema.events)
-
-    if any(isinstance(column, list) for column in columns.values()):
-        return careful(columns, row)
-    op, none = np.zeros(len(row), np.uint8), np.zeros(len(row), bool)
-    try:
-        converted = convert_columns(
-            op, positions.__contains__, cells, schema, schema.optional, none, row, reading.name
-        )
-    except pa.ArrowException:  # a type that Arrow cannot compare, such as a list
-        return careful(columns, row)
-    if not (doubted := converted.doubted).any():
-        return [converted.without(doubted)]
-    chosen = {at: take(column, np.flatnonzero(doubted)) for at, column in columns.items()}
-    return interleaved(converted.without(doubted), careful(chosen, row[doubted]))
+def _convert(table: dict[int, Any], row: np.ndarray, schema: Schema, reading: Reading) -> Iterable[Events]:
+    events, doubted = convert_table(table, Op.ADD_EDGE, schema, row, reading.name)
+    lists = [[None] * len(doubted)] * schema.layout.width
+    for at, column in table.items() if len(doubted) else ():
+        lists[at] = python_cells(column if len(doubted) == len(row) else take(column, doubted))
+    rows = zip(row[doubted].tolist(), zip(*lists, strict=True), strict=True)
+    return interleaved(events, reading.collect(rows, schema.events))
 
 
 def own_columns(schema: pa.Schema) -> tuple[list[str] | None, list[int]]:

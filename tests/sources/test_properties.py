@@ -20,9 +20,8 @@ from lollipy.events import Op
 from lollipy.labels import parse_label
 from lollipy.sources import limits, typed_tables
 from lollipy.sources.cells.schema import Schema
-from lollipy.sources.rows import tuples
-from lollipy.sources.rows.columnwise import convert_alike
-from lollipy.sources.tables.conversion import convert_columns
+from lollipy.sources.tables import conversion
+from lollipy.sources.tables.conversion import convert_columns, convert_table
 from lollipy.thresholds import THRESHOLDS
 
 pytestmark = pytest.mark.filterwarnings("ignore::lollipy.errors.LollipyWarning")
@@ -309,25 +308,30 @@ def random_tuples(rng):
     return items
 
 
-def test_tuples_of_one_shape_give_exactly_what_single_tuples_give(read):
+def test_python_rows_of_one_shape_give_exactly_what_single_rows_give(read):
     rng, together = random.Random(0), []
 
     def noting(*arguments):
-        events = convert_alike(*arguments)
-        together.extend(() if events is None else events.op.tolist())
-        return events
+        events, doubted = convert_table(*arguments)
+        together.extend(events.op.tolist())
+        return events, doubted
 
     for _ in range(ROUNDS * 4):
         items = random_tuples(rng)
+        if rng.random() < 0.25:
+            items = [dict(zip(("op", "src", "dst", "weight", "time"), one, strict=False)) for one in items]
         keys = {
             "on_error": rng.choice(["stop", "skip", "skip"]),
             "weights": rng.random() < 0.8,
             "format": rng.choice(["auto", "auto", "events", "edges"]),
             "nonnegative": True,
         }
-        with patch.object(tuples, "convert_alike", lambda *arguments: None):
+        with patch.object(THRESHOLDS, "fewest_column_rows", math.inf):
             expected = in_blocks(read, items, 2**20, True, **keys)
-        with patch.object(tuples, "convert_alike", noting), patch.object(THRESHOLDS, "fewest_column_rows", 2):
+        with (
+            patch.object(conversion, "convert_table", noting),
+            patch.object(THRESHOLDS, "fewest_column_rows", 2),
+        ):
             assert in_blocks(read, items, 2**20, True, **keys) == expected, (items, keys)
     assert all(together.count(op) > 500 for op in (Op.ADD_EDGE, Op.REMOVE_EDGE, Op.SET_WEIGHT))
 

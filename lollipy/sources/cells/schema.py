@@ -134,7 +134,7 @@ class Schema:
     def word(self, attribute: Attribute, value: object) -> int | None:
         return word_in_cell(self.kept, attribute, value, self.decimal)
 
-    def _words(self, cells: Sequence[object], op: Op, layout: Layout) -> list[int]:
+    def words(self, cells: Sequence[object], op: Op, layout: Layout) -> list[int]:
         """The attributes of an event, as `Kept` lays them out."""
         words, of_vertex = [0] * self.kept.words, op == Op.ADD_VERTEX
         attributes = self.kept.vertex if of_vertex else self.kept.carried if op in _ADDING else ()
@@ -172,7 +172,7 @@ class Schema:
             time = self.time(value)
         elif (required and layout.time is not None) or (self.kept.needs_time and op in _ADDING):
             raise InputError("the time is missing")
-        words = self._words(cells, op, layout) if self.kept.names else []
+        words = self.words(cells, op, layout) if self.kept.names else []
         if op in VERTEX_OPS:
             return op, src, dst, weight, time, *words
         if not self.weights:

@@ -1,16 +1,18 @@
-"""Checks the arrays that a caller hands straight to the engine."""
+"""Checks the arrays that a call such as `add_edges` hands straight to the engine, without copying them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from lollipy.api.attributes import Kept
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import as_label
+from lollipy.sources.cells.layout import Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
-from lollipy.sources.cells.schema import weight_fault
+from lollipy.sources.cells.schema import Schema, weight_fault
 from lollipy.sources.cells.times import TimeStyle, looks_like_date, unix_seconds
 from lollipy.sources.id_columns import are_integers, label_array
 from lollipy.sources.limits import SAMPLE_ROWS
@@ -54,6 +56,34 @@ def edge_events(
     except InputError as error:
         joint = ", " if isinstance(error, _RowError) else ": "
         raise InputError(f"{origin}{joint}{error}" if origin else str(error)) from None
+
+
+def attribute_words(kept: Kept, events: Events, given: Mapping[str, Any]) -> np.ndarray:
+    """Return a row of words for each event. An attribute is `given` as a column, or as one value for all."""
+    layout = Layout(attributes=tuple((name, at) for at, name in enumerate(given)))
+    schema, size = Schema(layout, decimal="point", kept=kept), len(events)
+    columns = [_attribute_column(name, data, size) for name, data in given.items()]
+    words, doubted = np.zeros((size, kept.words), np.int64), np.ones(size, bool)
+    if size >= THRESHOLDS.fewest_column_rows:
+        from lollipy.sources.tables.arrays import as_arrow
+        from lollipy.sources.tables.conversion import convert_attributes
+
+        words, doubted = convert_attributes(dict(enumerate(map(as_arrow, columns))), events.op, schema)
+    lists = list(map(_listed, columns)) if doubted.any() else []
+    for at in np.flatnonzero(doubted).tolist():
+        try:
+            words[at] = schema.words([cells[at] for cells in lists], Op(events.op[at]), layout)
+        except InputError as cause:
+            raise InputError(f"{events.where(at)}: {cause}") from None
+    return words
+
+
+def _attribute_column(name: str, data: Any, size: int) -> Any:
+    if isinstance(data, str | bytes | Mapping) or not hasattr(data, "__len__"):
+        return [data.item() if isinstance(data, np.generic) else data] * size
+    if len(data) != size or getattr(data, "ndim", 1) != 1:
+        raise InputError(f"there are {size} rows, but the attribute {name} has {len(data)}")
+    return data if hasattr(data, "__array__") else list(data)
 
 
 class _RowError(InputError):
@@ -106,9 +136,9 @@ def _optional(data: Any, name: str, size: int) -> Any:
 def _listed(column: Any) -> list[Any]:
     if isinstance(column, list | np.ndarray):
         return column if isinstance(column, list) else column.tolist()
-    from lollipy.sources.tables.arrays import python_cells
+    from lollipy.sources.tables.arrays import as_arrow, python_cells
 
-    return python_cells(column)
+    return python_cells(as_arrow(column))
 
 
 def _each(column: Any, convert: Callable[[Any], Any]) -> list[Any]:

@@ -1,6 +1,6 @@
 """Events as tuples: (u, v), (u, v, w), (u, v, {"weight": w}), ("d", u, v), ("q",)."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.errors import InputError
-from lollipy.events import Events, Op
+from lollipy.events import Op
 from lollipy.sources.cells.layout import AmbiguityError, Layout
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.cells.schema import ADVANCE_LAYOUT, EVENT_LAYOUT, Event
@@ -21,15 +21,12 @@ from lollipy.sources.guessing.unnamed_columns import (
     warn_of_the_first_column,
 )
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.columnwise import convert_alike
 from lollipy.sources.rows.graph_edges import AttributedEdges
 from lollipy.sources.rows.nesting import Path
 from lollipy.sources.rows.records import Part
-from lollipy.thresholds import THRESHOLDS
 
 _WIDTHS = {Op.QUERY: (0,), Op.ADD_VERTEX: (1,), Op.REMOVE_VERTEX: (1,), Op.SET_WEIGHT: (3, 4)}
 _EDGE_WIDTHS = (2, 3, 4)
-_FIRST_WORDS = {*LOG_WORDS, "t"}
 
 
 def _cells(item: object) -> Sequence[Any] | None:
@@ -55,7 +52,7 @@ def _could_be_edge(cells: Sequence[object]) -> bool:
 class TupleReader:
     def __init__(self, sample: Sequence[object], reading: Reading, textual: bool) -> None:
         rows = [cells for cells in map(_cells, sample) if cells]
-        self._reading, self._origin = reading, reading.name
+        self._reading = reading
         with_data = [(cells[0], cells[1], cells[-1]) for cells in rows if _has_data(cells)]
         self._attributed = AttributedEdges(with_data, reading, textual=textual) if with_data else None
         reading.has_keys |= any(len(cells) == 4 and _has_data(cells) for cells in rows)
@@ -87,9 +84,12 @@ class TupleReader:
         if rows:
             reading.facts += schema.describe()
 
+    def _may_be_clock(self, cells: Sequence[object]) -> bool:
+        return self._letters and len(cells) == 2 and isinstance(cells[0], str) and cells[0] in ("t", "T")
+
     def _is_clock(self, cells: Sequence[object]) -> bool:
         """("t", time) is an edge from a vertex named t, unless events have times or this is plainly one."""
-        if not (self._letters and len(cells) == 2 and isinstance(cells[0], str) and cells[0] in ("t", "T")):
+        if not self._may_be_clock(cells):
             return False
         return look_like_times(cells[1:]) or (self._is_timed and looks_numeric(cells[1]))
 
@@ -104,46 +104,6 @@ class TupleReader:
             return op
         raise AmbiguityError(AMBIGUOUS_LETTERS)
 
-    def additions(self, items: Sequence[Any], rows: Sequence[int]) -> Events | None:
-        width, layout = len(items[0]), self.schema.layout
-        if len(set(map(len, items))) > 1 or not 2 <= width <= layout.width:
-            return None
-        if self._letters and any(
-            isinstance(item[0], str) and item[0].lower() in _FIRST_WORDS for item in items
-        ):
-            return None
-        return convert_alike(items, layout, self.schema, rows, self._origin)
-
-    def by_shape(self, items: Sequence[Any], rows: Sequence[int]) -> tuple[list[Events], list[int]]:
-        """Convert the edge events that are alike together. Also return the indices of the other items.
-
-        The first word and the types of the cells settle a tuple's arrangement, except for a `t`.
-        """
-        shapes = defaultdict[tuple, list[int]](list)
-        for index, item in enumerate(items):
-            word = item[0].lower() if item and isinstance(item[0], str) else None
-            shapes[word in _FIRST_WORDS and word, *map(type, item)].append(index)
-        converted, others = [], []
-        for (word, *_), indices in shapes.items():
-            events = None
-            if len(indices) >= THRESHOLDS.fewest_column_rows and word != "t":
-                events = self._alike([items[at] for at in indices], [rows[at] for at in indices])
-            if events is None:
-                others += indices
-            else:
-                converted.append(events)
-        return converted, sorted(others)
-
-    def _alike(self, items: list[Any], rows: list[int]) -> Events | None:
-        try:
-            op, skipped, layout = self._arrangement(items[0], items[0])
-        except InputError:
-            return None
-        if op > Op.SET_WEIGHT or _has_data(items[0]):
-            return None
-        cells = [item[skipped:] for item in items]
-        return convert_alike(cells, layout, self.schema, rows, self._origin, op)
-
     def _arrangement(self, item: object, cells: Sequence[object]) -> tuple[Op, int, Layout]:
         """The operation, the number of cells that spell it, and the layout of the others."""
         if self._is_clock(cells):
@@ -157,8 +117,8 @@ class TupleReader:
         return Op.ADD_EDGE, 0, self.schema.layout
 
     def parts(self, item: object) -> tuple[list[Part], list[Path]]:
-        """As for a record. Only a flat list can be told by its shape and its first cell."""
-        if not isinstance(item, list) or item[:1] in (["t"], ["T"]) or _has_data(item):
+        """As for a record. Only a flat row can be told by its shape and its first cell."""
+        if not (isinstance(item, tuple | list) and item) or self._may_be_clock(item) or _has_data(item):
             raise InputError("this must be read alone")
         op, skipped, layout = self._arrangement(item, item)
         deciders: list[Path] = [(0,)] if isinstance(item[0], str) else []

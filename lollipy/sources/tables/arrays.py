@@ -3,16 +3,20 @@
 Some of Arrow's own conversions are avoided, because they import pandas, which is slow.
 """
 
+from contextlib import suppress
+from types import NoneType
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-_CONVERTIBLE = ({str}, {int}, {float})
+from lollipy.sources.id_columns import text_array
+
+_PLAIN_TYPES = {str, int, float, bool}
 
 
 def as_arrow(column: Any) -> pa.Array | list[object]:
-    """Return a list where Arrow cannot hold the values as they are, as when integer and string ids mix.
+    """Return a list where Arrow cannot hold the values exactly, as when integer and string ids mix.
 
     In pandas NaN means missing, and elsewhere it is written.
     """
@@ -20,22 +24,44 @@ def as_arrow(column: Any) -> pa.Array | list[object]:
         column = column.to_arrow()
     if isinstance(column, pa.Array | pa.ChunkedArray):
         return _plain(column)
-    if not isinstance(column, list):
-        if column.dtype != object and (array := _converted(column)) is not None:
-            return array
-        if hasattr(column, "isna") and column.isna().any():
-            column = column.astype(object).where(column.notna(), None)
-        column = column.tolist()
-    if set(map(type, column)) - {type(None)} in _CONVERTIBLE and (array := _converted(column)) is not None:
-        return array
-    return column
+    if isinstance(column, list):
+        return _from_values(column)
+    if type(column) is np.ndarray and column.dtype.kind in "iuf" and column.dtype.isnative:
+        with suppress(pa.ArrowException):
+            return _from_numbers(column)
+    with suppress(pa.ArrowException, ValueError, TypeError, OverflowError):
+        if column.dtype != object:
+            return _plain(pa.array(column))
+    if hasattr(column, "isna") and column.isna().any():
+        column = column.astype(object).where(column.notna(), None)
+    return _from_values(column.tolist())
 
 
-def _converted(column: Any) -> pa.Array | None:
-    try:
-        return _plain(pa.array(column))
-    except (pa.ArrowException, ValueError, TypeError, OverflowError):
-        return None
+def _from_values(cells: list[Any]) -> pa.Array | list[object]:
+    kinds, valid, filled = set(map(type, cells)), None, cells
+    if NoneType in kinds:
+        kinds.remove(NoneType)
+        valid = pa.py_buffer(np.packbits([cell is not None for cell in cells], bitorder="little"))
+        blank = next(iter(kinds), int)
+        filled = [blank() if cell is None else cell for cell in cells] if kinds <= _PLAIN_TYPES else cells
+    with suppress(OverflowError, UnicodeError):
+        if kinds == {str}:
+            array = text_array(filled)
+        elif kinds == {bool}:
+            array = _from_numbers(np.array(filled, np.uint8)).cast(pa.bool_())
+        elif kinds <= {int}:
+            array = _from_numbers(np.array(filled, np.int64))
+        elif kinds == {float} or (kinds == {int, float} and np.abs(np.array(filled, float)).max() < 2**53):
+            array = _from_numbers(np.array(filled, np.float64))
+        else:
+            return cells
+        return pa.Array.from_buffers(array.type, len(array), [valid, *array.buffers()[1:]])
+    return cells
+
+
+def _from_numbers(numbers: np.ndarray) -> pa.Array:
+    buffer = pa.py_buffer(np.ascontiguousarray(numbers))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), [None, buffer])
 
 
 def _plain(array: Any) -> pa.Array:
@@ -89,18 +115,15 @@ def flags(array: pa.Array) -> np.ndarray:
     return values(array.cast(pa.uint8()), np.uint8).view(bool)
 
 
-def _indices(places: np.ndarray) -> pa.Array:
-    buffer = pa.py_buffer(np.ascontiguousarray(places, np.int32))
-    return pa.Array.from_buffers(pa.int32(), len(places), [None, buffer])
-
-
 def take(array: pa.Array, places: np.ndarray) -> pa.Array:
-    return array.take(_indices(places))
+    return array.take(_from_numbers(places.astype(np.int32, copy=False)))
 
 
 def selection(array: pa.Array, places: np.ndarray) -> pa.Array:
     """Like `take`, but nothing is copied until `decoded` is called."""
-    return pa.DictionaryArray.from_arrays(_indices(places), array, safe=False)
+    return pa.DictionaryArray.from_arrays(
+        _from_numbers(places.astype(np.int32, copy=False)), array, safe=False
+    )
 
 
 def decoded(array: pa.Array) -> pa.Array:

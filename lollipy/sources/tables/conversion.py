@@ -5,6 +5,7 @@ A row that may be bad is marked as doubted. The caller has it read alone, which 
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ import pyarrow as pa
 from lollipy.api.attributes import Attribute, word_of
 from lollipy.errors import InputError
 from lollipy.events import NO_KEY, Events, Op
+from lollipy.sources.batches import no_events
 from lollipy.sources.cells.layout import ATTRIBUTE, KEY
 from lollipy.sources.cells.schema import Schema
 from lollipy.sources.cells.words import AS_VERTEX_OP, BACKWARD, BOTH, FORWARD, VERTEX_OPS
@@ -21,8 +23,11 @@ from lollipy.sources.id_columns import are_integers, joined_ids
 from lollipy.sources.mirroring import in_directions, is_loop
 from lollipy.sources.reading import if_given
 from lollipy.sources.tables import columns
+from lollipy.sources.tables.arrays import flags, take
 from lollipy.sources.tables.key_columns import row_keys
 
+# What `as_arrow` gives for each column, by its position. A position that is left out has only empty cells.
+Table = dict[int, Any]
 # Whether each row, or all, has a place for a role.
 Has = Callable[[str], Any]
 # Given a role and the rows that could hold it, returns the rows that do, and their cells.
@@ -243,3 +248,41 @@ def _add_costs(
     if schema.weights:
         converted.events = replace(converted.events, weight=np.where(rows, forward, weight))
         converted.reverse_weight = np.where(rows, backward, weight)
+
+
+def convert_table(
+    table: Table, op: Op, schema: Schema, row: np.ndarray, origin: str
+) -> tuple[Events, np.ndarray]:
+    """Return the events of the rows that are plainly right, and the indices of the others."""
+    everything = np.arange(len(row))
+    if any(isinstance(column, list) for column in table.values()):
+        return no_events(origin), everything
+    positions, none = schema.layout.positions, np.zeros(len(row), bool)
+    ops, cells = np.full(len(row), op, np.uint8), _cells_of(table, positions)
+    try:
+        converted = convert_columns(
+            ops, positions.__contains__, cells, schema, schema.optional, none, row, origin
+        )
+    except pa.ArrowException:  # a type that Arrow cannot compare, such as a list
+        return no_events(origin), everything
+    return converted.without(converted.doubted), everything[converted.doubted]
+
+
+def convert_attributes(table: Table, op: np.ndarray, schema: Schema) -> tuple[np.ndarray, np.ndarray]:
+    """Return the words of each row's attributes, and which rows are in doubt."""
+    positions = schema.layout.positions
+    read = _Conversion(positions.__contains__, _cells_of(table, positions), schema, np.zeros(len(op), bool))
+    with suppress(pa.ArrowException):
+        if not any(isinstance(column, list) for column in table.values()):
+            return read.words(op), read.doubted
+    return np.zeros((len(op), schema.kept.words), np.int64), np.ones(len(op), bool)
+
+
+def _cells_of(table: Table, positions: dict[str, int]) -> Cells:
+    def cells(role: str, rows: np.ndarray) -> tuple[np.ndarray, pa.Array]:
+        array = table[positions[role]] if positions[role] in table else pa.nulls(len(rows))
+        if array.null_count:
+            rows = rows & flags(array.is_valid())
+        return rows, array if rows.all() else take(array, np.flatnonzero(rows))
+
+    return cells

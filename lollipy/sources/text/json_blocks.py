@@ -156,7 +156,7 @@ def _reads_as_its_text(value: object, role: str, schema: Schema) -> bool:
         return is_short_integer or (is_plain and kinds == {type(value)})
     if role in _WORDS:
         return is_short_integer or type(value) is bool
-    if role == "time" and not schema.times.scales_numbers:
+    if role in ("time", "arrival") and not schema.times.scales_numbers:
         return is_short_integer
     return (
         is_short_integer or type(value) is bool or (type(value) in (int, float) and schema.decimal != "comma")
