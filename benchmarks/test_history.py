@@ -39,6 +39,7 @@ def test_looking_back(once, figure):
             for number in range(first, last + 1):
                 graph.set_weight(0, 1, float(number))
                 graph.changes()
+            look_back(last, lambda at: graph.get(2, at=at))  # Arrow loads some of its parts late
             timer = once if last == 1000 else seconds
             row = timer(look_back, last, lambda at: graph.get(2, at=at))
             took[last] = 50 * row, 50 * seconds(look_back, last, lambda at: graph.query(at=at)[2])

@@ -1,8 +1,11 @@
 """For `history=`: at each query of any view, passes what has changed in all of them to the archive."""
 
 import functools
+import os
+import shutil
 import tempfile
 import time
+import weakref
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -38,8 +41,8 @@ class Recorder:
         intake: Intake,
         labels: Labels,
     ) -> None:
-        self._scratch = None if options.state else tempfile.TemporaryDirectory(prefix="lollipy-")
-        home = Path(self._scratch.name if self._scratch else options.state or "").expanduser().absolute()
+        home = Path(options.state or tempfile.mkdtemp(prefix="lollipy-")).expanduser().absolute()
+        self.close = weakref.finalize(self, _delete, None if options.state else home, os.getpid())
         self.archive = Archive(home / "history", keep, labels.lasting())
         self.trackers: dict[str, Tracker] = {}
         self._views, self._pipeline, self._intake, self._labels = views, pipeline, intake, labels
@@ -77,10 +80,6 @@ class Recorder:
     def cells(self, name: str) -> Cells:
         view = self._tracked[name]
         return _cells(view.schema.algorithm if isinstance(view, View) else None)
-
-    def close(self) -> None:
-        if self._scratch:
-            self._scratch.cleanup()
 
     def _record(self) -> None:
         pipeline = self._pipeline
@@ -152,6 +151,11 @@ class Recorder:
 
 
 _cells: Callable[[Any], Cells] = functools.lru_cache(64)(Cells)
+
+
+def _delete(scratch: Path | None, owner: int) -> None:
+    if scratch and os.getpid() == owner:  # and not a fork of it
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _shape(view: View | Selection, rows: Layer) -> Shape:

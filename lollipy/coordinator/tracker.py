@@ -54,7 +54,7 @@ class Tracker:
         """Catch up with the sources, and return the rows that changed."""
         for source in self._sources:
             source.report()
-        keys = None if self._marked is None else np.unique(np.frombuffer(bytes(self._marked), np.int64))
+        keys = None if self._marked is None else _distinct(self._marked)
         if keys is not None and not len(keys) and self.layers:
             return self.layers[0].take(keys)
         rows, unsteady = self._read(keys)
@@ -81,3 +81,9 @@ class Tracker:
     def close(self) -> None:
         for source in self._sources:
             source.trackers.remove(self)
+
+
+def _distinct(marked: bytearray) -> np.ndarray:
+    """Sorting is several times as quick as `np.unique`, which hashes."""
+    keys = np.sort(np.frombuffer(marked, np.int64))
+    return np.append(keys[:1], keys[1:][keys[1:] != keys[:-1]])

@@ -159,7 +159,7 @@ def read(path: Path, vertex: Label | None = None) -> pa.Table:
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             if vertex is None:
-                return file.read()
+                return file.read(use_threads=False)
             kind, place = file.schema_arrow.field("vertex").type, len(STAMP)
             wanted: Any = vertex if pa.types.is_integer(kind) else str(vertex)
             groups = [

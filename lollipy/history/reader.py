@@ -167,13 +167,15 @@ class Reader:
 
     def _tables(self, name: str, vertex: Label | None, first: int | None, last: int) -> Iterator[pa.Table]:
         folder, view = self._archive.folder, self._views[name]
-        waiting = [
-            (query, rows[name]) for query, rows in self._waiting if name in rows and query.number <= last
-        ]
-        if waiting and waiting[0][0].number >= view.since:
-            rows = stamped(waiting)
-            rows = rows if vertex is None else rows.take(rows.keys == self._labels.find(vertex))
-            yield files.encoded(rows, view.shape, view.cells, self._labels)
+        key, waiting = None if vertex is None else self._labels.find(vertex), []
+        for query, changes in self._waiting:
+            if view.since <= query.number <= last and (rows := changes.get(name)) is not None:
+                if key is None:
+                    waiting.append((query, rows))
+                elif (place := rows.keys.searchsorted(key)) < rows.size and rows.keys[place] == key:
+                    waiting.append((query, rows.take([place])))
+        if waiting:
+            yield files.encoded(stamped(waiting), view.shape, view.cells, self._labels)
         end = bisect.bisect_right(self._parts, last, key=lambda part: part.first.number)
         for part in reversed(self._parts[:end]):
             if part.last.number < max(view.since, first or 0):
