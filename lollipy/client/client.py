@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from lollipy.client.connection import Connection
 from lollipy.client.view import RemoteView
 from lollipy.coordinator.attributes import with_attributes
 from lollipy.coordinator.stats import Stats
+from lollipy.coordinator.sync import seconds_of
+from lollipy.coordinator.table_difference import Synced
 from lollipy.engine.graph import read_options
 from lollipy.errors import UsageError, warn
 from lollipy.events import Events, Op
@@ -119,6 +122,15 @@ class Client(RemoteView):
         """Have the service read `data` with these `keys`, as `Engine.ingest` does. Count its events."""
         return sum(self._upload("POST", "/v1/events", one)["accepted"] for one in self._uploads(data, keys))
 
+    def sync(self, data: Any, *, at: Any = None, **keys: Any) -> Synced:
+        """Make the edges equal to those of `data`, as `Engine.sync` does with the table's time `at`."""
+        time = {} if at is None else {"at": datetime.fromtimestamp(seconds_of(at), UTC).isoformat()}
+        upload, *more = [*self._uploads(data, keys)] or [Upload(b"", "text/plain", {})]
+        if more:
+            raise UsageError(f"a sync is one request, of up to {BODY_BYTES >> 20} MiB. Send a Parquet file")
+        answer = self._upload("PUT", "/v1/edges", upload._replace(keys={**upload.keys, **time}))
+        return Synced(*(answer[name] for name in Synced._fields))
+
     def flush(self) -> None:
         """Wait until the service's answers include all of this client's events."""
         self.stats()
@@ -191,7 +203,7 @@ class Client(RemoteView):
     def _upload(self, method: str, path: str, upload: Upload) -> dict[str, Any]:
         headers = {"Content-Type": upload.kind, "Idempotency-Key": secrets.token_urlsafe(16)}
         answer = json.loads(self._connection.request(method, path, upload.keys, upload.body, headers))
-        self._connection.position = max(self._connection.position, answer["position"])
+        self._connection.has_written(answer["position"])
         for message in answer.get("warnings", ()):
             warn(message)
         return answer

@@ -3,17 +3,27 @@
 import http.client
 import json
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import unquote, urlencode, urlsplit
+
+import msgpack
 
 from lollipy.errors import EngineError, InputError, PluginError, UnknownVertexError, UsageError
 
 _ERRORS = {"bad_events": InputError, "bad_plugin": PluginError}
 _LONGEST_WAIT = 60.0
 _SILENT_SECONDS = 20.0  # several heartbeats
+_QUESTIONS_WITH_A_BODY = ("/lookup", "/v1/matrix")
 _FAULTS = (OSError, http.client.HTTPException)
+
+
+class _Trial(threading.local):
+    """A thread's innermost block of `what_if`."""
+
+    ending: ExitStack | None = None
+    writes: tuple[list, ...] = ()
 
 
 class Connection:
@@ -31,7 +41,23 @@ class Connection:
         self.position = 0
         """The position of the last write, which every read then waits for."""
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._lock = threading.Lock()
+        self._lock, self._trial = threading.Lock(), _Trial()
+
+    @contextmanager
+    def what_if(self) -> Iterator[None]:
+        """In this block, each of this thread's requests is a trial that begins with the writes before it."""
+        with ExitStack() as ending:
+            ending.callback(vars(self._trial).update, ending=self._trial.ending, writes=self._trial.writes)
+            self._trial.ending = ending
+            yield
+
+    def after_trial(self, undo: Callable[..., Any], *arguments: Any) -> None:
+        if self._trial.ending:
+            self._trial.ending.callback(undo, *arguments)
+
+    def has_written(self, position: int) -> None:
+        if not self._trial.ending:
+            self.position = max(self.position, position)
 
     def after(self) -> dict[str, Any]:
         return {"after": self.position, "wait": min(self.timeout, _LONGEST_WAIT)}
@@ -49,6 +75,29 @@ class Connection:
     ) -> bytes:
         """Send a request, and again if the service has hung up, so a write must bear repeating."""
         headers = {"Content-Type": "application/json", **self._headers, **(headers or {})}
+        if not (trial := self._trial).ending:
+            return self._send(method, path, query, body, headers)
+        request = [
+            method,
+            unquote(path),
+            urlencode(query or {}, doseq=True),
+            headers["Content-Type"],
+            body or b"",
+        ]
+        headers = {"Content-Type": "application/msgpack", **self._headers}
+        answer = self._send("POST", "/v1/what-if", None, msgpack.packb([*trial.writes, request]), headers)
+        if method != "GET" and not path.endswith(_QUESTIONS_WITH_A_BODY):
+            trial.writes += (request,)
+        return answer
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, Any] | None,
+        body: bytes | None,
+        headers: dict[str, str],
+    ) -> bytes:
         with self._lock:
             for is_last in (False, True):
                 try:

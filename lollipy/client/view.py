@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Generator, Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 from urllib.parse import quote
 
@@ -98,6 +99,7 @@ class RemoteView:
             blank = np.full(len(was.keys), None)
             earlier = was.keys, {name: was.columns.get(name, blank) for name in rows.columns}
         keys, columns, removed = difference(earlier, (rows.keys, dict(rows.columns)))
+        self._connection.after_trial(setattr, self, "_delivered", before)
         self._delivered = after
         return Result(keys, columns, self._labels, rows.vertex_columns, removed)
 
@@ -148,6 +150,13 @@ class RemoteView:
         query = {"view": self.name, "copies": str(copies).lower(), "format": "arrow"}
         query |= {} if vertex is None else {"id": _as_json(vertex)}
         return pa.ipc.open_stream(self._connection.request("GET", "/v1/edges", query)).read_all()
+
+    def what_if(self) -> AbstractContextManager[None]:
+        """Return a context in which this thread's writes are only tried, and its reads see their effect.
+
+        The service holds nothing back. Each call tries the writes so far on the graph as it is by then.
+        """
+        return self._connection.what_if()
 
     def __repr__(self) -> str:
         return f"<View {self.name!r} of {self._connection.url}>"

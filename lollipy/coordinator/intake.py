@@ -56,12 +56,12 @@ class Intake:
         self.events = 0
         self.atlas = BLANK
         """The inputs' positions and roads. It is replaced whole, so any thread may read it."""
-        self.ticks = 0  # times that the wall clock has removed copies
+        self.ticks = 0  # times that the clock has moved with no event
         self.has_removed = options.isolated == "drop"
         """Whether any name may have gone out of use."""
         window = pipeline.window
         self.watch = TimeWarnings(window.span.length) if window and window.span.timed else None
-        self._follows_the_wall = options.clock == "wall" and self.watch is not None
+        self.follows_the_wall = options.clock == "wall" and self.watch is not None
         self._replaces_copies = options.duplicates == "replace"
         self.expects_more = self._has_told_of_rows = False
         self.kept = pipeline.kept
@@ -73,7 +73,7 @@ class Intake:
         self._sources_may_be_lax = False  # one may have been opened before that view came
         self.serve(pipeline.programs.values())
         self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
-        self._make_ready, self._times = make_ready, CallTimes()
+        self.make_ready, self._times = make_ready, CallTimes()
         self._id_watch, self._edge_watch = (
             IdWarnings(labels),
             EdgeWarnings(pipeline, labels, options.undirected),
@@ -100,12 +100,12 @@ class Intake:
                 type(src) is type(dst) is int
                 and FIRST_PLAIN_KEY <= src <= LAST_PLAIN_KEY >= dst >= FIRST_PLAIN_KEY
             ):
-                self._make_ready(1)
+                self.make_ready(1)
                 ends = self._keys(op, src, dst)
             else:
                 ends = src, dst
                 if not self.events & 1023:
-                    self._make_ready(1)
+                    self.make_ready(1)
             seconds = math.nan
             if is_plain and (time is not None or self.watch):
                 is_plain, seconds = self._plain_time(op, time)
@@ -200,11 +200,11 @@ class Intake:
 
     def checked(self, events: Events) -> Events:
         """Raise the InputError that `apply` would raise, changing nothing."""
-        if self.watch and not self._follows_the_wall:
+        if self.watch and not self.follows_the_wall:
             require_times("window", events)
         self._refuse_negative_weights(events)
         if self._keeps_details:
-            complete(self.kept, events, self._follows_the_wall)
+            complete(self.kept, events, self.follows_the_wall)
         return events
 
     def look_ahead(self, events: Events) -> Events:
@@ -219,29 +219,38 @@ class Intake:
             if not len(events):
                 return
             self._refuse_negative_weights(events)
-            if self._follows_the_wall:
+            if self.follows_the_wall:
                 times = np.full(len(events), math.nan) if events.time is None else events.time
                 events = dataclasses.replace(events, time=np.where(np.isnan(times), wall.time(), times))
             words = complete(self.kept, events) if self._keeps_details else None
             if self.watch:
                 self.watch.look(events)
-            self._make_ready(len(events))
+            self.make_ready(len(events))
             self.has_removed = self.has_removed or events.key is not None or bool(events.op.any())
-            names = len(self._labels.table)
-            src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
-            self._id_watch.look(events, src, dst, len(self._labels.table) - names)
-            key = None if events.key is None else self._labels.keys(events.key)
-            columns = events.op, src, dst, events.weight, events.time
-            self._pipeline.extend(
-                Events(*columns, attributes=words, key=key, reverse=events.reverse), more_follow
-            )
+            keyed = self.with_keys(events, words)
+            self._pipeline.extend(keyed, more_follow)
             self.events += len(events)
-            if key is not None:
+            if keyed.key is not None:
                 self._warn_of_missed_rows(events.origin)
             if self.atlas.traits:
-                self._edge_watch.note(self.atlas.traits, events, src, dst)
+                self._edge_watch.note(self.atlas.traits, events, keyed.src, keyed.dst)
             if events.traits:
                 self.atlas = self.atlas.with_traits(events.traits)
+
+    def with_keys(self, events: Events, words: np.ndarray | None) -> Events:
+        """These events as the pipeline takes them: with keys for ids, and `words` for attributes."""
+        names = len(self._labels.table)
+        src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
+        self._id_watch.look(events, src, dst, len(self._labels.table) - names)
+        key = None if events.key is None else self._labels.keys(events.key)
+        columns = events.op, src, dst, events.weight, events.time
+        return Events(*columns, attributes=words, key=key, reverse=events.reverse)
+
+    def move_clock(self, time: float) -> None:
+        """Take the stream to this time, by an event that is not counted."""
+        none = np.zeros(1, np.int64)
+        self._pipeline.tick(Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([time])))
+        self.ticks += 1
 
     def resume(self, events: int, window_position: Any) -> None:
         """Carry on after a saved state has been put into the pipeline."""
@@ -257,14 +266,10 @@ class Intake:
     def catch_up(self) -> None:
         """Each question starts with this. Under clock=wall, it lets the copies go whose time has run out."""
         self.settle_doubts()
-        if self._follows_the_wall and self._pipeline.window and not self.pauses:
+        if self.follows_the_wall and self._pipeline.window and not self.pauses:
             self._pipeline.drain()
             if self._pipeline.window.is_due(now := wall.time()):
-                none = np.zeros(1, np.int64)
-                self._pipeline.tick(
-                    Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([now]))
-                )
-                self.ticks += 1
+                self.move_clock(now)
 
     def _warn_of_missed_rows(self, origin: str) -> None:
         if (rows := self._pipeline.rows) is not None and rows.has_missed and not self._has_told_of_rows:
@@ -291,7 +296,7 @@ class Intake:
 
     def _plain_time(self, op: int, time: Any) -> tuple[bool, float]:
         """A number near the window's clock raises no suspicion."""
-        if time is None and not self._follows_the_wall:
+        if time is None and not self.follows_the_wall:
             return op != _ADD_EDGE, math.nan
         time = wall.time() if time is None else time
         if (

@@ -1,6 +1,7 @@
 """What the coordinator needs of whatever makes its events and answers durable."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,6 +21,9 @@ class Journal(Protocol):
 
     def sync(self) -> None:
         """Make all that was recorded safe. An answer waits for this."""
+
+    def all_or_nothing(self) -> AbstractContextManager[None]:
+        """After a crash, what was recorded in this block is either all there or all gone."""
 
     def checkpoint(self) -> None:
         """Save the whole state now, because it has changed in a way that no event tells."""

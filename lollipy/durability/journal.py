@@ -3,7 +3,8 @@
 import math
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,22 @@ class Journal:
 
     def sync(self) -> None:
         self._log.sync()
+
+    @contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """The block's records are provisional, as a run's are, until one that is not."""
+        if self.is_guided:  # the run commits only between its steps
+            yield
+            return
+        if self.is_due:
+            self._graph.pipeline.guarded(self.checkpoint)
+        self.is_guided = True
+        try:
+            yield
+        finally:
+            self.is_guided = False
+            if self._graph.pipeline.is_open:  # a failure in the middle of a change closes it
+                self._graph.pipeline.guarded(self._log.append, encode("commit"))
 
     def views_changed(self) -> None:
         """No record of the log tells of this. A run's checkpoint has to wait for the run's place."""
@@ -180,7 +197,7 @@ class Journal:
                 self._log.append(parts)
             self._categories = count
         table = {"op": events.op, "src": events.src, "dst": events.dst} | word_columns(events.attributes)
-        for name in ("weight", "key", "reverse"):
+        for name in ("weight", "serial", "key", "reverse"):
             if (column := getattr(events, name)) is not None:
                 table[name] = column
         if events.time is not None and (window := self._graph.pipeline.window) and window.span.timed:

@@ -20,6 +20,8 @@ from lollipy.api.registry import find_algorithm
 from lollipy.coordinator.coordinator import Coordinator
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
+from lollipy.coordinator.sync import sync_source
+from lollipy.coordinator.table_difference import Synced
 from lollipy.durability.contents import Contents
 from lollipy.durability.identity import is_made_by, keys_in, parameters_in
 from lollipy.engine.algorithm_lookup import for_saved_view, for_view, require_algorithm
@@ -248,6 +250,22 @@ class Engine(View):
         3
         """
         return self._intake.read(self._intake.open(data, read_options(keys)))
+
+    def sync(self, data: Any, *, at: Any = None, **keys: Any) -> Synced:
+        """Make the edges equal to those of a whole table, and count those `added`, `removed` and `changed`.
+
+        Rows that the graph has already cause no event. A refused row leaves the graph as it was.
+
+        Args:
+            data, keys: as in `ingest`. No row may remove anything.
+            at: the table's time, as in `add_edge`. A window and the history go by it.
+
+        >>> with Engine("bfs", source="a") as graph:
+        ...     graph.add_edges(["a", "b"], ["b", "c"])
+        ...     graph.sync([("a", "b"), ("a", "c")])
+        Synced(added=1, removed=1, changed=0)
+        """
+        return sync_source(self._graph, self._intake.open(data, read_options(keys)), at)
 
     def flush(self) -> None:
         """Wait until every event so far has been applied. With `state=`, they are then safe on disk."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 
 from lollipy.coordinator.selection import Selection
+from lollipy.coordinator.sync import sync_batches
 from lollipy.coordinator.views import WHERE
 from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError, LollipyWarning, UsageError
@@ -20,6 +21,7 @@ from lollipy.run.callbacks import Callbacks, Query, Run, Step, Tally
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.plugin_source import PluginSource
 from lollipy.run.summary import counted
+from lollipy.run.whole_tables import whole_tables
 from lollipy.sources import Source
 from lollipy.stream.queries import QuerySchedule
 from lollipy.stream.rate import Throttle
@@ -144,6 +146,9 @@ class Loop:
                 batches = one_ahead(map(self._graph.intake.look_ahead, batches))
             if not self._serves:  # a service may leave a thread waiting inside them
                 stack.callback(batches.close)
+            if self._run.settings["sync"] or self._run.settings["sync_by"] is not None:
+                self._sync(source, self._batches(source, batches), index, inputs)
+                return
             for batch in self._batches(source, batches):
                 if batch.op[0] == Op.POSITION:
                     self._between_batches(source)
@@ -163,6 +168,31 @@ class Loop:
         if self._schedule.awaits_answer:
             self._answer((), 0)
             self._flush()
+
+    def _sync(self, source: Source, batches: Iterator[Events], index: int, inputs: int) -> None:
+        if isinstance(source, PluginSource):
+            raise UsageError(
+                f"{source.name} gives a stream of changes, and a sync takes files of whole tables"
+            )
+        for table, at in whole_tables(batches, source.name, self._run.settings["sync_by"]):
+            for place, rows in enumerate(steps := self.callbacks.unseen([table, None])):
+                if rows is None:
+                    self._answer(steps, place)
+                    continue
+                with self.callbacks.applying(rows, steps, place + 1):
+                    added, removed, changed = sync_batches(self._graph, [table], at)
+                    self._tally.events += len(rows)
+                _log.info(
+                    "synced %s: %s added, %s removed, %s changed",
+                    counted(len(table), "row"),
+                    *(f"{n:,}" for n in (added, removed, changed)),
+                )
+            self._flush()
+            self._between_steps()
+            if self._on_progress:
+                self._on_progress(
+                    (index + (source.progress or 0)) / inputs, self._tally.events, self._tally.queries
+                )
 
     def _between_steps(self) -> None:
         self.callbacks.step_ended()

@@ -24,7 +24,9 @@ _READING_KEYS = [key.name for key in dataclasses.fields(ReadOptions) if key.name
 
 def meaningful_keys(run: Run, every: Span | None, places: Sequence[Place]) -> dict[str, Any]:
     """The keys that decide which events and queries the inputs give."""
-    keys = {key: run.settings[key] for key in _READING_KEYS} | {"query_every": every and every.spelt()}
+    keys = {key: run.settings[key] for key in (*_READING_KEYS, "sync", "sync_by")} | {
+        "query_every": every and every.spelt()
+    }
     if any(place.kind == "generated" for place in places):
         keys["seed"] = run.settings["seed"]
     return keys
@@ -32,7 +34,7 @@ def meaningful_keys(run: Run, every: Span | None, places: Sequence[Place]) -> di
 
 def require_same_keys(folder: Path, saved: Mapping[str, Any], keys: Mapping[str, Any]) -> None:
     """A key that the saved release did not know had its default."""
-    defaults = dataclasses.asdict(ReadOptions())
+    defaults = dataclasses.asdict(ReadOptions()) | {"sync": False, "sync_by": None}
     for key, value in keys.items() if saved.get("events") else ():
         if (before := saved["keys"].get(key, defaults.get(key, value))) != value:
             raise UsageError(

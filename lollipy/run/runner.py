@@ -19,7 +19,7 @@ from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError, warn
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
-from lollipy.run import signals
+from lollipy.run import signals, whole_tables
 from lollipy.run.callbacks import CallbackList, Callbacks, Run, Tally
 from lollipy.run.extensions import Extensions
 from lollipy.run.input_progress import saved_places
@@ -46,6 +46,8 @@ class RunOptions:
     query_within: str | None = _key(
         None, "also query once an event has waited this long, such as 200ms, or never (1s for Kafka)"
     )
+    sync: bool = _key(False, "take each input as a whole graph, apply only the difference, and then query")
+    sync_by: str | None = _key(None, "the same for each run of equal values in this column")
     rate: float | None = _key(None, "a limit in input events per second")
     output: str | None = _key(
         None, "the final result: a .csv, .jsonl, .parquet or .geojson file, or - for CSV"
@@ -62,6 +64,10 @@ class RunOptions:
     kafka_config: str | None = _key(None, "a file of librdkafka's properties, such as those for TLS and SASL")
     kafka_start: Literal["earliest", "latest"] = _key("earliest", "where to start if no offsets are stored")
     kafka_stop: Literal["never", "end"] = _key("never", "with end, the input ends once it has caught up")
+
+    @property
+    def syncs(self) -> bool:
+        return self.sync or self.sync_by is not None
 
     @property
     def destinations(self) -> dict[str, str]:
@@ -92,6 +98,8 @@ def run(
     sleep = service.step_ended if service else signals.sleep
     throttle = None if options.rate is None else Throttle(options.rate, sleep=sleep)
     keys = asdict(options) | asdict(reading) | asdict(settings)
+    if options.syncs:
+        reading = whole_tables.reading_for(keys, reading)
     extensions = Extensions(options.plugin, keys)
     members, tally = [*extensions.callbacks, *([service] if service else [])], Tally()
     with ExitStack() as stack:
@@ -120,7 +128,8 @@ def run(
         has_roads = settings.state is not None and holds_roads(settings.state)
         for index, name in enumerate(options.input):
             context["follows_a_map"] = has_roads or any(source.is_map for source in sources)
-            context["may_grow"] = settings.state is not None and index == len(options.input) - 1
+            is_last = index == len(options.input) - 1
+            context["may_grow"] = settings.state is not None and is_last and not options.syncs
             opened = extensions.open_source(name, reading, positions.get(index), **context)
             sources.append(stack.enter_context(closing(opened)))
         _refuse_overlaps(options.destinations, sources)

@@ -69,6 +69,7 @@ class EngineJobs(Callbacks):
         self._loop, self._unread, run = loop, list(sources), self._run
         self._mutations = self._mutations_for(run)
         self._publisher = Publisher(run.engine, self._announce)
+        self._mutations.preview = self._publisher.preview
         self._note_readiness()
         self._publisher.begin()
 

@@ -4,18 +4,20 @@ import hashlib
 import threading
 import warnings
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.parameters import parameters_of
+from lollipy.coordinator.sync import sync_source
 from lollipy.durability.contents import MOST_RECEIPTS
 from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import LollipyWarning, UsageError, suggest
 from lollipy.labels import Label
 from lollipy.results.rows import Rows
 from lollipy.server.error_responses import Refusal, unknown_view
+from lollipy.server.snapshot import Snapshot
 from lollipy.sources import Body, ReadOptions, Source
 
 _WARNINGS_TOLD = 10
@@ -23,6 +25,9 @@ _WARNINGS_TOLD = 10
 
 class Mutations:
     """`algorithms` are all that a request can name. They were loaded at the start."""
+
+    preview: Callable[[], Snapshot]
+    """In a trial, it makes a snapshot that nobody is told of."""
 
     def __init__(self, engine: Engine, algorithms: Mapping[str, type[Algorithm]]) -> None:
         self.engine, self._graph, self._algorithms = engine, coordinator_of(engine), algorithms
@@ -61,13 +66,19 @@ class Mutations:
             if isinstance(earlier[-1], bytes) and earlier[-1] != content:
                 raise Refusal(422, "key_reused", "this Idempotency-Key came with another body; use a new key")
             return _answer(*earlier)
-        with _warnings_here() as told:
+        with warnings_here() as told:
             accepted = intake.read(intake.open(body, options))
             intake.settle_doubts()
         receipt: tuple[Any, ...] = accepted, intake.events, *told[:_WARNINGS_TOLD], content
         if digest:
             self._new_receipts[digest] = receipt
         return _answer(*receipt)
+
+    def sync(self, body: Body, options: ReadOptions, at: str | float | None) -> dict[str, Any]:
+        with warnings_here() as told:
+            synced = sync_source(self._graph, self._graph.intake.open(body, options), at)
+        answer = synced._asdict() | {"position": self.position}
+        return answer | ({"warnings": told[:_WARNINGS_TOLD]} if told else {})
 
     def put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> None:
         view = self.engine.views.get(name)
@@ -124,7 +135,7 @@ def _require_declared(algorithm: type[Algorithm], parameters: Mapping[str, Any])
 
 
 @contextmanager
-def _warnings_here() -> Iterator[list[str]]:
+def warnings_here() -> Iterator[list[str]]:
     """Collect this thread's warnings for the client. Those of an input's thread are shown as ever."""
     told: list[str] = []
     here, show = threading.get_ident(), warnings.showwarning

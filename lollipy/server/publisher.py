@@ -1,5 +1,6 @@
 """Copies each view's changes out of the engine as a snapshot, and decides when that is worth its cost."""
 
+import copy
 import math
 import secrets
 import time
@@ -81,6 +82,13 @@ class Publisher:
         self._unsynced.clear()
         self._finish(changes, began)
 
+    def preview(self) -> Snapshot:
+        """The snapshot that would come next. It uses up changes(), so call it only in a trial."""
+        twin = copy.copy(self)
+        twin._announce, twin._unsynced = lambda *_: None, self._unsynced.copy()
+        twin.publish(self._engine.changes())
+        return twin.latest
+
     def _keep(self, name: str, view: Any, result: Result, layers: tuple[Layer, ...]) -> Layer:
         rows, before, parameters = unordered(result), self._views.get(name), view.parameters
         layer, is_same = Layer.of(rows), before and before.parameters == parameters
@@ -95,7 +103,7 @@ class Publisher:
                 algorithm and compatibility.declared(algorithm, "paths_lead_to_source")
             ),
             vertex_columns=rows.vertex_columns,
-            labels=rows.labels,
+            labels=coordinator_of(self._engine).labels.lasting(),
             layers=stacked(layers, layer),
             position=self._intake.events,
         )

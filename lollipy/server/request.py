@@ -62,7 +62,7 @@ class Call:
     def vertices(self) -> list[Label]:
         """`vertex=` follows the rule for text, and `id=` is JSON."""
         return [
-            parse_label(text) if key == "vertex" else vertex_in(_parsed(text, "id"))
+            parse_label(text) if key == "vertex" else vertex_in(parsed(text, "id"))
             for key, text in self.pairs
             if key in ("vertex", "id")
         ]
@@ -125,7 +125,7 @@ class Call:
 
     async def json_object(self, example: str) -> dict[str, Any]:
         async with self.body(limits.SMALL_BODY_BYTES) as body:
-            if not isinstance(given := _parsed(body, "the body"), dict):
+            if not isinstance(given := parsed(body, "the body"), dict):
                 raise bad_request(f"the body must be a JSON object, such as {example}")
             return given
 
@@ -166,7 +166,7 @@ def vertex_in(value: object) -> Label:
         raise bad_request(str(error)[:200]) from None
 
 
-def _parsed(text: str | bytes, what: str) -> Any:
+def parsed(text: str | bytes, what: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

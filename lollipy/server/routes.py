@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from starlette.responses import Response
 
 from lollipy.api.version import VERSION
-from lollipy.server import drawing, history, monitoring, reads, subscriptions, viewer, writes
+from lollipy.server import drawing, history, monitoring, reads, subscriptions, trials, viewer, writes
 from lollipy.server.access_control import Right
 from lollipy.server.request import ARROW, JSON, Call, answer
 
@@ -38,7 +38,7 @@ _KEYS = {
         "string",
         "true to follow the watched vertices' paths; for a selection, the view whose paths to give",
     ),
-    "at": ("string", "answer from the history, as of a position (a whole number) or a time"),
+    "at": ("string", "a position (a whole number) or a time in the history; or the time of a table"),
     "column": ("string", "the column to measure"),
     "lowest": ("boolean", "give the rows with the lowest values, and not the highest"),
     "view": (
@@ -80,6 +80,13 @@ async def _openapi(call: Call) -> Response:
                 "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
             },
         }
+    )
+
+
+async def _what_if(call: Call) -> Response:
+    left_out = (_what_if, subscriptions.changes)
+    return await trials.what_if(
+        call, [one for one in ROUTES if "/v1/" in one.path and one.handler not in left_out]
     )
 
 
@@ -156,6 +163,10 @@ ROUTES = (
     Route("DELETE", _VIEW, writes.delete_view, "Remove a view", (), Right.WRITE),
     Route("GET", "/v1/edges", writes.edges, "Every edge, or one vertex's out-edges",
           (*_VERTEX, "view", "copies", "format"), gives=(JSON, ARROW)),
+    Route("PUT", "/v1/edges", writes.sync, "Make the edges equal to the body's, which lists the whole graph",
+          ("at", *writes.READING_TEXTS, *writes.READING_FLAGS), Right.WRITE, tuple(writes.FORMATS)),
+    Route("POST", "/v1/what-if", _what_if, "The rows and paths that some events would give; nothing changes",
+          ("infinity",), takes=(JSON,)),
     Route("GET", "/v1/status", reads.status, "The latest snapshot's position, counts and views",
           (*_AFTER, "since")),
     Route("GET", "/readyz", monitoring.readiness, "Whether the finite inputs are loaded", right=Right.NONE),

@@ -38,6 +38,12 @@ async def events(call: Call) -> Response:
         return answer(await call.service.ask(lambda engine: engine.post(body, options, key), True))
 
 
+async def sync(call: Call) -> Response:
+    at = call.query.get("at")
+    async with posted_input(call) as (body, options):
+        return answer(await call.service.ask(lambda engine: engine.sync(body, options, at), True))
+
+
 @asynccontextmanager
 async def posted_input(call: Call) -> AsyncIterator[tuple[Body, ReadOptions]]:
     """A request's body and its reading keys, as `Intake.open` takes them."""

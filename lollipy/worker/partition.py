@@ -133,6 +133,12 @@ class Partition:
     def _trial_code(self) -> Any:
         return trial.bind()
 
+    @functools.cached_property
+    def _matcher(self) -> Any:
+        from lollipy.worker.sync.requests import Matcher  # a compiled worker starts without NumPy
+
+        return Matcher(self.store)
+
     def _transfer(self, view: View) -> Any:
         if view not in self._transfers:
             from lollipy.worker.transfer import open_transfer  # a compiled worker starts without NumPy
@@ -208,6 +214,10 @@ class Partition:
     def transfer(self, request: list, number: int) -> Answer:
         """A method of `Transfer`, and its arguments."""
         return getattr(self._transfer(self.views[number]), request[0])(*request[1:])
+
+    def sync(self, request: list, _number: int) -> Answer:
+        """A method of `Matcher`, and its arguments."""
+        return getattr(self._matcher, request[0])(*request[1:])
 
     def counters(self, _: None = None, _number: int = 0) -> Answer:
         record, messages = self.record, self._earlier_messages.copy()
