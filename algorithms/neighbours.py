@@ -1,5 +1,7 @@
 """Helpers for algorithms that ignore direction and self-loops."""
 
+import math
+
 from lollipy import Edge, Message, Vertex, VertexId
 
 _LOW_BITS = 2**31 - 1
@@ -34,3 +36,9 @@ def scrambled(vertex: VertexId) -> int:
     mixed = (vertex & _LOW_BITS) * 0x5BD1E995 + (vertex >> 31 & _LOW_BITS) * 0x2545F491 + 0x3C6EF372
     mixed = ((mixed ^ mixed >> 29) & _LOW_BITS) * 0x6C8E9CF5
     return (mixed ^ mixed >> 31) & _LOW_BITS
+
+
+def hubs_first(vertex: Vertex) -> int:
+    """A rank from 0 to 2^30. It is lower for a vertex with many edges each way, and otherwise random."""
+    doublings = min(int(math.log2(min(vertex.in_degree, vertex.out_degree) + 1)), 31)
+    return (31 - doublings) << 25 | scrambled(vertex.id) >> 6

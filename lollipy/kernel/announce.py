@@ -17,6 +17,7 @@ from lollipy.kernel.attributes import (
 )
 from lollipy.kernel.copies import details_of, free_run
 from lollipy.kernel.dispatch import extend_view_edge, is_worse, retract_view_edge, tell, tell_copy, tell_edge
+from lollipy.kernel.edge_notes import note_news
 from lollipy.kernel.edges import add_note, erase_edge, hide, prefetch_runs, show
 from lollipy.kernel.index import slot_of
 from lollipy.kernel.isolation import has_edges, must_leave
@@ -139,6 +140,7 @@ def _retract_side(store: Store, side: Side) -> None:
 
 @native
 def retract_edges(store: Store) -> None:
+    note_news(store, store.outgoing.touched)
     _put_back_weights(store, store.outgoing)
     _put_back_weights(store, store.incoming)
     _retract_side(store, store.outgoing)
@@ -236,6 +238,7 @@ def _extend_side(store: Store, side: Side) -> None:
 
 @native
 def announce_additions(store: Store) -> None:
+    note_news(store, store.outgoing.fresh)
     for index in range(store.born.size):
         slot = word(store.born, index)
         if slot_of(store, vertex_at(store.first, slot).key) == slot:

@@ -51,6 +51,8 @@ _ENTRIES = {
     "export_delivered": ("export", 1),
     "find_negative": ("export", 2),
     "export_edge_states": ("export", 5),
+    "export_edge_results": ("export", 5),
+    "note_edge": ("edge_notes", 3),
     "export_unreported": ("export", 1),
     "find_owners": ("restore", 4),
     "restore_vertices": ("restore", 3),

@@ -28,7 +28,7 @@ from lollipy.kernel.records import (
     ViewState,
     Word,
 )
-from lollipy.kernel.table import end_of_entries, first_entry
+from lollipy.kernel.table import end_of_entries, find, first_entry
 from lollipy.native.primitives import address_of, at, inlined, native, prefetch
 from lollipy.native.structs import Address
 
@@ -134,6 +134,31 @@ def export_edge_states(core: ViewState, side: Side, cursor: Cursor, rows: Buffer
             row.vertex, row.neighbour = vertex_at(core, cursor.slot).key, neighbour_of(edge)
             copy_bytes(address_of(row) + _STATE_ROW_BYTES, state, edge_layout.state_size)
         cursor.offset += side.shape.stride
+    return rows.size
+
+
+@native
+def export_edge_results(core: ViewState, only_noted: int, cursor: Cursor, rows: Buffer, limit: int) -> int:
+    """A CopyRow and the state of each out-edge, or of each noted one. `serial` says whether it is there."""
+    side, notes = store_of(core).outgoing, core.noted_edges
+    while rows.size < limit:
+        if only_noted:
+            if cursor.place == notes.size:
+                break
+            src, dst = word(notes, cursor.place), word(notes, cursor.place + 1)
+            slot = slot_of(store_of(core), src)
+            edge = at(Edge, 0 if slot == NO_SLOT else find(table_of(side, slot), side.shape.stride, dst))
+            cursor.place += 2
+        else:
+            edge = _next_edge(side, cursor)
+            if not edge:
+                break
+            src, dst = vertex_at(core, cursor.slot).key, neighbour_of(edge)
+            cursor.offset += side.shape.stride
+        weight = combined(edge, core.combine, weight_of(edge)) if edge else 0.0
+        rest = _add_copy_row(rows, src, dst, weight, address_of(edge) != 0)
+        state = (address_of(edge) if edge else side.blank) + core.out_layout.state
+        copy_bytes(rest, state, core.out_layout.state_size)
     return rows.size
 
 

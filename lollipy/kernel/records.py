@@ -487,6 +487,8 @@ class ViewState(Struct):
     changed_rows: Buffer
     changed_slots: Buffer  # Cells
     former_rows: Buffer  # what the changed rows replace, on request
+    noted_edges: Buffer  # the keys of the tail and the head of each out-edge whose results may have changed
+    notes_edges: bool  # whether that list is being kept, and is complete
 
     change: int  # the rest of the current call's arguments
     changed_edge: Address

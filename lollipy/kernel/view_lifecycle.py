@@ -158,7 +158,7 @@ def catch_up(core: ViewState, may_keep_edge_state: bool) -> None:
     """Reset a view's state, and announce the whole graph to it."""
     store = store_of(core)
     before(store, Write.VIEW.value, address_of(core), 0)
-    store.gave_up, core.is_fresh = store.gave_up & ~core.bit, True
+    store.gave_up, core.is_fresh, core.notes_edges = store.gave_up & ~core.bit, True, False
     sees_in_edges, is_told_first = _takes_part(core, store.incoming), core.ignores_edges_while_blank
     for slot in range(core.vertices.size):
         if not vertex_at(core, slot).flags & ANNOUNCED:
@@ -186,7 +186,7 @@ def restart(core: ViewState) -> None:
     """After `vertex.start_over()`: the view's vertices are announced again, with their edges in place."""
     store = store_of(core)
     before(store, Write.VIEW.value, address_of(core), 0)
-    core.is_fresh = True
+    core.is_fresh, core.notes_edges = True, False
     for slot in range(core.vertices.size):
         if vertex_at(core, slot).flags & ANNOUNCED:
             reset_state(core, slot)

@@ -86,6 +86,8 @@ class EdgeHandle:
     @property
     def state(self) -> Any:
         owner = self._vertex._owner
+        if owner.core.notes_edges and not self._incoming:
+            owner.kernel.note_edge(owner.address, self.source, self.target)
         state = self._address + owner.edge_layouts[self._incoming].state
         return owner.edge_state(self._vertex.id, self._incoming, self.neighbour, state)
 
