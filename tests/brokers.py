@@ -95,9 +95,9 @@ class Broker:
         count = len(self.admin.list_topics(topic, PATIENCE_SECONDS).topics[topic].partitions)
         return [kafka.TopicPartition(topic, partition, *offset) for partition in range(count)]
 
-    def read(self, topic):
-        """Every key and value, in each partition's order."""
-        partitions, found = self.partitions(topic, 0), []
+    def read(self, topic, only=None):
+        """Every key and value, or those of `only` that partition, in each partition's order."""
+        partitions, found = [one for one in self.partitions(topic, 0) if only in (None, one.partition)], []
         with self.consumer(**{"enable.partition.eof": True}) as consumer:
             consumer.assign(partitions)
             left = {one.partition for one in partitions}

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -28,6 +29,7 @@ _HAS_SEVERAL_ROWS = (
 _IGNORED_TOMBSTONE = (
     "this tombstone removes nothing. If the messages' keys identify rows, set key=message; if not, key=none"
 )
+_log = logging.getLogger("lollipy")
 
 
 class _Lines(Reading):
@@ -63,13 +65,14 @@ class MessageReader:
                 lines.options = replace(lines.options, key="message")
             if lines.options.key == "message" and not lines.has_message_keys:
                 lines.has_message_keys = True
-                lines.facts.append("key=message")
+                _log.info("%s: each message's key names its row (key=message)", lines.name)
         tombstones = [at for at, value in enumerate(values) if not value and keys[at]] if keys else []
         if not (tombstones or lines.has_message_keys):
             return self._read_values(values, first_row)
         found = list(self._read_values(values, first_row))
         if lines.has_message_keys:
             found = [keyed for events in found for keyed in self._with_keys(events, keys, first_row)]
+        tombstones *= not lines.has_other_tables  # whose tombstones look just the same
         if tombstones or not found:
             found = [in_row_order([*found, self._removals(tombstones, keys, first_row)])]
         return iter(found)

@@ -23,7 +23,7 @@ _ANY_SERIAL = -1  # the store then takes the oldest copy of that weight
 class KeyedRows:
     """Its ids and keys are 64-bit keys. `words` is the number of attribute words that tell copies apart.
 
-    With `follows_plain_edges`, the graph had edges before the first keyed row. A change of an unknown row
+    With `follows_plain_edges`, the graph has had edges without a key too. A change of an unknown row
     may then be meant for one of those, so it is applied as it would be without a key.
     """
 
@@ -111,11 +111,13 @@ class KeyedRows:
         self._exchange(rows, adds & has_key, earlier)
         was_known = earlier["key"] != NO_VERTEX
         is_plain = ~has_key
+        self.follows_plain_edges |= bool((adds & is_plain).any())
         if self.follows_plain_edges:
             # An update may come as the removal of its old key, and then its new row.
             is_unknown = ~was_known & ~np.r_[False, (was_known & ~adds)[:-1]]
-            self.has_missed |= bool((has_key & is_unknown & (op == Op.SET_WEIGHT)).any())
-            self.has_missed |= bool((is_unknown & (op == Op.REMOVE_ROW)).any())
+            is_zeroed = (op == Op.REMOVE_EDGE) & (events.src == 0) & (events.dst == 0)
+            is_vague = is_zeroed | (op == Op.SET_WEIGHT) | (op == Op.REMOVE_ROW)
+            self.has_missed |= bool((has_key & is_unknown & is_vague).any())
             is_plain |= np.where(adds, is_unknown, ~was_known) & (op != Op.REMOVE_ROW)
         # All that is left of a removal by key is its time.
         op = np.where(is_plain, op, np.where(adds, np.uint8(Op.ADD_EDGE), np.uint8(Op.ADVANCE)))

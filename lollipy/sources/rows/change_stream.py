@@ -51,6 +51,7 @@ class ChangeStream:
                 raise AmbiguityError(f"{cause}, whose keys could clash. Follow one, with {keys}")
             self._reading.warn(f"{cause}, and both are read as edges. To follow one, set {keys}")
         self._tables[table] = is_followed = is_followed is not False
+        self._reading.has_other_tables |= not is_followed
         return is_followed
 
     def table_advice(self) -> str:
