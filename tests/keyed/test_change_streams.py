@@ -25,7 +25,7 @@ BEGIN, COMMIT = {"action": "B", "lsn": "0/1"}, {"action": "C", "lsn": "0/2"}
 def follow(request, tmp_path):
     def call(records, window=None, **keys):
         (path := tmp_path / "changes.jsonl").write_text(lines(*records))
-        with overridden({"smallest_block": request.param, "fewest_of_a_shape": 1}):
+        with overridden({"smallest_block": request.param, "fewest_alike_lines": 1}):
             with lollipy.Engine("sssp_del", workers=1, window=window) as graph:
                 graph.ingest(path, **keys)
                 return edges_of(graph)
