@@ -20,7 +20,9 @@ def changes(stream, kind):
     removes = np.r_[np.zeros(stream.window, bool), np.tile([False, True], len(new))]
     ids = pa.array(rows)
     if kind == "text":
-        ids = pa.array([f"{number * 0x9E3779B97F4A7C15F39CC0605CEDC835 % 2**128:032x}" for number in rows.tolist()])
+        ids = pa.array(
+            [f"{number * 0x9E3779B97F4A7C15F39CC0605CEDC835 % 2**128:032x}" for number in rows.tolist()]
+        )
     columns = {"src": stream.src[rows], "dst": stream.dst[rows], "weight": stream.weight[rows]}
     return pa.table({"op": np.where(removes, "d", "a"), "id": ids, **columns})
 
@@ -33,7 +35,9 @@ def write(table, form, path):
         for batch in table.to_batches(1 << 16):
             for op, row in zip(batch["op"].to_pylist(), json_lines(batch.drop_columns("op")), strict=True):
                 before, after, op = (row, "null", "d") if op == "d" else ("null", row, "c")
-                file.write(f'{{"before": {before}, "after": {after}, "source": {{"table": "t"}}, "op": "{op}"}}\n')
+                file.write(
+                    f'{{"before": {before}, "after": {after}, "source": {{"table": "t"}}, "op": "{op}"}}\n'
+                )
 
 
 @pytest.mark.parametrize("form", ["CSV", "Debezium"])

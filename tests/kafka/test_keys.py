@@ -15,7 +15,9 @@ def road(dst, weight, **more):
 
 
 def create(broker, topic, policy):
-    broker.admin.create_topics([admin.NewTopic(topic, 1, 1, config={"cleanup.policy": policy})])[topic].result()
+    broker.admin.create_topics([admin.NewTopic(topic, 1, 1, config={"cleanup.policy": policy})])[
+        topic
+    ].result()
     return broker.url(topic)
 
 
@@ -60,7 +62,9 @@ def test_a_result_topic_that_deletes_old_rows_gets_a_warning(broker, run):
 def test_each_key_keeps_one_row_among_the_partitions(broker, run, places):
     keys = f"input={broker.create('roads')} changes={broker.create('routes', 3)} source=a"
     for key, partition in zip("bcdefg", places, strict=True):
-        broker.send("routes", [{"distance": 1}], [key], partition=partition, headers=[("lollipy-query", b"1")])
+        broker.send(
+            "routes", [{"distance": 1}], [key], partition=partition, headers=[("lollipy-query", b"1")]
+        )
     broker.send("roads", [road(name, 9) for name in "cdefg"])
     assert run(keys)[0] == 0
     rows = {(key, partition): row for partition in range(3) for key, row in broker.read("routes", partition)}

@@ -41,7 +41,11 @@ class Table:
             self.rows.pop(key, None)
             return key, None
         src, dst = (self._name(rng.randrange(4)) for _ in range(2))
-        more = {"time": self.clock, "toll": rng.randrange(3), "oneway": rng.choice(["yes", "yes", "no", "-1"])}
+        more = {
+            "time": self.clock,
+            "toll": rng.randrange(3),
+            "oneway": rng.choice(["yes", "yes", "no", "-1"]),
+        }
         self.rows[key] = road(key, src, dst, rng.choice([1, 2]), **more)
         return key, self.rows[key]
 
@@ -53,6 +57,8 @@ class Table:
         found = []
         for row in self.rows.values():
             pair, rest = (row["src"], row["dst"]), [row[name] for name in ("weight", *columns)]
-            ways = {"yes": {pair}, "-1": {pair[::-1]}}.get(not undirected and row["oneway"], {pair, pair[::-1]})
+            ways = {"yes": {pair}, "-1": {pair[::-1]}}.get(
+                not undirected and row["oneway"], {pair, pair[::-1]}
+            )
             found += [(*ends, *rest) for ends in ways]
         return sorted(found)

@@ -116,8 +116,12 @@ def decimal(scale):
 
 def test_decimals(follow):
     row = road(1, encoded(-3), encoded(2**60 + 1), encoded(1205))
-    assert follow([with_schema(row, src=decimal(0), dst=decimal(0), weight=decimal(2))]) == [(-3, 2**60 + 1, 12.05)]
-    assert follow([debezium("c", None, A | {"weight": {"scale": 1, "value": encoded(255)}})]) == [(1, 2, 25.5)]
+    assert follow([with_schema(row, src=decimal(0), dst=decimal(0), weight=decimal(2))]) == [
+        (-3, 2**60 + 1, 12.05)
+    ]
+    assert follow([debezium("c", None, A | {"weight": {"scale": 1, "value": encoded(255)}})]) == [
+        (1, 2, 25.5)
+    ]
     for row in (A | {"weight": encoded(500)}, road(1, encoded(1), encoded(2), 5)):
         with pytest.raises(InputError, match="decimal.handling.mode"):
             follow([debezium("c", None, row)])
@@ -129,7 +133,10 @@ def test_a_window_goes_by_dates_in_days_and_by_the_time_of_the_change(follow):
     for records in (
         [debezium("c", None, row) for row in rows],
         [with_schema(row, date={"name": "io.debezium.time.Date"}) for row in rows],
-        [debezium("c", None, row, ts_ms=sent, source={"ts_ms": sent - days * 86_400_000}) for row, days in ((A, 8), (B, 0))],
+        [
+            debezium("c", None, row, ts_ms=sent, source={"ts_ms": sent - days * 86_400_000})
+            for row, days in ((A, 8), (B, 0))
+        ],
     ):
         assert follow(records, window="7d") == [(1, 3, 5)]
         assert len(follow(records, window="8d")) == 2

@@ -58,7 +58,9 @@ def database():
 
 def sql(database, script):
     command = ["psql", "--no-psqlrc", "-qAt", "-v", "ON_ERROR_STOP=1"]
-    done = subprocess.run(command, input=script, env=database, capture_output=True, text=True, timeout=SECONDS)
+    done = subprocess.run(
+        command, input=script, env=database, capture_output=True, text=True, timeout=SECONDS
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -96,7 +98,9 @@ def without_repeats(states):
     return [state for state, _ in itertools.groupby(states)]
 
 
-@pytest.mark.parametrize(("options", "key"), [(OPTIONS, ""), ("", "key=nr")], ids=["as the guide", "format 1"])
+@pytest.mark.parametrize(
+    ("options", "key"), [(OPTIONS, ""), ("", "key=nr")], ids=["as the guide", "format 1"]
+)
 def test_every_query_sees_the_table_as_a_commit_left_it(database, options, key, tmp_path):
     assert OPTIONS in GUIDE.read_text()
     rng, slot = random.Random(options), f"slot{len(options)}"
@@ -118,10 +122,14 @@ def test_every_query_sees_the_table_as_a_commit_left_it(database, options, key, 
     receive = f"pg_recvlogical -d postgres --slot {slot} --start --no-loop --endpos {end} {options} -f -"
     follow = f"input=- table=roads {key} source=v0 workers=1 query_every=1 snapshots=all.csv output=last.csv"
     command = ["bash", "-o", "pipefail", "-c", f"{receive} | '{sys.executable}' -m lollipy run {follow}"]
-    done = subprocess.run(command, env=database, cwd=tmp_path, capture_output=True, text=True, timeout=SECONDS)
+    done = subprocess.run(
+        command, env=database, cwd=tmp_path, capture_output=True, text=True, timeout=SECONDS
+    )
     assert done.returncode == 0 and "warning" not in done.stderr, done.stderr
 
-    rows, last = (csv.DictReader((tmp_path / name).read_text().splitlines()) for name in ("all.csv", "last.csv"))
+    rows, last = (
+        csv.DictReader((tmp_path / name).read_text().splitlines()) for name in ("all.csv", "last.csv")
+    )
     seen = [reached(group) for _, group in itertools.groupby(rows, lambda row: row["query"])]
     assert without_repeats([{}, *seen]) == without_repeats([{}, *expected])
     assert reached(last) == expected[-1] and len(without_repeats(expected)) > 40
