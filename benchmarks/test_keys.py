@@ -1,4 +1,4 @@
-"""What key= costs: a table's changes are read with their keys, and as the same additions and removals without."""
+"""What key= costs: the same changes of a table are read with their keys, and without."""
 
 import time
 

@@ -13,6 +13,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any, NoReturn
 
+import numpy as np
+
 from lollipy.coordinator import scale_out
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
 from lollipy.coordinator.journal import Journal
@@ -364,6 +366,8 @@ class Pipeline:
                 self.journal.record(batch, counted)
             if self.keeps_time:
                 self.time = latest_time(batch, self.time)
+            if self.rows is not None and batch.key is None and not self.trials:
+                self.rows.follows_plain_edges |= bool(np.isin(batch.op, (Op.ADD_EDGE, Op.SET_WEIGHT)).any())
             for plain in [batch] if batch.key is None else self.keyed_rows().resolve(batch):
                 for piece in map(self._prepare, plain.pieces(self._batch)):
                     if self.kept:
@@ -401,6 +405,7 @@ class Pipeline:
         if outdated := [one for one in programs if one.arguments.watch(events)]:
             self.configure(outdated)
         is_watching = self.first_vertex is None or any(one.arguments.is_watching for one in programs)
+        is_watching |= self.rows is not None
         self._is_direct = not (is_watching or self.model or self.journal or self.kept or self.keeps_time)
         if self.model:
             self.model.apply(events)

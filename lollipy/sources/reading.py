@@ -89,6 +89,7 @@ class Reading:
     has_row_keys: bool = False  # the columns of key= have been found
     has_message_keys: bool = False  # key=message, and the input is a topic
     has_changes: bool = False  # it is a database's change stream
+    has_other_tables: bool = False  # than those that table= follows
     target_prefix: str = ""  # for the ids of dst, which number other things than those of src
     awaiting_graph: list[Callable[[], None]] | None = field(default_factory=list)
     kept: Kept = field(default_factory=Kept)  # the attributes that events must bring

@@ -25,10 +25,10 @@ BEGIN, COMMIT = {"action": "B", "lsn": "0/1"}, {"action": "C", "lsn": "0/2"}
 def follow(request, tmp_path):
     def call(records, window=None, **keys):
         (path := tmp_path / "changes.jsonl").write_text(lines(*records))
-        with overridden({"smallest_block": request.param, "fewest_alike_lines": 1}):
-            with lollipy.Engine("sssp_del", workers=1, window=window) as graph:
-                graph.ingest(path, **keys)
-                return edges_of(graph)
+        sizes = {"smallest_block": request.param, "fewest_alike_lines": 1}
+        with overridden(sizes), lollipy.Engine("sssp_del", workers=1, window=window) as graph:
+            graph.ingest(path, **keys)
+            return edges_of(graph)
 
     return call
 
@@ -87,9 +87,9 @@ def test_one_table_is_followed(follow):
     assert follow([wal2json("I", B, table="drafts"), wal2json("I", A)], table="public.roads") == [(1, 2, 5)]
     with pytest.warns(LollipyWarning, match="table=roads or table=drafts"):
         follow(records[:2])
-    with pytest.raises(InputError, match="row 2: .*table=roads or table=drafts"):
+    with pytest.raises(InputError, match=r"row 2: .*table=roads or table=drafts"):
         follow(records, key="id")
-    with pytest.raises(InputError, match="changes of users; .*table="):
+    with pytest.raises(InputError, match=r"changes of users; .*table="):
         follow(records[-1:])
     with pytest.warns(LollipyWarning, match="Did you mean 'roads'"):
         assert follow(records, table="road") == []
@@ -123,7 +123,7 @@ def test_decimals(follow):
         (1, 2, 25.5)
     ]
     for row in (A | {"weight": encoded(500)}, road(1, encoded(1), encoded(2), 5)):
-        with pytest.raises(InputError, match="decimal.handling.mode"):
+        with pytest.raises(InputError, match=r"decimal.handling.mode"):
             follow([debezium("c", None, row)])
 
 

@@ -108,7 +108,7 @@ class RecordReader:
             self._words = {"op_words": layout.op_words, "way_words": layout.way_words}
             self._key = [names[at] for at in layout.row_key] or self._key
         self.schema = replace(make_schema(reading, layout or Layout(), rows), textual=self._textual)
-        reading.has_row_keys |= stream.is_keyed
+        reading.has_row_keys |= stream.is_keyed and bool(sampled)
         if layout and layout.width <= len(names):
             roles = {} if layout.of_vertices else layout.positions  # edges may follow
             self._names = {role: names[at] for role, at in roles.items() if role[0] not in (ATTRIBUTE, KEY)}
@@ -309,7 +309,11 @@ class RecordReader:
             return self._row_events(cells, Op.ADD_EDGE, self._layout(tuple(record), cells))
         record, found = self._decoded(record), []
         for op, paths, layout in self._parts(record, is_in_order=True)[0]:
-            found += self._row_events([value_at(record, path) for path in paths], op, layout)
+            try:
+                found += self._row_events([value_at(record, path) for path in paths], op, layout)
+            except InputError as fault:
+                advice = self.stream.table_advice() * (not self._sampled)
+                raise type(fault)(f"{fault}{advice}") from None
         return found
 
     def _check_unkeyed(self, cells: list[object], op: Op, layout: Layout) -> None:
