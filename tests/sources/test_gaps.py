@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lollipy
-from lollipy.errors import LollipyWarning
+from lollipy.errors import InputError, LollipyWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,3 +65,21 @@ def test_names_that_differ_only_in_case_get_a_warning(one, other, together):
         with pytest.warns(LollipyWarning, match="look alike"):
             graph.ingest([*others, ("x", one), (other, "x")])
         assert graph.get(one) and graph.get(other)
+
+
+@pytest.mark.parametrize("copies", [1, 700])
+def test_a_null_weight_is_a_bad_row(read, copies):
+    for data in shapes(*[WEIGHED] * copies, *[BARE | {"weight": None}] * copies):
+        with pytest.raises(InputError, match=f"row {copies + 1}: the weight is missing"):
+            read(data)
+        assert read(data, on_error="skip")[-1] == ("a", "x", "y", 3)
+    assert read([BARE | {"op": "delete", "weight": None}] * copies) == [("d", "y", "z")] * copies
+
+
+def test_a_python_string_is_an_id_whatever_it_spells(read):
+    assert read([(1, "None", 1.0), (2, 3, 1.0)]) == [("a", 1, "None", 1), ("a", 2, 3, 1)]
+    assert (
+        read([{"src": 1, "dst": "NULL"}])
+        == read(pd.DataFrame({"src": [1], "dst": ["NULL"]}))
+        == [("a", 1, "NULL")]
+    )

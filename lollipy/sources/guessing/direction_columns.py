@@ -19,7 +19,6 @@ from lollipy.sources.cells.column_rules import (
     vocabulary_of,
     without_direction,
 )
-from lollipy.sources.cells.column_rules import may_name_directions as may_name_directions
 from lollipy.sources.cells.layout import Layout, plain_name
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import Rows, cell, word_in, words_in

@@ -18,7 +18,6 @@ from lollipy.sources.cells.column_rules import (
     unused_columns,
     vocabulary_of,
 )
-from lollipy.sources.cells.column_rules import may_name_removals as may_name_removals
 from lollipy.sources.cells.layout import Layout, as_key
 from lollipy.sources.cells.schema import Rows, cell, word_in, words_in
 from lollipy.sources.cells.words import FALSE_WORDS, TABLE_WORDS

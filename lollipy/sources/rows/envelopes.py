@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.sources.cells.column_rules import has_role
+from lollipy.sources.cells.column_rules import has_role, may_name_removals
 from lollipy.sources.cells.numerals import shown
 from lollipy.sources.cells.words import OP_WORDS, TABLE_WORDS
-from lollipy.sources.guessing.removal_columns import may_name_removals
 from lollipy.sources.rows.nesting import MAY_HOLD_JSON, Fields, Path, Record, untagged, value_at
 
 # The keys of the row as it was and as it is.

@@ -37,7 +37,6 @@ from lollipy.sources.guessing.removal_columns import with_operations
 from lollipy.sources.mirroring import is_loop
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.change_stream import NAME_THE_KEY, ChangeStream
-from lollipy.sources.rows.columnwise import convert_alike
 from lollipy.sources.rows.connect_types import with_types_decoded
 from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, FLAT_MARKS, Change, Opened, open_envelope
 from lollipy.sources.rows.nesting import Fields, Path, Record, flattened, value_at, with_json_decoded
@@ -107,7 +106,8 @@ class RecordReader:
                 raise type(fault)(f"{fault}{stream.table_advice()}") from None
             self._words = {"op_words": layout.op_words, "way_words": layout.way_words}
             self._key = [names[at] for at in layout.row_key] or self._key
-        self.schema = replace(make_schema(reading, layout or Layout(), rows), textual=self._textual)
+        schema = make_schema(reading, layout or Layout(), rows, textual=self._textual)
+        self.schema = replace(schema, needs_weight=True)  # a key that holds null has not been left out
         reading.has_row_keys |= stream.is_keyed and bool(sampled)
         if layout and layout.width <= len(names):
             roles = {} if layout.of_vertices else layout.positions  # edges may follow
@@ -335,20 +335,6 @@ class RecordReader:
             self._check_unkeyed(cells, op, layout)
         is_bare = op == Op.SET_WEIGHT and layout.weight is None and "weight" not in self._names
         return (self.schema.unweighted if is_bare else self.schema).events(cells, op, layout)
-
-    def additions(self, records: Sequence[Any], rows: Sequence[int]) -> Events | None:
-        if self._late_sample(records[0]):
-            return None
-        if len(shapes := set(map(tuple, records))) > 1 or not self._is_flat(records[0]):
-            return None
-        if dict in {type(value) for record in records for value in record.values()}:
-            return None
-        try:
-            layout = self._layout(shapes.pop(), records[0].values())
-        except InputError:
-            return None
-        cells = [tuple(record.values()) for record in records]
-        return convert_alike(cells, layout, self.schema, rows, self._reading.name)
 
 
 @functools.lru_cache(1024)
