@@ -106,6 +106,8 @@ def _move_clock(graph: Coordinator, now: float, origin: str) -> None:
         if watch:  # as one row, since a table is in no order of time
             zero = np.zeros(1, np.int64)
             watch.look(Events(zero.astype(np.uint8), zero, zero, time=np.array([now]), origin=origin))
+        elif now < graph.pipeline.time:
+            warn(f"{origin}: this table is older than an earlier one, so its results get that one's time")
         graph.intake.move_clock(now)
 
 

@@ -154,6 +154,7 @@ def run(
             )
         loop = Loop(observed, tally, CallbackList(members), sinks, schedule, throttle, on_progress)
         loop.read(sources)
+        coordinator_of(engine).pipeline.on_query = None  # the final result is no query of the history's
         result = engine.query()
         final = loop.for_files(result, Selection.query)
         seconds = time.perf_counter() - loop.began

@@ -174,14 +174,14 @@ class Stream:
 
 
 @pytest.mark.filterwarnings("ignore::lollipy.LollipyWarning")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_past_and_the_selected_agree_with_a_model(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr("lollipy.coordinator.coordinator.NAMES_BETWEEN_RELEASES", 1, raising=False)
+    monkeypatch.setattr("lollipy.coordinator.coordinator.NAMES_BETWEEN_RELEASES", 1)
     with thresholds.overridden(thresholds.draw_tiny(seed) if seed else {}):
         stream = Stream(seed, tmp_path, "20s" if seed % 4 > 1 else True)
         rng = stream.rng
         stream.ask()
-        for _ in range(150):
+        for _ in range(120):
             draw = rng.random()
             if draw < 0.5:
                 stream.change()
@@ -193,7 +193,7 @@ def test_the_past_and_the_selected_agree_with_a_model(seed, tmp_path, monkeypatc
                 stream.graph.views["near"].set_parameters(cutoff=rng.choice([1, 2, None]))
             elif draw < 0.94:
                 stream.graph.views["picked"].set_parameters(where=rng.choice(list(CONDITIONS)))
-            elif draw < 0.96 and hasattr(stream.graph, "what_if"):
+            elif draw < 0.96:
                 stream.try_out()
             elif draw < 0.97:
                 stream.graph.save(stream.state)

@@ -4,7 +4,6 @@ from datetime import UTC, date, datetime
 
 import pyarrow.parquet as pq
 import pytest
-from cli.conftest import lollipy as command  # noqa: F401
 
 import lollipy
 from lollipy import Engine, UsageError, thresholds
@@ -37,6 +36,19 @@ def test_moments_are_positions_or_times_in_any_form():
                 graph.query(at=at)
         with pytest.raises(lollipy.UnknownVertexError):
             graph.history("c")
+
+
+def test_a_table_gives_its_time_even_if_nothing_differs(tmp_path):
+    for day, weight in ((3, 1.0), (4, 1.0), (5, 2.0)):
+        with Engine(source="a", history=True, state=tmp_path) as graph:
+            graph.changes()
+            graph.sync([("a", "b", weight)], at=f"2025-03-0{day}")
+    with Engine.load(tmp_path) as graph:
+        graph.changes()
+        assert [time and time.day for time in graph.history()["time"].to_pylist()] == [None, 3, 4, 5]
+        assert [graph.get("b", at=f"2025-03-0{day}").distance for day in (3, 4, 5)] == [1, 1, 2]
+        with pytest.warns(lollipy.LollipyWarning, match="older than an earlier one"):
+            graph.sync([("a", "b")], at="2025-03-01")
 
 
 def test_what_cannot_be_answered_says_why():
