@@ -173,8 +173,9 @@ class Intake:
 
     def surroundings(self) -> Surroundings:
         length, now = (self.watch.length, self.watch.now) if self.watch else (None, -math.inf)
+        has_keyed_rows = self._pipeline.rows is not None
         return Surroundings(
-            self.atlas, self.searches(), length, now, self._replaces_copies, labels=self._labels
+            self.atlas, self.searches(), length, now, self._replaces_copies, has_keyed_rows, self._labels
         )
 
     def searches(self) -> tuple[Search, ...]:

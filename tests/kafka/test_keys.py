@@ -28,7 +28,7 @@ def test_a_compacted_topic_is_a_table(broker, run):
     broker.send("roads", [None, {"op": "u", "before": road("b", 7), "after": road("d", 9)}], ["2", "1"])
     assert run(keys)[1].split()[1:] == ["a,0,", "b,inf,", "c,inf,", "d,9,a"]
     broker.send("roads", [road("e", 1)])
-    assert "offset 4: the message has no key" in run(keys)[2]
+    assert "offset 4: the message has no key" in run(keys.replace(" state=s", ""))[2]
 
 
 def test_tombstones_remove_by_the_messages_key_or_by_its_columns(broker, run):
