@@ -20,6 +20,7 @@ def _size(usual: float, *tiny: float) -> Any:
 @dataclasses.dataclass(slots=True)
 class Thresholds:
     # The kernel
+    least_heap_room: int = _size(2**20, 0, 500)  # bytes of new containers between two collections
 
     # The coordinator and the transports
 

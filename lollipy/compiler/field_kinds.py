@@ -1,14 +1,15 @@
 """Fields that are more than one plain number: members of an IntEnum, optional values, and arrays.
 
 Each is stored as plain numbers, its parts, so the store and the saved state know nothing of these kinds.
+Whatever has no fixed size, or parts of several types, is a HeapField.
 """
 
 from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass
 from enum import IntEnum
 from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin
@@ -18,6 +19,7 @@ import numpy as np
 from lollipy.api.dependencies import is_subclass
 from lollipy.api.fields import Field
 from lollipy.api.parameters import NO_VERTEX, VertexId
+from lollipy.compiler.containers.forms import HeapField, Translate, form_of
 
 _SIZED = (np.int8, np.int16, np.int32, np.int64, np.uint8, np.uint16, np.uint32, np.float32, np.float64)
 STORED: dict[Any, Any] = {
@@ -31,7 +33,11 @@ MOST_ITEMS = 64
 NO_ROOM = "an optional int cannot be -2**63"
 _NO_FLOAT = 0x7FF8_0000_4E6F_6E65  # a NaN that no arithmetic makes
 
-Translate = Callable[[np.ndarray], np.ndarray]  # from keys to ids
+
+def wrong_length(count: int) -> str:
+    return (
+        f"this field takes {count} items. For any length, declare a list or a tuple[T, ...] with no default"
+    )
 
 
 @dataclass(frozen=True)
@@ -112,7 +118,7 @@ class Items:
 
     def to_parts(self, value: Any) -> list[Any]:
         if len(value) != self.count:
-            raise ValueError(f"this field takes {self.count} items")
+            raise ValueError(wrong_length(self.count))
         return [self.stored(item).value for item in value]
 
     def from_parts(self, parts: Sequence[Any]) -> Any:
@@ -124,11 +130,23 @@ class Items:
         return np.stack(parts, axis=1)
 
 
-Kind = Word | Items
+Kind = Word | Items | HeapField
 
 
 def kind_of(field: Field) -> Kind | None:
     """None for a plain number, and for what cannot be stored."""
+    if field.hint in STORED:
+        return None
+    if kind := _kind_in_place(field):
+        return kind
+    try:
+        form = form_of(field.hint)
+    except TypeError:
+        return None
+    return HeapField(form, form.zero if field.default is MISSING else field.default)
+
+
+def _kind_in_place(field: Field) -> Word | Items | None:
     origin, inner = get_origin(field.hint), get_args(field.hint)
     if is_subclass(field.hint, IntEnum) and len(field.hint):
         return Word(field.hint, False)
@@ -144,7 +162,7 @@ def kind_of(field: Field) -> Kind | None:
     return Items(inner[0], count, origin is list) if 0 < count <= MOST_ITEMS else None
 
 
-def accessor(kind: Kind, parts: list[str], offset: int, read_only: bool) -> property:
+def accessor(kind: Word | Items, parts: list[str], offset: int, read_only: bool) -> property:
     """How an interpreted handler reaches such a field of a record."""
 
     def write(record: Any, value: Any) -> None:

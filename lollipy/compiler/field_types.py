@@ -13,7 +13,12 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.cpython.listobj import ListInstance
 from numba.extending import lower_builtin, models, overload, overload_method, register_model, type_callable
 
-from lollipy.compiler.field_kinds import NO_ROOM, STORED, Items, Kind, Word
+from lollipy.compiler.containers import fields, item_types
+from lollipy.compiler.containers.forms import HeapField
+from lollipy.compiler.containers.item_types import Container
+from lollipy.compiler.containers.primitives import require_room
+from lollipy.compiler.containers.values import Emitter
+from lollipy.compiler.field_kinds import NO_ROOM, STORED, Items, Kind, Word, wrong_length
 from lollipy.native.primitives import (
     INLINE,
     OURS,
@@ -60,6 +65,8 @@ class _IteratorModel(models.StructModel):
 
 
 def type_of(kind: Kind, read_only: bool = False) -> Any:
+    if isinstance(kind, HeapField):
+        return item_types.type_of(kind.form)
     if isinstance(kind, Items):
         as_tuple = types.UniTuple(scalar_type(kind.stored), kind.count)
         return ListField(kind, read_only) if kind.is_list else as_tuple
@@ -89,7 +96,10 @@ def _item(builder: Any, kind: Kind, first: Any, place: Any) -> Any:
     return widen(builder, builder.load(_place(builder, kind, first, place), align=1), kind.stored)
 
 
-def load(context: Any, builder: Any, kind: Kind, first: Any) -> Any:
+def load(context: Any, builder: Any, kind: Kind, first: Any, read_only: bool = False) -> Any:
+    if isinstance(kind, HeapField):
+        word = fields.load_word(Emitter(context, builder), kind, first, read_only)
+        return from_parts(context, builder, kind, [word])
     if isinstance(kind, Items) and kind.is_list:
         return first
     parts = [_item(builder, kind, first, WORD(place)) for place in range(len(kind.parts("")))]
@@ -97,6 +107,8 @@ def load(context: Any, builder: Any, kind: Kind, first: Any) -> Any:
 
 
 def from_parts(context: Any, builder: Any, kind: Kind, parts: list[Any]) -> Any:
+    if isinstance(kind, HeapField):
+        return fields.from_word(Emitter(context, builder), kind, *parts)
     if isinstance(kind, Items):
         return context.make_tuple(builder, type_of(kind), parts)
     value = word = parts[0]
@@ -113,12 +125,15 @@ def from_parts(context: Any, builder: Any, kind: Kind, parts: list[Any]) -> Any:
 
 def require_kind(name: str, kind: Kind, given: Any) -> None:
     given = types.unliteral(given)
-    if isinstance(kind, Items):
+    if isinstance(kind, HeapField):
+        if given != types.ellipsis:
+            require_room(name, type_of(kind), given)
+    elif isinstance(kind, Items):
         if isinstance(given, types.BaseTuple | ListField):
             count = len(given) if isinstance(given, types.BaseTuple) else given.items.count
             if count != kind.count:
-                raise TypingError(f"{OURS}{name} takes {kind.count} items, not {count}")
-        elif not isinstance(given, types.List):
+                raise TypingError(f"{OURS}{name} gets {count} items, but {wrong_length(kind.count)}")
+        elif not (isinstance(given, types.List) or getattr(given, "kind", None) in (list, tuple)):
             raise TypingError(f"{OURS}{name} takes a tuple or a list, not {given}")
         for item in given if isinstance(given, types.BaseTuple) else [given.dtype]:
             require_fit(f"an item of {name}", kind.stored, item)
@@ -128,6 +143,8 @@ def require_kind(name: str, kind: Kind, given: Any) -> None:
 
 def to_parts(context: Any, builder: Any, kind: Kind, value: Any, given: Any) -> list[Any]:
     """`given` has passed `require_kind`."""
+    if isinstance(kind, HeapField):
+        return [fields.to_word(Emitter(context, builder), kind, value, given)]
     if isinstance(kind, Word):
         return [_word(context, builder, kind, value, given)]
     items = _items(context, builder, kind, value, given)
@@ -164,9 +181,11 @@ def _items(context: Any, builder: Any, kind: Items, value: Any, given: Any) -> l
         return list(zip(cgutils.unpack_tuple(builder, value), given, strict=True))
     if isinstance(given, ListField):
         return [(_item(builder, given.items, value, WORD(place)), given.dtype) for place in range(kind.count)]
+    if isinstance(given, Container):
+        return Emitter(context, builder).parts(value, given, kind.count, wrong_length(kind.count))
     items = ListInstance(context, builder, given, value)
     is_wrong = builder.icmp_signed("!=", items.size, WORD(kind.count))
-    raise_if(context, builder, is_wrong, ValueError, f"this field takes {kind.count} items")
+    raise_if(context, builder, is_wrong, ValueError, wrong_length(kind.count))
     return [(items.getitem(WORD(place)), given.dtype) for place in range(kind.count)]
 
 
@@ -259,7 +278,7 @@ def _index(field, item):  # type: ignore[no-untyped-def]
 
 def _are_lists(*sides: Any) -> bool:
     is_ours = [isinstance(side, ListField) for side in sides]
-    return any(is_ours) and all(isinstance(side, ListField | types.List) for side in sides)
+    return any(is_ours) and all(isinstance(side, ListField | types.List | Container) for side in sides)
 
 
 @overload(operator.eq, jit_options=INLINE)

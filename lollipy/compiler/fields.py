@@ -1,46 +1,56 @@
 """How the fields of an algorithm's state and messages are stored."""
 
 import ctypes
-from collections import Counter
-from collections.abc import Mapping, Set
+import struct
+from collections import Counter, OrderedDict, defaultdict, deque
 from dataclasses import MISSING
 from enum import Enum
 from typing import Any, NamedTuple, get_origin
 
 import numpy as np
 
-from lollipy.api.algorithm import INSTEAD_OF_A_COUNTER, INSTEAD_OF_A_DICT, Algorithm, Message
+from lollipy.api.algorithm import INSTEAD_OF_A_COUNTER, Algorithm, Message
 from lollipy.api.fields import Field, fields_of
 from lollipy.api.parameters import NO_VERTEX, VertexId
 from lollipy.api.source_locations import place_of
-from lollipy.compiler.field_kinds import MOST_ITEMS, STORED, Items, Kind, accessor, kind_of
+from lollipy.compiler.containers.forms import HeapField, form_of, packed_defaults
+from lollipy.compiler.field_kinds import STORED, Items, Kind, accessor, kind_of
 from lollipy.errors import PluginError
 from lollipy.kernel.records import ENVELOPE_BYTES
 from lollipy.native.structs import Struct, make_struct
 
 _ADVICE: dict[Any, str] = {
-    Counter: INSTEAD_OF_A_COUNTER,
-    Mapping | Set: INSTEAD_OF_A_DICT,
-    list | tuple | np.ndarray: (
-        f"An array has from 1 to {MOST_ITEMS} numbers of one type, and a fixed length:\n"
-        "    counts: list[int] = [0] * 4\n    place: tuple[float, float]"
-    ),
+    Counter | defaultdict: INSTEAD_OF_A_COUNTER,
+    deque: "Use a list, with append() and pop(0).",
+    OrderedDict: "Use a dict, which keeps its order too.",
+    np.ndarray: "Use a list. A few numbers are fastest with a fixed length, as in list[int] = [0] * 4",
     str: (
         "Text that comes with the input is an attribute, and handlers read edge.attributes.kind:\n"
         "    class EdgeAttributes:\n        kind: str\nFor choices of the algorithm's own, use an IntEnum."
     ),
     Enum: "Derive its class from IntEnum.",
-    object: "Use int, float, bool, VertexId, an IntEnum, one of those `| None`, or a sized NumPy number.",
 }
 
 
 def _kind(declaration: Any, name: str, field: Field) -> Kind | None:
-    if (kind := kind_of(field)) or field.hint in STORED:
+    kind = kind_of(field)
+    if isinstance(kind, HeapField):
+        try:
+            packed_defaults([kind])
+        except (TypeError, ValueError, AttributeError, struct.error):
+            raise PluginError(
+                f"{place_of(declaration)}: {field.default!r} does not fit the field {name!r}"
+            ) from None
+    if kind or field.hint in STORED:
         return kind
     cls = get_origin(field.hint) or field.hint
     advice = next(
-        way for base, way in _ADVICE.items() if issubclass(cls if isinstance(cls, type) else type, base)
+        (way for base, way in _ADVICE.items() if isinstance(cls, type) and issubclass(cls, base)), ""
     )
+    try:
+        form_of(field.hint)
+    except TypeError as fault:
+        advice = advice or str(fault)
     raise PluginError(
         f"{place_of(declaration)}: the field {name!r} cannot be compiled. {advice}\n"
         "Or set `compiled = False` to keep any Python object."
@@ -54,6 +64,10 @@ class State:
         self.name, self.declaration = name, getattr(algorithm, name, None)
         fields = fields_of(self.declaration)
         self.fields = {name: fields[name] for name in first if name in fields} | fields
+        self.results: tuple[str, ...] = ()
+        """Where one is a container, its word holds a copy for queries. The originals come last."""
+        self.has_typed_zeros = False
+        """Whether a Python object with no default starts as the compiled field would."""
 
     def kinds(self, count: int | None = None) -> dict[str, Kind | None]:
         """The first `count` fields are the results, whose earlier values are `vertex.reported`."""
@@ -68,7 +82,17 @@ class State:
             for name, kind in self.kinds(count).items()
             for part in (kind.parts(name) if kind else [name])
         }
+        if count is None:
+            stored |= dict.fromkeys(self.heap_words().values(), HeapField.stored)
         return make_struct(self.name if count is None else "reported", stored, read_only=count is not None)
+
+    def heap_words(self) -> dict[str, str]:
+        """For each field that lies in the heap, the part that handlers use."""
+        names = (name for name, kind in self.kinds().items() if isinstance(kind, HeapField))
+        return {name: f"{name}.live" if name in self.results else name for name in names}
+
+    def heap_offsets(self) -> list[int]:
+        return list(map(self.record().offset_of, self.heap_words().values()))
 
     def handle(self, count: int | None = None) -> type[Struct]:
         """The same bytes, as handlers see them."""
@@ -78,7 +102,9 @@ class State:
         handle: Any = make_struct(record.__name__, stored, record._read_only_)
         handle._kinds_ = {}
         for name, kind in kinds.items():
-            if kind:
+            if isinstance(kind, HeapField):
+                handle._kinds_[name] = kind, record.offset_of(name if count else self.heap_words()[name])
+            elif kind:
                 handle._kinds_[name] = kind, (offset := record.offset_of(kind.parts(name)[0]))
                 parts = [hidden[part] for part in kind.parts(name)]
                 setattr(handle, name, accessor(kind, parts, offset, record._read_only_))
@@ -87,17 +113,19 @@ class State:
         )
         return handle
 
-    def defaults(self) -> dict[str, Any]:
+    def defaults(self, is_typed: bool = False) -> dict[str, Any]:
         return {
-            name: _zero(field) if field.default is MISSING else field.default
+            name: _zero(field, is_typed or self.has_typed_zeros)
+            if field.default is MISSING
+            else field.default
             for name, field in self.fields.items()
         }
 
     def blank(self) -> bytes:
         record = self.handle()()
-        for name, default in self.defaults().items():
-            if self.fields[name].default is MISSING and (kind := kind_of(self.fields[name])):
-                default = kind.zero
+        for name, default in self.defaults(True).items():
+            if isinstance(kind_of(self.fields[name]), HeapField):
+                continue  # its word stays 0
             try:
                 setattr(record, name, default)
             except (TypeError, ValueError, OverflowError):
@@ -107,7 +135,9 @@ class State:
         return bytes(record)
 
 
-def _zero(field: Field) -> Any:
+def _zero(field: Field, is_typed: bool) -> Any:
+    if is_typed and (kind := kind_of(field)):
+        return kind.zero
     try:
         return NO_VERTEX if field.hint is VertexId else field.hint()
     except TypeError:
@@ -125,15 +155,16 @@ def _in_message(message: type[Message], name: str, field: Field) -> tuple[Any, K
     shape = _kind(message, name, field)
     if not isinstance(shape, Items):
         return shape.stored if shape else STORED[field.hint], shape
-    if shape.is_list:
-        raise PluginError(
-            f"{place_of(message)}: a message does not change, so make {name!r} a tuple, as in tuple[int, int]"
-        )
+    if shape.is_list:  # a message's own bytes cannot be written to
+        return HeapField.stored, HeapField(form_of(field.hint), field.default)
     return shape.stored * shape.count, shape
 
 
 def lay_out_messages(messages: list[type[Message]]) -> dict[str, MessageField]:
-    """Give each field name one place in all messages. Fields that never meet share their bytes."""
+    """Give each field name one place in all messages. Fields that never meet share their bytes.
+
+    Those in the heap come first, and share only with each other. So their words are known whatever the class.
+    """
     uses: dict[str, dict[int, tuple[Any, Kind | None]]] = {}
     for kind, message in enumerate(messages):
         for name, field in fields_of(message).items():
@@ -146,9 +177,12 @@ def lay_out_messages(messages: list[type[Message]]) -> dict[str, MessageField]:
                 )
                 raise PluginError(f"{place_of(message)}: the field {name!r} {problem}; rename it")
     ends, fields = [ENVELOPE_BYTES] * len(messages), {}
-    for name, by_kind in uses.items():
-        (stored, shape), offset = next(iter(by_kind.values())), max(ends[kind] for kind in by_kind)
-        fields[name] = MessageField(stored, offset, tuple(by_kind), shape)
-        for kind in by_kind:
-            ends[kind] = offset + ctypes.sizeof(stored)
+    for in_heap in (True, False):
+        for name, by_kind in uses.items():
+            (stored, shape), offset = next(iter(by_kind.values())), max(ends[kind] for kind in by_kind)
+            if isinstance(shape, HeapField) == in_heap:
+                fields[name] = MessageField(stored, offset, tuple(by_kind), shape)
+                for kind in by_kind:
+                    ends[kind] = offset + ctypes.sizeof(stored)
+        ends = [max(ends, default=0)] * len(messages)
     return fields

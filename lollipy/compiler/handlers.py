@@ -1,7 +1,11 @@
 """Compiles an algorithm's handlers into the functions that the kernel calls."""
 
+import contextlib
 import ctypes
+import dis
 import functools
+import math
+import re
 from typing import Any
 
 from llvmlite import ir
@@ -11,9 +15,11 @@ from numba.core.errors import NumbaError, TypingError
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.compiler import neighbours  # noqa: F401  (it teaches numba)
 from lollipy.compiler.attribute_types import DetailTypes
+from lollipy.compiler.containers.fields import collect_if_due, use_heap
+from lollipy.compiler.containers.inference import inferring_items
 from lollipy.compiler.diagnosis import diagnose
 from lollipy.compiler.lowering import watching
-from lollipy.compiler.message_types import read_message
+from lollipy.compiler.message_types import discard_message, read_message
 from lollipy.compiler.plugin_code import PluginCode
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.spreading import message_filter, spreader
@@ -36,10 +42,21 @@ from lollipy.kernel.records import (
 from lollipy.kernel.vertices import mark_changed
 from lollipy.native.build import build, default_settings
 from lollipy.native.library import MachineCode
-from lollipy.native.primitives import OURS, address_of, at, native, operation, pointer_to, prefetch
+from lollipy.native.primitives import OURS, address_of, at, inlined, native, operation, pointer_to, prefetch
 from lollipy.native.structs import Address
 
 plugin_function = functools.partial(native, _nrt=True, error_model="python")
+_MAKE_CONTAINERS = {
+    "BUILD_LIST",
+    "BUILD_SET",
+    "BUILD_MAP",
+    "set",
+    "frozenset",
+    "dict",
+    "list",
+    "tuple",
+    "sorted",
+}
 
 
 @operation
@@ -66,6 +83,10 @@ def _result_reader(size: int) -> Any:
     )
 
 
+def _unknown_results(_vertex: Address) -> float:
+    return math.nan
+
+
 def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     self_type, message_type = plugin.self_type, plugin.message_type
     details = DetailTypes(schema.kept)
@@ -78,7 +99,9 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
     vertex_type = VertexType(schema.vertex.handle(), results, out_edge, in_edge)
     vertex_type.has_message_for = schema.defines("message_for_edge"), schema.defines("message_for_in_edge")
     read_results = _result_reader(ctypes.sizeof(schema.vertex.record(schema.watched)))
-    reads_totals = schema.layout.reads_totals
+    if schema.layout.containers.results:  # they change in place, so any handler may have; NaN equals nothing
+        read_results = inlined(_unknown_results)
+    reads_totals, uses_heap = schema.layout.reads_totals, plugin.uses_heap
 
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
@@ -96,29 +119,32 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             address = vertices + slot * stride
             if slot == NO_SLOT or not at(Vertex, address).flags & ANNOUNCED:
                 continue
+            if uses_heap:
+                collect_if_due()
             vertex, before = from_words(vertex_type, (own, slot, address)), read_results(address)
-            message = read_message(message_type, messages[index])
+            envelope = messages[index]
+            message = read_message(message_type, envelope)
             priority = float(algorithm.priority(vertex, message)) if call == Call.ARRIVE else AT_ONCE
             if priority == AT_ONCE:
                 core.uses = 0
                 algorithm.on_message_received(vertex, message)
                 if core.uses:
-                    core.habits[call * MESSAGE_KINDS + at(Envelope, messages[index]).kind] |= core.uses
+                    core.habits[call * MESSAGE_KINDS + at(Envelope, envelope).kind] |= core.uses
             elif priority < DROP:
-                slots[queued], messages[queued], core.group_priorities[queued] = (
-                    slot,
-                    messages[index],
-                    priority,
-                )
+                slots[queued], messages[queued], core.group_priorities[queued] = slot, envelope, priority
                 queued += 1
             elif priority != DROP:
                 raise ValueError("priority() returned NaN")
+            if not AT_ONCE < priority < DROP:
+                discard_message(message_type, envelope)
             if ~at(Vertex, address).flags & (UNREPORTED | UNTOTALLED) and read_results(address) != before:
                 mark_changed(core, slot)
         return queued
 
     @plugin_function
     def announce(core: ViewState, call: int, slot: int, edge: Address) -> int:
+        if uses_heap:
+            collect_if_due()
         own, address = address_of(core), core.vertices.base + slot * stride
         algorithm, vertex = from_words(self_type, (own,)), from_words(vertex_type, (own, slot, address))
         before, change = read_results(address), _as_change(core.change)
@@ -157,14 +183,40 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             schema, plugin, spreading, kind, read_results, plugin_function
         )
         entry.get_call_template(entry.declared.args, {})
-    return entries
+    return entries | ({"use_heap": use_heap} if uses_heap else {})
+
+
+def compile_handlers(schema: Schema) -> MachineCode:
+    """With no field in the heap, numba's own containers are tried first: they also hold text and arrays."""
+    has_heap_fields = any(schema.layout.containers)
+    try:
+        return _compile(schema, has_heap_fields)
+    except PluginError as refusal:
+        if has_heap_fields or not ("Tuple" in str(refusal) or _makes_containers(schema)):
+            raise
+        try:
+            return _compile(schema, True)
+        except PluginError as other:
+            places = {tuple(re.findall(r'File ".*', str(one))) for one in (refusal, other)}
+            raise (refusal if len(places) == 1 else other) from None
+
+
+def _makes_containers(schema: Schema) -> bool:
+    codes = [function.__code__ for function in schema.reach.functions]
+    for code in codes:
+        codes += [constant for constant in code.co_consts if isinstance(constant, type(code))]
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    return any(step.opname in _MAKE_CONTAINERS or str(step.argval) in _MAKE_CONTAINERS for step in steps)
 
 
 @default_settings()
-def compile_handlers(schema: Schema) -> MachineCode:
-    plugin = PluginCode(schema)
+def _compile(schema: Schema, uses_heap: bool) -> MachineCode:
+    plugin, files = (
+        PluginCode(schema, uses_heap),
+        {one.__code__.co_filename for one in schema.reach.functions},
+    )
     try:
-        with watching({function.__code__.co_filename for function in schema.reach.functions}):
+        with watching(files), inferring_items() if uses_heap else contextlib.nullcontext():
             return build(_entries(schema, plugin))
     except Exception as error:
         if plugin.failures:

@@ -18,6 +18,7 @@ from numba.core.errors import TypingError
 from numba.core.lowering import Lower
 
 from lollipy.compiler.arithmetic import as_in_python
+from lollipy.compiler.containers.inference import require_no_copy
 from lollipy.compiler.field_types import kind_in, load, require_kind, store
 from lollipy.compiler.message_types import MessageType
 from lollipy.compiler.mixed_numbers import CONTAINERS, refuse_rounding, rounding_of, stays_whole_in_python
@@ -80,8 +81,8 @@ def _field(lower: Any, owner: Any, name: str) -> tuple[Any, Any] | None:
 def _read_field(lower: Any, target: str, value: Any) -> Any:
     if value.op != "getattr" or not (field := _field(lower, value.value, value.attr)):
         return None
-    kind = lower.context.typing_context.resolve_getattr(lower.typeof(value.value.name), value.attr)
-    read = load(lower.context, lower.builder, *field)
+    kind = lower.context.typing_context.resolve_getattr(owner := lower.typeof(value.value.name), value.attr)
+    read = load(lower.context, lower.builder, *field, owner.record._read_only_)
     return lower.context.cast(lower.builder, read, kind, lower.typeof(target))
 
 
@@ -122,8 +123,10 @@ class _Watch:
             self._open.pop()
 
     def cast(self, context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+        if place := self._authors(builder):
+            require_no_copy(*place, given, wanted)
         could_round = given == types.int64 and wanted == types.float64
-        if could_round and (place := self._authors(builder)) and stays_whole_in_python(*place):
+        if could_round and place and stays_whole_in_python(*place):
             refuse_rounding(context, builder, rounding_of(builder, value))
         return self.originals[1](context, builder, value, given, wanted)
 

@@ -4,6 +4,7 @@ import sys
 
 from lollipy.api.dependencies import names_in
 from lollipy.compiler.schema import Schema
+from lollipy.kernel.heap.records import heap_code
 from lollipy.native.cache import cached
 from lollipy.native.library import MachineCode
 
@@ -17,6 +18,8 @@ def handler_code(schema: Schema) -> MachineCode:
             return compile_handlers(schema)
 
     code = cached(schema.name, None if _may_use_overloads(schema) else schema.fingerprint, compile_now)
+    if "use_heap" in code.symbols:
+        heap_code()  # once, before the workers need it
     return code.written_at(list(schema.reach.lines))
 
 

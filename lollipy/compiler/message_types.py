@@ -13,6 +13,9 @@ from numba.core.errors import TypingError
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 
+from lollipy.api.fields import fields_of
+from lollipy.compiler.containers.forms import HeapField
+from lollipy.compiler.containers.values import Emitter
 from lollipy.compiler.field_types import from_parts, require_kind, to_parts, type_of
 from lollipy.compiler.fields import MessageField
 from lollipy.compiler.schema import Schema
@@ -115,7 +118,13 @@ def constructor(message_type: MessageType, declaration: Any) -> Any:
     schema = message_type.schema
     kind = schema.messages.index(declaration)
     fields = [schema.message_fields[field.name] for field in dataclasses.fields(declaration)]
-    call = inspect.signature(declaration)
+    call, declared = inspect.signature(declaration), list(fields_of(declaration).values())
+    parameters = list(call.parameters.values())
+    for place, field in enumerate(fields):
+        if isinstance(field.shape, HeapField) and parameters[place].default is not inspect.Parameter.empty:
+            parameters[place] = parameters[place].replace(default=...)
+            fields[place] = field._replace(shape=HeapField(field.shape.form, declared[place].default))
+    call = call.replace(parameters=parameters)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         message = _with_field(builder, message_type.bits(0), _KIND, BYTE(kind))
@@ -162,12 +171,35 @@ def is_message(_typing, message, classes):  # type: ignore[no-untyped-def]
     )
 
 
-@operation
-def read_message(_typing, kind, _address):  # type: ignore[no-untyped-def]
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return builder.load(pointer_to(builder, args[1], _SKIPPED, kind.instance_type.bits), align=1)
+def _through_heap(context: Any, builder: Any, kind: MessageType, message: Any, function: str) -> Any:
+    """On its way, a message holds a ticket for a copy of each of its containers."""
+    for offset in kind.schema.layout.containers.message:
+        word = _read(builder, message, offset, WORD)
+        change = builder.xor(word, Emitter(context, builder).call(function, word))
+        message = builder.xor(message, _with_field(builder, message.type(0), offset, change))
+    return message
 
-    return kind.instance_type(kind, types.int64), generate
+
+def _reader(function: str) -> Any:
+    def read(_typing, kind, _address):  # type: ignore[no-untyped-def]
+        def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            message = builder.load(pointer_to(builder, args[1], _SKIPPED, kind.instance_type.bits), align=1)
+            return _through_heap(context, builder, kind.instance_type, message, function)
+
+        return kind.instance_type(kind, types.int64), generate
+
+    return operation(read)
+
+
+read_message, discard_message = _reader("read_mail"), _reader("drop_mail")
+
+
+@operation
+def posted(_typing, message):  # type: ignore[no-untyped-def]
+    """The message as it is sent."""
+    return message(message), lambda context, builder, _signature, args: _through_heap(
+        context, builder, message, args[0], "post"
+    )
 
 
 @operation

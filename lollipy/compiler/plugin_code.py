@@ -20,16 +20,19 @@ from lollipy.api.constants import frozen
 from lollipy.api.dependencies import contents_of, is_library, is_subclass, members, names_in, plain_function
 from lollipy.api.totals import ONLY_WHEN_QUIET
 from lollipy.compiler.attribute_types import as_category
+from lollipy.compiler.containers.inference import UseHeap
+from lollipy.compiler.containers.rewriting import HELPERS, ContainerRewriter
 from lollipy.compiler.id_order import define_id_order
 from lollipy.compiler.message_types import MessageType, constructor, is_message
 from lollipy.compiler.missing_builtins import present, stable_sort, stable_sorted
-from lollipy.compiler.rewriting import PRESENT, SORT, rewritten
+from lollipy.compiler.rewriting import PRESENT, SORT, Rewriter, rewritten
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.unbound import CheckUnbound
-from lollipy.compiler.vertex_types import Handle, HandleModel, words_of
-from lollipy.kernel.records import Byte, Real, ViewState, Word
+from lollipy.compiler.vertex_set import VERTEX_SET
+from lollipy.compiler.vertex_types import Handle, HandleModel, from_words, words_of
+from lollipy.kernel.records import Byte, KeySet, Real, ViewState, Word
 from lollipy.native.deferred import DeferredCompiler
-from lollipy.native.primitives import INLINE, OURS, at, operation
+from lollipy.native.primitives import INLINE, OURS, address_of, at, operation
 
 _NEED_PYTHON = {
     "print": "compiled code cannot print; trace= shows what happens at a vertex",
@@ -51,17 +54,20 @@ _STAND_INS = {
     "sorted": stable_sorted,
     PRESENT: present,
     SORT: stable_sort,
+    **HELPERS,
     **{name: _refusal(reason) for name, reason in _NEED_PYTHON.items()},
 }
 
 
-def _noting_failures(failures: list[tuple[FunctionType, Exception]]) -> type:
+def _noting_failures(failures: list[tuple[FunctionType, Exception]], uses_heap: bool) -> type:
     """A pipeline whose last note is of the innermost function behind the latest failure."""
 
     class Compiler(DeferredCompiler):
         def define_pipelines(self) -> Any:
             (pipeline,) = super().define_pipelines()
             pipeline.add_pass_after(CheckUnbound, InlineClosureLikes)
+            if uses_heap:
+                pipeline.add_pass_after(UseHeap, CheckUnbound)
             pipeline.finalize()
             return [pipeline]
 
@@ -100,11 +106,15 @@ def _get_static(context: Any, _builder: Any, _owner: Any, _value: Any, _name: st
 
 
 class PluginCode:
-    def __init__(self, schema: Schema) -> None:
-        self.schema = schema
+    def __init__(self, schema: Schema, uses_heap: bool) -> None:
+        self.schema, self.uses_heap = schema, uses_heap
         self.message_type = MessageType(schema)
         self.failures: list[tuple[FunctionType, Exception]] = []
-        self._options = {**INLINE, "boundscheck": True, "pipeline_class": _noting_failures(self.failures)}
+        self._options = {
+            **INLINE,
+            "boundscheck": True,
+            "pipeline_class": _noting_failures(self.failures, uses_heap),
+        }
         self._compiled: dict[Any, Any] = {}
         self.methods: dict[str, Any] = {}
         subclass = type("SelfType", (SelfType,), {})
@@ -166,7 +176,9 @@ class PluginCode:
         return self._compiled[value]
 
     def _copy(self, function: FunctionType) -> None:
-        code, parents = rewritten(function, self.schema.algorithm)
+        code, parents = rewritten(
+            function, self.schema.algorithm, ContainerRewriter if self.uses_heap else Rewriter
+        )
         names, scope = names_in(code), function.__globals__ | parents
         originals = dict(zip(function.__code__.co_freevars, function.__closure__ or (), strict=True))
         cells = tuple(CellType() for _ in code.co_freevars)
@@ -193,6 +205,12 @@ def _define_parameter(subclass: type, name: str, record: Any, is_text: bool) -> 
 
         @overload_attribute(subclass, name, jit_options=INLINE)
         def _parameter(owner):  # type: ignore[no-untyped-def]
+            def keys(owner):  # type: ignore[no-untyped-def]
+                held = getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
+                return from_words(VERTEX_SET, (address_of(held) + held.offset, held.size))
+
+            if dict(record._fields_)[name] is KeySet:
+                return keys
             if is_text:
                 return lambda owner: as_category(
                     getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)

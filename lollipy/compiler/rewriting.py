@@ -12,7 +12,7 @@ import inspect
 import itertools
 import linecache
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -45,17 +45,19 @@ _LOOPS = {
 _OPTIONS = {"sum": ["start"], "next": ["default"], "min": ["key", "default"], "max": ["key", "default"]}
 
 
-def rewritten(function: FunctionType, algorithm: type) -> tuple[CodeType, dict[str, Any]]:
+def rewritten(
+    function: FunctionType, algorithm: type, kind: type["Rewriter"]
+) -> tuple[CodeType, dict[str, Any]]:
     """Return a function's code, and the globals that it now needs. Without its source it stays as it is."""
     code = function.__code__
     for module, definition in _definitions(code):
-        rewriter, changed = _Rewriter(function, algorithm), copy.deepcopy(definition)
+        rewriter, changed = kind(function, algorithm), copy.deepcopy(definition)
         rewriter.generic_visit(changed)
         if ast.dump(changed) == ast.dump(definition):
             break
         if _compiled(module, code) == code:  # else the file has been edited since it was imported
             definition.body = changed.body
-            return _compiled(ast.fix_missing_locations(module), code) or code, rewriter.parents
+            return _compiled(ast.fix_missing_locations(module), code) or code, rewriter.names
     return code, {}
 
 
@@ -116,8 +118,8 @@ class _Filling(ast.NodeTransformer):
             return _call(self._key, _name("_item")) if self._key else _name("_item")
         return self._generator.elt if node.id == "ITEM" else node
 
-    def visit_Expr(self, _placeholder: ast.Expr) -> ast.stmt:
-        return _parsed(self._otherwise)
+    def visit_Expr(self, node: ast.Expr) -> ast.AST:
+        return _parsed(self._otherwise) if isinstance(node.value, ast.Name) else self.generic_visit(node)
 
     def visit_For(self, node: ast.For) -> ast.stmt:
         self.generic_visit(node)
@@ -143,16 +145,19 @@ class _NotMessages(Exception):
     """A pattern that is more than message classes and names for their fields."""
 
 
-class _Rewriter(ast.NodeTransformer):
+class Rewriter(ast.NodeTransformer):
+    loops_over_any = False
+    """Whether a reduction becomes a loop even where numba has one of its own."""
+
     def __init__(self, function: FunctionType, algorithm: type) -> None:
         code, self._algorithm = function.__code__, algorithm
         cells = dict(zip(code.co_freevars, map(contents_of, function.__closure__ or ()), strict=True))
-        self._scope = function.__globals__ | cells | {"self": algorithm}
-        self._taken = {*self._scope, *code.co_varnames, *code.co_cellvars}
+        self.scope = function.__globals__ | cells | {"self": algorithm}
+        self.taken = {*self.scope, *code.co_varnames, *code.co_cellvars}
         self._self = code.co_varnames[:1]
         self._numbers = itertools.count()
         self._loops: list[ast.stmt] | None = []  # functions to define before the present statement
-        self.parents: dict[str, Any] = {}
+        self.names: dict[str, Any] = {}  # the globals that the new code needs
 
     def visit(self, node: Any) -> Any:
         outer = self._loops
@@ -193,7 +198,7 @@ class _Rewriter(ast.NodeTransformer):
             case ast.Call(ast.Attribute(items, "sort"), [], given) if any(one.arg == "key" for one in given):
                 if not hasattr(self._algorithm, "sort"):
                     node.func, node.args = _name(SORT), [items]
-            case ast.Call(ast.Name(name), [_, *_]) if name in _LOOPS and name not in self._taken:
+            case ast.Call(ast.Name(name), [_, *_]) if name in _LOOPS and name not in self.taken:
                 if loop := self._as_loop(name, node):
                     return loop
         self.generic_visit(node)
@@ -201,12 +206,10 @@ class _Rewriter(ast.NodeTransformer):
 
     def _call_parent(self, node: ast.Call, method: str) -> None:
         order = self._algorithm.__mro__
-        later = (
-            order[order.index(self._scope["__class__"]) + 1 :] if self._scope["__class__"] in order else ()
-        )
+        later = order[order.index(self.scope["__class__"]) + 1 :] if self.scope["__class__"] in order else ()
         if parent := next((vars(cls)[method] for cls in later if method in vars(cls)), None):
             node.func = _name(f"_parent_{method}")
-            self.parents[node.func.id] = parent
+            self.names[node.func.id] = parent
             if not isinstance(parent, staticmethod):
                 node.args.insert(0, _name(self._self[0]))
 
@@ -217,11 +220,14 @@ class _Rewriter(ast.NodeTransformer):
             return None
         options.update(zip(_OPTIONS.get(name, ()), rest, strict=False))
         is_generator = isinstance(items, ast.GeneratorExp)
-        if self._loops is None or not options.keys() <= {*_OPTIONS.get(name, ())}:
+        if not (self.can_loop(call) and options.keys() <= {*_OPTIONS.get(name, ())}):
             return None
-        if any(isinstance(node, ast.NamedExpr | ast.Starred) for node in ast.walk(call)):
-            return None
-        if not (is_generator or name in ("any", "all") or (options and name in ("min", "max"))):
+        if not (
+            is_generator
+            or self.loops_over_any
+            or name in ("any", "all")
+            or (options and name in ("min", "max"))
+        ):
             return None
         key = options.pop("key", None)
         if key or not isinstance(items, ast.GeneratorExp):  # a generator's variables must not hide the key's
@@ -230,12 +236,30 @@ class _Rewriter(ast.NodeTransformer):
             )
         given = [*options.values()] or [ast.Constant(0)] * (name == "sum")
         failure = "StopIteration" if name == "next" else f"ValueError('{name}() of nothing, with no default')"
+        return self.loop(
+            _LOOPS[name], items, call, key, given, "return _given" if given else f"raise {failure}"
+        )
+
+    def can_loop(self, node: ast.expr) -> bool:
+        is_plain = not any(isinstance(part, ast.NamedExpr | ast.Starred) for part in ast.walk(node))
+        return is_plain and self._loops is not None
+
+    def loop(
+        self,
+        template: str,
+        items: ast.GeneratorExp,
+        place: ast.expr,
+        key: ast.expr | None = None,
+        given: Sequence[ast.expr] = (),
+        otherwise: str = "",
+    ) -> ast.expr:
+        """Define a function before the present statement, and return its call."""
         loop = _parsed(
             f"def _loop{next(self._numbers)}(_items{', _given' * len(given)}):\n"
-            + "\n".join(f"    {line}" for line in _LOOPS[name].splitlines())
+            + "\n".join(f"    {line}" for line in template.splitlines())
         )
-        _Filling(items, key, "return _given" if given else f"raise {failure}").visit(loop)
-        self._loops += self.visit(ast.copy_location(loop, call))
+        _Filling(items, key, otherwise).visit(loop)
+        self._loops += self.visit(ast.copy_location(loop, place))
         return _call(_name(loop.name), *map(self.visit, [items.generators[0].iter, *given]))
 
     def visit_Match(self, node: ast.Match) -> Any:
@@ -263,7 +287,7 @@ class _Rewriter(ast.NodeTransformer):
             case ast.MatchOr(choices):
                 return [ast.BoolOp(ast.Or(), [_all_of(self._tests(choice, value)) for choice in choices])]
             case ast.MatchClass(cls, by_place, names, by_name):
-                order = getattr(self._resolve(cls), "__match_args__", ())
+                order = getattr(self.resolve(cls), "__match_args__", ())
                 if len(by_place) <= len(order):
                     tests = [_call(_name("isinstance"), value, cls)]
                     for field, part in (
@@ -274,7 +298,7 @@ class _Rewriter(ast.NodeTransformer):
                     return tests
         raise _NotMessages
 
-    def _resolve(self, node: ast.expr) -> Any:
+    def resolve(self, node: ast.expr | None) -> Any:
         if isinstance(node, ast.Attribute):
-            return inspect.getattr_static(self._resolve(node.value), node.attr, None)
-        return self._scope.get(node.id) if isinstance(node, ast.Name) else None
+            return inspect.getattr_static(self.resolve(node.value), node.attr, None)
+        return self.scope.get(node.id) if isinstance(node, ast.Name) else None

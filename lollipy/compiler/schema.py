@@ -18,12 +18,13 @@ from lollipy.api.misspellings import check_spelling
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.api.source_locations import place_of
 from lollipy.api.totals import totals_of
-from lollipy.compiler.field_kinds import STORED, Word
+from lollipy.compiler.containers.forms import HeapField, packed_defaults
+from lollipy.compiler.field_kinds import STORED, kind_of
 from lollipy.compiler.fields import State, lay_out_messages
 from lollipy.compiler.shortcuts import ignores_edges_while_blank
 from lollipy.compiler.totals import tallies
 from lollipy.errors import PluginError, suggest
-from lollipy.kernel.layout import Layout
+from lollipy.kernel.layout import ContainerFields, Layout
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
 from lollipy.native.structs import Struct, make_struct
 
@@ -65,19 +66,27 @@ class Schema:
         self.vertex = State(algorithm, "VertexState", watched if algorithm.results else ())
         self.out_edge, self.in_edge = State(algorithm, "OutEdgeState"), State(algorithm, "InEdgeState")
         self.results = tuple(algorithm.results) or tuple(self.vertex.fields)
-        self.numeric = algorithm.compiled and self.vertex.declaration is not None
-        self.compiled = self.numeric and compile
+        self.vertex.results = self.results
         self._check()
+        self.numeric = algorithm.compiled and self.vertex.declaration is not None
+        if self.numeric and not compile:
+            self.numeric = self._has_only_numbers()
+        self.compiled = self.numeric and compile
         self._check_methods()
         self.message_fields = lay_out_messages(self.messages) if self.numeric else {}
         self.watched = len({*self.results, *watched})
         """So many fields come first, and a change of one is noticed."""
         self.result_kinds = self.vertex.kinds(len(self.results)) if self.numeric else {}
+        shown = {name: field for name, field in self.vertex.fields.items() if name in self.results}
         self.vertex_columns = frozenset(
             name
-            for name, kind in self.result_kinds.items()
-            if self.vertex.fields[name].hint is VertexId or kind == Word(VertexId, True)
+            for name, (hint, default) in shown.items()
+            if self.numeric and hint in (VertexId, VertexId | None) and not isinstance(default, str)
         )
+        kinds = {name: kind_of(field) for name, field in shown.items()}
+        self.heap_results = {name: kind for name, kind in kinds.items() if isinstance(kind, HeapField)}
+        self.packs_results = bool(self.heap_results) or not self.numeric
+        """Whether a row has bytes beside its record."""
         self.result_parts = self.results
         """The results as they are stored, where an array has a part for each item."""
         if self.numeric:
@@ -113,8 +122,22 @@ class Schema:
         if problem:
             raise PluginError(f"{place_of(self.algorithm)}: {problem}")
 
+    def _has_only_numbers(self) -> bool:
+        """Whether interpreted handlers can use the compiled records, or need Python objects as state."""
+        states = self.vertex, self.out_edge, self.in_edge
+        try:
+            self._check_methods()
+            shapes = [field.shape for field in lay_out_messages(self.messages).values()]
+            for state in states:
+                state.blank()
+        except PluginError:
+            return False
+        for state in states:
+            state.has_typed_zeros = True
+        return not any(state.heap_words() for state in states) and HeapField not in map(type, shapes)
+
     def _check_methods(self) -> None:
-        """Refuse what compiled code would lack, also with compile=false, which must behave the same."""
+        """Refuse what compiled code would lack."""
         start = self.algorithm.__init__
         if isinstance(start, FunctionType) and (
             self.numeric or start.__code__.co_argcount - len(start.__defaults__ or ()) > 1
@@ -164,7 +187,19 @@ class Schema:
             vertex_words=[self.stored.vertex_word(one.name) for one in self.kept.vertex],
             copy_bytes=8 * self.stored.copy_words,
             blank_attributes=self.stored.blank_vertex,
+            containers=self._container_fields(),
         )
+
+    def _container_fields(self) -> ContainerFields:
+        if not self.numeric:
+            return ContainerFields([], [], [], [], [], b"")
+        vertex, out_edge, in_edge = (one.heap_offsets() for one in (self.vertex, self.out_edge, self.in_edge))
+        sent = sorted(
+            {one.offset for one in self.message_fields.values() if isinstance(one.shape, HeapField)}
+        )
+        results = list(map(self.vertex.record().offset_of, self.heap_results))
+        defaults = packed_defaults(list(self.heap_results.values()))
+        return ContainerFields(results, vertex, out_edge, in_edge, sent, defaults)
 
     def _ignores_edges_while_blank(self) -> bool:
         """Finding out runs the handlers, so only those that compile are tried: they reach nothing outside."""
@@ -219,7 +254,11 @@ class Schema:
             for state in (self.vertex, self.out_edge, self.in_edge)
         ]
         messages = [
-            ([cls.__name__ for cls in message.__mro__], list(fields_of(message))) for message in self.messages
+            (
+                [cls.__name__ for cls in message.__mro__],
+                {name: kind_of(field) for name, field in fields_of(message).items()},
+            )
+            for message in self.messages
         ]
         parameters = {name: parameter.kind for name, parameter in self.parameters.items()}
         return repr(

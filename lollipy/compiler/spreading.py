@@ -9,8 +9,9 @@ from numba.core import cgutils
 from numba.core.errors import TypingError
 
 from lollipy.api.algorithm import DROP
+from lollipy.compiler.containers.fields import collect_if_due
 from lollipy.compiler.held_message import held_message, release_held
-from lollipy.compiler.message_types import read_message
+from lollipy.compiler.message_types import discard_message, read_message
 from lollipy.compiler.plugin_code import PluginCode
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.shortcuts import drops_without_effects
@@ -81,7 +82,7 @@ def spreader(
     stride, message_size = VERTEX_BYTES + len(schema.layout.blank_state), schema.layout.message_size
     name, incoming, returns = vertex_type.spreads[kind]
     method = _sending_the_result(plugin, name) if returns else plugin.methods[name]
-    edge_type = vertex_type.edges[incoming].edge
+    edge_type, uses_heap = vertex_type.edges[incoming].edge, plugin.uses_heap
 
     @compiled
     def spread(core: ViewState, _call: int, count: int, steps: Address) -> int:
@@ -89,6 +90,8 @@ def spreader(
         algorithm, envelopes = from_words(self_type, (own,)), core.inbox.base
         picture = core.in_layout.picture if incoming else core.out_layout.picture
         for index in range(count):
+            if uses_heap:
+                collect_if_due()
             step = at(Word, steps + _WORD_BYTES * index).value
             slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
             if not (at(ViewEdge, entry + picture).flags if apart else at(Edge, entry).flags) & VISIBLE:
@@ -142,6 +145,8 @@ def message_filter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, 
                         marked.value = mark * matters
                     else:
                         matters = bool(algorithm.message_matters(vertex, message))
+                    if not matters:
+                        discard_message(message_type, envelope)
                     matter |= int(matters) << (index & (GROUP - 1))
                 core.received[kind] += 1
             while matter:

@@ -21,7 +21,7 @@ from numba.extending import (
 
 from lollipy.api.algorithm import AT_ONCE, SPREADS_A_METHOD, SPREADS_OWN_EDGES
 from lollipy.compiler.held_message import hold
-from lollipy.compiler.message_types import MessageType, write_message
+from lollipy.compiler.message_types import MessageType, posted, write_message
 from lollipy.kernel import outbox
 from lollipy.kernel.accessors import store_of, table_of
 from lollipy.kernel.dispatch import find_view_edge, view_degree
@@ -39,7 +39,6 @@ from lollipy.kernel.records import (
     VERTEX_BYTES,
     VISIBLE,
     Edge,
-    KeySet,
     Side,
     Vertex,
     ViewEdge,
@@ -55,7 +54,6 @@ from lollipy.native.primitives import (
     INLINE,
     OURS,
     WORD,
-    Ref,
     address_of,
     at,
     inlined,
@@ -357,11 +355,13 @@ _define_side("in", True, FINDS_IN, SCANS_IN)
 def _send(vertex, target, message):  # type: ignore[no-untyped-def]
     def send(vertex, target, message):  # type: ignore[no-untyped-def]
         envelope = outbox.new_envelope(at(ViewState, words_of(vertex)[0]), target)
-        write_message(envelope, message)
+        write_message(envelope, posted(message))
         envelope.sender = vertex.id
 
     def send_later(vertex, target, message):  # type: ignore[no-untyped-def]
-        hold(kind, at(ViewState, words_of(vertex)[0]), words_of(vertex)[3], vertex.id, target, message)
+        hold(
+            kind, at(ViewState, words_of(vertex)[0]), words_of(vertex)[3], vertex.id, target, posted(message)
+        )
 
     kind = message
     _require_id("vertex.send", target)
@@ -463,23 +463,3 @@ def _has_edges(edges):  # type: ignore[no-untyped-def]
 @overload(operator.not_, jit_options=INLINE)
 def _has_no_edges(edges):  # type: ignore[no-untyped-def]
     return (lambda edges: len(edges) == 0) if isinstance(edges, EdgesType) else None
-
-
-@overload(len, jit_options=INLINE)
-def _set_size(keys):  # type: ignore[no-untyped-def]
-    return (lambda keys: keys.size) if keys == Ref(KeySet) else None
-
-
-@overload(operator.contains, jit_options=INLINE)
-def _set_contains(keys, key):  # type: ignore[no-untyped-def]
-    def search(keys, key):  # type: ignore[no-untyped-def]
-        first, low, high = address_of(keys) + keys.offset, 0, keys.size
-        while low < high:
-            middle = (low + high) >> 1
-            if at(Word, first + 8 * middle).value < key:
-                low = middle + 1
-            else:
-                high = middle
-        return low < keys.size and at(Word, first + 8 * low).value == key
-
-    return search if keys == Ref(KeySet) else None

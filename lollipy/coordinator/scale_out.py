@@ -1,6 +1,7 @@
 """With no `workers=`, a graph starts in this process, and moves to worker processes once that would pay."""
 
 import ctypes
+import itertools
 import struct
 import time
 from collections.abc import Iterator, Mapping
@@ -92,14 +93,16 @@ def move_partition(
     def move(view: int, table: str, stride: int, *arguments: Any) -> None:
         chunks = _chunks(alone, view, table, *arguments)
         team.scatter(
-            "transfer", (shares(router, f"restore_{table}", one, stride, arguments) for one in chunks), view
+            "transfer",
+            (shares(router, f"restore_{table}", rows, stride, arguments, cells) for cells, rows in chunks),
+            view,
         )
 
     for view, layout in layouts.items():
         results = -(-struct.calcsize(layout.result_format) // 8) * 8
         move(view, "vertices", VERTEX_BYTES + len(layout.blank_state) + 2 * results)
     move(0, "attributes", len(setup.layout.blank_attributes))
-    add_copies(team, setup, (_additions(chunk, setup) for chunk in _chunks(alone, 0, "copies")))
+    add_copies(team, setup, (_additions(chunk, setup) for _, chunk in _chunks(alone, 0, "copies")))
     for view, layout in layouts.items():
         for incoming, blank in ((False, layout.blank_out_edge), (True, layout.blank_in_edge)):
             move(view, "edge_states", ctypes.sizeof(StateRow) + len(blank), incoming)
@@ -111,16 +114,27 @@ def _chunks(alone: Cluster, view: int, table: str, *arguments: Any) -> Iterator[
     request = ["start", table, _CHUNK_ROWS, *arguments]
     while (reply := alone.ask(None, "transfer", request, EVERYONE, view)[0])[0] is not None:
         if len(reply[1]):
-            yield reply[1]
+            yield reply
         request = ["more"]
 
 
-def shares(router: Router, request: str, chunk: Any, stride: int, arguments: tuple) -> dict[int, list]:
-    """Each record starts with the key of the vertex that it belongs to."""
+def shares(
+    router: Router,
+    request: str,
+    chunk: Any,
+    stride: int,
+    arguments: tuple,
+    cells: Mapping[str, list] | None = None,
+) -> dict[int, list]:
+    """Each record starts with the key of its vertex. `cells` are columns that go beside the records."""
     records = np.frombuffer(chunk, f"V{stride}")
     owners = router.owners(np.ndarray(len(records), np.int64, chunk, strides=(stride,)))
-    workers = np.flatnonzero(np.bincount(owners)).tolist()
-    return {worker: [request, records[owners == worker].tobytes(), {}, *arguments] for worker in workers}
+    requests = {}
+    for worker in np.flatnonzero(np.bincount(owners)).tolist():
+        are_its = owners == worker
+        beside = {name: list(itertools.compress(column, are_its)) for name, column in (cells or {}).items()}
+        requests[worker] = [request, records[are_its].tobytes(), beside, *arguments]
+    return requests
 
 
 def _additions(chunk: Any, setup: Setup) -> Events:

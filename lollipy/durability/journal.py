@@ -220,8 +220,9 @@ class Journal:
         if program.number not in self._answers:
             self._answers[program.number] = Shapes(program.schema).answer
         table = self._answers[program.number].table(b"".join(records for _, records in changed))
-        if not program.schema.numeric:
-            table["result.values"] = values = object_column([None] * len(table["vertex"]))
+        if program.schema.packs_results:
+            name = "containers.result" if program.schema.numeric else "result.values"
+            table[name] = values = object_column([None] * len(table["vertex"]))
             values[table["present"]] = object_column([row for rows, _ in changed for row in rows])
         if delivered or len(table["vertex"]):
             self._append("answer", table, delivered=delivered, view=program.number)

@@ -13,6 +13,12 @@ from lollipy.compiler.schema import DIGEST_BYTES, Schema
 from lollipy.durability.records import Table, object_column
 
 
+def _containers(declarations: Mapping[str, Any]) -> list[Any]:
+    """The types of the results that are containers, which are saved together."""
+    fields = declarations["vertex"]
+    return [(name, fields[name][0]) for name in declarations["results"] if f"{name}.live" in fields]
+
+
 class Migration:
     """Turns saved tables into those that the present version would have written."""
 
@@ -20,6 +26,7 @@ class Migration:
         self._schema = schema
         self.has_same_results = saved["results"] == now["results"] and saved["objects"] == now["objects"]
         self._defaults = {name: default for name, (_, default) in now["vertex"].items()}
+        self._keeps_cells = self.has_same_results and _containers(saved) == _containers(now)
         if schema.numeric:
             self._kept = {
                 name
@@ -52,7 +59,10 @@ class Migration:
             blank = {name: np.full(size, self._defaults[name]) for name in self._schema.result_parts}
         else:
             blank = {"digest": np.zeros(size, f"V{DIGEST_BYTES}"), "values": object_column([None] * size)}
-        return {
+        cells = {
+            name: table[name] for name in [f"containers.{prefix}"] if self._keeps_cells and name in table
+        }
+        return cells | {
             f"{prefix}.{name}": table.get(f"{prefix}.{name}", column) if name in self._kept else column
             for name, column in blank.items()
         }

@@ -45,7 +45,7 @@ class ViewRestorer:
 
     def foretell(self, answer: Record | None) -> None:
         """Put in the vertex-valued columns of the next answer, ahead of its events."""
-        if answer and (choices := self.program.schema.vertex_columns):
+        if answer and self.program.schema.numeric and (choices := self.program.schema.vertex_columns):
             table = answer.table()
             listed = {name: column[table["present"]] for name, column in table.items()}
             self._report(listed, self._shapes.result_mask(choices))

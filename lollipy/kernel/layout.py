@@ -15,6 +15,17 @@ class TotalField(NamedTuple):
     none: int | None  # the word that stands for None
 
 
+class ContainerFields(NamedTuple):
+    """The offsets of the words that lead into the heap. Those of state count from its start."""
+
+    results: list[int]  # the copies that queries compare
+    state: list[int]  # the originals of those come first
+    out_edge: list[int]
+    in_edge: list[int]
+    message: list[int]
+    defaults: bytes  # of the results, packed
+
+
 class Layout(NamedTuple):
     """What the store needs to know of an algorithm: plain data, so a worker need not import the plugin."""
 
@@ -40,3 +51,4 @@ class Layout(NamedTuple):
     vertex_words: list[int]
     copy_bytes: int  # of all that the engine keeps of a copy
     blank_attributes: bytes  # of a vertex
+    containers: ContainerFields

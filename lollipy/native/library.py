@@ -124,8 +124,12 @@ class Library:
 _loaded: dict[tuple[bytes, ...], Library] = {}
 
 
-def load(code: MachineCode) -> Library:
+def load(code: MachineCode, is_shared: bool = True) -> Library:
+    """Code that is not shared has global variables of its own, and lasts while its Library is kept."""
     with _LLVM_LOCK:
+        if not is_shared:
+            _lines[_digest(code.lines)] = code.lines
+            return Library(code)
         if (key := (code.object_file, *code.parts)) not in _loaded:
             _loaded[key] = Library(code)
             _lines[_digest(code.lines)] = code.lines

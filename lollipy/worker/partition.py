@@ -19,7 +19,7 @@ from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.trial import trial
 from lollipy.worker.view import View
-from lollipy.worker.view_factory import open_view
+from lollipy.worker.view_factory import open_transfer, open_view
 
 _MOST_GATHERED_BYTES = 8 << 20  # of messages that wait for the end of a long run of additions
 _CATCH_UP = int(Phase.CATCH_UP)
@@ -35,12 +35,12 @@ class Partition:
         self.seated: list[View] = []
         """The same, in the store's order."""
         self.largest_message = 0.0
-        """In bytes. It is infinite where messages have Python objects beside them."""
+        """In bytes. It is infinite where messages have containers or Python objects beside them."""
         self.remote_messages = 0
         self.localise: Callable[[Setup, Any], Setup] = lambda setup, _sources: setup
         """Makes a new view's code fit this machine, where that may differ from the coordinator's."""
         self._worker, self._segment = worker, segment
-        self._interpreted: list[View] = []
+        self._listeners: list[View] = []  # the views that need to hear of each phase
         self._earlier_messages = Counter[str]()  # of views that are gone
         self._transfers: dict[View, Any] = {}
         self._trials: list[
@@ -61,7 +61,7 @@ class Partition:
     def begin(self, phase: int, events: Address = 0, count: int = 0, number: int = 0) -> None:
         """`number` is that of the view that the phase concerns, if it concerns only one."""
         view = self.views[number]
-        for one in self._interpreted:
+        for one in self._listeners:
             one.before(phase, one is view)
         if count:
             self.views[0].make_room(count)
@@ -116,10 +116,12 @@ class Partition:
     def _take_stock(self) -> None:
         self.store.seat([view.core for view in self.views.values()])
         self.record.pauses = any(view.layout.reads_totals for view in self.views.values())
-        self._interpreted = [view for view in self.views.values() if view.core.interpreter]
+        self._listeners = [view for view in self.views.values() if type(view) is not View]
         self.seated = list(self.views.values())
-        sizes = (view.layout.message_size for view in self.seated)
-        self.largest_message = math.inf if self._interpreted else max(sizes)
+        self.largest_message = max(
+            math.inf if view.has_attachments or view.core.interpreter else view.layout.message_size
+            for view in self.seated
+        )
         anchors = [view.anchors for view in self.views.values() if view.anchors is not None]
         self.record.drops_isolated = bool(anchors)
         fill(self.kernel, self.record.anchors, sorted({key for keys in anchors for key in keys}))
@@ -141,8 +143,6 @@ class Partition:
 
     def _transfer(self, view: View) -> Any:
         if view not in self._transfers:
-            from lollipy.worker.transfer import open_transfer  # a compiled worker starts without NumPy
-
             self._transfers[view] = open_transfer(view, self.views)
         return self._transfers[view]
 

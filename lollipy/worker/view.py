@@ -5,13 +5,14 @@ import functools
 import math
 import struct
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from lollipy.errors import PluginError
 from lollipy.kernel import records
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import MOST_SPREADS, NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Delivery, ViewState
-from lollipy.native.library import load
+from lollipy.native.library import Library, MachineCode, load
 from lollipy.native.structs import Address, view
 from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
 from lollipy.worker.segment import map_for_writing
@@ -23,6 +24,8 @@ _WORTH_SHARING = 1024
 
 class View:
     can_share_rows = True
+    has_attachments = False
+    """Whether its messages need more than their records on the way to another worker."""
 
     def __init__(self, store: Store, setup: Setup, worker: int, number: int) -> None:
         self.store, self.number = store, number
@@ -47,7 +50,7 @@ class View:
         for kind in layout.keep_lowest:
             core.keeps_lowest[kind] = True
         if setup.handlers:
-            addresses = load(setup.handlers).addresses
+            addresses = self.load(setup.handlers).addresses
             core.deliver, core.announce = addresses["deliver"], addresses["announce"]
             core.filter = addresses.get("filter", 0)
             core.spreaders[:] = [addresses.get(f"spread_{kind}", 0) for kind in range(MOST_SPREADS)]
@@ -99,6 +102,13 @@ class View:
         buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
         return buffered + ctypes.sizeof(self.core) + self.python_bytes()
 
+    def load(self, code: MachineCode) -> Library:
+        return load(code)
+
+    def taken_back(self) -> AbstractContextManager[None]:
+        """Lasts as long as a trial."""
+        return nullcontext()
+
     def join(self, model: "View", replaces: bool, has_same_results: bool) -> None:
         self.kernel.join(self.address, model.address, replaces, has_same_results)
 
@@ -125,7 +135,7 @@ class View:
             self.kernel.free_buffer(ctypes.addressof(buffer))
 
     def before(self, phase: int, is_own: bool) -> None:
-        """Handlers that are not compiled hear of each phase, and whether it began in this view's turn."""
+        """A subclass hears of each phase, and whether it began in this view's turn."""
 
     def attachment(self, messages: memoryview) -> Any:
         """What must travel along with these outgoing messages."""

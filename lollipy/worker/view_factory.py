@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 from lollipy.worker.setup import Setup
@@ -12,6 +13,10 @@ from lollipy.worker.view import View
 
 
 def open_view(store: Store, setup: Setup, worker: int, number: int) -> View:
+    if setup.handlers is not None and "use_heap" in setup.handlers.symbols:
+        from lollipy.worker.container_view import ContainerView
+
+        return ContainerView(store, setup, worker, number)
     if setup.handlers is not None:
         return View(store, setup, worker, number)
     from lollipy.compiler.schema import Schema
@@ -24,6 +29,14 @@ def open_view(store: Store, setup: Setup, worker: int, number: int) -> View:
         _prepare_worker_process()
     schema = Schema(algorithm, compile=False)
     return (InterpretedView if schema.numeric else ObjectView)(store, setup, worker, number, schema)
+
+
+def open_transfer(view: View, views: Mapping[int, View]) -> Any:
+    from lollipy.worker import container_transfer, transfer  # a compiled worker starts without NumPy
+
+    if isinstance(view, container_transfer.ContainerView):
+        return container_transfer.ContainerTransfer(view, views)
+    return transfer.open_transfer(view, views)
 
 
 def _prepare_worker_process() -> None:

@@ -101,7 +101,7 @@ def test_a_wrong_handler(refusal, body, line, advice, compile):
     ("body", "advice"),
     [
         ("print(vertex.id)", "cannot print"),
-        ("counts = [1, 2]; counts[0] = edge.weight", "list or set of int cannot take float"),
+        ("counts = [1, 2]; counts[0] = (1, 2)", "cannot take"),
         ("vertex.state.count = edge.weight in set((1, 2))", "list or set of int cannot take float"),
         ("vertex.state.count = ~(edge.weight > 1)", "~True is -2"),
         ("import json", "top of the file"),

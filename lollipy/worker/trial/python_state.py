@@ -10,6 +10,7 @@ from lollipy.native.structs import Address
 
 def set_aside(view: Any, save: Callable[[Address, int], None], stack: ExitStack) -> None:
     """Closing `stack` brings it back. `save` saves some bytes of the store."""
+    stack.enter_context(view.taken_back())
     if view.layout.tallies:
         stack.enter_context(view._totals.taken_back())
     if not view.core.interpreter:
