@@ -1,9 +1,10 @@
 """An algorithm's parameters: annotated class attributes, read as `self.name` in handlers."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NewType
 
 import numpy as np
@@ -25,6 +26,7 @@ FIRST_VERTEX: Any = ...
 """The default of a VertexId parameter that stands for the stream's first vertex."""
 
 _REQUIRED: Any = inspect.Parameter.empty
+_NAMED_PLACE = r"\s*([^:,;]+):(-?[0-9]+\.[0-9]*,-?[0-9]+\.[0-9]*)"  # north:39.3,-76.6
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _DESCRIPTIONS: dict[Any, str] = {
     int: "a 64-bit whole number",
@@ -62,6 +64,8 @@ class Parameter:
         """Read a value from the command line."""
         if self.kind is VertexId:
             return parse_label(text)
+        if self.kind is VertexSet and re.fullmatch(f"{_NAMED_PLACE}(?:[,;]{_NAMED_PLACE})*", text):
+            return dict(re.findall(_NAMED_PLACE, text))
         if self.kind is VertexSet:
             return [parse_label(token.strip()) for token in text.split(",") if token.strip()]
         try:
@@ -76,15 +80,17 @@ class Parameter:
         try:
             if self.kind is VertexId:
                 return value if value is FIRST_VERTEX or value is None else _as_vertex(value)
+            if self.kind is VertexSet and _has_names(value):
+                return {name: _as_vertex(one) for name, one in value.items()}
             if self.kind is VertexSet and isinstance(value, Iterable) and not isinstance(value, str):
                 return list(dict.fromkeys(map(_as_vertex, value)))
             if self.is_time and (seconds := evident_seconds(value)) is not None:
                 return seconds
-        except ValueError:
+            value = value.item() if isinstance(value, np.generic) else value
+            if self.kind is float and type(value) is int:
+                return float(value)
+        except (ValueError, OverflowError):
             raise self._refusal(value) from None
-        value = value.item() if isinstance(value, np.generic) else value
-        if self.kind is float and type(value) is int:
-            return float(value)
         if type(value) is not self.kind or (self.kind is int and not -(2**63) <= value < 2**63):
             raise self._refusal(value)
         return value
@@ -94,9 +100,21 @@ class Parameter:
         return UsageError(f"{self.name} must be {wanted or _DESCRIPTIONS[self.kind]}, not {value!r}")
 
 
+def _has_names(vertices: Any) -> bool:
+    """Whether it is like `{"north": (39.3, -76.6)}`. Of any other mapping, the keys are the vertices."""
+    return (
+        isinstance(vertices, Mapping)
+        and bool(vertices)
+        and all(
+            isinstance(name, str) and isinstance(one, Integral | Sequence | np.ndarray)
+            for name, one in vertices.items()
+        )
+    )
+
+
 def _as_vertex(value: Any) -> labels.Label:
     """A latitude and a longitude become text, as the command line has them."""
-    if not (isinstance(value, tuple | list) and len(value) == 2):
+    if not (isinstance(value, tuple | list | np.ndarray) and len(value) == 2):
         return as_label(value)
     if not all(
         isinstance(part, Real) and abs(float(part)) <= most
@@ -155,4 +173,5 @@ def bind(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[st
     values = {name: given.get(name, declaration.default) for name, declaration in declared.items()}
     if missing := [name for name, value in values.items() if value is _REQUIRED]:
         raise UsageError(f"the algorithm needs a value for {', '.join(missing)}")
-    return {name: declared[name].checked(value) for name, value in values.items()}
+    values = {name: declared[name].checked(value) for name, value in values.items()}
+    return {name: [*dict.fromkeys(v.values())] if isinstance(v, dict) else v for name, v in values.items()}

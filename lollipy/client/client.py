@@ -58,8 +58,7 @@ class Client(RemoteView):
     def add_view(self, name: str, algorithm: str = "sssp_del", **parameters: Any) -> RemoteView:
         """Have the service run `algorithm` as the view `name`. If it does already, set these `parameters`."""
         view = self._views.get(name) or RemoteView(self._connection, name)
-        body = {"algorithm": getattr(algorithm, "name", algorithm), "parameters": parameters}
-        self._connection.json("PUT", view._path, body=body)
+        view._put({"algorithm": getattr(algorithm, "name", algorithm), "parameters": parameters})
         return self._views.setdefault(name, view)
 
     def add_selection(self, name: str, where: str) -> RemoteView:

@@ -7,6 +7,8 @@ import pyarrow as pa
 
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, parse_label
+from lollipy.maps.positions import NOWHERE, Positions
+from lollipy.maps.turns import Trails
 from lollipy.results.result import Result
 
 
@@ -22,7 +24,16 @@ def result_in(body: bytes, labels: Labels) -> Result:
         else:
             columns[name] = np.fromiter(column.to_pylist(), object, len(column))
     roots, keys = frozenset(map(labels.key, view["sources"])), columns.pop("vertex")
-    return Result(keys, columns, labels, ids - {"vertex"}, None, roots, view["paths_lead_to_source"])
+    positions, trails = NOWHERE, None
+    if "in_degrees" in view:
+        positions = Positions.of(
+            labels.labels(keys), columns.pop(".x"), columns.pop(".y"), view["in_degrees"]
+        )
+    if "detours" in view:
+        detours = [[NO_VERTEX if one is None else labels.key(one) for one in ids] for ids in view["detours"]]
+        trails = Trails.joined(keys, columns["predecessor"], np.array(detours, np.int64))
+    is_reversed = view["paths_lead_to_source"]
+    return Result(keys, columns, labels, ids - {"vertex"}, None, roots, is_reversed, positions, trails)
 
 
 def _keys(column: pa.ChunkedArray, labels: Labels, is_mixed: bool) -> np.ndarray:

@@ -11,18 +11,19 @@ import pyarrow as pa
 
 from lollipy.client.connection import Connection
 from lollipy.client.results import result_in
+from lollipy.client.routes import RouteCalls
 from lollipy.client.subscription import Update, updates
 from lollipy.coordinator.answers import difference
-from lollipy.errors import InputError, UnknownVertexError, UsageError
+from lollipy.errors import InputError, UnknownVertexError, UsageError, warn
 from lollipy.history.reader import spelt_moment
 from lollipy.ids.labels import Labels
 from lollipy.labels import Label, as_label
-from lollipy.results.result import Result, row_type, unordered
+from lollipy.results.result import Result, positions_of, row_type, unordered
 
 _NOT_FINITE = ("inf", "-inf", "nan")
 
 
-class RemoteView:
+class RemoteView(RouteCalls):
     """A service's view, with the calls of an engine's. A read sees at least this client's own writes."""
 
     def __init__(self, connection: Connection, name: str) -> None:
@@ -49,7 +50,7 @@ class RemoteView:
 
     def set_parameters(self, /, **parameters: Any) -> None:
         """Change some `parameters`, and wait for the results. None restores a default."""
-        self._connection.json("PUT", self._path, body={"parameters": parameters})
+        self._put({"parameters": parameters})
 
     def get(self, vertex: Label, *, at: Any = None) -> Any:
         """Return the row of `vertex` as a named tuple, or raise UnknownVertexError. `at` is as in `query`."""
@@ -61,7 +62,7 @@ class RemoteView:
     def get_many(self, vertices: Iterable[Label]) -> Result:
         """Return the rows of `vertices`, all from one snapshot, or raise UnknownVertexError."""
         body = json.dumps({"vertices": _listed(vertices)}).encode()
-        query = self._connection.after() | {"format": "arrow"}
+        query = self._connection.after() | {"format": "arrow", "with_map": "true"}
         return result_in(self._connection.request("POST", f"{self._path}/lookup", query, body), Labels())
 
     def path(self, vertex: Label, *, at: Any = None, view: str | None = None) -> list[Label] | None:
@@ -101,7 +102,13 @@ class RemoteView:
         keys, columns, removed = difference(earlier, (rows.keys, dict(rows.columns)))
         self._connection.after_trial(setattr, self, "_delivered", before)
         self._delivered = after
-        return Result(keys, columns, self._labels, rows.vertex_columns, removed)
+        return Result(
+            keys, columns, self._labels, rows.vertex_columns, removed, positions=positions_of(after)
+        )
+
+    def isochrones(self, within: float | Iterable[float]) -> dict[str, Any]:
+        """Return a GeoJSON collection with the area whose `distance` is within each of these limits."""
+        return self._get("/isochrones", within=list(within) if isinstance(within, Iterable) else within)
 
     def subscribe(
         self, vertices: Iterable[Label] | None = None, *, paths: bool | str = False
@@ -161,11 +168,15 @@ class RemoteView:
     def __repr__(self) -> str:
         return f"<View {self.name!r} of {self._connection.url}>"
 
+    def _put(self, body: dict[str, Any]) -> None:
+        for message in self._connection.json("PUT", self._path, body=body).get("warnings", ()):
+            warn(message)
+
     def _get(self, route: str, **query: Any) -> Any:
         return self._connection.json("GET", self._path + route, self._connection.after() | query)
 
     def _query(self, labels: Labels, at: Any = None) -> Result:
-        query = self._connection.after() | {"format": "arrow"} | _moment(at)
+        query = self._connection.after() | {"format": "arrow", "with_map": "true"} | _moment(at)
         return result_in(self._connection.request("GET", f"{self._path}/rows", query), labels)
 
     def _new_row_maker(self) -> Callable[[dict], Any]:

@@ -1,7 +1,7 @@
 """Turns what the partitions reply into results."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,7 @@ class Answers:
         if not self._schema.numeric:
             return self._row(vertex, *self._with_labels(objects.unpack(values)))
         if self._kinds:
-            return self.row_of(vertex, self.columns_of(values))
+            return self.row_of(vertex, self.columns_of(values), self._schema.vertex_columns)
         values = list(values)
         for place in self._vertex_places:
             values[place] = self._labels.label(values[place])
@@ -94,11 +94,9 @@ class Answers:
             rows[part] = value
         return self._columns(rows, [])
 
-    def row_of(self, vertex: Any, columns: Columns) -> Any:
+    def row_of(self, vertex: Any, columns: Columns, ids: Set[str]) -> Any:
         cells = {name: values.tolist()[0] for name, values in columns.items()}
-        cells |= {
-            name: self._labels.label(cells[name]) for name in self._schema.vertex_columns & cells.keys()
-        }
+        cells |= {name: self._labels.label(cells[name]) for name in ids & cells.keys()}
         return row_type(tuple(cells))(vertex, *cells.values())
 
     def _copied(self, parts: Sequence[memoryview | bytes]) -> np.ndarray:

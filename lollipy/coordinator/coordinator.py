@@ -13,6 +13,8 @@ from lollipy.coordinator import edges, scale_out
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
+from lollipy.coordinator.roads import RoadEditor
+from lollipy.coordinator.routes import RouteFinder
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
 from lollipy.coordinator.tracker import Tracker
@@ -58,6 +60,8 @@ class Coordinator:
         if options.history not in (None, False):
             self.keep_history(keep)
         self.pipeline.trial_guards.append(self._trackers_taken_back)
+        self.routes = RouteFinder(self.pipeline, self.intake, labels)
+        self.roads = RoadEditor(self.pipeline, self.intake, labels)
         self.query, self.changes = self.views.main.query, self.views.main.changes
         self.earlier_totals: dict[str, Any] = {}
         """Those of the workers before these."""
@@ -155,6 +159,8 @@ class Coordinator:
         with self.pipeline.seized():
             finished = self.pipeline.is_open and self.pipeline.is_drained and failure is None
             self.pipeline.close()
+            for view in self.views.by_name.values():
+                view.forget_turns()
             if self.history:
                 self.history.close()
             for view in self.views.by_name.values() if finished else ():
@@ -185,6 +191,7 @@ class Coordinator:
                 return
             in_use = [np.frombuffer(keys, np.int64).copy() for _, keys in self.pipeline.ask("names_in_use")]
             in_use.append(np.fromiter(self.pipeline.roots, np.int64))
+            in_use.append(np.array(list(self.pipeline.closures.held), np.int64).ravel())
             if self.pipeline.rows is not None:
                 in_use.append(self.pipeline.rows.live()["key"])
             in_use += [view.finished[0] for view in self.views.by_name.values() if view.finished]

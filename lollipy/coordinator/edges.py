@@ -39,12 +39,17 @@ def edge_rows(pipeline: Pipeline, labels: Labels, view: int, vertex: Any, copies
     if vertex is not None and not has_vertex(pipeline, labels, vertex):
         raise UnknownVertexError(vertex)
     key = None if vertex is None else _key(labels, vertex)
-    layout = pipeline.programs[0].schema.layout
-    rows = np.frombuffer(b"".join(_chunks(pipeline, view, key, not copies)), copy_dtype(layout.copy_bytes))
+    rows = stored(pipeline, view, key, combined=not copies)
     order = _in_order(labels, rows["src"], rows["dst"])
     columns = {name: rows[name][order] for name in ("src", "dst", "weight")}
     columns |= edge_columns(pipeline.kept, rows["details"][order], copies)
     return Rows(None, columns, None, {"src", "dst"}, labels.lasting())
+
+
+def stored(pipeline: Pipeline, view: int, key: int | None = None, *, combined: bool) -> np.ndarray:
+    """The records of one vertex's out-edges or of all edges, in no order."""
+    dtype = copy_dtype(pipeline.programs[0].schema.layout.copy_bytes)
+    return np.frombuffer(b"".join(_chunks(pipeline, view, key, combined)), dtype)
 
 
 def _chunks(pipeline: Pipeline, view: int, key: int | None, combined: bool) -> Iterator[bytes]:

@@ -16,7 +16,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lollipy.coordinator import scale_out
+from lollipy.coordinator.closures import Closures
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
+from lollipy.coordinator.followers import Followers
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
 from lollipy.coordinator.members import changed_sets, member_changes
@@ -35,7 +37,7 @@ from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
 from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.stream.span import latest_time, parse_span
-from lollipy.stream.window import Window, arrivals_of
+from lollipy.stream.window import Window, arrivals_of, events_at
 from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
 from lollipy.worker.setup import Setup
@@ -53,7 +55,11 @@ class Pipeline:
         self.roots: frozenset[int] = frozenset()
         """The keys that any view's parameters name."""
         self.first_vertex: Label | None = None
-        self.model = Model(options, lambda: self.roots, self.kept) if options.verify else None
+        self.options, self.followers = options, Followers(options)
+        self.closures = Closures(options.undirected, self.out_edges, self.restore)
+        self.model = (
+            Model(options, lambda: self.roots, self.kept, self.closures.pairs) if options.verify else None
+        )
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.rows: KeyedRows | None = None
@@ -69,7 +75,7 @@ class Pipeline:
         """The stream's time is the highest among the events that were sent. It is kept only on request."""
         self.can_spread = scale_out.starts_alone(schema, options)
         self._workload = scale_out.Workload(options.worker_count)
-        self._options, self._labels, self._start = options, labels, start
+        self._labels, self._start = labels, start
         self._large_integers: LargeIntegers | None = None
         self._failure: LollipyError | None = None
         self._unfinished: str | None = None  # the message counts, where the work was cut short
@@ -160,7 +166,7 @@ class Pipeline:
 
     def now(self) -> float:
         """The stream's time, or under clock=wall the present. It is minus infinity if there is none."""
-        return max(self.time, time.time()) if self._options.clock == "wall" else self.time
+        return max(self.time, time.time()) if self.options.clock == "wall" else self.time
 
     def keep_time(self) -> None:
         self.keeps_time, self._is_direct = True, False
@@ -236,7 +242,7 @@ class Pipeline:
         if self.rows is None:
             if follows_plain_edges is None:
                 follows_plain_edges = any(one["edges"] for one, _ in self.request("counters", None, EVERYONE))
-            self.rows = KeyedRows(self._options, self.window, self.kept.copy_words, follows_plain_edges)
+            self.rows = KeyedRows(self.options, self.window, self.kept.copy_words, follows_plain_edges)
         elif self._borrows_rows:
             self.rows = self.rows.copy()
         self._borrows_rows = False
@@ -294,7 +300,13 @@ class Pipeline:
         return self.guarded(self.cluster.mode, new)
 
     def restore(self, batches: Iterable[Events]) -> None:
-        self.guarded(scale_out.add_copies, self.cluster, self._setup, iter(batches))
+        self.guarded(scale_out.add_copies, self.cluster, self._setup, map(self.followers.note, batches))
+
+    def out_edges(self, keys: list[int], view: int = 0, combined: bool = False) -> np.ndarray:
+        """The copies of these vertices' out-edges, or one row for each edge as that view combines them."""
+        replies = self.request("transfer", ["out_edges", keys, combined], EVERYONE, view)
+        dtype = scale_out.copy_dtype(self._setup.layout.copy_bytes)
+        return np.frombuffer(b"".join(records for _, records in replies), dtype)
 
     def message_counts(self, counters: Sequence[dict[str, Any]]) -> dict[str, int]:
         counts = Counter[str]()
@@ -311,13 +323,13 @@ class Pipeline:
 
     def _take_workers(self, setup: Setup, cluster: Cluster) -> None:
         self._setup, self.cluster, self.workers = setup, cluster, setup.workers
-        self.router = Router(setup, self._options)
+        self.router = Router(setup, self.options)
         self._batch = min(max(_BATCH_PER_WORKER * setup.workers, _SMALLEST_BATCH), _LARGEST_BATCH)
 
     def _spread(self) -> None:
         alone, router = self.cluster, self.router
         started = self._start(
-            self.programs[0].schema, dataclasses.replace(self._options, workers=self.most_workers)
+            self.programs[0].schema, dataclasses.replace(self.options, workers=self.most_workers)
         )
         with ExitStack() as stack:
             stack.callback(alone.close)
@@ -335,7 +347,7 @@ class Pipeline:
     def _attach(self, program: Program, has_same_results: bool, seated: Mapping[int, Program]) -> None:
         setup = program.setup._replace(workers=self.workers, kernel=self._setup.kernel)
         names = [[number, one.name] for number, one in seated.items() if len(seated) > 1]
-        request = [*parcel(setup, program.schema, self._options), names, has_same_results]
+        request = [*parcel(setup, program.schema, self.options), names, has_same_results]
         self.cluster.ask(None, "attach", request, EVERYONE, program.number)
 
     def _timed(self, job: Callable[..., Any], *args: Any) -> Any:
@@ -384,14 +396,23 @@ class Pipeline:
         if self._large_integers:
             self._tell_large_integers()
         if self.window is None:
-            self.router.route(arrivals, 0, count, more_follow)
-            return self.router if count else None
+            return self._route_rows(arrivals, count, more_follow) if count else None
         routed = None
         for size in self.window.slide(arrivals, count, 2 * self._batch + FULL):
             self._submit(routed)
-            self.router.route(self.window.columns, 0, size, more_follow)
-            routed = self.router
+            routed = self._route_rows(self.window.columns, size, more_follow)
         return routed
+
+    def _route_rows(self, columns: Address, count: int, more_follow: bool) -> Router | None:
+        if self.followers.are_waiting or self.closures.held:
+            events = self.followers.note(events_at(columns, count))
+            if closed := self.closures.touched_by(events):
+                with self.closures.opened_for(closed, events):
+                    self.router.route(columns, 0, count)
+                    self._submit(self.router)
+                return None
+        self.router.route(columns, 0, count, more_follow)
+        return self.router
 
     def _tell_large_integers(self) -> None:
         if self._large_integers and (news := self._large_integers.news()):
@@ -429,7 +450,7 @@ class Pipeline:
     def _fail(self, error: BaseException) -> NoReturn:
         name = self._names()
         if isinstance(error, NotConverged):
-            error = EngineError(f"{name} did not converge in {self._options.timeout:g} s. {self._messages()}")
+            error = EngineError(f"{name} did not converge in {self.options.timeout:g} s. {self._messages()}")
         elif isinstance(error, Cancelled) and self.is_open:
             self._unfinished = self._messages()
         elif isinstance(error, KeyboardInterrupt):

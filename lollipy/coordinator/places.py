@@ -1,8 +1,8 @@
-"""Parameters that give a vertex as a latitude and a longitude, and the vertices that they stand for."""
+"""Places that are given as a latitude and a longitude, and the vertices that they stand for."""
 
 import logging
-import re
 import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,87 +11,114 @@ from lollipy.api.parameters import VertexId, VertexSet
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
-from lollipy.errors import LollipyWarning
+from lollipy.errors import InputError, LollipyWarning, UnknownVertexError, UsageError
 from lollipy.ids.labels import Labels
-from lollipy.labels import NO_VERTEX, Label
-from lollipy.maps.positions import Positions, great_circle
+from lollipy.labels import NO_VERTEX, Label, as_label
+from lollipy.maps.map_data import MapData
+from lollipy.maps.snapping import Place, as_place, listed_places, place_in
+from lollipy.results.route import Nearest
 
-_PLACE = re.compile(r"\(?\s*([+-]?[0-9]+\.[0-9]*)\s*,\s*([+-]?[0-9]+\.[0-9]*)\s*\)?")
-_NEAR_ENOUGH = 1_000.0  # metres
 _log = logging.getLogger("lollipy")
 
 
-def is_place(value: object) -> bool:
-    return isinstance(value, str) and _PLACE.fullmatch(value) is not None
+class Locator:
+    """Finds vertices in the graph as it is. Callers hold the lock."""
 
+    def __init__(self, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
+        self._pipeline, self._intake, self._labels = pipeline, intake, labels
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+    def keys(self, places: Iterable[Any]) -> np.ndarray:
+        """Each is an id, or a latitude and a longitude. A text is an id if a vertex has it."""
+        places = listed_places(places)
+        keys = np.array([NO_VERTEX if as_place(one) else self._key(one) for one in places], np.int64)
+        for at in np.flatnonzero(~self.are_present(keys)).tolist():
+            if not (place := as_place(places[at]) or place_in(places[at])):
+                raise UnknownVertexError(places[at])
+            keys[at] = self._labels.find(self._on_the_map(place)[0])
+        return keys
 
+    def nearest(self, latitude: Any, longitude: Any) -> Nearest:
+        vertex, metres = self._on_the_map(as_place((latitude, longitude)))  # type: ignore[arg-type]
+        return Nearest(vertex, metres, self._intake.atlas.roads.street_at(self._labels.find(vertex)))
 
-def _warn_if_outside(place: str, x: float, y: float, metres: float, positions: Positions) -> None:
-    is_inside = positions.x.min() <= x <= positions.x.max() and positions.y.min() <= y <= positions.y.max()
-    if metres > _NEAR_ENOUGH and not is_inside:
-        message = (
-            f"{place} is off the map, {metres / 1000:,.0f} km from any vertex. A place has its latitude first"
-        )
-        warnings.warn(message, LollipyWarning, stacklevel=2)
+    def snapped(self, place: Place, awaits_roads: bool = False) -> tuple[Label, float, bool] | None:
+        """The nearest vertex, its metres, and whether it is the nearest that can ever come."""
+        atlas = self._intake.atlas
+        for group, rows in enumerate(atlas.snapper.nearest(place) if atlas.positions.in_degrees else ()):
+            ids = atlas.positions.labels.labels(keys := atlas.positions.keys[rows])
+            # A map's nodes are all on their way, so there is no need to make do with another.
+            is_coming = (
+                awaits_roads and not group and (keys[0] in atlas.roads.src or keys[0] in atlas.roads.dst)
+            )
+            for at in (
+                [0] if is_coming else np.flatnonzero(self.are_present(self._labels.known_keys(ids)))[:1]
+            ):
+                return ids[at : at + 1].tolist()[0], atlas.snapper.metres(place, rows[at]), not group
+        return None
+
+    def are_present(self, keys: np.ndarray) -> np.ndarray:
+        asked = self._pipeline.ask("among_vertices", keys[keys != NO_VERTEX].tolist())
+        present = {key for some, _ in asked for key in some}
+        return np.array([key in present for key in keys.tolist()], bool)
+
+    def _on_the_map(self, place: Place) -> tuple[Label, float]:
+        if not (found := self.snapped(place)):
+            raise UsageError("a latitude and a longitude need a map, or positions= in degrees")
+        if doubt := self._intake.atlas.snapper.doubt(place, found[1]):
+            raise UsageError(doubt)
+        return found[:2]
+
+    def _key(self, vertex: Any) -> int:
+        try:
+            return self._labels.find(as_label(vertex))
+        except InputError:
+            raise UsageError(f"a place is an id, or a latitude and a longitude, not {vertex!r:.80}") from None
 
 
 class Places:
     """One view's. While input is still to come, a nearer vertex may yet appear, and then takes over."""
 
     def __init__(self, program: Program, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
-        self._pipeline, self._intake, self._labels = pipeline, intake, labels
+        self._locator, self._intake, self._labels = Locator(pipeline, intake, labels), intake, labels
         declared = program.schema.parameters
         vertices = (name for name in declared if declared[name].kind in (VertexId, VertexSet))
         named = {name: program.given[name] for name in vertices if name in program.given}
-        self._given = {name: value for name, value in named.items() if any(map(is_place, _listed(value)))}
-        self.unsettled = {one for value in self._given.values() for one in _listed(value) if is_place(one)}
+        self._given = {name: value for name, value in named.items() if any(map(place_in, _listed(value)))}
+        self.unsettled = {one for value in self._given.values() for one in _listed(value) if place_in(one)}
         self._found: dict[str, Label] = {}
-        self._ranked: dict[str, tuple[Positions, np.ndarray]] = {}  # the rows that would be nearer still
+        self._looked_at: tuple[MapData, int, bool] | None = None
 
     def parameters(self) -> dict[str, Any]:
         """Look for nearer vertices. Return the parameters with ids for places, if any has been found."""
-        positions, before = self._intake.atlas.positions, dict(self._found)
-        if positions.in_degrees:
-            for place in sorted(self.unsettled):
-                self._look_for(place, positions)
-        if self._found == before:
-            return {}
-        ids = {name: [self._found.get(one, one) for one in _listed(v)] for name, v in self._given.items()}
-        return {name: ids[name] if isinstance(v, list) else ids[name][0] for name, v in self._given.items()}
+        intake, before = self._intake, dict(self._found)
+        moment = intake.atlas, intake.events, intake.expects_more
+        if intake.atlas.positions.in_degrees and moment != self._looked_at:
+            self._looked_at = moment
+            for text in sorted(self.unsettled):
+                self._look_for(text)
+        return {} if self._found == before else {name: self._with_ids(v) for name, v in self._given.items()}
 
-    def _look_for(self, place: str, positions: Positions) -> None:
-        if self._first_present(np.array([place], object)) is not None:  # it is a vertex's own name
-            self.unsettled.discard(place)
-            return
-        latitude, longitude = map(float, _PLACE.fullmatch(place).groups())  # type: ignore[union-attr]
-        if self._ranked.get(place, (None,))[0] is not positions:
-            order = np.argsort(great_circle(positions.x, positions.y, longitude, latitude), kind="stable")
-            self._ranked[place] = positions, order
-        rows, expects_more = self._ranked[place][1], self._intake.expects_more
-        ids = positions.labels.labels(positions.keys[rows])
-        # A map's nodes are all on their way, so there is no need to make do with another.
-        roads = self._intake.atlas.roads
-        is_coming = expects_more and len(roads) and positions.keys[rows[0]] in np.r_[roads.src, roads.dst]
-        at = 0 if is_coming else self._first_present(ids)
-        if at is not None:
-            row, self._found[place] = rows[at], ids[at : at + 1].tolist()[0]
-            metres = float(great_circle(positions.x[row], positions.y[row], longitude, latitude))
-            _log.info("%s is %s m from the vertex %r", place, f"{metres:,.0f}", self._found[place])
-            _warn_if_outside(place, longitude, latitude, metres, positions)
-            self._ranked[place] = positions, rows[:at].copy()
-        if place in self._found and (at == 0 or not expects_more):
-            self.unsettled.discard(place)
-            del self._ranked[place]
+    def _with_ids(self, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: self._with_ids(one) for name, one in value.items()}
+        return list(map(self._with_ids, value)) if isinstance(value, list) else self._found.get(value, value)
 
-    def _first_present(self, ids: np.ndarray) -> int | None:
-        start = 0
-        while start < len(ids):
-            keys = self._labels.known_keys(ids[start : (end := 16 * start + 16)])
-            asked = self._pipeline.ask("among_vertices", keys[keys != NO_VERTEX].tolist())
-            if present := [key for some, _ in asked for key in some]:
-                return start + int(np.isin(keys, present).argmax())
-            start = end
-        return None
+    def _look_for(self, text: str) -> None:
+        place, expects_more = place_in(text), self._intake.expects_more
+        if self._locator.are_present(np.array([self._labels.find(text)])).any():  # it is a vertex's own name
+            self.unsettled.discard(text)
+        elif place and (found := self._locator.snapped(place, expects_more)):
+            vertex, metres, is_final = found
+            if vertex != self._found.get(text):
+                self._found[text] = vertex
+                _log.info("%s is %s m from the vertex %r", text, f"{metres:,.0f}", vertex)
+                if doubt := self._intake.atlas.snapper.doubt(place, metres):
+                    warnings.warn(doubt, LollipyWarning, stacklevel=2)
+            if is_final or not expects_more:
+                self.unsettled.discard(text)
+
+
+def _listed(value: Any) -> list[Any]:
+    return (
+        list(value.values()) if isinstance(value, Mapping) else value if isinstance(value, list) else [value]
+    )

@@ -47,6 +47,12 @@ class Program:
         }
         self.made_with = self.given
         """The parameters that the view began with."""
+        named = [
+            one for one in self.given.values() if isinstance(one, dict) and "source" in schema.vertex_columns
+        ]
+        self.source_names = {vertex: name for one in named for name, vertex in reversed(one.items())}
+        """By their vertices. Of several at one vertex, the first is kept."""
+        self.vertex_columns = schema.vertex_columns - {"source"} if named else schema.vertex_columns
 
     def instance(self) -> Algorithm:
         """For the methods that run in this process. Its vertex parameters are ids as the user wrote them."""
@@ -56,7 +62,10 @@ class Program:
 
     def has_results_of(self, other: "Program") -> bool:
         mine, theirs = self.schema, other.schema
-        is_named_alike = (mine.results, mine.vertex_columns) == (theirs.results, theirs.vertex_columns)
+        is_named_alike = (mine.results, self.vertex_columns) == (theirs.results, other.vertex_columns)
+        is_named_alike &= all(
+            other.source_names.get(one, name) == name for one, name in self.source_names.items()
+        )
         is_named_alike &= mine.result_kinds == theirs.result_kinds
         return is_named_alike and mine.layout.result_format == theirs.layout.result_format
 

@@ -23,12 +23,16 @@ Pair = tuple[int, int]
 
 
 class Model:
-    """`roots` gives the vertices that parameters name."""
+    """`roots` gives the vertices that parameters name, and `closed` the edges that are out of sight."""
 
     def __init__(
-        self, options: EngineOptions, roots: Callable[[], Set[int]], kept: Kept | None = None
+        self,
+        options: EngineOptions,
+        roots: Callable[[], Set[int]],
+        kept: Kept | None = None,
+        closed: Callable[[], Set[Pair]] = set,
     ) -> None:
-        self._options, self._roots = options, roots
+        self._options, self._roots, self._closed = options, roots, closed
         self._span = None if options.window is None else parse_span("window", options.window)
         self._neighbours: dict[int, set[int]] = {}  # in either direction
         self._named: set[int] = set()
@@ -70,14 +74,17 @@ class Model:
     def graph(self, labels: Labels, combine: str) -> Graph:
         keys = np.fromiter(self._neighbours, np.int64, len(self._neighbours))
         name = dict(zip(self._neighbours, labels.labels(keys).tolist(), strict=True))
+        closed = self._closed()
         edges = {
             (name[src], name[dst]): _COMBINE[combine](copies.values())
             for (src, dst), copies in self._copies.items()
+            if (src, dst) not in closed
         }
         kept, copies, attributes = self._kept, {}, {}
         for (src, dst), weights in self._copies.items() if kept.copy_words else ():
-            details = self._details[src, dst]
-            copies[name[src], name[dst]] = [self._copy(weight, details[n]) for n, weight in weights.items()]
+            if (src, dst) not in closed:
+                details = self._details[src, dst]
+                copies[name[src], name[dst]] = [self._copy(one, details[n]) for n, one in weights.items()]
         for key in self._neighbours if kept.vertex else ():
             words = self._vertex_words.get(key, {})
             attributes[name[key]] = SimpleNamespace(
@@ -86,6 +93,11 @@ class Model:
                     for place, one in enumerate(kept.vertex, 1)
                 }
             )
+        if closed and self._options.isolated == "drop":
+            staying = (
+                self._named | self._roots() | {end for pair in self._copies.keys() - closed for end in pair}
+            )
+            name = {key: label for key, label in name.items() if key in staying}
         return Graph(list(name.values()), edges, copies, attributes)
 
     def _copy(self, weight: float, words: list[int]) -> Copy:

@@ -51,6 +51,12 @@ def trial(pipeline: Pipeline, intake: Intake, labels: Labels, views: Sequence[Vi
             stack.enter_context(labels.taken_back())
             if pipeline.window:
                 stack.enter_context(pipeline.window.taken_back())
+            for part in (
+                *filter(None, (view.legal for view in views)),
+                pipeline.followers,
+                pipeline.closures,
+            ):
+                stack.enter_context(part.taken_back())
             for guard in pipeline.trial_guards:
                 stack.enter_context(guard())
             yield

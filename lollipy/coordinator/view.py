@@ -10,6 +10,7 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
 from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.legal_paths import LegalPaths, heeding
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
@@ -19,6 +20,7 @@ from lollipy.coordinator.verifier import Verifier, check_totals
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
+from lollipy.maps.turns import NO_TURNS, Trails
 from lollipy.results.layers import Layer
 from lollipy.results.result import Result, unordered
 from lollipy.worker.buffers import Answer
@@ -40,7 +42,7 @@ class View:
         self._set_parameters = set_parameters
         self._pipeline, self._intake, self._labels, self._lock = pipeline, intake, labels, pipeline.lock
         self.finished: tuple[np.ndarray, Columns] | None = None
-        """For an algorithm with a finishing step, the rows at the last changes()."""
+        """With a finishing step or with turn rules, the rows at the last changes()."""
         self.verifier = pipeline.model and Verifier(pipeline.model, labels)
         self.name, self.is_removed = program.name, False
         self.trackers: list[Tracker] = []
@@ -56,7 +58,7 @@ class View:
             self.finished = None
             if self.verifier:
                 self.verifier.delivered = None
-        self.program, self.schema, self._number = program, program.schema, program.number
+        self.program, self.schema = program, program.schema
         self.has_warned = False
         self._places = Places(program, self._pipeline, self._intake, self._labels)
         self._answers = Answers(program.schema, self._labels)
@@ -67,6 +69,13 @@ class View:
         self._finishes = program.schema.finishing_step
         self._needs_all = self._finishes == "finish"
         self._latest: dict[str, tuple[tuple[int, int], Any]] = {}
+        self.forget_turns()
+
+    def forget_turns(self) -> None:
+        """Go back to the graph's own store, until the next question looks at the map's turn rules."""
+        self.legal: LegalPaths | None = None
+        self._trails: Trails | None = None  # of the rows that were read last
+        self._turns, self._solver, self._number = NO_TURNS, self._pipeline, self.program.number
 
     @property
     def is_unsteady(self) -> bool:
@@ -90,23 +99,23 @@ class View:
             self._prepare()
             if self._needs_all:
                 return self._finished_result()[vertex]
-            key, pipeline = self._known_key(vertex), self._pipeline
+            key, pipeline = self._known_key(vertex), self._solver
             values = (
                 self._read_shared(key)
                 or pipeline.ask("read", key, pipeline.router.owner(key), self._number)[0][0]
             )
             if values is None:
                 raise UnknownVertexError(vertex)
-            if self._finishes:
-                columns = self._finish(self._answers.columns_of(values))
-                return self._answers.row_of(self._labels.label(key), columns)
+            if self._finishes or self.legal or self.program.source_names:
+                columns = self._named(self._finish(np.array([key]), self._answers.columns_of(values))[1])
+                return self._answers.row_of(self._labels.label(key), columns, self.program.vertex_columns)
             return self._answers.row(self._labels.label(key), values)
 
     def get_many(self, vertices: Sequence[Label]) -> Result:
         with self._lock:
             self._prepare()
             asked = np.fromiter(map(self._known_key, vertices), np.int64, len(vertices))
-            keys, columns = self._some_rows(wanted := np.unique(asked))
+            keys, columns = self._some_rows(wanted := np.unique(asked), with_paths=True)
             if len(keys) < len(wanted):
                 raise UnknownVertexError(vertices[int(np.isin(asked, keys).argmin())])
             return self._result(keys, columns)
@@ -116,7 +125,7 @@ class View:
             if "predecessor" not in self.schema.results:
                 raise UsageError(f"{self.schema.name} has no paths, because it has no predecessor column")
             self._prepare()
-            pipeline, column = self._pipeline, self.schema.result_parts.index("predecessor")
+            pipeline, column = self._solver, self.schema.result_parts.index("predecessor")
             trail, seen = [self._known_key(vertex)], set()
             while trail[-1] not in seen:
                 seen.add(key := trail[-1])
@@ -132,7 +141,8 @@ class View:
                 if trail[-1] == NO_VERTEX:
                     reached = len(trail) > 2 or trail[0] in self.program.arguments.roots
                     keys = trail[:-1] if self.schema.paths_lead_to_source else trail[-2::-1]
-                    return self._labels.labels(np.array(keys)).tolist() if reached else None
+                    steps = self.legal.states.nodes(np.array(keys)) if self.legal else np.array(keys)
+                    return self._labels.labels(steps).tolist() if reached else None
         raise UsageError(f"the predecessors of {vertex!r} form a cycle")
 
     def query(self) -> Result:
@@ -150,10 +160,15 @@ class View:
     def changes(self, previous: bool = False) -> Result:
         with self._lock:
             self._prepare()
+            if self.legal and not (self.finished or self._finishes):
+                self.finished = before = self.legal.delivered_before()
+                if journal := self._pipeline.journal:
+                    self._pipeline.guarded(journal.finished, self.program, *before, before[0][:0])
             former = self._former_rows() if previous else None
             keys, columns, removed = self._changed_rows()
             result = self._result(keys, columns, removed)
             if former:
+                self._trails = None
                 result.previous = self._result(*subset(former, np.concatenate([keys, removed])))
             if self.verifier:
                 self._verify(self._result(*self._rows()), result)
@@ -195,12 +210,18 @@ class View:
         self._intake.catch_up()
         if self._places.unsettled:
             self.locate()
+        if (turns := self._intake.atlas.turns) is not self._turns:
+            self._turns, self.legal = turns, heeding(self.program, self._pipeline, self._labels, turns)
+        if self.legal and (solver := self.legal.solver()) is not self._solver:
+            self._solver, self._number = solver, 0
+            for tracker in self.trackers:
+                tracker.mark(None)
 
     def _read_shared(self, key: int) -> tuple | None:
-        return self._shared_reader.read(key) if self._shared_reader and self._pipeline.workers > 1 else None
+        return self._shared_reader.read(key) if self._shared_reader and self._solver.workers > 1 else None
 
     def _ask(self, name: str, argument: Any = None) -> Sequence[Answer]:
-        return self._pipeline.ask(name, argument, EVERYONE, self._number)
+        return self._solver.ask(name, argument, EVERYONE, self._number)
 
     def _verify(self, whole: Result, changes: Result | None = None) -> None:
         if not self.verifier:
@@ -210,7 +231,7 @@ class View:
                 if changes is not None:
                     self.verifier.check_changes(changes, whole)
             finally:  # a wrong result is the first thing to tell
-                self.verifier.check(self._instance(), whole)
+                self._check_rows(self.verifier, whole)
                 if not self._finishes:
                     check_totals(self.schema.totals, self._present_totals(), whole)
         except VerificationError as error:
@@ -218,13 +239,23 @@ class View:
                 raise VerificationError(f"in the view {self.program.name!r}: {error}") from None
             raise
 
+    def _check_rows(self, verifier: Verifier, whole: Result) -> None:
+        """The algorithm's reference knows nothing of hidden states, or of the names of sources."""
+        if not (self.legal or self.program.source_names):
+            return verifier.check(self._instance(), whole)
+        schema, labels, roots = self.schema, self._labels.lasting(), self.program.arguments.roots
+        for store, number in {self._pipeline: self.program.number, self._solver: self._number}.items():
+            rows = self._answers.everything(store.ask("rows", None, EVERYONE, number), store.cluster)
+            result = Result(*rows, labels, schema.vertex_columns, None, roots, schema.paths_lead_to_source)
+            Verifier(store.model or verifier.model, labels).check(self._instance(), result)
+
     def _remember(self) -> None:
         """Make the present results those of the last query."""
         if self.trackers:
             self._mark_trackers()
-        if journal := self._pipeline.journal:
-            self._pipeline.guarded(journal.reported, self.program)
-        self._pipeline.remember(self._number)
+        if journal := self._solver.journal:
+            self._solver.guarded(journal.reported, self.program)
+        self._solver.remember(self._number)
 
     def _mark_trackers(self) -> None:
         keys = self._answers.keys(self._ask("unreported"))
@@ -232,13 +263,13 @@ class View:
             tracker.mark(keys)
 
     def _former_rows(self) -> tuple[np.ndarray, Columns]:
-        if not self._finishes:
+        if not (self._finishes or self.legal):
             return self._answers.former(self._ask("delivered"))
         return self.finished or subset(self._rows(), np.empty(0, np.int64))
 
     def _changed_rows(self) -> tuple[np.ndarray, Columns, np.ndarray]:
         pipeline, journal = self._pipeline, self._pipeline.journal
-        if self._finishes:
+        if self._finishes or self.legal:
             rows = self._rows()
             delta, self.finished = difference(self.finished, rows), rows
             self._remember()
@@ -268,27 +299,41 @@ class View:
             )
         return Result(
             keys,
-            columns,
+            self._named(columns),
             self._labels.lasting(named),
-            self.schema.vertex_columns,
+            self.program.vertex_columns,
             removed,
             roots,
             self.schema.paths_lead_to_source,
             self._intake.atlas.positions,
+            self._trails,
         )
 
-    def _rows(self) -> tuple[np.ndarray, Columns]:
-        keys, columns = self._answers.everything(self._ask("rows"), self._pipeline.cluster)
-        return keys, self._finish(columns)
+    def _named(self, columns: Columns) -> Columns:
+        """Where the sources have names, the column `source` has those."""
+        if not (names := self.program.source_names):
+            return columns
+        keys, places = np.unique(columns["source"], return_inverse=True)
+        return columns | {
+            "source": np.array([*map(names.get, self._labels.labels(keys).tolist())], object)[places]
+        }
 
-    def _some_rows(self, wanted: np.ndarray) -> tuple[np.ndarray, Columns]:
-        if self._needs_all:
+    def _rows(self) -> tuple[np.ndarray, Columns]:
+        keys, columns = self._answers.everything(self._ask("rows"), self._solver.cluster)
+        self._trails = self.legal.trails(keys, columns) if self.legal else None
+        return self._finish(keys, columns)
+
+    def _some_rows(self, wanted: np.ndarray, with_paths: bool = False) -> tuple[np.ndarray, Columns]:
+        self._trails = None
+        if self._needs_all or (self.legal and with_paths):
             return subset(self._rows(), wanted)
         keys, columns, _ = self._answers.changes(self._ask("read_many", wanted.tobytes()))
-        return keys, self._finish(columns)
+        return self._finish(keys, columns)
 
-    def _finish(self, columns: Columns) -> Columns:
-        return getattr(self._instance(), self._finishes)(columns) if self._finishes else columns
+    def _finish(self, keys: np.ndarray, columns: Columns) -> tuple[np.ndarray, Columns]:
+        if self.legal:
+            keys, columns = self.legal.shown(keys, columns)
+        return keys, getattr(self._instance(), self._finishes)(columns) if self._finishes else columns
 
     def _instance(self) -> Algorithm:
         algorithm = self.program.instance()

@@ -121,6 +121,7 @@ class Views:
             self._pipeline.dismiss(view.program)
             self.by_name = {other: one for other, one in self.by_name.items() if one is not view}
             view.is_removed, view.finished, view.verifier = True, None, None
+            view.forget_turns()
             self._intake.serve(self._pipeline.programs.values())
             self._changed()
 

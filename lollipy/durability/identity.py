@@ -112,7 +112,8 @@ class Identity:
             raise refuse(name, _spelt(parameters[name]), "left out")
 
     def _is_same(self, name: str, before: Any, after: Any) -> bool:
-        if name in self._schema.parameters and self._schema.parameters[name].kind is VertexSet:
+        is_set = name in self._schema.parameters and self._schema.parameters[name].kind is VertexSet
+        if is_set and not isinstance(before, dict) and not isinstance(after, dict):
             return set(before or ()) == set(after)
         return before == after or (before != before and after != after)
 

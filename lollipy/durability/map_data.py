@@ -10,18 +10,23 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from lollipy.durability.records import Parts, Record, RecordFile, encode
 from lollipy.errors import InputError
 from lollipy.events import Traits
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.maps.positions import Positions
 from lollipy.maps.roads import Roads
+from lollipy.maps.turns import Turns
 
 
 def atlas_records(atlas: MapData) -> Iterator[Parts]:
     """They come straight after the engine's record."""
     if len(atlas.roads):
-        yield encode("roads", atlas.roads.columns())
+        yield encode("roads", atlas.roads.columns(), names=atlas.roads.names)
+    if len(atlas.turns):
+        yield encode("turns", atlas.turns.columns(), walks=atlas.turns.walks)
     if len(positions := atlas.positions):
         table = {"id": positions.ids(), "x": positions.x, "y": positions.y}
         yield encode("positions", table, in_degrees=positions.in_degrees)
@@ -35,7 +40,15 @@ def read_atlas(records: Iterator[Record]) -> tuple[MapData, Iterator[Record]]:
     """Undo `atlas_records`, and return the records that follow too."""
     atlas, record = BLANK, next(records)
     if record.kind == "roads":
-        atlas, record = replace(atlas, roads=Roads(**record.table())), next(records)
+        table, names = record.table(), tuple(record.head.get("names", [None]))
+        unknown = {
+            "weight": np.full(len(table["src"]), np.nan),
+            "street": np.zeros(len(table["src"]), np.int64),
+        }
+        atlas, record = replace(atlas, roads=Roads(**unknown | table, names=names)), next(records)
+    if record.kind == "turns":
+        turns = Turns(**record.table(), walks=tuple(map(tuple, record.head["walks"])))
+        atlas, record = replace(atlas, turns=turns), next(records)
     if record.kind == "positions":
         table = record.table()
         positions = Positions.of(table["id"], table["x"], table["y"], record.head["in_degrees"])

@@ -10,7 +10,7 @@ import numpy as np
 
 from lollipy.api.attributes import category_code
 from lollipy.coordinator.program import MAIN
-from lollipy.coordinator.scale_out import ALL_SILENT, shares
+from lollipy.coordinator.scale_out import ALL_SILENT, copy_dtype, shares
 from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
 from lollipy.durability.identity import given_in, parameters_in
@@ -124,6 +124,9 @@ class _Restorer:
             if kind in _OF_KEYED_ROWS:
                 for record in group:
                     self._load_rows(record)
+            elif kind == "closed":
+                for record in group:
+                    self._load_closure(record)
             else:
                 self._load(kind, view, (record.table() for record in group))
         kept = {number: view.saved for number, view in self._views.items() if not view.migration}
@@ -194,6 +197,13 @@ class _Restorer:
             if (words := take_words(table)) is not None:
                 table["words"] = words
             self._pipeline.keyed_rows().restore(table)
+
+    def _load_closure(self, record: Record) -> None:
+        words = self._additions(table := record.table()).attributes
+        rows = np.zeros(len(table["src"]), copy_dtype(self._graph.schema.layout.copy_bytes))
+        for name, column in (table | {"details": words}).items():
+            rows[name] = 0 if column is None else column
+        self._pipeline.closures.held[tuple(record.head["ends"])] = rows
 
     def _noting_vertices(self, tables: Iterator[Table]) -> Iterator[Table]:
         for table in tables:

@@ -67,6 +67,9 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
         rows = np.frombuffer(records, copy_dtype(graph.schema.layout.copy_bytes))
         table = {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
         yield encode("copies", table | word_columns(rows["details"]))
+    for pair, rows in pipeline.closures.held.items():
+        table = {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
+        yield encode("closed", table | word_columns(rows["details"]), ends=pair)
     for view, (incoming, kind) in itertools.product(views, ((False, "out_edges"), (True, "in_edges"))):
         shape = Shapes(view.schema).edge_states[incoming]
         for objects, records in _chunks(held, view.program, "edge_states", incoming):

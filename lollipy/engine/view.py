@@ -11,6 +11,7 @@ from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator import view as asked
 from lollipy.coordinator.coordinator import Coordinator
 from lollipy.coordinator.program import MAIN
+from lollipy.engine.routes import RouteCalls
 from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError
 from lollipy.labels import Label, as_label
 from lollipy.results.result import Result
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from lollipy.history.reader import Past, Reader
 
 
-class View:
+class View(RouteCalls):
     """One algorithm with its parameters, kept up to date over an engine's graph.
 
     `Engine.add_view` makes one, and an engine is itself the view "main". Each view has its own results
@@ -141,6 +142,19 @@ class View:
         (2.0, 7.0)
         """
         return self._view.changes(previous)
+
+    def isochrones(self, within: float | Iterable[float]) -> dict[str, Any]:
+        """Return a GeoJSON collection with the area whose `distance` is within each of these limits."""
+        from lollipy.maps.isochrones import isochrones
+
+        with self._graph.paused():
+            self._view.report()
+            rows, labels, atlas = (
+                self._view.read(None),
+                self._graph.labels.lasting(),
+                self._graph.intake.atlas,
+            )
+        return isochrones(rows.keys, rows.columns, labels, atlas, within)
 
     def totals(self) -> dict[str, Any]:
         """Return the totals over all vertices that the algorithm declares with `lollipy.total`, by name."""

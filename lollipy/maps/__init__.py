@@ -1,1 +1,1 @@
-"""What is known of a graph's place in the world: its vertices' positions, and the lengths of its roads."""
+"""A graph's place in the world: positions, roads and turn rules, and the searches and shapes made of them."""

@@ -1,11 +1,14 @@
-"""The lengths of a map's road segments, which turn a speed into a weight long after the map was read."""
+"""A map's road segments: their lengths, which turn a speed into a weight, their own weights and names."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
+
+from lollipy.maps.pairs import Pairs
 
 SECONDS_PER_METRE_AT_1_KMH = 3.6
 
@@ -18,47 +21,65 @@ class Roads:
     dst: np.ndarray
     metres: np.ndarray
     timed: np.ndarray  # its weight is in seconds, and not in metres
+    weight: np.ndarray  # the map's own; NaN from a state of format version 2
+    street: np.ndarray  # its place in `names`
+    names: tuple[str | None, ...] = (None,)
 
     def __len__(self) -> int:
         return len(self.src)
 
     def columns(self) -> dict[str, np.ndarray]:
-        return {column.name: getattr(self, column.name) for column in fields(self)}
+        return {column.name: getattr(self, column.name) for column in fields(self)[:-1]}
 
     def extended(self, later: Roads) -> Roads:
         if not (len(self) and len(later)):
             return later if len(later) else self
-        return Roads(
-            *map(np.concatenate, zip(self.columns().values(), later.columns().values(), strict=True))
-        )
+        later = replace(later, street=later.street + len(self.names))
+        columns = zip(self.columns().values(), later.columns().values(), strict=True)
+        return Roads(*map(np.concatenate, columns), names=self.names + later.names)  # type: ignore[misc]
 
     def find(self, src: np.ndarray, dst: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each pair's latest row, and its number of copies, which is 0 where there is no such road."""
-        pairs, rows = self._sorted
-        wanted = self._pairs(src, dst)
-        end = pairs.searchsorted(wanted, "right")
-        return rows[end - 1], end - pairs.searchsorted(wanted)
+        return self.pairs.find(src, dst)
 
     def weights(self, rows: np.ndarray | slice, speeds: np.ndarray) -> np.ndarray:
         """At these speeds, which are in km/h and above 0."""
         metres = self.metres[rows]
         return np.where(self.timed[rows], metres * SECONDS_PER_METRE_AT_1_KMH / speeds, metres)
 
-    @cached_property
-    def _nodes(self) -> np.ndarray:
-        return np.union1d(self.src, self.dst)
+    def streets(self, src: np.ndarray, dst: np.ndarray) -> list[str | None]:
+        """Each pair's name. It is None for a road without one, and for a pair that is no road."""
+        found = zip(*(column.tolist() for column in self.find(src, dst)), strict=True)
+        return [self.names[self.street[row]] if copies else None for row, copies in found]
+
+    def streets_along(self, path: np.ndarray) -> list[str]:
+        return [name for name, _ in groupby(filter(None, self.streets(path[:-1], path[1:])))]
+
+    def street_at(self, node: object) -> str | None:
+        """The name of the first named road that meets this node."""
+        streets = self.street[(self.src == node) | (self.dst == node)].tolist()
+        return next(filter(None, (self.names[street] for street in streets)), None)
+
+    def matching(self, text: str) -> list[str]:
+        """The names that hold `text`, in any letter case, shortest first."""
+        wanted = text.strip().casefold()
+        found = {name for name in self._names_in_use if name and wanted in name.casefold()}
+        return sorted(found, key=lambda name: (len(name), name))
+
+    def named(self, text: str) -> np.ndarray:
+        """Which rows have this name or, if none has, a name that holds it."""
+        found = set(self.matching(text))
+        found = {name for name in found if name.casefold() == text.strip().casefold()} or found
+        return np.array([name in found for name in self.names])[self.street]
 
     @cached_property
-    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
-        pairs = self._pairs(self.src, self.dst)
-        rows = np.argsort(pairs, kind="stable")
-        return pairs[rows], rows
+    def _names_in_use(self) -> list[str | None]:
+        return [self.names[street] for street in np.unique(self.street).tolist()]
 
-    def _pairs(self, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
-        """One number for each pair, and -1 where an end is on no road."""
-        nodes = self._nodes
-        tail, head = (np.minimum(nodes.searchsorted(end), len(nodes) - 1) for end in (src, dst))
-        return np.where((nodes[tail] == src) & (nodes[head] == dst), tail * len(nodes) + head, -1)
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs(self.src, self.dst)
 
 
-NO_ROADS = Roads(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
+_NO_NODES, _NO_NUMBERS = np.empty(0, np.int64), np.empty(0)
+NO_ROADS = Roads(_NO_NODES, _NO_NODES, _NO_NUMBERS, np.empty(0, bool), _NO_NUMBERS, _NO_NODES)

@@ -17,6 +17,7 @@ from lollipy.errors import InputError, UnknownVertexError, UsageError, suggest
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.positions import NOWHERE, Positions
+from lollipy.maps.turns import Trails
 from lollipy.results.json_text import named
 from lollipy.results.rows import Rows, Unordered, in_order, microseconds
 from lollipy.thresholds import THRESHOLDS
@@ -71,6 +72,7 @@ class Result:
         roots: Set[int] | None = None,
         paths_lead_to_source: bool = False,
         positions: Positions = NOWHERE,
+        trails: Trails | None = None,
     ) -> None:
         self._keys = keys
         self._values = columns
@@ -79,7 +81,7 @@ class Result:
         self._removed = removed
         self._roots = roots  # the keys that paths start from; by default, those at a finite distance
         self._path_step = 1 if paths_lead_to_source else -1
-        self._positions = positions
+        self._positions, self._trails = positions, trails
         self._ordered: dict[str, np.ndarray] = {}
 
     @property
@@ -117,6 +119,9 @@ class Result:
             raise UsageError("this result has no paths, because it has no predecessor column")
         predecessors = self._values["predecessor"]
         trail = [self._require(vertex)]
+        if self._trails and predecessors[trail[0]] != NO_VERTEX:
+            keys = self._trails.trail(self._keys[trail[0]])
+            return self._labels.labels(np.array(keys[:: self._path_step])).tolist()
         while (key := int(predecessors[trail[-1]])) != NO_VERTEX:
             if (index := self._find_key(key)) is None:
                 raise UsageError(f"the path to {vertex!r} leaves these rows: use query(), not changes()")
@@ -277,6 +282,11 @@ def with_time(result: Result, seconds: float) -> Result:
 def positions_of(result: Result) -> Positions:
     """Return those that its engine had."""
     return result._positions
+
+
+def trails_of(result: Result) -> Trails | None:
+    """Return its legal paths, if it is from a map with turn rules."""
+    return result._trails
 
 
 def measurements(result: Result) -> dict[str, np.ndarray]:

@@ -73,11 +73,7 @@ class Town:
         middles = (self._places[self._src] + self._places[self._dst]) / 2
         gaps = np.abs(middles[:, None] - (_COLUMNS * x + 1j * _ROWS * y)) / _JAM_RADIUS
         delays = 1 + np.round(2 * (_WORST_DELAY - 1) * np.exp(-(gaps**2)).max(axis=1)) / 2
-        roads = [  # setting the weight of a road that someone has closed would open it
-            road
-            for road in np.flatnonzero(delays != self._delays if tick else delays > 0).tolist()
-            if mutations.engine.has_edge(self._src.item(road), self._dst.item(road))
-        ]
+        roads = np.flatnonzero(delays != self._delays if tick else delays > 0)
         self._delays = delays
         mutations.engine.set_weights(self._src[roads], self._dst[roads], (self._seconds * delays)[roads])
 

@@ -74,7 +74,9 @@ def geojson_parts(rows: Rows, positions: Positions) -> Iterator[bytes]:
     yield feature_collection(rows, positions)
 
 
-def arrow_parts(rows: Rows, view: ViewSnapshot | None = None) -> Iterator[bytes]:
+def arrow_parts(
+    rows: Rows, view: ViewSnapshot | None = None, positions: Positions | None = None
+) -> Iterator[bytes]:
     """With `view`, the schema's metadata has what a client needs to make a Result of them."""
     table = to_table(rows)
     if view:
@@ -85,6 +87,12 @@ def arrow_parts(rows: Rows, view: ViewSnapshot | None = None) -> Iterator[bytes]
             "paths_lead_to_source": view.paths_lead_to_source,
             "mixed_ids": is_text and bool((rows.labels.table.spelling(keys).kinds <= UNSIGNED).any()),
         }
+        if positions:
+            x, y = positions.at(rows.columns["vertex"], rows.labels)
+            table = table.append_column(".x", [x]).append_column(".y", [y])
+            facts["in_degrees"] = positions.in_degrees
+        if positions and view.trails and rows.size == view.whole.size:
+            facts["detours"] = [rows.labels.labels(keys) for keys in view.trails.detours()]
         table = table.replace_schema_metadata({"lollipy": json_bytes(facts)})
     with pa.ipc.new_stream(file := io.BytesIO(), table.schema) as stream:
         for batch in table.to_batches(THRESHOLDS.answer_part_rows):

@@ -80,7 +80,14 @@ class Mutations:
         answer = synced._asdict() | {"position": self.position}
         return answer | ({"warnings": told[:_WARNINGS_TOLD]} if told else {})
 
-    def put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> None:
+    def put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> list[str]:
+        """Return the warnings, such as of a source that is off the map."""
+        with warnings_here() as told:
+            self._put_view(name, algorithm, parameters)
+            self._graph.views.named(name).locate()
+        return told
+
+    def _put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> None:
         view = self.engine.views.get(name)
         if view is None:
             if algorithm is None:

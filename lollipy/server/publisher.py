@@ -13,7 +13,7 @@ from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
 from lollipy.labels import Label
 from lollipy.results.layers import Layer, changes_between, stacked
-from lollipy.results.result import Result, unordered
+from lollipy.results.result import Result, trails_of, unordered
 from lollipy.server.snapshot import Snapshot, ViewSnapshot
 
 Announce = Callable[[Snapshot, Mapping[str, Layer]], None]
@@ -106,6 +106,7 @@ class Publisher:
             labels=coordinator_of(self._engine).labels.lasting(),
             layers=stacked(layers, layer),
             position=self._intake.events,
+            trails=trails_of(result),
         )
         return layer
 

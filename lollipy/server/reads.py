@@ -111,7 +111,9 @@ async def _rows(call: Call, vertices: list[Label] | None) -> Response:
     parts = {  # generators, of which only one is run
         "json": encoding.json_parts(rows, view.position, infinity=call.flag("infinity")),
         "csv": encoding.csv_parts(rows, call.flag("spreadsheet")),
-        "arrow": encoding.arrow_parts(rows, view),
+        "arrow": encoding.arrow_parts(
+            rows, view, snapshot.atlas.positions if call.flag("with_map") else None
+        ),
         "geojson": encoding.geojson_parts(rows, snapshot.atlas.positions),
     }[format]
     return Stream(parts, _KINDS[format], call.service.large_reads, {"Lollipy-Position": str(view.position)})

@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 from starlette.responses import Response
 
 from lollipy.api.version import VERSION
-from lollipy.server import drawing, history, monitoring, reads, subscriptions, trials, viewer, writes
+from lollipy.server import (
+    drawing,
+    history,
+    monitoring,
+    reads,
+    route_queries,
+    subscriptions,
+    trials,
+    viewer,
+    writes,
+)
 from lollipy.server.access_control import Right
 from lollipy.server.request import ARROW, JSON, Call, answer
 
@@ -38,7 +48,7 @@ _KEYS = {
         "string",
         "true to follow the watched vertices' paths; for a selection, the view whose paths to give",
     ),
-    "at": ("string", "a position (a whole number) or a time in the history; or the time of a table"),
+    "at": ("string", "a position (a whole number) or time in the history, a table's time, or LAT,LON"),
     "column": ("string", "the column to measure"),
     "lowest": ("boolean", "give the rows with the lowest values, and not the highest"),
     "view": (
@@ -46,7 +56,11 @@ _KEYS = {
         "the view whose weights to give, if not main; or whose path explains a selection's row",
     ),
     "copies": ("boolean", "give each parallel copy of an edge"),
-    "text": ("string", "a part of an id"),
+    "text": ("string", "a part of an id, or of a street's name"),
+    **dict.fromkeys(("from", "to"), ("string", "a vertex, or a latitude and a longitude as in 43.73,7.42")),
+    "within": ("string", "distances, as in 300,600"),
+    "closed": ("boolean", "give only the closed edges, or with false only the open ones"),
+    "with_map": ("boolean", "in Arrow, add the positions and legal paths that the client's results have"),
     "layout": ("string", "as in the head of the map"),
     **dict.fromkeys(writes.READING_TEXTS, ("string", "the reading key of this name")),
     **dict.fromkeys(writes.READING_FLAGS, ("boolean", "the reading key of this name")),
@@ -54,12 +68,12 @@ _KEYS = {
         "string",
         "of an answer: json or arrow, and for rows also csv or geojson. Of a body: the reading key",
     ),
-    "name": ("string", "what messages call the body. For a file, its ending may tell the format"),
+    "name": ("string", "a street, or what messages call the body. A file's ending may tell its format"),
 }
 _AFTER = ("after", "wait")
 _VERTEX = (*_AFTER, "vertex", "id")
 _BOUNDS = ("min.COLUMN", "max.COLUMN")
-_SELECTION = ("at", "order", "limit", "offset", *_BOUNDS, "format", "spreadsheet", "infinity")
+_SELECTION = ("at", "order", "limit", "offset", *_BOUNDS, "format", "spreadsheet", "infinity", "with_map")
 _TABLES, _BINARY = (JSON, "text/csv", ARROW, "application/geo+json"), ("application/octet-stream",)
 _VIEW = "/v1/views/{name}"
 
@@ -167,6 +181,21 @@ ROUTES = (
           ("at", *writes.READING_TEXTS, *writes.READING_FLAGS), Right.WRITE, tuple(writes.FORMATS)),
     Route("POST", "/v1/what-if", _what_if, "The rows and paths that some events would give; nothing changes",
           ("infinity",), takes=(JSON,)),
+    Route("GET", "/v1/route", route_queries.route, "A shortest route between two places",
+          (*_AFTER, "from", "to", "format"), gives=(JSON, route_queries.GEOJSON)),
+    Route("POST", "/v1/matrix", route_queries.matrix, "Distances from the body's starts to its ends", _AFTER,
+          takes=(JSON,)),
+    Route("GET", "/v1/nearest", route_queries.nearest, "The vertex that stands for a place", (*_AFTER, "at")),
+    Route("GET", f"{_VIEW}/isochrones", route_queries.isochrones, "The areas within some distances",
+          (*_AFTER, "within"), gives=(route_queries.GEOJSON,)),
+    Route("GET", "/v1/streets", route_queries.streets, "Streets, by a part of the name or by vertices",
+          (*_VERTEX, "text")),
+    Route("GET", "/v1/roads", route_queries.roads, "A map's edges, or any graph's closed ones",
+          (*_AFTER, "name", "closed")),
+    Route("POST", "/v1/close", route_queries.close, "Close edges, and keep them", (), Right.WRITE, (JSON,)),
+    Route("POST", "/v1/reopen", route_queries.reopen, "Reopen closed edges", (), Right.WRITE, (JSON,)),
+    Route("POST", "/v1/restore", route_queries.restore, "Reopen edges, at a map's own speed", (), Right.WRITE,
+          (JSON,)),
     Route("GET", "/v1/status", reads.status, "The latest snapshot's position, counts and views",
           (*_AFTER, "since")),
     Route("GET", "/readyz", monitoring.readiness, "Whether the finite inputs are loaded", right=Right.NONE),

@@ -19,6 +19,7 @@ from lollipy.history.reader import Past, Reader
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.maps.map_data import MapData
+from lollipy.maps.turns import Trails
 from lollipy.results.layers import Layer, rows_in
 from lollipy.results.rows import Unordered
 from lollipy.server.error_responses import unknown_view
@@ -39,6 +40,8 @@ class ViewSnapshot:
     labels: Labels
     layers: tuple[Layer, ...]
     position: int
+    trails: Trails | None = None
+    """On a map with turn rules, these have the paths."""
     explainers: Mapping[str, ViewSnapshot] = field(default_factory=dict)
     """For a selection, the views of this snapshot that have paths. Those in its condition come first."""
 
@@ -111,6 +114,8 @@ class ViewSnapshot:
         """The keys of `vertex`, of its predecessor, and so on."""
         self.require_paths()
         key, trail = self.labels.find(vertex), dict[int, None]()
+        if self.trails and self._find(key):
+            return self.trails.trail(key)
         while key not in trail:
             if (found := self._find(key)) is None:
                 raise UnknownVertexError(self.labels.label(key) if trail else vertex)

@@ -79,8 +79,8 @@ async def put_view(call: Call) -> Response:
     algorithm, parameters = given.get("algorithm"), given.get("parameters", {})
     if not (isinstance(algorithm, str | None) and isinstance(parameters, dict)):
         raise bad_request(f"the algorithm is a name and the parameters are an object, as in {example}")
-    await call.service.ask(lambda mutations: mutations.put_view(name, algorithm, parameters), True)
-    return answer(call.service.snapshot.view(name).describe())
+    told = await call.service.ask(lambda mutations: mutations.put_view(name, algorithm, parameters), True)
+    return answer(call.service.snapshot.view(name).describe() | ({"warnings": told} if told else {}))
 
 
 async def delete_view(call: Call) -> Response:

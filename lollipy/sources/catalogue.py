@@ -27,6 +27,7 @@ _XML = (
 )
 _GML = r'(?i)(?:#.*\n|\s|(?:creator|version|comment)\s+(?:"[^"]*"|\S+))*+graph\s*\['
 _GEOJSON = r'(?s)\{(?=.{0,4000}?"type"\s*:\s*"Feature(?:Collection)?").*"(?:features|geometry)"\s*:'
+_OVERPASS = r'(?s)\{.{0,2000}?"elements"\s*:\s*\[\s*\{[^{}]*?"type"\s*:\s*"(?:node|way|relation)"'
 # A list, an object over several lines, or a table or a graph that is not the first of many lines.
 _JSON = (
     r"\[\s*+[\[{]|\[\s*+\]?\s*+\Z|\{[^\S\n]*\n"
@@ -56,6 +57,7 @@ FORMATS = (
     Format(
         "osm", "osm", (".osm", ".pbf"), rb"(?s).{6}OSMHeader", "", True, _XML + r"osm(Change)?[\s>]", True
     ),
+    Format("overpass", "overpass", raw=True, start=_OVERPASS, insists=True),
     Format("traffic", "speeds"),
     Format("graphml", "graphml", (".graphml",), raw=True, start=_XML + r"graphml\b"),
     Format("gexf", "gexf", (".gexf",), raw=True, start=_XML + r"gexf\b"),

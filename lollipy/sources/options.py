@@ -55,6 +55,8 @@ class ReadOptions:
     max_expansion: int = _key(200, "refuse compressed input that grows to more than this many times its size")
     positions: str | Path | None = _key(None, "a file of vertices' positions, such as id,lon,lat")  # noqa: RUF009
     profile: Literal["car", "bike", "foot"] = _key("car", "who travels on an OpenStreetMap extract")
+    restrictions: bool = _key(True, "false reads a map with no turn restrictions, barriers or ferries")
+    delays: bool = _key(False, "on a map, add time for turns and traffic lights, and drive below the limit")
     vertex_id: str | None = _key(None, "in a graph file, the attribute that names the vertices")
     sheet: str | None = _key(None, "the sheet of a workbook that has several")
     member: str | None = _key(None, "the file to read from an archive that holds several graphs")

@@ -1,12 +1,13 @@
-"""Who may use an OpenStreetMap way, in which direction and how fast."""
+"""Who may use an OpenStreetMap way, in which direction and how fast, and whom a barrier stops."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from lollipy.sources.speed_limits import WALKING, speed_limit
+
 Tags = Mapping[str, str]
 
-WALKING, CYCLING = 5.0, 15.0  # km/h, like every speed here
+CYCLING, _SAILING = 15.0, 10.0  # km/h, like every speed here
 _CAR_SPEEDS = {
     "motorway": 100.0, "motorway_link": 50.0, "trunk": 80.0, "trunk_link": 45.0,
     "primary": 60.0, "primary_link": 40.0, "secondary": 50.0, "secondary_link": 35.0,
@@ -15,14 +16,22 @@ _CAR_SPEEDS = {
 }  # fmt: skip
 _MOTORWAYS = ("motorway", "motorway_link")
 _STREETS = [name for name in _CAR_SPEEDS if name not in _MOTORWAYS]
-_FOOTWAYS = ("pedestrian", "footway", "steps", "corridor", "crossing", "elevator")
+_FOOTWAYS = ("pedestrian", "footway", "steps", "corridor", "crossing", "elevator", "platform")
 HIGHWAYS = (*_CAR_SPEEDS, *_FOOTWAYS, "track", "path", "cycleway", "bridleway", "busway")
 
 _GRANTED = {"yes", "designated", "permissive", "destination", "customers", "delivery", "official", "dismount"}
 _DENIED = {
     "no", "private", "permit", "restricted", "agricultural", "forestry", "emergency", "military", "bus",
-    "psv", "use_sidepath",
+    "psv", "use_sidepath", "taxi", "residents", "employees", "staff", "members", "disabled", "hgv", "goods",
+    "minibus", "share_taxi", "school_bus", "police", "license", "licence", "closed",
 }  # fmt: skip
+# Barriers that are open or can be opened, unless their tags say otherwise. Any other stops a car.
+_GATES = {
+    "no", "entrance", "gate", "lift_gate", "swing_gate", "sliding_gate", "toll_booth", "border_control",
+    "checkpoint", "cattle_grid", "height_restrictor", "arch", "sally_port", "kerb", "bump_gate",
+}  # fmt: skip
+_WALLS = {"wall", "fence", "hedge", "retaining_wall", "city_wall", "ditch"}
+_STILES = {"stile", "turnstile", "full-height_turnstile", "kissing_gate"}
 _FORWARD, _BACKWARD, _BOTH, _NEITHER = (True, False), (False, True), (True, True), (False, False)
 _ONEWAY = {
     **dict.fromkeys(("yes", "true", "1"), _FORWARD),
@@ -31,9 +40,6 @@ _ONEWAY = {
     "reversible": _NEITHER,  # it changes by the hour, so no direction can be relied on
 }
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right", "cycleway:both")
-_LIMIT = re.compile(r"(?:\w\w:(?:zone)?:?)?([0-9]+(?:\.[0-9]+)?) ?(mph|knots)?(?:km/?h|kph)?")
-_KMH_IN = {None: 1.0, "mph": 1.609344, "knots": 1.852}
-_NAMED_LIMITS = {"none": 130.0, "walk": WALKING, "urban": 50.0, "living_street": 10.0}
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,7 @@ class Profile:
         return frozenset(
             [
                 *("highway", "area", "service", "junction", "motorroad", "oneway"),
+                *("route", "smoothness", "impassable", "status"),
                 *(f"{key}{side}" for key in sided for side in ("", ":forward", ":backward")),
                 *(f"oneway:{mode}" for mode in self.modes),
                 *(
@@ -60,12 +67,27 @@ class Profile:
             ]
         )
 
-    def travel(self, tags: Tags) -> tuple[float, float]:
+    def travel(self, tags: Tags, share_of_limit: float = 1.0) -> tuple[float, float]:
         """The speeds along a way and against it. Where there is no going, it is 0."""
+        if _is_impassable(tags) and "foot" not in self.modes:
+            return 0.0, 0.0
         if tags.get("area") == "yes" and "foot" not in self.modes:
             return 0.0, 0.0
         along, against = self._directions(tags)
-        return along * self._speed(tags, ":forward"), against * self._speed(tags, ":backward")
+        forward, backward = (self._speed(tags, side, share_of_limit) for side in (":forward", ":backward"))
+        return along * forward, against * backward
+
+    def is_stopped_by(self, tags: Tags) -> bool:
+        """Whether a node with these tags is a barrier to it."""
+        if (kind := tags.get("barrier", "no")) == "no":
+            return False
+        if values := _access(tags, (*self.modes, "access"), "")[1]:
+            return values <= _DENIED
+        if tags.get("locked") == "yes":
+            return True
+        if "motorcar" in self.modes:
+            return kind not in _GATES or tags.get("kerb") == "raised"
+        return kind in _WALLS or (kind in _STILES and "bicycle" in self.modes)
 
     def _directions(self, tags: Tags) -> tuple[bool, bool]:
         for mode in self.modes:
@@ -73,25 +95,29 @@ class Profile:
                 return own
         if "foot" in self.modes or ("bicycle" in self.modes and _has_contraflow(tags)):
             return _BOTH
-        is_implied = tags.get("junction") in ("roundabout", "circular") or tags["highway"] == "motorway"
+        is_implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") == "motorway"
         return _ONEWAY.get(tags.get("oneway", ""), _FORWARD if is_implied else _BOTH)
 
-    def _speed(self, tags: Tags, side: str) -> float:
-        drives, speed = "motorcar" in self.modes, self.speeds.get(tags["highway"])
+    def _speed(self, tags: Tags, side: str, share_of_limit: float) -> float:
+        kind = "ferry" if tags.get("route") == "ferry" else tags["highway"]
+        drives, speed = "motorcar" in self.modes, self.speeds.get(kind)
         if tags.get("service") == "emergency_access" if drives else tags.get("motorroad") == "yes":
             speed = None
         key, values = _access(tags, (*self.modes, "access"), side)
         if values and values <= _DENIED:
             return 0.0
+        if kind == "ferry":  # many take only passengers, so one for cars has to say so
+            return _SAILING if values or not drives else 0.0
         if speed is None:  # access=yes says that a footway is public, and not that cars may use it
             if key == "access" or values.isdisjoint(_GRANTED):
                 return 0.0
-            speed = self.where_granted.get(tags["highway"], 0.0)
+            speed = self.where_granted.get(kind, 0.0)
         if not speed:
             return 0.0
         if drives:
-            return _speed_limit(tags.get(f"maxspeed{side}") or tags.get("maxspeed", "")) or speed
-        return WALKING if "dismount" in values or tags["highway"] == "steps" else speed
+            limit = speed_limit(tags.get(f"maxspeed{side}") or tags.get("maxspeed", ""), kind)
+            return limit * share_of_limit if limit else speed
+        return WALKING if "dismount" in values or kind == "steps" else speed
 
 
 PROFILES = {
@@ -122,16 +148,12 @@ def _access(tags: Tags, keys: tuple[str, ...], side: str) -> tuple[str, set[str]
     return "", set()
 
 
+def _is_impassable(tags: Tags) -> bool:
+    return "impassable" in (tags.get("smoothness"), tags.get("status")) or tags.get("impassable") == "yes"
+
+
 def _has_contraflow(tags: Tags) -> bool:
     against = ("no", "yes") if _ONEWAY.get(tags.get("oneway", "")) == _BACKWARD else ("no", "-1")
     return any(
         tags.get(key, "").startswith("opposite") or tags.get(f"{key}:oneway") in against for key in _CYCLEWAYS
     )
-
-
-def _speed_limit(text: str) -> float | None:
-    """Of several, the first."""
-    text = text.partition(";")[0].strip().lower()
-    if limit := _LIMIT.fullmatch(re.sub(r" (?=km|kph)", "", text)):
-        return float(limit[1]) * _KMH_IN[limit[2]]
-    return _NAMED_LIMITS.get(text.rpartition(":")[2])

@@ -12,7 +12,7 @@ import numpy as np
 from lollipy.errors import UsageError
 from lollipy.events import Events
 from lollipy.kernel.records import Column, Columns
-from lollipy.native.structs import Address
+from lollipy.native.structs import Address, view
 from lollipy.native.unit import address
 from lollipy.stream.entries import CODE
 from lollipy.stream.records import Arrivals, Expiring, Sliding
@@ -32,6 +32,17 @@ def arrivals_of(events: Events) -> Arrivals:
         for array in arrays
     )
     return Arrivals(Columns(*columns), time)
+
+
+def events_at(columns: Address, count: int) -> Events:
+    """The operations and the ends of the events that `arrivals_of` pointed at, without a copy."""
+
+    def array(column: Column, dtype: str) -> np.ndarray:
+        memory = view(column.base, (count - 1) * column.stride + np.dtype(dtype).itemsize)
+        return np.ndarray(count, dtype, memory, strides=column.stride)
+
+    record = Columns.from_address(columns)
+    return Events(array(record.op, "u1"), array(record.src, "i8"), array(record.dst, "i8"))
 
 
 class Window:

@@ -16,6 +16,7 @@ from lollipy.worker.object_scan import names_in_objects, names_in_records
 from lollipy.worker.values import UnsavableError, Values
 from lollipy.worker.view import View
 
+_FEW_ROWS = 256
 _FLAGS = Vertex.offset_of("flags")
 _SEARCHED_ROWS = 1 << 14
 
@@ -55,6 +56,12 @@ class Transfer:
             return next(self._chunks, (None, b""))
         except UnsavableError as error:
             return str(error), b""
+
+    def out_edges(self, keys: list[int], combined: bool) -> Answer:
+        """Those of the vertices that are here."""
+        return None, b"".join(
+            bytes(rows) for key in keys for _, rows in self._copies(_FEW_ROWS, key, combined)
+        )
 
     def names_in_use(self) -> bytes:
         found = [names_in_records(rows) for rows in self._vertex_rows(_SEARCHED_ROWS)]

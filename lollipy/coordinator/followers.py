@@ -1,0 +1,63 @@
+"""For whatever keeps a copy of the edges: which vertices' out-edges it has to read again."""
+
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from lollipy.events import Events, Op
+from lollipy.options import EngineOptions
+
+
+class Follower:
+    """It starts out needing the whole graph, and goes back to that when reading it is the cheaper way."""
+
+    def __init__(self) -> None:
+        self.touched: bytearray | None = None
+        self.room = 0.0
+
+    def take(self) -> np.ndarray | None:
+        """The keys that events have touched since the last call. None stands for the whole graph."""
+        touched, self.touched = self.touched, None  # so it stays, if reading them fails
+        return None if touched is None else np.unique(np.frombuffer(touched, np.int64))
+
+
+class Followers:
+    def __init__(self, options: EngineOptions) -> None:
+        self._changes_heads = options.undirected or options.isolated == "drop"
+        self._waiting = weakref.WeakSet[Follower]()
+        self.are_waiting = False
+
+    def resume(self, follower: Follower, edges: float) -> None:
+        """Call this when a follower has caught up with a graph of about so many edges."""
+        follower.touched, follower.room = bytearray(), (edges + 4096) * 0.02
+        self._waiting.add(follower)
+        self.are_waiting = True
+
+    def note(self, events: Events) -> Events:
+        """Pass events on to the workers. Nobody here knows the in-edges of a removed vertex."""
+        if self.are_waiting:
+            keys = np.concatenate([events.src, events.dst]) if self._changes_heads else events.src
+            self._tell(None if Op.REMOVE_VERTEX.value in events.op else keys.tobytes())
+        return events
+
+    @contextmanager
+    def taken_back(self) -> Iterator[None]:
+        """Whatever is touched in this block is touched again at its end."""
+        self.resume(witness := Follower(), 0)
+        witness.room = max(follower.room for follower in self._waiting)
+        try:
+            yield
+        finally:
+            self._waiting.discard(witness)
+            self._tell(witness.touched)
+
+    def _tell(self, keys: bytes | bytearray | None) -> None:
+        for one in list(self._waiting):
+            if keys is None or one.touched is None or len(one.touched) + len(keys) > 8 * one.room:
+                one.touched = None
+                self._waiting.discard(one)
+            else:
+                one.touched += keys
+        self.are_waiting = bool(self._waiting)

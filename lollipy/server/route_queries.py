@@ -1,0 +1,133 @@
+"""The routes about places and roads. All but the last two wait for the engine."""
+
+import asyncio
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from starlette.responses import Response
+
+from lollipy.engine import Engine, coordinator_of
+from lollipy.labels import parse_label
+from lollipy.maps.isochrones import isochrones as draw_isochrones
+from lollipy.server.error_responses import bad_request
+from lollipy.server.mutations import Mutations
+from lollipy.server.request import Call, answer
+
+GEOJSON = "application/geo+json"
+_MOST_STARTS, _MOST_CELLS, _STREETS_FOUND = 1_000, 1_000_000, 20
+
+
+async def route(call: Call) -> Response:
+    start, end = _place(call, "from"), _place(call, "to")
+    if (format := call.query.get("format", "json")) not in ("json", "geojson"):
+        raise bad_request(f"format must be json or geojson, not {format[:40]!r}")
+    found, head = await _ask(call, lambda engine: engine.route(start, end))
+    if format == "geojson":
+        return answer(found.to_geojson(), headers={"Content-Type": GEOJSON})
+    return answer(head | vars(found))
+
+
+async def matrix(call: Call) -> Response:
+    example = '{"starts": [7, [43.73, 7.42]], "ends": ["depot"]}'
+    given = await call.json_object(example)
+    starts, ends = given.get("starts"), given.get("ends", given.get("starts"))
+    if not (isinstance(starts, list) and isinstance(ends, list) and given.keys() <= {"starts", "ends"}):
+        raise bad_request(f"the body must list starts and ends, as in {example}")
+    if len(starts) > _MOST_STARTS or len(starts) * len(ends) > _MOST_CELLS:
+        raise bad_request(
+            f"a matrix has at most {_MOST_STARTS:,} rows and {_MOST_CELLS:,} cells; ask in parts"
+        )
+    found, head = await _ask(call, lambda engine: engine.matrix(starts, ends))
+    return answer(head | {"distances": found.tolist()})
+
+
+async def nearest(call: Call) -> Response:
+    if len(place := _numbers(call, "at", "43.73,7.42")) != 2:
+        raise bad_request("at is a latitude and a longitude, as in at=43.73,7.42")
+    found, head = await _ask(call, lambda engine: engine.nearest(*place))
+    return answer(head | found._asdict())
+
+
+async def roads(call: Call) -> Response:
+    name, closed = call.query.get("name"), call.flag("closed") if "closed" in call.query else None
+    with call.service.large_reads:
+        found, head = await _ask(call, lambda engine: coordinator_of(engine).roads.roads(name, closed))
+        return await asyncio.to_thread(lambda: answer(head | {"roads": found}))
+
+
+async def close(call: Call) -> Response:
+    return await _edit(call, Engine.close_edge)
+
+
+async def reopen(call: Call) -> Response:
+    return await _edit(call, Engine.reopen_edge)
+
+
+async def restore(call: Call) -> Response:
+    return await _edit(call, Engine.restore)
+
+
+async def streets(call: Call) -> Response:
+    snapshot = await call.snapshot()
+    roads = snapshot.atlas.roads
+
+    def middle(name: str) -> int:
+        nodes = roads.src[roads.named(name)]
+        x, y = snapshot.atlas.positions.at(nodes, snapshot.atlas.positions.labels)
+        return nodes.item(np.hypot(x - x.mean(), y - y.mean()).argmin())
+
+    def found() -> list[dict[str, Any]]:
+        if vertices := call.vertices()[:_STREETS_FOUND]:
+            return [{"name": roads.street_at(one), "vertex": one} for one in vertices]
+        names = roads.matching(call.query.get("text", ""))[:_STREETS_FOUND]
+        return [{"name": name, "vertex": middle(name)} for name in names]
+
+    return answer({"position": snapshot.position, "streets": await asyncio.to_thread(found)})
+
+
+async def isochrones(call: Call) -> Response:
+    snapshot, within = await call.snapshot(), _numbers(call, "within", "300,600")
+    view = snapshot.view(call.name)
+    with call.service.large_reads:
+        areas = await asyncio.to_thread(
+            lambda: draw_isochrones(*view.whole[:2], view.labels, snapshot.atlas, within)
+        )
+        return answer(areas, headers={"Content-Type": GEOJSON})
+
+
+async def _ask(call: Call, question: Callable[[Engine], Any]) -> tuple[Any, dict[str, Any]]:
+    await call.snapshot()
+    return await call.service.ask(lambda one: (question(one.engine), {"position": one.position}))
+
+
+async def _edit(call: Call, action: Callable[[Engine, Any, Any], int]) -> Response:
+    example = '{"src": 7, "dst": 8}, or a list for each'
+    if (given := await call.json_object(example)).keys() != {"src", "dst"}:
+        raise bad_request(f"the body must name the edge's ends, as in {example}")
+
+    def work(mutations: Mutations) -> dict[str, int]:
+        changed = action(mutations.engine, given["src"], given["dst"])
+        mutations.has_changed_a_view = True  # so the answer waits until it is saved and can be read
+        return {"changed": changed, "position": mutations.position}
+
+    return answer(await call.service.ask(work, True))
+
+
+def _place(call: Call, key: str) -> Any:
+    """An id as text, or LAT,LON. In double quotes it is JSON, so that "7" can be told from 7."""
+    if not (text := call.query.get(key)):
+        raise bad_request("give from and to, each a vertex or LAT,LON, as in ?from=7&to=43.73,7.42")
+    try:
+        return json.loads(text) if text[0] == '"' else parse_label(text)
+    except ValueError:
+        return text
+
+
+def _numbers(call: Call, key: str, example: str) -> list[Any]:
+    texts = [part for name, text in call.pairs if name == key for part in text.split(",")] or [""]
+    try:
+        return [int(text) if text.isdecimal() and len(text) < 16 else float(text) for text in texts]
+    except ValueError:
+        raise bad_request(f"{key} takes numbers, as in {key}={example}") from None
