@@ -10,6 +10,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from lollipy.errors import LollipyError, suggest
+from lollipy.options import ENGINE_KEYS
 from lollipy.server.access_control import AccessControl, Right
 from lollipy.server.drawing import MapCache
 from lollipy.server.error_responses import Refusal, bad_request, refusal_for
@@ -18,6 +19,7 @@ from lollipy.server.request import Call, answer
 from lollipy.server.routes import ROUTES, Route
 from lollipy.server.service_state import ServiceState
 from lollipy.sources import ReadOptions
+from lollipy.sources.bodies import LOCAL_KEYS
 
 _ALWAYS = [
     (b"cache-control", b"no-store"),
@@ -96,6 +98,8 @@ class _Endpoint:
         call = Call(request, self._service, self._access.require(route.right, headers) is Right.WRITE)
         for key in call.query if route.right else ():
             if key not in route.keys and f"{key.partition('.')[0]}.COLUMN" not in route.keys:
+                if key in ENGINE_KEYS or key in LOCAL_KEYS:  # which a message may have advised
+                    raise bad_request(f"{key} is a key of the whole service, so give it to `lollipy serve`")
                 raise bad_request(f"this route takes no key {key[:80]!r}. {suggest(key[:80], route.keys)}")
         return await route.handler(call)
 

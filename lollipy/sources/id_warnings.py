@@ -89,7 +89,7 @@ class IdWarnings:
         for name in _MARKER.findall(text):
             is_a_code = name == "NA" and re.search(r"\0(?!NA)[A-Z]{2}\0", text)  # such as Namibia's
             if has_integers or not (is_a_code or len(name) == 1):
-                quoted = name if name.isalnum() else f"'{name}'"
+                quoted = name if name.isalnum() and name != "None" else f"'{name}'"
                 return [name], (
                     f"the id {name} looks like a missing value, but is read as a vertex, which joins all its "
                     f"rows. To leave them out of an input, set missing={quoted} on_error=skip"

@@ -89,7 +89,9 @@ class AttributedEdges:
         wanted: dict[str, str] = {}
         if options.columns:
             if not isinstance(spec := parse_columns(options.columns), dict):
-                raise UsageError("a graph's attributes have no positions; name one, as in weight=length")
+                raise UsageError(
+                    "a graph's attributes have no positions; drop columns= and name one, as in weight=length"
+                )
             wanted = {"weight": "none", "time": "none"} | spec
         chosen: dict[str, int | None] = {}
         trips = timetable_columns(self._reading, ["src", "dst", *self._names[2:]], sample)
