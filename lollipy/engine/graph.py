@@ -366,8 +366,13 @@ def journal_of(engine: Engine) -> Journal | None:
 
 def read_options(keys: Mapping[str, Any]) -> ReadOptions:
     """From the keywords of a call such as `ingest`."""
+    for key in keys.keys() & ENGINE_KEYS:
+        raise UsageError(f"{key} is a key of the whole engine, which is set when the engine is made")
     _refuse_unknown("input key", keys, _INPUT_KEYS)
-    return ReadOptions(**keys)
+    as_text = (
+        {"missing": str(keys["missing"])} if type(keys.get("missing")) is int else {}
+    )  # as in missing=-1
+    return ReadOptions(**{**keys, **as_text})
 
 
 def _refuse_unknown(what: str, keys: Iterable[str], known: list[str]) -> None:
