@@ -30,7 +30,7 @@ def _kind(source: Source) -> str:
 
 @dataclass
 class Place:
-    """One input. Its fields are stored by name."""
+    """The progress through one input. Its fields are stored by name."""
 
     name: str
     kind: str
@@ -38,11 +38,11 @@ class Place:
     """The query schedule's start and clock when this input began."""
     size: int = 0
     checksum: int = 0
-    """Of the file's first `size` bytes."""
+    """The checksum of the file's first `size` bytes."""
     events: int = 0
     queries: int = 0
     digest: list[int] = field(default_factory=lambda: [0] * 5)
-    """Of those events."""
+    """The digest of the events so far."""
     skipped: int = 0
     is_finished: bool = False
     position: Any = None

@@ -1,4 +1,4 @@
-"""What a run makes of a plugin's exceptions, and of the positions that it wants stored."""
+"""Reports a plugin's exceptions as its own, and checks the positions that it wants stored."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ _PLAIN_VALUES = Values()
 
 @contextmanager
 def blaming(what: str) -> Iterator[None]:
-    """A plugin can raise one of lollipy's errors to be shown as it is. Any other gets its traceback."""
+    """Turn an exception in the plugin `what` into a PluginError. lollipy's own errors pass as they are."""
     try:
         yield
     except LollipyError:
@@ -22,7 +22,7 @@ def blaming(what: str) -> Iterator[None]:
 
 
 def storable(position: object, name: str) -> object:
-    """A copy, since the plugin may go on to change its own."""
+    """Return a copy of a position, since the plugin may go on to change its own."""
     try:
         return _PLAIN_VALUES.unpack(_PLAIN_VALUES.pack(position))
     except UnsavableError as error:

@@ -8,7 +8,7 @@ from lollipy.run.plugin_errors import blaming, storable
 
 
 class PluginSink:
-    """Stands for a Sink and for its Destination."""
+    """A plugin's sink, with the methods of both a Sink and its Destination."""
 
     abandoned = is_hidden = False
 
@@ -19,7 +19,7 @@ class PluginSink:
             )
         self.name, self._sink, self.destination = name, sink, self
         self.position: object = None
-        """As of the last `flush`."""
+        """The position that the plugin gave at the last `flush`."""
         self.resumes = hasattr(sink, "deliver")
         self.wants_mending = hasattr(sink, "mend")
 

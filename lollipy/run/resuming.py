@@ -1,4 +1,4 @@
-"""Keeps the place of a run that has `state=`, and goes back to it.
+"""Saves the progress of a run that has `state=`, and resumes from it.
 
 Input that can be read again is not logged. The run goes back to the last checkpoint, passes over the
 events before it, and cuts the result files back to their lengths at that time. Live input is logged, and
@@ -24,7 +24,7 @@ from lollipy.run import resume_checks, signals
 from lollipy.run.callbacks import Callbacks, Run, Step, Tally
 from lollipy.run.input_progress import Place, digested, saved_places
 from lollipy.run.plugin_sink import PluginSink
-from lollipy.run.skip_applied import Passage
+from lollipy.run.skip_applied import AppliedPart
 from lollipy.run.summary import counted
 from lollipy.sources import Source
 from lollipy.stream.queries import QuerySchedule
@@ -40,6 +40,8 @@ class Stage(Enum):
 
 
 class ProgressStore(Callbacks):
+    """The callbacks that save a run's progress along with its state."""
+
     def __init__(
         self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Any], schedule: QuerySchedule
     ) -> None:
@@ -54,7 +56,7 @@ class ProgressStore(Callbacks):
         self._places = saved_places(saved)
         self._kept: dict[str, ResumableFile] = {}
         self._stage = Stage.CHECKING
-        self._passage: Passage
+        self._applied: AppliedPart
         self._source: Source
         self._skipped_before = 0
         self._awaits_position = False  # a source's batch has begun, and counts only once it has ended
@@ -102,7 +104,7 @@ class ProgressStore(Callbacks):
         self._skipped_before = place.skipped if place.kind == "live" else 0
         self._source, place.is_finished = source, False
         if place.kind != "live" and (place.events or place.queries):
-            self._stage, self._passage = Stage.PASSING_OVER, Passage(place, source, self._graph.labels)
+            self._stage, self._applied = Stage.PASSING_OVER, AppliedPart(place, source, self._graph.labels)
             schedule.resume(self._tally.events - place.events, *place.schedule)
         else:
             place.digests_keys = False
@@ -119,7 +121,7 @@ class ProgressStore(Callbacks):
         self._awaits_position = getattr(self._source, "is_within_a_batch", False)
         if self._stage is not Stage.PASSING_OVER:
             return steps
-        if (beyond := self._passage.beyond(steps)) is not None:
+        if (beyond := self._applied.beyond(steps)) is not None:
             self._begin()
         return beyond or []
 

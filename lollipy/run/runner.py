@@ -129,6 +129,7 @@ def run(
         for index, name in enumerate(options.input):
             context["follows_a_map"] = has_roads or any(source.is_map for source in sources)
             is_last = index == len(options.input) - 1
+            context["has_later_inputs"] = not is_last
             context["may_grow"] = settings.state is not None and is_last and not options.syncs
             opened = extensions.open_source(name, reading, positions.get(index), **context)
             sources.append(stack.enter_context(closing(opened)))

@@ -1,4 +1,4 @@
-"""Going through the part of an input that a saved state already holds, and checking that it is the same."""
+"""Skips the part of an input that a saved state already holds, and checks that it is unchanged."""
 
 from lollipy.events import Events
 from lollipy.ids.labels import Labels
@@ -10,7 +10,7 @@ from lollipy.sources import Source
 _ID_COLUMNS = slice(1, 3)  # of a digest
 
 
-class Passage:
+class AppliedPart:
     def __init__(self, place: Place, source: Source, labels: Labels) -> None:
         self._place, self._source, self._labels = place, source, labels
         self._passed = Place(place.name, place.kind, place.schedule)

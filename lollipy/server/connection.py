@@ -63,7 +63,7 @@ class Connection(HttpToolsProtocol):
 
 
 async def sweep(connections: set[Any]) -> None:
-    """Closing would wait for the client to read, so these are cut."""
+    """Cut the connections that have stalled. Closing them would wait for the client to read."""
     while True:
         await asyncio.sleep(limits.STALL_SECONDS / 30)
         now = time.monotonic()

@@ -4,6 +4,8 @@ from lollipy.errors import InputError, LollipyError, PluginError, UnknownVertexE
 
 
 class Refusal(Exception):
+    """An error that becomes the answer to a request."""
+
     def __init__(self, status: int, code: str, message: str, **details: object) -> None:
         super().__init__(message)
         self.status, self.code, self._details = status, code, details

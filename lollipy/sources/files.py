@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import IO
 
@@ -74,6 +75,9 @@ def _read(file: InputFile) -> Iterator[Events]:
         reading.warn(
             f"profile={reading.options.profile} is for OpenStreetMap extracts, and changes nothing here"
         )
+    is_for_a_map = get_close_matches((reading.options.weight or "").lower(), MAP_WEIGHTS, cutoff=0.8)
+    if chosen.name == "osm" and reading.has_later_inputs and not is_for_a_map:
+        reading.options = replace(reading.options, weight=None)  # it names a column of theirs
     # After a map, a plain text may be its traffic.
     module = "speeds" if chosen.module == "edge_list" and reading.follows_a_map else chosen.module
     return importlib.import_module(f"lollipy.sources.formats.{module}").read(file)

@@ -75,6 +75,7 @@ class Reading:
     atlas: MapData = BLANK  # the positions and roads that the input holds, by the time of its first batch
     is_map: bool = False  # it will have roads
     follows_a_map: bool = False  # the graph will have roads by then, so this may be their traffic
+    has_later_inputs: bool = False  # which are given the same keys
     speeds: Speeds = field(default_factory=Speeds)
     seed: int = 0  # for a generator
     graph: Surroundings = field(default_factory=Surroundings)  # known only once batches are asked for
