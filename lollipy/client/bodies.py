@@ -91,7 +91,11 @@ def event_uploads(events: Events, kept: Kept) -> Iterator[Upload]:
     body, kind = _event_body(events, _attributes(events, kept))
     if len(body) <= BODY_BYTES:
         # These keys leave the service nothing to guess.
-        keys = {"format": "edges" if kind == _ARROW else "events", "missing": "none", "time_unit": "s"}
+        keys = {
+            "format": "events" if Op.ADVANCE in events.op else "edges",
+            "missing": "none",
+            "time_unit": "s",
+        }
         yield Upload(body, kind, keys | ({"name": events.origin} if events.origin else {}))
         return
     step = math.ceil(len(events) / (len(body) // BODY_BYTES + 2))
@@ -124,7 +128,8 @@ def _event_body(events: Events, attributes: dict[str, list[Any]]) -> tuple[bytes
         }
         if not any(isinstance(column, list) for column in columns.values()):
             columns |= {name: pa.array(cells) for name, cells in attributes.items()}
-            if events.op.any():
+            # With a column of operations, a row may leave out its weight or its time.
+            if events.op.any() or any(one is not None and np.isnan(one).any() for one in measures.values()):
                 columns["op"] = pa.DictionaryArray.from_arrays(events.op.astype(np.int8), _WORDS)
             for name, values in measures.items():
                 if values is not None:
@@ -138,7 +143,8 @@ def _event_body(events: Events, attributes: dict[str, list[Any]]) -> tuple[bytes
     items = [
         ["t", cells["time"][row]]
         if op == Op.ADVANCE
-        else {"op": _WORDS[op]} | {name: column[row] for name, column in cells.items()}
+        else {"op": _WORDS[op]}
+        | {name: column[row] for name, column in cells.items() if column[row] is not None}
         for row, op in enumerate(events.op.tolist())
     ]
     return _packed(items), _MSGPACK

@@ -24,6 +24,8 @@ from lollipy.sources import Reading, edge_events, open_source
 from lollipy.sources.batches import joined
 from lollipy.sources.bodies import LOCAL_KEYS
 
+_SEND_IT_WHOLE = f"Send a file or table of up to {BODY_BYTES >> 20} MiB, without {' or '.join(LOCAL_KEYS)}"
+
 
 def connect(
     url: str = "http://127.0.0.1:8470", *, token: str | None = None, timeout: float = 120.0
@@ -190,12 +192,15 @@ class Client(RemoteView):
             "kept": self._kept,
         }
         with open_source(data, options, seed=status["seed"], **context) as source:
-            if source.may_hold_speeds or source.is_map:
-                raise UsageError(
-                    f"{source.name}: only the service can read a map or its speeds. Send a file or table "
-                    f"of up to {BODY_BYTES >> 20} MiB, with neither {' nor '.join(LOCAL_KEYS)}"
-                )
-            batches = [batch[batch.op != Op.QUERY] for batch in source]
+            batches = [] if source.may_hold_speeds else [batch[batch.op != Op.QUERY] for batch in source]
+        if source.may_hold_speeds or any(batch.key is not None for batch in batches):
+            raise UsageError(
+                f"{source.name}: only the service can read speeds or keyed rows. {_SEND_IT_WHOLE}"
+            )
+        if source.is_map:
+            warn(
+                f"{source.name}: the service gets only its edges, so speeds will not apply. {_SEND_IT_WHOLE}"
+            )
         source.warn_of_skipped_rows()
         return event_uploads(joined(batches), self._kept) if any(map(len, batches)) else []
 

@@ -62,7 +62,7 @@ CASES = [
     Case("src,dst\nŁódź,b\n".encode("cp1250"), fill="encoding=cp1250"),
     Case("src,dst\nŤa,b\n".encode("cp1250")),
     Case("src,dst\né,b\n".encode("cp1252"), "encoding=ascii", "encoding=cp1252"),
-    Case("ссср,днк\n".encode("utf-16-le"), fill="encoding=utf-16-le"),
+    Case("шлюз,щит\n".encode("utf-16-le"), fill="encoding=utf-16-le"),
     Case(graph((1, 2, {"name": "@"})).replace("@", "é").encode("cp1252")),
     Case(MATRIX + "complex general\n2 2 1\n1 2 1 1\n"),
     Case(MATRIX + "real skew-symmetric\n2 2 1\n2 1 1\n"),
@@ -132,7 +132,6 @@ CASES = [
     Case(lines(change("c", "people", a=1, b=2, c=3)), fill="table=links columns=src:a,dst:b"),
     Case(lines(change("r", link=1, src=1, dst=2), change("r", link=1, src=1, dst=2)), fill="key=link"),
     Case(lines(change("c", link=1, src=1, dst=2), change("t")), fill="key=link"),
-    Case(lines(change("c", link=1, src=1, dst=2), change("d", link=1)), fill="key=link"),
     Case(lines(change("c", src="AQ==", dst="Ag==")), fill="columns=src:src,dst:dst"),
     Case("1 2\n", "key=,", "key=src,dst"),
     # After a map

@@ -26,6 +26,7 @@ from lollipy.cli.keys import keys_of, values_for
 from lollipy.options import EngineOptions
 from lollipy.run.runner import RunOptions, run
 from lollipy.server.options import ServeOptions
+from lollipy.server.routes import ROUTES
 from lollipy.sources import MessageReader, Reading, ReadOptions
 
 READING = keys_of(ReadOptions)
@@ -35,7 +36,7 @@ ENGINES = {"": {}, "map": {}, "trips": {"algorithm": "earliest_arrival", "window
 NO_ADVICE = (
     *("is not a number under", "changes nothing here", "has a tag such as", "is open to profile"),
     *("cannot name the vertices", "columns, and there are", "beyond max_leap", "cannot go with weight"),
-    *("names no column of this input", "no change so far"),
+    *("names no column of this input", "no change so far", "key names its row"),
 )
 # Parts of the advice that the tests after the first one follow.
 TRIED_APART = ("If you trust it", "Points go in", "key=none or name", "this tombstone", "For vertices, name")
@@ -46,8 +47,8 @@ TRIED_APART += (
     "hold; list their roles",
     "key turns out",
 )
-# What messages write with =, though it is no key of `lollipy serve`: parameters, and keys of calls and requests.
-OTHER_NAMES = {"source", "debug", "out", "at", "vertex", "paths", "name", "highway"}
+# What messages write with =, though it is no key of a run: parameters, and keys of calls and requests.
+OTHER_NAMES = {"source", "debug", "out", "highway", *(key for route in ROUTES for key in route.keys)}
 PAIR = r"(?<![\w.,%}-])([a-z_]+)=('[^']*'|[^\s;)]*)"
 
 

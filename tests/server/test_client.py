@@ -47,6 +47,13 @@ def test_a_string_of_digits_stays_a_string(service):
         assert 10001 not in client
 
 
+def test_a_weight_or_a_small_time_may_be_left_to_the_call(serve):
+    with lollipy.connect(serve("workers=1 source=1 window=10s").url) as client:
+        client.add_edges([1, 2], [2, 3], times=[1, 8])
+        client.advance(15)
+        assert client.edges().to_pylist() == [{"src": 2, "dst": 3, "weight": 1}] and "t" not in client
+
+
 def test_errors_are_lollipys(service):
     with lollipy.connect(service.url) as client:
         with pytest.raises(lollipy.UnknownVertexError, match="there is no vertex 'x'"):
