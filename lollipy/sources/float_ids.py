@@ -15,17 +15,18 @@ from lollipy.sources.cells.words import MISSING_MARKERS
 from lollipy.sources.id_columns import are_integers, label_array
 from lollipy.sources.reading import Reading
 
-_WHOLE_FLOAT = r"(0|-?[1-9][0-9]{0,15})\.0"
-_WHOLE = re.compile(r"-?[0-9]+(\.0)?")
+_WHOLE_FLOAT = r"(0|-?[1-9][0-9]{0,15})[.,]0"
 
 
-def are_whole_floats(src: Sequence[object], dst: Sequence[object]) -> bool:
+def are_whole_floats(src: Sequence[object], dst: Sequence[object], decimal: str = "point") -> bool:
     """Whether one of these samples is all whole numbers with some so written, and neither has a fraction."""
+    ending = ",0" if decimal == "comma" else ".0"
+    is_whole = re.compile(f"-?[0-9]+({re.escape(ending)})?").fullmatch
     columns = [[text for value in one if (text := str(value)) not in MISSING_MARKERS] for one in (src, dst)]
     found = any(
-        any(text.endswith(".0") for text in texts) and all(map(_WHOLE.fullmatch, texts)) for texts in columns
+        any(text.endswith(ending) for text in texts) and all(map(is_whole, texts)) for texts in columns
     )
-    return found and all(_WHOLE.fullmatch(text) for texts in columns for text in texts if looks_numeric(text))
+    return found and all(is_whole(text) for texts in columns for text in texts if looks_numeric(text))
 
 
 def with_integer_ids(batches: Iterable[Events], reading: Reading) -> Iterator[Events]:

@@ -77,6 +77,7 @@ def test_cytoscape_may_list_nodes_among_edges(edges, wrap):
     "data",
     [
         MATRIX.to_csv(),
+        MATRIX.rename(columns=str.upper).to_csv(),
         MATRIX.to_csv(index_label="from \\ to").replace(",0.0", ",inf"),
         MATRIX.iloc[::-1].to_csv(sep="\t"),
         "Travel times\r\n\r\n" + MATRIX[MATRIX > 0].to_csv(sep=";", decimal=",", lineterminator="\r\n"),
@@ -86,6 +87,11 @@ def test_cytoscape_may_list_nodes_among_edges(edges, wrap):
 )
 def test_a_matrix_with_names(edges, data):
     assert edges(data) == ROADS
+
+
+def test_a_matrix_with_a_row_of_totals_is_refused_by_name(edges):
+    with pytest.raises(InputError, match="one column for each vertex, but not for Total"):
+        edges(MATRIX.to_csv() + "Total,0,4,2.5\n", format="matrix")
 
 
 def test_a_symmetric_matrix_is_mirrored_once(edges):

@@ -39,6 +39,11 @@ def test_whole_numbers_that_pandas_wrote_as_floats_are_integers(read, copies):
     assert read(table.to_csv(index=False), on_error="skip") == [("a", 1, 20), ("a", 20, -3)] * copies
 
 
+def test_floats_with_a_decimal_comma(read):
+    assert read("from;to;cost\n1,0;2,0;0,5\n") == [("a", 1, 2, 0.5)]
+    assert read("from;to;cost\n1,0;2,0;5\n") == [("a", "1,0", "2,0", 5)]
+
+
 def test_other_floats_stay_names(read):
     assert read("from,to\n1.0,1.5\n2.0,1.0\n") == [("a", "1.0", "1.5"), ("a", "2.0", "1.0")]
     assert read([("1.0", "2.0")]) == [("a", "1.0", "2.0")]

@@ -6,8 +6,10 @@ import io
 import openpyxl
 import pandas as pd
 import pytest
+from lollipy_algorithms.earliest_arrival import EarliestArrival
 
 from lollipy.api.attributes import kept_by_keys
+from lollipy.api.parameters import parameters_of
 from lollipy.errors import InputError, LollipyWarning, UsageError
 from lollipy.thresholds import draw_tiny, overridden
 
@@ -95,6 +97,22 @@ def test_an_unused_arrival_is_named(read, table, context, advice):
     with pytest.warns(LollipyWarning, match=advice):
         read(table, **context)
     assert read(table, arrival="arrival", **context) == TRIPS
+
+
+def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds(read):
+    text = "from,to,departure,arrival\nx,y,45783.25,45783.5\n"
+    with pytest.raises(InputError, match="time_unit=excel"):
+        read(text, **FOR_TRIPS)
+    assert read(text, time_unit="excel", **FOR_TRIPS) == [("a", "x", "y", 21_600, MAY_6 + 21_600)]
+
+
+def test_the_start_may_be_a_date_or_a_time_of_day():
+    start = parameters_of(EarliestArrival)["start"]
+    assert start.parse("2025-05-06T02:00+02:00") == start.checked(datetime.date(2025, 5, 6)) == MAY_6
+    assert start.parse("7:30") == start.checked("07:30:00") == start.parse("27000") == 27_000
+    for text in ("01/02/2025", "2025-02-30", "soon"):
+        with pytest.raises(UsageError, match="start must be seconds, or a time such as"):
+            start.parse(text)
 
 
 def test_what_is_no_arrival(read):

@@ -310,6 +310,8 @@ _NUMBERED = r"(node|vertex|id|user|person|name|character|word|city|author|protei
 _SCHEDULED = r"(sched(uled)?|planned|actual)?"
 _OF = r"(cdc|metadata|row|record|edge|link|road|sys|header)?"
 _WHEN = r"(at|on|flag|ind|time|date|ts|datetime|timestamp)?"
+_DEPARTURE = _named(_SCHEDULED + "(dep|departs?|departure|leaves?)" + _WHEN)
+_ARRIVAL = _named(_SCHEDULED + "(arr|arrives?|arrival)" + _WHEN)
 _RECEIVERS = "receiver|recipient|callee|endid|head|child|followee|followed|cited|payee|sink|idresph"
 _MEASURE = _with_word(
     "km kilometres kilometers metres meters miles dist len impedance latency minutes mins seconds secs hours "
@@ -361,8 +363,8 @@ RULES = (
     Rule("time", SURE, _named("ts|epoch|when|createdat|creationdate|t")),
     Rule("time", SURE, _with_word("timestamp date datetime")),
     # These two count in a timetable, where the departure is the time.
-    Rule("departure", SURE, _named(_SCHEDULED + "(dep|departs?|departure|leaves?)" + _WHEN), _are_times),
-    Rule("arrival", SURE, _named(_SCHEDULED + "(arr|arrives?|arrival)" + _WHEN), _are_times),
+    Rule("departure", SURE, _DEPARTURE, _are_times),
+    Rule("arrival", SURE, _ARRIVAL, lambda one: _are_times(one) or not one.values),
     Rule("op", SURE, lambda name: name.lower() == "__$operation", vocabulary="sql server"),
     Rule("op", SURE, _named("op|operation"), lambda one: not one.sample, "words"),
     Rule("op", SURE, _OPERATION, _are_mostly_operations, "words"),

@@ -2,12 +2,13 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.sources import limits
-from lollipy.sources.cells.layout import Layout
+from lollipy.sources.cells.layout import Layout, listed
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.words import MISSING_MARKERS
 from lollipy.sources.guessing.cell_formats import make_schema
@@ -28,12 +29,18 @@ def read(file: InputFile) -> Iterator[Events]:
     rows = _rows(
         (line for block in file.text.blocks(header_row + 1) for line in block.lines()), file, delimiter
     )
-    if not names:
+    if not names and rows and not any(map(looks_numeric, rows[0][1])):
+        names = rows.pop(0)[1][1:]
+    elif not names:
         rows = [(row, [str(at), *cells]) for at, (row, cells) in enumerate(rows)]
         names = [cells[0] for _, cells in rows]
-    if sorted(cells[0] for _, cells in rows) != sorted(names):
+    labels = [cells[0] for _, cells in rows]
+    if sorted(labels) != sorted(names):
+        spelt = {label.casefold(): label for label in labels}
+        names = [spelt.get(name.casefold(), name) for name in names]
+    if odd := Counter(labels) - Counter(set(names)) or Counter(names) - Counter(set(labels)):
         raise InputError(
-            f"the matrix has {len(names):,} columns, and needs one row for each; it may be truncated"
+            f"a matrix has one row and one column for each vertex, but not for {listed(list(odd), 80)}"
         )
     entries = {}
     for row, (src, *cells) in rows:
@@ -80,11 +87,15 @@ def _find_header(file: InputFile) -> tuple[int, list[str]] | None:
         # R leaves out the corner.
         names = header if {len(cells) for cells in below} == {len(header) + 1} else header[1:]
         is_whole = len(below) == len(names) > 1 or _FEWEST_SAMPLED <= len(below) < len(names)
-        if not is_whole or len({cells[0] for cells in below} & set(names)) < len(below):
+        if not is_whole or len({cells[0].casefold() for cells in below} & {*map(str.casefold, names)}) < len(
+            below
+        ):
             continue
         # A few rows under a line of numbers may as well be edges, with or without pandas' index.
         is_in_doubt = len(names) <= 4 and looks_numeric(names[0]) and (header[0] or names[0] == "0")
-        if not is_in_doubt and all(looks_numeric(text) or not _is_edge(text) for text in below[0][1:]):
+        if not is_in_doubt and any(
+            all(looks_numeric(one) or not _is_edge(one) for one in cells[1:]) for cells in below
+        ):
             return row, names
     return None
 

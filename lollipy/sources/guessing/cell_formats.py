@@ -28,7 +28,6 @@ def make_schema(
     """With no delimiter, the cells are typed values. Ids keep their type unless they are `textual`."""
     options = reading.options
     ends = column(sample, layout.src), column(sample, layout.dst)
-    reading.has_float_ids |= textual and are_whole_floats(*ends)
     reading.mirrors_some |= layout.direction is not None
     reading.has_row_keys |= bool(layout.row_key)
     reading.has_two_costs |= layout.reverse is not None
@@ -41,6 +40,7 @@ def make_schema(
         decimal = detect_decimal(
             [*weights, *(one for at in others for one in column(sample, at)), *times], delimiter
         )
+    reading.has_float_ids |= textual and are_whole_floats(*ends, decimal)
     if options.time_unit == "auto" and look_like_serial_dates(times):
         reading.once_entered(lambda: _doubt_day_numbers(reading, times))
     return Schema(

@@ -81,8 +81,10 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
     layout = with_attributes(reading, layout, names)
     if {"_id", "_labels", "_start", "_end"} <= set(names):  # Neo4j's APOC lists the nodes among the edges
         layout = replace(layout, vertex=names.index("_id"))
+    times = column(sample, layout.time)
     is_date = layout.time is not None and "date" in names[layout.time].lower()
-    if is_date and options.time_unit == "auto" and look_like_serial_dates(column(sample, layout.time)):
+    is_date |= layout.arrival is not None and any(number % 1 for number in numbers_among(times))
+    if is_date and options.time_unit == "auto" and look_like_serial_dates(times):
         raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
     layout = with_directions(reading, with_operations(reading, layout, names, sample), names, sample)
     layout = with_attributes(reading, layout, names)  # some rows may now be vertices
@@ -188,8 +190,8 @@ def _refuse_a_matrix(reading: Reading, names: Sequence[str], sample: Rows) -> No
         and list(names[1:]) == list(map(str, column(sample, 0)))
     ):
         raise AmbiguityError(
-            "this looks like an adjacency matrix, since its rows and columns have the same names. Write one "
-            "row for each edge instead"
+            "this looks like an adjacency matrix, since its rows and columns have the same names. For a text "
+            "file, set format=matrix; if these rows are edges, list their roles with columns="
         )
 
 

@@ -55,7 +55,7 @@ def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
     raise AmbiguityError(
         f"cannot tell what {width} unnamed columns hold ({listed([str(value) for value in sample[0]], 80)}). "
         "List their roles with columns=, from src, dst, weight, time, op, and _ to skip one. For rows of a "
-        "vertex and its neighbours, the format is adjacency"
+        "vertex and its neighbours, the format is adjacency; for a square table, matrix"
         if sample
         else f"cannot tell what {width} unnamed columns hold; list their roles with columns="
     )
