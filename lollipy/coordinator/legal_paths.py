@@ -77,6 +77,16 @@ class LegalPaths:
         has_paths = "predecessor" in self._program.schema.vertex_columns
         return Trails(keys, self.states.nodes(keys), columns["predecessor"]) if has_paths else None
 
+    def detours(self, keys: np.ndarray | None) -> np.ndarray:
+        """`Trails.detours` in the order of the states: for these, or for all."""
+        solver = self.solver()
+        if keys is None:
+            states, columns = self._answers.everything(solver.ask("rows"), solver.cluster)
+        else:
+            states, columns, _ = self._answers.changes(solver.ask("read_many", keys.tobytes()))
+        table = np.array([states, self.states.nodes(states), columns["predecessor"]])[:, np.argsort(states)]
+        return table[:, self.states.is_hidden(table[0]) | self.states.is_hidden(table[2])]
+
     def delivered_before(self) -> tuple[np.ndarray, Columns]:
         """The rows of the last changes() that the view gave before there were turn rules."""
         pipeline, number = self._pipeline, self._program.number

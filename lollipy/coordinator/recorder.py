@@ -19,7 +19,7 @@ from lollipy.coordinator.tracker import NO_KEYS, Tracker
 from lollipy.coordinator.view import View
 from lollipy.coordinator.views import Views
 from lollipy.errors import PluginError, UsageError
-from lollipy.history.archive import Archive, Query, Recorded
+from lollipy.history.archive import DETOURS, Archive, Query, Recorded
 from lollipy.history.files import IS_SOURCE, Cells, Shape
 from lollipy.history.reader import Reader
 from lollipy.ids.labels import Labels
@@ -59,6 +59,9 @@ class Recorder:
     def follow_views(self) -> None:
         """Track the views that are new, and forget the history of those that have been removed."""
         present = self._views.with_selections
+        for name, one in self._views.by_name.items() if len(self._intake.atlas.turns) else ():
+            if "predecessor" in one.schema.vertex_columns:
+                present[name + DETOURS] = one
         for name in [name for name, view in self._tracked.items() if present.get(name) is not view]:
             del self._tracked[name], self.trackers[name]
             self._pipeline.guarded(self.archive.forget, name)
@@ -131,6 +134,10 @@ class Recorder:
 
     def _read(self, name: str, keys: np.ndarray | None) -> tuple[Layer, np.ndarray | None]:
         view = self._tracked[name]
+        if isinstance(view, View) and name.endswith(DETOURS):
+            self._shapes[name] = Shape(["node", "predecessor"], ["node", "predecessor"], [], False)
+            states, nodes, before = view.legal.detours(keys) if view.legal else (NO_KEYS,) * 3
+            return Layer(states, {"node": nodes, "predecessor": before}, np.ones(len(states), bool)), NO_KEYS
         rows = view.read(keys)
         self._shapes[name] = shape = _shape(view, rows)
         pack = self.cells(name).packed
@@ -160,7 +167,7 @@ def _delete(scratch: Path | None, owner: int) -> None:
 
 def _shape(view: View | Selection, rows: Layer) -> Shape:
     if isinstance(view, View):
-        ids, backwards = view.schema.vertex_columns, view.schema.paths_lead_to_source
+        ids, backwards = view.program.vertex_columns, view.schema.paths_lead_to_source
         packed = [
             name for name, cells in rows.columns.items() if cells.dtype == object or not view.schema.numeric
         ]

@@ -141,7 +141,7 @@ def require_numbers(condition: Condition, views: Mapping[str, View]) -> None:
 
 def _vertex_columns(condition: Condition, views: Mapping[str, View]) -> frozenset[str]:
     columns = condition.columns.items()
-    return frozenset(name for name, one in columns if one.name in views[one.view].schema.vertex_columns)
+    return frozenset(name for name, one in columns if one.name in views[one.view].program.vertex_columns)
 
 
 def _named_columns(condition: Condition, views: Mapping[str, View], keys: np.ndarray | None) -> Layer:

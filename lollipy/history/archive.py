@@ -25,6 +25,8 @@ from lollipy.results.rows import NO_TIME
 from lollipy.stream.span import Span
 from lollipy.thresholds import THRESHOLDS
 
+DETOURS = "+detours"
+"""On a map with turn rules, a view's name with this ending is that of the hidden steps of its paths."""
 _OWN_FILE = re.compile(r"\.?[0-9]{12}-[0-9a-f]{8}\.parquet")
 
 

@@ -11,11 +11,12 @@ import pyarrow as pa
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Op
 from lollipy.history import files
-from lollipy.history.archive import Archive, Part, Query, stamped
+from lollipy.history.archive import DETOURS, Archive, Part, Query, stamped
 from lollipy.history.files import IS_SOURCE, STAMP, Shape
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.maps.positions import NOWHERE, Positions
+from lollipy.maps.turns import Trails
 from lollipy.results.arrow import number_array, time_array
 from lollipy.results.layers import Layer, rows_in
 from lollipy.results.result import Result
@@ -33,18 +34,20 @@ class Past(NamedTuple):
     shape: Shape
     labels: Labels
     roots: frozenset[int]
+    trails: Trails | None
 
     def result(self, positions: Positions = NOWHERE) -> Result:
         keys, columns, _ = self.rows
         ids, backwards = frozenset(self.shape.vertex_columns), self.shape.paths_lead_to_source
-        return Result(keys, columns, self.labels, ids, None, self.roots, backwards, positions)
+        return Result(keys, columns, self.labels, ids, None, self.roots, backwards, positions, self.trails)
 
     def path(self, vertex: Label) -> list[Label] | None:
         """Where a state is Python objects, its predecessors are ids and not yet keys."""
         if "predecessor" not in (columns := self.rows.columns):
             raise UsageError("this view has no paths, because it has no predecessor column")
         if "predecessor" in self.shape.packed:
-            keys = [NO_VERTEX if one is None else self.labels.find(one) for one in columns["predecessor"]]
+            ids = columns["predecessor"].tolist()
+            keys = [NO_VERTEX if one is None else self.labels.find(one) for one in ids]
             rows = self.rows._replace(columns={"predecessor": np.array(keys, np.int64)})
             shape = self.shape._replace(vertex_columns=["predecessor"], packed=[])
             return self._replace(rows=rows, shape=shape).path(vertex)
@@ -78,7 +81,12 @@ class Reader:
         stored, shape = self._stored(name, query, vertex, labels)
         roots = stored.keys[stored.columns[IS_SOURCE]].tolist() if IS_SOURCE in stored.columns else ()
         rows = stored._replace(columns=self._views[name].cells.unpacked(stored, shape))
-        return Past(query, rows_in([rows]), shape, labels, frozenset(roots))
+        trails = None
+        if vertex is None and name + DETOURS in self._views:
+            states, steps, _ = self._stored(name + DETOURS, query, None, labels)[0]
+            detours = np.array([states, steps["node"], steps["predecessor"]])
+            trails = Trails.joined(rows.keys, rows.columns["predecessor"], detours)
+        return Past(query, rows_in([rows]), shape, labels, frozenset(roots), trails)
 
     def changes_of(self, name: str, vertex: Label, columns: Sequence[str]) -> pa.Table:
         """A vertex's row at the oldest query, and each change since. An empty history has `columns`."""

@@ -130,10 +130,10 @@ class EngineJobs(Callbacks):
         """Take jobs that share one sync. A change of views ends the group, as the log cannot tell of it."""
         mutations, done = self._mutations, []
         with self._loop.callbacks.interjecting(mutations.new_receipts()):
-            while jobs and not mutations.has_changed_a_view:
+            while jobs and not mutations.needs_a_snapshot:
                 done.append((job := jobs.popleft(), self._outcome(job)))
-        if mutations.has_changed_a_view:
-            mutations.has_changed_a_view = False
+        if mutations.needs_a_snapshot:
+            mutations.needs_a_snapshot = False
             self._publish()
         for job, outcome in done:
             job.settle(outcome)

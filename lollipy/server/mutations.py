@@ -31,7 +31,7 @@ class Mutations:
 
     def __init__(self, engine: Engine, algorithms: Mapping[str, type[Algorithm]]) -> None:
         self.engine, self._graph, self._algorithms = engine, coordinator_of(engine), algorithms
-        self.has_changed_a_view = False
+        self.needs_a_snapshot = False
         journal = journal_of(engine)
         self._is_durable = journal is not None
         self._receipts = journal.held.receipts if journal else OrderedDict[bytes, Any]()
@@ -44,7 +44,8 @@ class Mutations:
     def edges(self, view: str = "main", vertex: Label | None = None, copies: bool = False) -> Rows:
         if view not in self.engine.views:
             raise unknown_view(view)
-        return self._graph.edges(self._graph.views.named(view), vertex, copies)
+        views = self._graph.views  # a selection's edges are the engine's own
+        return self._graph.edges(views.by_name.get(view, views.main), vertex, copies)
 
     def take_positions(self, source: Source) -> None:
         self._graph.intake.take_map_data(source)
@@ -77,6 +78,7 @@ class Mutations:
     def sync(self, body: Body, options: ReadOptions, at: str | float | None) -> dict[str, Any]:
         with warnings_here() as told:
             synced = sync_source(self._graph, self._graph.intake.open(body, options), at)
+        self.needs_a_snapshot = bool(self._graph.history)  # or the next table might hide this one from it
         answer = synced._asdict() | {"position": self.position}
         return answer | ({"warnings": told[:_WARNINGS_TOLD]} if told else {})
 
@@ -84,7 +86,8 @@ class Mutations:
         """Return the warnings, such as of a source that is off the map."""
         with warnings_here() as told:
             self._put_view(name, algorithm, parameters)
-            self._graph.views.named(name).locate()
+            if view := self._graph.views.by_name.get(name):  # and not a selection
+                view.locate()
         return told
 
     def _put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> None:
@@ -110,18 +113,18 @@ class Mutations:
             )
         else:
             self._graph.views.set_parameters(self._graph.views.named(name), parameters)
-        self.has_changed_a_view = True
+        self.needs_a_snapshot = True
 
     def put_selection(self, name: str, where: str) -> None:
         views = self._graph.views
         views.select(name, where, views.selections.get(name) if name in self.engine.views else None)
-        self.has_changed_a_view = True
+        self.needs_a_snapshot = True
 
     def delete_view(self, name: str) -> None:
         if name not in self.engine.views:
             raise unknown_view(name)
         self.engine.remove_view(name)
-        self.has_changed_a_view = True
+        self.needs_a_snapshot = True
 
 
 def _digest(data: bytes) -> bytes:

@@ -109,7 +109,7 @@ async def _edit(call: Call, action: Callable[[Engine, Any, Any], int]) -> Respon
 
     def work(mutations: Mutations) -> dict[str, int]:
         changed = action(mutations.engine, given["src"], given["dst"])
-        mutations.has_changed_a_view = True  # so the answer waits until it is saved and can be read
+        mutations.needs_a_snapshot = True  # so the answer waits until it is saved and can be read
         return {"changed": changed, "position": mutations.position}
 
     return answer(await call.service.ask(work, True))

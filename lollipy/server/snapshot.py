@@ -104,6 +104,7 @@ class ViewSnapshot:
             labels=past.labels,
             layers=(past.rows,),
             position=past.query.position,
+            trails=past.trails,
         )
 
     def require_paths(self) -> None:

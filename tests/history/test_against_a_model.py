@@ -53,7 +53,7 @@ class Stream:
         self.shadow, self.position, self.time = Shadow(isolated=self.isolated), 0, 0.0
         self.queries, self.since, self.delivered, self.opened = [], {}, {"main": {}, "picked": {}}, 0
         self.open()
-        self.graph.add_view("near", "bfs", source=0)
+        self.graph.add_view("near", "bfs", sources=[0])
         self.graph.add_view("ranks", "pagerank")
         self.graph.add_view("heard", Heard)
         self.graph.add_selection("picked", self.rng.choice(list(CONDITIONS)))
@@ -187,11 +187,13 @@ def test_the_past_and_the_selected_agree_with_a_model(seed, tmp_path, monkeypatc
                 stream.change()
             elif draw < 0.74:
                 stream.ask()
-            elif draw < 0.9:
+            elif draw < 0.89:
                 stream.look_back()
-            elif draw < 0.92:
+            elif draw < 0.91:
                 stream.graph.views["near"].set_parameters(cutoff=rng.choice([1, 2, None]))
-            elif draw < 0.94:
+            elif draw < 0.93 and stream.isolated == "keep":  # or else a source would keep its vertex
+                stream.graph.views["near"].set_parameters(sources=rng.sample(stream.ids, rng.randrange(3)))
+            elif draw < 0.945:
                 stream.graph.views["picked"].set_parameters(where=rng.choice(list(CONDITIONS)))
             elif draw < 0.96:
                 stream.try_out()

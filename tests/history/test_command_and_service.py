@@ -76,8 +76,15 @@ def test_the_service_and_its_client_answer_alike_after_a_kill(serve):  # noqa: F
         with pytest.raises(lollipy.UsageError, match="too early"):
             graph.get("b", at="2025-02-01")
         assert set(graph.history()["position"].to_pylist()) == {0, 2, 3, 4}
+        for day in (5, 6, 7):  # no read comes between them
+            graph.sync([("s", "b", float(day))], at=f"2025-03-0{day}")
+        assert graph.history("b")["distance"].to_pylist()[-3:] == [5, 6, 7]
+        position = graph.stats().events
     listed = service.get("/v1/history?limit=2").json
-    assert listed["rows"] == [{"position": 0, "time": None}, {"position": 4, "time": "2025-03-03T00:00:00Z"}]
+    assert listed["rows"] == [
+        {"position": 0, "time": None},
+        {"position": position, "time": "2025-03-07T00:00:00Z"},
+    ]
     assert service.get("/v1/views/main/history?vertex=a").json["rows"][1] == {
         **{"position": 3, "time": "2025-03-02T00:00:00Z"},
         **{"distance": 5, "predecessor": "s", "removed": False},

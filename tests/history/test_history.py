@@ -1,9 +1,12 @@
 import enum
+import random
 import shutil
 from datetime import UTC, date, datetime
+from itertools import pairwise
 
 import pyarrow.parquet as pq
 import pytest
+from maps import towns
 
 import lollipy
 from lollipy import Engine, UsageError, thresholds
@@ -109,6 +112,52 @@ def test_cells_come_back_as_they_were(tmp_path):
         assert graph.history(1).to_pylist() == [
             {"position": 1, "time": None, "mood": "JOINED", "result.time": 0.5, "pair": [1, 2]}
         ]
+
+
+class Hops(lollipy.Algorithm):
+    """Its predecessors are cells of Python objects."""
+
+    compiled = False
+    results = ("predecessor", "seen")
+    source: lollipy.VertexId = lollipy.parameter(lollipy.FIRST_VERTEX, "where paths start")
+
+    class VertexState:
+        predecessor: object = lollipy.NO_VERTEX
+        seen: object = ()
+
+    def on_in_edge_changed(self, vertex, edge, change):
+        vertex.state.predecessor = edge.neighbour
+
+
+@pytest.mark.parametrize("ids", [[1, 2, 3], ["a", "b", "c"]])
+def test_paths_of_python_objects(ids):
+    with Engine(Hops, source=ids[0], history=True) as graph:
+        graph.add_edges(ids[:2], ids[1:])
+        graph.changes()
+        assert graph.path(ids[2], at=2) == graph.path(ids[2]) == ids and graph.path(ids[0], at=2) == ids[:1]
+
+
+@pytest.mark.parametrize("delays", [False, True])
+def test_earlier_paths_heed_turn_rules(tmp_path, delays):
+    (tmp_path / "map.osm").write_text(towns.grid(1))
+    keys, seen, draw = (
+        {"sources": {"north": 1, "south": 16}, "state": tmp_path / "state"},
+        [],
+        random.Random(1),
+    )
+    with thresholds.overridden({"history_rows": 8}), Engine(history=True, **keys) as graph:
+        graph.ingest(tmp_path / "map.osm", delays=delays)
+        for _ in range(8):
+            rows = graph.query()
+            seen.append((graph.stats().events, list(rows), [graph.path(row.vertex) for row in rows]))
+            graph.set_weight(*draw.choice(list(towns.weights_of(graph))), 500.0)
+    detours = 0
+    with Engine.load(keys["state"]) as graph:
+        for position, rows, paths in seen:
+            assert list(past := graph.query(at=position)) == rows
+            assert [past.path(row.vertex) for row in rows] == paths
+            detours += sum(past[b].predecessor != a for path in paths for a, b in pairwise(path or ()))
+    assert detours
 
 
 def test_other_tools_read_the_files_and_no_restart_repeats_a_row(tmp_path):
