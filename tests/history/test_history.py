@@ -154,7 +154,8 @@ def test_earlier_paths_heed_turn_rules(tmp_path, delays):
     detours = 0
     with Engine.load(keys["state"]) as graph:
         for position, rows, paths in seen:
-            assert list(past := graph.query(at=position)) == rows
+            past = graph.query(at=position)
+            assert list(past) == rows
             assert [past.path(row.vertex) for row in rows] == paths
             detours += sum(past[b].predecessor != a for path in paths for a, b in pairwise(path or ()))
     assert detours
