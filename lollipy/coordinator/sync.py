@@ -65,7 +65,7 @@ def sync_batches(graph: Coordinator, batches: Sequence[Events], at: float) -> Sy
             if is_keyed:
                 table = [_last_of_each_key(joined(table))]
             edges = [_in_both_directions(batch) for batch in table]
-            found = pipeline.guarded(difference, pipeline, graph.options, edges, compares_times)
+            found = difference(pipeline, graph.options, edges, compares_times)
             _warn_if_little_stays(graph, found, sum(map(len, edges)), batches[0].origin)
             pipeline.guarded(_apply, graph, found, edges, compares_times)
             if is_keyed or pipeline.rows is not None:
@@ -112,19 +112,14 @@ def _move_clock(graph: Coordinator, now: float, origin: str) -> None:
 
 
 def _with_keys(graph: Coordinator, batch: Events) -> Events:
-    """The rows that count, with keys for ids and with every edge's weight."""
+    """The rows that count, with keys for ids."""
     if batch.op.any():
         batch = batch[(batch.op != Op.QUERY) & (batch.op != Op.ADVANCE)]
     if (watch := graph.intake.watch) and batch.time is not None and graph.options.delete_prob == 1:
         doubt = TIME_ERROR * abs(watch.now) + SPAN_ERROR * watch.length
         batch = batch[~(watch.now - batch.time - watch.length > doubt) | (batch.op != Op.ADD_EDGE)]
-    weight = batch.weight
-    if weight is None or batch.op.any() or np.isnan(weight).any():
-        weight = np.where(
-            batch.op == Op.ADD_VERTEX, np.nan, 1.0 if weight is None else np.nan_to_num(weight, nan=1)
-        )
     words = complete(kept, batch) if (kept := graph.intake.kept) else None
-    return replace(graph.intake.with_keys(batch, words), weight=weight, row=np.broadcast_to(0, len(batch)))
+    return replace(graph.intake.with_keys(batch, words), row=np.broadcast_to(0, len(batch)))
 
 
 def _last_of_each_key(table: Events) -> Events:

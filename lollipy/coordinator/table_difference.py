@@ -1,10 +1,14 @@
 """The fewest events that make the stored edges equal to a table's.
 
-The workers set aside the rows that they hold already, which are usually most. What is left of the table and
-of the graph is compared here, as two multisets of copies.
+Edges are spread over buckets of a few each. The workers and this process each sum a 64-bit hash of every copy
+by bucket, so the table never travels. Only the buckets whose sums differ are then compared copy by copy. The
+hash has a new random seed each time, so a bucket that differs is overlooked with a chance of about 2^-64.
 """
 
-from collections.abc import Iterator, Sequence
+import ctypes
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +16,16 @@ import numpy as np
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.scale_out import copy_dtype
 from lollipy.events import Events, Op
+from lollipy.kernel.records import Column
+from lollipy.native.unit import address
 from lollipy.options import EngineOptions
 from lollipy.sources.batches import joined
-from lollipy.worker.sync.records import DIFFERENT, EQUAL
+from lollipy.stream.window import arrivals_of
+from lollipy.worker.sync.records import Buckets
+from lollipy.worker.sync.requests import CODE
 
-_CHUNK_ROWS = 1 << 15  # for each worker
+_ROWS_PER_BUCKET = 4  # at the most
+_FEWEST_BITS = 3  # so that a worker's buckets fill whole bytes
 
 
 class Synced(NamedTuple):
@@ -36,31 +45,23 @@ class Difference(NamedTuple):
 def difference(
     pipeline: Pipeline, options: EngineOptions, table: Sequence[Events], compares_times: bool
 ) -> Difference:
-    """`table` has keys, every weight and NaN for each vertex's. It has words, if any are kept."""
-    first_word, replaces = int(not compares_times), options.duplicates == "replace"
-    outcomes = _outcomes(pipeline, options, table, first_word)
-    new = _unmatched_rows(table, outcomes)
-    outcomes = outcomes[outcomes != EQUAL]
-    replies = pipeline.ask("sync", ["unmatched", options.undirected])
-    old = np.frombuffer(b"".join(copies for _, copies in replies), copy_dtype(8 * pipeline.kept.copy_words))
-
-    of_edges = np.flatnonzero(new.op != Op.ADD_VERTEX)
+    """`table` adds edges and vertices. It has keys for ids, and words if any are kept."""
+    words = range(not compares_times, pipeline.kept.copy_words)
+    old, new = _doubtful(pipeline, options, table, words)
+    of_edges = np.flatnonzero(new.op == Op.ADD_EDGE)
     rows = new[of_edges]
-    ends = [
-        np.r_[old[end], new_end] for end, new_end in zip(("src", "dst"), _ends(rows, options), strict=True)
-    ]
-    edges = numbered(ends)
-    details = [
-        np.r_[old["weight"], () if rows.weight is None else rows.weight] + 0.0
-    ]  # which makes -0.0 the same as 0.0
-    for place in range(first_word, pipeline.kept.copy_words):
+    ends = (rows.src, rows.dst)
+    ends = (np.minimum(*ends), np.maximum(*ends)) if options.undirected else ends
+    edges = numbered([np.r_[old["src"], ends[0]], np.r_[old["dst"], ends[1]]])
+    details = [np.r_[old["weight"], rows.weight] + 0.0]  # which makes -0.0 the same as 0.0
+    for place in words:
         assert rows.attributes is not None
         details.append(np.r_[old["details"][:, place], rows.attributes[:, place]])
     old_edges, new_edges = np.split(edges, [len(old)])
     old_copies, new_copies = np.split(numbered([edges, *details]), [len(old)])
-    if replaces:
-        counts = is_last(new_edges)
-        of_edges, new_edges, new_copies = of_edges[counts], new_edges[counts], new_copies[counts]
+    if options.duplicates == "replace":
+        stays = is_last(new_edges)
+        of_edges, new_edges, new_copies = of_edges[stays], new_edges[stays], new_copies[stays]
 
     def count(numbers: np.ndarray) -> np.ndarray:
         return np.bincount(numbers, minlength=len(edges))
@@ -68,16 +69,15 @@ def difference(
     comes = ~_first_few(new_copies, count(old_copies))
     goes = _first_few(old_copies, count(old_copies) - count(new_copies))
     before, after = count(old_edges), count(new_edges)
-    is_set = (before == 1) & (after == 1)  # one event will do
-    is_touched = count(np.r_[new_edges[comes], old_edges[goes]]) > 0
-    existed = before + count(new_edges[outcomes[of_edges] == DIFFERENT]) > 0
-    added, removed = int(np.sum(is_touched & ~existed)), int(np.sum(is_touched & (after == 0)))
+    touched = np.count_nonzero(count(np.r_[new_edges[comes], old_edges[goes]]))
+    added, removed = np.count_nonzero(after[before == 0]), np.count_nonzero(before[after == 0])
 
-    new.op[of_edges[is_set[new_edges]]] = Op.SET_WEIGHT
-    is_wanted = new.op == Op.ADD_VERTEX
+    is_set = (before == 1) & (after == 1)  # one event will do
+    is_wanted = (new.op == Op.ADD_VERTEX) & ~_has_vertices(pipeline, new)
     is_wanted[of_edges[comes]] = True
-    counted = Synced(added, removed, int(is_touched.sum()) - added - removed)
-    return Difference(new[is_wanted], _removals(pipeline, old[goes & ~is_set[old_edges]]), counted)
+    new.op[of_edges[is_set[new_edges]]] = Op.SET_WEIGHT
+    counts = Synced(int(added), int(removed), int(touched - added - removed))
+    return Difference(new[is_wanted], _removals(pipeline, old[goes & ~is_set[old_edges]]), counts)
 
 
 def numbered(columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -105,47 +105,41 @@ def _first_few(numbers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return is_chosen
 
 
-def _ends(rows: Events, options: EngineOptions) -> tuple[np.ndarray, np.ndarray]:
-    if options.undirected:
-        return np.minimum(rows.src, rows.dst), np.maximum(rows.src, rows.dst)
-    return rows.src, rows.dst
+def _doubtful(
+    pipeline: Pipeline, options: EngineOptions, table: Sequence[Events], words: range
+) -> tuple[np.ndarray, Events]:
+    """The stored copies and the rows in the buckets that differ. The rows include all those of vertices."""
+    bits = max((sum(map(len, table)) // (_ROWS_PER_BUCKET * pipeline.workers)).bit_length(), _FEWEST_BITS)
+    buckets = Buckets(secrets.randbits(63), bits, options.undirected, words.start, words.stop)
+    buckets.placement = pipeline.programs[0].setup._replace(workers=pipeline.workers).placement()
+    shares = [np.frombuffer(sums, np.int64) for _, sums in pipeline.ask("sync", ["sums", bytes(buckets)])]
+    buckets.cells = address(sums := np.concatenate([*shares, [1]]))  # the last bucket is that of the vertices
+    code, places = CODE.bind(), []
+    for batch in table:
+        places.append(found := np.full(len(batch), len(sums) - 1, np.uint32))
+        held = np.ascontiguousarray(np.empty((0, 0)) if batch.attributes is None else batch.attributes)
+        records = buckets, arrivals_of(batch), Column(address(held), 8 * held.shape[1])
+        code.subtract_rows(*map(ctypes.addressof, records), len(batch), address(found))
+    differs = sums != 0
+    replies = pipeline.ask("sync", ["copies", bytes(buckets), np.packbits(differs[:-1]).tobytes()])
+    old = np.frombuffer(b"".join(copies for _, copies in replies), copy_dtype(8 * words.stop))
+    new = joined(
+        [batch[np.flatnonzero(differs.take(found))] for batch, found in zip(table, places, strict=True)]
+    )
+    return old, replace(
+        new, weight=np.ones(len(new)) if new.weight is None else np.nan_to_num(new.weight, nan=1)
+    )
 
 
-def _outcomes(
-    pipeline: Pipeline, options: EngineOptions, table: Sequence[Events], first_word: int
-) -> np.ndarray:
-    """Send each row to the owner of its src, and return what became of it."""
-    outcomes, places = np.empty(sum(map(len, table)), np.uint8), []
-
-    def requests() -> Iterator[dict[int, list]]:
-        rest = outcomes
-        for chunk in (chunk for batch in table for chunk in batch.pieces(_CHUNK_ROWS * pipeline.workers)):
-            assert chunk.weight is not None
-            columns = [*_ends(chunk, options), chunk.weight.view(np.int64)]
-            columns += [] if chunk.attributes is None else [*chunk.attributes.T]
-            asked, owners = {}, pipeline.router.owners(columns[0]) if pipeline.workers > 1 else None
-            for worker in range(pipeline.workers):
-                rows = slice(len(chunk)) if owners is None else np.flatnonzero(owners == worker)
-                if (block := np.stack([column[rows] for column in columns])).size:
-                    how = [block.shape[1], first_word, options.duplicates == "replace"]
-                    asked[worker] = ["match", len(places), block.data.cast("B"), *how]
-                    places.append((rest, rows))
-            rest = rest[len(chunk) :]
-            yield asked
-
-    for number, found in pipeline.scatter("sync", requests()):
-        part, rows = places[number]
-        part[rows] = np.frombuffer(found, np.uint8)
-    return outcomes
-
-
-def _unmatched_rows(table: Sequence[Events], outcomes: np.ndarray) -> Events:
-    """A later row for a vertex may undo an earlier one. So if one differs, they all count as different."""
-    rows = np.flatnonzero(np.concatenate([batch.op for batch in table]) == Op.ADD_VERTEX)
-    keys = np.concatenate([batch.src[batch.op == Op.ADD_VERTEX] for batch in table])
-    outcomes[rows[np.isin(keys, keys[outcomes[rows] != EQUAL])]] = DIFFERENT
-    parts = np.split(outcomes != EQUAL, np.cumsum([len(batch) for batch in table[:-1]], dtype=int))
-    return joined([batch[np.flatnonzero(part)] for batch, part in zip(table, parts, strict=True)])
+def _has_vertices(pipeline: Pipeline, rows: Events) -> np.ndarray:
+    """Which rows give a vertex as it is already. One may undo another, so all of a vertex's rows must."""
+    is_known, of_vertices = np.zeros(len(rows), bool), np.flatnonzero(rows.op == Op.ADD_VERTEX)
+    if len(keys := rows.src[of_vertices]):
+        cells = np.column_stack([keys, *([] if rows.attributes is None else [rows.attributes[of_vertices]])])
+        replies = pipeline.ask("sync", ["vertices", cells.tobytes(), len(keys)])
+        is_same = np.any([np.frombuffer(found, bool) for _, found in replies], axis=0)
+        is_known[of_vertices] = ~np.isin(keys, keys[~is_same])
+    return is_known
 
 
 def _removals(pipeline: Pipeline, copies: np.ndarray) -> Events:

@@ -1,1 +1,1 @@
-"""A partition's side of `sync`: which rows of a table it holds already, and what else it holds."""
+"""A partition's side of `sync`: checksums of its edges, and the edges where those differ."""

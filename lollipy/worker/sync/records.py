@@ -1,17 +1,17 @@
 """What `sync` shares with its compiled code."""
 
+from lollipy.kernel.records import Placement
 from lollipy.native.structs import Address, Struct, struct
-
-# What becomes of a row: the store has it, has its edge or vertex in another form, or has neither
-EQUAL, DIFFERENT, NEW = range(3)
 
 
 @struct
-class TableRows(Struct):
-    """Columns of 8-byte cells, one after another: src, dst, weight (NaN for a vertex), and attributes."""
+class Buckets(Struct):
+    """Edges are spread over buckets by a hash of their ends. Each worker has its own."""
 
-    columns: Address
-    count: int
-    outcomes: Address  # a byte for each row
-    first_word: int  # 1 where the copies' times are not compared
-    replaces: bool  # a later row for an edge replaces an earlier one
+    seed: int
+    bits: int  # a worker has 2**bits buckets
+    undirected: bool  # an edge is then taken from its lower key
+    first_word: int  # of a copy's words, the first that counts: 0 is its time
+    words: int
+    cells: Address  # for each bucket, the sum of its copies' hashes; or a byte for whether it is wanted
+    placement: Placement
