@@ -150,6 +150,9 @@ class Pipeline:
         """Remove the events that have not been sent yet."""
         return self._pending.take_events()
 
+    def drop_pending(self) -> None:
+        self._pending.take()
+
     def enter_trial(self) -> None:
         """The caller puts these attributes back."""
         self.trials += 1
@@ -201,7 +204,8 @@ class Pipeline:
                 self.request("take_members", [keys, int(change)], EVERYONE, program.number)
                 self.guarded(self.cluster.run, Phase.MEMBERS, program.number)
             return
-        self.guarded(self._attach, program, old is not None and program.has_results_of(old), self.programs)
+        if not self.trials:  # there the view runs the same code as before, and starts afresh in place
+            self.guarded(self._attach, program, bool(old and program.has_results_of(old)), self.programs)
         self.configure([program])
         if catch_up:
             self.catch_up(program)
@@ -228,7 +232,7 @@ class Pipeline:
         If more follow before anything is asked, additions need not converge yet.
         """
         self.require_open()
-        if len(events) >= FULL or events.key is not None:
+        if len(events) >= FULL or events.key is not None or events.serial is not None:
             self.guarded(self._send_pending)
             self.guarded(self._send, events, more_follow)
         elif len(events):

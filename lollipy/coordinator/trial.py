@@ -76,7 +76,7 @@ def _set_aside(owner: Any, copied: Callable[[Any], Any]) -> tuple[dict, dict]:
 
 
 def _take_back(pipeline: Pipeline, mode: list[int], saved: list[tuple[dict, dict]]) -> None:
-    pipeline.take_pending()
+    pipeline.drop_pending()
     for attributes, before in saved:
         attributes.update(before)
     replies = pipeline.request("close_trial", None, EVERYONE)

@@ -70,7 +70,6 @@ class Views:
             return view
 
     def set_parameters(self, view: View, new: Mapping[str, Any]) -> None:
-        self._pipeline.refuse_in_trial("set_parameters")
         while True:
             old = view.program
             program = self._with_parameters(old, new)
@@ -80,6 +79,8 @@ class Views:
                 if view.program is not old:  # another thread has set some meanwhile
                     continue
                 if program.given != old.given:
+                    if program.schema is not old.schema or view.legal:
+                        self._pipeline.refuse_in_trial("this change of parameters")
                     self._refuse_if_selected(view.name, set(old.schema.results) - set(program.schema.results))
                     program.number, program.made_with = old.number, old.made_with
                     self.seat(program)

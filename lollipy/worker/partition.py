@@ -17,7 +17,7 @@ from lollipy.worker.buffers import Answer, append, fill
 from lollipy.worker.partial_totals import joined
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
-from lollipy.worker.trial import trial
+from lollipy.worker.trial.trial import Trial
 from lollipy.worker.view import View
 from lollipy.worker.view_factory import open_transfer, open_view
 
@@ -43,9 +43,7 @@ class Partition:
         self._listeners: list[View] = []  # the views that need to hear of each phase
         self._earlier_messages = Counter[str]()  # of views that are gone
         self._transfers: dict[View, Any] = {}
-        self._trials: list[
-            tuple[trial.Trial, int]
-        ] = []  # the open ones, each with the count of messages before it
+        self._trials: list[Trial] = []  # the open ones
         self._sent_in_trials = 0
         self._seat(open_view(self.store, setup, worker, 0), False)
 
@@ -132,10 +130,6 @@ class Partition:
         view.close()
 
     @functools.cached_property
-    def _trial_code(self) -> Any:
-        return trial.bind()
-
-    @functools.cached_property
     def _matcher(self) -> Any:
         from lollipy.worker.sync.requests import Matcher  # a compiled worker starts without NumPy
 
@@ -170,18 +164,21 @@ class Partition:
 
     def configure(self, parameters: list, number: int) -> Answer:
         self.views[number].take_parameters(parameters)
+        if self._trials:
+            self._trials[-1].was_configured = True
         self._take_stock()
         return None, b""
 
     def open_trial(self, _: None, _number: int) -> Answer:
-        opened = trial.Trial(self._trial_code, self.store, self.seated, len(self._trials))
-        self._trials.append((opened, self.remote_messages - self._sent_in_trials))
+        sent = self.remote_messages - self._sent_in_trials
+        self._trials.append(Trial(self.store, self.seated, len(self._trials), sent))
         return None, b""
 
     def close_trial(self, _: None, _number: int) -> Answer:
-        opened, sent = self._trials.pop()
-        self._sent_in_trials = self.remote_messages - sent
-        return opened.close(), b""
+        """The value says whether the views must be told their parameters again."""
+        (trial := self._trials.pop()).close()
+        self._sent_in_trials = self.remote_messages - trial.sent_before
+        return trial.was_configured, b""
 
     def large_integers(self, request: list, _number: int) -> Answer:
         """Learn the values of integer ids that are not their own keys: all of them, or the newest."""

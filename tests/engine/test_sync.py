@@ -21,6 +21,7 @@ SETTINGS = [
     {"duplicates": "replace"},
     {"duplicates": "replace", "undirected": True, "edge_attributes": "kind:str"},
     {"edge_attributes": "kind:str", "vertex_attributes": "a:int,b:int", "isolated": "drop"},
+    {"edge_attributes": "kind:str", "window": "1000d"},
     {"window": 80, "epochs": "per_deletion"},
 ]
 

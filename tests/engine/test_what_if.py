@@ -51,6 +51,14 @@ def ask(view, method, arguments):
     return rows(result), set(result.removed.tolist()), rows(result.previous or ())
 
 
+def move_sources(graph, rng, ids):
+    for view in list(graph.views.values())[1:]:
+        if view.parameters.get("source") is not None:
+            view.set_parameters(source=rng.choice(ids))
+        elif "factor" in view.parameters:
+            view.set_parameters(factor=rng.random() // 0.25)
+
+
 def try_out(graph, shadow, rng, ids, depth=0):
     """A trial of random events and questions, and at times another inside it."""
     before, shadow = everything(graph), copy.deepcopy(shadow)
@@ -63,6 +71,8 @@ def try_out(graph, shadow, rng, ids, depth=0):
             else:
                 getattr(graph, method)(*arguments)
                 shadow.apply(method, arguments)
+            if rng.random() < 0.05:
+                move_sources(graph, rng, ids)
             if depth < 2 and rng.random() < 0.03:
                 try_out(graph, shadow, rng, ids, depth + 1)
         check_tree(shadow, rows(graph.query()))
@@ -147,6 +157,20 @@ def test_a_repair_that_starts_over(workers):
                 assert len(graph.changes()) == 4900
             assert not len(graph.changes())
             assert rows(graph.query()) == before
+
+
+def test_other_sources():
+    with lollipy.Engine("sssp_del", sources=["a"], verify=True) as graph:
+        graph.add_edges(["a", "b"], ["b", "c"])
+        graph.changes()
+        with graph.what_if():
+            graph.set_parameters(sources=["a", "c"])
+            assert list(graph.changes().ids) == ["c"]
+            with pytest.raises(lollipy.UsageError, match="cannot be taken back"):
+                graph.set_parameters(reverse=True)
+        graph.add_edge("c", "d")
+        assert [(row.vertex, row.distance) for row in graph.changes()] == [("d", 3)]
+        assert list(graph.parameters["sources"]) == ["a"]
 
 
 def test_pending_changes_are_in_the_trial_and_stay_pending():

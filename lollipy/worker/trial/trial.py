@@ -42,11 +42,11 @@ def bind() -> SimpleNamespace:
 
 
 class Trial:
-    """All must be quiet when it opens and when it closes. `code` comes from `bind`."""
+    """All must be quiet when it opens and when it closes."""
 
-    def __init__(self, code: SimpleNamespace, store: Store, views: Sequence[View], depth: int) -> None:
-        self._code, self._store, self._views = code, store, views
-        self._parameters = [one._parameters for one in views]
+    def __init__(self, store: Store, views: Sequence[View], depth: int, sent_before: int) -> None:
+        self.sent_before, self.was_configured = sent_before, False
+        self._code, self._store = (code := bind()), store
         self._log = log = UndoLog(flag=SAVED << depth)
         self._address = ctypes.addressof(log)
         log.entries.stride, log.arena.chunks.stride = 1, ctypes.sizeof(Word)
@@ -65,8 +65,8 @@ class Trial:
             self._wrap_handlers(one)
         store.record.trial, store.record.save_for_trial = self._address, code.addresses["save_for_trial"]
 
-    def close(self) -> bool:
-        """Put everything back. Return whether the views must be told their parameters again."""
+    def close(self) -> None:
+        """Put everything back."""
         store = self._store
         widths, counts = store.record.widths, [arena.chunks.size for arena in self._arenas]
         self._code.put_back(self._address)
@@ -76,7 +76,6 @@ class Trial:
         self._python_state.close()
         if widths != store.record.widths:  # or each trial like this one would lay all edges out again
             self._code.widen(store.address, widths)
-        return any(one._parameters is not old for one, old in zip(self._views, self._parameters, strict=True))
 
     def _save(self, address: Address, size: int) -> None:
         self._code.save_once(self._address, address, size)
