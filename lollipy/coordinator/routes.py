@@ -1,7 +1,7 @@
 """Routes and matrices between any places, searched in a copy of the edges that follows the graph."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,11 @@ class RouteFinder:
 
     def route(self, start: Any, end: Any) -> Route:
         keys, atlas = self.locator.keys([start, end]), self._intake.atlas
-        if (distance := self._distances(keys[:1], keys[1:]).item()) == math.inf:
+        with self._searching() as states:
+            distance, steps = self._graph.route(keys[:1], states.at(keys[1:])[0])
+        if steps is None:
             return Route(distance, None)
-        steps = atlas.turns.forward.nodes(self._graph.last_path(keys[:1]))
+        steps = states.nodes(steps)
         path, (x, y) = self._labels.labels(steps).tolist(), atlas.positions.at(steps, self._labels)
         if np.isnan(x).any():
             return Route(distance, path)
@@ -47,15 +49,13 @@ class RouteFinder:
         (starts, row), (ends, column) = (
             np.unique(self.locator.keys(places), return_inverse=True) for places in (starts, ends)
         )
-        return self._distances(starts, ends)[np.ix_(row, column)]
+        with self._searching() as states:
+            return self._graph.distances(starts, *states.at(ends))[np.ix_(row, column)]
 
-    def _distances(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        states = self._intake.atlas.turns.forward
-        self._catch_up(states)
-        return self._graph.distances(starts, *states.at(ends))
-
-    def _catch_up(self, states: States) -> None:
-        pipeline = self._pipeline
+    @contextmanager
+    def _searching(self) -> Iterator[States]:
+        """Catch up with the graph. After an error or an interrupt, the copy is made anew."""
+        pipeline, states = self._pipeline, self._intake.atlas.turns.forward
         pipeline.drain()
         touched = self._follower.take()
         if touched is None or states is not self._states or self._graph.is_wasteful:
@@ -65,6 +65,7 @@ class RouteFinder:
             rows = pipeline.out_edges(touched.tolist())
             self._graph.replace(states.at(touched)[0], states.arcs(self._checked(rows)))
         self._states = states
+        yield states
         pipeline.followers.resume(self._follower, self._size)
 
     def _checked(self, rows: np.ndarray) -> Arcs:

@@ -1,4 +1,4 @@
-"""Compiled: Dijkstra's algorithm, which stops at the last of its goals and costs only what it has reached."""
+"""Compiled: Dijkstra's algorithm, from one end or from both. It costs only what it has reached."""
 
 import ctypes
 import math
@@ -37,45 +37,85 @@ def _drop_top(heap: Address, size: int) -> None:
     _put(heap, place, _queued(heap, size).distance, _queued(heap, size).node)
 
 
+@inlined
+def _node(search: Search, number: int) -> Node:
+    return at(Node, search.nodes + number * _NODE)
+
+
 @native
-def search(record: Search, start: int, answers: Address, goals: int) -> int:
-    """Write each goal's distance into `answers`, which hold inf. Return how many cannot be reached."""
-    nodes, arcs, heap, reached = record.nodes, record.arcs, record.heap, record.reached
-    at(Node, nodes + start * _NODE).distance, at(Word, reached).value = 0.0, start
-    _put(heap, 1, 0.0, start)
-    size, count = 1, 1
-    while size and goals:
-        distance, number = _queued(heap, 1).distance, _queued(heap, 1).node
-        _drop_top(heap, size)
-        size -= 1
-        node = at(Node, nodes + number * _NODE)
-        if distance > node.distance:
-            continue
+def start_at(search: Search, number: int) -> int:
+    node = _node(search, number)
+    node.distance, node.parent = 0.0, number
+    at(Word, search.reached + 8 * search.reached_count).value = number
+    search.reached_count, search.heap_size = search.reached_count + 1, search.heap_size + 1
+    _put(search.heap, search.heap_size, 0.0, number)
+    return 0
+
+
+@native
+def forget(search: Search) -> int:
+    """End a search. Its parents stay."""
+    for index in range(search.reached_count):
+        _node(search, at(Word, search.reached + 8 * index).value).distance = math.inf
+    search.reached_count = search.heap_size = 0
+    return 0
+
+
+@inlined
+def _settle_next(search: Search) -> int:
+    """Take the nearest node off the heap, follow its arcs, and return it. It may have been settled before."""
+    nodes, arcs, heap, size, count = (
+        search.nodes,
+        search.arcs,
+        search.heap,
+        search.heap_size,
+        search.reached_count,
+    )
+    distance, number = _queued(heap, 1).distance, _queued(heap, 1).node
+    _drop_top(heap, size)
+    size, node = size - 1, at(Node, nodes + number * _NODE)
+    for index in range(node.first, node.end if distance == node.distance else 0):
+        arc = at(Arc, arcs + index * _ARC)
+        head, offer = at(Node, nodes + arc.head * _NODE), distance + arc.weight
+        if offer < head.distance:
+            at(Word, search.reached + 8 * count).value = arc.head
+            count, size = count + (head.distance == math.inf), size + 1
+            head.distance, head.parent = offer, number
+            prefetch(arcs + head.first * _ARC)
+            _put(heap, size, offer, arc.head)
+    search.heap_size, search.reached_count = size, count
+    return number
+
+
+@native
+def reach_goals(search: Search, answers: Address, goals: int) -> int:
+    """Write each goal's distance into `answers`, which hold inf."""
+    while search.heap_size and goals:
+        node = _node(search, _settle_next(search))
         if node.goal and at(Real, answers + 8 * (node.goal - 1)).value == math.inf:
-            at(Real, answers + 8 * (node.goal - 1)).value, record.last = distance, number
-            goals -= 1
-        for index in range(node.first, node.end):
-            arc = at(Arc, arcs + index * _ARC)
-            head, offer = at(Node, nodes + arc.head * _NODE), distance + arc.weight
-            if offer < head.distance:
-                at(Word, reached + 8 * count).value = arc.head
-                count += head.distance == math.inf
-                head.distance, head.parent = offer, number
-                prefetch(arcs + head.first * _ARC)
-                size += 1
-                _put(heap, size, offer, arc.head)
-    for index in range(count):
-        at(Node, nodes + at(Word, reached + 8 * index).value * _NODE).distance = math.inf
-    return goals
+            at(Real, answers + 8 * (node.goal - 1)).value, goals = node.distance, goals - 1
+    return 0
 
 
 @native
-def climb(record: Search, start: int) -> int:
-    """List in `reached` the nodes from where the latest search ended back to `start`, and count them."""
-    number, count = record.last, 1
-    at(Word, record.reached).value = number
-    while number != start:
-        number = at(Node, record.nodes + number * _NODE).parent
-        at(Word, record.reached + 8 * count).value = number
-        count += 1
+def meet(forward: Search, backward: Search) -> int:
+    """Search from both ends, always on the narrower front. Return a node of a shortest route, or -1."""
+    shortest, middle = math.inf, -1
+    while forward.heap_size and backward.heap_size:
+        if _queued(forward.heap, 1).distance + _queued(backward.heap, 1).distance >= shortest:
+            break
+        number = _settle_next(forward if forward.heap_size <= backward.heap_size else backward)
+        length = _node(forward, number).distance + _node(backward, number).distance
+        if length < shortest:
+            shortest, middle = length, number
+    return middle
+
+
+@native
+def climb(search: Search, number: int) -> int:
+    """List in `reached` the nodes from this one back to a start of the latest search, and count them."""
+    count = 0
+    while not count or number != at(Word, search.reached + 8 * (count - 1)).value:
+        at(Word, search.reached + 8 * count).value = number
+        count, number = count + 1, _node(search, number).parent
     return count

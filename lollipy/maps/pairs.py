@@ -30,6 +30,10 @@ class Pairs:
 def matches(ordered: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Join two columns, of which the first is sorted. Return a row of each for every pair of equal values."""
     start = ordered.searchsorted(wanted)
-    counts = ordered.searchsorted(wanted, "right") - start
-    asked = np.repeat(np.arange(len(wanted)), counts)
-    return np.arange(len(asked)) + (start - np.cumsum(counts) + counts)[asked], asked
+    return ranges(start, ordered.searchsorted(wanted, "right") - start)
+
+
+def ranges(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """So many numbers from each start, one range after another, and the range that each number is from."""
+    which = np.repeat(np.arange(len(starts)), counts)
+    return np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which], which

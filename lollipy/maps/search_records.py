@@ -26,8 +26,11 @@ class Queued(Struct):
 
 @struct
 class Search(Struct):
+    """One direction of a graph, and a search in it."""
+
     nodes: Address
     arcs: Address
-    heap: Address  # with room for a Queued for each arc, and a few more
-    reached: Address  # with room for a word for each node
-    last: int  # the node at which the latest search ended
+    heap: Address  # with room for a Queued for each arc and each node
+    heap_size: int
+    reached: Address  # with room for a word for each node, and one more
+    reached_count: int
