@@ -1,6 +1,7 @@
 """Result columns as Arrow arrays. They are built from buffers, because `pa.array` imports pandas."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -11,19 +12,24 @@ from lollipy.ids.labels import Labels
 from lollipy.ids.records import SIGNED, TEXT, UNSIGNED
 from lollipy.ids.table import Spelling, Text
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
+from lollipy.results.containers import CONTAINERS, nested_array, outline_of
 from lollipy.results.json_text import named, to_json
 from lollipy.results.rows import NO_TIME, Rows
 from lollipy.thresholds import THRESHOLDS
 
 
-def to_table(rows: Rows) -> pa.Table:
-    """Build a table in which the columns of ids share one type."""
+def to_table(rows: Rows, nests: bool = True) -> pa.Table:
+    """Build a table in which the columns of ids share one type. Without `nests`, containers are JSON text."""
     names = [name for name in rows.columns if name in rows.id_names]
     ids = dict(zip(names, _id_arrays([rows.columns[name] for name in names], rows.labels), strict=True))
     arrays = {} if rows.query is None else {"query": number_array(rows.query)}
     if rows.time is not None:
         arrays["time"] = time_array(rows.time)
-    columns = [ids[name] if name in ids else value_array(v, rows.present) for name, v in rows.columns.items()]
+    id_type = next((one.type for one in ids.values()), pa.int64()) if nests else None
+    columns = [
+        ids[name] if name in ids else value_array(values, rows.present, id_type)
+        for name, values in rows.columns.items()
+    ]
     return pa.Table.from_arrays([*arrays.values(), *columns], [*arrays, *rows.columns])
 
 
@@ -36,16 +42,17 @@ def time_array(microseconds: np.ndarray) -> pa.Array:
     return number_array(microseconds, microseconds != NO_TIME).view(pa.timestamp("us", "UTC"))
 
 
-def value_array(values: np.ndarray, present: np.ndarray | None) -> pa.Array:
+def value_array(values: np.ndarray, present: np.ndarray | None, id_type: pa.DataType | None) -> pa.Array:
     if is_numeric(values):
         return number_array(values, present)
     cells = list(map(named, values.tolist()))
     if present is not None:
         cells = [cell if is_present else None for cell, is_present in zip(cells, present, strict=True)]
-    try:
-        return pa.array(cells)
-    except (pa.ArrowException, OverflowError):  # an interpreted algorithm's objects need not share a type
-        return json_array(cells)
+    if id_type is not None or not any(isinstance(cell, CONTAINERS) for cell in cells):
+        for outline in (outline_of(values), "any"):  # an interpreted algorithm need not keep to its types
+            with suppress(pa.ArrowException, OverflowError, TypeError, IndexError):
+                return nested_array(outline, cells, id_type or pa.int64())
+    return json_array(cells)
 
 
 def is_numeric(values: np.ndarray) -> bool:

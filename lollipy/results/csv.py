@@ -30,7 +30,7 @@ class CsvWriter:
     def write(self, rows: Rows) -> None:
         self._write_header(rows)
         for part in rows.parts(THRESHOLDS.csv_rows_per_write):
-            for batch in to_table(part).to_batches():
+            for batch in to_table(part, nests=False).to_batches():
                 self._destination.write(self._spell(batch))
 
     def finish(self, sample: Callable[[], Rows]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any
 
@@ -23,6 +23,17 @@ def named(value: Any) -> Any:
     return value.name if isinstance(value, IntEnum) else value
 
 
+def in_order(items: Iterable[Any]) -> list[Any]:
+    """A set's items as files show them: numbers first, and then the rest."""
+    return sorted(items, key=_rank)
+
+
+def _rank(item: Any) -> tuple:
+    if isinstance(item, tuple | frozenset):
+        return 2, list(map(_rank, item if isinstance(item, tuple) else in_order(item)))
+    return (0, item) if isinstance(item, int | float) else (1, str(item))
+
+
 def _plain(value: object) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
@@ -33,5 +44,5 @@ def _plain(value: object) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, set | frozenset):
-        return sorted(map(_plain, value), key=lambda x: (0, x) if isinstance(x, int | float) else (1, str(x)))
+        value = in_order(value)
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else str(value)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lollipy.results.rows import Unordered
+from lollipy.results.rows import Unordered, end_to_end
 from lollipy.thresholds import THRESHOLDS
 
 _GROWTH = 8  # from one layer to the one below
@@ -28,7 +28,7 @@ class Layer(NamedTuple):
         order = np.argsort(keys)
         columns = {name: _flat(np.asarray(values)) for name, values in rows.columns.items()}
         if gone := len(keys) - len(rows.keys):
-            columns = {name: np.concatenate([v, np.zeros(gone, v.dtype)]) for name, v in columns.items()}
+            columns = {name: end_to_end([v, np.zeros(gone, v.dtype)]) for name, v in columns.items()}
         return cls(keys[order], {name: v[order] for name, v in columns.items()}, order < len(rows.keys))
 
     @property

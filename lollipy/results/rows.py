@@ -104,6 +104,11 @@ def _can_join(one: Unordered, other: Unordered) -> bool:
     return True
 
 
+def end_to_end(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """NumPy would drop the outline that the dtype of a column of containers carries."""
+    return np.concatenate(columns, dtype=columns[0].dtype if columns[0].dtype.metadata else None)
+
+
 def in_order(answers: Sequence[tuple[Unordered, int | None]]) -> Rows:
     """For each answer and its query's number: its rows in id order, and then its removed vertices."""
     first = answers[0][0]
@@ -121,7 +126,7 @@ def in_order(answers: Sequence[tuple[Unordered, int | None]]) -> Rows:
     for name, values in first.columns.items():
         filler = NO_VERTEX if name in first.vertex_columns else None if values.dtype.hasobject else 0
         gone = np.full((len(keys) - kept, *values.shape[1:]), filler, values.dtype)
-        columns[name] = np.concatenate([*(rows.columns[name] for rows, _ in answers), gone])[order]
+        columns[name] = end_to_end([*(rows.columns[name] for rows, _ in answers), gone])[order]
     numbers = [number for _, number in answers]
     query = None if numbers[0] is None else np.array(numbers, np.int64)[groups[order] >> 1]
     times = [rows.time for rows, _ in answers]
