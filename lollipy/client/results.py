@@ -1,6 +1,7 @@
 """The service's Arrow answers as results."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,7 @@ from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, parse_label
 from lollipy.maps.positions import NOWHERE, Positions
 from lollipy.maps.turns import Trails
+from lollipy.results.containers import restored
 from lollipy.results.result import Result
 
 
@@ -22,7 +24,9 @@ def result_in(body: bytes, labels: Labels) -> Result:
         elif pa.types.is_primitive(column.type) and not column.null_count:
             columns[name] = column.to_numpy()
         else:
-            columns[name] = np.fromiter(column.to_pylist(), object, len(column))
+            columns[name] = _objects(
+                column, view.get("outlines", {}).get(name, "any"), view["mixed_ids"], table["vertex"]
+            )
     roots, keys = frozenset(map(labels.key, view["sources"])), columns.pop("vertex")
     positions, trails = NOWHERE, None
     if "in_degrees" in view:
@@ -34,6 +38,18 @@ def result_in(body: bytes, labels: Labels) -> Result:
         trails = Trails.joined(keys, columns["predecessor"], np.array(detours, np.int64))
     is_reversed = view["paths_lead_to_source"]
     return Result(keys, columns, labels, ids - {"vertex"}, None, roots, is_reversed, positions, trails)
+
+
+def _objects(column: pa.ChunkedArray, outline: Any, is_mixed: bool, vertices: pa.ChunkedArray) -> np.ndarray:
+    """Where ids of both kinds meet, the integers have come as text."""
+    values, dtype = column.to_pylist(), np.dtype(object, metadata={"outline": outline})
+    if pa.types.is_nested(column.type):
+        outline = ["dict", "any", "any"] if outline == "any" and pa.types.is_map(column.type) else outline
+        are_text = not is_mixed and any(
+            type(one) is str and parse_label(one) != one for one in vertices.to_pylist()
+        )
+        values = [restored(outline, str if are_text else parse_label, value) for value in values]
+    return np.fromiter(values, dtype, len(column))
 
 
 def _keys(column: pa.ChunkedArray, labels: Labels, is_mixed: bool) -> np.ndarray:

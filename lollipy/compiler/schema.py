@@ -81,7 +81,7 @@ class Schema:
         self.vertex_columns = frozenset(
             name
             for name, (hint, default) in shown.items()
-            if self.numeric and hint in (VertexId, VertexId | None) and not isinstance(default, str)
+            if hint in (VertexId, VertexId | None) and not isinstance(default, str)
         )
         kinds = {name: kind_of(field) for name, field in shown.items()}
         self.heap_results = {name: kind for name, kind in kinds.items() if isinstance(kind, HeapField)}

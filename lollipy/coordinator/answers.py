@@ -8,12 +8,13 @@ import numpy as np
 
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.cluster import Cluster
+from lollipy.errors import PluginError
 from lollipy.ids.labels import Labels
 from lollipy.kernel.records import ANNOUNCED, UNKNOWN_RESULT, VERTEX_BYTES
 from lollipy.labels import NO_VERTEX
 from lollipy.results.result import row_type
-from lollipy.worker import objects
 from lollipy.worker.buffers import Answer
+from lollipy.worker.values import PlainValues
 
 Columns = dict[str, np.ndarray]
 
@@ -25,6 +26,7 @@ class Answers:
     def __init__(self, schema: Schema, labels: Labels) -> None:
         self._schema, self._labels = schema, labels
         self._dtype = schema.row_dtype()
+        self._objects = PlainValues(None if schema.numeric else schema.algorithm)
         self._row = row_type(schema.results)
         self._vertex_places = [
             place for place, name in enumerate(schema.results) if name in schema.vertex_columns
@@ -50,7 +52,7 @@ class Answers:
         self, replies: Sequence[Answer], cluster: Cluster | None = None
     ) -> tuple[np.ndarray, Columns, np.ndarray]:
         """The keys, columns and removed keys in the replies to `changes`. These may name shared rows."""
-        if cluster and self._schema.numeric and any(place for place, _ in replies):
+        if cluster and not self._schema.packs_results and any(place for place, _ in replies):
             rows = self._gathered(replies, cluster)
         else:
             rows = self._copied([records for _, records in replies])
@@ -77,7 +79,7 @@ class Answers:
     def row(self, vertex: Any, values: Any) -> Any:
         """The row in a reply to `read`."""
         if not self._schema.numeric:
-            return self._row(vertex, *self._with_labels(objects.unpack(values)))
+            return self._row(vertex, *self._with_labels(self._objects.unpack(values)))
         if self._kinds:
             return self.row_of(vertex, self.columns_of(values), self._schema.vertex_columns)
         values = list(values)
@@ -90,9 +92,10 @@ class Answers:
         rows = np.zeros(1, self._dtype)
         if not self._schema.numeric:
             return self._columns(rows, [[values]])
+        values, cells = values[: len(self._schema.result_parts)], values[len(self._schema.result_parts) :]
         for part, value in zip(self._schema.result_parts, values, strict=True):
             rows[part] = value
-        return self._columns(rows, [])
+        return self._columns(rows, [cells])
 
     def row_of(self, vertex: Any, columns: Columns, ids: Set[str]) -> Any:
         cells = {name: values.tolist()[0] for name, values in columns.items()}
@@ -123,12 +126,43 @@ class Answers:
         )  # whole records copy faster than fields
 
     def _columns(self, rows: np.ndarray, packed: list[list[bytes]]) -> Columns:
+        results = self._schema.results
         if self._schema.numeric:
-            return {name: self._stored_column(rows, name) for name in self._schema.results}
-        values = [self._with_labels(objects.unpack(row)) for part in packed for row in part]
+            nested = self._containers(packed) if self._schema.heap_results else {}
+            return {
+                name: nested[name] if name in nested else self._stored_column(rows, name) for name in results
+            }
+        values = [self._objects.unpack(row) for part in packed for row in part]
         return {
-            name: _column([row[place] for row in values]) for place, name in enumerate(self._schema.results)
+            name: self._object_column(name, [row[place] for row in values])
+            for place, name in enumerate(results)
         }
+
+    def _containers(self, packed: list[list[bytes]]) -> Columns:
+        """Each cell starts with a word for each of these results."""
+        cells = [cell for part in packed for cell in part]
+        words, sizes = np.frombuffer(b"".join(cells), np.int64), np.fromiter(map(len, cells), int) // 8
+        return {
+            name: kind.unpack(words, np.cumsum(sizes) - sizes + place, self._ids_among)
+            for place, (name, kind) in enumerate(self._schema.heap_results.items())
+        }
+
+    def _ids_among(self, numbers: np.ndarray) -> np.ndarray:
+        """As `_with_labels`, for a whole array."""
+        if (are_named := numbers <= self._labels.table.last_key).any():
+            numbers, keys = numbers.astype(object), numbers[are_named]
+            numbers[are_named] = self._labels.labels(keys)
+        return numbers
+
+    def _object_column(self, name: str, values: list[Any]) -> np.ndarray:
+        if name in self._schema.vertex_columns:
+            if not {*map(type, values)} <= {int, type(None)}:
+                raise PluginError(
+                    f"the result {name!r} of {self._schema.name} is declared as a VertexId, but holds others"
+                )
+            return np.array([NO_VERTEX if key is None else key for key in values], np.int64)
+        values, kind = self._with_labels(values), self._schema.heap_results.get(name)
+        return kind.column_of(values) if kind else _column(values)
 
     def _stored_column(self, rows: np.ndarray, name: str) -> np.ndarray:
         if kind := self._kinds.get(name):
@@ -142,7 +176,7 @@ class Answers:
         if isinstance(value, Mapping):
             return {self._with_labels(key): self._with_labels(item) for key, item in value.items()}
         if isinstance(value, list | tuple | set | frozenset):
-            return type(value)(map(self._with_labels, value))
+            return getattr(value, "_make", type(value))(map(self._with_labels, value))
         return value
 
 

@@ -12,8 +12,8 @@ from lollipy.events import Events, additions_among
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.options import EngineOptions
-from lollipy.worker import objects
 from lollipy.worker.interpreted.tracing import traced_vertices
+from lollipy.worker.values import PlainValues
 
 _log = logging.getLogger("lollipy")
 
@@ -85,7 +85,12 @@ class Arguments:
         anchors = list(self.roots) if self._drops_isolated else None
         categories = list(self._categories().copy().values())
         self._categories_told = len(categories)
-        return [self._schema.pack_parameters(values), objects.pack([values, categories]), trace, anchors]
+        return [
+            self._schema.pack_parameters(values),
+            PlainValues().pack([values, categories]),
+            trace,
+            anchors,
+        ]
 
     def _categories(self) -> dict[int, str]:
         return self._schema.stored.categories if self._schema.kept and not self._schema.compiled else {}

@@ -63,7 +63,7 @@ class View:
         self._places = Places(program, self._pipeline, self._intake, self._labels)
         self._answers = Answers(program.schema, self._labels)
         self._is_shared = (
-            program.number == 0 and program.schema.numeric and self._pipeline.cluster.shares_memory
+            program.number == 0 and not program.schema.packs_results and self._pipeline.cluster.shares_memory
         )
         self._shared_reader = SharedReader(self._pipeline, program.schema.layout) if self._is_shared else None
         self._finishes = program.schema.finishing_step

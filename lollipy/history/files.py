@@ -20,8 +20,7 @@ from lollipy.results.arrow import number_array, time_array, to_table
 from lollipy.results.layers import Layer
 from lollipy.results.rows import NO_TIME, Rows
 from lollipy.thresholds import THRESHOLDS
-from lollipy.worker import objects
-from lollipy.worker.values import UnsavableError, Values
+from lollipy.worker.values import PlainValues, UnsavableError, Values
 
 IS_SOURCE = ".is_source"
 """A column of views with paths. It tells a source from an unreachable vertex, as both lack a predecessor."""
@@ -57,7 +56,7 @@ class Cells(Values):
         try:
             return self.pack(cell)
         except UnsavableError:  # a class that could not be found again gives way to its plain base
-            return objects.pack(cell)
+            return PlainValues().pack(cell)
 
     def _encode(self, value: Any) -> msgpack.ExtType:
         packed = super()._encode(value)

@@ -11,6 +11,7 @@ import pyarrow as pa
 from lollipy.ids.records import UNSIGNED
 from lollipy.maps.positions import Positions
 from lollipy.results.arrow import to_table
+from lollipy.results.containers import outline_of
 from lollipy.results.csv import CsvWriter
 from lollipy.results.destination import Destination
 from lollipy.results.geojson import feature_collection
@@ -86,6 +87,7 @@ def arrow_parts(
             "sources": view.sources,
             "paths_lead_to_source": view.paths_lead_to_source,
             "mixed_ids": is_text and bool((rows.labels.table.spelling(keys).kinds <= UNSIGNED).any()),
+            "outlines": {name: outline_of(column) for name, column in rows.columns.items()},
         }
         if positions:
             x, y = positions.at(rows.columns["vertex"], rows.labels)

@@ -1,4 +1,4 @@
-"""Python values as msgpack, each coming back as exactly its own type.
+"""Python values as msgpack, with one table of extensions. Saved ones come back as exactly their own type.
 
 Stored bytes can name a class only from those that the algorithm's own code mentions, and no constructor
 of such a class runs.
@@ -11,7 +11,7 @@ from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 from types import FunctionType, MemberDescriptorType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, get_args
 
 import msgpack
 import numpy as np
@@ -65,6 +65,7 @@ _EXTENSIONS: dict[int, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] 
 }
 _CODES = {kind: code for code, (kind, _, _) in _EXTENSIONS.items()}
 _INSTANCE = 15
+_PLAIN: tuple[Any, ...] = (bool, int, float, str, bytes, list, dict)
 
 
 class Values:
@@ -101,6 +102,33 @@ class Values:
         if name not in self._classes:
             raise UnsavableError(f"a {name}, a class that the algorithm no longer mentions")
         return _instance(self._classes[name], parts)
+
+
+class PlainValues(Values):
+    """For messages and results, which hold only plain values and containers. Equal sets give equal bytes."""
+
+    def _encode(self, value: Any) -> Any:
+        if isinstance(value, tuple) and self._classes.get(_name(type(value))) is type(value):
+            return super()._encode(value)
+        for kind in (tuple, set, frozenset):
+            if isinstance(value, kind):
+                items = list(value) if kind is tuple else sorted(value, key=self.pack)
+                return msgpack.ExtType(_CODES[kind], self.pack(items))
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        for plain in _PLAIN:
+            if isinstance(value, plain):
+                return plain(value)
+        raise TypeError(
+            f"a {type(value).__name__} cannot be sent or be a result; use numbers, text, bytes, None, "
+            "and lists, tuples, sets and dicts of them"
+        )
+
+    def _decode(self, code: int, data: bytes) -> Any:
+        try:
+            return super()._decode(code, data)
+        except UnsavableError:  # an earlier version of the algorithm reported this named tuple
+            return tuple(self.unpack(data)[1])
 
 
 def _name(cls: type) -> str:
@@ -150,6 +178,7 @@ def _classes_near(algorithm: type) -> Iterator[type]:
         if id(thing) in seen:
             continue
         seen[id(thing)] = thing
+        waiting += get_args(thing)  # as in list[Entry]
         if isinstance(thing, staticmethod | classmethod):
             waiting.append(thing.__func__)
         elif isinstance(thing, FunctionType) and thing.__module__ in modules:
