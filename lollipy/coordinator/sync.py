@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import closing, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -65,12 +65,24 @@ def sync_batches(graph: Coordinator, batches: Sequence[Events], at: float) -> Sy
             if is_keyed:
                 table = [_last_of_each_key(joined(table))]
             edges = [_in_both_directions(batch) for batch in table]
-            found = difference(pipeline, graph.options, edges, compares_times)
-            _warn_if_little_stays(graph, found, sum(map(len, edges)), batches[0].origin)
-            pipeline.guarded(_apply, graph, found, edges, compares_times)
+            with _closures_opened(graph):
+                found = difference(pipeline, graph.options, edges, compares_times)
+                _warn_if_little_stays(graph, found, sum(map(len, edges)), batches[0].origin)
+                pipeline.guarded(_apply, graph, found, edges, compares_times)
             if is_keyed or pipeline.rows is not None:
                 pipeline.adopt_rows(joined(table))
         return found.counts
+
+
+@contextmanager
+def _closures_opened(graph: Coordinator) -> Iterator[None]:
+    """The table is compared with the closed edges too, and they stay closed."""
+    closures = graph.pipeline.closures
+    closures.reopen(closed := list(closures.held))
+    try:
+        yield
+    finally:
+        closures.close(closed if graph.pipeline.is_open else ())
 
 
 def _checked(graph: Coordinator, batch: Events, at: float) -> Events:

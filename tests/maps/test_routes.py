@@ -92,7 +92,7 @@ def listed(graph):
 
 
 def test_what_is_refused():
-    with lollipy.Engine("cc", workers=1) as graph:
+    with lollipy.Engine("bfs", workers=1) as graph:
         graph.add_edges([1, 2], [2, 3])
         with pytest.raises(UnknownVertexError):
             graph.route(1, 9)
@@ -180,3 +180,13 @@ def test_isochrones_enclose_what_is_reached_and_nothing_else(mapped):
             is_reached = distance is not None and distance <= area["properties"]["within"]
             assert is_inside(point["geometry"]["coordinates"], area["geometry"]["coordinates"]) == is_reached
     assert any(len(rings) > 1 for rings in areas[1]["geometry"]["coordinates"])
+
+
+def test_a_sync_changes_a_closed_edge_and_leaves_it_closed(tmp_path):
+    with lollipy.Engine(source=1, workers=1, state=tmp_path) as graph:
+        graph.sync(table := [(1, 2, 5.0), (1, 2, 7.0), (2, 3, 1.0)])
+        graph.close_edge(1, 2)
+        assert not any(graph.sync(table)) and not graph.has_edge(1, 2)
+        graph.sync([(1, 2, 9.0), (2, 3, 1.0)])
+    with lollipy.Engine(source=1, workers=1, state=tmp_path) as graph:
+        assert graph.reopen_edge(1, 2) == 1 and graph.route(1, 3).distance == 10
