@@ -18,11 +18,11 @@ def set_aside(view: Any, save: Callable[[Address, int], None], stack: ExitStack)
     own = vars(view._algorithm)
     _replace(own, {name: _copied(own[name]) for name in own.keys() - view.schema.parameters.keys()}, stack)
     if view.can_share_rows:
-        edge_state = view.edge_state
+        edge_state = type(view).edge_state  # not that of an outer trial, which must save nothing meanwhile
 
         def saved_edge_state(key: int, incoming: bool, neighbour: int, address: Address) -> Any:
             save(address, view.edge_layouts[incoming].state_size)
-            return edge_state(key, incoming, neighbour, address)
+            return edge_state(view, key, incoming, neighbour, address)
 
         _replace(vars(view), {"edge_state": saved_edge_state}, stack)
         return
