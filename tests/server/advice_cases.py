@@ -125,7 +125,6 @@ CASES = [
     Case("src,dst\n1,2\n1,NULL\n"),
     Case("src,dst\n1,2\n1,-1\n"),
     Case("src,dst,date\n1,2,01/02/2024\n"),
-    Case("from,x,y\nx,0,1\ny,1,0\n", fill="columns=src,dst"),
     # Keys and change streams
     Case("id,link,src,dst\n,7,1,2\n", "key=id", "key=link"),
     Case(lines(change("c", src=1, dst=2), change("c", "roads", src=2, dst=3))),

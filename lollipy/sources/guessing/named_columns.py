@@ -190,8 +190,8 @@ def _refuse_a_matrix(reading: Reading, names: Sequence[str], sample: Rows) -> No
         and list(names[1:]) == list(map(str, column(sample, 0)))
     ):
         raise AmbiguityError(
-            "this looks like an adjacency matrix, since its rows and columns have the same names. For a text "
-            "file, set format=matrix; if these rows are edges, list their roles with columns="
+            "this looks like an adjacency matrix, since its rows and columns have the same names. Write one "
+            "row for each edge instead"
         )
 
 
