@@ -14,7 +14,7 @@ from lollipy.server.encoding import arrow_parts, json_parts
 from lollipy.server.error_responses import bad_request
 from lollipy.server.request import ARROW, JSON, Call, Stream, answer
 from lollipy.sources import Body, ReadOptions
-from lollipy.sources.bodies import LOCAL_KEYS
+from lollipy.sources.bodies import LOCAL_KEYS, with_keys
 
 FORMATS = {
     "text/plain": "events",
@@ -61,7 +61,7 @@ async def posted_input(call: Call) -> AsyncIterator[tuple[Body, ReadOptions]]:
     if (charset := re.search(r'(?i)\bcharset\s*=\s*"?([^\s";]+)', details)) and charset[1].lower() != "utf-8":
         keys.setdefault("encoding", charset[1])
     name, options = str(keys.pop("name", "the body"))[-200:], call.request.app.state.reading
-    options = dataclasses.replace(options, **keys) if keys else options
+    options = with_keys(options, **keys)
     async with call.body(limits.BODY_BYTES) as data:
         yield Body(data, FORMATS[kind], name), options
 

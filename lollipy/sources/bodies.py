@@ -1,11 +1,12 @@
 """The body of a request as an input: text, a whole file, or values packed as JSON or msgpack."""
 
+import functools
 import io
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgpack
 
@@ -14,6 +15,7 @@ from lollipy.events import Events
 from lollipy.sources import limits
 from lollipy.sources.files import read_file
 from lollipy.sources.objects.dispatch import read_object
+from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.text.chunks import file_chunks
@@ -37,13 +39,19 @@ class Body(NamedTuple):
     """For messages, and for the ending of a file. Nothing is ever opened by it."""
 
 
+@functools.lru_cache(64)
+def with_keys(options: ReadOptions, **keys: Any) -> ReadOptions:
+    """Checking every key again would be a large part of the cost of a small request."""
+    return replace(options, **keys)
+
+
 def read_body(body: Body, reading: Reading, stack: ExitStack) -> Iterator[Events]:
     if body.format == "json":
         return _read_json(body.data, reading, stack)
     if body.format == "msgpack":
         return read_object(_unpacked(body.data), reading)
     if reading.options.format == "auto":
-        reading.options = replace(reading.options, format=body.format)
+        reading.options = with_keys(reading.options, format=body.format)
     return _read_bytes(body.data, body.name if body.format == "auto" else "", reading, stack)
 
 
