@@ -15,7 +15,7 @@ from lollipy.sources.mirroring import rename_targets
 from lollipy.sources.reading import Reading
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import usual_width
-from lollipy.sources.text.headers import Top
+from lollipy.sources.text.headers import Heading
 from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.plan import Plan
 from lollipy.sources.text.planning import plan_edge_list
@@ -27,7 +27,7 @@ _SIZE = re.compile(r"%\s*([0-9]{1,18})(\s+[0-9]+){2}\s*")
 def read(file: InputFile) -> Iterator[Events]:
     reading, first_line = file.reading, file.sample[0][1] if file.sample else ""
     plan = plan_edge_list(
-        file.sample, reading, "konect", lambda top, rows: _plan(top, first_line, rows, reading)
+        file.sample, reading, "konect", lambda heading, rows: _plan(heading, first_line, rows, reading)
     )
     batches = DelimitedReader(plan, reading).read(finished_lines(file.text.blocks(plan.first_row), reading))
     if len(file.sample) > 1 and (size := _SIZE.fullmatch(file.sample[1][1])):
@@ -48,7 +48,7 @@ def _counted(batches: Iterator[Events], declared: int, reading: Reading) -> Iter
         reading.warn(f"it declares {declared:,} edges but holds {count:,}; it may be truncated")
 
 
-def _plan(top: Top, first_line: str, rows: Sequence[list[str]], reading: Reading) -> Plan:
+def _plan(heading: Heading, first_line: str, rows: Sequence[list[str]], reading: Reading) -> Plan:
     match = _HEADER.match(first_line)
     structure, weights = match.groups() if match else ("asym", "")
     reading.symmetric = structure != "asym"
@@ -60,7 +60,7 @@ def _plan(top: Top, first_line: str, rows: Sequence[list[str]], reading: Reading
         layout = unnamed_layout(reading, width, rows)
     elif weights == "dynamic" or signs:
         layout = replace(layout, weight=None, op=2)
-    schema = make_schema(reading, layout, rows, top.delimiter)
+    schema = make_schema(reading, layout, rows, heading.delimiter)
     if not reading.options.columns and layout.op is None:
         # KONECT leaves out a weight of 1 and an unknown time, row by row.
         ragged = len({len(cells) for cells in rows}) > 1
@@ -73,4 +73,4 @@ def _plan(top: Top, first_line: str, rows: Sequence[list[str]], reading: Reading
                 f"To use the counts as weights, set {layout.key()}; if not, weights=false"
             )
     most = 4 if schema.optional or reading.options.columns else width
-    return Plan(schema, top.delimiter, 2, max(most, width), top.comments, top.first_row)
+    return Plan(schema, heading.delimiter, 2, max(most, width), heading.comments, heading.first_row)

@@ -167,8 +167,8 @@ def names(array: pa.Array, textual: bool) -> NameColumn:
 def _text_ids(array: pa.Array, schema: Schema) -> tuple[Any, np.ndarray]:
     column = names(array, schema.textual)
     offsets, data = offsets_and_bytes(column.text)
-    starts = offsets[column.places]
-    lengths = offsets[column.places + 1] - starts
+    starts = offsets.take(column.places)
+    lengths = offsets[1:].take(column.places) - starts
     doubted = (lengths == 0) | (lengths > MAX_ID_LENGTH)
     if schema.textual and lengths.min() > 0 and lengths.max() <= 20:
         # Arrow also takes 007, +7 and 0x10 as integers. Their first digit tells them apart.

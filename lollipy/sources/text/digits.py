@@ -1,4 +1,4 @@
-"""A compiled reader for the commonest large input: lines of plain whole numbers."""
+"""Compiled: reads lines of plain whole numbers into columns."""
 
 import sys
 

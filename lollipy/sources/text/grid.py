@@ -37,12 +37,17 @@ JSON = Unit("the reader of JSON", _compile_json, split=1)
 
 
 class Sifted(NamedTuple):
+    """A block that has been read at once, but for the lines that must be read alone."""
+
     events: Events  # of the lines that are plainly right
     doubted: list[int]  # the numbers of the others
 
 
 class Grid:
-    """Has an entry for each line that holds anything. An odd line has no cells."""
+    """The cells of a block, with an entry for each line that holds anything.
+
+    An odd line is one that the compiled splitter leaves to the line-by-line reader. It has no cells.
+    """
 
     def __init__(
         self, block: Block, splitter: Unit, delimiter: str = ",", comments: Iterable[str] = ()
@@ -67,6 +72,7 @@ class Grid:
         self._offsets = offsets[: scan.cells + 1].copy()
         buffers = [None, pa.py_buffer(self._offsets), pa.py_buffer(self._output)]
         self.cells = pa.Array.from_buffers(pa.string(), scan.cells, buffers)
+        self._lengths = np.diff(self._offsets)
         self.row = lines["index"].astype(np.int64) + block.row
         self.is_odd = lines["width"] == ODD
         self.width = np.where(self.is_odd, 0, lines["width"]).astype(np.int32)
@@ -77,17 +83,18 @@ class Grid:
         return len(self.row)
 
     def lengths(self, places: np.ndarray) -> np.ndarray:
-        return self._offsets[places + 1] - self._offsets[places]
+        return self._lengths.take(places)
 
     def bytes_at(self, places: np.ndarray, index: int) -> np.ndarray:
         """Of cells that are longer than `index`; the others give anything."""
-        return self._output[self._offsets[places] + index]
+        return self._output.take(self._offsets.take(places) + index)
 
     def places(self, at: np.ndarray | int, wanted: np.ndarray, lines: np.ndarray | None = None) -> tuple:
         """Return which `wanted` lines have something at position `at`, and the numbers of those cells."""
         first, width = (self.first, self.width) if lines is None else (self.first[lines], self.width[lines])
         filled = wanted & (at >= 0) & (at < width)
-        places = (first + at)[filled].astype(np.int32, copy=False)
+        places = (first + at).astype(np.int32, copy=False)
+        places = places if filled.all() else places[filled]
         if not (has_text := self.lengths(places) > 0).all():
             filled[filled], places = has_text, places[has_text]
         return filled, places

@@ -23,7 +23,9 @@ Lines = Sequence[tuple[int, str]]
 
 
 @dataclass(frozen=True)
-class Top:
+class Heading:
+    """What stands above the rows, and where they start."""
+
     delimiter: str
     comments: tuple[str, ...]
     first_row: int = 1
@@ -35,13 +37,13 @@ class Top:
         return line.lstrip().startswith(self.comments)
 
 
-def find_top(sample: Lines, options: ReadOptions, attributes: Sequence[str] = ()) -> Top:
+def find_heading(sample: Lines, options: ReadOptions, attributes: Sequence[str] = ()) -> Heading:
     marks = options.comment_marks
     content = [(row, line) for row, line in sample if not line.lstrip().startswith(marks)]
     content = [(row, line) for row, line in content if line.strip(',;\t "')]
     usual = options.separator or detect_delimiter([line for _, line in content])
     if options.header is False or options.format == "konect":
-        return Top(usual, marks)
+        return Heading(usual, marks)
     return (
         _declared_fields(sample, content, usual, options)
         or _known_header(content, usual, options)
@@ -53,12 +55,12 @@ def find_top(sample: Lines, options: ReadOptions, attributes: Sequence[str] = ()
 
 def _header_of_attributes(
     content: Lines, delimiter: str, options: ReadOptions, attributes: Sequence[str]
-) -> Top | None:
+) -> Heading | None:
     """A first row that has the name of a declared attribute, and no number."""
     names = try_split(content[0][1], delimiter) if content and attributes else []
     if {*map(plain_name, attributes)}.isdisjoint(map(plain_name, names)) or any(map(is_value, names)):
         return None
-    return Top(delimiter, options.comment_marks, content[0][0] + 1, names)
+    return Heading(delimiter, options.comment_marks, content[0][0] + 1, names)
 
 
 def shows_a_row(lines: list[str], options: ReadOptions) -> bool:
@@ -74,7 +76,7 @@ def shows_a_row(lines: list[str], options: ReadOptions) -> bool:
     return content[-1].lstrip()[0] == "{" or not _is_known_header(content[-1], options)
 
 
-def _declared_fields(sample: Lines, content: Lines, usual: str, options: ReadOptions) -> Top | None:
+def _declared_fields(sample: Lines, content: Lines, usual: str, options: ReadOptions) -> Heading | None:
     """Zeek's logs and those of web servers name their columns in a comment that starts with `#fields`."""
     for row, line in sample[: _TITLE_LINES * 2]:
         if (match := _FIELDS.match(line)) and (not content or row < content[0][0]):
@@ -83,7 +85,7 @@ def _declared_fields(sample: Lines, content: Lines, usual: str, options: ReadOpt
             if len(names) > 1 and len(names) >= usual_width(
                 [try_split(text, delimiter) for _, text in content]
             ):
-                return Top(delimiter, options.comment_marks, row + 1, names, commented=True)
+                return Heading(delimiter, options.comment_marks, row + 1, names, commented=True)
     return None
 
 
@@ -98,7 +100,7 @@ def _is_header(cells: list[str], options: ReadOptions) -> bool:
     return (by_name or not any(map(is_value, cells))) and names_endpoints(cells, options.columns)
 
 
-def _known_header(content: Lines, usual: str, options: ReadOptions) -> Top | None:
+def _known_header(content: Lines, usual: str, options: ReadOptions) -> Heading | None:
     """Look for the usual names. What stands above them must be unlike the rows below."""
     others = [] if options.separator else [mark for mark in CANDIDATES if mark != usual]
     for at, (row, line) in enumerate(content[:_TITLE_LINES]):
@@ -127,7 +129,9 @@ def _known_header(content: Lines, usual: str, options: ReadOptions) -> Top | Non
                 return None
             if len(names) == 2 and not options.header and (_recur(names, below) or _is_series(names, below)):
                 return None
-            return Top(delimiter, options.comment_marks, row + 1, names, content[0][1].strip() if at else "")
+            return Heading(
+                delimiter, options.comment_marks, row + 1, names, content[0][1].strip() if at else ""
+            )
     return None
 
 
@@ -157,7 +161,7 @@ def _recur(names: list[str], rows: Sequence[list[str]]) -> bool:
     return any(text in names[:2] for cells in rows if cells != names for text in cells[:2])
 
 
-def _commented_header(sample: Lines, content: Lines, delimiter: str, options: ReadOptions) -> Top | None:
+def _commented_header(sample: Lines, content: Lines, delimiter: str, options: ReadOptions) -> Heading | None:
     """SNAP and numpy.savetxt put the names in the last comment above the rows."""
     above = [line for row, line in sample if content and row < content[0][0]]
     if not above or (options.columns and ":" not in options.columns):
@@ -172,7 +176,7 @@ def _commented_header(sample: Lines, content: Lines, delimiter: str, options: Re
             continue
         # A name that is not known says nothing, and the column is then judged by its values.
         if options.columns or _all_known(names):
-            return Top(delimiter, options.comment_marks, content[0][0], names, commented=True)
+            return Heading(delimiter, options.comment_marks, content[0][0], names, commented=True)
     return None
 
 
@@ -180,19 +184,19 @@ def _all_known(names: list[str]) -> bool:
     return len(names) > 4 or len({role_column(role, names) for role in DETECTED_ROLES} - {None}) == len(names)
 
 
-def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Top:
+def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Heading:
     """Words above a column of numbers are a header or a title, whatever they say."""
     rows = [try_split(line, delimiter) for _, line in content]
-    top = Top(delimiter, options.comment_marks)
+    heading = Heading(delimiter, options.comment_marks)
     by_name = bool(options.columns) and isinstance(parse_columns(options.columns or ""), dict)
     for at, cells in enumerate(rows[:_TITLE_LINES]):
         below = rows[at + 1 :]
         width = usual_width(below)
-        title = top.title or content[at][1].strip()
+        title = heading.title or content[at][1].strip()
         is_words = not any(is_value(text) or text.lower() in _NOT_NUMBERS for text in cells)
         values = _value_columns(below, width)
         if (options.header or by_name) and len(cells) > 1:
-            return Top(delimiter, top.comments, content[at][0] + 1, cells, top.title)
+            return Heading(delimiter, heading.comments, content[at][0] + 1, cells, heading.title)
         if not cells or is_clock_line(cells) or _recur(cells, below) or _is_logged(cells, below):
             break
         # Five columns or more need names anyway, so there the rows may be longer or shorter.
@@ -202,25 +206,33 @@ def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Top
             and values
             and (len(cells) == width or is_wide or _lacks_row_names(content[at:], rows[at:]))
         ):
-            return Top(delimiter, top.comments, content[at][0] + 1, cells, top.title)
+            return Heading(delimiter, heading.comments, content[at][0] + 1, cells, heading.title)
         unlike = not any(map(looks_numeric, cells[:1])) and (len(cells) != width or not is_value(cells[-1]))
         if not unlike or not ({0, 1} <= set(values) or (len(cells) == 1 and " " in cells[0] and below)):
             break
-        top = Top(delimiter, top.comments, content[at][0] + 1, None, title)
-    return top
+        heading = Heading(delimiter, heading.comments, content[at][0] + 1, None, title)
+    return heading
 
 
-def with_row_names(top: Top, sample: Lines, options: ReadOptions) -> Top:
+def with_row_names(heading: Heading, sample: Lines, options: ReadOptions) -> Heading:
     """R leaves the column of row names out of the header."""
-    content = [(row, line) for row, line in sample if row >= top.first_row - 1 and not top.is_comment(line)]
-    rows = [try_split(line, top.delimiter) for _, line in content]
-    if not top.names or top.commented or usual_width(rows[1:]) != len(top.names) + 1:
-        return top
+    content = [
+        (row, line) for row, line in sample if row >= heading.first_row - 1 and not heading.is_comment(line)
+    ]
+    rows = [try_split(line, heading.delimiter) for _, line in content]
+    if not heading.names or heading.commented or usual_width(rows[1:]) != len(heading.names) + 1:
+        return heading
     chosen = parse_columns(options.columns) if options.columns else None
     is_skipped = (
-        isinstance(chosen, Layout) and chosen.width > len(top.names) and 0 not in chosen.positions.values()
+        isinstance(chosen, Layout)
+        and chosen.width > len(heading.names)
+        and 0 not in chosen.positions.values()
     )
-    return replace(top, names=["", *top.names]) if is_skipped or _lacks_row_names(content, rows) else top
+    return (
+        replace(heading, names=["", *heading.names])
+        if is_skipped or _lacks_row_names(content, rows)
+        else heading
+    )
 
 
 def _lacks_row_names(content: Lines, rows: Sequence[list[str]]) -> bool:

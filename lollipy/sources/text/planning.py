@@ -15,7 +15,7 @@ from lollipy.sources.guessing.named_columns import named_layout
 from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.reading import Reading
 from lollipy.sources.text.dialect import NAMES, SPACE, has_attributes, try_split, usual_width
-from lollipy.sources.text.headers import Top, find_top, with_row_names
+from lollipy.sources.text.headers import Heading, find_heading, with_row_names
 from lollipy.sources.text.plan import Letters, Plan, fits_edge, is_clock_line, is_integer
 
 _UNDIRECTED_HEADER = re.compile(r"#\s*undirected graph", re.IGNORECASE)
@@ -27,43 +27,45 @@ def plan_edge_list(
     sample: list[tuple[int, str]],
     reading: Reading,
     kind: str,
-    own_plan: Callable[[Top, Rows], Plan] | None = None,
+    own_plan: Callable[[Heading, Rows], Plan] | None = None,
 ) -> Plan:
     """Plan the reading and describe it. A format may have its `own_plan` for rows with no header."""
-    top = with_row_names(find_top(sample, reading.options, reading.kept.names), sample, reading.options)
-    content = [line for row, line in sample if row >= top.first_row and not top.is_comment(line)]
-    rows = [cells for line in content if (cells := try_split(line, top.delimiter))]
+    heading = with_row_names(
+        find_heading(sample, reading.options, reading.kept.names), sample, reading.options
+    )
+    content = [line for row, line in sample if row >= heading.first_row and not heading.is_comment(line)]
+    rows = [cells for line in content if (cells := try_split(line, heading.delimiter))]
     reading.symmetric |= any(_UNDIRECTED_HEADER.match(line) for _, line in sample[:20])
-    if top.names is not None:
-        plan = _plan_named(top, top.names, rows, reading)
-        title = "edge list, columns named in a comment" if top.commented else "table with a header"
+    if heading.names is not None:
+        plan = _plan_named(heading, heading.names, rows, reading)
+        title = "edge list, columns named in a comment" if heading.commented else "table with a header"
     elif own_plan is not None:
-        plan, title = own_plan(top, rows), f"{kind.upper()} edge list"
+        plan, title = own_plan(heading, rows), f"{kind.upper()} edge list"
     else:
-        plan = _plan_unnamed(top, rows, reading, kind, any(map(has_attributes, content)))
+        plan = _plan_unnamed(heading, rows, reading, kind, any(map(has_attributes, content)))
         title = "event log" if plan.is_log else "LDBC edge list" if kind == "ldbc" else "edge list, no header"
-    if top.names is None and reading.options.header is None and _starts_with_default_names(top, rows):
+    if heading.names is None and reading.options.header is None and _starts_with_default_names(heading, rows):
         reading.warn(
             f"{content[0][:40]!r} is read as an edge; if it only numbers the columns, set "
             f"{plan.schema.layout.key()} header=true; if not, header=false"
         )
-    elif top.names is None and reading.options.header is None and _is_odd_one_out(rows):
+    elif heading.names is None and reading.options.header is None and _is_odd_one_out(rows):
         reading.warn(
             f"{content[0][:40]!r} is read as an edge; if it is a title, put # before it; "
             "if it is a header, set header=true"
         )
     if not rows:
         title += ", no rows"
-    reading.facts[:0] = [title, f"delimiter={NAMES.get(top.delimiter, top.delimiter)}"]
-    reading.facts += plan.schema.describe(top.names)
-    if top.title:
-        reading.facts.append(f"skipped the title {top.title[:40]!r}")
+    reading.facts[:0] = [title, f"delimiter={NAMES.get(heading.delimiter, heading.delimiter)}"]
+    reading.facts += plan.schema.describe(heading.names)
+    if heading.title:
+        reading.facts.append(f"skipped the title {heading.title[:40]!r}")
     return plan
 
 
-def _starts_with_default_names(top: Top, rows: Rows) -> bool:
+def _starts_with_default_names(heading: Heading, rows: Rows) -> bool:
     """pandas names columns 0, 1 and 2, and R V1, V2 and V3."""
-    if len(rows) < 3 or top.delimiter == SPACE or len(first := rows[0]) < 2:
+    if len(rows) < 3 or heading.delimiter == SPACE or len(first := rows[0]) < 2:
         return False
     counts = [("", 0), ("V", 1), ("X", 1), ("Column", 1)]
     if not any(first == [f"{stem}{start + at}" for at in range(len(first))] for stem, start in counts):
@@ -85,14 +87,14 @@ def _letter(cells: list[str]) -> Op | None:
     return LOG_WORDS.get(cells[0].lower())
 
 
-def _letters_under_header(top: Top, layout: Layout, rows: Rows, reading: Reading) -> Letters:
+def _letters_under_header(heading: Heading, layout: Layout, rows: Rows, reading: Reading) -> Letters:
     """A header speaks for every row, except in a list of numbers that has a log's lines among them."""
     kind = reading.options.format
     if (layout.src, layout.dst, layout.op) != (0, 1, None) or kind not in ("auto", "snap", "events"):
         return "never"
     plain = [cells for cells in rows if _letter(cells) is None]
     numbered = bool(plain) and all(is_integer(cells[0]) for cells in plain)
-    if kind == "events" or (numbered and (top.commented or top.delimiter == SPACE)):
+    if kind == "events" or (numbered and (heading.commented or heading.delimiter == SPACE)):
         return "always"
     if numbered and any(_is_numbered_event(cells) for cells in rows):
         raise AmbiguityError(AMBIGUOUS_LETTERS)
@@ -103,30 +105,30 @@ def _is_numbered_event(cells: list[str]) -> bool:
     return _letter(cells) is not None and len(cells) > 2 and is_integer(cells[1]) and is_integer(cells[2])
 
 
-def _plan_named(top: Top, names: list[str], rows: Rows, reading: Reading) -> Plan:
+def _plan_named(heading: Heading, names: list[str], rows: Rows, reading: Reading) -> Plan:
     layout = named_layout(reading, names, [cells for cells in rows if cells != names])
-    letters = _letters_under_header(top, layout, rows, reading)
+    letters = _letters_under_header(heading, layout, rows, reading)
     plain = [cells for cells in rows if letters == "never" or _letter(cells) is None]
     plain = [cells for cells in plain if cells != names]
-    spaced = top.delimiter == SPACE
+    spaced = heading.delimiter == SPACE
     leading_names = 0 not in layout.positions.values() or (
         0 in (layout.src, layout.dst) and not all(is_integer(cells[0]) for cells in plain)
     )
     return Plan(
-        make_schema(reading, layout, plain, top.delimiter),
-        top.delimiter,
+        make_schema(reading, layout, plain, heading.delimiter),
+        heading.delimiter,
         # Between delimiters an absent cell is an empty one, which the schema reports by its role.
         len(names) if spaced and layout.op is None else 1,
         # A last column such as "list of features" may stand for any number of cells.
         sys.maxsize
         if len(names) > max(layout.width, 4) and rows and min(map(len, rows)) > len(names)
         else len(names),
-        top.comments,
-        top.first_row,
+        heading.comments,
+        heading.first_row,
         header=names,
         letters=letters,
         event_layout=layout if layout.width > 2 else EVENT_LAYOUT,
-        marks_start_names=leading_names and not spaced and not top.commented,
+        marks_start_names=leading_names and not spaced and not heading.commented,
     )
 
 
@@ -182,7 +184,7 @@ def _without_clock_lines(rows: Rows, kind: str) -> tuple[Rows, list[str]]:
     return rows, []
 
 
-def _plan_unnamed(top: Top, rows: Rows, reading: Reading, kind: str, attributes: bool) -> Plan:
+def _plan_unnamed(heading: Heading, rows: Rows, reading: Reading, kind: str, attributes: bool) -> Plan:
     rows, clocks = _without_clock_lines(rows, kind)
     letters = _letters(rows, reading, kind)
     plain = [cells for cells in rows if letters == "never" or _letter(cells) is None]
@@ -200,17 +202,17 @@ def _plan_unnamed(top: Top, rows: Rows, reading: Reading, kind: str, attributes:
         layout = Layout(weight=2 if width > 2 else None)
     else:
         layout = unnamed_layout(reading, width, plain)
-    schema = make_schema(reading, layout, plain if timed else [*plain, *logged], top.delimiter, clocks)
+    schema = make_schema(reading, layout, plain if timed else [*plain, *logged], heading.delimiter, clocks)
     if layout.op is not None:
         letters, fewest, most = "never", 1, sys.maxsize
     elif chosen:
         # Between blanks, a row with more cells than the rest is probably a name with a space.
-        fewest, most = layout.width, max(width, layout.width) if top.delimiter == SPACE else sys.maxsize
+        fewest, most = layout.width, max(width, layout.width) if heading.delimiter == SPACE else sys.maxsize
     elif free:
         schema, fewest, most = replace(schema, optional=True), 2, 4
     else:
         fewest = most = width
-    plan = Plan(schema, top.delimiter, fewest, most, top.comments, top.first_row, letters=letters)
+    plan = Plan(schema, heading.delimiter, fewest, most, heading.comments, heading.first_row, letters=letters)
     return replace(
         plan,
         event_layout=layout if chosen or layout.time == 2 else EVENT_LAYOUT,
