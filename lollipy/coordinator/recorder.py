@@ -1,6 +1,7 @@
 """For `history=`: at each query of any view, passes what has changed in all of them to the archive."""
 
 import functools
+import json
 import os
 import shutil
 import tempfile
@@ -24,6 +25,7 @@ from lollipy.history.files import IS_SOURCE, Cells, Shape
 from lollipy.history.reader import Reader
 from lollipy.ids.labels import Labels
 from lollipy.options import EngineOptions
+from lollipy.results.containers import outline_of
 from lollipy.results.layers import Layer, rows_in
 from lollipy.results.rows import NO_TIME, microseconds
 from lollipy.stream.span import Span
@@ -135,7 +137,7 @@ class Recorder:
     def _read(self, name: str, keys: np.ndarray | None) -> tuple[Layer, np.ndarray | None]:
         view = self._tracked[name]
         if isinstance(view, View) and name.endswith(DETOURS):
-            self._shapes[name] = Shape(["node", "predecessor"], ["node", "predecessor"], [], False)
+            self._shapes[name] = Shape(["node", "predecessor"], ["node", "predecessor"], {}, False)
             states, nodes, before = view.legal.detours(keys) if view.legal else (NO_KEYS,) * 3
             return Layer(states, {"node": nodes, "predecessor": before}, np.ones(len(states), bool)), NO_KEYS
         rows = view.read(keys)
@@ -166,16 +168,18 @@ def _delete(scratch: Path | None, owner: int) -> None:
 
 
 def _shape(view: View | Selection, rows: Layer) -> Shape:
+    """Where a column's type depends on the rows at hand, it is packed whatever they are."""
     if isinstance(view, View):
         ids, backwards = view.program.vertex_columns, view.schema.paths_lead_to_source
-        packed = [
+        loose = {
             name for name, cells in rows.columns.items() if cells.dtype == object or not view.schema.numeric
-        ]
+        }
     else:
-        ids, backwards, packed = view.vertex_columns, False, []
+        ids, backwards, loose = view.vertex_columns, False, set()
         for name, column in view.condition.columns.items():
             schema = view.views[column.view].schema
-            packed += [name] * (
-                name not in ids and bool(not schema.numeric or schema.result_kinds.get(column.name))
-            )
-    return Shape(list(rows.columns), sorted(ids & rows.columns.keys()), packed, backwards)
+            if not schema.numeric or schema.result_kinds.get(column.name):
+                loose.add(name)
+    packed = {name: outline_of(rows.columns[name]) for name in sorted(loose - ids)}
+    as_saved = json.loads(json.dumps(packed))  # with lists for tuples, so that it equals a restored one
+    return Shape(list(rows.columns), sorted(ids & rows.columns.keys()), as_saved, backwards)

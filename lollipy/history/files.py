@@ -34,7 +34,8 @@ class Shape(NamedTuple):
 
     columns: list[str]
     vertex_columns: list[str]
-    packed: list[str]  # those whose cells are msgpack, because they need not be plain numbers
+    packed: dict[str, Any]
+    """The outlines of those whose cells are msgpack, because they need not be plain numbers."""
     paths_lead_to_source: bool
 
 
@@ -47,9 +48,9 @@ class Cells(Values):
     def unpacked(self, rows: Layer, shape: Shape) -> dict[str, np.ndarray]:
         """The result columns of `rows`."""
         columns = {name: rows.columns[name] for name in shape.columns}
-        for name in shape.packed:
+        for name, outline in shape.packed.items():
             cells = (self.unpack(cell) if cell else None for cell in columns[name])
-            columns[name] = np.fromiter(cells, object, rows.size)
+            columns[name] = np.fromiter(cells, np.dtype(object, metadata={"outline": outline}), rows.size)
         return columns
 
     def _packed(self, cell: Any) -> bytes:
@@ -157,7 +158,7 @@ def read(path: Path, vertex: Label | None = None) -> pa.Table:
     """All rows, or those whose id is spelt like `vertex`. They are sorted by id, so few row groups can be."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            if vertex is None:
+            if vertex is None or not file.metadata.num_rows:
                 return file.read(use_threads=False)
             kind, place = file.schema_arrow.field("vertex").type, len(STAMP)
             wanted: Any = vertex if pa.types.is_integer(kind) else str(vertex)

@@ -42,14 +42,14 @@ class Past(NamedTuple):
         return Result(keys, columns, self.labels, ids, None, self.roots, backwards, positions, self.trails)
 
     def path(self, vertex: Label) -> list[Label] | None:
-        """Where a state is Python objects, its predecessors are ids and not yet keys."""
+        """Predecessors that are not declared as a VertexId are ids, and not yet keys."""
         if "predecessor" not in (columns := self.rows.columns):
             raise UsageError("this view has no paths, because it has no predecessor column")
         if "predecessor" in self.shape.packed:
             ids = columns["predecessor"].tolist()
             keys = [NO_VERTEX if one is None else self.labels.find(one) for one in ids]
             rows = self.rows._replace(columns={"predecessor": np.array(keys, np.int64)})
-            shape = self.shape._replace(vertex_columns=["predecessor"], packed=[])
+            shape = self.shape._replace(vertex_columns=["predecessor"], packed={})
             return self._replace(rows=rows, shape=shape).path(vertex)
         return self.result().path(vertex)
 
@@ -90,7 +90,7 @@ class Reader:
 
     def changes_of(self, name: str, vertex: Label, columns: Sequence[str]) -> pa.Table:
         """A vertex's row at the oldest query, and each change since. An empty history has `columns`."""
-        labels, found, shape = Labels(), [], Shape(list(columns), [], [], False)
+        labels, found, shape = Labels(), [], Shape(list(columns), [], {}, False)
         if oldest := self._oldest(name):
             shape, start = self._views[name].shape, oldest.number
             for rows, its_shape in self._newest_first(name, vertex, labels, start + 1, self._last.number):

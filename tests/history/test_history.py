@@ -129,9 +129,41 @@ class Hops(lollipy.Algorithm):
         vertex.state.predecessor = edge.neighbour
 
 
-@pytest.mark.parametrize("ids", [[1, 2, 3], ["a", "b", "c"]])
-def test_paths_of_python_objects(ids):
-    with Engine(Hops, source=ids[0], history=True) as graph:
+class DeclaredHops(Hops):
+    results = ("predecessor", "seen", "weights")
+
+    class VertexState:
+        predecessor: lollipy.VertexId = lollipy.NO_VERTEX
+        seen: object = ()
+        weights: dict[lollipy.VertexId, float] = {}  # noqa: RUF012
+
+    def on_in_edge_changed(self, vertex, edge, change):
+        vertex.state.predecessor, vertex.state.weights[edge.neighbour] = edge.neighbour, edge.weight
+
+
+def test_a_dict_is_a_map_in_the_files(tmp_path):
+    with Engine(DeclaredHops, source="a", history=True, state=tmp_path) as graph:
+        days(graph, [1])
+        graph.save(tmp_path)
+        assert graph.get("b", at=1).weights == {"a": 1}
+        assert graph.history("b")["weights"].to_pylist() == [[("a", 1)]]
+        assert graph.query(at=1).to_arrow() == graph.query().to_arrow()
+    assert pq.read_table(tmp_path / "history/changes/main")["weights"].to_pylist() == [[], [("a", 1)]]
+
+
+def test_a_name_is_looked_for_in_an_empty_snapshot():
+    with Engine(source="a", history=1) as graph:
+        nobody = graph.add_selection("nobody", "distance < 0")
+        days(graph, [1, 2, 3])
+        with pytest.raises(lollipy.UnknownVertexError):
+            nobody.get("b", at=3)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "ids"), [(Hops, [1, 2, 3]), (Hops, [*"abc"]), (DeclaredHops, [*"abc"])]
+)
+def test_paths_of_python_objects(algorithm, ids):
+    with Engine(algorithm, source=ids[0], history=True) as graph:
         graph.add_edges(ids[:2], ids[1:])
         graph.changes()
         assert graph.path(ids[2], at=2) == graph.path(ids[2]) == ids and graph.path(ids[0], at=2) == ids[:1]
