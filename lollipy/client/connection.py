@@ -12,7 +12,7 @@ import msgpack
 
 from lollipy.errors import EngineError, InputError, PluginError, UnknownVertexError, UsageError
 
-_ERRORS = {"bad_events": InputError, "bad_plugin": PluginError}
+_ERRORS = {"bad_events": InputError, "bad_plugin": PluginError, "view_failed": PluginError}
 _LONGEST_WAIT = 60.0
 _SILENT_SECONDS = 20.0  # several heartbeats
 _QUESTIONS_WITH_A_BODY = ("/lookup", "/v1/matrix")

@@ -48,6 +48,15 @@ class RemoteView(RouteCalls):
         """The algorithm's parameters, as they are in use. An infinite one is None."""
         return self._get("")["parameters"]
 
+    @property
+    def error(self) -> str | None:
+        """Why the view has failed, or None if it is running."""
+        return self._get("")["error"]
+
+    def restart(self) -> None:
+        """Start the view again if it has failed, and wait for its results."""
+        self.set_parameters()
+
     def set_parameters(self, /, **parameters: Any) -> None:
         """Change some `parameters`, and wait for the results. None restores a default."""
         self._put({"parameters": parameters})

@@ -113,8 +113,8 @@ class Callbacks:
     def query_answered(self, run: Run, query: Query) -> None:
         """Called only if some callbacks set `wants_results`, or snapshots are written."""
 
-    def changes_taken(self, changes: Result) -> None:
-        """A query has taken the changes of the view "main"."""
+    def changes_taken(self, changes: Result | None) -> None:
+        """A query has taken the changes of the view "main". In a service, None says that it has failed."""
 
     def step_ended(self, pause: float = 0.0) -> None:
         """The loop has nothing to do for `pause` seconds."""

@@ -35,9 +35,9 @@ class Job(NamedTuple):
 
 
 class EngineJobs(Callbacks):
-    """The queue of requests for the engine. Any thread may call `submit` and `hurry`.
+    """The queue of requests for the engine. Any thread may call the first four methods.
 
-    The rest is for the run's thread.
+    The callbacks are for the run's thread.
     """
 
     serves = True
@@ -49,7 +49,7 @@ class EngineJobs(Callbacks):
         self._wanted = math.inf
         self._reader = _Reader()
         self._unread: list[Source] = []
-        self._next_checkup = 0.0
+        self._next_checkup, self._last_turn = 0.0, time.monotonic()
 
     def submit(self, job: Job) -> None:
         self._jobs.append(job)
@@ -60,6 +60,11 @@ class EngineJobs(Callbacks):
         self._wanted = position
         if position < math.inf:
             self._wake.set()
+
+    @property
+    def seconds_busy(self) -> float:
+        """For how long the engine has taken no request."""
+        return time.monotonic() - self._last_turn
 
     def run_started(self, run: Run) -> None:
         self._graph = coordinator_of(run.engine)
@@ -89,7 +94,7 @@ class EngineJobs(Callbacks):
         end = time.monotonic() + pause
         self._work(lambda: time.monotonic() >= end, end)
 
-    def changes_taken(self, changes: Result) -> None:
+    def changes_taken(self, changes: Result | None) -> None:
         self._publisher.publish(changes)
 
     def serve(self) -> None:
@@ -103,6 +108,7 @@ class EngineJobs(Callbacks):
     def _work(self, is_over: Callable[[], bool], end: float) -> None:
         while True:
             self._wake.clear()
+            self._last_turn = time.monotonic()
             pause = self._turn() if self._loop.callbacks.is_between_steps else _CHECKUP_SECONDS
             if is_over():
                 return

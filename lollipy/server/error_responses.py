@@ -27,6 +27,10 @@ def unknown_view(name: str) -> Refusal:
     return Refusal(404, "unknown_view", f"there is no view {name!r}")
 
 
+def failed_view(name: str, error: str) -> Refusal:
+    return Refusal(503, "view_failed", f"{error}\nPUT /v1/views/{name} with {{}} starts the view again")
+
+
 def refusal_for(error: LollipyError) -> Refusal:
     if isinstance(error, UnknownVertexError):
         return Refusal(404, "unknown_vertex", str(error), vertex=error.args[0])

@@ -17,4 +17,5 @@ USUAL_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 5.0, 60.0
 BODY_SECONDS = 60.0
 IDLE_SECONDS = 60.0  # between requests
 STALL_SECONDS = 30.0  # for which a client may leave its answer unread
+BUSY_SECONDS = 60.0  # for which the engine may take no request, and still count as ready
 HEARTBEAT_SECONDS = 5.0

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 import psutil
 from starlette.responses import Response
 
+from lollipy.server import limits
 from lollipy.server.error_responses import Refusal
 from lollipy.server.request import JSON, Call, answer
 
@@ -35,6 +36,10 @@ async def health(call: Call) -> Response:
 async def readiness(call: Call) -> Response:
     if not (snapshot := call.service.snapshot).is_ready:
         raise Refusal(503, "loading", f"the inputs are still being read; the position is {snapshot.position}")
+    if (seconds := call.service.jobs.seconds_busy) > limits.BUSY_SECONDS:
+        raise Refusal(503, "busy", f"the engine has not converged for {seconds:.0f} s, so writes are waiting")
+    if failed := snapshot.failed_views:  # the others still serve
+        return answer({"status": "degraded", "position": snapshot.position, "failed_views": failed})
     return answer({"status": "ready", "position": snapshot.position})
 
 
@@ -59,6 +64,7 @@ def _lines(call: Call) -> Iterator[str]:
         "vertices": (snapshot.stats.vertices, "Vertices in the graph"),
         "edges": (snapshot.stats.edges, "Edges in the graph"),
         "views": (len(snapshot.views), "Views on the graph"),
+        "failed_views": (len(snapshot.failed_views), "Views that have failed"),
         "messages_total": (sum(snapshot.stats.messages.values()), "Messages between vertices"),
         "graph_bytes": (snapshot.stats.memory_bytes, "Memory set aside for the graph"),
         "resident_bytes": (psutil.Process().memory_info().rss, "Resident memory, without the workers'"),

@@ -13,7 +13,7 @@ from lollipy.api.parameters import parameters_of
 from lollipy.coordinator.sync import sync_source
 from lollipy.durability.contents import MOST_RECEIPTS
 from lollipy.engine import Engine, coordinator_of, journal_of
-from lollipy.errors import LollipyWarning, UsageError, suggest
+from lollipy.errors import LollipyWarning, PluginError, UsageError, suggest
 from lollipy.labels import Label
 from lollipy.results.rows import Rows
 from lollipy.server.error_responses import Refusal, unknown_view
@@ -85,7 +85,11 @@ class Mutations:
     def put_view(self, name: str, algorithm: str | None, parameters: dict[str, Any]) -> list[str]:
         """Return the warnings, such as of a source that is off the map."""
         with warnings_here() as told:
-            self._put_view(name, algorithm, parameters)
+            try:
+                self._put_view(name, algorithm, parameters)
+            except PluginError:
+                self.needs_a_snapshot = True  # the view may be there, and have failed
+                raise
             if view := self._graph.views.by_name.get(name):  # and not a selection
                 view.locate()
         return told

@@ -1,16 +1,21 @@
 """Copies each view's changes out of the engine as a snapshot, and decides when that is worth its cost."""
 
 import copy
+import logging
 import math
 import secrets
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from lollipy.api import compatibility
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
+from lollipy.errors import PluginError
 from lollipy.labels import Label
 from lollipy.results.layers import Layer, changes_between, stacked
 from lollipy.results.result import Result, trails_of, unordered
@@ -23,6 +28,7 @@ Announce = Callable[[Snapshot, Mapping[str, Layer]], None]
 _USUAL_SPACING, _LEAST_SPACING = 12, 3
 _STALE_SECONDS = 1.0  # beyond this, the least spacing applies
 _LULL_SECONDS = 0.002
+_log = logging.getLogger("lollipy")
 
 
 class Publisher:
@@ -63,22 +69,25 @@ class Publisher:
     def begin(self) -> None:
         """Publish what the state holds. No view's changes() is used up, since a sink may be owed it."""
         for name, view in self._engine.views.items():
-            self._keep(name, view, view.query(), ())
+            with self._noting_failure(name, view):
+                self._keep(name, view, view.query(), ())
         self._unsynced = set(self._views)
         self._finish({})
 
-    def publish(self, mains_changes: Result) -> None:
+    def publish(self, mains_changes: Result | None) -> None:
         began = self._first_change if self.has_changes else time.monotonic()
         changes, self._views = {}, {name: v for name, v in self._views.items() if name in self._engine.views}
         for name, view in self._engine.views.items():
-            result, before = mains_changes if name == "main" else view.changes(), self._views.get(name)
-            if before is None or before.columns != list(result.columns):  # as parameters can bring about
-                self._keep(name, view, view.query(), ())
-            elif name in self._unsynced:
-                self._keep(name, view, view.query(), ())
-                changes[name] = changes_between(before.whole, self._views[name].whole)
-            else:
-                changes[name] = self._keep(name, view, result, before.layers)
+            with self._noting_failure(name, view):
+                result = view.changes() if name != "main" or mains_changes is None else mains_changes
+                before = self._views.get(name)
+                if before is None or before.error or before.columns != list(result.columns):
+                    self._keep(name, view, view.query(), ())
+                elif name in self._unsynced:
+                    self._keep(name, view, view.query(), ())
+                    changes[name] = changes_between(before.whole, self._views[name].whole)
+                else:
+                    changes[name] = self._keep(name, view, result, before.layers)
         self._unsynced.clear()
         self._finish(changes, began)
 
@@ -88,6 +97,21 @@ class Publisher:
         twin._announce, twin._unsynced = lambda *_: None, self._unsynced.copy()
         twin.publish(self._engine.changes())
         return twin.latest
+
+    @contextmanager
+    def _noting_failure(self, name: str, view: Any) -> Iterator[None]:
+        """If reading the view shows that it alone has failed, publish that in place of its rows."""
+        try:
+            yield
+        except PluginError as error:
+            if not (graph := coordinator_of(self._engine)).pipeline.is_open:
+                raise
+            if not ((before := self._views.get(name)) and before.error):
+                _log.warning("the view %r has failed, and the others go on: %s", name, error)
+            none = np.empty(0, np.int64)
+            self._keep(name, view, Result(none, dict.fromkeys(view.columns, none), graph.labels, set()), ())
+            # With a new uid, no subscriber can resume from before the failure.
+            self._views[name] = replace(self._views[name], error=str(error), uid=secrets.token_hex(6))
 
     def _keep(self, name: str, view: Any, result: Result, layers: tuple[Layer, ...]) -> Layer:
         rows, before, parameters = unordered(result), self._views.get(name), view.parameters

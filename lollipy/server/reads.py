@@ -26,7 +26,7 @@ async def views(call: Call) -> Response:
 
 
 async def view(call: Call) -> Response:
-    return answer((await call.view()).describe())
+    return answer((await call.snapshot()).view(call.name, may_have_failed=True).describe())
 
 
 async def status(call: Call) -> Response:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from lollipy.server import limits
 from lollipy.server.change_feed import Feed
 from lollipy.server.engine_jobs import EngineJobs, Job
-from lollipy.server.error_responses import Quota, Refusal, unknown_view
+from lollipy.server.error_responses import Quota, Refusal, failed_view
 from lollipy.server.mutations import Mutations
 from lollipy.server.snapshot import Layer, Snapshot
 from lollipy.thresholds import THRESHOLDS
@@ -35,8 +35,8 @@ class ServiceState:
         self.waiting_jobs = Quota("requests waiting for the engine", limits.WAITING_JOBS)
         self.restarts = 0  # of subscribers that were too slow
         self.spent = 0.0  # seconds, by subscribers since they were last woken
-        self._jobs, self._loop = jobs, asyncio.get_running_loop()
-        self._feeds = {name: Feed(view) for name, view in first.views.items()}
+        self.jobs, self._loop = jobs, asyncio.get_running_loop()
+        self._feeds = {name: Feed(view) for name, view in first.views.items() if not view.error}
         self._waiters: dict[asyncio.Future[None], tuple[int, int]] = {}  # the position and number wanted
         self._awaited: set[asyncio.Future[Any]] = set()
         self._has_changes = asyncio.Event()
@@ -48,8 +48,7 @@ class ServiceState:
     def feed(self, name: str) -> Feed:
         """A view's feed of changes, brought up to the latest snapshot."""
         self._require_running()
-        if name not in self._feeds:
-            raise unknown_view(name)
+        self.snapshot.view(name)  # which refuses one that is unknown or has failed
         self._feeds[name].advance()
         return self._feeds[name]
 
@@ -73,7 +72,7 @@ class ServiceState:
         self._require_running()
         with self.waiting_jobs:
             self._awaited.add(job := self._loop.create_future())
-            self._jobs.submit(
+            self.jobs.submit(
                 Job(work, writes, lambda got: self._loop.call_soon_threadsafe(_settle, job, got))
             )
             try:
@@ -108,9 +107,13 @@ class ServiceState:
     def _take(self, snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
         self.snapshot = snapshot
         for name, feed in list(self._feeds.items()):
-            if name not in snapshot.views or snapshot.views[name].uid != feed.view.uid:
+            if (view := snapshot.views.get(name)) and view.error:
+                self._feeds.pop(name).end("view_failed", str(failed_view(name, view.error)))
+            elif not view or view.uid != feed.view.uid:
                 self._feeds.pop(name).end("unknown_view", f"the view {name!r} has been removed")
         for name, view in snapshot.views.items():
+            if view.error:
+                continue
             if name not in self._feeds:
                 self._feeds[name] = Feed(view)
             elif name in changes:
@@ -127,7 +130,7 @@ class ServiceState:
 
     def _hurry(self) -> None:
         ahead = (position for position, _ in self._waiters.values() if position > self.snapshot.position)
-        self._jobs.hurry(min(ahead, default=math.inf))
+        self.jobs.hurry(min(ahead, default=math.inf))
 
     def _require_running(self) -> None:
         if self._ending:

@@ -22,7 +22,7 @@ from lollipy.maps.map_data import MapData
 from lollipy.maps.turns import Trails
 from lollipy.results.layers import Layer, rows_in
 from lollipy.results.rows import Unordered
-from lollipy.server.error_responses import unknown_view
+from lollipy.server.error_responses import failed_view, unknown_view
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,8 @@ class ViewSnapshot:
     """On a map with turn rules, these have the paths."""
     explainers: Mapping[str, ViewSnapshot] = field(default_factory=dict)
     """For a selection, the views of this snapshot that have paths. Those in its condition come first."""
+    error: str | None = None
+    """Why the view has failed, if it has. It then has no rows."""
 
     @property
     def columns(self) -> list[str]:
@@ -139,6 +141,7 @@ class ViewSnapshot:
             "columns": self.columns,
             "vertex_columns": self.vertex_columns,
             "position": self.position,
+            "error": self.error,
         } | ({} if self.algorithm else {"where": self.parameters["where"]})
 
     def _find(self, key: int) -> tuple[Layer, int] | None:
@@ -171,7 +174,13 @@ class Snapshot(NamedTuple):
     def position(self) -> int:
         return self.stats.events
 
-    def view(self, name: str) -> ViewSnapshot:
+    @property
+    def failed_views(self) -> list[str]:
+        return [name for name, view in self.views.items() if view.error]
+
+    def view(self, name: str, may_have_failed: bool = False) -> ViewSnapshot:
         if name not in self.views:
             raise unknown_view(name)
+        if (error := self.views[name].error) and not may_have_failed:
+            raise failed_view(name, error)
         return self.views[name]
