@@ -2,13 +2,15 @@ PYTHON ?= python3
 VENV = .venv
 SIZE = quick
 PORT = 8470
+SECONDS = 300
+SEED = 0
 
 # What is most likely to differ between versions of Python and of the dependencies.
 QUICK = tests/authoring/test_everyday_python.py tests/authoring/test_loading.py tests/cli/test_run.py \
 	tests/engine/test_api.py tests/released/test_version_1.py tests/results tests/sources/test_objects.py \
 	tests/sources/test_polars_files.py tests/test_docstrings.py
 
-.PHONY: demo serve test quick benchmark kills lint setup clean
+.PHONY: demo serve test quick benchmark kills soak lint setup clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/lollipy run algorithm=sssp_del verify=true
@@ -28,6 +30,9 @@ benchmark: setup
 
 kills: setup
 	$(VENV)/bin/python tests/faults/kills.py 200
+
+soak: setup
+	$(VENV)/bin/python tests/soak.py $(SECONDS) $(SEED)
 
 lint: setup
 	$(VENV)/bin/ruff check .

@@ -115,7 +115,7 @@ def _install_counters():
 
     def with_traffic(partition, argument):
         value, records = counters(partition, argument)
-        return value | {"traffic": dict(traffic, rounds=leaders[-1]._serial)}, records
+        return value | {"traffic": dict(traffic, rounds=leaders[-1]._sequencer.serial)}, records
 
     def counted_start(leader, *arguments):
         start(leader, *arguments)

@@ -29,6 +29,10 @@ class PluginError(LollipyError):
     """An algorithm that is declared wrongly, cannot be compiled, or raised."""
 
 
+class ViewFailure(PluginError):
+    """A view that has failed, while its graph and the other views go on."""
+
+
 class EngineError(LollipyError):
     """An engine that is closed, has lost a worker or has run out of a resource."""
 

@@ -20,9 +20,55 @@ def _size(usual: float, *tiny: float) -> Any:
 @dataclasses.dataclass(slots=True)
 class Thresholds:
     # The kernel
+    fewest_to_start_over: int = _size(1024, 0, 1, 3)  # vertices that await quiet
+    largest_weighed: int = _size(2**62, 1, 4)  # a larger graph counts as this, against `start_over_beyond`
+    fewest_to_reorder: int = _size(2**15, 2, 8)  # vertices; fewer stay in cache anyway
+    votes_to_reorder: int = _size(0, -1000)  # by which the sampled vertices with near neighbours must lead
+    fewest_turns: int = _size(16, 0, 1)  # that the queue expects to give out together
+    most_turns: int = _size(256, 1, 2)
+    most_runs: int = _size(64, 1, 2)  # that the queue sets aside; its record has room for no more
+    most_steps: int = _size(256, 1, 3)  # that a spread method takes together; likewise
+    longest_slice: int = _size(2**17, 0, 12)  # of the waiting messages, a third of which a slice delivers
+    events_per_share: int = _size(512, 1, 2)  # that are applied together, and then announced while in cache
+    events_worth_sorting: int = _size(2**17, 6, 24)  # so many meet each vertex several times
+    notes_in_cache: int = _size(2048, 0)  # of changed edges; more are fetched ahead
+    fewest_slots_to_sort: int = _size(1024, 1, 3)
+    always_dense_keys: int = _size(2**12, 0, 8)  # that an array indexes, however few vertices there are
+    spare_message_bytes: int = _size(2**20, 0)  # a larger empty buffer may be freed
+    most_gathered_bytes: int = _size(2**23, 0, 100)  # of messages that wait for the end of a run of additions
+    most_counted_copies: int = _size(255, 1, 2)  # of one weight, before they get records of their own
+    fewest_short_events: int = _size(1024, 1, 4)  # in a batch, for it to travel in the short form
     least_heap_room: int = _size(2**20, 0, 500)  # bytes of new containers between two collections
 
     # The coordinator and the transports
+    lone_slice: int = _size(2**16, 1, 5)  # messages between two looks at the clock and at Ctrl-C
+    slice_deliveries: int = _size(4096, 1, 5)  # between two looks at the peers
+    slice_turns: int = _size(160, 1, 3)  # likewise, of what has waited in a queue
+    frames_per_slice: int = _size(4, 1, 2)  # that are worth sending after one slice
+    share_of_credit: int = _size(2**46, 1, 20)  # 256 workers can each hold 256 of these
+    largest_frame: int = _size(2**60, 1, 80)  # bytes of messages, where the transport sets no lower limit
+    most_backlog: int = _size(2**22, 0)  # bytes; past this a worker only reads, until its peers catch up
+    fewest_shared_changes: int = _size(1024, 0, 2)  # that the coordinator reads from shared memory itself
+    fewest_shared_rows: int = _size(1024, 1)  # by which a shared segment grows
+    batch_events: int = _size(
+        2**18, 2, 7, 30
+    )  # that are routed together; up to 4 times as many for over 8 workers
+    moved_rows: int = _size(2**16, 1, 3)  # of the graph, that leave a partition at a time
+    searched_rows: int = _size(2**14, 1, 3)  # at a time, for the names that are still in use
+    pending_events: int = _size(4096, 6, 40)  # from small calls, that make a batch
+    largest_part: int = _size(2**26, 200, 5000)  # bytes of a frame; a reader keeps a buffer as large
+    few_answer_bytes: int = _size(2**16, 0)  # more are better off in NumPy's own memory, which has huge pages
+    fewest_missed_reads: int = _size(16, 0, 2)  # before the shared rows are indexed again
+    most_held_changes: int = _size(2**20, 2, 8)  # that wait to be searched for a warning's cause
+    names_between_releases: int = _size(2**15, 1, 4)  # at the least
+    # With no `workers`, a graph moves to worker processes after one of these.
+    events_for_workers: int = _size(2**20, 5, 40)  # in one call
+    seconds_for_workers: float = 1.0  # in long jobs: a few times what starting the workers costs
+    long_job_seconds: float = 0.002  # a shorter one is over before workers have agreed that it is
+    # Beside other views and with no `timeout`, one fails this long after an epoch took so many messages.
+    endless_seconds: float = 1.5
+    endless_work: int = 50_000
+    endless_work_per_item: int = 10_000  # for each vertex, edge and event
 
     # Saved state
     record_rows: int = _size(2**16, 1, 3, 16)  # in one record of a checkpoint
@@ -87,6 +133,13 @@ class Thresholds:
     feed_rows_per_vertex: int = _size(4, 0, 1)  # in place of those, if that allows more
     smallest_layer: int = _size(1024, 1, 2, 8)  # rows of a snapshot; fewer cost less to copy than to search
 
+    def values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def update(self, values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            setattr(self, name, value)
+
 
 THRESHOLDS = Thresholds()
 
@@ -96,7 +149,7 @@ def draw_tiny(seed: int) -> dict[str, Any]:
     drawn = {}
     for field in dataclasses.fields(Thresholds):
         rng = random.Random(f"{seed} {field.name}")  # so that a new threshold leaves the others' draws alone
-        if rng.random() < 0.8:
+        if field.metadata and rng.random() < 0.8:
             drawn[field.name] = rng.choice(field.metadata["tiny"])
     return drawn
 
@@ -106,9 +159,7 @@ def overridden(values: Mapping[str, Any]) -> Iterator[None]:
     """Use these values in this process, and in the workers of the engines that it starts meanwhile."""
     before = {name: getattr(THRESHOLDS, name) for name in values}
     try:
-        for name, value in values.items():
-            setattr(THRESHOLDS, name, value)
+        THRESHOLDS.update(values)
         yield
     finally:
-        for name, value in before.items():
-            setattr(THRESHOLDS, name, value)
+        THRESHOLDS.update(before)

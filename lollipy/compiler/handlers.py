@@ -6,6 +6,7 @@ import dis
 import functools
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -87,7 +88,7 @@ def _unknown_results(_vertex: Address) -> float:
     return math.nan
 
 
-def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
+def _entries(schema: Schema, plugin: PluginCode) -> Iterator[tuple[str, Any]]:
     self_type, message_type = plugin.self_type, plugin.message_type
     details = DetailTypes(schema.kept)
     copy_type, hears_copies = details.copy, schema.kept.copies
@@ -172,18 +173,14 @@ def _entries(schema: Schema, plugin: PluginCode) -> dict[str, Any]:
             mark_changed(core, slot)
         return 0
 
-    entries = {"deliver": deliver, "announce": announce} | (
-        {"filter": keep_what_matters} if is_filtered else {}
-    )
-    for entry in entries.values():
-        entry.get_call_template(entry.declared.args, {})  # typing finds the methods that are spread
+    yield from {"deliver": deliver, "announce": announce}.items()
+    if is_filtered:
+        yield "filter", keep_what_matters
     spreading = SpreadingVertexType(vertex_type)
-    for kind, _ in enumerate(vertex_type.spreads):  # and each of those may add to the list
-        entry = entries[f"spread_{kind}"] = spreader(
-            schema, plugin, spreading, kind, read_results, plugin_function
-        )
-        entry.get_call_template(entry.declared.args, {})
-    return entries | ({"use_heap": use_heap} if uses_heap else {})
+    for kind, _ in enumerate(vertex_type.spreads):  # the list grows as each entry is compiled
+        yield f"spread_{kind}", spreader(schema, plugin, spreading, kind, read_results, plugin_function)
+    if uses_heap:
+        yield "use_heap", use_heap
 
 
 def compile_handlers(schema: Schema) -> MachineCode:

@@ -7,19 +7,32 @@ from typing import Any, Protocol
 
 from lollipy import errors
 from lollipy.coordinator.router import Router
-from lollipy.kernel.peer_frames import LEADER
-from lollipy.kernel.records import Phase, Status
+from lollipy.kernel.peer_frames import LEADER, Progress
+from lollipy.kernel.records import Phase
 from lollipy.native.library import CompiledCodeError
 from lollipy.worker.buffers import Answer, contents
-from lollipy.worker.leader import MODE, NEEDS_RESULTS
+from lollipy.worker.exchange import NEEDS_RESULTS, WorkerExchange, plan_of
+from lollipy.worker.leader import MODE
 from lollipy.worker.partition import Partition
-from lollipy.worker.protocol import DONE, EVENTS, EVERYONE, FAILED, JOB, REPLY, REQUEST, SPARED, Transport
+from lollipy.worker.protocol import (
+    DONE,
+    EVENTS,
+    EVERYONE,
+    FAILED,
+    JOB,
+    REPLY,
+    REQUEST,
+    SPARED,
+    VIEW_FAILED,
+    Transport,
+    ViewRefused,
+)
 
 _JOBS_IN_FLIGHT = 2  # one at work and one waiting: workers never starve, and a query never waits for more
-_SLICE = 1 << 16  # messages between two looks at the clock and at Ctrl-C
 _SECONDS_FOR_COUNTERS = 1.0
-_GATHER, _RESTART = int(Phase.GATHER), int(Phase.RESTART)
+_AWAITS_TOTALS = int(Progress.AWAITS_TOTALS)
 _LONGEST_WAIT = 0.5  # seconds between two looks at `is_cancelled`
+_NO_JOB = -1
 _OUT_OF_TURN = 0  # the job number of a request that does not wait for quiet
 
 
@@ -34,6 +47,9 @@ class Cancelled(Exception):
 class Cluster(Protocol):
     is_cancelled: bool
     """Any thread may set this, to make the call that is waiting raise Cancelled."""
+    unwanted: set[int]
+    """Any thread may add a view's number, to have that view fail if it keeps a call waiting."""
+    timeout: float | None
     shares_memory: bool
     """Whether `shared_rows` can be used."""
 
@@ -47,13 +63,19 @@ class Cluster(Protocol):
     def ask(
         self, router: Router | None, name: str, argument: Any, target: int, view: int = 0
     ) -> Sequence[Answer]:
-        """Apply the router's events, converge, and put a request of `Partition` to a worker or EVERYONE."""
+        """Apply the router's events, converge, and put a request of `Partition` to a worker or EVERYONE.
+
+        A request for the results of a view that has failed raises ViewRefused.
+        """
 
     def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
         """Put a request to quiet workers, each with its own argument. Return the values that are not None."""
 
     def mode(self, new: list[int] | None) -> list[int]:
-        """A bit for each view that waits for a restart, and for each that owes one. `new` sets both first."""
+        """The bits of the views that restart at each query, that owe such a start, and that have failed.
+
+        `new` sets them first.
+        """
 
     def shared_rows(self, worker: int, size: int) -> memoryview: ...
 
@@ -61,7 +83,7 @@ class Cluster(Protocol):
         """Whether the shared rows are up to date, and quicker to read than to ask for."""
 
     def run(self, phase: Phase, view: int) -> None:
-        """Start a phase that concerns one view: REMEMBER or CATCH_UP."""
+        """Start a phase that concerns one view: CATCH_UP or MEMBERS."""
 
     def counters_now(self) -> list[dict[str, Any]]:
         """The counters of those workers that can answer without converging."""
@@ -70,15 +92,15 @@ class Cluster(Protocol):
 
 
 class LocalCluster:
-    """One partition in this process. Its quiet is everyone's, so the kernel steps through phases itself."""
+    """One partition in this process."""
 
     shares_memory = True
 
     def __init__(self, partition: Partition, timeout: float | None) -> None:
-        self._partition, self._timeout = partition, timeout or math.inf
-        self._store = partition.record
-        self._stale = 0  # a bit for each view that owes a restart
-        self._gathered = self.is_cancelled = False
+        self._partition, self._store, self.timeout = partition, partition.store, timeout
+        self.exchange = WorkerExchange(partition.store, LEADER)
+        self.is_cancelled, self.unwanted = False, set[int]()
+        self._is_plain = True  # a request can be answered as things are
 
     @property
     def is_busy(self) -> bool:
@@ -86,51 +108,49 @@ class LocalCluster:
         return any(view.holds_messages() or view.core.awaiting_quiet.size for view in views)
 
     def submit(self, router: Router) -> None:
-        partition, plan, start = self._partition, router.plan(), 0
-        events = router.halves[0].base
-        for index in range(0, len(plan), 2):
-            phase, first, count = plan[index], events + start * partition.event_size, plan[index + 1] - start
-            if self._gathered and (phase != _GATHER or partition.outboxes_are_full()):
-                self._release()
-            self._settle(phase, first, count)
-            self._gathered, start = phase == _GATHER, plan[index + 1]
-        self._stale = self._store.wants_restart
+        record, events, plan = self.exchange.record, router.halves[0], router.plan
+        self._partition.before_job(events.size)
+        record.events, record.events_left = events.base, events.size
+        self._store.kernel.play(self.exchange.address, plan.base, plan.size * plan.stride)
+        self._converge()
 
-    def _release(self) -> None:
-        self._gathered = False
-        self._settle(Phase.RELEASE)
-        self._stale = self._store.wants_restart
-
-    def _settle(self, phase: int, events: int = 0, count: int = 0, view: int = 0) -> None:
-        partition, deadline = self._partition, 0.0
-        store = partition.store
-        self._store.muted = self._store.wants_restart & ~((phase >= _RESTART) << view)
+    def _converge(self) -> None:
+        partition, exchange, sequencer = self._partition, self.exchange, self.exchange.sequencer
+        epoch, deadline = None, math.inf
         try:
-            partition.begin(phase, events, count, view)
-            while (
-                phase != _GATHER and (status := store.kernel.converge(store.address, _SLICE)) != Status.DONE
-            ):
-                if status == Status.HAS_NEWS:
-                    partition.take_totals([partition.tally()])
-                    partition.begin(Phase.EXTEND)
-                deadline = deadline or time.monotonic() + self._timeout
+            while progress := self._store.kernel.converge(exchange.address):
+                if progress == _AWAITS_TOTALS:
+                    partition.take_totals([partition.shares_of_totals()])
+                    exchange.record.totals += 1
+                    exchange.go_on_with_totals()
+                if self.timeout and epoch != sequencer.plan:
+                    epoch, deadline = sequencer.plan, time.monotonic() + self.timeout
                 if time.monotonic() > deadline:
                     raise NotConverged
                 if self.is_cancelled:
                     raise Cancelled
+                while self.unwanted:
+                    partition.answer("abandon", None, self.unwanted.pop())
         except CompiledCodeError as error:
             raise partition.explain(error) from None
+        self._is_plain = not (
+            sequencer.stale | sequencer.failed | sequencer.given_up or exchange.has_gathered
+        )
+
+    def _prepare(self, request: str, view: int) -> None:
+        for plan in self.exchange.owed_plans(request, view):
+            self.exchange.play(plan)
+            self._converge()
+        if self.exchange.refuses(request, view):
+            raise ViewRefused(view)
 
     def ask(
         self, router: Router | None, name: str, argument: Any, target: int, view: int = 0
     ) -> Sequence[Answer]:
         if router:
             self.submit(router)
-        if self._gathered:
-            self._release()
-        if self._stale >> view & 1 and name in NEEDS_RESULTS:
-            self._stale &= ~(1 << view)
-            self._settle(Phase.RESTART, view=view)
+        if not self._is_plain:
+            self._prepare(name, view)
         return (self._partition.answer(name, argument, view),)
 
     def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
@@ -139,11 +159,9 @@ class LocalCluster:
         return [value for value in values if value is not None]
 
     def mode(self, new: list[int] | None) -> list[int]:
-        if self._gathered:
-            self._release()
-        store = self._store
-        store.wants_restart, self._stale = new or (store.wants_restart, self._stale)
-        return [store.wants_restart, self._stale]
+        self._prepare(MODE, 0)
+        self._is_plain &= not new
+        return self.exchange.mode(new)
 
     def shared_rows(self, worker: int, size: int) -> memoryview:
         return contents(self._partition.views[0].core.vertices)
@@ -152,16 +170,14 @@ class LocalCluster:
         return False
 
     def run(self, phase: Phase, view: int) -> None:
-        if phase == Phase.REMEMBER:
-            self._partition.begin(phase, number=view)
-        else:
-            self._settle(phase, view=view)
-            self._stale = self._store.wants_restart
+        self.exchange.play(plan_of(phase, view, 1))
+        self._converge()
 
     def counters_now(self) -> list[dict[str, Any]]:
         return [self._partition.counters()[0]]
 
     def close(self) -> None:
+        self.exchange.close()
         self._partition.close()
 
 
@@ -169,15 +185,15 @@ class ProcessCluster:
     """Workers behind a transport."""
 
     def __init__(self, transport: Transport, workers: int, timeout: float | None) -> None:
-        self._transport, self._timeout = transport, timeout
+        self._transport, self.timeout = transport, timeout
         self._everyone = list(range(workers))
         self._sent = self._done = 0
-        self._awaited = -1
+        self._awaited = _NO_JOB
         self._spared = 0
         self._replies: dict[int, Answer] = {}
         self.shared_rows, self.close = transport.shared_rows, transport.close
         self.shares_memory = transport.shares_memory
-        self.is_cancelled = False
+        self.is_cancelled, self.unwanted = False, set[int]()
         self._is_settled = False  # the first view's results were read, and nothing has happened to them since
 
     @property
@@ -203,6 +219,8 @@ class ProcessCluster:
         expected, deadline = len(self._everyone) if target == EVERYONE else 1, self._deadline()
         while len(self._replies) + self._spared < expected:
             self._listen(deadline)
+            if self._awaited == _NO_JOB:
+                raise ViewRefused(view)
         self._is_settled = self.shares_memory and view == 0 and name in NEEDS_RESULTS
         self._done = self._sent
         return [self._replies[worker] for worker in sorted(self._replies)]
@@ -226,8 +244,8 @@ class ProcessCluster:
 
     def run(self, phase: Phase, view: int) -> None:
         self._sent += 1
-        self._is_settled &= phase == Phase.REMEMBER
-        self._transport.send(LEADER, [JOB, [], self._sent, [[int(phase), self._everyone, view]], None])
+        self._is_settled = False
+        self._transport.send(LEADER, [JOB, 0, self._sent, plan_of(phase, view, len(self._everyone)), None])
 
     def counters_now(self) -> list[dict[str, Any]]:
         self._awaited, self._replies = _OUT_OF_TURN, {}
@@ -245,28 +263,18 @@ class ProcessCluster:
         self._sent += 1
         self._is_settled = False
         if router is None:
-            self._transport.send(LEADER, [JOB, [], self._sent, [], request])
+            self._transport.send(LEADER, [JOB, 0, self._sent, b"", request])
             return
-        plan, epochs = iter(router.plan()), []
-        counts: list[list[int]] = [[] for _ in self._everyone]
-        ends = [0] * len(self._everyone)
-        for phase in plan:
-            members = []
-            for worker, end in zip(self._everyone, plan, strict=False):
-                if end > ends[worker]:
-                    members.append(worker)
-                    counts[worker].append(end - ends[worker])
-                    ends[worker] = end
-            epochs.append((phase, members, 0))
-        for worker in self._everyone[1:]:
-            if counts[worker]:
-                self._transport.send(worker, [EVENTS, counts[worker]], contents(router.halves[worker]))
+        for worker, halves in enumerate(router.halves):
+            if halves.size and worker != LEADER:
+                self._transport.send(worker, [EVENTS, halves.size], contents(halves))
+        halves = router.halves[LEADER]
         self._transport.send(
-            LEADER, [JOB, counts[LEADER], self._sent, epochs, request], contents(router.halves[LEADER])
+            LEADER, [JOB, halves.size, self._sent, contents(router.plan), request], contents(halves)
         )
 
     def _deadline(self) -> float | None:
-        return self._timeout and time.monotonic() + self._timeout
+        return self.timeout and time.monotonic() + self.timeout
 
     def _listen(self, deadline: float | None) -> None:
         wait = _LONGEST_WAIT if deadline is None else min(deadline - time.monotonic(), _LONGEST_WAIT)
@@ -274,7 +282,12 @@ class ProcessCluster:
             raise NotConverged
         if self.is_cancelled:
             raise Cancelled
+        began = time.monotonic()
         self._receive(wait)
+        while self.unwanted and time.monotonic() - began >= wait:  # else it could overtake a later request
+            request = [REQUEST, _OUT_OF_TURN, "abandon", None, self.unwanted.pop()]
+            for worker in self._everyone:
+                self._transport.send(worker, request)
 
     def _receive(self, wait: float) -> None:
         for worker, head, payload in self._transport.receive(wait):
@@ -282,6 +295,8 @@ class ProcessCluster:
                 self._replies[worker] = head[2], bytes(payload)
             elif head[0] == SPARED and head[1] == self._awaited:
                 self._spared = head[2]
+            elif head[0] == VIEW_FAILED and head[1] == self._awaited:
+                self._awaited, self._done = _NO_JOB, self._sent
             elif head[0] == DONE:
                 self._done = max(self._done, head[1])
             elif head[0] == FAILED:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator import edges, scale_out
+from lollipy.coordinator import edges
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
@@ -25,12 +25,11 @@ from lollipy.ids.labels import Labels
 from lollipy.options import EngineOptions
 from lollipy.results.rows import Rows
 from lollipy.stream.span import Span, parse_span
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
 
 if TYPE_CHECKING:
     from lollipy.coordinator.recorder import Recorder
-
-NAMES_BETWEEN_RELEASES = 1 << 15  # at the least
 
 
 class Coordinator:
@@ -65,7 +64,7 @@ class Coordinator:
         self.query, self.changes = self.views.main.query, self.views.main.changes
         self.earlier_totals: dict[str, Any] = {}
         """Those of the workers before these."""
-        self._release_at = NAMES_BETWEEN_RELEASES
+        self._release_at = THRESHOLDS.names_between_releases
         self._load_alone = 0
 
     @property
@@ -187,7 +186,7 @@ class Coordinator:
         with self.lock:
             table = self.labels.table
             if not (len(table) and self.intake.has_removed):
-                self._release_at = 2 * len(table) + NAMES_BETWEEN_RELEASES
+                self._release_at = 2 * len(table) + THRESHOLDS.names_between_releases
                 return
             in_use = [np.frombuffer(keys, np.int64).copy() for _, keys in self.pipeline.ask("names_in_use")]
             in_use.append(np.fromiter(self.pipeline.roots, np.int64))
@@ -202,7 +201,7 @@ class Coordinator:
                 ]
             self.labels.replace_table(table := table.only(np.concatenate(in_use)))
             vertices = sum(one["vertices"] for one in self.counters())  # the search has cost as much as these
-            self._release_at = len(table) + max(len(table), vertices // 4, NAMES_BETWEEN_RELEASES)
+            self._release_at = len(table) + max(len(table), vertices // 4, THRESHOLDS.names_between_releases)
 
     def spread(self) -> None:
         """Start all the workers now, if they have been waiting for enough work."""
@@ -225,8 +224,8 @@ class Coordinator:
         if len(self.labels.table) >= self._release_at and not self.pipeline.trials:
             self.release_names()
         if self.pipeline.can_spread and (
-            events >= scale_out.EVENTS_WORTH_SPREADING
-            or self.pipeline.long_job_seconds >= scale_out.SECONDS_WORTH_SPREADING
+            events >= THRESHOLDS.events_for_workers
+            or self.pipeline.long_job_seconds >= THRESHOLDS.seconds_for_workers
         ):
             self.spread()
 

@@ -9,10 +9,10 @@ from lollipy.coordinator.pipeline import Pipeline
 from lollipy.errors import warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits, place_in
 from lollipy.ids.labels import Labels
+from lollipy.thresholds import THRESHOLDS
 
 _CHANGE = np.dtype([(name, np.int64) for name in ("op", "src", "dst", "origin", "row")])
 _LOOKS = 100  # in the graph, for each question
-_MOST_HELD = 1 << 20
 _HIGHEST_KEY = 1_000
 _MIXERS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F], np.uint64).view(np.int64)
 
@@ -108,10 +108,10 @@ class EdgeWarnings:
     def _hold(self, count: int) -> None:
         self._held += count
         self.has_doubts = self._held > 0
-        if self._held > _MOST_HELD:
+        if self._held > THRESHOLDS.most_held_changes:
             self._changes = [self._lonely()]
             self._held = len(self._changes[0]) + sum(map(len, self._removals))
-            if self._held > _MOST_HELD // 2:
+            if self._held > THRESHOLDS.most_held_changes // 2:
                 self.settle()
 
     def _lonely(self) -> np.ndarray:

@@ -12,9 +12,8 @@ from lollipy.errors import InputError, UnknownVertexError
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, as_label
 from lollipy.results.rows import Rows
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
-
-_CHUNK_ROWS = 1 << 16
 
 
 def has_vertex(pipeline: Pipeline, labels: Labels, vertex: Any) -> bool:
@@ -54,7 +53,13 @@ def stored(pipeline: Pipeline, view: int, key: int | None = None, *, combined: b
 
 def _chunks(pipeline: Pipeline, view: int, key: int | None, combined: bool) -> Iterator[bytes]:
     target = EVERYONE if key is None else pipeline.router.owner(key)
-    request = ["start", "copies", _CHUNK_ROWS if key is None else _CHUNK_ROWS >> 6, key, combined]
+    request = [
+        "start",
+        "copies",
+        THRESHOLDS.moved_rows if key is None else 1 + (THRESHOLDS.moved_rows >> 6),
+        key,
+        combined,
+    ]
     while replies := [one for one in pipeline.ask("transfer", request, target, view) if one[0] is not None]:
         yield from (bytes(records) for _, records in replies)
         request = ["more"]

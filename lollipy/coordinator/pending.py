@@ -12,8 +12,8 @@ import numpy as np
 
 from lollipy.events import Events
 from lollipy.stream.window import arrivals_of
+from lollipy.thresholds import THRESHOLDS
 
-FULL = 4096
 _TICK_SECONDS = 0.02
 _IDLE_TICKS = 50
 _ROW = np.dtype([("src", "i8"), ("dst", "i8"), ("weight", "f8"), ("time", "f8"), ("op", "u1")])
@@ -25,8 +25,8 @@ class Pending:
     """`on_stale`, a bound method, is called from another thread when events have waited for a tick."""
 
     def __init__(self, on_stale: Callable[[], None] | None, words: int = 0) -> None:
-        self.count = 0
-        self._memory = bytearray(2 * FULL * _ROW_BYTES)
+        self.count, self.full = 0, THRESHOLDS.pending_events
+        self._memory = bytearray(2 * self.full * _ROW_BYTES)
         rows = np.frombuffer(self._memory, _ROW)
         attributes = np.zeros((len(rows), words), np.int64) if words else None
         columns = rows["op"], rows["src"], rows["dst"], rows["weight"], rows["time"]

@@ -18,16 +18,17 @@ import numpy as np
 from lollipy.coordinator import scale_out
 from lollipy.coordinator.closures import Closures
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
+from lollipy.coordinator.failures import failures_now, note_refusal, spelt
 from lollipy.coordinator.followers import Followers
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
 from lollipy.coordinator.members import changed_sets, member_changes
-from lollipy.coordinator.pending import FULL, Pending
+from lollipy.coordinator.pending import Pending
 from lollipy.coordinator.program import Program
 from lollipy.coordinator.reference_model import Model
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start, parcel
-from lollipy.errors import EngineError, LollipyError, UsageError
+from lollipy.errors import EngineError, LollipyError, UsageError, ViewFailure
 from lollipy.events import Events, Op, additions_among
 from lollipy.ids.labels import Labels
 from lollipy.kernel.entries import kernel_code
@@ -38,11 +39,11 @@ from lollipy.options import EngineOptions
 from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.stream.span import latest_time, parse_span
 from lollipy.stream.window import Window, arrivals_of, events_at
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer
-from lollipy.worker.protocol import EVERYONE
+from lollipy.worker.protocol import EVERYONE, ViewRefused
 from lollipy.worker.setup import Setup
 
-_BATCH_PER_WORKER, _SMALLEST_BATCH, _LARGEST_BATCH = 1 << 15, 1 << 18, 1 << 20
 _SECONDS_FOR_TIMER = 0.25
 
 
@@ -60,6 +61,8 @@ class Pipeline:
         self.model = (
             Model(options, lambda: self.roots, self.kept, self.closures.pairs) if options.verify else None
         )
+        self.failed: dict[int, str] = {}
+        """The errors of the views that are known to have failed, by number."""
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.rows: KeyedRows | None = None
@@ -182,11 +185,13 @@ class Pipeline:
         self.roots = frozenset().union(*(program.arguments.roots for program in everyone))
         self.router.serve(program.schema.layout for program in everyone)
         self._is_direct = False
+        if timeout := self.options.timeout:  # the workers first get the time to stop each view alone
+            self.cluster.timeout = timeout if len(everyone) == 1 else timeout * (1 + len(everyone)) + 1
         if any(getattr(program.schema.algorithm, "orders_ids", False) for program in everyone):
             self._large_integers = LargeIntegers(self._labels)
             self._tell_large_integers()
 
-    def seat(self, program: Program, catch_up: bool) -> None:
+    def seat(self, program: Program, catch_up: bool, may_repair: bool = False) -> None:
         """Start a view, in the place of any that has its number."""
         self.ask("counters")
         arguments, old = program.arguments, self.programs.get(program.number)
@@ -197,7 +202,8 @@ class Pipeline:
             for key in present:
                 del arguments.absent[key]
         self.programs = self.programs | {program.number: program}
-        if old and catch_up and (names := changed_sets(old, program)):
+        self.failed.pop(program.number, None)
+        if old and may_repair and (names := changed_sets(old, program)):
             for change, vertices in member_changes(old, program, names):
                 self.configure([program])
                 keys = [self._labels.key(vertex) for vertex in vertices]
@@ -214,8 +220,15 @@ class Pipeline:
         self.guarded(self.cluster.run, Phase.CATCH_UP, program.number)
         self.request("caught_up", None, EVERYONE, program.number)
 
+    def note_failures(self) -> None:
+        """Bring `failed` up to date with the events that were sent."""
+        self.failed = self.guarded(
+            failures_now, self.cluster, self.programs, self.failed, self.options.timeout
+        )
+
     def dismiss(self, program: Program) -> None:
         self.ask("detach", None, EVERYONE, program.number)
+        self.failed.pop(program.number, None)
         self.programs = {number: one for number, one in self.programs.items() if one is not program}
         self.configure([])
 
@@ -223,7 +236,7 @@ class Pipeline:
         if self._failure:
             self.require_open()
         self._pending.add(op, src, dst, weight, time)
-        if self._pending.count >= FULL:
+        if self._pending.count >= self._pending.full:
             self.guarded(self._send_pending)
 
     def extend(self, events: Events, more_follow: bool = False) -> None:
@@ -232,14 +245,14 @@ class Pipeline:
         If more follow before anything is asked, additions need not converge yet.
         """
         self.require_open()
-        if len(events) >= FULL or events.key is not None or events.serial is not None:
+        if len(events) >= self._pending.full or events.key is not None or events.serial is not None:
             self.guarded(self._send_pending)
             self.guarded(self._send, events, more_follow)
         elif len(events):
             self._pending.extend(events)
             if self._is_direct and self.window is None and events.op.max() == Op.ADVANCE:
                 self._is_direct = False
-            if self._pending.count >= FULL:
+            if self._pending.count >= self._pending.full:
                 self.guarded(self._send_pending)
 
     def keyed_rows(self, follows_plain_edges: bool | None = None) -> KeyedRows:
@@ -285,7 +298,7 @@ class Pipeline:
         self.guarded(self._send_pending)
 
     def remember(self, view: int) -> None:
-        self.guarded(self.cluster.run, Phase.REMEMBER, view)
+        self.request("remember", None, EVERYONE, view)
 
     def spread(self) -> None:
         """Move from the partition in this process to all the workers. Their counters start from 0."""
@@ -328,9 +341,10 @@ class Pipeline:
     def _take_workers(self, setup: Setup, cluster: Cluster) -> None:
         self._setup, self.cluster, self.workers = setup, cluster, setup.workers
         self.router = Router(setup, self.options)
-        self._batch = min(max(_BATCH_PER_WORKER * setup.workers, _SMALLEST_BATCH), _LARGEST_BATCH)
+        self._batch = THRESHOLDS.batch_events * min(max(setup.workers, 8), 32) // 8
 
     def _spread(self) -> None:
+        self.note_failures()
         alone, router = self.cluster, self.router
         started = self._start(
             self.programs[0].schema, dataclasses.replace(self.options, workers=self.most_workers)
@@ -402,7 +416,7 @@ class Pipeline:
         if self.window is None:
             return self._route_rows(arrivals, count, more_follow) if count else None
         routed = None
-        for size in self.window.slide(arrivals, count, 2 * self._batch + FULL):
+        for size in self.window.slide(arrivals, count, 2 * self._batch + self._pending.full):
             self._submit(routed)
             routed = self._route_rows(self.window.columns, size, more_follow)
         return routed
@@ -452,6 +466,12 @@ class Pipeline:
                 self._is_on_timer = False
 
     def _fail(self, error: BaseException) -> NoReturn:
+        if isinstance(error, ViewRefused):
+            self.guarded(note_refusal, self.cluster, number := error.args[0])
+            self.note_failures()
+            error = ViewFailure(self.failed[number])
+        if isinstance(error, ViewFailure):
+            raise error from None
         name = self._names()
         if isinstance(error, NotConverged):
             error = EngineError(f"{name} did not converge in {self.options.timeout:g} s. {self._messages()}")
@@ -473,4 +493,4 @@ class Pipeline:
         counts, self.cluster.is_cancelled = {}, False
         with suppress(Exception, KeyboardInterrupt):  # an interrupt may have cut a frame in two
             counts = self.message_counts(self.cluster.counters_now())
-        return "Messages so far: " + (", ".join(f"{name} {n:,}" for name, n in counts.items()) or "unknown")
+        return spelt(counts)

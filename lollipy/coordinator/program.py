@@ -60,6 +60,11 @@ class Program:
         vars(algorithm).update(self.arguments.values)
         return algorithm
 
+    @property
+    def code_digest(self) -> str:
+        """Changes when the handlers are edited, as far as that can be told."""
+        return self.schema.reach.fingerprint or ""
+
     def has_results_of(self, other: "Program") -> bool:
         mine, theirs = self.schema, other.schema
         is_named_alike = (mine.results, self.vertex_columns) == (theirs.results, other.vertex_columns)

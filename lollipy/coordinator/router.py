@@ -11,12 +11,12 @@ from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import Buffer, Combine
 from lollipy.native.structs import Address
 from lollipy.options import EngineOptions
-from lollipy.worker.buffers import contents
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.setup import Setup
 
 
 class Router:
-    """After `route`, `halves` holds each worker's events and `plan()` says where each epoch ends in them."""
+    """After `route`, `halves` holds each worker's events and `plan` has the epochs."""
 
     def __init__(self, setup: Setup, options: EngineOptions) -> None:
         self._kernel = Kernel(setup.kernel)
@@ -29,13 +29,15 @@ class Router:
             per_deletion=options.epochs == "per_deletion",
             drops_isolated=options.isolated == "drop",
             windowed=setup.windowed,
+            fewest_short_events=THRESHOLDS.fewest_short_events,
             event_size=setup.event_size,
             carried_bytes=setup.carried_bytes,
             halves=ctypes.addressof(self._halves),
         )
         record.plan.stride = record.arena.chunks.stride = ctypes.sizeof(records.Word)
         record.removed_shape.stride = ctypes.sizeof(records.IndexEntry)
-        self._address, self._plan = ctypes.addressof(record), record.plan
+        self._address, self.plan = ctypes.addressof(record), record.plan
+        self.placement = record.placement
         self.epochs = 0
         self.serve([setup.layout])
 
@@ -54,16 +56,12 @@ class Router:
 
     @property
     def memory_bytes(self) -> int:
-        buffers = (*self.halves, self._plan)
+        buffers = (*self.halves, self.plan)
         return self._record.arena.reserved + sum(buffer.capacity * buffer.stride for buffer in buffers)
 
     def route(self, columns: Address, start: int, stop: int, more_follow: bool = False) -> None:
         self._record.gathers = more_follow
         self.epochs += self._kernel.route(self._address, columns, start, stop)
-
-    def plan(self) -> list[int]:
-        """For each epoch: its first phase, then the end of its events for each worker."""
-        return contents(self._plan).cast("q").tolist()
 
     def owner(self, key: int) -> int:
         return self._kernel.find_owner(self._address, key)  # a Router starts with its Placement
@@ -74,6 +72,6 @@ class Router:
         return owners
 
     def close(self) -> None:
-        for buffer in (*self.halves, self._plan):
+        for buffer in (*self.halves, self.plan):
             self._kernel.free_buffer(ctypes.addressof(buffer))
         self._kernel.free_arena(ctypes.addressof(self._record.arena))

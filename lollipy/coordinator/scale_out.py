@@ -19,17 +19,14 @@ from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import VERTEX_BYTES
 from lollipy.options import EngineOptions
 from lollipy.stream.window import arrivals_of
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
 from lollipy.worker.setup import Setup
 
-LONG_JOB_SECONDS = 0.002  # a shorter one is over before workers have agreed that it is
-SECONDS_WORTH_SPREADING = 1.0  # in long jobs: a few times what starting the workers costs
-EVENTS_WORTH_SPREADING = 1 << 20  # in one call
 _WORKERS_OVERHEAD = 0.4  # the share by which the algorithm's work grows when it is split
 _WORTHWHILE = 0.8  # of the present time
 
-ALL_SILENT = [-1, 0]  # the mode in which saved edges go in
-_CHUNK_ROWS = 1 << 16
+ALL_SILENT = [-1, 0, 0]  # the mode in which saved edges go in
 
 
 def copy_dtype(copy_bytes: int) -> np.dtype:
@@ -51,12 +48,12 @@ class Workload:
         self.seconds, self._cores = 0.0, cores
 
     def add(self, seconds: float) -> None:
-        if seconds <= LONG_JOB_SECONDS:
+        if seconds <= THRESHOLDS.long_job_seconds:
             return
         if not self.seconds:
             self._began = time.monotonic() - seconds, time.process_time() - seconds
         self.seconds += seconds
-        if self.seconds >= SECONDS_WORTH_SPREADING:
+        if self.seconds >= THRESHOLDS.seconds_for_workers:
             elapsed, busy = time.monotonic() - self._began[0], time.process_time() - self._began[1]
             if (busy + _WORKERS_OVERHEAD * self.seconds) / self._cores > _WORTHWHILE * elapsed:
                 self.seconds = 0.0
@@ -84,15 +81,15 @@ def add_copies(cluster: Cluster, setup: Setup, batches: Iterator[Events]) -> Non
 
 
 def move_partition(
-    alone: Cluster, team: Cluster, setup: Setup, router: Router, layouts: Mapping[int, Layout]
+    alone: Cluster, workers: Cluster, setup: Setup, router: Router, layouts: Mapping[int, Layout]
 ) -> None:
-    """Give each of the team's workers its share of a quiet partition. `layouts` are by the views' numbers."""
+    """Give each of the workers its share of a quiet partition. `layouts` are by the views' numbers."""
     mode = alone.mode(None)
-    team.mode(ALL_SILENT)
+    workers.mode(ALL_SILENT)
 
     def move(view: int, table: str, stride: int, *arguments: Any) -> None:
         chunks = _chunks(alone, view, table, *arguments)
-        team.scatter(
+        workers.scatter(
             "transfer",
             (shares(router, f"restore_{table}", rows, stride, arguments, cells) for cells, rows in chunks),
             view,
@@ -102,16 +99,16 @@ def move_partition(
         results = -(-struct.calcsize(layout.result_format) // 8) * 8
         move(view, "vertices", VERTEX_BYTES + len(layout.blank_state) + 2 * results)
     move(0, "attributes", len(setup.layout.blank_attributes))
-    add_copies(team, setup, (_additions(chunk, setup) for _, chunk in _chunks(alone, 0, "copies")))
+    add_copies(workers, setup, (_additions(chunk, setup) for _, chunk in _chunks(alone, 0, "copies")))
     for view, layout in layouts.items():
         for incoming, blank in ((False, layout.blank_out_edge), (True, layout.blank_in_edge)):
             move(view, "edge_states", ctypes.sizeof(StateRow) + len(blank), incoming)
-    team.mode(mode)
-    team.ask(None, "transfer", ["forget_load"], EVERYONE)
+    workers.mode(mode)
+    workers.ask(None, "transfer", ["forget_load"], EVERYONE)
 
 
 def _chunks(alone: Cluster, view: int, table: str, *arguments: Any) -> Iterator[Any]:
-    request = ["start", table, _CHUNK_ROWS, *arguments]
+    request = ["start", table, THRESHOLDS.moved_rows, *arguments]
     while (reply := alone.ask(None, "transfer", request, EVERYONE, view)[0])[0] is not None:
         if len(reply[1]):
             yield reply

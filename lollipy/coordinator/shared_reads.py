@@ -13,8 +13,8 @@ import numpy as np
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, Vertex
+from lollipy.thresholds import THRESHOLDS
 
-_FEWEST_MISSES = 16
 _VERTICES_PER_ROUND_TRIP = 1000  # that can be indexed in the same time
 _KEY_AND_FLAGS = struct.Struct(f"=q{Vertex.offset_of('flags') - 8}xI")
 
@@ -29,7 +29,7 @@ class SharedReader:
             struct.Struct(layout.result_format),
         )
         self._indexes: list[tuple[memoryview, memoryview]] = []  # by worker: sorted keys, and their slots
-        self._misses, self._patience = 0, _FEWEST_MISSES
+        self._misses, self._patience = 0, THRESHOLDS.fewest_missed_reads
 
     def read(self, key: int) -> tuple | None:
         """The vertex's results, or None if its worker must be asked."""
@@ -51,7 +51,7 @@ class SharedReader:
 
     def _index_if_due(self) -> None:
         counts = [size // self._stride for (size, _, _), _ in self._pipeline.ask("rows")]
-        self._patience = max(sum(counts) // _VERTICES_PER_ROUND_TRIP, _FEWEST_MISSES)
+        self._patience = max(sum(counts) // _VERTICES_PER_ROUND_TRIP, THRESHOLDS.fewest_missed_reads)
         if self._misses >= self._patience:
             self._indexes, self._misses = [self._index(*share) for share in enumerate(counts)], 0
 

@@ -3,7 +3,8 @@
 import itertools
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
@@ -69,7 +70,7 @@ class Views:
             self._changed()
             return view
 
-    def set_parameters(self, view: View, new: Mapping[str, Any]) -> None:
+    def set_parameters(self, view: View, new: Mapping[str, Any], restart: bool = False) -> None:
         while True:
             old = view.program
             program = self._with_parameters(old, new)
@@ -78,14 +79,38 @@ class Views:
                 self._pipeline.require_open()
                 if view.program is not old:  # another thread has set some meanwhile
                     continue
-                if program.given != old.given:
-                    if program.schema is not old.schema or view.legal:
+                restart = restart or self.error_of(view) is not None
+                if restart or program.given != old.given:
+                    if program.schema is not old.schema or view.legal or restart:
                         self._pipeline.refuse_in_trial("this change of parameters")
                     self._refuse_if_selected(view.name, set(old.schema.results) - set(program.schema.results))
                     program.number, program.made_with = old.number, old.made_with
-                    self.seat(program)
+                    self.seat(program, may_repair=not restart)
                     self._changed()
                 return
+
+    def error_of(self, view: View) -> str | None:
+        with self._pipeline.lock:
+            view.require_present()
+            self._pipeline.drain()
+            self._pipeline.note_failures()
+            return self._pipeline.failed.get(view.program.number)
+
+    @contextmanager
+    def abandoning(self, name: str) -> Iterator[None]:
+        """Meanwhile, this view fails if it keeps any thread waiting. That needs no lock."""
+        view, unwanted = (
+            self.by_name.get(name) if isinstance(name, str) else None,
+            self._pipeline.cluster.unwanted,
+        )
+        if view is None or view is self.main:
+            yield
+            return
+        unwanted.add(view.program.number)
+        try:
+            yield
+        finally:
+            unwanted.discard(view.program.number)
 
     def select(self, name: str, where: str, selection: Selection | None = None) -> None:
         """Add a selection, or give `selection` another condition."""
@@ -107,7 +132,7 @@ class Views:
         self._new_selection(name).define(*self._parsed(where))
 
     def remove(self, name: str) -> None:
-        with self._pipeline.lock:
+        with self.abandoning(name), self._pipeline.lock:
             self._pipeline.require_open()
             self._pipeline.refuse_in_trial("remove_view")
             if isinstance(name, str) and (selection := self.selections.get(name)):
@@ -144,7 +169,7 @@ class Views:
             program.setup.to_wire()  # some plugins cannot be sent to a worker
         return program
 
-    def seat(self, program: Program, catch_up: bool = True) -> View:
+    def seat(self, program: Program, catch_up: bool = True, may_repair: bool = False) -> View:
         """Start a program, in the place of any that has its name. The caller holds the lock."""
         self._intake.catch_up()
         if program.schema.algorithm.nonnegative_weights and not self._intake.nonnegative:
@@ -152,7 +177,7 @@ class Views:
         if not program.schema.compiled:
             self._spread()
         searches = self._intake.searches()
-        self._pipeline.seat(program, catch_up)
+        self._pipeline.seat(program, catch_up, may_repair)
         if catch_up and self._intake.atlas.has_zones and not set(self._intake.searches()) <= set(searches):
             message = (
                 "the links of this TNTP network's zones were chosen for the source that it was read with, so "

@@ -129,12 +129,14 @@ class _Restorer:
                     self._load_closure(record)
             else:
                 self._load(kind, view, (record.table() for record in group))
-        kept = {number: view.saved for number, view in self._views.items() if not view.migration}
-        pipeline.mode(
-            [sum(saved[key] << number for number, saved in kept.items()) for key in ("starts_over", "stale")]
-        )
+        kept = {number: view.saved for number, view in self._views.items() if not view.starts_afresh}
+        pipeline.failed = {
+            number: saved["failed"]["error"] for number, saved in kept.items() if "failed" in saved
+        }
+        keys = "starts_over", "stale", "failed"
+        pipeline.mode([sum(bool(saved.get(key)) << number for number, saved in kept.items()) for key in keys])
         for view in self._views.values():
-            if view.migration:
+            if view.starts_afresh:
                 pipeline.catch_up(view.program)
                 self.is_outdated = True
         pipeline.request("transfer", ["forget_load"], EVERYONE)

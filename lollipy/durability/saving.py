@@ -37,6 +37,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
     """Pending events are left out, and `events` does not count them."""
     graph = held.graph
     pipeline, watch, window = graph.pipeline, graph.intake.watch, graph.pipeline.window
+    pipeline.note_failures()
     views, mode = list(graph.views.by_name.values()), pipeline.mode()
     yield encode(
         "engine",
@@ -85,9 +86,12 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
 
 
 def _describe(held: Contents, program: Program, mode: list[int]) -> dict[str, Any]:
-    starts_over, stale = (bool(views >> program.number & 1) for views in mode)
+    starts_over, stale = (bool(views >> program.number & 1) for views in mode[:2])
     identity, absent = held.identity(program).describe(), list(program.arguments.absent)
-    return {"identity": identity, "absent": absent, "starts_over": starts_over, "stale": stale}
+    described = {"identity": identity, "absent": absent, "starts_over": starts_over, "stale": stale}
+    if error := held.graph.pipeline.failed.get(program.number):
+        described["failed"] = {"error": error, "code": program.code_digest}
+    return described
 
 
 def _whereabouts(program: Program) -> dict[str, Any]:

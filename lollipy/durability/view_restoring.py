@@ -24,6 +24,8 @@ class ViewRestorer:
         self.program, self.saved = view.program, saved
         self._view, self._pipeline, self._shapes = view, held.graph.pipeline, Shapes(view.schema)
         self.migration = _migration(held, view, saved["identity"], place)
+        is_mended = "failed" in saved and saved["failed"]["code"] != view.program.code_digest
+        self.starts_afresh = is_mended or self.migration is not None
         self._keeps_finished = self.migration is None or self.migration.has_same_results
         arguments = view.program.arguments
         arguments.absent = {key: name for key, name in arguments.absent.items() if key in saved["absent"]}

@@ -61,7 +61,7 @@ class View(RouteCalls):
         return dict(self._view.program.arguments.values)
 
     def set_parameters(self, **parameters: Any) -> None:
-        """Change some `parameters`, and work the results out again. `changes()` then has the difference.
+        """Change some `parameters`, and bring the results into line. `changes()` then has the difference.
 
         Those that are left out stay as they are, and None restores a default.
 
@@ -74,6 +74,15 @@ class View(RouteCalls):
         [1.0, 0.0, 1.0]
         """
         self._graph.views.set_parameters(self._view, parameters)
+
+    @property
+    def error(self) -> str | None:
+        """Why this view has failed, or None. Beside others, one that raises or never ends fails alone."""
+        return self._graph.views.error_of(self._view)
+
+    def restart(self) -> None:
+        """Work the results out afresh from the graph. That also puts a view that has failed back to work."""
+        self._graph.views.set_parameters(self._view, {}, restart=True)
 
     def get(self, vertex: Label, *, at: Any = None) -> Any:
         """Return the row of `vertex` as a named tuple, or raise UnknownVertexError. `at` is as in `query`."""

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from lollipy.coordinator.pending import FULL
 from lollipy.engine import Engine, coordinator_of
 from lollipy.errors import VerificationError
 from lollipy.events import Events
@@ -20,11 +19,12 @@ from lollipy.experiments.workload import Churn, Workload, even_marks
 from lollipy.results.result import Result
 from lollipy.run.metrics.stability import StabilityMeter
 from lollipy.stream.rate import Throttle
+from lollipy.thresholds import THRESHOLDS
 
 OURS, BASELINE = ALGORITHMS = "sssp_del", "remo_sssp"
 
 # The smallest call that goes to the workers at once, and so the nearest to a stream of single events.
-PIECE = FULL
+PIECE = THRESHOLDS.pending_events
 
 _log = logging.getLogger("lollipy")
 

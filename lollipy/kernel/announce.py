@@ -44,8 +44,6 @@ from lollipy.kernel.table import end_of_entries, find, first_entry
 from lollipy.kernel.vertices import mark_changed, put_in_order, remove_vertex
 from lollipy.native.primitives import address_of, at, inlined, native, out_of_line, prefetch
 
-_STILL_IN_CACHE = 2048  # notes
-
 
 @inlined
 def _tell_sharers(store: Store, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
@@ -71,7 +69,7 @@ def _prefetch_notes(store: Store, side: Side, notes: Buffer, start: int) -> None
 
 @inlined
 def _noted_edge(store: Store, side: Side, notes: Buffer, index: int) -> Edge:
-    if index % GROUP == 0 and notes.size > _STILL_IN_CACHE:
+    if index % GROUP == 0 and notes.size > store.limits.notes_in_cache:
         _prefetch_notes(store, side, notes, index)
     _prefetch_note(store.first, side, at(Note, item(notes, min(index + AHEAD, notes.size - 1))))
     note = at(Note, item(notes, index))

@@ -29,7 +29,6 @@ from lollipy.native.structs import Address
 
 ANY_SERIAL = -1
 _RUN_BYTES, _BUNDLE_BYTES, _CELL_BYTES = ctypes.sizeof(Run), ctypes.sizeof(Bundle), ctypes.sizeof(Cell)
-_MOST_COUNTED = 255
 
 
 @inlined
@@ -154,7 +153,7 @@ def _append(store: Store, bundle: Bundle, weight: float, serial: int) -> None:
 def needs_bundle(store: Store, edge: Edge, weight: float) -> bool:
     """Whether one more copy is more than the edge's count can hold."""
     countable = not store.windowed and store.combine != Combine.SUM
-    return not (countable and weight == weight_of(edge) and edge.copies < _MOST_COUNTED)
+    return not (countable and weight == weight_of(edge) and edge.copies < store.limits.most_counted_copies)
 
 
 @inlined

@@ -23,9 +23,10 @@ _KEPT_WHILE_BUSY = 4  # times what it gives away
 def new_frame(exchange: Exchange, peer: int, purpose: int) -> PeerFrame:
     frame = at(PeerFrame, push(exchange.frames))
     fill_bytes(address_of(frame), 0, _FRAME_BYTES)
-    stamp = frame.stamp
-    frame.peer, stamp.purpose, stamp.sender, stamp.serial = peer, purpose, exchange.worker, exchange.serial
-    copy_bytes(address_of(stamp.members), address_of(exchange.members), _SET_BYTES)
+    header = frame.header
+    frame.peer, header.purpose, header.sender, header.serial = peer, purpose, exchange.worker, exchange.serial
+    header.order.epoch = exchange.epoch
+    copy_bytes(address_of(header.members), address_of(exchange.members), _SET_BYTES)
     return frame
 
 
@@ -38,40 +39,40 @@ def _move_news(target: News, source: News) -> None:
 
 
 @inlined
-def accept(exchange: Exchange, stamp: FrameHeader) -> None:
-    exchange.credit += stamp.credit
-    _move_news(exchange.news, stamp.news)
+def accept(exchange: Exchange, header: FrameHeader) -> None:
+    exchange.credit += header.credit
+    _move_news(exchange.news, header.news)
 
 
 @native
-def pay(exchange: Exchange, stamp: FrameHeader, amount: int) -> None:
+def pay(exchange: Exchange, header: FrameHeader, amount: int) -> None:
     """The news leaves with the last of the credit."""
-    stamp.credit = amount
+    header.credit = amount
     exchange.credit -= amount
     if not exchange.credit:
-        _move_news(stamp.news, exchange.news)
+        _move_news(header.news, exchange.news)
 
 
 @native
-def recover(exchange: Exchange, stamp: FrameHeader) -> None:
-    _move_news(exchange.heard, stamp.news)
-    exchange.lent -= stamp.credit
+def recover(exchange: Exchange, header: FrameHeader) -> None:
+    _move_news(exchange.heard, header.news)
+    exchange.lent -= header.credit
     exchange.is_quiet = exchange.lent == 0
 
 
 @native
 def repay(exchange: Exchange, amount: int) -> None:
-    stamp = new_frame(exchange, LEADER, Purpose.RETURN.value).stamp
-    pay(exchange, stamp, amount)
+    header = new_frame(exchange, LEADER, Purpose.RETURN.value).header
+    pay(exchange, header, amount)
     if exchange.worker == LEADER:
         exchange.frames.size -= 1
-        recover(exchange, stamp)
+        recover(exchange, header)
 
 
 @inlined
 def grant(exchange: Exchange, peer: int) -> None:
     exchange.lent += exchange.share
-    new_frame(exchange, peer, Purpose.GRANT.value).stamp.credit = exchange.share
+    new_frame(exchange, peer, Purpose.GRANT.value).header.credit = exchange.share
 
 
 @inlined

@@ -1,6 +1,6 @@
-"""Calls one view's handlers, and keeps the pictures of the views that stand apart.
+"""Calls one view's handlers, and keeps up the ViewEdges of those that see edges differently.
 
-Most views share the store's picture of what has been announced: an edge's VISIBLE flag and its weight.
+Most views share the store's record of what has been announced: an edge's VISIBLE flag and its weight.
 One that combines copies another way, keeps removed edges or reads attributes has a ViewEdge of its own.
 """
 
@@ -10,6 +10,7 @@ from lollipy.api.algorithm import Change
 from lollipy.kernel.accessors import edge_layout_of, store_of, table_of
 from lollipy.kernel.attributes import differ
 from lollipy.kernel.copies import combined
+from lollipy.kernel.failure import call_view
 from lollipy.kernel.memory import copy_bytes, copy_few, item
 from lollipy.kernel.packing import bundle_of
 from lollipy.kernel.records import (
@@ -27,7 +28,7 @@ from lollipy.kernel.records import (
     ViewState,
 )
 from lollipy.kernel.table import find
-from lollipy.native.primitives import address_of, at, call_handler, inlined, native
+from lollipy.native.primitives import address_of, at, inlined, native
 from lollipy.native.structs import Address
 
 VIEW_EDGE_BYTES = ctypes.sizeof(ViewEdge)
@@ -39,7 +40,7 @@ def tell(core: ViewState, call: int, slot: int, subject: Address, change: int) -
     store = store_of(core)
     if not store.muted & core.bit:
         store.running, core.change = core.bit, change
-        call_handler(core.announce, core, call, slot, subject)
+        call_view(core.announce, core, call, slot, subject)
 
 
 @inlined
@@ -102,44 +103,44 @@ def _tell_if_watching(
 @native
 def retract_view_edge(core: ViewState, side: Side, slot: int, edge: Edge, weight: float) -> bool:
     """Return whether the view keeps the edge until quiet. One with new attributes goes, and comes again."""
-    picture, degree = view_edge_of(core, side, edge), view_degree(core, side, slot)
-    known, attributes = picture.weight, address_of(picture) + VIEW_EDGE_BYTES
-    if not picture.flags & VISIBLE:
+    view_edge, degree = view_edge_of(core, side, edge), view_degree(core, side, slot)
+    known, attributes = view_edge.weight, address_of(view_edge) + VIEW_EDGE_BYTES
+    if not view_edge.flags & VISIBLE:
         return False
     if edge.copies and not (
         core.copies_attributes and differ(core.edge_words, attributes, _newest_attributes(edge))
     ):
         weight = combined(edge, core.combine, weight)
         if is_worse(core.combine, weight, known):
-            picture.weight = weight
+            view_edge.weight = weight
             _tell_if_watching(core, side, slot, edge, Change.WORSENED.value, known)
         return False
-    picture.flags = 0
+    view_edge.flags = 0
     degree.value -= 1
     _tell_if_watching(core, side, slot, edge, Change.REMOVED.value, known)
-    if not picture.flags & KEPT:
+    if not view_edge.flags & KEPT:
         blank_out(core, side, edge)
         return False
-    picture.flags = VISIBLE | NOTED
+    view_edge.flags = VISIBLE | NOTED
     degree.value += 1
     return True
 
 
 @native
 def extend_view_edge(core: ViewState, side: Side, slot: int, edge: Edge, weight: float) -> None:
-    picture, degree = view_edge_of(core, side, edge), view_degree(core, side, slot)
-    if picture.flags & NOTED:  # it was kept until quiet
+    view_edge, degree = view_edge_of(core, side, edge), view_degree(core, side, slot)
+    if view_edge.flags & NOTED:  # it was kept until quiet
         blank_out(core, side, edge)
         degree.value -= 1
     if not edge.copies:
         return
-    known, picture.weight = picture.weight, combined(edge, core.combine, weight)
-    if not picture.flags & VISIBLE:
-        picture.flags = VISIBLE
+    known, view_edge.weight = view_edge.weight, combined(edge, core.combine, weight)
+    if not view_edge.flags & VISIBLE:
+        view_edge.flags = VISIBLE
         degree.value += 1
         if core.copies_attributes:
             size = store_of(core).copy_bytes
-            copy_bytes(address_of(picture) + VIEW_EDGE_BYTES, _newest_attributes(edge), size)
-        _tell_if_watching(core, side, slot, edge, Change.ADDED.value, picture.weight)
-    elif picture.weight != known:
+            copy_bytes(address_of(view_edge) + VIEW_EDGE_BYTES, _newest_attributes(edge), size)
+        _tell_if_watching(core, side, slot, edge, Change.ADDED.value, view_edge.weight)
+    elif view_edge.weight != known:
         _tell_if_watching(core, side, slot, edge, Change.IMPROVED.value, known)

@@ -39,7 +39,6 @@ _STRIDE = ctypes.sizeof(IndexEntry)
 _CELL_OFFSET = IndexEntry.offset_of("cell")
 _CELL_BYTES = ctypes.sizeof(Cell)
 _KEYS_PER_VERTEX = 8  # the sparsest numbering that an array is used for
-_ALWAYS_DENSE = 1 << 12
 
 
 @inlined
@@ -148,7 +147,7 @@ def _widen(store: Store, array: Buffer, size: int) -> None:
 def add_cell(store: Store, key: int) -> Cell:
     """Like find_cell, but never null."""
     array, number = _array(store, key), key & WITHOUT_SIGN
-    dense = _KEYS_PER_VERTEX * store.vertex_count * store.placement.workers + _ALWAYS_DENSE
+    dense = _KEYS_PER_VERTEX * store.vertex_count * store.placement.workers + store.limits.always_dense_keys
     if array.size <= number < dense and not store.trial:
         _widen(store, array, 1 << bit_length(number))
     before(store, Write.KEY.value, key, 0)

@@ -9,9 +9,7 @@ from lollipy.kernel.reorder import reorder
 from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
 from lollipy.native.structs import Address
 
-_EVENTS_PER_SHARE = 512
 _NEIGHBOURS_BITS = 6  # a run of ids shares cache lines and pages, and so stays together
-_WORTH_SORTING = 1 << 17  # so many events meet each vertex several times
 _PLAIN_ADDING = 1 << Op.ADD_EDGE | 1 << Op.ADD_VERTEX
 _ADDING = _PLAIN_ADDING | 1 << Op.SET_WEIGHT
 
@@ -83,15 +81,17 @@ def take_in(store: Store, events: Address, count: int) -> None:
     Where events can undo each other, a share holds all events of its vertices, so that they are netted.
     """
     reorder(store)
-    stride = store.sorted_events.stride
+    stride, per_share = store.sorted_events.stride, store.limits.events_per_share
     incoming, end = _first_incoming(events, count, stride), events + count * stride
-    if count <= 4 * _EVENTS_PER_SHARE or (count < _WORTH_SORTING and _is_one_way(store, events, end)):
-        step = stride * (count if count <= 4 * _EVENTS_PER_SHARE else _EVENTS_PER_SHARE)
+    if count <= 4 * per_share or (
+        count < store.limits.events_worth_sorting and _is_one_way(store, events, end)
+    ):
+        step = stride * (count if count <= 4 * per_share else per_share)
         for start in range(events, end, step):
             stop = min(start + step, end)
             _take_share(store, start, min(max(incoming, start), stop), stop)
     else:
-        bits = min(bit_length(count // _EVENTS_PER_SHARE), bit_length(MOST_SHARES) - 1)
+        bits = min(bit_length(count // per_share), bit_length(MOST_SHARES) - 1)
         start = _sort_into_shares(store, events, count, bits)
         for share in range(1 << bits):
             _take_share(store, start, store.share_ends[2 * share], store.share_ends[2 * share + 1])

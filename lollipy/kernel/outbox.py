@@ -1,6 +1,6 @@
 """Who owns a vertex, sending it a message, and the room that messages take."""
 
-from lollipy.kernel.accessors import vertex_at
+from lollipy.kernel.accessors import store_of, vertex_at
 from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.memory import copy_record, free_buffer, push, push_word
 from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, LEVELS, Buffer, Envelope, Placement, ViewState
@@ -17,7 +17,6 @@ from lollipy.native.primitives import (
 from lollipy.native.structs import Address
 
 _WRITE_AHEAD = 512  # bytes
-_ROOM_WORTH_GIVING_BACK = 1 << 20  # bytes
 _ROOM_PER_MESSAGE = 2
 _FORGOTTEN_BITS = 2
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15 - (1 << 64)
@@ -81,7 +80,7 @@ def call_when_quiet(core: ViewState, slot: int) -> int:
 
 @native
 def _free_if_oversized(core: ViewState, buffer: Buffer) -> None:
-    is_large = buffer.capacity * buffer.stride > _ROOM_WORTH_GIVING_BACK
+    is_large = buffer.capacity * buffer.stride > store_of(core).limits.spare_message_bytes
     if is_large and buffer.capacity > _ROOM_PER_MESSAGE * core.recent_work and not buffer.size:
         free_buffer(buffer)
 
@@ -94,7 +93,9 @@ def give_back_room(core: ViewState) -> int:
     for worker in range(core.placement.workers):
         _free_if_oversized(core, outbox(core, worker))
     for level in range(
-        LEVELS if core.parcels.capacity * core.parcels.stride > _ROOM_WORTH_GIVING_BACK else 0
+        LEVELS
+        if core.parcels.capacity * core.parcels.stride > store_of(core).limits.spare_message_bytes
+        else 0
     ):
         _free_if_oversized(core, at(Buffer, address_of(core.buckets) + level * BUFFER_BYTES))
     for buffer in (

@@ -29,8 +29,15 @@ class Purpose(IntEnum):
     RETURN = 1  # to the leader: credit
     CREDIT_REQUEST = 2  # to the leader, for more credit
     GRANT = 3  # its answer
-    BEGIN = 4  # from the leader, and taken once the phase's events are in the store
-    GATHER = 5  # the same, for a phase whose messages wait for a later one
+    BEGIN = 4  # from the leader: an Order
+
+
+class Progress(IntEnum):
+    """Where the leader stands in a plan."""
+
+    FINISHED = 0
+    RUNNING = 1
+    AWAITS_TOTALS = 2  # on_quiet may read them, so Python must work them out before the next phase
 
 
 @struct
@@ -46,7 +53,20 @@ class News(Struct):
     unfinished: WorkerSet  # those with something for another phase
     wants_restart: int  # a bit for each view
     gave_up: int  # likewise; this goes with all messages too, so that peers stop early
+    failed: int
     outboxes_are_full: int
+
+
+@struct
+class Order(Struct):
+    """The leader's order to begin a phase."""
+
+    phase: u8
+    view_number: u8  # of the view that the phase concerns, if it concerns only one
+    epoch: int  # its number
+    muted: int  # a bit for each view
+    events: int  # how many of the worker's next events it takes
+    totals: int  # how many rounds of totals must have come first
 
 
 @struct
@@ -61,6 +81,7 @@ class FrameHeader(Struct):
     credit: int
     floor: float  # the lowest priority that the sender has queued
     news: News
+    order: Order  # of which other frames than BEGIN have only the epoch
 
 
 @struct
@@ -70,7 +91,7 @@ class PeerFrame(Struct):
     peer: int
     messages: Address
     size: int  # in bytes
-    stamp: FrameHeader
+    header: FrameHeader
 
 
 @struct
@@ -79,6 +100,29 @@ class Floors(Struct):
 
     theirs: float
     told: float
+
+
+@struct
+class Sequencer(Struct):
+    """What the leader knows between one phase and the next."""
+
+    progress: int  # a Progress
+    plan: Address  # of the next epoch
+    plan_end: Address
+    serial: int  # of the last phase
+    order: Order
+    members: WorkerSet
+    has_totals: bool
+    more_follow: bool  # as the last epoch said
+    outdates_muted: bool  # this epoch may change the graph
+    # The next five have a bit for each view.
+    muted: int  # after `vertex.start_over()`, such a view starts again at each query
+    stale: int  # and owes a start
+    woken: int  # and is making it
+    given_up: int  # it starts over once no more events follow
+    failed: int
+    gathered: WorkerSet  # those whose messages wait for a RELEASE
+    active: WorkerSet  # those that have worked since Python last looked
 
 
 @struct
@@ -92,7 +136,13 @@ class Exchange(Struct):
     serial: int
     members: WorkerSet
     has_begun: bool
-    gathers: bool
+    has_order: bool  # that it has yet to carry out
+    order: Order
+    epoch: int
+    events: Address  # the next that no phase has taken
+    events_left: int
+    totals: int  # the rounds of them that have come
+    needs_python: bool  # the events have run out, or the sequencer has stopped
     credit: int
     awaits_credit: bool
     news: News  # that it has yet to pass on
@@ -112,6 +162,7 @@ class Exchange(Struct):
     lent: int
     is_quiet: bool  # all has come back
     heard: News
+    sequencer: Sequencer
 
 
 @struct
@@ -120,8 +171,8 @@ class Wrapper(Struct):
 
     array_of_2: u8
     bin_8: u8
-    stamp_size: u8
-    stamp: FrameHeader
+    header_size: u8
+    header: FrameHeader
     bin_16: u8
     size_high: u8
     size_low: u8
@@ -129,7 +180,7 @@ class Wrapper(Struct):
 
 @struct
 class Outlet(Struct):
-    """The pipe into a peer's peer_pipes, and the bytes that it has not yet taken."""
+    """The pipe into a peer's inlet, and the bytes that it has not yet taken."""
 
     descriptor: int
     unsent: Buffer
@@ -158,4 +209,3 @@ class PeerPipes(Struct):
     spin_nanoseconds: int  # to poll before sleeping
     wrapper: Wrapper
     pieces: Annotated[Any, ctypes.c_int64 * 4]  # two of C's iovec
-    clock: Annotated[Any, ctypes.c_int64 * 2]  # C's timespec

@@ -21,6 +21,8 @@ LEVELS = 64  # of the queue
 MOST_SHARES = 1024
 MESSAGE_KINDS = 256
 MOST_VIEWS = 32
+VIEW_SHIFT = 8  # of the number of a view, beside a Phase in a plan
+MORE_FOLLOW = 1 << VIEW_SHIFT - 1  # likewise: more events come before anything is asked
 UNKNOWN_RESULT = 0xA5  # fills a delivered result that had other columns, so that any row differs from it
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 8  # the operation that they stand for, after those of events.Op
@@ -65,10 +67,9 @@ class Phase(IntEnum):
     GATHER = 3  # the start of an EXTEND whose events come in several batches; its messages wait
     RELEASE = 4  # and are delivered
     RESTART = 5  # after `vertex.start_over()`: all state is reset, and every vertex is announced again
-    REMEMBER = 6  # a query was answered: its rows become `vertex.reported`
-    CATCH_UP = 7  # a new view hears of every vertex and edge
-    START_OVER = 8  # and so does one that has given up a repair
-    MEMBERS = 9  # a view hears of the vertices that joined or left a VertexSet
+    CATCH_UP = 6  # a new view hears of every vertex and edge
+    START_OVER = 7  # and so does one that has given up a repair
+    MEMBERS = 8  # a view hears of the vertices that joined or left a VertexSet
 
 
 class Call(IntEnum):
@@ -84,6 +85,7 @@ class Call(IntEnum):
     IN_COPY = 7
     STEPS = 8  # a spread method, for each edge in `ViewState.steps`
     MEMBER = 9
+    PHASE = 10  # only to an interpreter: a phase begins
 
 
 class Status(IntEnum):
@@ -93,6 +95,14 @@ class Status(IntEnum):
     HAS_NEWS = 1  # no message, but something for the next phase
     QUEUED = 2  # only messages that wait their turn
     DELIVERING = 3
+
+
+class Failure(IntEnum):
+    """Why a view has failed."""
+
+    RAISED = 1
+    ENDLESS = 2
+    ABANDONED = 3
 
 
 class Delivery(IntEnum):
@@ -413,6 +423,29 @@ class Placement(Struct):
 
 
 @struct
+class Limits(Struct):
+    """The kernel's share of `lollipy.thresholds`, which describes them under the same names."""
+
+    fewest_to_start_over: int
+    largest_weighed: int
+    fewest_to_reorder: int
+    votes_to_reorder: int
+    fewest_turns: int
+    most_turns: int
+    most_runs: int
+    most_steps: int
+    longest_slice: int
+    events_per_share: int
+    events_worth_sorting: int
+    notes_in_cache: int
+    fewest_slots_to_sort: int
+    always_dense_keys: int
+    spare_message_bytes: int
+    most_gathered_bytes: int
+    most_counted_copies: int
+
+
+@struct
 class ViewState(Struct):
     """One view's share of a partition: what its handlers and its messages need."""
 
@@ -428,6 +461,10 @@ class ViewState(Struct):
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int
     weighted: bool
+    catches: bool  # an exception in its compiled handlers fails this view alone
+    raised: Address
+    failure: int  # a Failure, if it arose in this partition
+    epoch_work: int
     per_deletion: bool
     lasting_edge_state: bool
     ignores_edges_while_blank: bool
@@ -514,7 +551,15 @@ class Store(Struct):
     muted: int  # the views whose handlers are skipped until their next restart
     wants_restart: int
     gave_up: int  # the views that are to start over once, at the end of this epoch
-    pauses: bool  # `converge` leaves each further phase to its caller, who works out totals first
+    failed: int
+    limits: Limits
+    patience: int  # nanoseconds that a view gets once it has done the work below; 0 for a lone view
+    least_work: int
+    work_per_item: int  # for each vertex, edge and event
+    epoch_start: int  # when a view was first past that work
+    epoch_events: int
+    clock: Annotated[Any, ctypes.c_int64 * 2]  # C's timespec
+    reads_totals: bool  # some view's on_quiet may
     silent: bool  # nobody needs to hear of changes
     mixed: bool  # some view needs to hear of more than the combined weight
     combine: int
@@ -587,12 +632,13 @@ class Router(Struct):
     windowed: bool
     additions_only_improve: bool
     gathers: bool  # more events follow before anything is asked
+    fewest_short_events: int
     event_size: int
     short_size: int  # of this batch's halves without their serials, if they are short; else 0
     carried_bytes: int
     carried: Address  # the attributes of the next event that adds, and of those after it
     halves: Address  # a Buffer of HalfEvents for each worker
-    plan: Buffer  # for each epoch: its first Phase, then where it ends in each worker's halves
+    plan: Buffer  # for each epoch: its first Phase, then the number of each worker's halves
     arena: Arena
     removed: Table  # the vertices removed in this epoch
     removed_shape: Shape

@@ -27,7 +27,6 @@ from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.vertex_queue import is_waiting
 from lollipy.native.primitives import at, inlined, native, out_of_line
 
-_FEWEST_VERTICES = 1 << 15  # fewer stay in cache anyway
 _BYTES_PER_VERTEX = 32  # of edges, that cost as much to move as a vertex
 _SAMPLES = 256
 _NEAR = 32  # a neighbour is near if its id is within this fraction of the number of vertices
@@ -39,7 +38,7 @@ _CELL_OFFSET = IndexEntry.offset_of("cell")
 def _near_ids_are_neighbours(store: Store) -> bool:
     """Vertices with no edge vote against, because they cost as much to sort and gain nothing."""
     size, votes = store.first.vertices.size, 0
-    for slot in range(0, size, size // _SAMPLES):
+    for slot in range(0, size, max(size // _SAMPLES, 1)):
         table = table_of(store.outgoing, slot)
         if not has_edges(store, slot):
             votes -= 1
@@ -48,7 +47,7 @@ def _near_ids_are_neighbours(store: Store) -> bool:
                 vertex_at(store.first, slot).key & WITHOUT_SIGN
             )
             votes += 1 if abs(distance) < size // _NEAR else -1
-    return votes > 0
+    return votes > store.limits.votes_to_reorder
 
 
 @native
@@ -115,7 +114,7 @@ def _taken(store: Store) -> int:
 def reorder(store: Store) -> None:
     """It looks again once a quarter of what it sorts is new."""
     size = store.first.vertices.size
-    if size < _FEWEST_VERTICES or 2 * store.other_keys.size > size:
+    if size < store.limits.fewest_to_reorder or 2 * store.other_keys.size > size:
         return  # the hashed part of the index is in no useful order
     for number in range(store.views.size):
         core = view_at(store, number)

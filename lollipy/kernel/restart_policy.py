@@ -8,16 +8,17 @@ from lollipy.kernel.accessors import store_of
 from lollipy.kernel.records import ViewState
 from lollipy.native.primitives import inlined
 
-_FEWEST_VERTICES = 1024
 _EDGES_PER_VERTEX = 4  # that cost as much in a fresh start
 _SMALLEST_SAMPLE = 1 / 8  # a smaller one counts as this, which bounds what a wrong guess can waste
 
 
 @inlined
 def should_restart(core: ViewState) -> bool:
-    if core.awaiting_quiet.size <= _FEWEST_VERTICES or core.is_fresh:
-        return False
     store, vertex_queue = store_of(core), core.vertex_queue
-    size = max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX)
+    if core.awaiting_quiet.size <= store.limits.fewest_to_start_over or core.is_fresh:
+        return False
+    size = min(
+        max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX), store.limits.largest_weighed
+    )
     sample = 1 - vertex_queue.untouched / vertex_queue.opening if vertex_queue.untouched else 1.0
-    return core.awaiting_quiet.size > core.start_over_beyond * size * max(sample, _SMALLEST_SAMPLE)
+    return core.awaiting_quiet.size > core.start_over_beyond * max(size, 1) * max(sample, _SMALLEST_SAMPLE)

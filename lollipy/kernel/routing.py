@@ -6,11 +6,12 @@ This is all the coordinator does for an event. Finding vertices and netting are 
 import math
 
 from lollipy.events import Op
-from lollipy.kernel.memory import WRITE_AHEAD, copy_bytes, push, push_word
+from lollipy.kernel.memory import WRITE_AHEAD, copy_bytes, item, push, push_word
 from lollipy.kernel.outbox import owner, place
 from lollipy.kernel.records import (
     BUFFER_BYTES,
     GROUP,
+    MORE_FOLLOW,
     Buffer,
     Byte,
     Column,
@@ -28,7 +29,6 @@ from lollipy.native.structs import Address
 
 _ADDING = 1 << Op.ADD_EDGE | 1 << Op.SET_WEIGHT | 1 << Op.ADD_VERTEX
 _SERIAL_OFFSET = HalfEvent.offset_of("serial")
-_WORTH_SHORTENING = 1024  # events
 _ABOUT_VERTICES = 1 << Op.ADD_VERTEX | 1 << Op.REMOVE_VERTEX
 
 
@@ -186,7 +186,7 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int, ops: i
         if router.per_deletion and deletes:
             break
     clear(router.removed_shape, router.removed)
-    push_word(router.plan, phase)
+    push_word(router.plan, phase | MORE_FOLLOW * router.gathers)
     return row
 
 
@@ -209,16 +209,19 @@ def route(router: Router, columns: Columns, start: int, stop: int) -> int:
     is_plain = columns.op.stride == 1 and not (
         router.undirected or router.carried_bytes or ops & _ABOUT_VERTICES
     )
-    is_worth_it = is_plain and router.placement.workers > 1 and stop - start >= _WORTH_SHORTENING
+    is_worth_it = is_plain and router.placement.workers > 1 and stop - start >= router.fewest_short_events
     _empty_halves(router, short_size(columns, start, stop) if is_worth_it else 0)
     while start < stop:
         end = _plan_epoch(router, columns, start, stop, ops)
+        for worker in range(router.placement.workers):
+            push_word(router.plan, -_halves(router, worker).size)
         for incoming in (False, True):
             if is_plain:
                 _send_plain_halves(router, columns, start, end, incoming)
             else:
                 _send_halves(router, columns, start, end, incoming)
         for worker in range(router.placement.workers):
-            push_word(router.plan, _halves(router, worker).size)
+            count = at(Word, item(router.plan, router.plan.size - router.placement.workers + worker))
+            count.value += _halves(router, worker).size
         start, epochs = end, epochs + 1
     return epochs

@@ -13,6 +13,7 @@ from lollipy.kernel.announce import (
 )
 from lollipy.kernel.copies import ANY_SERIAL
 from lollipy.kernel.edges import prefetch_runs, remove_half
+from lollipy.kernel.failure import call_view
 from lollipy.kernel.index import find_targets
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.memory import CACHE_LINE, item, swap
@@ -41,13 +42,11 @@ from lollipy.kernel.restart_policy import should_restart
 from lollipy.kernel.spreading import is_spreading, take_asked, take_steps
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertex_queue import is_waiting, lowest_turn, take_turns
-from lollipy.kernel.vertices import remember
 from lollipy.kernel.view_lifecycle import announce_members, catch_up, restart
 from lollipy.native.primitives import (
     address_of,
     at,
     c_function,
-    call_handler,
     inlined,
     native,
     out_of_line,
@@ -59,7 +58,6 @@ _call_python = c_function("PyObject_CallNoArgs", 1)
 _release_python = c_function("Py_DecRef", 1)
 
 _OUT = FINDS_OUT | SCANS_OUT
-_LONGEST_SLICE = 1 << 17
 _QUEUED_PER_EARLY_MESSAGE = 32
 
 
@@ -99,7 +97,7 @@ def _deliver_group(core: ViewState, size: int) -> None:
     """Deliver the messages at `group_messages`; those for a vertex that is gone are dropped."""
     slots, messages, habits, any_habit, with_habits = core.group_slots, core.group_messages, core.habits, 0, 0
     if core.filter:
-        size = call_handler(core.filter, core, 0, size, 0)
+        size = call_view(core.filter, core, 0, size, 0)
     else:
         for index in range(size):
             core.received[at(Envelope, messages[index]).kind] += 1
@@ -110,7 +108,7 @@ def _deliver_group(core: ViewState, size: int) -> None:
             core.group_items[with_habits] = index
             with_habits += (habits[at(Envelope, messages[index]).kind] != 0) & (slots[index] != NO_SLOT)
         _prefetch_edges(core, Call.ARRIVE.value, with_habits)
-    for index in range(call_handler(core.deliver, core, Call.ARRIVE.value, size, 0)):
+    for index in range(call_view(core.deliver, core, Call.ARRIVE.value, size, 0)):
         enqueue(core, slots[index], messages[index], core.group_priorities[index])
 
 
@@ -140,7 +138,7 @@ def _receive_lowest(core: ViewState, is_wanted: bool) -> int:
     for index in range(size):
         vertex_at(core, slots[index]).lowest_queued = math.inf
     if is_wanted:
-        call_handler(core.deliver, core, Call.RECEIVE.value, size, 0)
+        call_view(core.deliver, core, Call.RECEIVE.value, size, 0)
     return size
 
 
@@ -155,6 +153,18 @@ def _has_news(store: Store) -> bool:
 
 
 @native
+def interpret(core: ViewState, call: int, slot: int, subject: Address) -> int:
+    """The handler of an algorithm that is not compiled. Its caller must hold the GIL."""
+    core.call, core.slot, core.item = call, slot, subject
+    result = _call_python(core.interpreter)
+    if result == 0:
+        raise RuntimeError  # unwinds the kernel; ctypes then raises Python's own pending exception
+    _release_python(result)
+    take_asked(core)
+    return core.returned
+
+
+@native
 def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
     """Start a phase, with the epoch's events if it is the first. Topology goes before any message.
 
@@ -165,6 +175,8 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
     store.silent = not (store.all_views & ~store.muted or store.mixed)
     for number in range(store.views.size):
         view = view_at(store, number)
+        if view.interpreter:
+            interpret(view, Call.PHASE.value, phase, view.bit == core.bit)
         view.vertex_queue.opening = view.vertex_queue.untouched = 0
         if phase == Phase.EXTEND:
             close_quiet_round(view)
@@ -186,8 +198,6 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
             announce_quiet(view_at(store, number))
     elif phase == Phase.RESTART:
         restart(core)
-    elif phase == Phase.REMEMBER:
-        remember(core, False)
     elif phase == Phase.CATCH_UP or phase == Phase.START_OVER:
         catch_up(core, phase == Phase.START_OVER and core.lasting_edge_state)
     elif phase == Phase.MEMBERS:
@@ -202,8 +212,10 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
     own, store = outbox(core, core.worker), store_of(core)
     vertex_queue, store.running = core.vertex_queue, core.bit
-    # With much mail waiting, peers have much too, and frames can be fewer and larger.
-    deliveries = max(deliveries, min(core.inbox.size - core.inbox_read + own.size, _LONGEST_SLICE) // 3)
+    # With many messages waiting, peers have many too, and frames can be fewer and larger.
+    waiting = core.inbox.size - core.inbox_read + own.size
+    deliveries = max(deliveries, min(waiting, store.limits.longest_slice) // 3)
+    core.epoch_work += core.awaiting_quiet.size > 0  # on_quiet can go on for ever with no message
     while deliveries > 0:
         if should_restart(core):
             store.gave_up, store.muted = store.gave_up | core.bit, store.muted | core.bit
@@ -221,13 +233,16 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
         elif is_waiting(vertex_queue) and (
             not core.queued or lowest_turn(vertex_queue) <= lowest_priority(core)
         ):
-            ordered -= take_turns(vertex_queue)
+            taken = take_turns(vertex_queue, store.limits)
+            ordered, core.epoch_work = ordered - taken, core.epoch_work + taken
         elif core.queued:
-            ordered -= _receive_lowest(core, is_wanted)
+            taken = _receive_lowest(core, is_wanted)
+            ordered, core.epoch_work = ordered - taken, core.epoch_work + taken
         else:
             break
         if size:
             deliveries, core.recent_work = deliveries - size, core.recent_work + size
+            core.epoch_work += size
             find_targets(core, size)
             if at(Envelope, core.group_messages[0]).kind >= DETACH_OUT:  # that phase has no other messages
                 _detach_group(core, size)
@@ -240,47 +255,3 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
         return Status.QUEUED.value
     core.parcels.size = core.free_parcels.size = vertex_queue.taken = 0
     return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value
-
-
-@inlined
-def _restart_one(store: Store) -> None:
-    for number in range(store.views.size):
-        core = view_at(store, number)
-        if store.gave_up & core.bit:
-            store.muted &= ~core.bit
-            begin(core, Phase.START_OVER.value, 0, 0)
-            break
-
-
-@native
-def converge(store: Store, budget: int) -> int:
-    """Run a lone partition towards the end of its epoch; its own quiet is everyone's. Return a Status."""
-    for _ in range(GROUP):
-        status = Status.DONE.value
-        for number in range(store.views.size):
-            status = advance(view_at(store, number), budget, budget)
-            if status > Status.HAS_NEWS:
-                return status
-        if status == Status.DONE:
-            if not store.gave_up:
-                return status
-            _restart_one(store)
-            continue
-        if store.phase == Phase.RETRACT:
-            store.muted |= store.wants_restart
-        if store.pauses and store.phase != Phase.DETACH:
-            return status
-        begin(store.first, Phase.RETRACT.value if store.phase == Phase.DETACH else Phase.EXTEND.value, 0, 0)
-    return Status.DELIVERING.value
-
-
-@native
-def interpret(core: ViewState, call: int, slot: int, subject: Address) -> int:
-    """The handler of an algorithm that is not compiled. Its caller must hold the GIL."""
-    core.call, core.slot, core.item = call, slot, subject
-    result = _call_python(core.interpreter)
-    if result == 0:
-        raise RuntimeError  # unwinds the kernel; ctypes then raises Python's own pending exception
-    _release_python(result)
-    take_asked(core)
-    return core.returned

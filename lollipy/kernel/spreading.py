@@ -8,6 +8,7 @@ that one list.
 import math
 
 from lollipy.kernel.accessors import store_of, table_of, vertex_at
+from lollipy.kernel.failure import call_view
 from lollipy.kernel.memory import item, push_word, reserve, word
 from lollipy.kernel.outbox import place, post
 from lollipy.kernel.records import (
@@ -32,7 +33,6 @@ from lollipy.kernel.vertex_queue import add_turn
 from lollipy.native.primitives import (
     address_of,
     at,
-    call_handler,
     inlined,
     lowest_bit,
     native,
@@ -177,15 +177,15 @@ def take_steps(core: ViewState, is_wanted: bool) -> int:
         counting = _take_spreaders(core, side)
         vertex_queue.untouched = min(vertex_queue.untouched, due.size)
         _list_steps(core, side, counting if is_wanted else 0)
-    first, count = item(steps, core.steps_taken), min(steps.size - core.steps_taken, LARGEST_GROUP)
+    first, count = item(steps, core.steps_taken), min(steps.size - core.steps_taken, store.limits.most_steps)
     core.steps_taken += count
     if not (count and is_wanted):
         return 0
     core.inbox.size = core.inbox_read = 0
     reserve(core.inbox, LARGEST_GROUP)
     core.steps_posted = -1
-    count = call_handler(core.spreaders[core.steps_task >> 1], core, Call.STEPS.value, count, first)
-    if core.steps_posted >= 0:
+    count = call_view(core.spreaders[core.steps_task >> 1], core, Call.STEPS.value, count, first)
+    if count and core.steps_posted >= 0:
         post_steps(core, count - 1)
         return 0
     count = _list_messages(core, count)

@@ -11,11 +11,11 @@ import ctypes
 import math
 
 from lollipy.kernel.memory import copy_bytes, item, reserve
-from lollipy.kernel.records import GROUP, MOST_RUNS, Turn, VertexQueue, Word
+from lollipy.kernel.records import GROUP, Limits, Turn, VertexQueue, Word
 from lollipy.native.primitives import at, bit_length, copy_16_bytes, inlined, native
 
 _TURN_BYTES = ctypes.sizeof(Turn)
-_SCANNED_PER_TAKEN, _FEWEST_TAKEN, _MOST_TAKEN = 6, 16, 256
+_SCANNED_PER_TAKEN = 6
 _WIDER, _NARROWER = 1.15, 0.8
 _LATE_PER_TAKEN = 0.4
 
@@ -77,15 +77,19 @@ def _move_above(vertex_queue: VertexQueue, limit: float) -> float:
 
 
 @inlined
-def _shorten(vertex_queue: VertexQueue) -> None:
+def _shorten(vertex_queue: VertexQueue, limits: Limits) -> None:
     near = vertex_queue.near
-    longest = _SCANNED_PER_TAKEN * min(max(vertex_queue.taken, _FEWEST_TAKEN), _MOST_TAKEN)
+    longest = _SCANNED_PER_TAKEN * min(max(vertex_queue.taken, limits.fewest_turns), limits.most_turns)
     if near.size > longest and vertex_queue.runs:
         _move_above(vertex_queue, _lowest_far(vertex_queue))
         longest -= longest // 4  # or the next few newcomers would bring it here again
-    while near.size > longest and vertex_queue.runs < MOST_RUNS:
+    while near.size > longest and vertex_queue.runs < limits.most_runs:
         first, size, start = near.base, near.size, vertex_queue.far.size
-        one, two, three = _priority(first, size // 6), _priority(first, size // 2), _priority(first, size - 7)
+        one, two, three = (
+            _priority(first, size // 6),
+            _priority(first, size // 2),
+            _priority(first, max(size - 7, 0)),
+        )
         floor = _move_above(vertex_queue, max(min(one, two), min(max(one, two), three)))
         if vertex_queue.far.size == start:  # many are tied for last
             floor = _move_above(vertex_queue, 0.5 * vertex_queue.near_floor + 0.5 * max(one, two, three))
@@ -106,8 +110,8 @@ def _bring_back_run(vertex_queue: VertexQueue) -> None:
 
 
 @inlined
-def _adapt(vertex_queue: VertexQueue, floor: float) -> None:
-    if vertex_queue.late > _LATE_PER_TAKEN * vertex_queue.taken or vertex_queue.taken > _MOST_TAKEN:
+def _adapt(vertex_queue: VertexQueue, floor: float, limits: Limits) -> None:
+    if vertex_queue.late > _LATE_PER_TAKEN * vertex_queue.taken or vertex_queue.taken > limits.most_turns:
         vertex_queue.width = _NARROWER * min(vertex_queue.width, vertex_queue.reached - vertex_queue.lowest)
     else:
         vertex_queue.width = (
@@ -117,21 +121,21 @@ def _adapt(vertex_queue: VertexQueue, floor: float) -> None:
 
 @inlined
 def _put_newest_on_top(low: int, high: int) -> None:
-    """Among ties the first to spread gains the most followers. In a window, its edge should expire last."""
+    """On ties, run the newest vertex first. It becomes the predecessor, and its edge expires last."""
     while low < high:
         at(Word, low).value, at(Word, high).value = at(Word, high).value, at(Word, low).value
         low, high = low + 8, high - 8
 
 
 @native
-def take_turns(vertex_queue: VertexQueue) -> int:
+def take_turns(vertex_queue: VertexQueue, limits: Limits) -> int:
     """Make the lowest turns due, and return how many they are."""
     near, due, floor = vertex_queue.near, vertex_queue.due, lowest_turn(vertex_queue)
     if vertex_queue.taken:
-        _adapt(vertex_queue, floor)
+        _adapt(vertex_queue, floor, limits)
     if vertex_queue.runs and _lowest_far(vertex_queue) <= floor + vertex_queue.width:
         _bring_back_run(vertex_queue)
-    _shorten(vertex_queue)
+    _shorten(vertex_queue, limits)
     limit, reached = min(floor + vertex_queue.width, _lowest_far(vertex_queue)), floor
     first, size, place = near.base, near.size, reserve(due, near.size)
     for stop in range(size, 0, -GROUP):  # backwards, as the last turn fills each hole

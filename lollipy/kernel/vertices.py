@@ -44,7 +44,7 @@ from lollipy.native.primitives import address_of, at, bit_length, inlined, nativ
 from lollipy.native.structs import Address
 
 _TABLE_BYTES = ctypes.sizeof(Table)
-_FEWEST_TO_SORT, _SPARSEST_TO_SORT = 1024, 128
+_SPARSEST_TO_SORT = 128
 _NOTHING_QUEUED = float("inf")
 
 
@@ -147,7 +147,7 @@ def remove_vertex(store: Store, slot: int) -> None:
 @native
 def put_in_order(core: ViewState, slots: Buffer) -> None:
     """Sort a list of distinct slots if it is dense enough to share cache lines, and so cheap to sort."""
-    if slots.size < max(_FEWEST_TO_SORT, core.vertices.size // _SPARSEST_TO_SORT):
+    if slots.size < max(store_of(core).limits.fewest_slots_to_sort, core.vertices.size // _SPARSEST_TO_SORT):
         return
     words = (core.vertices.size >> 6) + 1
     bits = reserve(core.slot_bits, words)

@@ -158,6 +158,7 @@ def catch_up(core: ViewState, may_keep_edge_state: bool) -> None:
     """Reset a view's state, and announce the whole graph to it."""
     store = store_of(core)
     before(store, Write.VIEW.value, address_of(core), 0)
+    store.failed &= ~core.bit
     store.gave_up, core.is_fresh, core.notes_edges = store.gave_up & ~core.bit, True, False
     sees_in_edges, is_told_first = _takes_part(core, store.incoming), core.ignores_edges_while_blank
     for slot in range(core.vertices.size):

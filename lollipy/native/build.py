@@ -52,22 +52,24 @@ def _exception(_convention: Any, kind: type, arguments: tuple, loc: Any, functio
     return kind, arguments, (function, NO_LINES_YET, _numbered_lines[max(above)]) if above else None
 
 
-def build(entries: Mapping[str, Any], apart: Sequence[str] = ()) -> MachineCode:
+def build(entries: Mapping[str, Any] | Iterable[tuple[str, Any]], apart: Sequence[str] = ()) -> MachineCode:
     """Compile the given `native` functions, link them, and optimise them as a whole.
 
-    The entries in `apart` are too large to be inlined. Each is optimised in a forked process, while numba
-    goes on with the next. So only a process with no other threads at work may name any.
+    Of pairs of a name and a function, each is compiled before the next is taken. The entries in `apart`
+    are too large to be inlined. Each is optimised in a forked process, while numba goes on with the next.
+    So only a process with no other threads at work may name any.
     """
     with default_settings(), shortcuts(), replaced(CPUCallConv, build_excinfo_struct=_exception):
         done: dict[str, Any] = {}
-        forks = []
+        forks, by_name = [], entries if isinstance(entries, Mapping) else {}
         for name in apart:
             module = linked(
-                [_compiled(entries[name]).library], without=[one.library for one in done.values()]
+                [_compiled(by_name[name]).library], without=[one.library for one in done.values()]
             )
-            done[name] = _compiled(entries[name])
+            done[name] = _compiled(by_name[name])
             forks.append(_in_a_fork(functools.partial(_object_file, module, [done[name]])))
-        rest = {name: _compiled(function) for name, function in entries.items() if name not in apart}
+        pairs = entries.items() if isinstance(entries, Mapping) else entries
+        rest = {name: _compiled(function) for name, function in pairs if name not in apart}
         module = linked(
             [one.library for one in rest.values()], without=[one.library for one in done.values()]
         )

@@ -115,7 +115,7 @@ class Library:
 
         def call(*args: int) -> int:
             if entry(value, raised, *args):
-                raise _exception_at(outcome.raised)
+                raise exception_at(outcome.raised)
             return outcome.value
 
         return call
@@ -136,7 +136,7 @@ def load(code: MachineCode, is_shared: bool = True) -> Library:
         return _loaded[key]
 
 
-def _exception_at(address: Address) -> CompiledCodeError:
+def exception_at(address: Address) -> CompiledCodeError:
     raised = _Raised.from_address(address)
     # numba pickles each `raise` into the machine code itself.
     kind, arguments, place = pickle.loads(ctypes.string_at(raised.pickled, raised.size))

@@ -264,6 +264,25 @@ def call_handler(_typing, function, core, call, slot, item):  # type: ignore[no-
     return types.int64(types.int64, core, types.int64, types.int64, types.int64), generate
 
 
+@operation
+def try_handler(_typing, function, core, call, slot, item, raised, catches):  # type: ignore[no-untyped-def]
+    """The same, but if it `catches`, an exception's address is stored at `raised` and the result is -1."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        convention, arguments = context.call_conv, (types.int64,) * 4
+        callee = builder.inttoptr(args[0], convention.get_function_type(types.int64, arguments).as_pointer())
+        status, value = convention.call_function(builder, callee, types.int64, arguments, args[1:5])
+        with cgutils.if_unlikely(builder, status.is_error):
+            with cgutils.if_unlikely(builder, builder.not_(args[6])):
+                convention.return_status_propagate(builder, status)
+            builder.store(
+                builder.ptrtoint(status.excinfoptr, WORD), pointer_to(builder, args[5], 0, WORD), align=1
+            )
+        return builder.select(status.is_error, WORD(-1), value)
+
+    return types.int64(types.int64, core, *[types.int64] * 4, types.boolean), generate
+
+
 def c_function(name: str, arguments: int) -> Any:
     """A function of the C library or of Python's C API, with word-sized arguments and result."""
     return types.ExternalFunction(name, types.int64(*[types.int64] * arguments))

@@ -51,7 +51,8 @@ def check(
 
     It plays `histories` random histories of `length` events of every kind. Then it plays as many shorter
     ones, in which some weights rise and others fall within one batch. These include extreme weights, from
-    1e-300 to 1e300. Each history runs once for each count of `workers`.
+    1e-300 to 1e300. Each history runs once for each count of `workers`. Half of the runs shrink the engine's
+    thresholds, so that it starts over, reorders and cuts batches as it would on a large graph.
 
     Args:
         algorithm: A registered name or an Algorithm class, which defines `reference` or `verify`.
@@ -90,7 +91,8 @@ def check(
             history.insert(0, Step("add_vertex", (anchors[0],)))
         for count in counts:
             settings = {"epochs": epochs, "timeout": _TIMEOUT, **keys, "workers": count}
-            trial = Trial(cls, history, settings, rng.randrange(1000), max_messages)
+            order = rng.randrange(1000)
+            trial = Trial(cls, history, settings, order, max_messages, order if order % 2 else None)
             if fault := trial.fault():
                 trial, fault = shrink(trial, fault, set(anchors))
                 raise _failure(algorithm, plugin, trial, fault) from _cause(fault)
@@ -101,14 +103,15 @@ def replay(
     log: str,
     *,
     order: int = 0,
+    thresholds: Any = None,
     max_messages: int = _MAX_MESSAGES,
     plugin: str | Path | None = None,
     **keys: Any,
 ) -> None:
     """Check one event log, at each `q` and at its end, and raise Failure if an answer is wrong.
 
-    `log` is the text of the events. `order` seeds the order of messages among workers. The other arguments
-    are those of `check`, but `workers` is one count.
+    `log` is the text of the events. `order` seeds the order of messages among workers, and
+    `thresholds` seeds tiny thresholds. The other arguments are those of `check`, but `workers` is one count.
 
     >>> replay("sssp_del", "a 1 2 0.5\\na 2 3\\nq\\nd 1 2", workers=2)
     """
@@ -118,7 +121,10 @@ def replay(
         history.append(QUERY)
     timeout = _TIMEOUT if keys.get("compile", True) else None  # which leaves time for a debugger
     settings = {"workers": 1, "epochs": _EPOCHS[0], "timeout": timeout, **keys}
-    trial = Trial(_resolve(algorithm, plugin), history, settings, order, max_messages)
+    cls = _resolve(algorithm, plugin)
+    if thresholds is not None and "thresholds" in parameters_of(cls):  # a plugin's own name wins
+        settings["thresholds"], thresholds = thresholds, None
+    trial = Trial(cls, history, settings, order, max_messages, thresholds)
     if fault := trial.fault():
         raise _failure(algorithm, plugin, trial, fault) from _cause(fault)
 
@@ -159,6 +165,8 @@ def _failure(
     keys = {**trial.keys, "order": trial.order, "max_messages": trial.max_messages, "plugin": plugin}
     usual = {"epochs": _EPOCHS[0], "timeout": _TIMEOUT, "max_messages": _MAX_MESSAGES, "plugin": None}
     keys = {key: value for key, value in keys.items() if key not in usual or usual[key] != value}
+    if trial.thresholds is not None:
+        keys.setdefault("thresholds", trial.thresholds)
     if keys["workers"] == 1:
         del keys["order"]
     failure = Failure(describe(algorithm, trial.history, keys, fault))

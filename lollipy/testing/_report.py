@@ -34,7 +34,7 @@ def describe(
         "To see it again (add trace='all' to see each message):",
         f"    lollipy.testing.replay({arguments})",
     ]
-    is_plain = "order" not in keys and not any(step.attributes for step in history)
+    is_plain = not keys.keys() & {"order", "thresholds"} and not any(step.attributes for step in history)
     if is_plain and (naming := _naming(algorithm)):
         settings = {**naming, **({"timeout": 2} if is_endless(fault) else {}), **plain, "verify": True}
         settings.pop("max_messages", None)

@@ -15,6 +15,8 @@ _HASTE = 50  # an endless trial is cut this much shorter while it is being shrun
 
 def shrink(trial: Trial, fault: Exception, anchors: set[Label]) -> tuple[Trial, Exception]:
     """`anchors` are the ids that parameters name, which must keep their names."""
+    if trial.thresholds is not None and (plain := (usual := replace(trial, thresholds=None)).fault()):
+        trial, fault = usual, plain
     if not is_endless(fault):
         return _Shrinker(trial, fault, anchors).run()
     timeout = trial.keys["timeout"]

@@ -36,14 +36,16 @@ class Simulation:
         if setup.workers == 1:
             self._partitions = [Partition(setup, 0)]
             kernel: Any = self._partitions[0].kernel
-            converge = kernel.converge
-            kernel.converge = self._limited(lambda core, _: converge(core, _SLICE))
-            return setup, LocalCluster(self._partitions[0], options.timeout)
+            kernel.converge = self._limited(kernel.converge)
+            cluster = LocalCluster(self._partitions[0], options.timeout)
+            record = cluster.exchange.record
+            record.deliveries = record.ordered = min(record.ordered, _SLICE)
+            return setup, cluster
         transport = Simulated(setup, self._order)
         self._partitions = transport.partitions
         for partition in self._partitions:
             kernel = partition.kernel
-            kernel.advance = self._limited(kernel.advance)
+            kernel.work = self._limited(kernel.work)
         return setup, ProcessCluster(transport, setup.workers, options.timeout)
 
     def _received(self) -> int:

@@ -11,6 +11,7 @@ from lollipy.errors import EngineError, LollipyWarning, VerificationError
 from lollipy.labels import Label
 from lollipy.testing._log import QUERY, Step
 from lollipy.testing._simulation import Simulation
+from lollipy.thresholds import draw_tiny, overridden
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,13 @@ class Trial:
     keys: Mapping[str, Any]
     order: int
     max_messages: int
+    thresholds: int | None = None
+    """The seed of tiny thresholds, or None for the usual ones."""
 
     def fault(self) -> Exception | None:
         """What goes wrong in this history. A mistake in the keys or the declarations is raised instead."""
-        with warnings.catch_warnings():
+        tiny = {} if self.thresholds is None else draw_tiny(self.thresholds)
+        with warnings.catch_warnings(), overridden(tiny):
             warnings.simplefilter("ignore", LollipyWarning)  # a short history may lack the source
             simulation = Simulation(self.algorithm, self.order, **{**self.keys, "verify": True})
             # Holding the lock keeps the clock from cutting batches, which would make a failure come and go.

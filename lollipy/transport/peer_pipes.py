@@ -7,15 +7,16 @@ from lollipy.kernel import peer_frames
 from lollipy.kernel.entries import Kernel
 from lollipy.kernel.peer_frames import LEADER, FrameHeader, Outlet, Watch, Wrapper
 from lollipy.native.library import CompiledCodeError, MachineCode
+from lollipy.thresholds import THRESHOLDS
 from lollipy.transport.pipes import PeerLost, PipeLink
-from lollipy.worker.protocol import COORDINATOR, MOST_BACKLOG
+from lollipy.worker.protocol import COORDINATOR
 
 _ARRAY_OF_2, _BIN_8, _BIN_16 = 0x92, 0xC4, 0xC5
 _LARGEST_BIN_16 = 0xFFFF
 
 
 class PeerPipeEnds:
-    """`inlet` is read, and `outlets` are written, by peer. Frames from the leader still come over `link`."""
+    """`inlet` is read, and `outlets` are written, by peer. The leader's requests still come over `link`."""
 
     def __init__(self, code: MachineCode, link: PipeLink, inlet: int, outlets: dict[int, int]) -> None:
         self._kernel, self._link, self._inlet, workers = Kernel(code), link, inlet, len(outlets) + 1
@@ -27,7 +28,7 @@ class PeerPipeEnds:
         self._record = peer_frames.PeerPipes(
             watches=ctypes.addressof(self._watches),
             outlets=ctypes.addressof(self._outlets),
-            most_backlog=MOST_BACKLOG,
+            most_backlog=THRESHOLDS.most_backlog,
             spin_nanoseconds=int(link.spin * 1e9),
             wrapper=Wrapper(_ARRAY_OF_2, _BIN_8, ctypes.sizeof(FrameHeader), bin_16=_BIN_16),
         )

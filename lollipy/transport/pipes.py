@@ -16,12 +16,12 @@ from collections.abc import Iterator
 
 import msgpack
 
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import Frame, Payload
 
 _PREFIX = struct.Struct(">BBIBI")  # array of 4, uint32, uint32
 _BINARY = struct.Struct(">BI")
 _ARRAY_OF_4, _UINT32, _BIN32 = 0x94, 0xCE, 0xC6
-LARGEST_PART = 64 << 20  # msgpack allows 4 GiB, but a reader keeps a buffer as large as its largest part
 _FIRST_BUFFER = 1 << 16
 _PIPE_MEMORY = 8 << 20  # for each kind of pipe; Linux gives a user 64 MB before it shrinks new pipes
 _LARGEST_PIPE = 1 << 20
@@ -122,13 +122,13 @@ class PipeLink:
 
     def send(self, peer: int, head: list, payload: Payload = b"") -> None:
         descriptor, packed = self._writers[peer], self._pack(head)
-        if len(packed) + len(payload) <= LARGEST_PART:
+        if len(packed) + len(payload) <= THRESHOLDS.largest_part:
             self._send(descriptor, packed, payload)
             return
         label = self._pack({"head": len(packed), "size": len(packed) + len(payload)})
         for section in (memoryview(packed), memoryview(payload)):
-            for start in range(0, len(section), LARGEST_PART):
-                self._send(descriptor, label, section[start : start + LARGEST_PART])
+            for start in range(0, len(section), THRESHOLDS.largest_part):
+                self._send(descriptor, label, section[start : start + THRESHOLDS.largest_part])
 
     def _send(self, descriptor: int, packed: bytes, payload: Payload) -> None:
         size = len(payload)

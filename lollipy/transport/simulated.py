@@ -13,7 +13,7 @@ from lollipy.errors import EngineError
 from lollipy.kernel.peer_frames import LEADER, FrameHeader, Purpose
 from lollipy.worker.loop import Worker, report_failure
 from lollipy.worker.partition import Partition
-from lollipy.worker.protocol import BEGIN, COORDINATOR, PEER_FRAME, Frame, Payload
+from lollipy.worker.protocol import COORDINATOR, PEER_FRAME, Frame, Payload
 from lollipy.worker.setup import Setup
 
 _SLICES = (1, 2, 5, 1000)
@@ -24,9 +24,9 @@ _PACES = (1, 1, 10, 100)  # some pipes and workers are a hundred times slower th
 def _has_work(packed: bytes, payload: bytes) -> bool:
     """A frame that only tells a floor may outlive its phase."""
     head = msgpack.unpackb(packed)
-    if head[0] == PEER_FRAME:
-        return bool(payload) or FrameHeader.from_buffer_copy(head[1]).purpose != Purpose.MESSAGES
-    return head[0] == BEGIN
+    if head[0] != PEER_FRAME:
+        return False
+    return bool(payload) or FrameHeader.from_buffer_copy(head[1]).purpose != Purpose.MESSAGES
 
 
 class _WorkerEnd:
@@ -56,16 +56,18 @@ class Simulated:
         self._ends = [_WorkerEnd(self, worker) for worker in range(setup.workers)]
         self._workers = list(map(Worker, self.partitions, self._ends))
         share = self._random.choice(_SHARES)
-        for exchange in (worker.post.record for worker in self._workers):
+        for exchange in (worker.exchange.record for worker in self._workers):
             exchange.deliveries = exchange.ordered = self._random.choice(_SLICES)
             exchange.frames_per_slice, exchange.share = self._random.choice(_SLICES), share
         self._awake: set[int] = set()
-        self._workers[LEADER].leader.on_quiet = self._require_quiet
 
     def carry(self, sender: int, receiver: int, head: list, payload: Payload) -> None:
         self._pipes.setdefault((sender, receiver), deque()).append((msgpack.packb(head), bytes(payload)))
 
     def _require_quiet(self) -> None:
+        leader = self._workers[LEADER].exchange
+        if not leader.record.is_quiet or leader.has_gathered:
+            return
         in_flight = any(_has_work(*frame) for pipe in self._pipes.values() for frame in pipe)
         if in_flight or any(worker.has_work() for worker in self._workers):
             raise EngineError("quiet was declared while work was left")
@@ -88,6 +90,8 @@ class Simulated:
                 self._awake.add(receiver)
             elif not self._workers[receiver].work():
                 self._awake.remove(receiver)
+            if receiver == LEADER:
+                self._require_quiet()
         except Exception as error:
             report_failure(self._ends[receiver], receiver, error, self.partitions[receiver])
             yield receiver, msgpack.unpackb(self._pipes[receiver, COORDINATOR].pop()[0]), b""
@@ -103,5 +107,5 @@ class Simulated:
 
     def close(self) -> None:
         for worker, partition in zip(self._workers, self.partitions, strict=True):
-            worker.post.close()
+            worker.exchange.close()
             partition.close()

@@ -8,6 +8,7 @@ import numpy as np
 
 from lollipy.kernel.cursor import StateRow
 from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, WAS_DELIVERED
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer
 from lollipy.worker.container_view import ContainerView, as_rows, flags_of, set_words, words_at
 from lollipy.worker.object_scan import names_in_records
@@ -15,7 +16,6 @@ from lollipy.worker.transfer import Transfer
 from lollipy.worker.view import View
 
 Places = dict[str, list[int]]  # by the name of a column of cells, the offsets of their words in a row
-_SEARCHED_ROWS = 1 << 14
 
 
 class ContainerTransfer(Transfer):
@@ -34,8 +34,8 @@ class ContainerTransfer(Transfer):
 
     def names_in_use(self) -> bytes:
         tables = (
-            self._vertices(_SEARCHED_ROWS),
-            *(self._edge_states(_SEARCHED_ROWS, side) for side in (False, True)),
+            self._vertices(THRESHOLDS.searched_rows),
+            *(self._edge_states(THRESHOLDS.searched_rows, side) for side in (False, True)),
         )
         cells = (b"".join(column) for table in tables for columns, _ in table for column in columns.values())
         return super().names_in_use() + b"".join(names_in_records(some).tobytes() for some in cells)

@@ -15,7 +15,7 @@ import numpy as np
 
 from lollipy.kernel.heap.records import FUNCTIONS, Heap, heap_code
 from lollipy.kernel.layout import ContainerFields
-from lollipy.kernel.records import ANNOUNCED, DETACH_OUT, NO_SLOT, VERTEX_BYTES, Envelope, Phase, Vertex, Word
+from lollipy.kernel.records import ANNOUNCED, DETACH_OUT, NO_SLOT, VERTEX_BYTES, Envelope, Vertex, Word
 from lollipy.native.library import Library, MachineCode, load
 from lollipy.native.structs import view
 from lollipy.native.unit import address
@@ -87,10 +87,12 @@ class ContainerView(View):
         for arena in (self.heap.arena, self.heap.old_arena):
             self.kernel.free_arena(ctypes.addressof(arena))
 
-    def before(self, phase: int, is_own: bool) -> None:
-        if phase == Phase.REMEMBER and is_own:
-            self._settle()
+    def before_job(self) -> None:
         self._drop_undelivered()
+
+    def remember(self, _: None) -> Answer:
+        self._settle()
+        return super().remember(None)
 
     @contextmanager
     def taken_back(self) -> Iterator[None]:

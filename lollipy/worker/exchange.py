@@ -3,33 +3,24 @@
 import ctypes
 import struct
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from lollipy.kernel.peer_frames import Exchange, Floors, FrameHeader, News, PeerFrame, Purpose
-from lollipy.kernel.records import MOST_VIEWS
+from lollipy.kernel.peer_frames import Exchange, Floors, FrameHeader, PeerFrame, Progress
+from lollipy.kernel.records import MOST_VIEWS, VIEW_SHIFT, Phase
 from lollipy.native.structs import view
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import contents
 from lollipy.worker.store import Store
 
-_DELIVERIES_PER_SLICE = 4096
-_ORDERED_PER_SLICE = 160
-_FRAMES_PER_SLICE = 4
-_SHARE_OF_CREDIT = 1 << 46  # 256 workers can each hold 256 of these
+NEEDS_RESULTS = frozenset(
+    {"read", "read_many", "climb", "rows", "changes", "delivered", "unreported", "totals", "remember"}
+)
 VIEW_INDEX = FrameHeader.offset_of("view_index")
-_ANY_SIZE = 1 << 60
 _PEER_FRAME = struct.Struct(f"=qqq{ctypes.sizeof(FrameHeader)}s")
-_NEWS = struct.Struct("=8Q3q")
-_NO_NEWS = bytes(ctypes.sizeof(News))
 
 
-class Heard(NamedTuple):
-    """The News of a whole phase."""
-
-    active: int  # a bit for each worker
-    unfinished: list[int]
-    wants_restart: int
-    gave_up: int
-    outboxes_are_full: int
+def plan_of(phase: Phase, number: int, workers: int) -> bytes:
+    """One epoch with no events, for the view with this number."""
+    return struct.pack(f"=q{8 * workers}x", phase | number << VIEW_SHIFT)
 
 
 class WorkerExchange:
@@ -40,58 +31,78 @@ class WorkerExchange:
             store=store.address,
             worker=worker,
             workers=workers,
-            deliveries=_DELIVERIES_PER_SLICE,
-            ordered=_ORDERED_PER_SLICE,
-            frames_per_slice=_FRAMES_PER_SLICE,
+            deliveries=THRESHOLDS.slice_deliveries if workers > 1 else THRESHOLDS.lone_slice,
+            ordered=THRESHOLDS.slice_turns if workers > 1 else THRESHOLDS.lone_slice,
+            largest_frame=THRESHOLDS.largest_frame,
+            frames_per_slice=THRESHOLDS.frames_per_slice,
             floors=ctypes.addressof(self._floors),
-            share=_SHARE_OF_CREDIT,
+            share=THRESHOLDS.share_of_credit,
         )
-        self.address = ctypes.addressof(record)
-        self._frames, self._stamp = record.frames, FrameHeader()
+        self.address, self.sequencer = ctypes.addressof(record), record.sequencer
+        self._frames, self._header = record.frames, FrameHeader()
         self._frames.stride = ctypes.sizeof(PeerFrame)
-        self._stamp_address = ctypes.addressof(self._stamp)
-        self._stamp_bytes = view(self._stamp_address, ctypes.sizeof(FrameHeader))
-        self._heard = view(ctypes.addressof(record.heard), ctypes.sizeof(News))
+        self._header_address = ctypes.addressof(self._header)
+        self._header_bytes = view(self._header_address, ctypes.sizeof(FrameHeader))
+        self._gathered = view(
+            ctypes.addressof(self.sequencer.gathered), ctypes.sizeof(self.sequencer.gathered)
+        )
+        self._active = view(ctypes.addressof(self.sequencer.active), ctypes.sizeof(self.sequencer.active))
+        self._nobody = bytes(len(self._active))
+        self._plan = b""
 
     def work(self) -> int:
-        """Do a slice of work, whose frames may be of any size, and return the Stage."""
-        self.record.largest_frame = _ANY_SIZE
+        """Do a slice of work, whose frames need not fit a pipe, and return the Stage."""
+        self.record.largest_frame = THRESHOLDS.largest_frame
         return self._store.kernel.work(self.address)
 
     def frames(self) -> Iterator[tuple[int, int, bytes, memoryview]]:
-        """Take the peer, view, stamp and messages of each frame that is ready."""
+        """Take the peer, view, header and messages of each frame that is ready."""
         if self._frames.size:
             ready, self._frames.size = contents(self._frames), 0
-            for peer, messages, size, stamp in _PEER_FRAME.iter_unpack(ready):
-                yield peer, stamp[VIEW_INDEX], stamp, view(messages, size)
+            for peer, messages, size, header in _PEER_FRAME.iter_unpack(ready):
+                yield peer, header[VIEW_INDEX], header, view(messages, size)
 
-    def take(self, stamp: bytes) -> None:
-        self._stamp_bytes[:] = stamp
-        self._store.kernel.take(self.address, self._stamp_address, 0, 0)
-
-    def lend(self, serial: int, members: list[int], gathers: bool) -> bytes:
-        """As the leader: the stamp with which each member begins a phase."""
-        record = self.record
-        stamp = FrameHeader(Purpose.GATHER if gathers else Purpose.BEGIN, serial=serial, credit=record.share)
-        words = stamp.members.words
-        for member in members:
-            words[member >> 6] |= 1 << (member & 63)
-        record.lent = record.share * len(members)
-        return bytes(stamp)
-
-    def hear(self) -> Heard:
-        """As the leader: take the News that has come back with the credit."""
-        *words, wants_restart, gave_up, outboxes_are_full = _NEWS.unpack(self._heard)
-        self._heard[:] = _NO_NEWS
-        rest, unfinished = _bits(*words[4:]), []
-        while rest:
-            unfinished.append(worker := rest.bit_length() - 1)
-            rest ^= 1 << worker
-        return Heard(_bits(*words[:4]), unfinished, wants_restart, gave_up, outboxes_are_full)
+    def take(self, header: bytes) -> None:
+        self._header_bytes[:] = header
+        self._store.kernel.take(self.address, self._header_address, 0, 0)
 
     def close(self) -> None:
         self._store.kernel.free_buffer(ctypes.addressof(self._frames))
 
+    # As the leader, between plans
 
-def _bits(first: int, second: int, third: int, fourth: int) -> int:
-    return first | second << 64 | third << 128 | fourth << 192
+    def play(self, plan: bytes) -> None:
+        self._plan = plan  # the kernel reads it where it lies
+        self._store.kernel.play(self.address, plan, len(plan))
+
+    @property
+    def has_gathered(self) -> bool:
+        return self._gathered != self._nobody
+
+    def owed_plans(self, request: str, number: int) -> Iterator[bytes]:
+        """What must be played before a request to the view with this number, one after the other."""
+        if self.has_gathered or self.sequencer.given_up:
+            yield plan_of(Phase.RELEASE, 0, self.record.workers)
+        if (self.sequencer.stale & ~self.sequencer.failed) >> number & 1 and request in NEEDS_RESULTS:
+            yield plan_of(Phase.RESTART, number, self.record.workers)
+
+    def refuses(self, request: str, number: int) -> bool:
+        return bool(self.sequencer.failed >> number & 1) and request in NEEDS_RESULTS
+
+    def mode(self, new: list[int] | None) -> list[int]:
+        """See `Cluster.mode`."""
+        sequencer = self.sequencer
+        if new:
+            sequencer.muted, sequencer.stale, sequencer.failed = new
+        return [sequencer.muted, sequencer.stale, sequencer.failed]
+
+    def take_active(self) -> int:
+        """A bit for each worker that has worked since the last call."""
+        words, self._active[:] = self._active.cast("Q").tolist(), self._nobody
+        return words[0] | words[1] << 64 | words[2] << 128 | words[3] << 192
+
+    def go_on_with_totals(self) -> None:
+        """They have been worked out, and sent to all workers."""
+        sequencer = self.sequencer
+        sequencer.order.totals += 1
+        sequencer.has_totals, sequencer.progress, self.record.is_quiet = True, Progress.RUNNING, True

@@ -1,4 +1,4 @@
-"""Worker 0's second job: taking the coordinator's jobs through their epochs and phases.
+"""Worker 0's second job: handing the coordinator's plans to the sequencer, and passing on its requests.
 
 Because a worker does this, the work goes on while the caller is away, and the coordinator takes no part
 in a barrier.
@@ -8,136 +8,98 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from lollipy.kernel.peer_frames import LEADER
-from lollipy.kernel.records import Phase
-from lollipy.worker.exchange import WorkerExchange
-from lollipy.worker.protocol import BEGIN, COORDINATOR, DONE, EVERYONE, REPLY, REQUEST, SPARED, TALLY
+from lollipy.kernel.peer_frames import LEADER, Progress
+from lollipy.worker.exchange import NEEDS_RESULTS, WorkerExchange
+from lollipy.worker.protocol import (
+    ASK_SHARES,
+    COORDINATOR,
+    DONE,
+    EVERYONE,
+    REPLY,
+    REQUEST,
+    SPARED,
+    TOTALS,
+    VIEW_FAILED,
+)
 
-_DETACH, _RETRACT, _EXTEND, _GATHER, _RELEASE, _RESTART, _REMEMBER, _CATCH_UP, _START_OVER, _MEMBERS = map(
-    int, Phase
-)
-NEEDS_RESULTS = frozenset(
-    {"read", "read_many", "climb", "rows", "changes", "delivered", "unreported", "totals"}
-)
 _HARMLESS = NEEDS_RESULTS | {"counters"}  # requests that change no result
+_RUNNING, _FINISHED = int(Progress.RUNNING), int(Progress.FINISHED)
 MODE = "mode"  # the one request that the leader answers itself
 
 
 class Leader:
-    def __init__(
-        self, post: WorkerExchange, send: Callable[[int, list], None], reads_totals: Callable[[], bool]
-    ) -> None:
-        self._reads_totals = reads_totals
-        self._tallied: dict[int, list] = {}
-        self._everyone = list(range(post.record.workers))
-        self._post, self._send = post, send
+    def __init__(self, exchange: WorkerExchange, send: Callable[[int, list], None]) -> None:
+        self._exchange, self._sequencer, self._send = exchange, exchange.sequencer, send
+        self._everyone = list(range(exchange.record.workers))
+        self._shares: dict[int, list] = {}
         self._jobs: deque[Iterator[bool]] = deque()
-        self._serial = 0
-        self._muted = 0  # a bit for each view that has asked to start over at each query
-        self._stale = 0  # and for each that owes a start
         self._active: dict[int, int] = {}  # by view: a bit for each worker that has worked since its changes
-        self._gathered: set[int] = set()  # the workers whose messages wait for a RELEASE
-        self.on_quiet: Callable[[], None] | None = None  # for a test transport to check the claim
+        self.awaits_shares = False
 
-    def submit(self, job: int, epochs: list, request: list | None) -> None:
-        self._jobs.append(self._run(job, epochs, request))
+    def submit(self, job: int, plan: bytes, request: list | None) -> None:
+        self._jobs.append(self._run(job, plan, request))
         if len(self._jobs) == 1:
             self._resume()
 
-    def notice_quiet(self) -> bool:
-        """Go on if the phase is over, and return whether it was."""
-        if not self._post.record.is_quiet:
-            return False
-        self._post.record.is_quiet = False
-        if self.on_quiet and not self._gathered:
-            self.on_quiet()
-        self._resume()
-        return True
+    def attend(self) -> None:
+        """Go on, if the sequencer has stopped."""
+        if self._jobs and self._sequencer.progress != _RUNNING and not self.awaits_shares:
+            self._resume()
 
-    @property
-    def awaits_tallies(self) -> bool:
-        return bool(self._tallied)
-
-    def take_tally(self, worker: int, shares: list) -> None:
-        self._tallied[worker] = shares
-        if len(self._tallied) == len(self._everyone):
+    def take_shares(self, worker: int, shares: list) -> None:
+        self._shares[worker] = shares
+        if len(self._shares) == len(self._everyone):
+            self.awaits_shares = False
             self._resume()
 
     def _resume(self) -> None:
         while self._jobs and not next(self._jobs[0], False):
             self._jobs.popleft()
 
-    def _run(self, job: int, epochs: list, request: list | None) -> Iterator[bool]:
-        """Yields whenever it has to wait for quiet."""
-        for phase, members, view in epochs:
-            if phase == _GATHER:
-                self._gathered.update(members)
-            elif self._gathered:
-                yield from self._release()
-            if phase == _CATCH_UP:
-                self._muted &= ~(1 << view)
-            yield from self._settle(phase, members, view)
-            if phase != _REMEMBER:
-                self._stale = self._muted
+    def _run(self, job: int, plan: bytes, request: list | None) -> Iterator[bool]:
+        """Yields whenever it has to wait."""
+        if plan:
+            yield from self._play(plan)
         if request is None:
             self._send(COORDINATOR, [DONE, job])
-        else:
-            yield from self._answer(job, *request)
+            return
+        for owed in self._exchange.owed_plans(request[0], request[3]):
+            yield from self._play(owed)
+        self._pass_on(job, *request)
 
-    def _answer(self, job: int, name: str, argument: Any, target: int, view: int) -> Iterator[bool]:
-        if self._gathered:
-            yield from self._release()
+    def _play(self, plan: bytes) -> Iterator[bool]:
+        self._exchange.play(plan)
+        yield True
+        while self._sequencer.progress != _FINISHED:
+            self.awaits_shares = True
+            for worker in self._everyone:
+                self._send(worker, [ASK_SHARES])
+            yield True
+            totals = [TOTALS, [self._shares.pop(worker) for worker in self._everyone]]
+            for worker in self._everyone:
+                self._send(worker, totals)
+            self._exchange.go_on_with_totals()
+            yield True
+
+    def _pass_on(self, job: int, name: str, argument: Any, target: int, view: int) -> None:
         if name not in _HARMLESS:
             self._active.clear()
         if name == MODE:
-            self._muted, self._stale = argument or (self._muted, self._stale)
-            self._send(COORDINATOR, [REPLY, job, [self._muted, self._stale]])
-            return
-        if self._stale >> view & 1 and name in NEEDS_RESULTS:
-            self._stale &= ~(1 << view)
-            yield from self._settle(_RESTART, self._everyone, view)
-        asked = self._everyone if target == EVERYONE else [target]
-        if name == "changes":
-            asked = self._with_changes(job, view)
-        for worker in reversed(asked):
-            self._send(worker, [REQUEST, job, name, argument, view])
+            self._send(COORDINATOR, [REPLY, job, self._exchange.mode(argument)])
+        elif self._exchange.refuses(name, view):
+            self._send(COORDINATOR, [VIEW_FAILED, job])
+        else:
+            asked = self._everyone if target == EVERYONE else [target]
+            for worker in reversed(self._with_changes(job, view) if name == "changes" else asked):
+                self._send(worker, [REQUEST, job, name, argument, view])
 
     def _with_changes(self, job: int, view: int) -> list[int]:
         """The leader, so that there is a reply, and the others that may have any."""
+        recent = self._exchange.take_active()
+        for number in self._active:
+            self._active[number] |= recent
         active, self._active[view] = self._active.get(view, -1) | 1 << LEADER, 0
         asked = [worker for worker in self._everyone if active >> worker & 1]
         if len(asked) < len(self._everyone):
             self._send(COORDINATOR, [SPARED, job, len(self._everyone) - len(asked)])
         return asked
-
-    def _release(self) -> Iterator[bool]:
-        members, self._gathered = list(self._gathered), set()
-        yield from self._settle(_RELEASE, members)
-        self._stale |= self._muted
-
-    def _settle(self, phase: int, members: list[int], view: int = 0) -> Iterator[bool]:
-        """Run a phase, and then further ones among the workers that still have news for the views."""
-        with_events, woken, given_up = phase < _RELEASE, (phase in (_RESTART, _START_OVER)) << view, 0
-        tallied: list[list] = []
-        while members:
-            self._serial += 1
-            stamp = self._post.lend(self._serial, members, phase == _GATHER)
-            order = [BEGIN, stamp, phase, with_events, self._muted & ~woken | given_up, view, tallied]
-            for member in members:
-                self._send(member, order)
-            yield True
-            active, members, wants_restart, gave_up, outboxes_are_full = self._post.hear()
-            given_up |= gave_up
-            for number in self._active:
-                self._active[number] |= active
-            if outboxes_are_full:
-                yield from self._release()
-            self._muted |= wants_restart
-            phase, with_events = _RETRACT if phase == _DETACH else _EXTEND, False
-            if members and phase == _EXTEND and self._reads_totals():
-                for worker in self._everyone:
-                    self._send(worker, [TALLY])
-                yield True
-                tallied = [self._tallied.pop(worker) for worker in self._everyone]
-        if given_up:  # any other such view is heard of again during this one's restart
-            yield from self._settle(_START_OVER, self._everyone, given_up.bit_length() - 1)

@@ -10,25 +10,24 @@ from typing import Any
 from lollipy.errors import EngineError, PluginError
 from lollipy.kernel.cursor import Cursor
 from lollipy.kernel.entries import Kernel
-from lollipy.kernel.records import NO_SLOT, EdgeValues, Phase
-from lollipy.native.library import CompiledCodeError
-from lollipy.native.structs import Address
+from lollipy.kernel.records import NO_SLOT, EdgeValues, Failure
+from lollipy.native.library import CompiledCodeError, exception_at
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer, append, fill
 from lollipy.worker.partial_totals import joined
+from lollipy.worker.protocol import ViewRefused
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.trial.trial import Trial
 from lollipy.worker.view import View
 from lollipy.worker.view_factory import open_transfer, open_view
 
-_MOST_GATHERED_BYTES = 8 << 20  # of messages that wait for the end of a long run of additions
-_CATCH_UP = int(Phase.CATCH_UP)
-
 
 class Partition:
     """The first view's vertex records lie in the shared segment `segment`, if there is one."""
 
     def __init__(self, setup: Setup, worker: int, segment: int | None = None) -> None:
+        THRESHOLDS.update(setup.thresholds)
         self.store = Store(setup)
         self.record, self.event_size = self.store.record, setup.event_size
         self.views: dict[int, View] = {}
@@ -40,7 +39,6 @@ class Partition:
         self.localise: Callable[[Setup, Any], Setup] = lambda setup, _sources: setup
         """Makes a new view's code fit this machine, where that may differ from the coordinator's."""
         self._worker, self._segment = worker, segment
-        self._listeners: list[View] = []  # the views that need to hear of each phase
         self._earlier_messages = Counter[str]()  # of views that are gone
         self._transfers: dict[View, Any] = {}
         self._trials: list[Trial] = []  # the open ones
@@ -56,38 +54,39 @@ class Partition:
             view.close()
         self.store.close()
 
-    def begin(self, phase: int, events: Address = 0, count: int = 0, number: int = 0) -> None:
-        """`number` is that of the view that the phase concerns, if it concerns only one."""
-        view = self.views[number]
-        for one in self._listeners:
-            one.before(phase, one is view)
-        if count:
-            self.views[0].make_room(count)
-        elif phase == _CATCH_UP:
-            self.record.wants_restart &= ~view.core.bit
-        self.store.kernel.begin(view.address, phase, events, count)
+    def before_job(self, events: int) -> None:
+        self.views[0].make_room(events)
+        for view in self.seated:
+            view.before_job()
 
-    def tally(self) -> list:
-        """The shares of those totals that on_quiet reads."""
-        return [view.totals()[0] for _, view in sorted(self.views.items()) if view.layout.reads_totals]
+    def shares_of_totals(self) -> list:
+        """Of those that on_quiet reads. A view that has failed has None."""
+        return [
+            self._unless_failed(view, lambda view: view.totals()[0]) for view in self._readers_of_totals()
+        ]
 
-    def take_totals(self, tallied: list[list]) -> None:
-        """From each worker's `tally`."""
-        readers = [view for _, view in sorted(self.views.items()) if view.layout.reads_totals]
-        for view, shares in zip(readers, zip(*tallied, strict=True), strict=True):
-            view.take_totals(joined(view.layout.tallies, shares))
+    def take_totals(self, by_worker: list[list]) -> None:
+        for view, shares in zip(self._readers_of_totals(), zip(*by_worker, strict=True), strict=True):
+            if None not in shares:
+                totals = joined(view.layout.tallies, shares)
+                self._unless_failed(view, functools.partial(type(view).take_totals, totals=totals))
 
-    def outboxes_are_full(self) -> bool:
-        boxes = (box for view in self.views.values() for box in view.outboxes)
-        return sum(box.size * box.stride for box in boxes) > _MOST_GATHERED_BYTES
+    def _readers_of_totals(self) -> list[View]:
+        return [view for _, view in sorted(self.views.items()) if view.layout.reads_totals]
+
+    def _unless_failed(self, view: View, action: Callable[[View], Any]) -> Any:
+        try:
+            return None if self.record.failed & view.core.bit else action(view)
+        except PluginError as error:
+            return view.fail(error)
 
     def holds_messages(self) -> bool:
         return any(view.holds_messages() for view in self.views.values())
 
-    def explain(self, error: CompiledCodeError) -> Exception:
+    def explain(self, error: CompiledCodeError, view: View | None = None) -> Exception:
         if issubclass(error.kind, MemoryError):
             return EngineError("a worker ran out of memory")
-        name = self.views[max(self.record.running.bit_length() - 1, 0)].name
+        name = (view or self.views[max(self.record.running.bit_length() - 1, 0)]).name
         return PluginError(
             f"the algorithm{f' of the view {name!r}' if name else ''} raised an exception; "
             f"compile=false shows its full traceback\n{error}"
@@ -95,9 +94,13 @@ class Partition:
 
     def answer(self, name: str, argument: Any, number: int = 0) -> Answer:
         """Put a request to a view, or else to the partition on its behalf."""
-        if request := getattr(self.views.get(number), name, None):
+        if not (request := getattr(self.views.get(number), name, None)):
+            return getattr(self, name)(argument, number)
+        try:
             return request(argument)
-        return getattr(self, name)(argument, number)
+        except PluginError as error:
+            self.views[number].fail(error)
+            raise ViewRefused(number) from None
 
     def _seat(self, view: View, has_same_results: bool) -> None:
         old = self.views.get(view.number)
@@ -113,8 +116,7 @@ class Partition:
 
     def _take_stock(self) -> None:
         self.store.seat([view.core for view in self.views.values()])
-        self.record.pauses = any(view.layout.reads_totals for view in self.views.values())
-        self._listeners = [view for view in self.views.values() if type(view) is not View]
+        self.record.reads_totals = any(view.layout.reads_totals for view in self.views.values())
         self.seated = list(self.views.values())
         self.largest_message = max(
             math.inf if view.has_attachments or view.core.interpreter else view.layout.message_size
@@ -157,10 +159,22 @@ class Partition:
         del self.views[number]
         self._take_stock()
         self.record.running = 0
-        self.record.wants_restart &= ~view.core.bit
         self.kernel.leave(view.address)
         self._dismiss(view)
         return None, b""
+
+    def abandon(self, _: None, number: int) -> Answer:
+        if view := self.views.get(number):
+            self.kernel.fail(view.address, Failure.ABANDONED)
+        return None, b""
+
+    def failure(self, _: None, number: int) -> Answer:
+        """The Failure that arose in this partition, or None; the error's text; and the counts of messages."""
+        view = self.views[number]
+        core, text = view.core, view.error
+        if core.failure == Failure.RAISED and core.raised:
+            text = str(self.explain(exception_at(core.raised), view))
+        return [core.failure if self.record.failed & core.bit else None, text, view.message_counts()], b""
 
     def configure(self, parameters: list, number: int) -> Answer:
         self.views[number].take_parameters(parameters)

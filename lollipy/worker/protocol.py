@@ -8,29 +8,32 @@ from typing import Protocol
 
 COORDINATOR = -1
 EVERYONE = -2  # as the target of a request
-MOST_BACKLOG = 4 << 20  # bytes; past this a worker only reads, until its peers have caught up
 
 # From the coordinator
-EVENTS = 0  # counts: this worker's events in each epoch in which it has any; their records
-# JOB goes to the leader, with its own counts.
-JOB = 1  # counts, job, [[first phase, members, view]], [name, argument, target, view] or None
+EVENTS = 0  # how many; their records
+JOB = 1  # to the leader, with its own EVENTS: how many, job, plan, [name, argument, target, view] or None
 STOP = 2
 # From the leader
-BEGIN = 3  # stamp, phase, whether it takes the next events, the muted views, view, each worker's TALLIED
 REQUEST = 4  # job, name, argument, view
-TALLY = 10
+ASK_SHARES = 10
+TOTALS = 3  # each worker's SHARES
 # Between workers
-PEER_FRAME = 5  # stamp, attachment; its messages
+PEER_FRAME = 5  # header, attachment; its messages
 # To the leader
-TALLIED = 11  # worker, its shares of the totals that on_quiet reads
+SHARES = 11  # worker, its shares of the totals that on_quiet reads
 # To the coordinator
 DONE = 6  # job
 REPLY = 7  # job, value; records
 SPARED = 8  # job, how many workers were not asked because they have nothing to tell
+VIEW_FAILED = 12  # job, in place of the replies: the view that was asked has failed
 FAILED = 9  # the error's class name, its message
 
 Payload = memoryview | bytes
 Frame = tuple[int, list, Payload]  # sender, head, records
+
+
+class ViewRefused(Exception):
+    """The view that was asked for results has failed. The argument is its number."""
 
 
 class Link(Protocol):
@@ -57,7 +60,7 @@ class PeerPipes(Protocol):
     """In bytes of messages."""
 
     def run(self, exchange: int, may_wait: bool) -> bool:
-        """Work and exchange frames until a phase is over or the link needs attention, and say if it does.
+        """Work and exchange frames until Python is needed, and say whether the link needs attention.
 
         Without `may_wait`, also return when there is nothing to do.
         """

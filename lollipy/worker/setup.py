@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import ctypes
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lollipy.kernel.entries import kernel_code
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import HalfEvent, Placement
 from lollipy.native.library import MachineCode
+from lollipy.thresholds import THRESHOLDS
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import Algorithm
@@ -27,6 +28,8 @@ class Setup(NamedTuple):
     scatter: bool
     windowed: bool
     per_deletion: bool
+    timeout: float | None
+    thresholds: dict[str, Any]
     layout: Layout
     kernel: MachineCode
     handlers: MachineCode | None  # None where the algorithm is interpreted
@@ -50,6 +53,8 @@ class Setup(NamedTuple):
             options.partition == "hash",
             options.window is not None,
             options.epochs == "per_deletion",
+            options.timeout,
+            THRESHOLDS.values(),
             schema.layout,
             kernel,
             handlers,

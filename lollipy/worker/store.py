@@ -14,6 +14,7 @@ from lollipy.kernel.records import (
     ViewState,
 )
 from lollipy.native.structs import view
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import buffers_in, fill
 from lollipy.worker.setup import Setup
 
@@ -36,6 +37,13 @@ class Store:
         for buffer in self._buffers:
             buffer.stride = ctypes.sizeof(records.Word)
         record.combine = layout.combine
+        record.limits = records.Limits(*(getattr(THRESHOLDS, name) for name, *_ in records.Limits._fields_))
+        self._patience = int(1e9 * (setup.timeout or THRESHOLDS.endless_seconds))
+        if not setup.timeout:
+            record.least_work, record.work_per_item = (
+                THRESHOLDS.endless_work,
+                THRESHOLDS.endless_work_per_item,
+            )
         record.index_shape.stride = ctypes.sizeof(records.IndexEntry)
         record.plain_keys.stride = record.interned_keys.stride = ctypes.sizeof(records.Cell)
         record.large_integers.stride = ctypes.sizeof(records.LargeInteger)
@@ -66,6 +74,10 @@ class Store:
         fill(self.kernel, record.views, [*map(ctypes.addressof, cores)])
         record.first, record.all_views = ctypes.addressof(cores[0]), sum(core.bit for core in cores)  # type: ignore[assignment]
         record.mixed = record.copy_bytes > 0 or any(core.apart for core in cores)
+        record.patience = self._patience if len(cores) > 1 else 0
+        record.failed, record.gave_up = record.failed & record.all_views, record.gave_up & record.all_views
+        for core in cores:
+            core.catches = len(cores) > 1 and not core.interpreter
         record.outgoing.watched = True
         record.incoming.watched = record.mixed or any(core.in_layout.watches for core in cores)
         summed, record.sums = record.sums, any(core.combine == Combine.SUM for core in cores)

@@ -11,6 +11,7 @@ import numpy as np
 
 from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
 from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex, Word
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.object_scan import names_in_objects, names_in_records
 from lollipy.worker.values import UnsavableError, Values
@@ -18,7 +19,6 @@ from lollipy.worker.view import View
 
 _FEW_ROWS = 256
 _FLAGS = Vertex.offset_of("flags")
-_SEARCHED_ROWS = 1 << 14
 
 
 def _address(data: bytes) -> int:
@@ -64,10 +64,10 @@ class Transfer:
         )
 
     def names_in_use(self) -> bytes:
-        found = [names_in_records(rows) for rows in self._vertex_rows(_SEARCHED_ROWS)]
+        found = [names_in_records(rows) for rows in self._vertex_rows(THRESHOLDS.searched_rows)]
         for incoming, edge_layout in enumerate(self._view.edge_layouts):
             if edge_layout.state_size >= ctypes.sizeof(Word):
-                chunks = self._edge_states(_SEARCHED_ROWS, bool(incoming))
+                chunks = self._edge_states(THRESHOLDS.searched_rows, bool(incoming))
                 found += [names_in_records(rows) for _, rows in chunks]
         found.append(names_in_objects(self._view.python_objects()))
         return np.concatenate(found).tobytes()

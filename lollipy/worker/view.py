@@ -14,12 +14,11 @@ from lollipy.kernel.entries import Kernel
 from lollipy.kernel.records import MOST_SPREADS, NO_SLOT, NO_VERTEX, VERTEX_BYTES, Buffer, Delivery, ViewState
 from lollipy.native.library import Library, MachineCode, load
 from lollipy.native.structs import Address, view
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
 from lollipy.worker.segment import map_for_writing
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
-
-_WORTH_SHARING = 1024
 
 
 class View:
@@ -31,6 +30,7 @@ class View:
         self.store, self.number = store, number
         self.layout = layout = setup.layout
         self.name: str | None = None  # once there is another view to tell it from
+        self.error: str | None = None  # why it failed, where Python found that out
         self.core = core = ViewState(
             placement=setup.placement(), worker=worker, store=store.address, bit=1 << number
         )
@@ -123,7 +123,7 @@ class View:
     def make_room(self, count: int) -> None:
         vertices = self._vertices
         if self._segment is not None and vertices.size + count > vertices.capacity:
-            capacity = vertices.size + max(count, vertices.size // 4, 1024)
+            capacity = vertices.size + max(count, vertices.size // 4, THRESHOLDS.fewest_shared_rows)
             self._mapping = map_for_writing(self._segment, capacity * vertices.stride)
             vertices.base = ctypes.addressof(ctypes.c_char.from_buffer(self._mapping))
             vertices.capacity = capacity
@@ -134,8 +134,16 @@ class View:
         for buffer in self._buffers:
             self.kernel.free_buffer(ctypes.addressof(buffer))
 
-    def before(self, phase: int, is_own: bool) -> None:
-        """A subclass hears of each phase, and whether it began in this view's turn."""
+    def before_job(self) -> None:
+        """A subclass may tidy up here, before a batch of events."""
+
+    def fail(self, error: PluginError) -> None:
+        """Fail alone if there are other views, and else raise the error."""
+        if self.store.record.views.size == 1:
+            raise error
+        if not self.store.record.failed & self.core.bit:
+            self.error = str(error)
+        self.kernel.fail(self.address, records.Failure.RAISED)
 
     def attachment(self, messages: memoryview) -> Any:
         """What must travel along with these outgoing messages."""
@@ -248,13 +256,18 @@ class View:
 
     def changes(self, is_shared: bool | None) -> Answer:
         """The records that changed. If they are many and the coordinator can read them, only their slots."""
-        if is_shared and self.core.undelivered.size >= _WORTH_SHARING:
+        if is_shared and self.core.undelivered.size >= THRESHOLDS.fewest_shared_changes:
             self.kernel.remember(self.address, Delivery.SLOTS)
             return [self.core.worker, self._vertices.size * self._vertices.stride], contents(
                 self.core.changed_slots
             )
         self.kernel.remember(self.address, Delivery.ROWS)
         return None, contents(self.core.changed_rows)
+
+    def remember(self, _: None) -> Answer:
+        """A query was answered: its rows become `vertex.reported`."""
+        self.kernel.remember(self.address, Delivery.NONE)
+        return None, b""
 
     def delivered(self, _: None) -> Answer:
         """What the last `changes` knew of each vertex that the next one may list."""

@@ -8,13 +8,13 @@ import pytest
 
 import lollipy
 from lollipy import Engine
-from lollipy.coordinator import coordinator
 from lollipy.engine import coordinator_of
+from lollipy.thresholds import THRESHOLDS
 
 
 @pytest.fixture(autouse=True)
 def frequent_releases(monkeypatch):
-    monkeypatch.setattr(coordinator, "NAMES_BETWEEN_RELEASES", 16)
+    monkeypatch.setattr(THRESHOLDS, "names_between_releases", 16)
 
 
 def rising(step, size=40):

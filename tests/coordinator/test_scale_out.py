@@ -9,6 +9,7 @@ import pytest
 from lollipy import Engine
 from lollipy.coordinator import scale_out
 from lollipy.options import EngineOptions
+from lollipy.thresholds import THRESHOLDS
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +28,7 @@ def test_a_small_graph_starts_no_process():
 
 @pytest.mark.parametrize("algorithm", ["sssp_del", "remo_sssp", "pagerank", "triangles"])
 def test_answers_and_counts_carry_on_across_the_move(algorithm, monkeypatch, tmp_path):
-    monkeypatch.setattr(scale_out, "EVENTS_WORTH_SPREADING", 300)
+    monkeypatch.setattr(THRESHOLDS, "events_for_workers", 300)
     rng, messages = np.random.default_rng(1), 0
     with Engine(algorithm, window=400, isolated="drop", verify=True, state=tmp_path) as graph:
         graph.add_vertex("kept")
@@ -46,8 +47,8 @@ def test_answers_and_counts_carry_on_across_the_move(algorithm, monkeypatch, tmp
 
 
 def test_long_jobs_start_the_workers(monkeypatch):
-    monkeypatch.setattr(scale_out, "LONG_JOB_SECONDS", -1)
-    monkeypatch.setattr(scale_out, "SECONDS_WORTH_SPREADING", 1e-12)
+    monkeypatch.setattr(THRESHOLDS, "long_job_seconds", -1)
+    monkeypatch.setattr(THRESHOLDS, "seconds_for_workers", 1e-12)
     with Engine(source=0) as graph:
         graph.add_edges(np.arange(5000), np.arange(5000) + 1)
         graph.remove_edges([7], [8])
@@ -62,4 +63,4 @@ def test_workers_start_only_where_the_cores_have_room(cores, busy_cores, is_wort
     for step in range(1, 9):
         now = step / 8
         workload.add(1 / 8)
-    assert (workload.seconds >= scale_out.SECONDS_WORTH_SPREADING) == is_worth_it
+    assert (workload.seconds >= THRESHOLDS.seconds_for_workers) == is_worth_it

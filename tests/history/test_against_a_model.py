@@ -10,6 +10,7 @@ from histories import Shadow, simulated_engine
 
 import lollipy
 from lollipy import thresholds
+from lollipy.thresholds import THRESHOLDS
 
 CONDITIONS = {
     "near.distance <= 2": lambda near, **_: near.distance <= 2,
@@ -176,7 +177,7 @@ class Stream:
 @pytest.mark.filterwarnings("ignore::lollipy.LollipyWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_the_past_and_the_selected_agree_with_a_model(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr("lollipy.coordinator.coordinator.NAMES_BETWEEN_RELEASES", 1)
+    monkeypatch.setattr(THRESHOLDS, "names_between_releases", 1)
     with thresholds.overridden(thresholds.draw_tiny(seed) if seed else {}):
         stream = Stream(seed, tmp_path, "20s" if seed % 4 > 1 else True)
         rng = stream.rng

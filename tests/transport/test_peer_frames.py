@@ -9,13 +9,14 @@ from scipy.sparse.csgraph import dijkstra
 
 from lollipy import Engine
 from lollipy.engine import coordinator_of
+from lollipy.thresholds import THRESHOLDS
 from lollipy.transport import processes
 
 VERTICES = 3000
 STRAIN = """
-import lollipy.transport.peer_pipes, lollipy.transport.pipes, lollipy.worker.exchange
-lollipy.transport.pipes._LARGEST_PIPE = lollipy.transport.peer_pipes.MOST_BACKLOG = 4096
-lollipy.worker.exchange._SHARE_OF_CREDIT = 3
+import lollipy.transport.pipes
+from lollipy.thresholds import THRESHOLDS
+lollipy.transport.pipes._LARGEST_PIPE = 4096
 """
 
 
@@ -33,6 +34,8 @@ def solve(src, dst, weight):
 def test_tiny_pipes_and_scarce_credit_lose_nothing(monkeypatch, workers):
     boot = processes._BOOT.replace("from lollipy", f"exec({STRAIN!r}); from lollipy")
     monkeypatch.setattr(processes, "_BOOT", boot)
+    monkeypatch.setattr(THRESHOLDS, "most_backlog", 4096)
+    monkeypatch.setattr(THRESHOLDS, "share_of_credit", 3)
     src, dst, weight = random_edges(90_000)
     with Engine(source=0, workers=workers) as graph:
         graph.add_edges(src, dst, weight)

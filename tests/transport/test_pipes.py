@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 from lollipy import Engine
-from lollipy.transport import pipes, processes
+from lollipy.thresholds import THRESHOLDS
+from lollipy.transport import pipes
 from lollipy.transport.pipes import PipeLink
 
 
 @pytest.mark.parametrize("borrows", [False, True])
 def test_frames_of_any_size_arrive_whole_and_in_order(monkeypatch, borrows):
-    monkeypatch.setattr(pipes, "LARGEST_PART", 1000)
+    monkeypatch.setattr(THRESHOLDS, "largest_part", 1000)
     draw, link = random.Random(1).randbytes, PipeLink(borrows)
     reading, writing = os.pipe()
     link.listen(7, reading)
@@ -31,7 +32,7 @@ def test_frames_of_any_size_arrive_whole_and_in_order(monkeypatch, borrows):
 
 
 def test_every_part_is_msgpack_within_the_limit(monkeypatch):
-    monkeypatch.setattr(pipes, "LARGEST_PART", 1000)
+    monkeypatch.setattr(THRESHOLDS, "largest_part", 1000)
     link, payload, unpacker = PipeLink(), random.Random(1).randbytes(4500), msgpack.Unpacker()
     reading, writing = os.pipe()
     link.connect(0, writing)
@@ -44,9 +45,7 @@ def test_every_part_is_msgpack_within_the_limit(monkeypatch):
 
 
 def test_an_engine_whose_events_and_replies_pass_the_limit(monkeypatch):
-    lowered = "import lollipy.transport.pipes as pipes; pipes.LARGEST_PART = 999; from lollipy"
-    monkeypatch.setattr(processes, "_BOOT", processes._BOOT.replace("from lollipy", lowered))
-    monkeypatch.setattr(pipes, "LARGEST_PART", 999)
+    monkeypatch.setattr(THRESHOLDS, "largest_part", 999)
     joined, join = [], pipes._Reader._join
     monkeypatch.setattr(pipes._Reader, "_join", lambda *args, **keys: joined.append(1) or join(*args, **keys))
     leaves = np.arange(1, 5001)

@@ -13,7 +13,7 @@ from histories import simulated_engine
 
 import lollipy
 from lollipy import Change
-from lollipy.coordinator import scale_out
+from lollipy.thresholds import THRESHOLDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never appeared", "ignore:.*out of order")
 KEYS = {
@@ -199,7 +199,7 @@ def test_through_the_log_and_checkpoints(tmp_path, keys):
 
 def test_they_move_to_worker_processes(monkeypatch):
     def spread(graph, _step):
-        monkeypatch.setattr(scale_out, "EVENTS_WORTH_SPREADING", 1)
+        monkeypatch.setattr(THRESHOLDS, "events_for_workers", 1)
         graph.add_vertices([0])
         assert graph.stats().started_workers == 2
         return graph

@@ -9,11 +9,30 @@ from witnesses import Heaviest, Notes, ResumeHooks, Witness
 
 import lollipy
 from lollipy.testing._history import WEIGHTS, random_history
+from lollipy.thresholds import draw_tiny, overridden
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never appeared")
 ROOTED = ["sssp_del", "bfs", "widest_path", "remo_sssp"]
+BUILT_IN = [*ROOTED, "sssp_generations", "cc", "pagerank", "triangles", "colouring", "kcore"]
 WITNESSES = [Witness, Heaviest, ResumeHooks, Notes]
 EVERYTHING = [*ROOTED, *WITNESSES, "cc", "pagerank", "triangles"]
+
+
+def varied(algorithm, rng):
+    """Parameters that reach every variant. None puts one back to its default."""
+    near, several = rng.choice([0, 1, "a"]), rng.sample([0, 1, 2, "a", "b"], rng.randrange(4))
+    if algorithm in ("sssp_del", "bfs"):
+        ends = (
+            {"source": near, "sources": None} if rng.random() < 0.4 else {"source": None, "sources": several}
+        )
+        return ends | {"cutoff": rng.choice([None, None, 3]), "reverse": rng.random() < 0.25}
+    if algorithm == "pagerank":
+        return {"tolerance": 0.05, "use_weights": rng.random() < 0.5}
+    return {"source": near} if algorithm in (*ROOTED, "sssp_generations") else parameters(algorithm, rng)
+
+
+def given(keys):
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def parameters(algorithm, rng):
@@ -39,9 +58,9 @@ class Follower:
         self.rows |= {row.vertex: row for row in delta}
 
 
-def play(make, seed, main, others, reopen=None, **keys):
+def play(make, seed, main, others, reopen=None, parameters=parameters, **keys):
     rng, shadow = random.Random(seed), Shadow(**keys)
-    graph = make(main, verify=True, **parameters(main, rng), **keys)
+    graph = make(main, verify=True, **given(parameters(main, rng)), **keys)
     followers = {"main": Follower(main)}
     for step, (method, arguments) in enumerate(random_history(seed, WEIGHTS["tied"])):
         name = rng.choice(list(followers))
@@ -55,7 +74,7 @@ def play(make, seed, main, others, reopen=None, **keys):
         draw = rng.random()
         if draw < 0.05 and len(followers) < 6:
             follower = followers[f"view{step}"] = Follower(rng.choice(others))
-            graph.add_view(f"view{step}", follower.algorithm, **parameters(follower.algorithm, rng))
+            graph.add_view(f"view{step}", follower.algorithm, **given(parameters(follower.algorithm, rng)))
         elif draw < 0.08:
             graph.views[name].set_parameters(**parameters(followers[name].algorithm, rng))
         elif draw < 0.10 and name != "main":
@@ -120,6 +139,23 @@ def test_through_a_state_folder(tmp_path, keys):
             return lollipy.Engine.load(state, state=state, workers=1, verify=True)
 
         play(lollipy.Engine, seed, "sssp_del", EVERYTHING, reopen, workers=1, state=state, **keys)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_algorithm_under_tiny_thresholds(seed, tmp_path):
+    rng = random.Random(seed)
+    keys = {"window": rng.choice([None, None, 30]), "isolated": rng.choice(["keep", "keep", "drop"])}
+    keys |= {"workers": 1 + seed % 3, "epochs": rng.choice(["batched", "batched", "per_deletion"])}
+
+    def reopen(graph, rng):
+        graph.close()
+        return lollipy.Engine.load(tmp_path, state=tmp_path, workers=1 + (rng.random() < 0.15), verify=True)
+
+    with overridden(draw_tiny(seed)):
+        if seed % 4:
+            play(partial(simulated_engine, order=seed), seed, "bfs", BUILT_IN, None, varied, **keys)
+        else:
+            play(lollipy.Engine, seed, "sssp_del", BUILT_IN, reopen, varied, state=tmp_path, **keys)
 
 
 def test_large_batches_of_both_signs():

@@ -7,8 +7,8 @@ import pytest
 from witnesses import Notes
 
 import lollipy
-from lollipy.coordinator import scale_out
 from lollipy.kernel.records import MOST_VIEWS
+from lollipy.thresholds import THRESHOLDS
 
 INF = math.inf
 
@@ -137,9 +137,9 @@ def test_a_failure_names_its_view(keys):
     with town(**keys) as graph:
         graph.add_view("shares", Fragile)
         graph.add_view("hops", "bfs")
+        graph.add_edge("x", "y", 0.0)
         with pytest.raises(lollipy.PluginError, match="view 'shares'"):
-            graph.add_edge("x", "y", 0.0)
-            graph.flush()
+            graph.views["shares"].query()
 
 
 def test_removing_a_view_frees_its_memory():
@@ -159,7 +159,7 @@ def test_views_move_to_the_workers_with_the_graph(monkeypatch):
         views = [graph.add_view("north", source="north"), graph.add_view("widest", "widest_path", source="a")]
         views[0].changes()
         graph.remove_vertex("depot")
-        monkeypatch.setattr(scale_out, "EVENTS_WORTH_SPREADING", 2)
+        monkeypatch.setattr(THRESHOLDS, "events_for_workers", 2)
         graph.remove_edges(["a", "x"], ["b", "y"])
         assert graph.stats().started_workers == 2
         delta = views[0].changes()

@@ -139,10 +139,14 @@ class ObjectView(InterpretedView):
         records = self._records_in(rows)
         return [self._packed_results(record.key) for record in records if record.flags & ANNOUNCED]
 
+    def remember(self, _: None) -> Answer:
+        self._remember()
+        return super().remember(None)
+
     def before(self, phase: int, is_own: bool) -> None:
-        if phase == Phase.REMEMBER and is_own:
-            self._remember()
-        if phase == Phase.RESTART and is_own:  # no handler has heard of the vertices that left since the last
+        if (
+            phase in (Phase.RESTART, Phase.START_OVER) and is_own
+        ):  # no handler has heard of the vertices that left since the last
             self.states.clear()
             self.edge_states.clear()
             self._touched = dict.fromkeys(self.reported, 0)

@@ -167,6 +167,7 @@ class InterpretedView(View):
         self._parcels.update((ticket, parcel) for (ticket,), parcel in arrivals if parcel is not None)
 
     def before(self, phase: int, is_own: bool) -> None:
+        """A phase begins, which may concern this view alone."""
         if not self.holds_messages():
             self._parcels.clear()  # of messages that the kernel dropped
 
@@ -198,13 +199,19 @@ class InterpretedView(View):
         try:
             if core.call <= Call.RECEIVE:
                 core.returned = self._deliver_group(core.slot, core.call == Call.ARRIVE)
+            elif core.call == Call.PHASE:
+                self.before(core.slot, bool(core.item))
             elif core.call == Call.STEPS:
                 self._take_steps(view(core.item, _STEP.size * core.slot))
                 core.returned = 0
             else:
                 self._announce(self._visit(core.slot), core.call, core.item)
+            return
         except Exception as error:
-            raise self._explain(error) from None
+            is_explained = isinstance(error, PluginError) and core.call == Call.PHASE
+            failure = PluginError(*error.args) if is_explained else self._explain(error)
+        core.returned = 0
+        self.fail(failure)
 
     def _explain(self, error: Exception) -> PluginError:
         vertex = self._tracer.label(self._visited) if self._tracer else self._visited
