@@ -1,7 +1,6 @@
 """Beside other views, one that raises or never converges fails alone."""
 
 import math
-import sys
 import threading
 
 import pytest
@@ -163,7 +162,7 @@ def test_the_state_opens_and_a_mended_plugin_starts_again(tmp_path, saves):
             graph.save(keys["state"])
     with lollipy.Engine("bfs", **keys) as graph:
         assert graph.get(2).distance == 2 and "unlucky" in graph.views["picky"].error
-        del sys.modules[graph.views["picky"].algorithm.__module__]  # as in a new process
+        graph.views["picky"].algorithm.name = "superseded"  # a new process would not have this class
     keys["plugin"] = tmp_path / "mended.py"
     keys["plugin"].write_text(PLUGIN.format(unlucky=666))
     with lollipy.Engine("bfs", **keys) as graph:
