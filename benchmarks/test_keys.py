@@ -43,7 +43,7 @@ def write(table, form, path):
 @pytest.mark.parametrize("form", ["CSV", "Debezium"])
 @pytest.mark.parametrize(("kind", "key"), [("integer", "id"), ("text", "id"), ("integer", "src,dst")])
 def test_cost_of_keys(form, kind, key, tmp_path, once, figure):
-    stream = rmat(17 if FULL else 15)
+    stream = rmat(17 if FULL else 13)
     table, paths = changes(stream, kind), [tmp_path / str(part) for part in range(BATCHES)]
     size = -(-len(table) // BATCHES)
     for part, path in enumerate(paths):

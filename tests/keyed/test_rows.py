@@ -64,6 +64,28 @@ def test_a_key_is_the_same_in_every_type_and_can_have_several_columns():
         assert edges_of(graph) == [(1, 3, 1), (4, 1, 1)]
 
 
+@pytest.mark.parametrize("form", FORMS[1:], ids=["JSON", "CSV", "pandas"])
+@pytest.mark.parametrize("cells", [[0, 7, 10**9 - 1], [0, 7, -7, 10**9], ["0", "7", "07", "x", "٧"]], ids=str)
+def test_whole_columns_give_the_same_keys_as_single_rows(form, cells):
+    rows = [{"one": one, "two": two, "src": 1, "dst": 2} for one in cells for two in cells]
+    with engine() as graph, overridden({"smallest_block": 1}):
+        graph.ingest(form(rows), key="one,two")
+        assert len(edges_of(graph)) == len(rows)
+        graph.ingest([row | {"op": "d"} for row in rows] + [("q",)], key="one,two")
+        assert edges_of(graph) == []
+
+
+@pytest.mark.parametrize("keys", [{}, {"window": 100}, {"undirected": True}], ids=str)
+def test_a_sync_leaves_the_rows_true(keys, tmp_path):
+    with engine(state=tmp_path, **keys) as graph:
+        graph.ingest([road("a", 1, 2, 5), road("b", 1, 3, 5), road("c", 1, 4, 5)], key="id")
+        graph.sync([road("a", 1, 3, 5), road("c", 1, 4, 5), road("d", 1, 2, 5), road("e", 1, 5, 5)], key="id")
+        graph.sync([(1, 2, 5), (1, 3, 5), (1, 4, 5)])
+    with engine(state=tmp_path, **keys) as graph:
+        graph.ingest([{"op": "d", "id": key} for key in "abe"] + [road("c", 1, 6, 5)], key="id")
+        assert [edge for edge in edges_of(graph) if edge[0] == 1] == [(1, 2, 5), (1, 6, 5)]
+
+
 def test_the_ends_can_be_the_key_of_any_input():
     with engine() as graph:
         graph.ingest(io.BytesIO(b"1 2 5\n1 3 5\n1 2 6\n"), key="src,dst")
