@@ -111,8 +111,9 @@ class NameTable:
 
     def only(self, keys: np.ndarray) -> NameTable:
         """A new table with just those of `keys` that this one has."""
-        own, keys = self.keys, np.unique(keys)
-        kept = keys[own.searchsorted(keys) < own.searchsorted(keys, "right")]
+        own, keys = self.keys, np.sort(keys[keys <= self.last_key])  # np.unique takes many times as long
+        is_first = np.diff(keys, prepend=NO_VERTEX) != 0
+        kept = keys[is_first & (own.searchsorted(keys) < own.searchsorted(keys, "right"))]
         return _rebuilt(self.last_key, kept, self.stored(kept))
 
     def truncate(self, count: int, last_key: int) -> None:
