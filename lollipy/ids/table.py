@@ -95,7 +95,7 @@ class NameTable:
             lookup.offsets, lookup.offset_bytes, lookup.text = offsets, offset_bytes, text
             lookup.places, lookup.textual = places, textual
             while (row := self._code.look_up(*self._addresses, row, len(keys))) < len(keys):
-                self._grow(max(lookup.lengths))
+                self._grow(max(lookup.lengths), len(keys) - row if given_keys else 1)
         if self._names.last_key >= FIRST_PLAIN_KEY:
             raise EngineError("this graph has met 2^40 names, which is all that its keys can tell apart")
         return keys
@@ -109,11 +109,13 @@ class NameTable:
         """The bytes of these names, with integers still marked."""
         return self.spelling(keys, unmark=False).text
 
-    def only(self, keys: np.ndarray) -> NameTable:
-        """A new table with just those of `keys` that this one has."""
+    def only(self, keys: np.ndarray, waste: float = 0) -> NameTable:
+        """A new table with just those of `keys` that this one has, or itself if under `waste` would go."""
         own, keys = self.keys, np.sort(keys[keys <= self.last_key])  # np.unique takes many times as long
         is_first = np.diff(keys, prepend=NO_VERTEX) != 0
         kept = keys[is_first & (own.searchsorted(keys) < own.searchsorted(keys, "right"))]
+        if len(kept) > (1 - waste) * len(own):
+            return self
         return _rebuilt(self.last_key, kept, self.stored(kept))
 
     def truncate(self, count: int, last_key: int) -> None:
@@ -166,7 +168,8 @@ class NameTable:
             self._code.sort_names(address(names), len(names), address(items))
         return names
 
-    def _grow(self, length: int) -> None:
+    def _grow(self, length: int, more: int) -> None:
+        """Make room for a name of this length, and for so many more names."""
         names = self._names
         if (needed := names.used + NAME_BYTES + length) > names.room:
             self._records = _longer(
@@ -174,7 +177,7 @@ class NameTable:
             )
             names.records, names.room = address(self._records), len(self._records)
         if names.count == names.capacity:
-            capacity = max(2 * names.capacity, THRESHOLDS.fewest_names)
+            capacity = max(1 << (names.count + more - 1).bit_length(), THRESHOLDS.fewest_names)
             self._starts, self._keys = (
                 _longer(old, names.count, capacity) for old in (self._starts, self._keys)
             )

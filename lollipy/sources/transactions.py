@@ -21,7 +21,7 @@ def whole_transactions(batches: Iterable[Events], reading: Reading, may_be_cut_o
         if events.op[0] == Op.POSITION:  # all before it is stored, so nothing can wait
             yield from _unmarked(held)
             held = []
-        marks = np.flatnonzero(events.op >= Op.BEGIN) if reading.has_changes else ()
+        marks = np.flatnonzero(events.op >= Op.BEGIN) if reading.has_changes else np.empty(0, np.int64)
         if not len(marks):
             if held:
                 held.append(events)

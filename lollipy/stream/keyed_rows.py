@@ -197,7 +197,8 @@ def _merged(parts: list[Events], wanted: list) -> Events:
         table = np.full((len(widest), len(used), *widest.shape[1:]), blank, widest.dtype)
         for place, one in enumerate(columns):
             if one is not None:
-                table[(slice(None), place, *map(slice, one.shape[1:]))] = one
+                cells = table[:, place]  # a removal's attributes may have fewer words
+                (cells if one.ndim == 1 else cells[:, : one.shape[1]])[:] = one
         return table.reshape(-1, *widest.shape[1:]).take(chosen, axis=0)
 
     blanks = {"op": 0, "src": 0, "dst": 0, "weight": np.nan, "time": np.nan, "serial": 0, "attributes": 0}
