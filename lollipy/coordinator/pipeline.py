@@ -259,6 +259,8 @@ class Pipeline:
         if self.rows is None:
             if follows_plain_edges is None:
                 follows_plain_edges = any(one["edges"] for one, _ in self.request("counters", None, EVERYONE))
+            else:
+                self.drain()  # it speaks for the pending events too
             self.rows = KeyedRows(self.options, self.window, self.kept.copy_words, follows_plain_edges)
         elif self._borrows_rows:
             self.rows = self.rows.copy()
