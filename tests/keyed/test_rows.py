@@ -65,7 +65,9 @@ def test_a_key_is_the_same_in_every_type_and_can_have_several_columns():
 
 
 @pytest.mark.parametrize("form", FORMS[1:], ids=["JSON", "CSV", "pandas"])
-@pytest.mark.parametrize("cells", [[0, 7, 10**9 - 1], [0, 7, -7, 10**9], ["0", "7", "07", "x", "٧"]], ids=str)
+@pytest.mark.parametrize(
+    "cells", [[0, 7, 10**9 - 1], [0, 7, -7, 10**9], ["0", "7", "07", "x", "\u0667"]], ids=str
+)
 def test_whole_columns_give_the_same_keys_as_single_rows(form, cells):
     rows = [{"one": one, "two": two, "src": 1, "dst": 2} for one in cells for two in cells]
     with engine() as graph, overridden({"smallest_block": 1}):
