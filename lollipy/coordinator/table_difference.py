@@ -8,6 +8,7 @@ hash has a new random seed each time, so a bucket that differs is overlooked wit
 import ctypes
 import secrets
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -81,13 +82,12 @@ def difference(
 
 
 def numbered(columns: Sequence[np.ndarray]) -> np.ndarray:
-    """Number the distinct rows of some columns of 8-byte cells, from 0."""
-    import pyarrow as pa
-
+    """For each row of some columns of 8-byte cells, the index of the first that is equal."""
     rows = np.stack([column.view(np.int64) for column in columns], axis=1)
-    opaque = pa.Array.from_buffers(pa.binary(8 * len(columns)), len(rows), [None, pa.py_buffer(rows)])
-    numbers = opaque.dictionary_encode().indices
-    return np.frombuffer(numbers.buffers()[1] or b"", np.int32, len(rows)).astype(np.int64)
+    bits, cells = (2 * len(rows)).bit_length(), Column(address(rows), 8 * len(columns))
+    places, numbers = np.zeros(1 << bits, np.uint32), np.empty(len(rows), np.int64)
+    CODE.bind().number_rows(ctypes.addressof(cells), len(rows), address(places), bits, address(numbers))
+    return numbers
 
 
 def is_last(numbers: np.ndarray) -> np.ndarray:
@@ -112,15 +112,11 @@ def _doubtful(
     bits = max((sum(map(len, table)) // (_ROWS_PER_BUCKET * pipeline.workers)).bit_length(), _FEWEST_BITS)
     buckets = Buckets(secrets.randbits(63), bits, options.undirected, words.start, words.stop)
     buckets.placement = pipeline.programs[0].setup._replace(workers=pipeline.workers).placement()
-    shares = [np.frombuffer(sums, np.int64) for _, sums in pipeline.ask("sync", ["sums", bytes(buckets)])]
-    buckets.cells = address(sums := np.concatenate([*shares, [1]]))  # the last bucket is that of the vertices
-    code, places = CODE.bind(), []
-    for batch in table:
-        places.append(found := np.full(len(batch), len(sums) - 1, np.uint32))
-        held = np.ascontiguousarray(np.empty((0, 0)) if batch.attributes is None else batch.attributes)
-        records = buckets, arrivals_of(batch), Column(address(held), 8 * held.shape[1])
-        code.subtract_rows(*map(ctypes.addressof, records), len(batch), address(found))
-    differs = sums != 0
+    with ThreadPoolExecutor(1) as meanwhile:
+        summing = meanwhile.submit(_sums_of, table, Buckets.from_buffer_copy(buckets))
+        shares = [np.frombuffer(sums, np.int64) for _, sums in pipeline.ask("sync", ["sums", bytes(buckets)])]
+    sums, places = summing.result()
+    differs = np.concatenate([*map(np.not_equal, sums, shares), [True]])
     replies = pipeline.ask("sync", ["copies", bytes(buckets), np.packbits(differs[:-1]).tobytes()])
     old = np.frombuffer(b"".join(copies for _, copies in replies), copy_dtype(8 * words.stop))
     new = joined(
@@ -129,6 +125,18 @@ def _doubtful(
     return old, replace(
         new, weight=np.ones(len(new)) if new.weight is None else np.nan_to_num(new.weight, nan=1)
     )
+
+
+def _sums_of(table: Sequence[Events], buckets: Buckets) -> tuple[np.ndarray, list[np.ndarray]]:
+    """A table's sums for each worker, and each row's bucket. That of a vertex comes after all the others."""
+    sums = np.zeros((buckets.placement.workers, 1 << buckets.bits), np.int64)
+    buckets.cells, code, places = address(sums), CODE.bind(), []
+    for batch in table:
+        places.append(found := np.full(len(batch), sums.size, np.uint32))
+        words = np.ascontiguousarray(np.empty((0, 0)) if batch.attributes is None else batch.attributes)
+        records = buckets, arrivals_of(batch), Column(address(words), 8 * words.shape[1])
+        code.add_rows(*map(ctypes.addressof, records), len(batch), address(found))
+    return sums, places
 
 
 def _has_vertices(pipeline: Pipeline, rows: Events) -> np.ndarray:

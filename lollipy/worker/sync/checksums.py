@@ -16,6 +16,7 @@ from lollipy.kernel.records import (
     AHEAD,
     BUNDLED,
     DETAILS_OFFSET,
+    GROUP,
     NAMED,
     NO_SLOT,
     USED,
@@ -70,9 +71,23 @@ def _hash_of_copy(buckets: Buckets, pair: int, weight: float, words: Address) ->
     return hashed
 
 
+@out_of_line
+def _add_delayed(buckets: Buckets) -> int:
+    for index in range(buckets.delayed):
+        prefetch(buckets.delayed_sums[index])
+    for index in range(buckets.delayed):
+        at(Word, buckets.delayed_sums[index]).value += buckets.delayed_hashes[index]
+    buckets.delayed = 0
+    return 0
+
+
 @inlined
 def _add_to(buckets: Buckets, bucket: int, hashed: int, count: int) -> None:
-    at(Word, buckets.cells + 8 * bucket).value += wrapping_product(hashed, count)
+    index, buckets.delayed = buckets.delayed, buckets.delayed + 1
+    buckets.delayed_sums[index] = buckets.cells + 8 * bucket
+    buckets.delayed_hashes[index] = wrapping_product(hashed, count)
+    if index + 1 == GROUP:
+        _add_delayed(buckets)
 
 
 @inlined
@@ -81,8 +96,8 @@ def _cell(column: Column, row: int) -> Address:
 
 
 @native
-def subtract_rows(buckets: Buckets, columns: Columns, words: Column, count: int, found: Address) -> int:
-    """Take a table's edges from all workers' sums. `found` gets each edge's bucket."""
+def add_rows(buckets: Buckets, columns: Columns, words: Column, count: int, found: Address) -> int:
+    """Add a table's edges to the sums of all workers' buckets. `found` gets each edge's bucket."""
     for row in range(count):
         if at(Byte, _cell(columns.op, row)).value == Op.ADD_EDGE:
             src, dst = at(Word, _cell(columns.src, row)).value, at(Word, _cell(columns.dst, row)).value
@@ -92,8 +107,8 @@ def subtract_rows(buckets: Buckets, columns: Columns, words: Column, count: int,
             bucket = owner(buckets.placement, src) << buckets.bits | _bucket(buckets, pair)
             at(Cell, found + 4 * row).value = bucket
             hashed = _hash_of_copy(buckets, pair, 1.0 if math.isnan(weight) else weight, _cell(words, row))
-            _add_to(buckets, bucket, hashed, -1)
-    return 0
+            _add_to(buckets, bucket, hashed, 1)
+    return _add_delayed(buckets)
 
 
 @out_of_line
@@ -137,7 +152,7 @@ def add_edges(store: Store, buckets: Buckets, listed: Buffer) -> int:
                     _hash_of_copy(buckets, pair, weight_of(edge), 0),
                     edge.copies,
                 )
-    return 0
+    return _add_delayed(buckets)
 
 
 @inlined
@@ -189,4 +204,24 @@ def find_vertices(store: Store, rows: Column, count: int, found: Address) -> int
                 )
                 is_same &= stored.value == given.value or not at(Word, words).value >> place & 1
             at(Byte, found + row).value = is_same
+    return 0
+
+
+@native
+def number_rows(rows: Column, count: int, places: Address, bits: int, numbers: Address) -> int:
+    """Give each row of words the index of the first equal one. `places` is an empty hash table of Cells."""
+    for row in range(count):
+        place = numbers  # an address makes a seed that no input can aim at
+        for offset in range(0, rows.stride, 8):
+            place = _mixed(place, at(Word, _cell(rows, row) + offset).value)
+        while True:
+            first, differs = at(Cell, places + 4 * (place & (1 << bits) - 1)), 0
+            first.value = first.value if first.value else row + 1
+            for offset in range(0, rows.stride, 8):
+                own, other = _cell(rows, row) + offset, _cell(rows, first.value - 1) + offset
+                differs |= at(Word, own).value ^ at(Word, other).value
+            if not differs:
+                break
+            place += 1
+        at(Word, numbers + 8 * row).value = first.value - 1
     return 0

@@ -1,6 +1,9 @@
 """What `sync` shares with its compiled code."""
 
-from lollipy.kernel.records import Placement
+import ctypes
+from typing import Annotated, Any
+
+from lollipy.kernel.records import GROUP, Placement
 from lollipy.native.structs import Address, Struct, struct
 
 
@@ -15,3 +18,6 @@ class Buckets(Struct):
     words: int
     cells: Address  # for each bucket, the sum of its copies' hashes; or a byte for whether it is wanted
     placement: Placement
+    delayed: int  # how many hashes wait to be added, while their sums are fetched
+    delayed_sums: Annotated[Any, ctypes.c_int64 * GROUP]
+    delayed_hashes: Annotated[Any, ctypes.c_int64 * GROUP]

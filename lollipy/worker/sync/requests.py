@@ -12,7 +12,7 @@ from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.store import Store
 from lollipy.worker.sync.records import Buckets
 
-_ARITIES = {"subtract_rows": 5, "add_edges": 3, "export_buckets": 4, "find_vertices": 4}
+_ARITIES = {"add_rows": 5, "add_edges": 3, "export_buckets": 4, "find_vertices": 4, "number_rows": 5}
 
 
 def _compile() -> MachineCode:
