@@ -188,19 +188,20 @@ def convert_columns(
     if schema.layout.of_vertices:
         op = np.array([AS_VERTEX_OP.get(one, one) for one in Op], np.uint8)[op]
     op, key = read.keyed_rows(op)
-    timed = ~read.doubted & (op != Op.QUERY)
-    advances = op == Op.ADVANCE
-    named = timed & (op < Op.QUERY)
-    edge = named & (op != VERTEX_OPS[0]) & (op != VERTEX_OPS[1])
-    setting = op == Op.SET_WEIGHT
-    required = (op == Op.ADD_EDGE) & ~np.asarray(optional)
+    # NumPy would widen the whole column to compare it with a member of an enum.
+    timed = ~read.doubted & (op != Op.QUERY.value)
+    advances = op == Op.ADVANCE.value
+    named = timed & (op < Op.QUERY.value)
+    edge = named & (op != VERTEX_OPS[0].value) & (op != VERTEX_OPS[1].value)
+    setting = op == Op.SET_WEIGHT.value
+    required = (op == Op.ADD_EDGE.value) & ~np.asarray(optional)
     src = read.ids("src", named, np.zeros(len(op), np.int64))
     dst = read.ids("dst", edge, src)
     if schema.declared:
         read.doubted |= outside_declared(src, dst, schema)
     if np.any(has("vertex")):
         read.doubted |= ~edge
-    adding = setting | (op == Op.ADD_EDGE)
+    adding = setting | (op == Op.ADD_EDGE.value)
     time = read.times("time", timed, advances | (required & has("time")) | (schema.kept.needs_time & adding))
     is_costed = edge & has("reverse")
     if schema.weights:
