@@ -84,6 +84,7 @@ class Thresholds:
 
     # Results
     most_marked: int = _size(2**20, 2, 8, 32)  # vertices that a tracker lists, before it reads them all
+    edge_result_rows: int = _size(2**16, 1, 5)  # that a worker gives at a time
     history_rows: int = _size(2**16, 1, 8, 40)  # that wait in memory, at least, before they become files
     history_queries: int = _size(4096, 1, 3, 7)  # the same for queries
     history_group: int = _size(2**13, 1, 4)  # rows of a row group, which is read whole to find one vertex

@@ -207,6 +207,8 @@ class Algorithm:
     """What `algorithm=` calls it. A class that is given to Engine itself needs none."""
     results: ClassVar[tuple[str, ...]] = ()
     """The fields of the vertex state that are result columns; all of them by default."""
+    edge_results: ClassVar[tuple[str, ...]] = ()
+    """The fields of OutEdgeState that are columns of `query_edges()`."""
     messages: ClassVar[tuple[type[Message], ...]] = ()
     """Message types that the handlers do not mention by name. The others are found."""
     combine: ClassVar[Literal["min", "max", "sum"]] = "min"
@@ -364,7 +366,8 @@ class Algorithm:
             graph: A plain copy of the present graph.
 
         Returns:
-            `{column: {vertex: value}}`, for some or all of the result columns.
+            `{column: {vertex: value}}`, for some or all of the result columns. A column of
+            `edge_results` is `{(source, target): value}`.
         """
         raise NotImplementedError
 

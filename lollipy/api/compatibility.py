@@ -23,6 +23,7 @@ _SIGNS = {
     "on_member_changed": None,
     "per_deletion": None,
     "finish_rows": None,
+    "edge_results": None,
     "batch_variant": None,
     "start_over_beyond": None,
     "paths_lead_to_source": None,

@@ -86,13 +86,23 @@ class Graph:
         """
         _check_shape(result, expected)
         for name, values in expected.items():
-            for vertex, got in zip(result.ids.tolist(), result.column(name).tolist(), strict=True):
-                if vertex not in values:
-                    raise VerificationError(f"the reference gives no {name} for vertex {vertex!r}")
-                if not _agrees(got, want := values[vertex], tolerance):
+            if _is_of_edges(result, name, values):
+                what, found = "edge", result.edges[name].items()
+            else:
+                what, found = "vertex", zip(result.ids.tolist(), result.column(name).tolist(), strict=True)
+            for key, got in found:
+                if key not in values:
+                    raise VerificationError(f"the reference gives no {name} for {what} {key!r}")
+                if not _agrees(got, want := values[key], tolerance):
                     raise VerificationError(
-                        f"vertex {vertex!r} has {name} {got!r}, but the reference gives {want!r}"
+                        f"{what} {key!r} has {name} {got!r}, but the reference gives {want!r}"
                     )
+
+
+def _is_of_edges(result: Any, name: str, values: Mapping) -> bool:
+    """Vertices and edges may each have a column of this name."""
+    is_of_pairs = name not in result.columns or isinstance(next(iter(values), None), tuple)
+    return is_of_pairs and name in getattr(result, "edges", ())
 
 
 def _agrees(got: Any, want: Any, tolerance: float) -> bool:
@@ -109,10 +119,9 @@ def _agrees(got: Any, want: Any, tolerance: float) -> bool:
 def _check_shape(result: Any, expected: Any) -> None:
     """An empty reference would agree with any result."""
     is_right = isinstance(expected, Mapping) and (bool(expected) or not len(result))
-    if not (
-        is_right and all(name in result.columns and hasattr(expected[name], "keys") for name in expected)
-    ):
+    columns = [*result.columns, *getattr(result, "edges", ())]
+    if not (is_right and all(name in columns and hasattr(expected[name], "keys") for name in expected)):
         raise PluginError(
-            f"a reference is a dict of dicts, as in {{{result.columns[0]!r}: {{vertex: value, ...}}}}, "
+            f"a reference is a dict of dicts, as in {{{columns[0]!r}: {{vertex: value, ...}}}}, "
             f"not {reprlib.repr(expected)}"
         )

@@ -13,7 +13,7 @@ from lollipy.run.loop import OutputClosedError
 from lollipy.run.runner import RunOptions
 from lollipy.server.options import ServeOptions
 
-_OF_A_FINISHED_RUN = ("output", "snapshots", "metrics", "report")
+_OF_A_FINISHED_RUN = ("output", "edge_output", "snapshots", "metrics", "report")
 _SERVE = keys_of(ServeOptions)
 _RUN = {name: key for name, key in keys_of(RunOptions).items() if name not in _OF_A_FINISHED_RUN}
 _RUN["input"] = replace(_RUN["input"], default=None)

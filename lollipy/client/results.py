@@ -40,6 +40,21 @@ def result_in(body: bytes, labels: Labels) -> Result:
     return Result(keys, columns, labels, ids - {"vertex"}, None, roots, is_reversed, positions, trails)
 
 
+def changed_edges(before: pa.Table, after: pa.Table) -> pa.Table:
+    """The rows of `after` that differ, and the ends of the edges that it lacks."""
+    old, new = (
+        {(str(row.pop("src")), str(row.pop("dst"))): repr(row) for row in table.to_pylist()}
+        for table in (before, after)
+    )
+    changed = after.filter(pa.array([old.get(ends) != row for ends, row in new.items()], pa.bool_()))
+    gone = before.select(["src", "dst"]).filter(pa.array([ends not in new for ends in old], pa.bool_()))
+    if len(gone) and gone.schema.types != changed.schema.types[:2]:  # where kinds of id meet, all are text
+        gone = gone.cast(pa.schema(dict.fromkeys(gone.column_names, pa.string())))
+        changed = changed.cast(pa.schema([*gone.schema, *list(changed.schema)[2:]]))
+    both = pa.concat_tables([changed, gone], promote_options="default") if len(gone) else changed
+    return both.sort_by([("src", "ascending"), ("dst", "ascending")])
+
+
 def _objects(column: pa.ChunkedArray, outline: Any, is_mixed: bool, vertices: pa.ChunkedArray) -> np.ndarray:
     """Where ids of both kinds meet, the integers have come as text."""
     values, dtype = column.to_pylist(), np.dtype(object, metadata={"outline": outline})

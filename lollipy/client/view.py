@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from lollipy.client.connection import Connection
-from lollipy.client.results import result_in
+from lollipy.client.results import changed_edges, result_in
 from lollipy.client.routes import RouteCalls
 from lollipy.client.subscription import Update, updates
 from lollipy.coordinator.answers import difference
@@ -31,6 +31,7 @@ class RemoteView(RouteCalls):
         self._connection, self._path = connection, f"/v1/views/{quote(str(name), safe='')}"
         self._row_maker: tuple[list[str], Callable[[dict], Any]] | None = None
         self._delivered: Result | None = None
+        self._delivered_edges: pa.Table | None = None
         self._labels = Labels()
 
     @property
@@ -163,7 +164,7 @@ class RemoteView(RouteCalls):
             vertex: give only its out-edges.
             copies: give a row for each parallel copy.
         """
-        query = {"view": self.name, "copies": str(copies).lower(), "format": "arrow"}
+        query = {"view": self.name, "copies": str(copies).lower(), "results": "false", "format": "arrow"}
         query |= {} if vertex is None else {"id": _as_json(vertex)}
         return pa.ipc.open_stream(self._connection.request("GET", "/v1/edges", query)).read_all()
 
@@ -173,6 +174,19 @@ class RemoteView(RouteCalls):
         The service holds nothing back. Each call tries the writes so far on the graph as it is by then.
         """
         return self._connection.what_if()
+
+    def query_edges(self) -> pa.Table:
+        """Return an Arrow table of src, dst, weight and the algorithm's `edge_results`."""
+        query = {"view": self.name, "results": "true", "format": "arrow"}
+        return pa.ipc.open_stream(self._connection.request("GET", "/v1/edges", query)).read_all()
+
+    def edge_changes(self) -> pa.Table:
+        """Return the rows that differ since this object's last call. A removed edge has only nulls.
+
+        It fetches every row and compares them here.
+        """
+        before, self._delivered_edges = self._delivered_edges, self.query_edges()
+        return self._delivered_edges if before is None else changed_edges(before, self._delivered_edges)
 
     def __repr__(self) -> str:
         return f"<View {self.name!r} of {self._connection.url}>"

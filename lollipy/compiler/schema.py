@@ -24,6 +24,7 @@ from lollipy.compiler.fields import State, lay_out_messages
 from lollipy.compiler.shortcuts import ignores_edges_while_blank
 from lollipy.compiler.totals import tallies
 from lollipy.errors import PluginError, suggest
+from lollipy.kernel.cursor import CopyRow
 from lollipy.kernel.layout import ContainerFields, Layout
 from lollipy.kernel.records import DETACH_OUT, ENVELOPE_BYTES, VERTEX_BYTES, Combine, KeySet, Vertex
 from lollipy.native.structs import Struct, make_struct
@@ -67,8 +68,9 @@ class Schema:
         self.out_edge, self.in_edge = State(algorithm, "OutEdgeState"), State(algorithm, "InEdgeState")
         self.results = tuple(algorithm.results) or tuple(self.vertex.fields)
         self.vertex.results = self.results
+        self.edge_results = self._edge_results()
         self._check()
-        self.numeric = algorithm.compiled and self.vertex.declaration is not None
+        self.numeric = algorithm.compiled and (self.vertex.declaration is not None or not self.results)
         if self.numeric and not compile:
             self.numeric = self._has_only_numbers()
         self.compiled = self.numeric and compile
@@ -78,11 +80,8 @@ class Schema:
         """So many fields come first, and a change of one is noticed."""
         self.result_kinds = self.vertex.kinds(len(self.results)) if self.numeric else {}
         shown = {name: field for name, field in self.vertex.fields.items() if name in self.results}
-        self.vertex_columns = frozenset(
-            name
-            for name, (hint, default) in shown.items()
-            if hint in (VertexId, VertexId | None) and not isinstance(default, str)
-        )
+        self.vertex_columns = _ids_among(self.vertex, self.results)
+        self.edge_vertex_columns = _ids_among(self.out_edge, self.edge_results)
         kinds = {name: kind_of(field) for name, field in shown.items()}
         self.heap_results = {name: kind for name, kind in kinds.items() if isinstance(kind, HeapField)}
         self.packs_results = bool(self.heap_results) or not self.numeric
@@ -105,7 +104,7 @@ class Schema:
             problem = (
                 f"the result {unknown[0]!r} is not in VertexState. {suggest(unknown[0], self.vertex.fields)}"
             )
-        elif not self.results:
+        elif not (self.results or self.edge_results):
             problem = (
                 "there is no result: declare a VertexState, or name the state's result fields in `results`"
             )
@@ -121,6 +120,24 @@ class Schema:
             problem = f"there can be at most {DETACH_OUT - 1} message types"
         if problem:
             raise PluginError(f"{place_of(self.algorithm)}: {problem}")
+
+    def _edge_results(self) -> tuple[str, ...]:
+        names, state = declared(self.algorithm, "edge_results"), self.out_edge
+        if not (isinstance(names, tuple | list) and all(isinstance(name, str) for name in names)):
+            raise PluginError(
+                f"{place_of(self.algorithm)}: edge_results is a tuple of names, as in ('in_forest',)"
+            )
+        for name in names:
+            if name in ("src", "dst", "weight") or name.startswith("_"):
+                problem = "needs another name: every edge has src, dst and weight, and none starts with _"
+            elif name not in state.fields and (
+                state.declaration or self.vertex.declaration or not self.results
+            ):
+                problem = f"is not in OutEdgeState. {suggest(name, state.fields)}"
+            else:
+                continue
+            raise PluginError(f"{place_of(self.algorithm)}: the edge result {name!r} {problem}")
+        return tuple(dict.fromkeys(names))
 
     def _has_only_numbers(self) -> bool:
         """Whether interpreted handlers can use the compiled records, or need Python objects as state."""
@@ -156,9 +173,9 @@ class Schema:
     def _layout(self) -> Layout:
         blanks, result_format = (bytes(DIGEST_BYTES), b"", b""), f"{DIGEST_BYTES}s"
         if self.numeric:
-            blanks = self.vertex.blank(), self.out_edge.blank(), self.in_edge.blank()
+            blanks = self.vertex.blank() or bytes(8), self.out_edge.blank(), self.in_edge.blank()
             shown: Any = self.vertex.record(len(self.results))._fields_
-            result_format = "".join(stored._type_ for _, stored, *_ in shown).replace("l", "q")
+            result_format = "".join(stored._type_ for _, stored, *_ in shown).replace("l", "q") or "8x"
         ends = (field.offset + ctypes.sizeof(field.stored) for field in self.message_fields.values())
         return Layout(
             blank_state=blanks[0] + bytes(-len(blanks[0]) % 8),
@@ -221,6 +238,11 @@ class Schema:
         size = VERTEX_BYTES + len(self.layout.blank_state)
         return np.dtype({"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size})
 
+    def edge_dtype(self) -> np.dtype:
+        """An out-edge as the workers export it: a CopyRow, and then its state."""
+        state = self.out_edge.record()._fields_ if self.numeric else []
+        return np.dtype([*((f".{name}", stored) for name, stored, *_ in CopyRow._fields_), *state])
+
     def parameter_record(self) -> type[Struct]:
         """Totals come first: whether they may be read, and then each one's value and whether it has one."""
         kinds = STORED | {VertexSet: KeySet, str: ctypes.c_int64}
@@ -266,6 +288,7 @@ class Schema:
                 self.reach.fingerprint,
                 states,
                 self.results,
+                bool(self.edge_results),
                 messages,
                 self.message_fields,
                 parameters,
@@ -275,3 +298,11 @@ class Schema:
                 self.apart,
             )
         )
+
+
+def _ids_among(state: State, names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(
+        name
+        for name, (hint, default) in state.fields.items()
+        if name in names and hint in (VertexId, VertexId | None) and not isinstance(default, str)
+    )

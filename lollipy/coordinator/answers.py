@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.compiler.containers.forms import HeapField
+from lollipy.compiler.field_kinds import kind_of
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.cluster import Cluster
 from lollipy.errors import PluginError
 from lollipy.ids.labels import Labels
 from lollipy.kernel.records import ANNOUNCED, UNKNOWN_RESULT, VERTEX_BYTES
 from lollipy.labels import NO_VERTEX
+from lollipy.results.layers import flat
 from lollipy.results.result import row_type
 from lollipy.worker.buffers import Answer
 from lollipy.worker.values import PlainValues
@@ -102,6 +105,22 @@ class Answers:
         cells |= {name: self._labels.label(cells[name]) for name in ids & cells.keys()}
         return row_type(tuple(cells))(vertex, *cells.values())
 
+    def edge_columns(self, rows: np.ndarray, cells: list[bytes]) -> Columns:
+        """The edge results in the replies to `edge_results`. Each has one dimension."""
+        schema, ids = self._schema, self._schema.edge_vertex_columns
+        if not schema.numeric:
+            values, columns = list(map(self._objects.unpack, cells)), {}
+            for place, name in enumerate(schema.edge_results):
+                field = schema.out_edge.fields.get(name)
+                kind = field and kind_of(field)
+                columns[name] = self._object_column(name, [row[place] for row in values], name in ids, kind)
+            return columns
+        kinds = schema.out_edge.kinds()
+        columns = self._containers([cells], {name: kinds[name] for name in schema.out_edge.heap_words()})
+        for name in set(schema.edge_results) - columns.keys():
+            columns[name] = flat(self._stored_column(rows, name, None if name in ids else kinds[name]))
+        return {name: columns[name] for name in schema.edge_results}
+
     def _copied(self, parts: Sequence[memoryview | bytes]) -> np.ndarray:
         if len(parts) == 1 and len(parts[0]) < _FEW_BYTES:
             return np.frombuffer(bytearray(parts[0]), self._dtype)
@@ -128,23 +147,27 @@ class Answers:
     def _columns(self, rows: np.ndarray, packed: list[list[bytes]]) -> Columns:
         results = self._schema.results
         if self._schema.numeric:
-            nested = self._containers(packed) if self._schema.heap_results else {}
+            nested = self._containers(packed, self._schema.heap_results) if self._schema.heap_results else {}
             return {
-                name: nested[name] if name in nested else self._stored_column(rows, name) for name in results
+                name: nested[name]
+                if name in nested
+                else self._stored_column(rows, name, self._kinds.get(name))
+                for name in results
             }
+        ids, kinds = self._schema.vertex_columns, self._schema.heap_results
         values = [self._objects.unpack(row) for part in packed for row in part]
         return {
-            name: self._object_column(name, [row[place] for row in values])
+            name: self._object_column(name, [row[place] for row in values], name in ids, kinds.get(name))
             for place, name in enumerate(results)
         }
 
-    def _containers(self, packed: list[list[bytes]]) -> Columns:
+    def _containers(self, packed: list[list[bytes]], kinds: Mapping[str, Any]) -> Columns:
         """Each cell starts with a word for each of these results."""
         cells = [cell for part in packed for cell in part]
         words, sizes = np.frombuffer(b"".join(cells), np.int64), np.fromiter(map(len, cells), int) // 8
         return {
             name: kind.unpack(words, np.cumsum(sizes) - sizes + place, self._ids_among)
-            for place, (name, kind) in enumerate(self._schema.heap_results.items())
+            for place, (name, kind) in enumerate(kinds.items())
         }
 
     def _ids_among(self, numbers: np.ndarray) -> np.ndarray:
@@ -154,18 +177,18 @@ class Answers:
             numbers[are_named] = self._labels.labels(keys)
         return numbers
 
-    def _object_column(self, name: str, values: list[Any]) -> np.ndarray:
-        if name in self._schema.vertex_columns:
+    def _object_column(self, name: str, values: list[Any], has_ids: bool, kind: Any) -> np.ndarray:
+        if has_ids:
             if not {*map(type, values)} <= {int, type(None)}:
                 raise PluginError(
                     f"the result {name!r} of {self._schema.name} is declared as a VertexId, but holds others"
                 )
             return np.array([NO_VERTEX if key is None else key for key in values], np.int64)
-        values, kind = self._with_labels(values), self._schema.heap_results.get(name)
-        return kind.column_of(values) if kind else _column(values)
+        values = self._with_labels(values)
+        return kind.column_of(values) if isinstance(kind, HeapField) else _column(values)
 
-    def _stored_column(self, rows: np.ndarray, name: str) -> np.ndarray:
-        if kind := self._kinds.get(name):
+    def _stored_column(self, rows: np.ndarray, name: str, kind: Any) -> np.ndarray:
+        if kind:
             return kind.column([rows[part] for part in kind.parts(name)], self._labels.labels)
         return rows[name]
 

@@ -193,6 +193,8 @@ class Coordinator:
             in_use.append(np.array(list(self.pipeline.closures.held), np.int64).ravel())
             if self.pipeline.rows is not None:
                 in_use.append(self.pipeline.rows.live()["key"])
+            for given in filter(None, (view.delivered_edges.edges() for view in self.views.by_name.values())):
+                in_use += [cells for cells in given.columns.values() if cells.dtype == np.int64]
             in_use += [view.finished[0] for view in self.views.by_name.values() if view.finished]
             for layer in (layer for tracker in self.kept_trackers().values() for layer in tracker.layers):
                 in_use += [

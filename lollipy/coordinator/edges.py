@@ -39,7 +39,7 @@ def edge_rows(pipeline: Pipeline, labels: Labels, view: int, vertex: Any, copies
         raise UnknownVertexError(vertex)
     key = None if vertex is None else _key(labels, vertex)
     rows = stored(pipeline, view, key, combined=not copies)
-    order = _in_order(labels, rows["src"], rows["dst"])
+    order = in_id_order(labels, rows["src"], rows["dst"])
     columns = {name: rows[name][order] for name in ("src", "dst", "weight")}
     columns |= edge_columns(pipeline.kept, rows["details"][order], copies)
     return Rows(None, columns, None, {"src", "dst"}, labels.lasting())
@@ -65,7 +65,7 @@ def _chunks(pipeline: Pipeline, view: int, key: int | None, combined: bool) -> I
         request = ["more"]
 
 
-def _in_order(labels: Labels, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+def in_id_order(labels: Labels, src: np.ndarray, dst: np.ndarray) -> np.ndarray:
     keys, places = np.unique(np.concatenate([src, dst]), return_inverse=True)
     ranks = np.empty(len(keys), np.int64)
     ranks[labels.order(keys)] = np.arange(len(keys))

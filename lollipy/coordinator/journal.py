@@ -9,6 +9,7 @@ import numpy as np
 from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.events import Events
+from lollipy.results.edge_tracker import Edges
 from lollipy.results.layers import Layer
 from lollipy.worker.buffers import Answer
 
@@ -50,6 +51,9 @@ class Journal(Protocol):
         self, query: Sequence[int], shapes: Mapping[str, Any] | None, changes: Mapping[str, Layer]
     ) -> None:
         """Keep a query of the history, before the archive takes it."""
+
+    def delivered_edges(self, program: Program, changes: Edges) -> None:
+        """Keep what edge_changes() gave."""
 
     def close(self, unsent: Events) -> None:
         """Keep the events that never reached the workers too."""

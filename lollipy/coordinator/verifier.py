@@ -12,6 +12,7 @@ from lollipy.errors import VerificationError
 from lollipy.ids.labels import Labels
 from lollipy.labels import Label
 from lollipy.results.result import Result
+from lollipy.results.rows import Rows
 
 
 class Verifier:
@@ -26,6 +27,17 @@ class Verifier:
         if odd or len(result) != len(graph.vertices):
             raise VerificationError(f"the result and the stream disagree about the vertices {_few(odd)}")
         algorithm.verify(graph, result)
+
+    def edge_columns(self, rows: Rows, combine: Any) -> dict[str, dict[tuple[Label, Label], Any]]:
+        """Each edge result by the edge's ends, once the rows are known to be the stream's edges."""
+        cells = {
+            name: (self._labels.labels(values) if name in rows.id_names else values).tolist()
+            for name, values in rows.columns.items()
+        }
+        pairs = list(zip(cells.pop("src"), cells.pop("dst"), strict=True))
+        if odd := set(pairs) ^ self.model.graph(self._labels, combine).edges.keys():
+            raise VerificationError(f"the result and the stream disagree about the edges {_few(odd)}")
+        return {name: dict(zip(pairs, cells[name], strict=True)) for name in cells if name != "weight"}
 
     def check_changes(self, changes: Result, whole: Result) -> None:
         """Whoever applies each answer to the one before must end with the whole result."""

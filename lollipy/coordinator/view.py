@@ -9,6 +9,8 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
+from lollipy.coordinator.edge_results import EdgeReader
+from lollipy.coordinator.edges import has_vertex
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.legal_paths import LegalPaths, heeding
 from lollipy.coordinator.pipeline import Pipeline
@@ -21,8 +23,10 @@ from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, Verif
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.turns import NO_TURNS, Trails
+from lollipy.results.edge_tracker import EdgeTracker
 from lollipy.results.layers import Layer
 from lollipy.results.result import Result, unordered
+from lollipy.results.rows import Rows
 from lollipy.worker.buffers import Answer
 from lollipy.worker.partial_totals import joined
 from lollipy.worker.protocol import EVERYONE
@@ -43,6 +47,7 @@ class View:
         self._pipeline, self._intake, self._labels, self._lock = pipeline, intake, labels, pipeline.lock
         self.finished: tuple[np.ndarray, Columns] | None = None
         """With a finishing step or with turn rules, the rows at the last changes()."""
+        self.delivered_edges = EdgeTracker()
         self.verifier = pipeline.model and Verifier(pipeline.model, labels)
         self.name, self.is_removed = program.name, False
         self.trackers: list[Tracker] = []
@@ -176,6 +181,28 @@ class View:
                 self._pipeline.on_query()
             return result
 
+    def query_edges(self, tail: Label | None = None) -> Rows:
+        with self._lock:
+            self._prepare()
+            if tail is not None and not has_vertex(self._pipeline, self._labels, tail):
+                raise UnknownVertexError(tail)
+            self._verify_all()
+            return self._edge_reader().rows(None if tail is None else self._known_key(tail))
+
+    def edge_changes(self) -> Rows:
+        with self._lock:
+            self._prepare()
+            self._verify_all()
+            self.delivered_edges, rows = self._edge_reader().changes(self.delivered_edges)
+            return rows
+
+    def _edge_reader(self) -> EdgeReader:
+        return EdgeReader(self._pipeline, self.program, self._labels)
+
+    def _verify_all(self) -> None:
+        if self.verifier:
+            self._verify(self._result(*self._rows()))
+
     def report(self) -> None:
         """Tell the trackers what has changed. The pending changes() stay as they are."""
         self._prepare()
@@ -241,6 +268,8 @@ class View:
 
     def _check_rows(self, verifier: Verifier, whole: Result) -> None:
         """The algorithm's reference knows nothing of hidden states, or of the names of sources."""
+        if self.schema.edge_results:
+            whole.edges = verifier.edge_columns(self._edge_reader().rows(), self.schema.algorithm.combine)
         if not (self.legal or self.program.source_names):
             return verifier.check(self._instance(), whole)
         schema, labels, roots = self.schema, self._labels.lasting(), self.program.arguments.roots

@@ -20,6 +20,7 @@ from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
 from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.events import Events
+from lollipy.results.edge_tracker import Edges
 from lollipy.results.layers import Layer
 from lollipy.stream.span import latest_time
 from lollipy.worker.buffers import Answer
@@ -147,6 +148,10 @@ class Journal:
             self._log.append(tracked.rows_record("recorded", name, rows, provisional=True, is_change=True))
         plain = shapes and {name: list(shape) for name, shape in shapes.items()}
         self._append("recorded", {}, query=list(query), shapes=plain)
+
+    def delivered_edges(self, program: Program, changes: Edges) -> None:
+        if self.is_logging:
+            self._append("delivered_edges", saving.edges_table(changes), view=program.number)
 
     def commit(self, progress: dict[str, Any], receipts: dict[bytes, Any] | None = None) -> None:
         """Make the records so far count, along with the run's place and any new receipts."""

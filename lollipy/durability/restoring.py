@@ -260,6 +260,8 @@ class _Restorer:
                 self._load_rows(record)
             elif record.kind == "categories":
                 self._learn_categories(table)
+            elif record.kind == "delivered_edges":
+                restorer.load(record.kind, iter([table]))
             elif record.kind == "finished":
                 restorer.take_finished(table, record.head["removed"])
         self._pipeline.ask("counters")

@@ -22,6 +22,7 @@ from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
+from lollipy.results.edge_tracker import Edges
 from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
@@ -79,6 +80,8 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
         yield from _in_chunks("expiring", {name: copies[name] for name in copies.dtype.names or ()})
     yield from row_records(pipeline.rows)
     for view in views:
+        if edges := view.delivered_edges.edges():
+            yield from _in_chunks("delivered_edges", edges_table(edges), view=view.program.number)
         if view.finished:
             yield from _in_chunks("finished", finished_table(*view.finished), True, view=view.program.number)
     yield from tracked.checkpoint_records(graph)
@@ -131,6 +134,11 @@ def finished_table(keys: np.ndarray, columns: Columns) -> Table:
             values = object_column([int(one) if isinstance(one, IntEnum) else one for one in values])
         table[f"result.{name}"] = values if values.ndim == 1 else object_column(list(values))
     return table
+
+
+def edges_table(edges: Edges) -> Table:
+    table = finished_table(edges.present, edges.columns)
+    return {"present": table.pop("vertex"), **table}
 
 
 def unsavable(program: Program, what: object) -> PluginError:

@@ -14,6 +14,7 @@ from lollipy.durability.records import Record, Table
 from lollipy.durability.saving import unsavable
 from lollipy.durability.tables import Shape, Shapes
 from lollipy.errors import LollipyWarning
+from lollipy.results.edge_tracker import Edges
 from lollipy.worker.protocol import EVERYONE
 
 
@@ -40,6 +41,12 @@ class ViewRestorer:
             incoming = kind == "in_edges"
             shape = self._shapes.edge_states[incoming]
             self.scatter("restore_edge_states", shape, tables, "dst" if incoming else "src", incoming)
+        elif kind == "delivered_edges":
+            for table in tables:
+                present = table.pop("present")
+                self._view.delivered_edges = self._view.delivered_edges.taking(
+                    Edges(_columns(table), present)
+                )
         elif kind == "finished" and self._keeps_finished:
             parts = list(tables)
             whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -58,5 +58,11 @@ class Selection(View):
         """Return the engine's edges. `vertex` and `copies` are as there."""
         return self._engine.edges(vertex, copies=copies)
 
+    def query_edges(self) -> pyarrow.Table:
+        """Raise UsageError: a selection is of vertices."""
+        raise UsageError(f"{self.name!r} is a selection of vertices, so it has no results on edges")
+
+    edge_changes = query_edges
+
     def __repr__(self) -> str:
         return f"<Selection {self.name!r}: {self._view.condition.text}{', removed' * self._view.is_removed}>"

@@ -193,6 +193,27 @@ class View(RouteCalls):
 
         return to_table(self._graph.edges(self._view, vertex, copies))
 
+    def query_edges(self) -> pyarrow.Table:
+        """Return an Arrow table of src, dst, weight and the algorithm's `edge_results`, in id order."""
+        from lollipy.results.arrow import to_table
+
+        return to_table(self._view.query_edges())
+
+    def edge_changes(self) -> pyarrow.Table:
+        """Return the rows of `query_edges()` that differ since the last call. A removed edge has only nulls.
+
+        >>> from lollipy import Engine
+        >>> with Engine("spanning_forest") as graph:
+        ...     graph.add_edges([1, 2, 1], [2, 3, 3], [1.0, 2.0, 3.0])
+        ...     _ = graph.edge_changes()
+        ...     graph.remove_edge(1, 2)
+        ...     graph.edge_changes().to_pydict()
+        {'src': [1, 1], 'dst': [2, 3], 'weight': [None, 3.0], 'in_forest': [None, True]}
+        """
+        from lollipy.results.arrow import to_table
+
+        return to_table(self._view.edge_changes())
+
     def paused(self) -> AbstractContextManager[None]:
         """Return a context in which all views see one moment of the stream. Other threads' calls wait."""
         return self._graph.paused()

@@ -26,7 +26,7 @@ class Layer(NamedTuple):
     def of(cls, rows: Unordered) -> Layer:
         keys = rows.keys if rows.removed is None else np.concatenate([rows.keys, rows.removed])
         order = np.argsort(keys)
-        columns = {name: _flat(np.asarray(values)) for name, values in rows.columns.items()}
+        columns = {name: flat(np.asarray(values)) for name, values in rows.columns.items()}
         if gone := len(keys) - len(rows.keys):
             columns = {name: end_to_end([v, np.zeros(gone, v.dtype)]) for name, v in columns.items()}
         return cls(keys[order], {name: v[order] for name, v in columns.items()}, order < len(rows.keys))
@@ -108,7 +108,7 @@ def changes_between(old: Layer, new: Layer) -> Layer:
     return Layer(gone, blanks, np.zeros(len(gone), bool)).under(new)
 
 
-def _flat(values: np.ndarray) -> np.ndarray:
+def flat(values: np.ndarray) -> np.ndarray:
     return values if values.ndim == 1 else np.fromiter(values.tolist(), object, len(values))
 
 

@@ -9,6 +9,7 @@ import re
 from collections import namedtuple
 from collections.abc import Iterator, Mapping, Set
 from functools import cache, cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -60,6 +61,8 @@ class Result:
 
     previous: Result | None = None
     """After `changes(previous=True)`: the rows, as they were, of the vertices that changed or are gone."""
+    edges: Mapping[str, Mapping[tuple[Label, Label], Any]] = MappingProxyType({})
+    """For an algorithm's `verify`: each of its `edge_results`, by `(source, target)`."""
     _time: int | None = None
 
     def __init__(

@@ -56,6 +56,12 @@ class Sink:
         self._writer.finish(lambda: in_order([(unordered(final), 0)]))
         self.destination.seal()
 
+    def write_whole(self, rows: Rows) -> None:
+        """Take the only table that the file is to hold, and end it."""
+        self._write(rows)
+        self._writer.finish(lambda: rows)
+        self.destination.seal()
+
     def _write(self, rows: Rows) -> None:
         if not self.destination.abandoned:
             self._writer.write(rows)

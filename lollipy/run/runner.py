@@ -19,6 +19,7 @@ from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError, warn
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
+from lollipy.results.sink import open_sink
 from lollipy.run import signals, whole_tables
 from lollipy.run.callbacks import CallbackList, Callbacks, Run, Tally
 from lollipy.run.extensions import Extensions
@@ -58,6 +59,9 @@ class RunOptions:
         None, "keep the result files to the vertices that meet this, such as 'distance < 5'"
     )
     with_time: bool = _key(False, "give snapshots and changes a column with the stream's time at each query")
+    edge_output: str | None = _key(
+        None, "the final edges with their results: a .csv, .jsonl or .parquet file, or -"
+    )
     metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
     report: str | None = _key(None, "the same as one .html page with plots")
     spreadsheet: bool = _key(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
@@ -133,7 +137,11 @@ def run(
             context["may_grow"] = settings.state is not None and is_last and not options.syncs
             opened = extensions.open_source(name, reading, positions.get(index), **context)
             sources.append(stack.enter_context(closing(opened)))
-        _refuse_overlaps(options.destinations, sources)
+        edge_file = options.edge_output and os.path.expanduser(options.edge_output)
+        _refuse_overlaps(options.destinations | ({"edge_output": edge_file} if edge_file else {}), sources)
+        if edge_file and edge_file.lower().endswith(".geojson"):
+            raise UsageError(f"cannot write {edge_file}: edge_output is a .csv, .jsonl or .parquet file")
+        edge_sink = stack.enter_context(open_sink(edge_file, options.spreadsheet)) if edge_file else None
         sinks = {
             key: stack.enter_context(extensions.open_sink(name, positions.get(key)))
             for key, name in options.destinations.items()
@@ -172,10 +180,18 @@ def run(
             verified=settings.verify,
             skipped=tally.earlier_skipped + sum(source.skipped for source in sources),
             skipped_examples=[str(example) for source in sources for example in source.skipped_examples],
-            written={key: sink.destination.name for key, sink in sinks.items()},
+            written={
+                key: sink.destination.name
+                for key, sink in (sinks | {"edge_output": edge_sink}).items()
+                if sink
+            },
         )
+        if edge_sink:
+            edge_sink.write_whole(coordinator_of(engine).views.main.query_edges())
         engine.close()  # free the graph before the result is sorted and spelt
         loop.finish(final)
+        if edge_sink:
+            edge_sink.destination.commit()
         loop.callbacks.run_finished(observed, summary)
         return summary
 

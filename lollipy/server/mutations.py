@@ -41,10 +41,21 @@ class Mutations:
     def position(self) -> int:
         return self._graph.intake.events
 
-    def edges(self, view: str = "main", vertex: Label | None = None, copies: bool = False) -> Rows:
+    def edges(
+        self,
+        view: str = "main",
+        vertex: Label | None = None,
+        copies: bool = False,
+        results: bool | None = None,
+    ) -> Rows:
         if view not in self.engine.views:
             raise unknown_view(view)
         views = self._graph.views  # a selection's edges are the engine's own
+        found = views.by_name.get(view)
+        if results and (copies or not found):
+            raise UsageError("only an algorithm's view has results on edges, and its copies have none")
+        if found and (results or (results is None and not copies and found.schema.edge_results)):
+            return found.query_edges(vertex)
         return self._graph.edges(views.by_name.get(view, views.main), vertex, copies)
 
     def take_positions(self, source: Source) -> None:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
+from lollipy.coordinator.view import View
 from lollipy.engine import Engine
 from lollipy.errors import EngineError, LollipyWarning, VerificationError
 from lollipy.labels import Label
+from lollipy.results.rows import Rows
 from lollipy.testing._log import QUERY, Step
 from lollipy.testing._simulation import Simulation
 from lollipy.thresholds import draw_tiny, overridden
@@ -41,10 +43,13 @@ class Trial:
     def _play(self, simulation: Simulation) -> None:
         engine = simulation.engine
         replayed: dict[Label, Any] = {}
+        replayed_edges: dict[tuple, Any] = {}
         simulation.allow_messages(self.max_messages)
         for step in self.history:
             if step == QUERY:
                 _check_answers(engine, replayed)
+                if (view := simulation.graph.views.main).schema.edge_results:
+                    _check_edges(view, replayed_edges)
                 simulation.allow_messages(self.max_messages)
             else:
                 getattr(engine, step.method)(*step.arguments, **step.keywords)
@@ -64,3 +69,22 @@ def _check_answers(engine: Engine, replayed: dict[Label, Any]) -> None:
         rebuilt, row = replayed.get(vertex), rows.get(vertex)
         if rebuilt != row and repr(rebuilt) != repr(row):  # NaN is not equal to itself
             raise VerificationError(f"replaying changes() gives {rebuilt}, but query() gives {row}")
+
+
+def _check_edges(view: View, replayed: dict[tuple, Any]) -> None:
+    replayed |= _by_ends(view.edge_changes())
+    rows = _by_ends(view.query_edges())
+    for ends in rows | replayed:
+        rebuilt, row = replayed.get(ends), rows.get(ends)
+        if rebuilt != row and repr(rebuilt) != repr(row):
+            raise VerificationError(f"replaying edge_changes() gives {rebuilt} for {ends}, and not {row}")
+
+
+def _by_ends(rows: Rows) -> dict[tuple, Any]:
+    """A removed edge has None."""
+    src, dst, *others = rows.columns.values()
+    ends = zip(rows.labels.labels(src).tolist(), rows.labels.labels(dst).tolist(), strict=True)
+    cells = enumerate(zip(*(values.tolist() for values in others), strict=True))
+    return dict(
+        zip(ends, (row if rows.present is None or rows.present[n] else None for n, row in cells), strict=True)
+    )

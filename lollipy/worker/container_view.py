@@ -21,6 +21,7 @@ from lollipy.native.structs import view
 from lollipy.native.unit import address
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer, buffers_in, contents, fill
+from lollipy.worker.edge_results import STATE_OFFSET
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.view import View
@@ -164,6 +165,10 @@ class ContainerView(View):
             return None
         rows = as_rows(records, self._vertices.stride)
         return self.pack(words_at(rows, offsets)[flags_of(rows) & ANNOUNCED != 0])
+
+    def edge_cells(self, rows: np.ndarray) -> list[bytes]:
+        offsets = [STATE_OFFSET + offset for offset in self.fields.out_edge]
+        return self.pack(words_at(rows, offsets)) if offsets else []
 
     # Requests, by the name that the coordinator sends.
 

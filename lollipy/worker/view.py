@@ -233,6 +233,27 @@ class View:
         slot = self.locate(key)
         return None if slot == NO_SLOT else self.values(slot), b""
 
+    def edge_results(self, request: list) -> Answer:
+        """Start to read out-edges, or with no request go on. The value is None after the last chunk."""
+        from lollipy.worker.edge_results import edge_chunks  # a compiled worker starts without NumPy
+
+        if request:
+            only_noted, key = request
+            slot = None if key is None else self.locate(key)
+            self._edge_chunks = iter(()) if slot == NO_SLOT else edge_chunks(self, only_noted, slot)
+        return next(self._edge_chunks, (None, b""))
+
+    def edge_cells(self, rows: Any) -> list[bytes] | str:
+        """What the exported rows lack of these edges' state, or else why that cannot be sent."""
+        return []
+
+    def has_noted_edges(self, _: None) -> Answer:
+        return self.core.notes_edges, b""
+
+    def note_edges_afresh(self, _: None) -> Answer:
+        self.core.notes_edges, self.core.noted_edges.size = True, 0
+        return None, b""
+
     def read_many(self, keys: bytes) -> Answer:
         held = ctypes.create_string_buffer(keys)
         self.kernel.export_rows(self.address, ctypes.addressof(held), len(keys) // 8)

@@ -118,6 +118,15 @@ class ObjectView(InterpretedView):
         except (TypeError, OverflowError) as error:
             raise PluginError(f"{self.schema.name} has a result that cannot be collected: {error}") from None
 
+    def edge_cells(self, rows: Any) -> list[bytes] | str:
+        blank, names = _new_state(self.schema.out_edge), self.schema.edge_results
+        ends = rows[:, :16].copy().view("i8").tolist()
+        states = (self.edge_states.get(src, {}).get((False, dst), blank) for src, dst in ends)
+        try:
+            return [objects.pack([getattr(state, name, None) for name in names]) for state in states]
+        except (TypeError, OverflowError) as error:
+            return f"{self.schema.name} has an edge result that cannot be collected: {error}"
+
     def _remember(self) -> None:
         for key, slot in self._touched.items():
             record = Vertex.from_address(self.record_address(slot))
