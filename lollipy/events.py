@@ -61,7 +61,7 @@ class Events:
     traits: Traits = NO_TRAITS  # of its input
     key: np.ndarray | None = None  # of each event's row, in any form that `src` can have
     reverse: np.ndarray | None = None  # float64: the weight from dst to src, if a keyed row goes both ways
-    indivisible: bool = False  # events with the same `row` are one transaction, and no query may part them
+    indivisible: bool = False  # `row` never falls, and no query may part events that have the same
 
     def __len__(self) -> int:
         return len(self.op)
@@ -81,11 +81,7 @@ class Events:
         """The first place from `index` on where the batch may be cut."""
         if not self.indivisible or self.row is None or not 0 < index < len(self):
             return index
-        stop, step = index, 16
-        while stop < len(self) and (self.row[stop : stop + step] == self.row[index - 1]).all():
-            stop, step = stop + step, 2 * step
-        others = np.flatnonzero(self.row[stop : stop + step] != self.row[index - 1])
-        return stop + int(others[0]) if len(others) else len(self)
+        return max(index, int(self.row.searchsorted(self.row[index - 1], "right")))
 
     def pieces(self, size: int) -> Iterator[Events]:
         """Slices of this size, or longer where a transaction goes on."""

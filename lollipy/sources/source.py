@@ -134,9 +134,8 @@ class Source:
             if reading.options.max_leap is not None:
                 batches = without_leaps(batches, reading)
             for events in batches:
-                for part in replace(events, indivisible=reading.has_changes).pieces(
-                    THRESHOLDS.input_batch_rows
-                ):
+                events = replace(events, indivisible=reading.has_changes and not reading.options.sort)
+                for part in events.pieces(THRESHOLDS.input_batch_rows):
                     if prefix := self._target_prefix:
                         part = with_targets_renamed(part, prefix)
                     if traits := reading.traits:
