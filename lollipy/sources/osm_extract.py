@@ -21,7 +21,6 @@ from lollipy.errors import EngineError
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.profiles import HIGHWAYS, PROFILES, Tags
-from lollipy.sources.tables.buffers import values
 from lollipy.sources.turn_rules import SHARE_OF_LIMIT, Restriction
 
 _DELETED_IN_JOSM = re.compile(rb"<(node|way|relation)(?=[^>]*\saction=.delete)[^>]*\sid=.(-?[0-9]+)")
@@ -154,7 +153,7 @@ def _node_columns(text: bytes) -> list[np.ndarray]:
         pyarrow.csv.ReadOptions(column_names=list(types), use_threads=False),
         convert_options=pyarrow.csv.ConvertOptions(column_types=types, null_values=[]),
     )
-    return [values(table[name].combine_chunks(), np.dtype(kind)).copy() for name, kind in types.items()]
+    return [np.from_dlpack(column.combine_chunks()).copy() for column in table.columns]
 
 
 def _seconds(duration: str) -> float:
