@@ -181,7 +181,7 @@ class Coordinator:
             },
         }
 
-    def release_names(self) -> None:
+    def release_names(self, waste: float = 0) -> None:
         """Forget the names that nothing can mention any more. Results keep the table that they came with."""
         with self.lock:
             table = self.labels.table
@@ -201,7 +201,7 @@ class Coordinator:
                     layer.keys,
                     *(cells for cells in layer.columns.values() if cells.dtype == np.int64),
                 ]
-            self.labels.replace_table(table := table.only(np.concatenate(in_use)))
+            self.labels.replace_table(table := table.only(np.concatenate(in_use), waste))
             vertices = sum(one["vertices"] for one in self.counters())  # the search has cost as much as these
             self._release_at = len(table) + max(len(table), vertices // 4, THRESHOLDS.names_between_releases)
 
@@ -224,7 +224,7 @@ class Coordinator:
 
     def _make_ready(self, events: int) -> None:
         if len(self.labels.table) >= self._release_at and not self.pipeline.trials:
-            self.release_names()
+            self.release_names(waste=0.25)  # a table that only grows is not worth copying
         if self.pipeline.can_spread and (
             events >= THRESHOLDS.events_for_workers
             or self.pipeline.long_job_seconds >= THRESHOLDS.seconds_for_workers
