@@ -12,7 +12,7 @@ from lollipy.coordinator.selection import Selection
 from lollipy.coordinator.sync import sync_batches
 from lollipy.coordinator.views import WHERE
 from lollipy.engine import coordinator_of
-from lollipy.errors import LollipyError, LollipyWarning, UsageError
+from lollipy.errors import LollipyError, LollipyWarning, UsageError, ViewFailure
 from lollipy.events import Events, Op
 from lollipy.results.result import Result, with_time
 from lollipy.results.sink import Sink
@@ -282,7 +282,12 @@ class Loop:
         with self.callbacks.answering(steps, index):
             self._tally.queries += 1
             self._has_unflushed = True
-            self._ask(self._tally.queries)
+            try:
+                self._ask(self._tally.queries)
+            except ViewFailure:
+                if not self._serves:
+                    raise
+                self.callbacks.changes_taken(None)  # the other views are still served
         self._schedule.answered()
         if self._edges_expire_alone:
             self._schedule.await_answer(time.monotonic())

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
 from lollipy.engine import coordinator_of
@@ -65,6 +65,10 @@ class EngineJobs(Callbacks):
     def seconds_busy(self) -> float:
         """For how long the engine has taken no request."""
         return time.monotonic() - self._last_turn
+
+    def abandoning(self, name: str) -> AbstractContextManager[None]:
+        """Around the removal of a view, which must not wait for that view to converge."""
+        return self._graph.views.abandoning(name)
 
     def run_started(self, run: Run) -> None:
         self._graph = coordinator_of(run.engine)

@@ -1,6 +1,6 @@
 """The service's errors, each with its HTTP status and its code."""
 
-from lollipy.errors import InputError, LollipyError, PluginError, UnknownVertexError
+from lollipy.errors import InputError, LollipyError, PluginError, UnknownVertexError, ViewFailure
 
 
 class Refusal(Exception):
@@ -34,6 +34,8 @@ def failed_view(name: str, error: str) -> Refusal:
 def refusal_for(error: LollipyError) -> Refusal:
     if isinstance(error, UnknownVertexError):
         return Refusal(404, "unknown_vertex", str(error), vertex=error.args[0])
+    if isinstance(error, ViewFailure):
+        return Refusal(503, "view_failed", str(error))
     if isinstance(error, InputError):
         return Refusal(400, "bad_events", str(error))
     return Refusal(400, "bad_plugin" if isinstance(error, PluginError) else "bad_request", str(error))

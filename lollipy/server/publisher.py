@@ -15,7 +15,7 @@ import numpy as np
 from lollipy.api import compatibility
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
-from lollipy.errors import PluginError
+from lollipy.errors import ViewFailure
 from lollipy.labels import Label
 from lollipy.results.layers import Layer, changes_between, stacked
 from lollipy.results.result import Result, trails_of, unordered
@@ -103,9 +103,8 @@ class Publisher:
         """If reading the view shows that it alone has failed, publish that in place of its rows."""
         try:
             yield
-        except PluginError as error:
-            if not (graph := coordinator_of(self._engine)).pipeline.is_open:
-                raise
+        except ViewFailure as error:
+            graph = coordinator_of(self._engine)
             if not ((before := self._views.get(name)) and before.error):
                 _log.warning("the view %r has failed, and the others go on: %s", name, error)
             none = np.empty(0, np.int64)
