@@ -12,7 +12,7 @@ import lollipy
 
 CALLS = (functools.cached_property, property)
 PUBLIC = {}
-for name in surface(inherited=False):
+for name in surface():
     owner, _, member = name.rpartition(".")
     if name.startswith("lollipy.") and not member.startswith("_"):
         value = getattr(pkgutil.resolve_name(owner), member, None)
@@ -25,7 +25,7 @@ def test_everything_public_has_a_docstring():
     assert [name for name, text in PUBLIC.items() if not text.strip()] == []
 
 
-@pytest.mark.parametrize("name", [name for name, text in PUBLIC.items() if ">>>" in text])
+@pytest.mark.parametrize("name", {text: name for name, text in PUBLIC.items() if ">>>" in text}.values())
 def test_an_example_runs(name, tmp_path, monkeypatch):
     """It may use the package, and the public names of its own module."""
     monkeypatch.chdir(tmp_path)

@@ -16,10 +16,10 @@ from lollipy.coordinator.attributes import with_attributes
 from lollipy.coordinator.stats import Stats
 from lollipy.coordinator.sync import seconds_of
 from lollipy.coordinator.table_difference import Synced
+from lollipy.engine.change_calls import ChangeCalls
 from lollipy.engine.graph import read_options
 from lollipy.errors import UsageError, warn
-from lollipy.events import Events, Op
-from lollipy.labels import Label
+from lollipy.events import Op
 from lollipy.sources import Reading, edge_events, open_source
 from lollipy.sources.batches import joined
 from lollipy.sources.bodies import LOCAL_KEYS
@@ -43,12 +43,13 @@ def connect(
     return client
 
 
-class Client(RemoteView):
+class Client(RemoteView, ChangeCalls):
     """Each call is one request, so `add_edges` is far quicker than many of `add_edge`."""
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection, "main")
         self._views: dict[str, RemoteView] = {"main": self}
+        self._intake = _RemoteIntake(connection)
 
     @property
     def views(self) -> Mapping[str, RemoteView]:
@@ -74,62 +75,18 @@ class Client(RemoteView):
         self._connection.json("DELETE", RemoteView(self._connection, name)._path)
         self._views.pop(name, None)
 
-    def add_edge(
-        self, src: Label, dst: Label, weight: float = 1.0, time: Any = None, **attributes: Any
-    ) -> None:
-        """Add one copy of an edge. The arguments of this call and the next eight are as in `Engine`."""
-        self._send_one(Op.ADD_EDGE, src, dst, weight, time, attributes)
-
-    def remove_edge(self, src: Label, dst: Label, weight: float | None = None) -> None:
-        """Remove the oldest copy of the edge from `src` to `dst`, or the oldest that has this `weight`."""
-        self._send_one(Op.REMOVE_EDGE, src, dst, weight)
-
-    def set_weight(self, src: Label, dst: Label, weight: float, time: Any = None, **attributes: Any) -> None:
-        """Replace all copies of an edge by one, adding it if need be."""
-        self._send_one(Op.SET_WEIGHT, src, dst, weight, time, attributes)
-
-    def add_vertex(self, vertex: Label, **attributes: Any) -> None:
-        """Add `vertex` if it is new."""
-        self._send_one(Op.ADD_VERTEX, vertex, vertex, attributes=attributes)
-
-    def add_vertices(self, vertices: Any, **attributes: Any) -> None:
-        """Like `add_vertex` for many vertices."""
-        vertices = vertices if hasattr(vertices, "__len__") else list(vertices)
-        self._send(edge_events(Op.ADD_VERTEX, vertices, vertices, origin="add_vertices"), attributes)
-
-    def remove_vertex(self, vertex: Label) -> None:
-        """Remove `vertex` and its edges."""
-        self._send_one(Op.REMOVE_VERTEX, vertex, vertex)
-
-    def add_edges(
-        self, src: Any, dst: Any, weights: Any = None, times: Any = None, **attributes: Any
-    ) -> None:
-        """Like `add_edge` for many edges."""
-        self._send(edge_events(Op.ADD_EDGE, src, dst, weights, times, origin="add_edges"), attributes)
-
-    def remove_edges(self, src: Any, dst: Any, weights: Any = None) -> None:
-        """Like `remove_edge` for many edges."""
-        self._send(edge_events(Op.REMOVE_EDGE, src, dst, weights, origin="remove_edges"))
-
-    def set_weights(self, src: Any, dst: Any, weights: Any, times: Any = None, **attributes: Any) -> None:
-        """Like `set_weight` for many edges."""
-        self._send(edge_events(Op.SET_WEIGHT, src, dst, weights, times, origin="set_weights"), attributes)
-
-    def advance(self, time: Any) -> None:
-        """Move the clock of a window of time forward to `time`."""
-        self._send_one(Op.ADVANCE, 0, 0, None, time)
-
     def ingest(self, data: Any, **keys: Any) -> int:
         """Have the service read `data` with these `keys`, as `Engine.ingest` does. Count its events."""
-        return sum(self._upload("POST", "/v1/events", one)["accepted"] for one in self._uploads(data, keys))
+        uploads = self._intake.uploads(data, keys)
+        return sum(self._intake.send("POST", "/v1/events", one)["accepted"] for one in uploads)
 
     def sync(self, data: Any, *, at: Any = None, **keys: Any) -> Synced:
         """Make the edges equal to those of `data`, as `Engine.sync` does with the table's time `at`."""
         time = {} if at is None else {"at": datetime.fromtimestamp(seconds_of(at), UTC).isoformat()}
-        upload, *more = [*self._uploads(data, keys)] or [Upload(b"", "text/plain", {})]
+        upload, *more = [*self._intake.uploads(data, keys)] or [Upload(b"", "text/plain", {})]
         if more:
             raise UsageError(f"a sync is one request, of up to {BODY_BYTES >> 20} MiB. Send a Parquet file")
-        answer = self._upload("PUT", "/v1/edges", upload._replace(keys={**upload.keys, **time}))
+        answer = self._intake.send("PUT", "/v1/edges", upload._replace(keys={**upload.keys, **time}))
         return Synced(*(answer[name] for name in Synced._fields))
 
     def flush(self) -> None:
@@ -154,30 +111,38 @@ class Client(RemoteView):
     def __repr__(self) -> str:
         return f"<Client of {self._connection.url}>"
 
+
+class _RemoteIntake:
+    """Checks a call's arguments as the coordinator's Intake does, and sends the events to the service."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
     @cached_property
     def _kept(self) -> Kept:
         status = self._connection.json("GET", "/v1/status")
         return kept_by_keys(status["edge_attributes"], status["vertex_attributes"], False)
 
-    def _send_one(
-        self,
-        op: Op,
-        src: Any,
-        dst: Any,
-        weight: Any = None,
-        time: Any = None,
-        attributes: Mapping[str, Any] = {},
+    def add(
+        self, op: int, src: Any, dst: Any, weight: Any = None, time: Any = None, attributes: Any = None
     ) -> None:
-        events = edge_events(op, [src], [dst], *(None if one is None else [one] for one in (weight, time)))
-        self._send(events, {name: [value] for name, value in attributes.items()})
+        weights, times = (None if one is None else [one] for one in (weight, time))
+        columns = {name: [value] for name, value in (attributes or {}).items()}
+        self.add_columns(op, [src], [dst], weights, times, "", columns)
 
-    def _send(self, events: Events, attributes: Mapping[str, Any] = {}) -> None:
-        events = with_attributes(self._kept, events, attributes) if attributes else events
-        kept = Kept() if events.attributes is None else self._kept
+    def add_columns(
+        self, op: int, src: Any, dst: Any, weights: Any, times: Any, origin: str, attributes: Any = None
+    ) -> None:
+        events = edge_events(op, src, dst, weights, times, origin=origin)
+        kept = self._kept if attributes else Kept()
+        events = with_attributes(kept, events, attributes) if attributes else events
         for upload in event_uploads(events, kept) if len(events) else ():
-            self._upload("POST", "/v1/events", upload)
+            self.send("POST", "/v1/events", upload)
 
-    def _uploads(self, data: Any, keys: Mapping[str, Any]) -> Iterable[Upload]:
+    def advance(self, time: Any) -> None:
+        self.add(Op.ADVANCE, 0, 0, None, time)
+
+    def uploads(self, data: Any, keys: Mapping[str, Any]) -> Iterable[Upload]:
         """An input as one body if it can be, and otherwise its events."""
         options, data = read_options(keys), repeatable(data)
         if keys.keys().isdisjoint(LOCAL_KEYS):
@@ -204,7 +169,7 @@ class Client(RemoteView):
         source.warn_of_skipped_rows()
         return event_uploads(joined(batches), self._kept) if any(map(len, batches)) else []
 
-    def _upload(self, method: str, path: str, upload: Upload) -> dict[str, Any]:
+    def send(self, method: str, path: str, upload: Upload) -> dict[str, Any]:
         headers = {"Content-Type": upload.kind, "Idempotency-Key": secrets.token_urlsafe(16)}
         answer = json.loads(self._connection.request(method, path, upload.keys, upload.body, headers))
         self._connection.has_written(answer["position"])

@@ -18,6 +18,7 @@ from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats
 from lollipy.coordinator.sync import sync_source
@@ -25,11 +26,10 @@ from lollipy.coordinator.table_difference import Synced
 from lollipy.durability.contents import Contents
 from lollipy.durability.identity import is_made_by, keys_in, parameters_in
 from lollipy.engine.algorithm_lookup import for_saved_view, for_view, require_algorithm
+from lollipy.engine.change_calls import ChangeCalls
 from lollipy.engine.selection import Selection
 from lollipy.engine.view import View
 from lollipy.errors import LollipyWarning, UsageError, suggest
-from lollipy.events import Op
-from lollipy.labels import Label
 from lollipy.options import ENGINE_KEYS, EngineOptions
 from lollipy.sources import ReadOptions
 from lollipy.transport.mpi.entry import take_role
@@ -38,11 +38,10 @@ if TYPE_CHECKING:
     from lollipy.durability.folder import Folder
     from lollipy.durability.journal import Journal
 
-_ADD_EDGE, _REMOVE_EDGE, _SET_WEIGHT, _ADD_VERTEX, _REMOVE_VERTEX, *_ = map(int, Op)
 _INPUT_KEYS = [key.name for key in dataclasses.fields(ReadOptions)]
 
 
-class Engine(View):
+class Engine(View, ChangeCalls):
     """An algorithm, kept up to date over a graph that starts empty. `add_view` adds others.
 
     Calls that change the graph return before the work is done. Each question waits for the events before
@@ -166,76 +165,6 @@ class Engine(View):
         """Stop the view called `name`, and free its memory. Its results stay valid."""
         self._graph.views.remove(name)
 
-    def add_edge(
-        self, src: Label, dst: Label, weight: float = 1.0, time: Any = None, **attributes: Any
-    ) -> None:
-        """Add one copy of an edge.
-
-        Args:
-            src, dst: its ends, each a 64-bit integer or a string. They are added if they are new.
-            weight: a finite number.
-            time: for a window of time or a view that reads it. A Unix time in s, ms, us or ns,
-                a datetime, or a date as text.
-            attributes: those that the algorithm's EdgeAttributes or the key `edge_attributes` declares.
-        """
-        self._intake.add(_ADD_EDGE, src, dst, weight, time, attributes)
-
-    def remove_edge(self, src: Label, dst: Label, weight: float | None = None) -> None:
-        """Remove the oldest copy of the edge from `src` to `dst`, or the oldest that has this `weight`."""
-        self._intake.add(_REMOVE_EDGE, src, dst, weight)
-
-    def set_weight(self, src: Label, dst: Label, weight: float, time: Any = None, **attributes: Any) -> None:
-        """Replace all copies of an edge by one, adding it if need be. Arguments are as in `add_edge`."""
-        self._intake.add(_SET_WEIGHT, src, dst, weight, time, attributes)
-
-    def add_vertex(self, vertex: Label, **attributes: Any) -> None:
-        """Add `vertex` if it is new. It stays until it is removed by name, even with `isolated="drop"`.
-
-        Args:
-            vertex: its id.
-            attributes: new values for some of those that VertexAttributes or `vertex_attributes` declares.
-        """
-        self._intake.add(_ADD_VERTEX, vertex, vertex, None, None, attributes)
-
-    def add_vertices(self, vertices: Any, **attributes: Any) -> None:
-        """Like `add_vertex` for many. `vertices` and `attributes` are columns, as in `add_edges`."""
-        vertices = vertices if hasattr(vertices, "__len__") else list(vertices)
-        self._intake.add_columns(Op.ADD_VERTEX, vertices, vertices, None, None, "add_vertices", attributes)
-
-    def remove_vertex(self, vertex: Label) -> None:
-        """Remove `vertex` and its edges."""
-        self._intake.add(_REMOVE_VERTEX, vertex, vertex)
-
-    def add_edges(
-        self, src: Any, dst: Any, weights: Any = None, times: Any = None, **attributes: Any
-    ) -> None:
-        """Like `add_edge` for many edges, and much faster. If a row is refused, none is added.
-
-        Args:
-            src, dst: sequences, NumPy or Arrow arrays, or columns of a data frame, of equal length.
-            weights, times, attributes: the same, or one value for all rows.
-        """
-        self._intake.add_columns(Op.ADD_EDGE, src, dst, weights, times, "add_edges", attributes)
-
-    def remove_edges(self, src: Any, dst: Any, weights: Any = None) -> None:
-        """Like `remove_edge` for many edges. Arguments are as in `add_edges`."""
-        self._intake.add_columns(Op.REMOVE_EDGE, src, dst, weights, None, "remove_edges")
-
-    def set_weights(self, src: Any, dst: Any, weights: Any, times: Any = None, **attributes: Any) -> None:
-        """Like `set_weight` for many edges. Arguments are as in `add_edges`."""
-        self._intake.add_columns(Op.SET_WEIGHT, src, dst, weights, times, "set_weights", attributes)
-
-    def advance(self, time: Any) -> None:
-        """Move the clock of a window of time forward to `time`, which is given as in `add_edge`.
-
-        >>> with Engine("bfs", source="a", window="1h") as graph:
-        ...     graph.add_edge("a", "b", time="2024-05-01 09:00")
-        ...     graph.advance("2024-05-01 10:01")
-        ...     graph.stats().edges
-        0
-        """
-        self._intake.advance(time)
-
     def ingest(self, data: Any, **keys: Any) -> int:
         """Apply a whole input, and return its number of events. Query markers are passed over.
 
@@ -320,7 +249,7 @@ class Engine(View):
         graph = Coordinator(algorithm, options, parameters, start)
         self._graph, self._view = graph, graph.views.main
         weakref.finalize(self, graph.pipeline.close)
-        self._intake = graph.intake
+        self._intake: Intake = graph.intake
         self._plugin = plugin
         self._handles = weakref.WeakValueDictionary[Any, View]()
         self._held = Contents(graph, functools.partial(for_saved_view, plugin))
