@@ -85,7 +85,8 @@ async def put_view(call: Call) -> Response:
 
 async def delete_view(call: Call) -> Response:
     name = call.name
-    await call.service.ask(lambda mutations: mutations.delete_view(name), True)
+    with call.service.jobs.abandoning(name):
+        await call.service.ask(lambda mutations: mutations.delete_view(name), True)
     return answer({"removed": name, "position": call.service.snapshot.position})
 
 
