@@ -27,7 +27,7 @@ from lollipy.ids.labels import Labels
 from lollipy.options import EngineOptions
 from lollipy.results.containers import outline_of
 from lollipy.results.layers import Layer, rows_in
-from lollipy.results.rows import NO_TIME, microseconds
+from lollipy.results.rows import microseconds
 from lollipy.stream.span import Span
 
 
@@ -106,7 +106,7 @@ class Recorder:
 
     def _record_changes(self) -> None:
         changes = {name: rows for name in self.trackers if (rows := self._changes(name)) is not None}
-        last = self.archive.contents.last or Query(0, -1, NO_TIME, NO_TIME)
+        last = self.archive.contents.last
         times = map(max, (last.time, last.written), map(microseconds, (self._pipeline.now(), time.time())))
         query = Query(last.number + 1, self._intake.events, *times)
         known = {name: view.shape for name, view in self.archive.contents.views.items()}

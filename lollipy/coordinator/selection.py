@@ -45,13 +45,6 @@ class Selection:
     def vertex_columns(self) -> frozenset[str]:
         return _vertex_columns(self.condition, self.views)
 
-    def explaining_view(self) -> str:
-        """The first of its views that has paths."""
-        for name, view in self.views.items():
-            if "predecessor" in view.schema.results:
-                return name
-        raise UsageError(f"no view in the condition of {self.name!r} has paths, so name one that has")
-
     def require_present(self) -> None:
         self._pipeline.require_open()
         if self.is_removed:

@@ -39,13 +39,26 @@ class Selection(View):
         if parameters:
             self._graph.views.select(self.name, parameters["where"], self._view)
 
+    @property
+    def error(self) -> str | None:
+        """Why a view in its condition has failed, or None."""
+        return next(filter(None, map(self._graph.views.error_of, self._view.views.values())), None)
+
+    def restart(self) -> None:
+        """Restart the views in its condition."""
+        for view in self._view.views.values():
+            self._graph.views.set_parameters(view, {}, restart=True)
+
     def path(self, vertex: Label, *, at: Any = None, view: str | None = None) -> list[Label] | None:
         """Return the path that explains `vertex`, as of `at`. It is the path in `view`.
 
         By default that is the first view in the condition that has paths.
         """
         self._view.require_present()
-        name = self._graph.views.named(view or self._view.explaining_view()).name
+        with_paths = [name for name, one in self._view.views.items() if "predecessor" in one.schema.results]
+        if not (view or with_paths):
+            raise UsageError(f"no view in the condition of {self.name!r} has paths, so name one that has")
+        name = self._graph.views.named(view or with_paths[0]).name
         return self._engine.views[name].path(vertex, at=at)  # type: ignore[attr-defined]
 
     def __contains__(self, vertex: Any) -> bool:

@@ -39,6 +39,9 @@ class Query(NamedTuple):
     written: int  # the wall clock's
 
 
+_BEFORE_ALL = Query(0, -1, NO_TIME, NO_TIME)
+
+
 class Part(NamedTuple):
     name: str
     first: Query
@@ -65,8 +68,8 @@ class Contents(NamedTuple):
     labels: Labels  # of the waiting rows
 
     @property
-    def last(self) -> Query | None:
-        return self.waiting[-1][0] if self.waiting else self.parts[-1].last if self.parts else None
+    def last(self) -> Query:
+        return self.waiting[-1][0] if self.waiting else self.parts[-1].last if self.parts else _BEFORE_ALL
 
 
 class Archive:

@@ -58,9 +58,9 @@ class Reader:
     """It sees the queries that had been recorded when it was made."""
 
     def __init__(self, archive: Archive) -> None:
-        contents = archive.contents
-        self._parts, self._waiting, self._views, self._labels = contents._replace(waiting=contents.waiting[:])
-        self._archive = archive
+        contents = (growing := archive.contents)._replace(waiting=growing.waiting[:])
+        self._parts, self._waiting, self._views, self._labels = contents
+        self._archive, self._last = archive, contents.last
 
     def at(self, name: str, at: Any, vertex: Label | None = None) -> Past:
         """The rows of the view `name` as of a position or a time: all of them, or any that `vertex` had."""
@@ -120,10 +120,6 @@ class Reader:
                     listed.append((queries := self._queries(part))[np.isin(queries[:, _NUMBER], wanted)])
         _, positions, times, _ = np.concatenate(listed).T
         return pa.table({"position": number_array(positions), "time": time_array(times)}), count
-
-    @property
-    def _last(self) -> Query:
-        return self._waiting[-1][0] if self._waiting else self._parts[-1].last
 
     def _oldest(self, name: str | None) -> Query | None:
         """The first query that a view, or any, is still kept for. The files may reach further back."""

@@ -151,6 +151,32 @@ def test_a_dict_is_a_map_in_the_files(tmp_path):
     assert pq.read_table(tmp_path / "history/changes/main")["weights"].to_pylist() == [[], [("a", 1)]]
 
 
+class Picky(lollipy.Algorithm):
+    compiled = False
+
+    class VertexState:
+        degree: int = 0
+
+    def on_edge_changed(self, vertex, edge, change):
+        vertex.state.degree = vertex.out_degree
+        assert edge.weight != 2
+
+
+@pytest.mark.filterwarnings("ignore::lollipy.LollipyWarning")
+def test_a_view_has_no_rows_while_it_has_failed_and_the_others_go_on():
+    with Engine(source="a", history=True) as graph:
+        picky, busy = graph.add_view("picky", Picky), graph.add_selection("busy", "picky.degree > 0")
+        days(graph, [1, 2, 3])
+        assert busy.error == picky.error is not None
+        with pytest.raises(lollipy.PluginError):
+            busy.changes()
+        busy.restart()
+        assert busy.changes().ids.tolist() == ["a"] and busy.error is None
+        assert picky.history("a")["degree"].to_pylist() == [1, None, 1]
+        assert busy.history("a")["picky.degree"].to_pylist() == [1, None, 1]
+        assert graph.history("b")["distance"].to_pylist() == [1, 2, 3]
+
+
 def test_a_name_is_looked_for_in_an_empty_snapshot():
     with Engine(source="a", history=1) as graph:
         nobody = graph.add_selection("nobody", "distance < 0")
