@@ -19,7 +19,10 @@ def with_absent_weights_counted(batches: Iterable[Events], reading: Reading) -> 
             lacks = adds if events.weight is None else adds & np.isnan(events.weight)
             if not absent and lacks.any():
                 first_row = int(rows_of(events)[lacks.argmax()])
-            absent, given = absent + np.count_nonzero(lacks), given + np.count_nonzero(adds & ~lacks)
+            absent, given = (
+                absent + int(np.count_nonzero(lacks)),
+                given + int(np.count_nonzero(adds & ~lacks)),
+            )
         yield events
         if absent and given and reading.is_live:
             break

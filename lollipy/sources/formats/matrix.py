@@ -42,7 +42,7 @@ def read(file: InputFile) -> Iterator[Events]:
         raise InputError(
             f"a matrix has one row and one column for each vertex, but not for {listed(list(odd), 80)}"
         )
-    entries = {}
+    entries: dict[tuple[str, str], tuple[int, str]] = {}  # each edge's row and text
     for row, (src, *cells) in rows:
         if len(cells) > len(names):
             raise reading.error(
