@@ -3,26 +3,26 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 
 from lollipy.errors import InputError
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import NOWHERE, Positions, could_be_degrees, look_like_degrees
-from lollipy.sources.cells.layout import plain_name
+from lollipy.sources.cells.layout import Layout, plain_name
 from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
+from lollipy.sources.cells.schema import Schema
 from lollipy.sources.documents import json_values
-from lollipy.sources.id_columns import label_array
+from lollipy.sources.id_columns import are_integers, label_array
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
-from lollipy.sources.tables.arrays import values
+from lollipy.sources.tables import columns
 from lollipy.sources.text.dialect import SPACE, detect_delimiter, try_split
+from lollipy.sources.text.grid import DELIMITED, Grid
 from lollipy.sources.text.lines import Block
+from lollipy.thresholds import THRESHOLDS
 
 # The plain names of x and y, best first. All but the last pair are in degrees.
 _AXES = (
@@ -125,8 +125,8 @@ def _no_layout(names: Sequence[str], reading: Reading) -> InputError:
     return reading.error(f"positions need the columns id, lon and lat, or id, x and y; these are {listed}")
 
 
-def _checked(columns: Columns, says_degrees: bool, reading: Reading) -> Positions:
-    ids, x, y = columns
+def _checked(found: Columns, says_degrees: bool, reading: Reading) -> Positions:
+    ids, x, y = found
     if says_degrees and not could_be_degrees(x, y):
         at = int(np.argmax((np.abs(x) > 180) | (np.abs(y) > 90)))
         raise reading.error(
@@ -148,7 +148,8 @@ def _from_text(file: InputFile) -> Positions:
     if not is_dimacs:
         layout, first_row = _text_layout(sample, content[0], delimiter, reading)
     parts = [
-        _whole_block(block, delimiter, layout) or _row_by_row(block, delimiter, layout, comments, reading)
+        _whole_block(block, delimiter, layout, comments)
+        or _row_by_row(block, delimiter, layout, comments, reading)
         for block in file.text.blocks(first_row)
     ]
     if not parts:
@@ -174,20 +175,17 @@ def _text_layout(
     return _Layout(0, 1, 2), first[0]
 
 
-def _whole_block(block: Block, delimiter: str, layout: _Layout) -> Columns | None:
-    """The quick way, for rows of an integer id and plain numbers."""
-    names = [f"f{at}" for at in layout[:3]]
-    with suppress(pa.ArrowException):
-        table = pyarrow.csv.read_csv(
-            pa.py_buffer(block.data),
-            pyarrow.csv.ReadOptions(autogenerate_column_names=True, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), include_columns=names),
-        )
-        text, x, y = (column.combine_chunks() for column in table.columns)
-        if (ids := text.cast(pa.int64())).cast(pa.string()).equals(text):  # 007 is a string
-            return values(ids, np.int64), *(values(one.cast(pa.float64()), np.float64) for one in (x, y))  # type: ignore[return-value]
-    return None
+def _whole_block(block: Block, delimiter: str, layout: _Layout, comments: tuple[str, ...]) -> Columns | None:
+    """Return None unless each row has an integer id and two plain numbers."""
+    if len(block.data) < THRESHOLDS.smallest_block:
+        return None
+    grid = Grid(block, DELIMITED, delimiter, comments)
+    ids, *axes = (grid.column(at, ~grid.is_odd)[1] for at in layout[:3])
+    if not all(len(cells) == len(grid) > 0 for cells in (ids, *axes)):
+        return None
+    ids = columns.ids(ids, Schema(Layout()))[0]
+    x, y = (columns.numbers(cells, "point", _coordinate) for cells in axes)
+    return (ids, x, y) if are_integers(ids) and np.isfinite(x + y).all() else None
 
 
 def _row_by_row(

@@ -10,6 +10,9 @@ import pytest
 import lollipy
 from lollipy.cli import main
 from lollipy.errors import InputError, LollipyWarning
+from lollipy.sources import ReadOptions
+from lollipy.sources.files import read_positions_file
+from lollipy.thresholds import overridden
 
 PLACES = {"mill": (7.5, 43.25), 7: (-0.5, 51.5)}
 CSV = "id,lon,lat\nmill,7.5,43.25\n7,-0.5,51.5\n"
@@ -169,3 +172,15 @@ def test_places_that_cannot_be_meant(file):
         graph.add_edge("43.3,7.3", 7, 9)  # a name that only looks like a place
         graph.set_parameters(source="43.3,7.3")
         assert graph.get(7).distance == 9
+
+
+@pytest.mark.parametrize("last", ["7 1.5 2.5", "007 1.5 2.5", "7 NA 2.5", "7 1,5 2", "# 7 1 2", "7 1.5"])
+def test_a_block_of_positions_reads_like_its_rows(tmp_path, last):
+    (path := tmp_path / "places.txt").write_text(f"id x y\n1 0.5 2\n-2 3 4e2\n{last}\n")
+    by_rows = read_positions_file(path, ReadOptions())
+    with overridden({"smallest_block": 0}):
+        at_once = read_positions_file(path, ReadOptions())
+    assert len(by_rows) >= 2
+    assert all(
+        getattr(at_once, name).tolist() == getattr(by_rows, name).tolist() for name in ("keys", "x", "y")
+    )

@@ -384,6 +384,7 @@ def test_no_key_is_advised_that_would_lose_a_change(read, text):
             [("a", 0, 1, None, 5)],
         ),
         ("1 2 {'length': 4, 'name': 'x'}\n", {}, [("a", 1, 2, 4)]),
+        ("1 2 {'way': <LINESTRING (0 0, 1 1)>, 'length': 4}\nd 1 2\n", {}, [("a", 1, 2, 4), ("d", 1, 2)]),
         (
             "t 1700000000000\na x y 1 1700000001000\nt 2024-01-15 00:00\n",
             {},

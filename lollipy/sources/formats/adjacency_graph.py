@@ -7,12 +7,14 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events
+from lollipy.sources.batches import rows_of
 from lollipy.sources.cells.layout import Layout
 from lollipy.sources.cells.schema import Schema
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
 from lollipy.sources.text.declared_sizes import declared_size, refuse_columns
 from lollipy.sources.text.lines import Text
+from lollipy.stream.spool import spooled
 from lollipy.thresholds import THRESHOLDS
 
 
@@ -70,35 +72,27 @@ def _adjacency_events(
     if offsets[0] != 0 or (np.diff(offsets) < 0).any():
         raise reading.error(f"the offsets must rise from 0 to at most {edges:,}", row)
     yield from reading.numbered_vertices(0, vertices, row)
-    done, row = 0, numbers.row
-    targets = numbers.runs(edges, int)
+    row = numbers.row
+
+    def unweighted() -> Iterator[Events]:
+        done = 0
+        for dst in numbers.runs(edges, int):
+            at, done = np.arange(done, done + len(dst)), done + len(dst)
+            if len(outside := np.flatnonzero((dst < 0) | (dst >= vertices))):
+                fault = f"vertex {dst[outside[0]]} is outside the declared range of 0 to {vertices - 1}"
+                raise reading.error(fault, row + int(at[outside[0]]))
+            src = np.searchsorted(offsets, at, "right") - 1
+            yield Events(np.zeros(len(dst), np.uint8), src, dst, row=at + row, origin=reading.name)
+
     # The weights come after all the targets, so those have to wait.
-    for dst in _spooled(targets) if weighted else targets:
-        at = np.arange(done, done + len(dst))
-        if len(outside := np.flatnonzero((dst < 0) | (dst >= vertices))):
-            fault = f"vertex {dst[outside[0]]} is outside the declared range of 0 to {vertices - 1}"
-            raise reading.error(fault, row + done + int(outside[0]))
-        src = np.searchsorted(offsets, at, "right") - 1
-        events = Events(np.zeros(len(dst), np.uint8), src, dst, row=at + row, origin=reading.name)
+    for events in spooled(unweighted()) if weighted else unweighted():
         if weighted:
-            weight = np.concatenate(list(numbers.runs(len(dst), float)))
+            weight = np.concatenate(list(numbers.runs(len(events), float)))
             if reading.options.weights:
-                events = _with_weights(replace(events, row=at + row + edges), weight, reading)
+                events = _with_weights(replace(events, row=rows_of(events) + edges), weight, reading)
         yield events
-        done += len(dst)
     if numbers.has_more():
         raise reading.error("it goes on after its declared size", numbers.row)
-
-
-def _spooled(runs: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-    import tempfile
-
-    with tempfile.TemporaryFile() as file:
-        for run in runs:
-            file.write(run.tobytes())
-        file.seek(0)
-        while data := file.read(8 * THRESHOLDS.input_batch_rows):
-            yield np.frombuffer(data, np.int64)
 
 
 def _with_weights(events: Events, weight: np.ndarray, reading: Reading) -> Events:

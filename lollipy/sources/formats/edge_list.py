@@ -3,13 +3,12 @@
 import ast
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from contextlib import suppress
 
 from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.sources.formats import matrix
 from lollipy.sources.input_file import InputFile
-from lollipy.sources.rows.graph_edges import AttributedEdges
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import has_attributes
@@ -23,19 +22,19 @@ _NUMPY_SCALAR = re.compile(r"(?<=': )np\.\w+\(([^()]*)\)")
 def read(file: InputFile) -> Iterator[Events]:
     if file.format == "auto" and (kind := _foreign_kind(file)):
         raise InputError(f"this looks like {kind}, which is not read; write one row for each edge")
-    if file.reading.kept.carried and any(has_attributes(line) for _, line in file.sample):
+    dictionaries = [dict(_ATTRIBUTE.findall(line)) for _, line in file.sample if has_attributes(line)]
+    has_others = not file.reading.options.columns and any(one.keys() - {"weight"} for one in dictionaries)
+    if has_others or (dictionaries and file.reading.kept.carried):
         return _read_with_dictionaries(file)
     if matrix.holds_a_matrix(file):
         return matrix.read(file)
     plan = plan_edge_list(file.sample, file.reading, file.format)
     blocks = finished_lines(file.text.blocks(plan.first_row), file.reading)
-    if name := _weight_attribute(file):
-        blocks = (block._replace(data=_as_weight(block.data, name)) for block in blocks)
     return DelimitedReader(plan, file.reading).read(blocks)
 
 
 def _read_with_dictionaries(file: InputFile) -> Iterator[Events]:
-    """NetworkX's `1 2 {'amount': 3}`, where more than the weight is wanted."""
+    """NetworkX's `1 2 {'amount': 3}`, where the dictionaries hold more than a weight."""
     reading = file.reading
     reading.facts.insert(0, "NetworkX edge list")
 
@@ -48,32 +47,16 @@ def _read_with_dictionaries(file: InputFile) -> Iterator[Events]:
 
 
 def _edge(line: str) -> object:
-    try:
-        src, dst, rest = line.split(None, 2)
+    """A row with no dictionary is read as a tuple of its cells."""
+    if len(cells := line.split(None, 2)) < 3 or not cells[2].startswith("{"):
+        return line.split()
+    src, dst, rest = cells
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
         if isinstance(attributes := ast.literal_eval(_NUMPY_SCALAR.sub(r"\1", rest.strip())), dict):
             return src, dst, attributes
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        pass
-    return InputError("this row is not two ids and a dictionary of plain values")
-
-
-def _weight_attribute(file: InputFile) -> str | None:
-    """In NetworkX's `1 2 {'length': 3}`, the attribute to read, unless that is `weight`."""
-    lines = [line for _, line in file.sample if has_attributes(line)]
-    edges = [(0, 0, dict(_ATTRIBUTE.findall(line))) for line in lines]
-    if not any(data.keys() - {"weight"} for *_, data in edges) or file.reading.options.columns:
-        return None
-    reader = AttributedEdges(
-        edges, replace(file.reading, facts=[], options=replace(file.reading.options, time="none"))
-    )
-    if (name := reader.weight_name) in (None, "weight"):
-        return None
-    file.reading.facts.append(f"weight from {name!r}")
-    return name
-
-
-def _as_weight(data: bytes, name: str) -> bytes:
-    return data.replace(b"'weight': ", b"'other': ").replace(f"'{name}': ".encode(), b"'weight': ")
+    if has_attributes(line.rstrip()):  # some value is an object, such as a road's geometry
+        return src, dst, {name: text.strip("'") for name, text in _ATTRIBUTE.findall(rest)}
+    return InputError("this row is not two ids and a dictionary")
 
 
 def _foreign_kind(file: InputFile) -> str | None:

@@ -61,7 +61,6 @@ class AttributedEdges:
         if reading.options.symmetric is None:
             layout = self._with_directions(layout, edges, sample, directed)
         is_weighted = bool(column(sample, layout.weight)) or layout.arrival is not None
-        self.weight_name = None if layout.weight is None else names[layout.weight]
         warn_of_unused_weights(reading, _filled(layout, sample), names, sample)
         schema = make_schema(reading, layout, sample, textual=textual)
         self.schema = replace(schema, optional=True, missing=frozenset())
