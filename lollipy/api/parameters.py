@@ -89,6 +89,8 @@ class Parameter:
             value = value.item() if isinstance(value, np.generic) else value
             if self.kind is float and type(value) is int:
                 return float(value)
+        except UsageError:
+            raise
         except (ValueError, OverflowError):
             raise self._refusal(value) from None
         if type(value) is not self.kind or (self.kind is int and not -(2**63) <= value < 2**63):
