@@ -17,11 +17,10 @@ from typing import Any
 
 import numpy as np
 from lollipy_algorithms.reverse import REVERSE, for_direction
-from lollipy_algorithms.sssp_del import AddToSuccessor, SetToInfinity, Tree
+from lollipy_algorithms.sssp_del import AddToSuccessor, SetToInfinity, Tree, at_once_if
 
 from lollipy import (
     AT_ONCE,
-    DROP,
     FIRST_VERTEX,
     NO_VERTEX,
     Algorithm,
@@ -213,9 +212,9 @@ class Paths(Forest):
     def priority(self, vertex: Vertex, message: Message) -> float:
         if isinstance(message, self.Offer) and not self.is_customised:
             is_worse = self.is_better(self.value(vertex), message.value)
-            return DROP if is_worse & (vertex.state.status == SETTLED) else AT_ONCE
+            return at_once_if((not is_worse) | (vertex.state.status != SETTLED))
         if isinstance(message, Query) and not self.is_customised:
-            return AT_ONCE if message.is_counted | (self.rank(self.value(vertex)) < math.inf) else DROP
+            return at_once_if(message.is_counted | (self.rank(self.value(vertex)) < math.inf))
         return Forest.priority(self, vertex, message)
 
     def spread_soon(self, vertex: Vertex) -> None:

@@ -219,11 +219,11 @@ class SsspDel(Tree):
         if isinstance(message, DistanceUpdate):
             if self.is_customised:
                 return queued_offer(self, vertex, message)
-            return AT_ONCE if message.distance <= vertex.state.distance else DROP
+            return at_once_if(message.distance <= vertex.state.distance)
         if isinstance(message, DistanceQuery):
-            return AT_ONCE if self.is_customised or vertex.state.distance < math.inf else DROP
+            return at_once_if(self.is_customised or vertex.state.distance < math.inf)
         if isinstance(message, SetToInfinity):
-            return AT_ONCE if self.is_cut_off_by(vertex, message) else DROP
+            return at_once_if(self.is_cut_off_by(vertex, message))
         return message.weight if isinstance(message, Reminder) else AT_ONCE
 
     def accept(self, vertex: Vertex, update: Message) -> None:
@@ -269,6 +269,11 @@ class SsspDel(Tree):
 
     def verify(self, graph: Graph, result: Result) -> None:
         verify_shortest_paths(graph, result, [self.source], self.cutoff)
+
+
+def at_once_if(matters: bool) -> float:
+    """A priority. In a function of its own, the choice compiles without a branch."""
+    return AT_ONCE if matters else DROP
 
 
 def check_cutoff(parameters: Mapping[str, Any]) -> None:

@@ -127,7 +127,7 @@ def message_filter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, 
     def keep_what_matters(core: ViewState, _call: int, count: int) -> int:
         own, vertices, kept = address_of(core), core.vertices.base, 0
         algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
-        marks, mark = own + _MARKS_OFFSET, core.mark % 255 + 1
+        marks, mark = own + _MARKS_OFFSET, (core.mark + 2) % 256
         core.mark = mark
         for start in range(0, count, GROUP):
             matter = 0
@@ -141,8 +141,10 @@ def message_filter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, 
                         at(Byte, marks + (slot & MARKS - 1)),
                     )
                     if by_priority:
-                        matters = marked.value == mark or float(algorithm.priority(vertex, message)) != DROP
-                        marked.value = mark * matters
+                        matters = (
+                            marked.value == mark + 1 or float(algorithm.priority(vertex, message)) != DROP
+                        )
+                        marked.value = mark + int(matters)  # a choice here would become a branch
                     else:
                         matters = bool(algorithm.message_matters(vertex, message))
                     if not matters:

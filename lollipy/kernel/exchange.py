@@ -8,6 +8,7 @@ import ctypes
 from lollipy.kernel.accessors import view_at
 from lollipy.kernel.credit import accept, grant, new_frame, pay, price, recover, repay
 from lollipy.kernel.failure import require_progress
+from lollipy.kernel.intake import fetch_ahead
 from lollipy.kernel.memory import copy_bytes, item, reserve
 from lollipy.kernel.outbox import outbox
 from lollipy.kernel.peer_frames import (
@@ -21,7 +22,7 @@ from lollipy.kernel.peer_frames import (
     WorkerSet,
 )
 from lollipy.kernel.priority_sync import floors_with, forget_floors, is_ahead, must_tell
-from lollipy.kernel.records import GROUP, Phase, Status, Store
+from lollipy.kernel.records import AHEAD, GROUP, Phase, Status, Store
 from lollipy.kernel.scheduler import advance, begin
 from lollipy.kernel.sequencer import has_worker, include, next_phase
 from lollipy.native.primitives import address_of, at, inlined, native
@@ -106,6 +107,8 @@ def _obey(exchange: Exchange) -> None:
     for view in range(store.views.size):
         if view_at(store, view).bit == 1 << order.view_number:
             core = view_at(store, view)
+    for index in range(min(order.events, AHEAD)):
+        fetch_ahead(store, events + index * store.sorted_events.stride, exchange.events_left)
     begin(core, order.phase, events, order.events)
     if order.phase == Phase.GATHER:
         exchange.news.outboxes_are_full |= _outboxes_are_full(store)

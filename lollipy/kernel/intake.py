@@ -1,12 +1,24 @@
 """Takes an epoch's events into the store, a cache-sized share of the vertices at a time."""
 
 from lollipy.events import Op
+from lollipy.kernel.accessors import table_of
 from lollipy.kernel.announce import announce_additions, retract_edges
 from lollipy.kernel.edges import apply_events, detach_doomed
-from lollipy.kernel.memory import copy_record, reserve
-from lollipy.kernel.records import MOST_SHARES, SCRAMBLE, HalfEvent, Phase, Store
+from lollipy.kernel.index import slot_of
+from lollipy.kernel.memory import CACHE_LINE, copy_record, item, reserve
+from lollipy.kernel.records import AHEAD, MOST_SHARES, NO_SLOT, SCRAMBLE, HalfEvent, Phase, Store
 from lollipy.kernel.reorder import reorder
-from lollipy.native.primitives import at, bit_length, inlined, native, shift_right, wrapping_product
+from lollipy.kernel.table import home
+from lollipy.native.primitives import (
+    address_of,
+    at,
+    bit_length,
+    inlined,
+    native,
+    prefetch,
+    shift_right,
+    wrapping_product,
+)
 from lollipy.native.structs import Address
 
 _NEIGHBOURS_BITS = 6  # a run of ids shares cache lines and pages, and so stays together
@@ -72,6 +84,22 @@ def _take_share(store: Store, events: Address, incoming: Address, end: Address) 
         retract_edges(store)
     if store.phase == Phase.EXTEND or store.phase == Phase.GATHER:
         announce_additions(store)
+
+
+@inlined
+def fetch_ahead(store: Store, events: Address, count: int) -> None:
+    """Epochs of an event or two can overlap their cache misses only with those of later ones."""
+    stride = store.sorted_events.stride
+    if count > 2 * AHEAD:
+        far, near = at(HalfEvent, events + 2 * AHEAD * stride), at(HalfEvent, events + AHEAD * stride)
+        slot = slot_of(store, far.vertex)
+        prefetch(address_of(table_of(store.incoming if far.incoming else store.outgoing, slot)))
+        prefetch(item(store.first.vertices, slot))
+        slot, side = slot_of(store, near.vertex), store.incoming if near.incoming else store.outgoing
+        if slot != NO_SLOT:
+            edge = home(table_of(side, slot), side.shape.stride, near.neighbour)
+            prefetch(edge)
+            prefetch(edge + CACHE_LINE)
 
 
 @native

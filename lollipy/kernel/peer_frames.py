@@ -207,5 +207,6 @@ class PeerPipes(Struct):
     most_backlog: int  # past this, a worker only reads until its peers have caught up
     arrivals: Buffer  # bytes that were read and are not yet a whole frame
     spin_nanoseconds: int  # to poll before sleeping
+    rounds: int
     wrapper: Wrapper
     pieces: Annotated[Any, ctypes.c_int64 * 4]  # two of C's iovec

@@ -32,6 +32,7 @@ _PIECES = PeerPipes.offset_of("pieces")
 _WRITABLE, _BROKEN = select.POLLOUT, select.POLLERR | select.POLLHUP
 _READ_AT_ONCE = 1 << 17
 _FOREVER = -1
+_ROUNDS_PER_POLL, _READING_NANOSECONDS = 64, 30_000
 
 
 @inlined
@@ -86,14 +87,15 @@ def _send_backlog(pipes: PeerPipes, outlet: Outlet, is_shared: bool) -> None:
         outlet.taken = 0
 
 
-@inlined
-def _collect(pipes: PeerPipes, exchange: Exchange) -> None:
-    """Take in the frames that have come. The last one may be cut, and then waits for its rest."""
-    arrivals, got = pipes.arrivals, _READ_AT_ONCE
+@native
+def _collect(pipes: PeerPipes, exchange: Exchange) -> bool:
+    """Take in the frames that have come, and say if any had. One that is cut waits for its rest."""
+    arrivals, got, has_any = pipes.arrivals, _READ_AT_ONCE, False
     while got == _READ_AT_ONCE:
         got = _read(_watch(pipes, 0).descriptor, reserve(arrivals, _READ_AT_ONCE), _READ_AT_ONCE)
         if got == 0:
             raise PeerGoneError
+        has_any |= got > 0
         start, end = arrivals.base, arrivals.base + arrivals.size + max(got, 0)
         while start + _WRAPPER_BYTES <= end and start + _wrapped_size(start) <= end:
             size = _wrapped_size(start)
@@ -101,6 +103,22 @@ def _collect(pipes: PeerPipes, exchange: Exchange) -> None:
             start += size
         arrivals.size = end - start
         copy_bytes(arrivals.base, start, arrivals.size)
+    return has_any
+
+
+@inlined
+def _goes_straight_on(pipes: PeerPipes, exchange: Exchange, waits: bool) -> bool:
+    """Between short epochs the next frame is microseconds away, and reading is quicker than polling."""
+    pipes.rounds += 1
+    if pipes.rounds % _ROUNDS_PER_POLL == 0 or pipes.backlog or not exchange.events_left:
+        return False
+    if exchange.is_quiet or not (waits and pipes.spin_nanoseconds):
+        return exchange.is_quiet
+    until = now(exchange.store) + _READING_NANOSECONDS
+    while now(exchange.store) < until:
+        if _collect(pipes, exchange):
+            return True
+    return False
 
 
 @inlined
@@ -159,6 +177,8 @@ def run_phases(pipes: PeerPipes, exchange: Exchange, may_wait: bool) -> int:
         exchange.frames.size = 0
         if exchange.needs_python:
             return 0
+        if _goes_straight_on(pipes, exchange, may_wait and not is_working):
+            continue
         if _attend(pipes, exchange, may_wait and not is_working):
             return 1
         if not (is_working or may_wait):

@@ -19,6 +19,9 @@ from lollipy.native.shortcuts import replaced, shortcuts
 
 _numbered_lines: dict[tuple[str, int], int] = {}
 
+# LLVM would set a flag by writing one byte, and the next read of all the flags would wait for that store.
+llvm.set_option("lollipy", "-combiner-reduce-load-op-store-width=false")
+
 
 @contextmanager
 def default_settings() -> Iterator[None]:
