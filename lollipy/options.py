@@ -17,7 +17,8 @@ MOST_WORKERS = 256
 _PROCESS = Path("/proc/self")
 
 
-def _key(default: Any, help: str) -> Any:
+def option(default: Any, help: str) -> Any:
+    """A field of a dataclass that is also a key of the command line."""
     return field(default=default, metadata={"help": help})
 
 
@@ -66,40 +67,44 @@ def _cgroup_folders() -> Iterator[tuple[Path, bool]]:
 
 @dataclass(frozen=True)
 class EngineOptions:
-    workers: int | None = _key(
+    workers: int | None = option(
         None, "partitions, each in its own process (the usable cores or CPU quota, at most 32)"
     )
-    pin: bool | None = _key(None, "pin each worker to a core (true where each gets a free one)")
-    partition: Literal["runs", "hash"] = _key(
+    pin: bool | None = option(None, "pin each worker to a core (true where each gets a free one)")
+    partition: Literal["runs", "hash"] = option(
         "runs", "keep runs of neighbouring ids together, or scatter all ids"
     )
-    epochs: Literal["batched", "per_deletion"] = _key(
+    epochs: Literal["batched", "per_deletion"] = option(
         "batched", "per_deletion is the paper's barrier at each deletion"
     )
-    undirected: bool = _key(False, "mirror every event")
-    duplicates: Literal["keep", "replace"] = _key("keep", "keep parallel copies of an edge, or only the last")
-    isolated: Literal["keep", "drop"] = _key("keep", "keep a vertex that has lost its last edge, or drop it")
-    window: int | str | None = _key(
+    undirected: bool = option(False, "mirror every event")
+    duplicates: Literal["keep", "replace"] = option(
+        "keep", "keep parallel copies of an edge, or only the last"
+    )
+    isolated: Literal["keep", "drop"] = option(
+        "keep", "keep a vertex that has lost its last edge, or drop it"
+    )
+    window: int | str | None = option(
         None, "remove copies older than this many additions, or a time such as 30d"
     )
-    clock: Literal["events", "wall"] = _key("events", "with wall, an event with no time takes the present")
-    delete_prob: float = _key(1.0, "the chance that a copy is removed when it leaves the window")
-    edge_attributes: str | None = _key(
+    clock: Literal["events", "wall"] = option("events", "with wall, an event with no time takes the present")
+    delete_prob: float = option(1.0, "the chance that a copy is removed when it leaves the window")
+    edge_attributes: str | None = option(
         None, "attributes to keep for later views, such as amount:float,kind:str"
     )
-    vertex_attributes: str | None = _key(None, "the same for vertices")
-    keep_copies: bool = _key(False, "keep each parallel copy with its time, for later views")
-    seed: int = _key(0, "for the window's draws and for generated input")
-    verify: bool = _key(False, "check every query against the algorithm's independent reference")
-    compile: bool = _key(True, "false runs the handlers as plain Python, for print and the debugger")
-    trace: str | None = _key(
+    vertex_attributes: str | None = option(None, "the same for vertices")
+    keep_copies: bool = option(False, "keep each parallel copy with its time, for later views")
+    seed: int = option(0, "for the window's draws and for generated input")
+    verify: bool = option(False, "check every query against the algorithm's independent reference")
+    compile: bool = option(True, "false runs the handlers as plain Python, for print and the debugger")
+    trace: str | None = option(
         None, "print the events and messages at these vertices; this interprets the algorithm"
     )
-    transport: Literal["pipes", "mpi"] = _key("pipes", "mpi runs across the ranks that mpiexec starts")
-    timeout: float | None = _key(None, "seconds that the algorithm may take to converge (no limit)")
-    state: str | Path | None = _key(None, "a folder that makes the run durable, and resumes it")  # noqa: RUF009
+    transport: Literal["pipes", "mpi"] = option("pipes", "mpi runs across the ranks that mpiexec starts")
+    timeout: float | None = option(None, "seconds that the algorithm may take to converge (no limit)")
+    state: str | Path | None = option(None, "a folder that makes the run durable, and resumes it")  # noqa: RUF009
 
-    history: bool | str | int | None = _key(
+    history: bool | str | int | None = option(
         None, "record each query's results: true, or how long to keep them, such as 90d (as saved, or false)"
     )
 

@@ -1,10 +1,10 @@
 """The names and keys of `lollipy experiment`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from lollipy.errors import UsageError, suggest
+from lollipy.options import option
 
 TITLES = {
     "latency": "Latency by window and delete probability",
@@ -18,17 +18,13 @@ TITLES = {
 }
 
 
-def _key(default: Any, help: str) -> Any:
-    return field(default=default, metadata={"help": help})
-
-
 @dataclass(frozen=True)
 class ExperimentOptions:
-    input: str = _key("rmat:17", "a file, - for standard input, rmat:SCALE or grid:SIDE")
-    out: str = _key("experiments", "the folder for the CSV files, the figures and index.html")
-    events: int | None = _key(None, "use only this many additions from the start of the input (all)")
-    workers: int | None = _key(None, "partitions, each in its own process (the usable cores, at most 32)")
-    seed: int = _key(0, "for the deletions and for generated input")
+    input: str = option("rmat:17", "a file, - for standard input, rmat:SCALE or grid:SIDE")
+    out: str = option("experiments", "the folder for the CSV files, the figures and index.html")
+    events: int | None = option(None, "use only this many additions from the start of the input (all)")
+    workers: int | None = option(None, "partitions, each in its own process (the usable cores, at most 32)")
+    seed: int = option(0, "for the deletions and for generated input")
 
     def __post_init__(self) -> None:
         if self.events is not None and self.events < 1:

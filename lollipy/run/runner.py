@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from lollipy.api.algorithm import Algorithm, keys_for
@@ -17,7 +17,7 @@ from lollipy.coordinator.selection import Selection
 from lollipy.durability.map_data import holds_roads
 from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError, warn
-from lollipy.options import EngineOptions
+from lollipy.options import EngineOptions, option
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
 from lollipy.results.sink import open_sink
 from lollipy.run import signals, whole_tables
@@ -31,43 +31,45 @@ from lollipy.stream.queries import QuerySchedule
 from lollipy.stream.rate import Throttle
 
 
-def _key(default: Any, help: str) -> Any:
-    return field(default=default, metadata={"help": help})
-
-
 @dataclass(frozen=True)
 class RunOptions:
-    algorithm: str = _key("sssp_del", "a name from `lollipy list`; its parameters are keys too")
-    plugin: str | None = _key(None, "a .py file to load algorithms from")
-    input: tuple[str, ...] = _key(
+    algorithm: str = option("sssp_del", "a name from `lollipy list`; its parameters are keys too")
+    plugin: str | None = option(None, "a .py file to load algorithms from")
+    input: tuple[str, ...] = option(
         ("demo",),
         "a file, - for standard input, kafka://HOST:PORT/TOPIC, rmat:SCALE or grid:SIDE; may repeat",
     )
-    query_every: int | str | None = _key(None, "query after every N input events, or span of time such as 1d")
-    query_within: str | None = _key(
+    query_every: int | str | None = option(
+        None, "query after every N input events, or span of time such as 1d"
+    )
+    query_within: str | None = option(
         None, "also query once an event has waited this long, such as 200ms, or never (1s for Kafka)"
     )
-    sync: bool = _key(False, "take each input as a whole graph, apply only the difference, and then query")
-    sync_by: str | None = _key(None, "the same for each run of equal values in this column")
-    rate: float | None = _key(None, "a limit in input events per second")
-    output: str | None = _key(
+    sync: bool = option(False, "take each input as a whole graph, apply only the difference, and then query")
+    sync_by: str | None = option(None, "the same for each run of equal values in this column")
+    rate: float | None = option(None, "a limit in input events per second")
+    output: str | None = option(
         None, "the final result: a .csv, .jsonl, .parquet or .geojson file, or - for CSV"
     )
-    snapshots: str | None = _key(None, "like output, for every query's whole result")
-    changes: str | None = _key(None, "like output or a Kafka topic, for the rows that each query changed")
-    where: str | None = _key(
+    snapshots: str | None = option(None, "like output, for every query's whole result")
+    changes: str | None = option(None, "like output or a Kafka topic, for the rows that each query changed")
+    where: str | None = option(
         None, "keep the result files to the vertices that meet this, such as 'distance < 5'"
     )
-    with_time: bool = _key(False, "give snapshots and changes a column with the stream's time at each query")
-    edge_output: str | None = _key(
+    with_time: bool = option(
+        False, "give snapshots and changes a column with the stream's time at each query"
+    )
+    edge_output: str | None = option(
         None, "the final edges with their results: a .csv, .jsonl or .parquet file, or -"
     )
-    metrics: str | None = _key(None, "a .json file for latency, stability and rate, query by query")
-    report: str | None = _key(None, "the same as one .html page with plots")
-    spreadsheet: bool = _key(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
-    kafka_config: str | None = _key(None, "a file of librdkafka's properties, such as those for TLS and SASL")
-    kafka_start: Literal["earliest", "latest"] = _key("earliest", "where to start if no offsets are stored")
-    kafka_stop: Literal["never", "end"] = _key("never", "with end, the input ends once it has caught up")
+    metrics: str | None = option(None, "a .json file for latency, stability and rate, query by query")
+    report: str | None = option(None, "the same as one .html page with plots")
+    spreadsheet: bool = option(False, "in CSV, put ' before ids such as =1+1, so that they stay text")
+    kafka_config: str | None = option(
+        None, "a file of librdkafka's properties, such as those for TLS and SASL"
+    )
+    kafka_start: Literal["earliest", "latest"] = option("earliest", "where to start if no offsets are stored")
+    kafka_stop: Literal["never", "end"] = option("never", "with end, the input ends once it has caught up")
 
     @property
     def syncs(self) -> bool:

@@ -1,11 +1,12 @@
 """The keys that say how to read an input."""
 
 import codecs
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from lollipy.errors import UsageError, suggest
+from lollipy.options import option
 from lollipy.sources.catalogue import BY_NAME
 from lollipy.sources.cells.layout import parse_columns
 from lollipy.stream.span import parse_span
@@ -18,48 +19,46 @@ else:
 DELIMITERS = {"space": " ", "tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
 
 
-def _key(default: Any, help: str) -> Any:
-    return field(default=default, metadata={"help": help})
-
-
 @dataclass(frozen=True)
 class ReadOptions:
     """How to read an input. `auto` and None mean that the input itself decides."""
 
-    format: Format = _key("auto", "the input's format")  # noqa: RUF009
-    columns: str | None = _key(None, "by position (src,dst,_,time) or by header (src:from,dst:to)")
-    on_error: Literal["stop", "skip"] = _key("stop", "stop at a bad row, or skip and count it")
-    sort: bool = _key(False, "order the events by time, stably")
-    weights: bool = _key(True, "false ignores the input's weights, so that every edge weighs 1")
-    weight: str | None = _key(None, "the column or attribute with the weights; on a map, seconds or metres")
-    time: str | None = _key(None, "the column or attribute with the times, or none")
-    arrival: str | None = _key(None, "in a timetable, the column with the arrivals, or none")
-    op: str | None = _key(None, "the column that says whether a row adds or removes, or none")
-    key: str | None = _key(None, "the columns that identify a row, or message, or none (detected)")
-    table: str | None = _key(None, "the table to follow in a change stream")
-    symmetric: bool | None = _key(None, "whether each row stands for both directions (as the file says)")
-    bipartite: bool | None = _key(
+    format: Format = option("auto", "the input's format")  # noqa: RUF009
+    columns: str | None = option(None, "by position (src,dst,_,time) or by header (src:from,dst:to)")
+    on_error: Literal["stop", "skip"] = option("stop", "stop at a bad row, or skip and count it")
+    sort: bool = option(False, "order the events by time, stably")
+    weights: bool = option(True, "false ignores the input's weights, so that every edge weighs 1")
+    weight: str | None = option(None, "the column or attribute with the weights; on a map, seconds or metres")
+    time: str | None = option(None, "the column or attribute with the times, or none")
+    arrival: str | None = option(None, "in a timetable, the column with the arrivals, or none")
+    op: str | None = option(None, "the column that says whether a row adds or removes, or none")
+    key: str | None = option(None, "the columns that identify a row, or message, or none (detected)")
+    table: str | None = option(None, "the table to follow in a change stream")
+    symmetric: bool | None = option(None, "whether each row stands for both directions (as the file says)")
+    bipartite: bool | None = option(
         None, "whether src and dst number different things, such as users and items"
     )
-    missing: str | None = _key(None, "ids that mark a missing value, such as NULL,-1, or none (detected)")
-    header: bool | None = _key(None, "whether the first row names the columns (detected)")
-    delimiter: str | None = _key(None, "space, tab, comma, semicolon, pipe or one character (detected)")
-    comments: str = _key("#%", "the characters that start a comment line, or none")
-    encoding: str | None = _key(None, "the text encoding, such as cp1251 (detected)")
-    decimal: Literal["auto", "point", "comma"] = _key("auto", "the decimal mark")
-    date_order: Literal["auto", "dmy", "mdy", "ymd"] = _key("auto", "how to read a date such as 01/02/03")
-    time_unit: Literal["auto", "s", "ms", "us", "ns", "d", "excel"] = _key(
+    missing: str | None = option(None, "ids that mark a missing value, such as NULL,-1, or none (detected)")
+    header: bool | None = option(None, "whether the first row names the columns (detected)")
+    delimiter: str | None = option(None, "space, tab, comma, semicolon, pipe or one character (detected)")
+    comments: str = option("#%", "the characters that start a comment line, or none")
+    encoding: str | None = option(None, "the text encoding, such as cp1251 (detected)")
+    decimal: Literal["auto", "point", "comma"] = option("auto", "the decimal mark")
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = option("auto", "how to read a date such as 01/02/03")
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "d", "excel"] = option(
         "auto", "the unit of numeric times"
     )
-    max_leap: str | None = _key(None, "a time this far beyond the latest, such as 30d, makes a bad row")
-    max_expansion: int = _key(200, "refuse compressed input that grows to more than this many times its size")
-    positions: str | Path | None = _key(None, "a file of vertices' positions, such as id,lon,lat")  # noqa: RUF009
-    profile: Literal["car", "bike", "foot"] = _key("car", "who travels on an OpenStreetMap extract")
-    restrictions: bool = _key(True, "false reads a map with no turn restrictions, barriers or ferries")
-    delays: bool = _key(False, "on a map, add time for turns and traffic lights, and drive below the limit")
-    vertex_id: str | None = _key(None, "in a graph file, the attribute that names the vertices")
-    sheet: str | None = _key(None, "the sheet of a workbook that has several")
-    member: str | None = _key(None, "the file to read from an archive that holds several graphs")
+    max_leap: str | None = option(None, "a time this far beyond the latest, such as 30d, makes a bad row")
+    max_expansion: int = option(
+        200, "refuse compressed input that grows to more than this many times its size"
+    )
+    positions: str | Path | None = option(None, "a file of vertices' positions, such as id,lon,lat")  # noqa: RUF009
+    profile: Literal["car", "bike", "foot"] = option("car", "who travels on an OpenStreetMap extract")
+    restrictions: bool = option(True, "false reads a map with no turn restrictions, barriers or ferries")
+    delays: bool = option(False, "on a map, add time for turns and traffic lights, and drive below the limit")
+    vertex_id: str | None = option(None, "in a graph file, the attribute that names the vertices")
+    sheet: str | None = option(None, "the sheet of a workbook that has several")
+    member: str | None = option(None, "the file to read from an archive that holds several graphs")
 
     def __post_init__(self) -> None:
         for key in fields(self):
