@@ -5,6 +5,7 @@ attributes back. Anything else that must not see a trial adds a guard to `Pipeli
 """
 
 import copy
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -19,11 +20,10 @@ from lollipy.coordinator.verifier import Verifier
 from lollipy.coordinator.view import View
 from lollipy.errors import UsageError
 from lollipy.ids.labels import Labels
+from lollipy.kernel.records import DEEPEST_TRIAL
 from lollipy.sources import CallTimes, IdWarnings
 from lollipy.stream.time_warnings import TimeWarnings
 from lollipy.worker.protocol import EVERYONE
-from lollipy.worker.trial.records import DEEPEST_TRIAL
-from lollipy.worker.trial.trial import machine_code
 
 # The members of a pipeline, an intake or a view whose attributes a trial can change
 _CHANGING = {CallTimes, EdgeWarnings, IdWarnings, LargeIntegers, Router, TimeWarnings, Verifier, Workload}
@@ -35,7 +35,6 @@ def trial(pipeline: Pipeline, intake: Intake, labels: Labels, views: Sequence[Vi
     """The caller holds the lock, and keeps the wall clock still."""
     if pipeline.trials == DEEPEST_TRIAL:
         raise UsageError(f"trials can be at most {DEEPEST_TRIAL} deep")
-    machine_code()  # if it must be compiled, no worker's timeout should count that
     for view in views:
         view.locate()
     pipeline.ask("open_trial")
@@ -48,14 +47,8 @@ def trial(pipeline: Pipeline, intake: Intake, labels: Labels, views: Sequence[Vi
     pipeline.enter_trial()
     try:
         with ExitStack() as stack:
-            stack.enter_context(labels.taken_back())
-            if pipeline.window:
-                stack.enter_context(pipeline.window.taken_back())
-            for part in (
-                *filter(None, (view.legal for view in views)),
-                pipeline.followers,
-                pipeline.closures,
-            ):
+            parts = [labels, pipeline.window, *(view.legal for view in views), pipeline.followers]
+            for part in filter(None, [*parts, pipeline.closures]):
                 stack.enter_context(part.taken_back())
             for guard in pipeline.trial_guards:
                 stack.enter_context(guard())
@@ -71,7 +64,8 @@ def _set_aside(owner: Any, copied: Callable[[Any], Any]) -> tuple[dict, dict]:
     """Give an object copies of its containers. Return its attributes, and what they were."""
     attributes = vars(owner)
     before = attributes.copy()
-    attributes.update({name: copied(one) for name, one in before.items() if type(one) in _CONTAINERS})
+    for name in itertools.compress(before, map(_CONTAINERS.__contains__, map(type, before.values()))):
+        attributes[name] = copied(before[name])
     return attributes, before
 
 

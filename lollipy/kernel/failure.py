@@ -7,6 +7,7 @@ import time
 
 from lollipy.kernel.accessors import store_of
 from lollipy.kernel.records import Failure, Store, ViewState
+from lollipy.kernel.trial_hooks import Write, before
 from lollipy.native.primitives import address_of, c_function, inlined, native, try_handler
 from lollipy.native.structs import Address
 
@@ -27,6 +28,7 @@ def fail(core: ViewState, reason: int) -> int:
 @inlined
 def call_view(function: Address, core: ViewState, call: int, first: int, second: int) -> int:
     """Call one of a view's entries. An interpreter keeps its own exceptions, except such as Ctrl-C."""
+    before(store_of(core), Write.HANDLER.value + call, address_of(core), first)
     result = try_handler(function, core, call, first, second, address_of(core) + _RAISED, core.catches)
     return fail(core, Failure.RAISED.value) if result < 0 else result
 

@@ -53,6 +53,7 @@ NAMED = 64  # in the first view: it was added by name, so it stays when it has n
 UNTOTALLED = 512  # in ViewState.untotalled, if that is being kept
 SPREADS = 1 << 12  # it waits to spread the algorithm's first method; the next bits are for the others
 SAVED = 1 << 24  # in the UndoLog of the outermost trial; the bits above are for trials within it
+DEEPEST_TRIAL = 8
 
 # ViewState.uses: what a handler looked at, so that it can be prefetched for the next message of its kind
 FINDS_OUT, FINDS_IN, SCANS_OUT, SCANS_IN = 1, 2, 4, 8
@@ -603,6 +604,24 @@ class Store(Struct):
 
     trial: Address  # the innermost open one's UndoLog, or 0
     save_for_trial: Address  # (store, Write, its two arguments), or 0 outside trials
+
+
+@struct
+class Saved(Struct):
+    """In an UndoLog: where the bytes that precede this record came from."""
+
+    buffer: Address  # of the Buffer that they lie in, which may move; or 0
+    place: int  # their offset in that, or else their address
+    size: int
+
+
+@struct
+class UndoLog(Struct):
+    entries: Buffer  # of bytes
+    flag: int  # marks a vertex record that has been saved
+    seen: Table  # the size that has been saved at each address, and the complement of each saved slot
+    seen_shape: Shape
+    arena: Arena  # of that table
 
 
 @struct

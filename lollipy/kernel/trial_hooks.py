@@ -15,11 +15,10 @@ class Write(IntEnum):
     SLOT = 2  # a slot, and nothing: its records in the store and in every view
     OUT_EDGE = 3  # a slot and a neighbour's key: that slot, the edge's place in its table, and its copies
     IN_EDGE = 4
-    LISTED = (
-        5  # a ViewState and its list of changed slots: the list, those vertices and their earlier results
-    )
+    LISTED = 5  # a ViewState and a list of its slots: the list, those vertices and their earlier results
     VIEW = 6  # a ViewState, and nothing: all its vertex and edge state
     SIDE = 7  # a Side, and nothing: where each of its tables lies
+    HANDLER = 8  # plus the Call. A ViewState and the call's first argument: the vertices that it gets
 
 
 @inlined

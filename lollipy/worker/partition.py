@@ -18,7 +18,7 @@ from lollipy.worker.partial_totals import joined
 from lollipy.worker.protocol import ViewRefused
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
-from lollipy.worker.trial.trial import Trial
+from lollipy.worker.trial import Trial
 from lollipy.worker.view import View
 from lollipy.worker.view_factory import open_transfer, open_view
 

@@ -8,7 +8,7 @@ from typing import Any
 from lollipy.native.structs import Address
 
 
-def set_aside(view: Any, save: Callable[[Address, int], None], stack: ExitStack) -> None:
+def set_aside(view: Any, save: Callable[[Address, int], int], stack: ExitStack) -> None:
     """Closing `stack` brings it back. `save` saves some bytes of the store."""
     stack.enter_context(view.taken_back())
     if view.layout.tallies:

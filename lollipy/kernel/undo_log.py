@@ -1,7 +1,4 @@
-"""Compiled: saves memory before a trial overwrites it, and puts it back.
-
-The store says what it is about to change through `kernel.trial_hooks`. Handlers say nothing, so in a trial
-they are called through the wrappers here, which first save the vertices that they get.
+"""For a trial: saves the memory that `trial_hooks` says is about to be overwritten, and puts it back.
 
 Bytes are put back in reverse order, so the oldest copy of each wins. No block that was in use at the start is
 freed or moved meanwhile, except within a Buffer.
@@ -15,36 +12,31 @@ from lollipy.kernel.memory import copy_few, free_arena, free_buffer, reserve, wo
 from lollipy.kernel.packing import bundle_of
 from lollipy.kernel.records import (
     BUNDLED,
-    MOST_SPREADS,
     NO_SLOT,
     PACKED_BITS,
     PLACE_BITS,
     Buffer,
     Bundle,
+    Call,
     Cell,
     Edge,
     Entry,
     IndexEntry,
+    Saved,
     Side,
     Store,
     Table,
+    UndoLog,
     ViewState,
     Word,
 )
-from lollipy.kernel.relayout import move_edges
 from lollipy.kernel.table import add_key, end_of_entries, find, first_entry, forget_free_blocks, home
 from lollipy.kernel.trial_hooks import Write
-from lollipy.native.primitives import address_of, at, bit_length, call_handler, inlined, native, out_of_line
+from lollipy.native.primitives import address_of, at, inlined, native, out_of_line
 from lollipy.native.structs import Address
-from lollipy.worker.trial.records import Saved, UndoLog
 
 _SAVED_BYTES, _BUNDLE_BYTES, _CELL_BYTES = ctypes.sizeof(Saved), ctypes.sizeof(Bundle), ctypes.sizeof(Cell)
 _NEVER = 1 << 56
-
-
-@inlined
-def _log_of(core: ViewState) -> UndoLog:
-    return at(UndoLog, store_of(core).trial)
 
 
 @inlined
@@ -80,12 +72,13 @@ def save_once(log: UndoLog, address: Address, size: int) -> int:
 
 
 @native
-def _save_items(log: UndoLog, buffer: Buffer, first: int, count: int) -> None:
+def save_items(log: UndoLog, buffer: Buffer, first: int, count: int) -> int:
     if first < buffer.size:
         _save(log, address_of(buffer), first * buffer.stride, count * buffer.stride)
+    return 0
 
 
-@inlined
+@native
 def _save_vertex(log: UndoLog, core: ViewState, slot: int) -> None:
     if not vertex_at(core, slot).flags & log.flag:
         _save(log, address_of(core.vertices), slot * core.vertices.stride, core.vertices.stride)
@@ -99,10 +92,10 @@ def _save_slot(log: UndoLog, store: Store, slot: int) -> None:
         _save(log, address_of(free_slots), free_slots.size * free_slots.stride, free_slots.stride)
     if _is_new(log, ~slot, 0):
         for buffer in (store.outgoing.tables, store.incoming.tables, store.attributes):
-            _save_items(log, buffer, slot, 1)
+            save_items(log, buffer, slot, 1)
         for number in range(store.views.size):
             _save_vertex(log, view_at(store, number), slot)
-            _save_items(log, view_at(store, number).degrees, slot, 1)
+            save_items(log, view_at(store, number).degrees, slot, 1)
 
 
 @native
@@ -141,17 +134,37 @@ def _save_edge(log: UndoLog, store: Store, side: Side, slot: int, neighbour: int
 
 @native
 def _save_listed(log: UndoLog, core: ViewState, slots: Buffer) -> None:
-    _save_items(log, slots, 0, slots.size)
-    _save_items(log, core.unreported, 0, core.unreported.size)  # which is emptied along with either list
+    save_items(log, slots, 0, slots.size)
+    save_items(log, core.unreported, 0, core.unreported.size)  # which is emptied along with either list
     for index in range(slots.size):
         _save_vertex(log, core, word(slots, index))
-        _save_items(log, core.earlier, word(slots, index), 1)
+        save_items(log, core.earlier, word(slots, index), 1)
+
+
+@inlined
+def _save_for_handler(log: UndoLog, core: ViewState, call: int, argument: int) -> None:
+    """An edge that is announced has been saved already, and so has a vertex that has asked to spread."""
+    if call == Call.STEPS:
+        side, last = store_of(core).incoming if core.steps_task & 1 else store_of(core).outgoing, NO_SLOT
+        for index in range(core.steps_taken - argument, core.steps_taken):
+            slot = core.step_slots[word(core.steps, index) & (1 << PLACE_BITS) - 1]
+            if slot != last:
+                _save_edge_states(log, core, side, slot)
+                last = slot
+    elif call == Call.ARRIVE or call == Call.RECEIVE:
+        for index in range(argument):
+            if core.group_slots[index] != NO_SLOT:
+                _save_vertex(log, core, core.group_slots[index])
+    else:
+        _save_vertex(log, core, argument)
 
 
 @native
 def save_for_trial(store: Store, write: int, first: int, second: int) -> int:
     log = at(UndoLog, store.trial)
-    if write == Write.BYTES:
+    if write >= Write.HANDLER:
+        _save_for_handler(log, at(ViewState, first), write - Write.HANDLER.value, second)
+    elif write == Write.BYTES:
         save_once(log, first, second)
     elif write == Write.KEY:
         save_once(log, address_of(find_cell(store, first)), _CELL_BYTES if find_cell(store, first) else 0)
@@ -166,7 +179,7 @@ def save_for_trial(store: Store, write: int, first: int, second: int) -> int:
             _save_edge_states(log, core, store.incoming, slot)
     elif write == Write.SIDE:
         side = at(Side, first)
-        _save_items(log, side.tables, 0, side.tables.size)
+        save_items(log, side.tables, 0, side.tables.size)
         _save(log, 0, side.blank, side.shape.stride)
     else:
         _save_slot(log, store, first)
@@ -175,44 +188,6 @@ def save_for_trial(store: Store, write: int, first: int, second: int) -> int:
                 log, store, store.incoming if write == Write.IN_EDGE else store.outgoing, first, second
             )
     return 0
-
-
-@native
-def _save_group(core: ViewState, size: int) -> None:
-    for index in range(size):
-        if core.group_slots[index] != NO_SLOT:
-            _save_vertex(_log_of(core), core, core.group_slots[index])
-
-
-@native
-def deliver(core: ViewState, call: int, size: int, _unused: int) -> int:
-    _save_group(core, size)
-    return call_handler(_log_of(core).deliver[bit_length(core.bit) - 1], core, call, size, 0)
-
-
-@native
-def filter(core: ViewState, call: int, size: int, _unused: int) -> int:
-    _save_group(core, size)
-    return call_handler(_log_of(core).filter[bit_length(core.bit) - 1], core, call, size, 0)
-
-
-@native
-def announce(core: ViewState, call: int, slot: int, edge: Address) -> int:
-    """The edge has been saved already, along with whatever changed it."""
-    _save_vertex(_log_of(core), core, slot)
-    return call_handler(_log_of(core).announce[bit_length(core.bit) - 1], core, call, slot, edge)
-
-
-@native
-def spread(core: ViewState, call: int, count: int, steps: Address) -> int:
-    log, store, last = _log_of(core), store_of(core), NO_SLOT
-    for step in range(steps, steps + 8 * count, 8):
-        slot = core.step_slots[at(Word, step).value & (1 << PLACE_BITS) - 1]
-        if slot != last:  # the vertex itself was saved when it asked to spread
-            _save_edge_states(log, core, store.incoming if core.steps_task & 1 else store.outgoing, slot)
-            last = slot
-    handler = log.spreaders[(bit_length(core.bit) - 1) * MOST_SPREADS + (core.steps_task >> 1)]
-    return call_handler(handler, core, call, count, steps)
 
 
 @native
@@ -244,8 +219,3 @@ def put_back(log: UndoLog) -> int:
         copy_few(_base(saved.buffer) + saved.place, end, saved.size)
     free_arena(log.arena)
     return free_buffer(log.entries)
-
-
-@native
-def widen(store: Store, widths: int) -> int:
-    return move_edges(store, widths)
