@@ -102,7 +102,7 @@ def _add(items, item):
 
 @method(_SET, "update", adds=item_of)
 @method(_LIST, "extend", adds=item_of)
-@method(_DICT, "update", "_update_from_bytecode", adds=_pairs)
+@method(_DICT, "update", adds=_pairs)
 def _update(items, other):
     put_all(items, other)
 

@@ -5,6 +5,7 @@ A key function is called in a loop of the handler's own, so it may use any of th
 
 import ast
 import builtins
+import functools
 import heapq
 import operator
 from typing import Any
@@ -54,6 +55,26 @@ class ContainerRewriter(Rewriter):
         return _filled(f"_lollipy_{kind.__name__}(ITEMS)", node, ITEMS=listed)
 
     visit_GeneratorExp = visit_SetComp = visit_DictComp = visit_ListComp
+
+    def visit_List(self, node: ast.List | ast.Set | ast.Tuple) -> Any:
+        """`[*items, last]` becomes a sum, and `{*items, last}` a union."""
+        if isinstance(getattr(node, "ctx", None), ast.Store) or ast.Starred not in map(type, node.elts):
+            return self.generic_visit(node)
+        parts = [one.value if isinstance(one, ast.Starred) else ast.Tuple([one], ast.Load()) for one in node.elts]
+        return self._joined(type(node).__name__.lower(), parts, node)
+
+    visit_Set = visit_Tuple = visit_List
+
+    def visit_Dict(self, node: ast.Dict) -> Any:
+        if None not in node.keys:
+            return self.generic_visit(node)
+        pairs = zip(node.keys, node.values, strict=True)
+        return self._joined("dict", [ast.Dict([key], [value]) if key else value for key, value in pairs], node)
+
+    def _joined(self, kind: str, parts: list[ast.expr], place: ast.expr) -> ast.expr:
+        made = [_filled(f"_lollipy_{kind}(PART)", place, PART=part) for part in parts]
+        join = ast.Add() if kind in ("list", "tuple") else ast.BitOr()
+        return self.visit(functools.reduce(lambda one, other: ast.BinOp(one, join, other), made))
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> Any:
         """The type that a variable declares is that of its container, even an empty one."""
