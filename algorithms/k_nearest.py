@@ -49,7 +49,7 @@ class Offer(Message):
 
 
 class Turn(Message):
-    """To oneself: pass this entry on, if it still stands. The nearest go first, as in Dijkstra's algorithm."""
+    """To oneself: pass this entry on, if it still stands. The nearest go first."""
 
     source: VertexId
     distance: float
@@ -131,7 +131,9 @@ class KNearest(Algorithm):
             vertex.state.must_ask = False
             for edge in vertex.in_edges:
                 vertex.send(edge.source, Query(edge.weight))
-            self.on_vertex_changed(vertex, Change.ADDED)  # others at distance 0 may have displaced its own entry
+            self.on_vertex_changed(
+                vertex, Change.ADDED
+            )  # others at distance 0 may have displaced its own entry
         else:
             self.drop(vertex, vertex.id, ANY_SOURCE)
 
@@ -201,9 +203,13 @@ class KNearest(Algorithm):
         table = dijkstra(graph.to_scipy(), indices=[graph.index[one] for one in sources]) if sources else None
         for vertex, found in result:
             column = () if table is None else table[:, graph.index[vertex]].tolist()
-            true = {one: distance for one, distance in zip(sources, column, strict=True) if distance < math.inf}
+            true = {
+                one: distance for one, distance in zip(sources, column, strict=True) if distance < math.inf
+            }
             best = sorted(true.values())[: self.k]
             pairs = [(distance, true.get(source, math.nan)) for source, distance in found.items()]
             pairs += zip(sorted(found.values()), best, strict=False)
             if len(found) != len(best) or not all(math.isclose(*pair) for pair in pairs):
-                raise VerificationError(f"vertex {vertex!r} has {found}, but the sources' distances are {true}")
+                raise VerificationError(
+                    f"vertex {vertex!r} has {found}, but the sources' distances are {true}"
+                )

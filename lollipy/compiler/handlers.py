@@ -16,7 +16,7 @@ from numba.core.errors import NumbaError, TypingError
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
 from lollipy.compiler import neighbours  # noqa: F401  (it teaches numba)
 from lollipy.compiler.attribute_types import DetailTypes
-from lollipy.compiler.containers.fields import collect_if_due, use_heap
+from lollipy.compiler.containers.fields import collect_if_due, prefetcher, use_heap
 from lollipy.compiler.containers.inference import inferring_items
 from lollipy.compiler.diagnosis import diagnose
 from lollipy.compiler.lowering import watching
@@ -106,6 +106,7 @@ def _entries(schema: Schema, plugin: PluginCode) -> Iterator[tuple[str, Any]]:
 
     stride = VERTEX_BYTES + len(schema.layout.blank_state)
 
+    prefetch_fields = prefetcher([VERTEX_BYTES + offset for offset in schema.layout.containers.state])
     keep_what_matters = message_filter(schema, plugin, vertex_type, plugin_function)
     is_filtered = keep_what_matters is not None
 
@@ -116,6 +117,9 @@ def _entries(schema: Schema, plugin: PluginCode) -> Iterator[tuple[str, Any]]:
         for index in range(count):
             if not is_filtered:  # which has just read them all
                 prefetch(vertices + slots[min(index + AHEAD, count - 1)] * stride)
+            coming = slots[min(index + AHEAD // 2, count - 1)]
+            if uses_heap and coming != NO_SLOT:
+                prefetch_fields(vertices + coming * stride)
             slot = slots[index]
             address = vertices + slot * stride
             if slot == NO_SLOT or not at(Vertex, address).flags & ANNOUNCED:

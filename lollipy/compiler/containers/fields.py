@@ -12,8 +12,9 @@ from lollipy.compiler.containers.item_types import type_of
 from lollipy.compiler.containers.primitives import primitive
 from lollipy.compiler.containers.values import Emitter
 from lollipy.kernel.heap.records import Heap
-from lollipy.kernel.records import Arena
-from lollipy.native.primitives import WORD, native, pointer_to
+from lollipy.kernel.memory import CACHE_LINE
+from lollipy.kernel.records import Arena, Word
+from lollipy.native.primitives import WORD, at, inlined, native, pointer_to, prefetch
 from lollipy.native.structs import Address
 
 
@@ -46,6 +47,20 @@ def to_word(emit: Emitter, field: HeapField, value: Any, given: Any) -> Any:
         return emit.convert(value, given, kind)
     emit.put(box := emit.call("new", WORD(kind.shape)), kind, value, given)
     return box
+
+
+def prefetcher(offsets: list[int]) -> Any:
+    """What fetches the containers of a record. Their first items usually follow their headers."""
+    places = tuple(offsets) or (0,)
+    count = len(offsets)
+
+    @inlined
+    def fetch(record: Address) -> None:
+        for field in range(count):
+            prefetch(header := at(Word, record + places[field]).value)
+            prefetch(header + CACHE_LINE)
+
+    return fetch
 
 
 @primitive(types.none)

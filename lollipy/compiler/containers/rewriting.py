@@ -60,7 +60,9 @@ class ContainerRewriter(Rewriter):
         """`[*items, last]` becomes a sum, and `{*items, last}` a union."""
         if isinstance(getattr(node, "ctx", None), ast.Store) or ast.Starred not in map(type, node.elts):
             return self.generic_visit(node)
-        parts = [one.value if isinstance(one, ast.Starred) else ast.Tuple([one], ast.Load()) for one in node.elts]
+        parts = [
+            one.value if isinstance(one, ast.Starred) else ast.Tuple([one], ast.Load()) for one in node.elts
+        ]
         return self._joined(type(node).__name__.lower(), parts, node)
 
     visit_Set = visit_Tuple = visit_List
@@ -69,7 +71,9 @@ class ContainerRewriter(Rewriter):
         if None not in node.keys:
             return self.generic_visit(node)
         pairs = zip(node.keys, node.values, strict=True)
-        return self._joined("dict", [ast.Dict([key], [value]) if key else value for key, value in pairs], node)
+        return self._joined(
+            "dict", [ast.Dict([key], [value]) if key else value for key, value in pairs], node
+        )
 
     def _joined(self, kind: str, parts: list[ast.expr], place: ast.expr) -> ast.expr:
         made = [_filled(f"_lollipy_{kind}(PART)", place, PART=part) for part in parts]

@@ -92,15 +92,26 @@ class Emitter:
         return address
 
     def put(self, items: Any, kind: Container, value: Any, given: Any) -> Any:
-        """As in Python, a dict takes the newer value for a key that it has."""
-        place = self.call("put", items, item := self.on_stack(value, given, kind.item), WORD(kind.shape))
-        if kind.kind is dict:
-            self.call("own", items)
-            target = self.address(items, kind, place)
-            for offset in range(8 * len(words_in(kind.lookup)), 8 * len(words_in(kind.item)), 8):
-                word = self.builder.load(pointer_to(self.builder, item, offset, WORD))
-                self.builder.store(word, pointer_to(self.builder, target, offset, WORD))
-        return place
+        """Return its place. Adding to a list or a tuple that has room takes no call."""
+        builder, value = self.builder, self.convert(value, given, kind.item)
+        place = cgutils.alloca_once_value(builder, size := self.count(items))
+        shape = builder.load(pointer_to(builder, items, records.Container.offset_of("shape"), WORD))
+        owner = pointer_to(builder, builder.load(self.heap_variable), records.Heap.offset_of("owner"), WORD)
+        is_ready = builder.and_(
+            builder.icmp_signed("==", shape, WORD(kind.shape)),
+            builder.icmp_signed("==", self.count(items, "owner"), builder.load(owner)),
+        )
+        has_room = builder.and_(is_ready, builder.icmp_signed("<", size, self.count(items, "capacity")))
+        with builder.if_else(cgutils.false_bit if kind.is_hashed else has_room) as (in_place, by_call):
+            with in_place:
+                self.write(self.address(items, kind, size), value, kind.item)
+                for name in ("size", "used"):
+                    count = pointer_to(builder, items, records.Container.offset_of(name), INT)
+                    builder.store(builder.trunc(builder.add(size, WORD(1)), INT), count)
+            with by_call:
+                item = self.on_stack(value, kind.item, kind.item)
+                builder.store(self.call("put", items, item, WORD(kind.shape)), place)
+        return builder.load(place)
 
     def put_all(self, items: Any, kind: Container, iterable: Any, given: Any) -> None:
         if isinstance(given, types.Optional):

@@ -8,7 +8,7 @@ import ctypes
 from lollipy.kernel.accessors import edge_layout_of, store_of, table_of, vertex_at
 from lollipy.kernel.heap.items import HEADER_BYTES, allocate, nested_words, new_block, stride_of
 from lollipy.kernel.heap.records import Container, Heap
-from lollipy.kernel.memory import copy_bytes, fill_bytes, free_arena, item, word
+from lollipy.kernel.memory import copy_bytes, copy_record, fill_bytes, free_arena, item, word
 from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, WAS_DELIVERED, Arena, Buffer, Edge, Side, Word
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.native.primitives import address_of, at, lowest_bit, native
@@ -25,7 +25,7 @@ def _move(heap: Heap, holder: Word) -> int:
     old = at(Container, holder.value)
     if old.shape != _MOVED:
         moved = at(Container, allocate(heap, HEADER_BYTES))
-        copy_bytes(address_of(moved), address_of(old), HEADER_BYTES)
+        copy_record(address_of(moved), address_of(old), HEADER_BYTES)
         forward = at(Word, old.block - 8)
         old.shape, old.block = _MOVED, address_of(moved)
         if not moved.size:

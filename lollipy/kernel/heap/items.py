@@ -27,6 +27,7 @@ from lollipy.native.structs import Address
 
 HEADER_BYTES = ctypes.sizeof(Container)
 _FIRST_CAPACITY, _LONGEST_SEARCH, _MOST_ITEMS = 4, 8, 1 << 31
+_FIRST_RUN = 8
 _GAP = 0xFFFFFFFF  # the link of a removed item. Other links are a place plus 1, or 0 at a chain's end
 _NOT_AN_INTEGER = 1 << NESTED_SHIFT | 1 << FLOAT_SHIFT
 _EQUAL = FUNCTIONS.index("equal")
@@ -60,10 +61,24 @@ def is_gap(container: Container, place: int) -> bool:
 
 @inlined
 def allocate(heap: Heap, size: int) -> Address:
-    return take_block(heap.arena, heap.arena.free_runs, size)  # that list stays empty
+    arena = heap.arena
+    if arena.next + size > arena.end:
+        return take_block(arena, arena.free_runs, size)  # that list stays empty
+    arena.next, arena.taken = arena.next + size, arena.taken + size
+    return arena.next - size
 
 
-@native
+@inlined
+def _copy_item(target: Address, source: Address, stride: int) -> None:
+    """Word by word, as it has just been written. LLVM would vectorise a plain loop, which is slower."""
+    for offset in range(0, 32, 8):
+        if offset < stride:
+            at(Word, target + offset).value = at(Word, source + offset).value
+    if stride > 32:
+        copy_bytes(target + 32, source + 32, stride - 32)
+
+
+@inlined
 def new_block(heap: Heap, container: Container, copies: bool) -> None:
     """The word before a block is where the collector notes its new address."""
     size = container.capacity * (stride_of(container) + 8 * _is_indexed(container))
@@ -87,14 +102,14 @@ def share(heap: Heap, container: Container, shape: int) -> Address:
     """A shallow copy, in constant time."""
     made = at(Container, allocate(heap, HEADER_BYTES))
     container.owner = 0
-    copy_bytes(address_of(made), address_of(container), HEADER_BYTES)
+    _copy_item(address_of(made), address_of(container), HEADER_BYTES)
     made.shape = shape
     if not container.size:  # its block may be for other items
         made.capacity = 0
     return address_of(made)
 
 
-@native
+@inlined
 def _claim(heap: Heap, container: Container) -> None:
     """The caller gives it a block of its own."""
     if container.owner != heap.owner:
@@ -111,7 +126,7 @@ def own(heap: Heap, container: Container) -> int:
     return 0
 
 
-@native
+@inlined
 def clear(heap: Heap, container: Container) -> int:
     _claim(heap, container)
     container.size = container.used = container.capacity = 0
@@ -123,6 +138,17 @@ def skip_gaps(heap: Heap, container: Container, place: int) -> int:
     while place < container.used and is_gap(container, place):
         place += 1
     return place
+
+
+@inlined
+def _has_integer_keys(shape: int) -> bool:
+    return shape & (COUNT_MASK << KEY_SHIFT | _NOT_AN_INTEGER) == 1 << KEY_SHIFT
+
+
+@inlined
+def _mixed(code: int, value: int) -> int:
+    code = wrapping_product(code ^ value ^ value >> 32, SCRAMBLE)
+    return code ^ code >> 32 & 0xFFFFFFFF
 
 
 @native
@@ -138,14 +164,16 @@ def _hash(key: Address, count: int, shape: int) -> int:
                 if not is_gap(inner, place):
                     part = _hash(inner.block + place * stride_of(inner), stride_of(inner) >> 3, inner.shape)
                     value = (value if inner.shape & HASHED else wrapping_product(value, SCRAMBLE)) ^ part
-        code = wrapping_product(code ^ value ^ value >> 32, SCRAMBLE)
-        code ^= code >> 32 & 0xFFFFFFFF
+        code = _mixed(code, value)
     return code
 
 
 @inlined
 def _bucket(container: Container, key: Address) -> Cell:
-    code = _hash(key, container.shape >> KEY_SHIFT & COUNT_MASK, container.shape)
+    if _has_integer_keys(container.shape):
+        code = _mixed(0, at(Word, key).value)
+    else:
+        code = _hash(key, container.shape >> KEY_SHIFT & COUNT_MASK, container.shape)
     return _link(container, container.capacity + (code & container.capacity - 1))
 
 
@@ -165,7 +193,7 @@ def _are_same(heap: Heap, one: Address, other: Address, count: int, shape: int) 
     return True
 
 
-@native
+@inlined
 def find(heap: Heap, container: Container, key: Address) -> int:
     """The place of the first item with this key, or -1."""
     shape, block, stride = container.shape, container.block, stride_of(container)
@@ -175,19 +203,23 @@ def find(heap: Heap, container: Container, key: Address) -> int:
         while place >= 0 and not _are_same(heap, block + place * stride, key, count, shape):
             place = _link(container, place).value - 1
         return place
+    if shape & HASHED and _has_integer_keys(shape):  # with no branch on the keys, which cannot be predicted
+        found, place, wanted = -1, container.size, at(Word, key).value
+        while place:
+            place -= 1
+            found = place if at(Word, block + place * stride).value == wanted else found
+        return found
     for place in range(container.size):
         if _are_same(heap, block + place * stride, key, count, shape):
             return place
     return -1
 
 
-@native
+@inlined
 def append(container: Container, item: Address) -> int:
     """There must be room. Return its place."""
     place, stride = container.used, stride_of(container)
-    target = container.block + place * stride
-    for offset in range(0, stride, 8):
-        at(Word, target + offset).value = at(Word, item + offset).value
+    _copy_item(container.block + place * stride, item, stride)
     if _is_indexed(container):
         bucket = _bucket(container, item)
         _link(container, place).value, bucket.value = bucket.value, place + 1
@@ -210,7 +242,8 @@ def resize(heap: Heap, container: Container, count: int) -> None:
     if _is_indexed(container):
         fill_bytes(address_of(_link(container, container.capacity)), 0, 4 * container.capacity)
     elif not links:
-        copy_bytes(container.block, block, used * stride)
+        if used:
+            copy_bytes(container.block, block, used * stride)
         container.size = container.used = used
         return
     for place in range(used):
@@ -220,7 +253,7 @@ def resize(heap: Heap, container: Container, count: int) -> None:
 
 @native
 def put(heap: Heap, container: Container, item: Address, shape: int) -> int:
-    """Add an item, unless a set or dict has its key. Return its place."""
+    """Add an item, or put it in the place of one with its key in a set or dict. Return its place."""
     if container.shape != shape:  # it was made empty, before the type of its items was known
         if container.size:
             raise TypeError("a compiled container holds items of one type")
@@ -229,12 +262,17 @@ def put(heap: Heap, container: Container, item: Address, shape: int) -> int:
     if shape & HASHED:
         place = find(heap, container, item)
         if place >= 0:
+            key_bytes, stride = 8 * (shape >> KEY_SHIFT & COUNT_MASK), stride_of(container)
+            if key_bytes < stride:
+                own(heap, container)
+                _copy_item(container.block + place * stride + key_bytes, item + key_bytes, stride - key_bytes)
             return place
     if container.owner != heap.owner and not _is_indexed(container):
         resize(heap, container, container.size + 1)
     elif container.used == container.capacity:
         resize(heap, container, max(2 * container.size, _FIRST_CAPACITY))
-    own(heap, container)
+    elif container.owner != heap.owner:
+        own(heap, container)
     return append(container, item)
 
 
@@ -304,11 +342,20 @@ def order(heap: Heap, one: Address, other: Address, shape: int) -> int:
 
 @native
 def sort(heap: Heap, container: Container, count: int, sign: int) -> int:
-    """Merge-sort a list by the first so many words of its items. Ties keep their order."""
+    """Sort a list, stably, by the first so many words of its items: in short runs, which are then merged."""
     own(heap, container)
     shape, stride, source = container.shape, stride_of(container), container.block
-    end, run = container.size * stride, stride
-    new_block(heap, container, False)
+    end, run, spare = container.size * stride, _FIRST_RUN * stride, allocate(heap, stride)
+    for place in range(1, container.size):
+        item = source + place * stride
+        first = item - place % _FIRST_RUN * stride
+        _copy_item(spare, item, stride)
+        while item > first and sign * _compare(item - stride, spare, count, shape) > 0:
+            _copy_item(item, item - stride, stride)
+            item -= stride
+        _copy_item(item, spare, stride)
+    if run < end:
+        new_block(heap, container, False)
     target = container.block
     while run < end:
         for start in range(0, end, 2 * run):
@@ -321,8 +368,7 @@ def sort(heap: Heap, container: Container, count: int, sign: int) -> int:
                     item, left = source + left, left + stride
                 else:
                     item, right = source + right, right + stride
-                for offset in range(0, stride, 8):
-                    at(Word, target + place + offset).value = at(Word, item + offset).value
+                _copy_item(target + place, item, stride)
         source, target, run = target, source, 2 * run
     container.block = source
     return 0
