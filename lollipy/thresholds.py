@@ -38,7 +38,7 @@ class Thresholds:
     most_gathered_bytes: int = _size(2**23, 0, 100)  # of messages that wait for the end of a run of additions
     most_counted_copies: int = _size(255, 1, 2)  # of one weight, before they get records of their own
     fewest_short_events: int = _size(1024, 1, 4)  # in a batch, for it to travel in the short form
-    least_heap_room: int = _size(2**20, 0, 500)  # bytes of new containers between two collections
+    least_heap_room: int = _size(2**22, 0, 500)  # bytes of new containers between two collections
 
     # The coordinator and the transports
     lone_slice: int = _size(2**16, 1, 5)  # messages between two looks at the clock and at Ctrl-C

@@ -158,20 +158,12 @@ SPREADS_A_METHOD = (
     "vertex.spread takes a method of the algorithm to run for each edge, "
     "as in vertex.spread(vertex.out_edges, AT_ONCE, self.offer_along)"
 )
-INSTEAD_OF_A_DICT = """What a vertex knows of each neighbour belongs on the edge to it:
-    class InEdgeState:
-        heard: int = 0
-    if edge := vertex.in_edge(message.sender):  # in place of heard[message.sender] = ...
-        edge.state.heard = message.value
-    max(edge.state.heard for edge in vertex.in_edges)  # in place of max(heard.values())"""
-INSTEAD_OF_A_COUNTER = """Count in a local dict, from values that are kept on the edges:
+INSTEAD_OF_A_COUNTER = """Count in a plain dict, as a field or a variable:
     votes = {}
     for edge in vertex.in_edges:
-        if edge.state.label not in votes:
-            votes[edge.state.label] = 0
-        votes[edge.state.label] += 1
-    best = max(votes, key=lambda label: votes[label])  # in place of most_common(1)
-To count a few small numbers, declare the field `counts: list[int] = [0] * 8`."""
+        votes[edge.state.label] = votes.get(edge.state.label, 0) + 1
+    best = max(votes, key=votes.get)  # in place of most_common(1)
+To gather items, write groups.setdefault(key, []).append(item)."""
 ONLY_AN_ID = "Another vertex is only an id here. To learn of its state or edges, send it a message"
 NO_COPIES = "To loop over edge.copies, define on_copy_changed(self, vertex, edge, copy, change)"
 NO_EDGE_ATTRIBUTES = "Declare the edge's attributes in a nested class EdgeAttributes"

@@ -106,7 +106,9 @@ def _is_of_edges(result: Any, name: str, values: Mapping) -> bool:
 
 
 def _agrees(got: Any, want: Any, tolerance: float) -> bool:
-    if isinstance(got, list) and isinstance(want, list | tuple | np.ndarray):
+    if isinstance(got, dict) and isinstance(want, Mapping):
+        return got.keys() == want.keys() and all(_agrees(got[key], want[key], tolerance) for key in got)
+    if isinstance(got, list | tuple) and isinstance(want, list | tuple | np.ndarray):
         return len(got) == len(want) and all(
             _agrees(*pair, tolerance) for pair in zip(got, want, strict=True)
         )

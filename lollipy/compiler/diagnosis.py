@@ -15,6 +15,7 @@ from lollipy.api.algorithm import (
     attributes_of,
 )
 from lollipy.api.graph import Copy
+from lollipy.compiler.containers.item_types import NEEDS_A_TYPE
 from lollipy.compiler.schema import Schema
 from lollipy.errors import suggest
 from lollipy.native.primitives import OURS
@@ -31,6 +32,7 @@ _SPELLINGS = [
     (r"IntEnum<int64>\((\w+)\)", r"\1"),
     (r"\b(int|float)64\b", r"\1"),
     (r"(?<!There are )\bnone\b", "None"),
+    (r"UniTuple\((.+?) x (\d+)\)", r"tuple of \2 \1"),
     (r"<iv=[^>]*>", ""),
 ]
 _PLAIN_ANSWERS = {
@@ -39,6 +41,13 @@ _PLAIN_ANSWERS = {
     ),
     r"Untyped global name 'defaultdict'|Unknown attribute 'defaultdict' of type Module": (
         f"compiled code has no defaultdict. {INSTEAD_OF_A_COUNTER.replace('{}', '{{}}')}"
+    ),
+    r">>> .*\bunknown\b|of type unknown|Cannot cast unknown|iterable type unknown": NEEDS_A_TYPE,
+    r"Untyped global name '(deque|OrderedDict)'|Unknown attribute '(?:deque|OrderedDict)' of type Module": (
+        "compiled code has no deque or OrderedDict; use a list, or a dict, which keeps its order"
+    ),
+    r"Invalid use of BoundFunction\(.*'(\w+)'\) for (.+)\) with parameters (\(.*\))": (
+        "in compiled code, {0}() of a {1} cannot take {2}"
     ),
     r"of type category|>>> .*\bcategory\b|Cannot cast category": (
         "a category or a text parameter can only be compared with text, by == and !=; "
@@ -53,7 +62,6 @@ _PLAIN_ANSWERS = {
     r"Can't unify return type from the following types: (.+)": "a function returns one type, not {0}",
     r"unsupported opcode \(IMPORT_NAME\)": "compiled code cannot import; do that at the top of the file",
     r"yield in a closure": "a generator compiles only where its source file is at hand; write a loop",
-    r"unsupported opcode \((SET_ADD|MAP_ADD)\)": "compiled code lacks this comprehension; write a loop",
     r"unsupported opcode \(MATCH_": "compiled code lacks this pattern; use if and isinstance",
     r"unsupported opcode \(STORE_GLOBAL\)": "what changes belongs in vertex.state, not in a global",
     r"exception_match": "compiled code can catch only Exception; test for the case beforehand",

@@ -45,10 +45,10 @@ def winner(write, field="", body="best = 0"):
     ("wish", "advice"),
     [
         ({"field": "heard: dict[int, str] = {}"}, "Items are numbers, ids"),
-        ({"field": "votes: Counter"}, "Count in a local dict"),
+        ({"field": "votes: Counter"}, "Count in a plain dict"),
         ({"field": "kind: str = ''"}, "class EdgeAttributes:"),
         ({"field": "seen: list = []"}, "Say what list holds"),
-        ({"body": "best = Counter(e.weight for e in vertex.in_edges)[1]"}, "Count in a local dict"),
+        ({"body": "best = Counter(e.weight for e in vertex.in_edges)[1]"}, "Count in a plain dict"),
         ({"body": "best = int(vertex.in_edge(1).time)"}, "on_copy_changed"),
     ],
     ids=str,

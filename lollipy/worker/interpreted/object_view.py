@@ -20,7 +20,6 @@ from lollipy.kernel.records import (
     Vertex,
 )
 from lollipy.native.structs import Address, view
-from lollipy.worker import objects
 from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.interpreted.handles import VertexHandle, view_edge_of
 from lollipy.worker.interpreted.view import InterpretedView
@@ -70,7 +69,7 @@ class ObjectView(InterpretedView):
     def reported_state(self, key: int, slot: int) -> Any:
         if key in self.reported:
             return SimpleNamespace(
-                **dict(zip(self.schema.results, objects.unpack(self.reported[key]), strict=True))
+                **dict(zip(self.schema.results, self._values.unpack(self.reported[key]), strict=True))
             )
         return SimpleNamespace(**dict.fromkeys(self.schema.results) | self.schema.vertex.defaults())
 
@@ -114,7 +113,7 @@ class ObjectView(InterpretedView):
     def _packed_results(self, key: int) -> bytes:
         state = self.vertex_state(key, 0)
         try:
-            return objects.pack([getattr(state, name, None) for name in self.schema.results])
+            return self._values.pack([getattr(state, name, None) for name in self.schema.results])
         except (TypeError, OverflowError) as error:
             raise PluginError(f"{self.schema.name} has a result that cannot be collected: {error}") from None
 
@@ -123,7 +122,7 @@ class ObjectView(InterpretedView):
         ends = rows[:, :16].copy().view("i8").tolist()
         states = (self.edge_states.get(src, {}).get((False, dst), blank) for src, dst in ends)
         try:
-            return [objects.pack([getattr(state, name, None) for name in names]) for state in states]
+            return [self._values.pack([getattr(state, name, None) for name in names]) for state in states]
         except (TypeError, OverflowError) as error:
             return f"{self.schema.name} has an edge result that cannot be collected: {error}"
 
@@ -165,7 +164,7 @@ class ObjectView(InterpretedView):
 
     def python_objects(self) -> list[Any]:
         reported = [
-            (key, objects.unpack(packed))
+            (key, self._values.unpack(packed))
             for key, packed in (*self.reported.items(), *self.superseded.items())
         ]
         return [*super().python_objects(), self.states, self.edge_states, reported]
@@ -179,11 +178,11 @@ class ObjectView(InterpretedView):
         )
 
     def values(self, slot: int) -> Any:
-        return objects.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))
+        return self._values.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))
 
     def read(self, key: int) -> Answer:
         values, _ = super().read(key)
-        return None if values is None else objects.pack(values), b""
+        return None if values is None else self._values.pack(values), b""
 
     def rows(self, _: None) -> Answer:
         rows = contents(self._vertices)

@@ -37,7 +37,6 @@ from lollipy.kernel.records import (
 )
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.structs import Address, view
-from lollipy.worker import objects
 from lollipy.worker.buffers import append
 from lollipy.worker.interpreted.attributes import DetailReader
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, view_edge_of
@@ -45,6 +44,7 @@ from lollipy.worker.interpreted.id_order import is_lower_id
 from lollipy.worker.interpreted.tracing import Tracer
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
+from lollipy.worker.values import PlainValues
 from lollipy.worker.view import View
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
@@ -84,6 +84,7 @@ class InterpretedView(View):
             [schema.message_fields[name] for name in names] if schema.numeric and cls is not Plain else []
             for cls, names in zip(self._classes, self._field_names, strict=True)
         ]
+        self._values = PlainValues(schema.algorithm)
         self._tracer: Tracer | None = None
         self._visited = NO_VERTEX
         self._quiet_totals: dict[str, Any] = {}
@@ -133,7 +134,7 @@ class InterpretedView(View):
                 field = f"{type(message).__name__}.{self._field_names[kind][place]}"
                 wanted = shape or type(stored().value).__name__
                 raise TypeError(f"{field} takes {wanted}, not {values[place]!r}") from None
-        self._parcels[ticket] = objects.pack(values)
+        self._parcels[ticket] = self._values.pack(values)
         try:
             _ENVELOPE.pack_into(self._envelope, 0, target, sender, kind, ticket)
         except struct.error:
@@ -178,7 +179,7 @@ class InterpretedView(View):
 
     def take_parameters(self, parameters: list) -> None:
         _, packed, trace, self.anchors = parameters
-        values, categories = objects.unpack(packed)
+        values, categories = self._values.unpack(packed)
         known = self.details.kept.categories
         known.update((category_code(text), text) for text in set(categories).difference(known.values()))
         vars(self._algorithm).update(values)
@@ -276,7 +277,7 @@ class InterpretedView(View):
 
     def _deliver(self, vertex: VertexHandle, address: Address, arriving: bool) -> float:
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
-        values = objects.unpack(self._parcels[ticket])
+        values = self._values.unpack(self._parcels[ticket])
         for index, field in enumerate(self._stored[kind]):
             if field.shape:
                 values[index] = field.shape.from_parts(values[index])
