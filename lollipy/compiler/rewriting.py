@@ -166,11 +166,15 @@ class Rewriter(ast.NodeTransformer):
             result = super().visit(node)
             self._loops = outer
             return [*loops, *(result if isinstance(result, list) else [result])]
+        return ast.copy_location(super().visit(node), node)
+
+    def generic_visit(self, node: Any) -> Any:
+        outer = self._loops
         if isinstance(node, ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp):
             self._loops = None  # a function defined outside could not see their variables
-        result = super().visit(node)
+        super().generic_visit(node)
         self._loops = outer
-        return ast.copy_location(result, node)
+        return node
 
     def visit_GeneratorExp(self, node: ast.GeneratorExp | ast.SetComp) -> ast.expr:
         self.generic_visit(node)

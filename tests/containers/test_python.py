@@ -112,7 +112,7 @@ class Mine(Algorithm):
         ("counts: dict[int, int] = {1: 0.5}", "pass", 7, "does not fit"),
         ("", "vertex.state.ids.add(edge.weight)", 12, r"set\[int\], but its use needs a set\[float\]"),
         ("", "vertex.state.ids = {(1, 2)}", 12, r"VertexState.ids takes set\[int\]"),
-        ("", "vertex.state.ids = {len(one) for one in ['a']}", 12, "holds numbers, ids, edges"),
+        ("", "names = ['a']; vertex.state.ids = {len(names)}", 12, "holds numbers, ids, edges"),
     ],
 )
 def test_a_refusal_has_the_line_and_advice(tmp_path, field, body, line, advice):

@@ -493,6 +493,44 @@ def from_keys(keys, value=None):
     return made
 
 
+@method(_ALL, any)
+def _any(items):
+    for item in items:  # noqa: SIM110
+        if item:
+            return True
+    return False
+
+
+@method(_ALL, all)
+def _all(items):
+    for item in items:  # noqa: SIM110
+        if not item:
+            return False
+    return True
+
+
+def _are_sequences(*kinds):
+    return all(
+        isinstance(kind, types.BaseTuple) or getattr(kind, "kind", None) in _SEQUENCES for kind in kinds
+    )
+
+
+@overload(min, jit_options=INLINE)
+def _lower(one, other):
+    return (lambda one, other: other if other < one else one) if _are_sequences(one, other) else None
+
+
+@overload(max, jit_options=INLINE)
+def _higher(one, other):
+    return (lambda one, other: other if other > one else one) if _are_sequences(one, other) else None
+
+
+@overload(operator.iadd, jit_options=INLINE)
+def _longer(one, other):
+    are_fixed = isinstance(one, types.BaseTuple) and isinstance(other, types.BaseTuple)
+    return (lambda one, other: one + other) if are_fixed else None
+
+
 @overload(np.array, jit_options=INLINE)
 @overload(np.asarray, jit_options=INLINE)
 def _as_array(items):
