@@ -4,7 +4,7 @@ import dataclasses
 import math
 import sys
 import time as wall
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from typing import Any
 
@@ -16,6 +16,7 @@ from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UsageError, warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits
+from lollipy.ids.column import NameColumn
 from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
 from lollipy.maps.map_data import BLANK
@@ -30,6 +31,7 @@ from lollipy.sources import (
     edge_events,
     open_source,
 )
+from lollipy.stream.read_ahead import FEWEST_ROWS, in_parallel
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.time_warnings import TimeWarnings
@@ -154,7 +156,7 @@ class Intake:
         """Apply all of a source, or none if a row is refused. Return the number of events."""
         with closing(source):
             self.admit(source)
-            batches = spooled(self.checked(read[read.op != Op.QUERY]) for read in source)
+            batches = self.look_ahead(spooled(self.checked(_without_queries(read)) for read in source))
             batch = next(batches, None)  # reads everything, without keeping other threads waiting
             with self._lock:
                 self.take_map_data(source, NO_TRAITS if batch is None else batch.traits)
@@ -208,10 +210,18 @@ class Intake:
             complete(self.kept, events, self.follows_the_wall)
         return events
 
-    def look_ahead(self, events: Events) -> Events:
-        """For a reader's thread: the same events, which `apply` will now take sooner."""
-        src, dst = map(self._labels.look_ahead, (events.src, events.dst))
-        return dataclasses.replace(events, src=src, dst=dst, key=self._labels.look_ahead(events.key))
+    def look_ahead(self, batches: Iterable[Events]) -> Generator[Events, None, None]:
+        """The same batches, with the names that are known already looked up on other threads."""
+
+        def has_many_names(events: Events) -> bool:
+            is_named = any(isinstance(ids, NameColumn) for ids in (events.src, events.dst, events.key))
+            return is_named and len(events) >= FEWEST_ROWS
+
+        def looked_up(events: Events) -> Events:
+            src, dst, key = map(self._labels.look_ahead, (events.src, events.dst, events.key))
+            return dataclasses.replace(events, src=src, dst=dst, key=key)
+
+        return in_parallel(looked_up, batches, has_many_names)
 
     def apply(self, events: Events, more_follow: bool = False) -> None:
         """Take a batch that a source has checked, and that holds no query."""
@@ -307,3 +317,7 @@ class Intake:
         ):
             return False, math.nan
         return self.watch is None or self.watch.passes(time, time, 1), time
+
+
+def _without_queries(events: Events) -> Events:
+    return events if (kept := events.op != Op.QUERY).all() else events[kept]

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from lollipy.ids.column import NameColumn
-from lollipy.ids.records import ADD, FIND, HASH, SIGNED, SIGNED_MARK, TEXT, UNSIGNED, UNSIGNED_MARK
+from lollipy.ids.records import ADD, FIND, HASH, SIGNED, SIGNED_MARK, TEXT, UNSIGNED, UNSIGNED_MARK, Lookup
 from lollipy.ids.table import NameTable, Spelling
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label
+from lollipy.native.structs import Address
 from lollipy.native.unit import address
 from lollipy.thresholds import THRESHOLDS
 
@@ -85,11 +86,19 @@ class Labels:
         """The same column, with most of the work of `keys` done. Any thread may call this."""
         if not isinstance(column, NameColumn) or not len(column):
             return column
-        held = Labels(self.table)  # names may be released meanwhile, which replaces the table
-        edition = held.table.edition
-        starts = range(0, len(column), THRESHOLDS.look_ahead_rows)
-        known = [held.known_keys(column[start : start + THRESHOLDS.look_ahead_rows]) for start in starts]
-        return replace(column, known=np.concatenate(known), known_to=edition)
+        table = self.table  # names may be released meanwhile, which replaces the table
+        keys, places, offsets, width, text = _arrays_of(column)
+        lookup = Lookup(
+            action=FIND,
+            keys=address(keys),
+            offsets=offsets,
+            offset_bytes=width,
+            text=text,
+            places=address(places),
+            textual=column.textual,
+        )
+        table.find(lookup, len(keys))
+        return replace(column, known=keys, known_to=table)
 
     def known_keys(self, column: Any) -> np.ndarray:
         """Like `keys`, with NO_VERTEX for each new name."""
@@ -153,16 +162,8 @@ class Labels:
         return self._translate_objects(column.tolist(), action)
 
     def _translate_arrow(self, column: NameColumn, action: int) -> np.ndarray:
-        text, places = column.text, np.ascontiguousarray(column.places, np.int32)
-        keys = (
-            np.zeros(len(places), np.int64) if column.numbers is None else np.array(column.numbers, np.int64)
-        )
-        _, offsets, data = text.buffers()
-        width = 8 if _is_large(text.type) else 4
-        first = offsets.address + width * text.offset if offsets else 0
-        return self.table.look_up(
-            action, keys, first, width, data.address if data else 0, address(places), column.textual
-        )
+        keys, places, offsets, width, text = _arrays_of(column)
+        return self.table.look_up(action, keys, offsets, width, text, address(places), column.textual)
 
     def _translate_objects(self, labels: Sequence[Any], action: int) -> np.ndarray:
         keys, places = np.zeros(len(labels), np.int64), None
@@ -182,6 +183,15 @@ class Labels:
         return self.table.look_up(
             action, keys, address(offsets), 8, text, 0 if places is None else address(places)
         )
+
+
+def _arrays_of(column: NameColumn) -> tuple[np.ndarray, np.ndarray, Address, int, Address]:
+    """The keys to fill in, the places, the offsets with their width in bytes, and the text."""
+    keys = np.zeros(len(column), np.int64) if column.numbers is None else np.array(column.numbers, np.int64)
+    _, offsets, data = column.text.buffers()
+    width = 8 if _is_large(column.text.type) else 4
+    first = offsets.address + width * column.text.offset if offsets else 0
+    return keys, np.ascontiguousarray(column.places, np.int32), first, width, data.address if data else 0
 
 
 def _are_plain(keys: np.ndarray) -> bool:

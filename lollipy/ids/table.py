@@ -47,6 +47,7 @@ class NameTable:
         self._addresses = ctypes.addressof(self._names), ctypes.addressof(self._lookup)
         self._lock = threading.RLock()
         self._spelling_lock = threading.RLock()  # apart, so that writing a result does not hold up new names
+        self._finders, self._finders_changed = 0, threading.Condition()  # threads that are in `find`
         self._records = np.empty(0, np.uint8)
         self._starts = self._keys = np.empty(0, np.int64)
         self._slots = np.zeros(1, np.int64)
@@ -90,6 +91,9 @@ class NameTable:
     ) -> np.ndarray:
         """Fill in `keys` and return them. `records.Lookup` explains the arguments."""
         with self._lock:
+            if action == ADD and self._finders:
+                with self._finders_changed:
+                    self._finders_changed.wait_for(lambda: not self._finders)
             lookup, row = self._lookup, 0
             lookup.action, lookup.keys, lookup.given_keys = action, address(keys), given_keys
             lookup.offsets, lookup.offset_bytes, lookup.text = offsets, offset_bytes, text
@@ -99,6 +103,19 @@ class NameTable:
         if self._names.last_key >= FIRST_PLAIN_KEY:
             raise EngineError("this graph has met 2^40 names, which is all that its keys can tell apart")
         return keys
+
+    def find(self, lookup: records.Lookup, rows: int) -> None:
+        """Like `look_up` with FIND, for several threads at once. New names wait for one slice at most."""
+        code, step = CODE.bind(), THRESHOLDS.look_ahead_rows
+        for start in range(0, rows, step):
+            with self._lock, self._finders_changed:
+                self._finders += 1
+            try:
+                code.look_up(self._addresses[0], ctypes.addressof(lookup), start, min(start + step, rows))
+            finally:
+                with self._finders_changed:
+                    self._finders -= 1
+                    self._finders_changed.notify_all()
 
     def restore(self, keys: np.ndarray, text: Text) -> None:
         """Take names that `stored` gave. Their keys must be above all that the table has."""

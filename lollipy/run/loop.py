@@ -143,7 +143,7 @@ class Loop:
                 stack.enter_context(signals.when_a_child_ends(self._check_workers))
             batches = iter(source)
             if not source.live:
-                batches = one_ahead(map(self._graph.intake.look_ahead, batches))
+                batches = one_ahead(self._graph.intake.look_ahead(batches))
             if not self._serves:  # a service may leave a thread waiting inside them
                 stack.callback(batches.close)
             if self._run.settings["sync"] or self._run.settings["sync_by"] is not None:

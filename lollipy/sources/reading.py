@@ -126,6 +126,11 @@ class Reading:
         is_given = self.has_two_costs or self.is_map or self.holds_speeds or self.options.symmetric is False
         return traits | Traits.DIRECTIONS_GIVEN if is_given else traits
 
+    @property
+    def may_read_ahead(self) -> bool:
+        """Live input must not wait for what follows, and categories are counted in the rows' order."""
+        return not self.is_live and all(one.kind is not str for one in (*self.kept.edge, *self.kept.vertex))
+
     def goes_beyond(self, sample: Sized) -> bool:
         """Whether there may be rows that this sample lacks."""
         return self.is_live or len(sample) >= limits.SAMPLE_ROWS - 10

@@ -20,7 +20,8 @@ from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.tables.arrays import as_arrow, python_cells, take
-from lollipy.sources.tables.conversion import convert_table
+from lollipy.sources.tables.conversion import Table, convert_table
+from lollipy.stream.read_ahead import FEWEST_ROWS, in_parallel
 from lollipy.thresholds import THRESHOLDS
 
 Column: TypeAlias = Any  # an Arrow or NumPy array, a pandas Series, or a list
@@ -83,26 +84,28 @@ def _sliced(column: Column, start: int, count: int) -> pa.Array | list[object]:
 
 
 def read_parts(parts: Parts, total: int | None, schema: Schema, reading: Reading) -> Iterator[Events]:
-    done = 0
-    for part in parts:
-        for start in range(0, len(part[0]), THRESHOLDS.input_batch_rows):
-            columns = {
-                at: _sliced(part[at], start, THRESHOLDS.input_batch_rows)
-                for at in schema.layout.positions.values()
-            }
-            size = len(columns[schema.layout.src])
-            reading.progress = (done + size) / total if total else None
-            yield from _convert(columns, np.arange(done + 1, done + size + 1), schema, reading)
-            done += size
+    """Slices are converted in parallel, and the rows in doubt are then read alone, in order."""
 
+    def slices() -> Iterator[tuple[Table, np.ndarray]]:
+        done, most = 0, THRESHOLDS.input_batch_rows
+        for part in parts:
+            for start in range(0, len(part[0]), most):
+                table = {at: _sliced(part[at], start, most) for at in schema.layout.positions.values()}
+                size = len(table[schema.layout.src])
+                yield table, np.arange(done + 1, done + size + 1)
+                done += size
 
-def _convert(table: dict[int, Any], row: np.ndarray, schema: Schema, reading: Reading) -> Iterable[Events]:
-    events, doubted = convert_table(table, Op.ADD_EDGE, schema, row, reading.name)
-    lists = [[None] * len(doubted)] * schema.layout.width
-    for at, column in table.items() if len(doubted) else ():
-        lists[at] = python_cells(column if len(doubted) == len(row) else take(column, doubted))
-    rows = zip(row[doubted].tolist(), zip(*lists, strict=True), strict=True)
-    return interleaved(events, reading.collect(rows, schema.events))
+    for (table, row), (events, doubted) in in_parallel(
+        lambda one: (one, convert_table(one[0], Op.ADD_EDGE, schema, one[1], reading.name)),
+        slices(),
+        lambda one: len(one[1]) >= FEWEST_ROWS and reading.may_read_ahead,
+    ):
+        reading.progress = int(row[-1]) / total if total else None
+        lists: list[list[Any]] = [[None] * len(doubted)] * schema.layout.width
+        for at, column in table.items() if len(doubted) else ():
+            lists[at] = python_cells(column if len(doubted) == len(row) else take(column, doubted))
+        rows = zip(row[doubted].tolist(), zip(*lists, strict=True), strict=True)
+        yield from interleaved(events, reading.collect(rows, schema.events))
 
 
 def own_columns(schema: pa.Schema) -> tuple[list[str] | None, list[int]]:

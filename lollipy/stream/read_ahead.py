@@ -1,13 +1,57 @@
-"""Parses the next batch on a thread of its own, while this one is routed."""
+"""Reads ahead of the engine, on other threads.
 
-from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+The work is compiled code, NumPy and Arrow, which let go of Python's lock, so threads do run side by side.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import TypeVar
 
 from lollipy.events import Events
+from lollipy.options import core_budget
+
+MOST_THREADS, FEWEST_ROWS = 8, 4096
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+
+def in_parallel(
+    work: Callable[[Item], Done], items: Iterable[Item], is_worth_a_thread: Callable[[Item], bool]
+) -> Generator[Done, None, None]:
+    """Like `map`, with several items at work at once. An error comes out in its turn, whatever raised it.
+
+    The first item and those that are not worth a thread are done by the caller, after all before them.
+    """
+    remaining, waiting = iter(items), deque[Future[Done]]()
+    for item in itertools.islice(remaining, 1):  # most inputs have no more, and it may need compiling
+        yield work(item)
+    with ExitStack() as stack:
+        pool, threads = None, 0
+        while True:
+            try:
+                item = next(remaining)
+            except Exception as ending:
+                while waiting:
+                    yield waiting.popleft().result()
+                if isinstance(ending, StopIteration):
+                    return
+                raise
+            if is_shared := MOST_THREADS > 0 and is_worth_a_thread(item):
+                if pool is None:
+                    threads = min(core_budget(), MOST_THREADS)
+                    pool = stack.enter_context(ThreadPoolExecutor(threads, "lollipy-reader"))
+                waiting.append(pool.submit(work, item))
+            while len(waiting) > threads * is_shared:
+                yield waiting.popleft().result()
+            if not is_shared:
+                yield work(item)
 
 
 def one_ahead(batches: Iterator[Events]) -> Generator[Events, None, None]:
-    """Close the result before the source. An error comes out in its turn, after the batches before it."""
+    """Fetch the next batch while the caller has this one. Close the result before the source."""
     batch = next(batches, None)  # this one can take long, as in sorting, so it stays within reach of Ctrl-C
     with ThreadPoolExecutor(1, "lollipy-reader") as reader:
         while batch is not None:

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from lollipy.events import Events
+from lollipy.options import core_budget
 from lollipy.sources import limits
 from lollipy.sources.cells.column_rules import has_ends
 from lollipy.sources.input_file import InputFile
@@ -35,7 +36,8 @@ def read(file: InputFile) -> Iterator[Events]:
         can_choose = len(set(every)) == len(every) and not any("." in name for name in every)
         chosen = [every[kept[at]] for at in wanted] if can_choose else None
         with refusing_damage("parquet data", reading):
-            for batch in parquet.iter_batches(rows, columns=chosen, use_threads=False):
+            # Arrow's threads decode the columns side by side, which pays only where cores are spare.
+            for batch in parquet.iter_batches(rows, columns=chosen, use_threads=core_budget() > 2):
                 part: list[Column] = [pa.nulls(len(batch))] * len(kept)
                 for at in wanted:
                     part[at] = column = batch.column(every[kept[at]] if can_choose else kept[at])

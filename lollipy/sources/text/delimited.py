@@ -14,7 +14,7 @@ from lollipy.sources.reading import Reading
 from lollipy.sources.text.dialect import SPACE, OpenQuoteError, split
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.plan import LEAST_GUESSED_TIME, Plan, fits_edge, is_clock_line, is_integer
-from lollipy.thresholds import THRESHOLDS
+from lollipy.stream.read_ahead import in_parallel
 
 
 class DelimitedReader:
@@ -25,19 +25,27 @@ class DelimitedReader:
         self._letters_were_events: bool | None = None
 
     def read(self, blocks: Iterable[Block]) -> Iterator[Events]:
-        for block in blocks:
-            if len(block.data) < THRESHOLDS.smallest_block:
+        for block, sifted in in_parallel(self._sifted, blocks, self._is_worth_a_thread):
+            if sifted is None:
                 yield from self._reading.collect(self._rows(block.lines()), self._events)
                 continue
-
-            from lollipy.sources.text.delimited_blocks import read_block
-
-            events, doubted = read_block(block, self._plan, self._reading.name)
+            events, doubted = sifted
             quoted: list[int] = []
             lines = block.chosen_lines(self._with_quoted_lines(block.row, doubted, quoted))
             yield from interleaved(events, self._reading.collect(self._rows(lines), self._events), quoted)
         if self._open:
             raise self._unclosed()
+
+    def _is_worth_a_thread(self, block: Block) -> bool:
+        return block.is_large and self._reading.may_read_ahead
+
+    def _sifted(self, block: Block) -> tuple[Block, tuple[Events, list[int]] | None]:
+        """It changes nothing and raises no InputError, so blocks can be taken in any order."""
+        if not block.is_large:
+            return block, None
+        from lollipy.sources.text.delimited_blocks import read_block
+
+        return block, read_block(block, self._plan, self._reading.name)
 
     def _with_quoted_lines(self, row: int, doubted: list[int], quoted: list[int]) -> Iterator[int]:
         """The doubted lines from `row` on, and those that turn out to lie inside quotes, which are noted."""

@@ -52,10 +52,10 @@ class Grid:
     def __init__(
         self, block: Block, splitter: Unit, delimiter: str = ",", comments: Iterable[str] = ()
     ) -> None:
-        text, count = np.frombuffer(block.data, np.uint8), count_lines(block.data)
+        text, count = np.frombuffer(block.data, np.uint8), block.most_lines or count_lines(block.data)
         self._output = np.empty(len(text) + 8, np.uint8)
         offsets = np.empty(len(text) + 2, np.int32)
-        lines = np.empty(min(count, len(text) - count) + 1, _LINE)
+        lines = np.empty(min(count, len(text) // 2) + 1, _LINE)
         marks = np.zeros(256, np.uint8)
         marks[[mark.encode()[0] for mark in comments if len(mark) == 1]] = 1
         offsets[0] = 0

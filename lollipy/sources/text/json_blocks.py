@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,44 +33,57 @@ class _Kind(NamedTuple):
     words: dict[str, str]  # how its operation and its direction are read
 
 
-def read_block(block: Block, items: ItemReader, origin: str) -> Sifted:
-    grid = Grid(block, JSON)
-    doubted = np.ones(len(grid), bool)
-    kinds: list[_Kind] = []
-    schema = None
-    words: dict[str, Any] = {}
-    for shaped in _groups(np.flatnonzero(~grid.is_odd), grid.shape[~grid.is_odd]):
-        for lines, own_schema, rows in _kinds_of(shaped, block, grid, items):
-            own_words = {name: value for row in rows for name, value in row.words.items()}
-            if own_schema is (schema := schema or own_schema) and own_words | words == words | own_words:
-                doubted[lines] = False
-                kinds += rows
-                words |= own_words
-    schema = schema or items.records.schema
-    schema = replace(schema, layout=replace(schema.layout, of_vertices=False, **words))
-    line = np.concatenate([np.empty(0, np.int64), *(kind.lines for kind in kinds)])
-    which = np.repeat(np.arange(len(kinds)), [len(kind.lines) for kind in kinds])
-    if len(kinds) > 1:
-        order = np.argsort(line, kind="stable")
-        line, which = line[order], which[order]
+class JsonBlock:
+    """Call its methods in turn. Only those that take `items` must be called in the order of the blocks."""
 
-    def positions(role: str) -> Any:
-        table = np.array([kind.positions.get(role, -1) for kind in kinds], np.int32)
-        return table[0] if len(kinds) == 1 else table[which]
+    def __init__(self, block: Block) -> None:
+        self._block, self._grid = block, Grid(block, JSON)
+        self._doubted = np.ones(len(self._grid), bool)
+        self._kinds: list[_Kind] = []
 
-    converted = convert_columns(
-        np.array([kind.op for kind in kinds], np.uint8)[which],
-        lambda role: positions(role) >= 0,
-        lambda role, wanted: grid.column(positions(role), wanted, line),
-        schema,
-        schema.optional,
-        np.zeros(len(line), bool),
-        grid.row[line],
-        origin,
-    )
-    doubted[line[converted.doubted]] = True
-    doubted[line[items.records.doubts(converted.events)]] = True
-    return Sifted(converted.without(doubted[line]), grid.row[doubted].tolist())
+    def with_shapes(self, items: ItemReader) -> Self:
+        grid, schema, words = self._grid, None, dict[str, Any]()
+        for shaped in _groups(np.flatnonzero(~grid.is_odd), grid.shape[~grid.is_odd]):
+            for lines, own_schema, rows in _kinds_of(shaped, self._block, grid, items):
+                own_words = {name: value for row in rows for name, value in row.words.items()}
+                if own_schema is (schema := schema or own_schema) and own_words | words == words | own_words:
+                    self._doubted[lines] = False
+                    self._kinds += rows
+                    words |= own_words
+        schema = schema or items.records.schema
+        self._schema = replace(schema, layout=replace(schema.layout, of_vertices=False, **words))
+        return self
+
+    def convert(self, origin: str) -> None:
+        grid, kinds = self._grid, self._kinds
+        line = np.concatenate([np.empty(0, np.int64), *(kind.lines for kind in kinds)])
+        which = np.repeat(np.arange(len(kinds)), [len(kind.lines) for kind in kinds])
+        if len(kinds) > 1:
+            order = np.argsort(line, kind="stable")
+            line, which = line[order], which[order]
+        chosen = None if len(kinds) == 1 and len(line) == len(grid) else line
+
+        def positions(role: str) -> Any:
+            table = np.array([kind.positions.get(role, -1) for kind in kinds], np.int32)
+            return table[0] if len(kinds) == 1 else table[which]
+
+        self._line = line
+        self._converted = convert_columns(
+            np.array([kind.op for kind in kinds], np.uint8)[which],
+            lambda role: positions(role) >= 0,
+            lambda role, wanted: grid.column(positions(role), wanted, chosen),
+            self._schema,
+            self._schema.optional,
+            np.zeros(len(line), bool),
+            grid.row[line],
+            origin,
+        )
+
+    def sifted(self, items: ItemReader) -> Sifted:
+        doubted, line, converted = self._doubted, self._line, self._converted
+        doubted[line[converted.doubted]] = True
+        doubted[line[items.records.doubts(converted.events)]] = True
+        return Sifted(converted.without(doubted[line]), self._grid.row[doubted].tolist())
 
 
 def _groups(lines: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lollipy.sources import limits
 from lollipy.sources.reading import Reading
+from lollipy.thresholds import THRESHOLDS
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,6 +31,12 @@ class Block(NamedTuple):
     row: int  # of the first line
     data: bytes  # ends with a newline
     is_unfinished: bool = False  # it is the last line, and that newline was added
+    most_lines: int | None = None  # if they have been counted
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is read sooner all at once than line by line."""
+        return len(self.data) >= THRESHOLDS.smallest_block
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Decoded as they are taken, because a sample needs only the first few."""
@@ -98,8 +105,8 @@ def _whole_lines(chunks: Iterator[bytes], reading: Reading) -> Iterator[Block]:
             rest += chunk
             continue
         data, rest = rest + memoryview(chunk)[:end], chunk[end:]
-        yield Block(row, data)
-        row += count_lines(data)
+        yield Block(row, data, most_lines=(count := count_lines(data)))
+        row += count
     if rest := rest.removesuffix(b"\x1a"):  # the end-of-file mark of DOS
         yield Block(row, rest + b"\n", is_unfinished=True)
 
@@ -194,9 +201,10 @@ class Text:
     def blocks(self, first_row: int = 1) -> Iterator[Block]:
         """Read on from `first_row`, which is a sampled line or the one after them."""
         while self._held:
-            row, data, is_unfinished = self._held.pop(0)
+            block = self._held.pop(0)
+            row, data = block.row, block.data
             if row < first_row:
                 *_, data = data.split(b"\n", first_row - row)
             if data:
-                yield Block(max(row, first_row), data, is_unfinished)
+                yield block._replace(row=max(row, first_row), data=data)
         yield from self._blocks
