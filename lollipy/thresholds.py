@@ -41,6 +41,7 @@ class Thresholds:
     least_heap_room: int = _size(2**22, 0, 500)  # bytes of new containers between two collections
 
     # The coordinator and the transports
+    share_read_again: float = _size(0.02, -1.0, 10.0)  # of the edges; beyond it, routes read them all
     lone_slice: int = _size(2**16, 1, 5)  # messages between two looks at the clock and at Ctrl-C
     slice_deliveries: int = _size(4096, 1, 5)  # between two looks at the peers
     slice_turns: int = _size(160, 1, 3)  # likewise, of what has waited in a queue

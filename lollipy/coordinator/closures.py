@@ -55,14 +55,6 @@ class Closures:
         yield
         self.close(filter(_removed(events).isdisjoint, pairs))
 
-    @contextmanager
-    def taken_back(self) -> Iterator[None]:
-        before = self.held.copy()
-        try:
-            yield
-        finally:
-            self.held = before
-
     def _send(self, op: Op, rows: np.ndarray) -> None:
         if len(rows):
             ops, words = np.full(len(rows), op, np.uint8), rows["details"] if rows["details"].size else None

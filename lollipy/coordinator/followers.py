@@ -8,6 +8,7 @@ import numpy as np
 
 from lollipy.events import Events, Op
 from lollipy.options import EngineOptions
+from lollipy.thresholds import THRESHOLDS
 
 
 class Follower:
@@ -31,7 +32,7 @@ class Followers:
 
     def resume(self, follower: Follower, edges: float) -> None:
         """Call this when a follower has caught up with a graph of about so many edges."""
-        follower.touched, follower.room = bytearray(), (edges + 4096) * 0.02
+        follower.touched, follower.room = bytearray(), (edges + 4096) * THRESHOLDS.share_read_again
         self._waiting.add(follower)
         self.are_waiting = True
 

@@ -109,7 +109,7 @@ class LegalPaths:
                 self._close()
             self._solver, self._close, solver.model = solver, close, model
             if solver.is_open:
-                solver.take_pending()
+                solver.drop_pending()
                 solver.request("close_trial", None, EVERYONE)
                 solver.mode(mode)
                 self._pipeline.followers.resume(self._follower, self._size)

@@ -39,7 +39,7 @@ def trial(pipeline: Pipeline, intake: Intake, labels: Labels, views: Sequence[Vi
         view.locate()
     pipeline.ask("open_trial")
     mode, journal = pipeline.mode(), pipeline.journal
-    owners = [pipeline, intake, *views]
+    owners = [pipeline, pipeline.closures, intake, *views]
     owners += [one for owner in owners for one in vars(owner).values() if type(one) in _CHANGING]
     saved = [_set_aside(owner, copy.copy) for owner in (*owners, *(view.program.arguments for view in views))]
     if pipeline.model:
@@ -48,7 +48,7 @@ def trial(pipeline: Pipeline, intake: Intake, labels: Labels, views: Sequence[Vi
     try:
         with ExitStack() as stack:
             parts = [labels, pipeline.window, *(view.legal for view in views), pipeline.followers]
-            for part in filter(None, [*parts, pipeline.closures]):
+            for part in filter(None, parts):
                 stack.enter_context(part.taken_back())
             for guard in pipeline.trial_guards:
                 stack.enter_context(guard())

@@ -72,7 +72,8 @@ class Snapper:
         if metres <= _NEAR_THE_EDGE:
             return None
         (latitude, longitude), x, y = place, self._positions.x, self._positions.y
-        if x.min() <= longitude <= x.max() and y.min() <= latitude <= y.max() and metres <= _NEAR_A_ROAD:
+        is_inside = x.min() <= longitude <= x.max() and y.min() <= latitude <= y.max()
+        if is_inside and (metres <= _NEAR_A_ROAD or not len(self._roads)):
             return None
         return (
             f"{latitude},{longitude} is off the map, {metres / 1000:,.0f} km from any vertex. "

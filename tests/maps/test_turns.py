@@ -32,7 +32,7 @@ def check_view(view, law, weights, distance_of):
 def test_paths_are_the_shortest_legal_ones_under_traffic_and_restarts(seed, mapped, tmp_path):
     text, draw = grid(seed), random.Random(seed)
     law, source, state = Law(text), draw.randint(1, 16), tmp_path / "state"
-    with thresholds.overridden({}):
+    with thresholds.overridden({"share_read_again": [0.02, -1.0, 10.0][seed % 3]}):
         graph = mapped(text, source=source, state=state, verify=True, workers=1 + (seed == 0))
         graph.add_view("back", "sssp_del", source=source, reverse=True)
         roads, nodes, copy = list(weights_of(graph)), graph.query().ids.tolist(), {}

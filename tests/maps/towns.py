@@ -92,12 +92,16 @@ class Law:
                     middle += (nodes if nodes[0] == middle[-1] else nodes[::-1])[1:]
             if any(step[0] == middle[-1] and its == end for step, its in self.way_of.items()):
                 self.rules.append((start, middle, end, one.find("tag").get("v").startswith("only")))
-        self.memory = max((len(rule[1]) for rule in self.rules), default=1) + 1
+        self.begun = {tuple(rule[1][:size]) for rule in self.rules for size in range(2, len(rule[1]) + 1)}
+
+    def recent(self, path):
+        """Its last step, or as many as lie on the via ways of some rule and the one before them."""
+        return next((path[at:] for at in range(len(path)) if path[at + 1 :] in self.begun), path[-2:])
 
     def allows_last_step(self, path):
         if len(path) > 2 and path[-2] in self.bollards and path[-3] != path[-1]:
             return False
-        for start, middle, end, is_only in self.rules:
+        for start, middle, end, is_only in (rule for rule in self.rules if path[-2] in rule[1]):
             for done in range(1 if is_only else len(middle), min(len(middle), len(path) - 2) + 1):
                 before, *passed, after = path[-done - 2 :]
                 if passed == middle[:done] and self.way_of.get((before, passed[0])) == start:
@@ -124,7 +128,7 @@ class Law:
                 best.setdefault(path[-1], distance)
                 for dst, weight in onward.get(path[-1], ()):
                     if self.allows_last_step((*path, dst)):
-                        heapq.heappush(heap, (distance + weight, (*path, dst)[-self.memory :]))
+                        heapq.heappush(heap, (distance + weight, self.recent((*path, dst))))
         return lambda vertex: best.get(vertex, math.inf)
 
 
