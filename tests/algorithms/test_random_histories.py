@@ -3,7 +3,8 @@
 import pytest
 from library import NAMES, keys_of
 
-from lollipy.testing import check
+from lollipy.testing import Failure, check, replay
+from lollipy_algorithms.bfs import Bfs
 
 
 def quick(name):
@@ -37,3 +38,21 @@ def test_earliest_arrival(keys):
 
 def test_components_under_any_name():
     check("cc", lowest_id=False, histories=5, length=80, workers=2)
+
+
+def test_tiny_thresholds_find_a_fault_that_only_starting_over_shows(monkeypatch):
+    """Here bfs keeps its successor flags when it starts over, and ranks an unreachable vertex as NaN."""
+
+    def turn(self, vertex):
+        return vertex.state.distance + vertex.state.distance * vertex.state.level
+
+    for name, value in {"lasting_edge_state": True, "flags_last": False, "turn": turn}.items():
+        monkeypatch.setattr(Bfs, name, value)
+    with pytest.raises(Failure, match="priority.. returned NaN") as caught:
+        check("bfs", source=0, workers=1, epochs="batched")
+    log, keys = caught.value.log, caught.value.keys
+    with pytest.raises(Failure):
+        replay("bfs", log, **keys)
+    replay("bfs", log, **keys | {"thresholds": None})
+    monkeypatch.undo()
+    replay("bfs", log, **keys)

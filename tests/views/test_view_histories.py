@@ -45,14 +45,15 @@ class Follower:
     """Applies a view's changes to its own copy of the rows."""
 
     def __init__(self, algorithm):
-        self.algorithm, self.rows = algorithm, {}
+        self.algorithm, self.rows, self.has_new_columns = algorithm, {}, False
 
     def follow(self, view):
         delta = view.changes(previous=True)
         listed = [*delta.ids.tolist(), *delta.removed.tolist()]
         assert {row.vertex: row for row in delta.previous} == {
-            v: self.rows[v] for v in listed if v in self.rows
+            v: self.rows[v] for v in listed if v in self.rows and not self.has_new_columns
         }
+        self.has_new_columns = False
         for vertex in delta.removed.tolist():
             del self.rows[vertex]
         self.rows |= {row.vertex: row for row in delta}
@@ -76,7 +77,9 @@ def play(make, seed, main, others, reopen=None, parameters=parameters, **keys):
             follower = followers[f"view{step}"] = Follower(rng.choice(others))
             graph.add_view(f"view{step}", follower.algorithm, **given(parameters(follower.algorithm, rng)))
         elif draw < 0.08:
+            columns = graph.views[name].columns
             graph.views[name].set_parameters(**parameters(followers[name].algorithm, rng))
+            followers[name].has_new_columns |= graph.views[name].columns != columns
         elif draw < 0.10 and name != "main":
             graph.remove_view(name)
             del followers[name]
