@@ -11,6 +11,7 @@ from typing import Any, cast
 from lollipy import Algorithm, Change, Edge, Graph, Result, UsageError, Vertex, VertexId, parameter
 
 REVERSE = parameter(False, "paths lead to the source, and `predecessor` is the next step towards it")
+_SPREADING = ("message_for_edge", "message_for_in_edge")
 
 
 class Reversed(Algorithm):
@@ -54,6 +55,15 @@ def for_direction(algorithm: type[Algorithm], parameters: Mapping[str, Any]) -> 
     return _reversed(cast(type, algorithm))
 
 
+def with_reversed(variants: dict[type, type[Algorithm]]) -> dict[type, type[Algorithm]]:
+    """For a plugin's table of batch variants: the same, with an entry for each class's reverse too."""
+    return variants | {_reversed(one): _reversed(cast(type, other)) for one, other in variants.items()}
+
+
 @functools.cache
 def _reversed(algorithm: type) -> type[Algorithm]:
-    return type(f"Reversed{algorithm.__name__}", (Reversed, algorithm), {"__module__": __name__})
+    members = {"__module__": __name__}
+    for name, other in (_SPREADING, _SPREADING[::-1]):
+        if getattr(algorithm, other) is not getattr(Algorithm, other):
+            members[name] = getattr(algorithm, other)
+    return type(f"Reversed{algorithm.__name__}", (Reversed, algorithm), members)

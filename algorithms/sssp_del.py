@@ -156,6 +156,7 @@ class SsspDel(Tree):
     reverse: bool = REVERSE
     use_weights: bool = parameter(True, "false counts hops, as bfs does, whatever the weights")
     nonnegative_weights = True
+    DistanceUpdate = DistanceUpdate  # which a variant extends
     keep_lowest = (DistanceUpdate,)
     lasting_edge_state = True
     start_over_beyond = 2 / 3  # finding more invalid vertices and their borders costs more than a new solve

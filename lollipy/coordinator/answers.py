@@ -16,13 +16,13 @@ from lollipy.kernel.records import ANNOUNCED, UNKNOWN_RESULT, VERTEX_BYTES
 from lollipy.labels import NO_VERTEX
 from lollipy.results.layers import flat
 from lollipy.results.result import row_type
+from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer
 from lollipy.worker.values import PlainValues
 
 Columns = dict[str, np.ndarray]
 
 _NO_KEYS = np.empty(0, np.int64)
-_FEW_BYTES = 1 << 16  # more are better off in NumPy's own memory, which has huge pages
 
 
 class Answers:
@@ -122,7 +122,7 @@ class Answers:
         return {name: columns[name] for name in schema.edge_results}
 
     def _copied(self, parts: Sequence[memoryview | bytes]) -> np.ndarray:
-        if len(parts) == 1 and len(parts[0]) < _FEW_BYTES:
+        if len(parts) == 1 and len(parts[0]) < THRESHOLDS.few_answer_bytes:
             return np.frombuffer(bytearray(parts[0]), self._dtype)
         return np.concatenate([np.frombuffer(part, np.uint8) for part in parts]).view(self._dtype)
 

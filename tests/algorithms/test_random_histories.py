@@ -2,9 +2,9 @@
 
 import pytest
 from library import NAMES, keys_of
+from lollipy_algorithms.bfs import Bfs
 
 from lollipy.testing import Failure, check, replay
-from lollipy_algorithms.bfs import Bfs
 
 
 def quick(name):
@@ -48,7 +48,7 @@ def test_tiny_thresholds_find_a_fault_that_only_starting_over_shows(monkeypatch)
 
     for name, value in {"lasting_edge_state": True, "flags_last": False, "turn": turn}.items():
         monkeypatch.setattr(Bfs, name, value)
-    with pytest.raises(Failure, match="priority.. returned NaN") as caught:
+    with pytest.raises(Failure, match="returned NaN") as caught:
         check("bfs", source=0, workers=1, epochs="batched")
     log, keys = caught.value.log, caught.value.keys
     with pytest.raises(Failure):

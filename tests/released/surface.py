@@ -1,4 +1,4 @@
-"""Lists the public names with their signatures. Release 0.1.0 ran this to write `names-0.1.0.json`."""
+"""Lists the public names with their signatures. Each release ran this to write its `names-*.json`."""
 
 import dataclasses
 import enum

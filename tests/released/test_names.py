@@ -10,7 +10,7 @@ from released.surface import surface
 import lollipy
 from lollipy.testing import Failure
 
-RELEASED = json.loads(Path(__file__).with_name("names-0.1.0.json").read_text())
+RELEASES = sorted(Path(__file__).parent.glob("names-*.json"))
 
 
 def by_position(words):
@@ -33,14 +33,19 @@ def present():
     return surface()
 
 
-def test_no_name_is_gone(present):
-    assert [name for name in RELEASED if name not in present] == []
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text())
 
 
-def test_no_call_has_changed(present):
+def test_no_name_is_gone(present, released):
+    assert [name for name in released if name not in present] == []
+
+
+def test_no_call_has_changed(present, released):
     changed = {
         name: (before, present.get(name))
-        for name, before in RELEASED.items()
+        for name, before in released.items()
         if before is not None and (present.get(name) is None or not accepts_all_calls(present[name], before))
     }
     assert changed == {}
