@@ -310,7 +310,8 @@ class StrongComponents(Algorithm):
         review(vertex)
 
     def reach_along(self, vertex: Vertex, edge: Edge) -> None:
-        vertex.send(edge.neighbour, Reach(way_of(vertex, edge)))
+        if edge.neighbour != vertex.id:  # a self-loop leads both ways
+            vertex.send(edge.neighbour, Reach(way_of(vertex, edge)))
 
     def join_or_doubt(self, vertex: Vertex) -> None:
         state = vertex.state

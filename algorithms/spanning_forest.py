@@ -2,7 +2,8 @@
 
 A tree edge stays right until it goes, gets heavier, or lies on the cycle of a lighter new edge. To find that
 cycle, a walk climbs from both ends of the new edge until they meet, or no heavier edge is left above them.
-The subtree below each such edge is taken apart, and only its vertices are solved again.
+It cuts the cycle's heaviest edge. If two walks pass that edge, or its weight is not known in advance, it cuts
+all that are heavier than the new one. Only the subtrees below the cuts are taken apart and solved again.
 
 Solving starts from the rest of the tree, or else from the best-ranked vertex. Each vertex learns its
 bottleneck: the least possible weight of the heaviest edge on a path from there. The vertices that lighter
@@ -34,6 +35,8 @@ from lollipy import (
 # What a vertex does at the next quiet. The walks run between the first and the second after a removal.
 SETTLED, WAIT, START, FIRST_ROUND, LATER_ROUND = range(5)
 _UNRANKED = 2**31 - 1
+# In place of the weight of the edge that a walk is to cut
+_UNDECIDED, _ALL_HEAVIER, _FOUND = math.nan, -math.inf, math.inf
 _STEP = 2.0**-20  # so small that depths only break ties
 _LAST = 2.0**64  # as a priority: after the offers of any better root
 
@@ -49,6 +52,8 @@ class Walk(Message):
 
     weight: float
     origin: VertexId
+    far: VertexId  # the new edge's other end
+    to_cut: float
     rank: np.int32
     root: VertexId
     bottleneck: float
@@ -58,6 +63,13 @@ class Walk(Message):
 
 class Walked(Message):
     pass
+
+
+class Retry(Message):
+    """To a walk's origin: cut all the heavier edges."""
+
+    weight: float
+    far: VertexId
 
 
 class Yield(Message):
@@ -118,6 +130,7 @@ class SpanningForest(Algorithm):
         parent_weight: float
         # Its place in a tree. After it is taken apart, the walks still use the old one.
         above: VertexId = NO_VERTEX
+        above_weight: float
         tree: VertexId = NO_VERTEX  # the root's id
         heaviest: float = -math.inf  # no edge up to the root is heavier
         tree_rank: np.int32 = _UNRANKED
@@ -130,7 +143,10 @@ class SpanningForest(Algorithm):
         depth: np.int32
         via: VertexId = NO_VERTEX
         ceiling: float  # its pond's edges are lighter than this
+        # The walks that began here, and those that passed the edge above. One that cut it is in the Offer.
         open_walks: np.int32
+        passes: np.int32
+        is_claimed: bool
         stage: np.int8
         is_placed: bool
 
@@ -157,15 +173,22 @@ class SpanningForest(Algorithm):
                 self.take_apart(vertex, WAIT)
         elif edge.state.in_forest:
             if edge.neighbour == state.parent:
-                state.parent_weight = edge.weight
+                state.parent_weight = state.above_weight = edge.weight
         elif (must_walk or edge.weight < state.heaviest) and edge.neighbour != vertex.id:
-            state.open_walks += 1
-            vertex.send(edge.neighbour, self.walk_from(vertex, edge.weight, vertex.id))
-            vertex.call_when_quiet()
+            self.start_walk(vertex, edge.weight, edge.neighbour, _UNDECIDED)
 
-    def walk_from(self, vertex: Vertex, weight: float, origin: VertexId) -> Message:
+    def start_walk(self, vertex: Vertex, weight: float, far: VertexId, to_cut: float) -> None:
+        vertex.state.open_walks += 1
+        vertex.send(far, self.walk_from(vertex, weight, vertex.id, far, to_cut))
+        vertex.call_when_quiet()
+
+    def walk_from(
+        self, vertex: Vertex, weight: float, origin: VertexId, far: VertexId, to_cut: float
+    ) -> Message:
         state = vertex.state
-        return Walk(weight, origin, state.tree_rank, state.tree, state.heaviest, state.level, vertex.id)
+        return Walk(
+            weight, origin, far, to_cut, state.tree_rank, state.tree, state.heaviest, state.level, vertex.id
+        )
 
     def take_apart(self, vertex: Vertex, stage: int) -> None:
         if vertex.state.is_placed:
@@ -186,16 +209,19 @@ class SpanningForest(Algorithm):
                 vertex.send(edge.neighbour, cut)
 
     def priority(self, vertex: Vertex, message: Message) -> float:
-        state = vertex.state
-        if not isinstance(message, Offer) or state.stage == SETTLED:
+        if not isinstance(message, Offer):
             return AT_ONCE
-        if message.root != state.root:
-            return AT_ONCE if (message.rank, message.root) < (state.rank, state.root) else DROP
-        if message.bottleneck != state.bottleneck:
-            return AT_ONCE if message.bottleneck < state.bottleneck else DROP
-        if message.other == vertex.id:  # a tie: only a shallower tree is worth the change
-            return AT_ONCE if message.depth < state.depth else DROP
-        return AT_ONCE if (message.depth, message.other) < (state.depth, state.entry) else DROP
+        state = vertex.state
+        is_better_root = (message.rank < state.rank) | (message.rank == state.rank) & (
+            message.root < state.root
+        )
+        is_better_entry = (message.depth < state.depth) | (message.depth == state.depth) & (
+            message.other < state.entry
+        )
+        is_tied = (message.bottleneck == state.bottleneck) & (message.other != vertex.id)
+        is_better = (message.bottleneck < state.bottleneck) | is_tied & is_better_entry
+        matters = is_better_root | (message.root == state.root) & is_better
+        return AT_ONCE if matters | (state.stage == SETTLED) else DROP
 
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
         state = vertex.state
@@ -205,6 +231,8 @@ class SpanningForest(Algorithm):
             self.on_walk(vertex, message)
         elif isinstance(message, Walked):
             state.open_walks -= 1
+        elif isinstance(message, Retry):
+            self.start_walk(vertex, message.weight, message.far, _ALL_HEAVIER)
         elif isinstance(message, Yield):
             self.take_apart(vertex, START)
         elif isinstance(message, Cut):
@@ -221,17 +249,55 @@ class SpanningForest(Algorithm):
             self.place(vertex, message.rank, message.root, message.bottleneck, message.depth)
 
     def on_walk(self, vertex: Vertex, walk: Message) -> None:
-        state = vertex.state
+        state, to_cut = vertex.state, walk.to_cut
         if walk.root != state.tree:
             self.join_trees(vertex, walk)
-        elif walk.other == vertex.id or max(state.heaviest, walk.bottleneck) <= walk.weight:
+            return
+        if math.isnan(to_cut):  # if one end has a heavier edge above it than the other, that is on the cycle
+            if walk.bottleneck < state.heaviest:  # so this end has begun a walk of its own
+                vertex.send(walk.origin, Walked())
+                return
+            to_cut = (
+                walk.bottleneck
+                if max(state.heaviest, walk.weight) < walk.bottleneck < _FOUND
+                else _ALL_HEAVIER
+            )
+        if walk.other == vertex.id or max(state.heaviest, walk.bottleneck) <= walk.weight:
+            if math.isfinite(to_cut):
+                vertex.send(walk.origin, Retry(walk.weight, walk.far))
             vertex.send(walk.origin, Walked())
         elif state.level < walk.depth:
-            vertex.send(walk.other, self.walk_from(vertex, walk.weight, walk.origin))
+            vertex.send(walk.other, self.walk_from(vertex, walk.weight, walk.origin, walk.far, to_cut))
         else:
-            if state.parent_weight > walk.weight:
-                self.take_apart(vertex, START)
-            vertex.send(state.above, walk)
+            if state.above_weight > walk.weight:
+                to_cut = self.pass_heavier_edge(vertex, walk, to_cut)
+            vertex.send(
+                state.above,
+                Walk(
+                    walk.weight,
+                    walk.origin,
+                    walk.far,
+                    to_cut,
+                    walk.rank,
+                    walk.root,
+                    walk.bottleneck,
+                    walk.depth,
+                    walk.other,
+                ),
+            )
+
+    def pass_heavier_edge(self, vertex: Vertex, walk: Message, to_cut: float) -> float:
+        state = vertex.state
+        state.passes += 1
+        vertex.call_when_quiet()
+        if state.is_claimed:
+            vertex.send(state.entry, Retry(state.bottleneck, state.via))
+        state.is_claimed = state.passes == 1 and to_cut == state.above_weight != _FOUND
+        if state.is_claimed:
+            state.entry, state.via, state.bottleneck = walk.origin, walk.far, walk.weight
+        if state.is_claimed or to_cut == _ALL_HEAVIER:
+            self.take_apart(vertex, START)
+        return _FOUND if state.is_claimed else to_cut
 
     def join_trees(self, vertex: Vertex, walk: Message) -> None:
         """The worse tree will be solved again. A cycle may lead through it, so the sender climbs alone."""
@@ -240,10 +306,14 @@ class SpanningForest(Algorithm):
         else:
             vertex.send(walk.sender, Yield())
         weight = walk.weight if degree(vertex) > 1 else math.inf
-        vertex.send(walk.sender, Walk(weight, walk.origin, walk.rank, walk.root, -math.inf, -1, NO_VERTEX))
+        vertex.send(
+            walk.sender,
+            Walk(weight, walk.origin, walk.far, _ALL_HEAVIER, walk.rank, walk.root, -math.inf, -1, NO_VERTEX),
+        )
 
     def on_quiet(self, vertex: Vertex) -> None:
         state = vertex.state
+        state.passes, state.is_claimed = 0, False
         if state.stage == WAIT:
             wake(vertex, START)
         elif state.stage >= FIRST_ROUND:
@@ -314,7 +384,7 @@ class SpanningForest(Algorithm):
     def place(self, vertex: Vertex, rank: int, tree: VertexId, heaviest: float, level: int) -> None:
         state = vertex.state
         state.tree_rank, state.tree, state.heaviest, state.level = rank, tree, heaviest, level
-        state.is_placed, state.above = True, state.parent
+        state.is_placed, state.above, state.above_weight = True, state.parent, state.parent_weight
         for edge in vertex.out_edges:
             if edge.state.in_forest and edge.target != state.parent:
                 self.adopt(vertex, edge.target, edge.weight)

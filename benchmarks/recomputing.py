@@ -24,6 +24,14 @@ def cc(matrix):
     return csgraph.connected_components(matrix, connection="weak")[1]
 
 
+def scc(matrix):
+    return csgraph.connected_components(matrix, connection="strong")[1]
+
+
+def spanning_forest(matrix):
+    return csgraph.minimum_spanning_tree(matrix).sum()
+
+
 def pagerank(matrix, tolerance=1e-3, use_weights=False, sources=slice(None)):
     jumps = np.zeros(matrix.shape[0])
     jumps[sources] = 1

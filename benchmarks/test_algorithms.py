@@ -25,6 +25,8 @@ NAMES = [
     "bfs",
     "widest_path",
     "cc",
+    "scc",
+    "spanning_forest",
     "pagerank",
     "weighted_pagerank",
     "personalised_pagerank",
@@ -32,6 +34,7 @@ NAMES = [
     "colouring",
     "kcore",
 ]
+SOURCELESS = ("cc", "scc", "spanning_forest", "pagerank", "triangles", "colouring", "kcore")
 SOURCES = 8
 INTERPRETED_SCALE = 9 if FULL else 6
 
@@ -41,7 +44,7 @@ def parameters(name, stream):
         return {"sources": [stream.source, *stream.src[: SOURCES - 1].tolist()]}
     if name == "weighted_pagerank":
         return {"use_weights": True}
-    return {} if name in ("cc", "pagerank", "triangles", "colouring", "kcore") else {"source": stream.source}
+    return {} if name in SOURCELESS else {"source": stream.source}
 
 
 def start(name, stream, **keys):
@@ -76,7 +79,9 @@ def check(name, graph, stream, live):
     elif name == "colouring":
         src, dst, _ = stream.rows(live)
         assert all((colours[src] != colours[dst]).all() for colours in (got, solve(name, stream, matrix)))
-    elif name == "cc":
+    elif name == "spanning_forest":
+        assert graph.totals()["weight"] == solve(name, stream, matrix)
+    elif name in ("cc", "scc"):
         groups = solve(name, stream, matrix)
         assert np.array_equal(got, np.unique(groups, return_index=True)[1][groups])
     else:

@@ -39,8 +39,10 @@ def parameter_rows(algorithm: type) -> list[tuple[str, str]]:
 def _entry(name: str, plugins: Plugins) -> str:
     try:
         algorithm = plugins.algorithm(name)
-        results = ", ".join(["vertex", *Schema(algorithm, compile=False).results])
-        rows = [*parameter_rows(algorithm), ("result", results)]
+        schema = Schema(algorithm, compile=False)
+        rows = [*parameter_rows(algorithm), ("result", ", ".join(["vertex", *schema.results]))]
+        if schema.edge_results:
+            rows.append(("on edges", ", ".join(["src", "dst", "weight", *schema.edge_results])))
     except PluginError as error:
         return _broken(name, str(error))
     summary = inspect.cleandoc(algorithm.__doc__ or "").partition("\n")[0]

@@ -1,5 +1,6 @@
 """Between a partition's packed records and the named columns that are stored."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -59,7 +60,7 @@ class Shapes:
         results = _fields(schema.vertex, len(schema.results)) if schema.numeric else digest
         state = _fields(schema.vertex) if schema.numeric else {}
         record = VERTEX_BYTES + len(schema.layout.blank_state)
-        result = -(-sum(kind.itemsize for kind, _ in results.values()) // 8) * 8
+        result = -(-struct.calcsize(schema.layout.result_format) // 8) * 8
         key: Fields = {"vertex": ("i8", 0)}
         self.vertices = Shape(
             key

@@ -104,3 +104,18 @@ def test_attributes_reach_the_service_in_bodies_and_through_the_client(serve):
     with lollipy.connect(service.url) as client, lollipy.Engine(workers=1, **keys) as engine:
         engine.add_edge(1, 2, amount=2.5, kind="wire")
         assert fill(client) == fill(engine)
+
+
+def test_results_on_edges_are_an_engines(service):
+    def forest_story(graph):
+        graph.add_edges([1, 2, 3], [2, 3, 1], [1.0, 2.0, 3.0])
+        view = graph.add_view("forest", "spanning_forest")
+        told = [view.query_edges(), view.edge_changes(), view.edge_changes(), view.edges()]
+        graph.remove_edge(1, 2)
+        graph.add_edge("x", 3)
+        told += [sorted(view.edge_changes().to_pylist(), key=str), view.query_edges()]
+        graph.remove_view("forest")
+        return told
+
+    with lollipy.connect(service.url) as client, lollipy.Engine(workers=1) as engine:
+        assert forest_story(client) == forest_story(engine)
