@@ -38,6 +38,7 @@ class Thresholds:
     most_gathered_bytes: int = _size(2**23, 0, 100)  # of messages that wait for the end of a run of additions
     most_counted_copies: int = _size(255, 1, 2)  # of one weight, before they get records of their own
     fewest_short_events: int = _size(1024, 1, 4)  # in a batch, for it to travel in the short form
+    cells_per_listed_sum: int = _size(16, 0, 2, 1000)  # where more sums wait, a scan of all cells finds them
     least_heap_room: int = _size(2**22, 0, 500)  # bytes of new containers between two collections
 
     # The coordinator and the transports
@@ -57,6 +58,7 @@ class Thresholds:
     moved_rows: int = _size(2**16, 1, 3)  # of the graph, that leave a partition at a time
     searched_rows: int = _size(2**14, 1, 3)  # at a time, for the names that are still in use
     pending_events: int = _size(4096, 6, 40)  # from small calls, that make a batch
+    pending_events_for_sums: int = _size(2**18, 6, 100)  # likewise, if a view has summed messages
     largest_part: int = _size(2**26, 200, 5000)  # bytes of a frame; a reader keeps a buffer as large
     few_answer_bytes: int = _size(2**16, 0)  # more are better off in NumPy's own memory, which has huge pages
     fewest_missed_reads: int = _size(16, 0, 2)  # before the shared rows are indexed again
@@ -111,6 +113,8 @@ class Thresholds:
     fewest_arrow_ids: int = _size(1000, 1, 3)  # fewer names are handled sooner as Python's strings
     most_record_layouts: int = _size(1000, 1, 2)  # that are remembered, one for each set of keys
     input_batch_rows: int = _size(2**18, 3, 7, 40)
+    most_reading_threads: int = _size(8, 0, 1, 3)  # at each stage of reading, and one at most for each core
+    fewest_rows_for_a_thread: int = _size(4096, 1, 3)  # of a batch, to be handed to a reading thread
     parquet_batch_rows: int = _size(2**16, 2, 9)  # few enough for long names to stay in the processor's cache
     sort_run_rows: int = _size(2**19, 1, 5, 20)  # that are sorted in memory
     sort_piece_rows: int = _size(2**12, 1, 4)  # of each run, held while the runs are merged
