@@ -3,7 +3,7 @@
 from lollipy.kernel.accessors import store_of, vertex_at
 from lollipy.kernel.index import WITHOUT_SIGN
 from lollipy.kernel.memory import copy_record, free_buffer, push, push_word
-from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, LEVELS, Buffer, Envelope, Placement, ViewState
+from lollipy.kernel.records import AWAITS_QUIET, BUFFER_BYTES, Buffer, Envelope, Placement, ViewState
 from lollipy.native.primitives import (
     address_of,
     at,
@@ -92,12 +92,6 @@ def give_back_room(core: ViewState) -> int:
         core.inbox.size = core.inbox_read = 0
     for worker in range(core.placement.workers):
         _free_if_oversized(core, outbox(core, worker))
-    for level in range(
-        LEVELS
-        if core.parcels.capacity * core.parcels.stride > store_of(core).limits.spare_message_bytes
-        else 0
-    ):
-        _free_if_oversized(core, at(Buffer, address_of(core.buckets) + level * BUFFER_BYTES))
     for buffer in (
         core.inbox,
         core.parcels,

@@ -6,7 +6,7 @@ import ctypes
 from enum import IntEnum
 from typing import Annotated, Any
 
-from lollipy.native.structs import POINTER, Address, Struct, f32, make_struct, struct, u8, u32
+from lollipy.native.structs import POINTER, Address, Struct, f32, struct, u8, u32
 
 GROUP = 64  # the most items whose memory is being fetched at once
 AHEAD = 6  # items between a prefetch and its use; grouped loops need it too, as their fetches can get lost
@@ -15,9 +15,9 @@ MOST_RUNS = 64  # in a VertexQueue
 MOST_SPREADS = 12  # pairs of a method and a side that one algorithm gives to `vertex.spread`
 TOO_MANY_SPREADS = f"an algorithm can spread at most {MOST_SPREADS} methods, counting each side apart"
 TASK_BITS = 5  # a task is such a pair's number << 1 | whether it runs along in-edges
+MESSAGE_TASK = (1 << TASK_BITS) - 1  # in place of those, for a message that waits in the queue
 MARKS = 4096  # places in a table of the vertices that a group of messages has reached
 PLACE_BITS = 8  # of a step, for its vertex's place in the group; the rest is its edge's address
-LEVELS = 64  # of the queue
 MOST_SHARES = 1024
 MESSAGE_KINDS = 256
 MOST_VIEWS = 32
@@ -303,13 +303,6 @@ class Envelope(Struct):
 
 
 @struct
-class Queued(Struct):
-    rank: int
-    parcel: u32  # the message's place in ViewState.parcels
-    slot: u32
-
-
-@struct
 class Asked(Struct):
     """A call of `vertex.spread` by a handler that is not compiled."""
 
@@ -351,9 +344,6 @@ class VertexQueue(Struct):
     reached: float  # the highest priority in it
     lowest: float
     late: int  # newcomers that would have been in it
-
-
-Buckets = make_struct("Buckets", {f"level_{level}": Buffer for level in range(LEVELS)})
 
 
 @struct
@@ -499,11 +489,6 @@ class ViewState(Struct):
     inbox: Buffer
     inbox_read: int
     recent_work: int  # messages, of which each epoch forgets a share
-    queued: int
-    base_rank: int
-    filled_levels: int  # a bit for each
-    lowest_ranks: Annotated[Any, ctypes.c_int64 * LEVELS]
-    buckets: Annotated[Any, Buckets]
     parcels: Buffer
     free_parcels: Buffer
     floor: float  # the lowest priority in the queue

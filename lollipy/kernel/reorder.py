@@ -118,7 +118,7 @@ def reorder(store: Store) -> None:
         return  # the hashed part of the index is in no useful order
     for number in range(store.views.size):
         core = view_at(store, number)
-        if core.interpreter or core.queued or core.vertex_queue.due.size or is_waiting(core.vertex_queue):
+        if core.interpreter or core.vertex_queue.due.size or is_waiting(core.vertex_queue):
             return  # spreads wait by slot, through a long run of additions
     new_bytes = _taken(store) - store.reordered_bytes
     if 4 * size > 5 * store.reordered_size or 4 * new_bytes > max(

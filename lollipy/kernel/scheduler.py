@@ -18,7 +18,7 @@ from lollipy.kernel.index import find_targets
 from lollipy.kernel.intake import take_in
 from lollipy.kernel.memory import CACHE_LINE, item, swap
 from lollipy.kernel.outbox import give_back_room, outbox
-from lollipy.kernel.queue import enqueue, lowest_priority, take_lowest
+from lollipy.kernel.queued_messages import count_queued, enqueue, is_message_due, take_due_messages
 from lollipy.kernel.records import (
     DETACH,
     DETACH_IN,
@@ -58,7 +58,7 @@ _call_python = c_function("PyObject_CallNoArgs", 1)
 _release_python = c_function("Py_DecRef", 1)
 
 _OUT = FINDS_OUT | SCANS_OUT
-_QUEUED_PER_EARLY_MESSAGE = 32
+_FEWEST_OUT_OF_ORDER = 32  # so that a small example, or its trace, shows the lowest priority first
 
 
 @native
@@ -126,17 +126,17 @@ def _take_from_inbox(core: ViewState) -> int:
 
 
 @native
-def _receive_lowest(core: ViewState, is_wanted: bool) -> int:
-    """Handle the lowest queued messages. Taking a few at once lets their memory be fetched together."""
-    slots, messages = core.group_slots, core.group_messages
-    size = take_lowest(core, min(1 + core.queued // _QUEUED_PER_EARLY_MESSAGE, GROUP // 2))
+def _receive_due(core: ViewState, is_wanted: bool) -> int:
+    """Handle some messages whose turn has come."""
+    size, slots = take_due_messages(core), core.group_slots
+    find_targets(core, size)
+    present = 0
     for index in range(size):
-        core.group_items[index] = index
-        prefetch(messages[index])
-        prefetch(item(core.vertices, slots[index]))
-    _prefetch_edges(core, Call.RECEIVE.value, size)
-    for index in range(size):
-        vertex_at(core, slots[index]).lowest_queued = math.inf
+        core.group_items[present] = index
+        present += slots[index] != NO_SLOT
+    for index in range(present):
+        vertex_at(core, slots[core.group_items[index]]).lowest_queued = math.inf
+    _prefetch_edges(core, Call.RECEIVE.value, present)
     if is_wanted:
         call_view(core.deliver, core, Call.RECEIVE.value, size, 0)
     return size
@@ -225,18 +225,13 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
         elif own.size:
             core.inbox.size = core.inbox_read = 0
             swap(core.inbox, own)
+        elif core.steps_taken == core.steps.size and is_message_due(core):
+            deliveries -= _receive_due(core, is_wanted)
         elif is_spreading(core):
             size = take_steps(core, is_wanted)
             deliveries -= 1 + min(core.steps.size, LARGEST_GROUP) - size  # steps that sent nothing here
-        elif ordered <= 0:
-            break
-        elif is_waiting(vertex_queue) and (
-            not core.queued or lowest_turn(vertex_queue) <= lowest_priority(core)
-        ):
-            taken = take_turns(vertex_queue, store.limits)
-            ordered, core.epoch_work = ordered - taken, core.epoch_work + taken
-        elif core.queued:
-            taken = _receive_lowest(core, is_wanted)
+        elif ordered > 0 and is_waiting(vertex_queue):
+            taken = take_turns(vertex_queue, store.limits, 0 < count_queued(core) < _FEWEST_OUT_OF_ORDER)
             ordered, core.epoch_work = ordered - taken, core.epoch_work + taken
         else:
             break
@@ -248,10 +243,10 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
                 _detach_group(core, size)
             elif is_wanted:
                 _deliver_group(core, size)
-    core.floor = min(lowest_priority(core), lowest_turn(vertex_queue))
+    core.floor = lowest_turn(vertex_queue)
     if core.inbox_read < core.inbox.size or own.size or is_spreading(core):
         return Status.DELIVERING.value
-    if core.queued or is_waiting(vertex_queue):
+    if is_waiting(vertex_queue):
         return Status.QUEUED.value
     core.parcels.size = core.free_parcels.size = vertex_queue.taken = 0
     return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value

@@ -1,4 +1,4 @@
-"""The vertices that wait their turn to spread.
+"""A view's priority queue: the vertices that wait to spread, and the messages that wait to be handled.
 
 A turn goes to all whose priority is within `width` of the lowest. A wider window makes larger groups, but
 more of them spread too early and must do so again. So it narrows while many newcomers fall inside the last.
@@ -128,10 +128,12 @@ def _put_newest_on_top(low: int, high: int) -> None:
 
 
 @native
-def take_turns(vertex_queue: VertexQueue, limits: Limits) -> int:
+def take_turns(vertex_queue: VertexQueue, limits: Limits, is_exact: bool) -> int:
     """Make the lowest turns due, and return how many they are."""
     near, due, floor = vertex_queue.near, vertex_queue.due, lowest_turn(vertex_queue)
-    if vertex_queue.taken:
+    if is_exact:
+        vertex_queue.width = 0.0
+    elif vertex_queue.taken:
         _adapt(vertex_queue, floor, limits)
     if vertex_queue.runs and _lowest_far(vertex_queue) <= floor + vertex_queue.width:
         _bring_back_run(vertex_queue)

@@ -73,8 +73,6 @@ class View:
         core.vertex_queue.near.stride = core.vertex_queue.far.stride = ctypes.sizeof(records.Turn)
         core.asked.stride = ctypes.sizeof(records.Asked)
         core.members.stride = ctypes.sizeof(records.Member)
-        for bucket in buffers_in(core.buckets):
-            bucket.stride = ctypes.sizeof(records.Queued)
         spare_bytes = -self._results.size % 8
         core.earlier.stride = 2 * (self._results.size + spare_bytes)
         core.last_result_word = int.from_bytes(
@@ -163,7 +161,7 @@ class View:
         core = self.core
         waiting = (*self.outboxes, *buffers_in(core.vertex_queue))
         is_delivering = core.inbox_read < core.inbox.size or core.steps_taken < core.steps.size
-        return is_delivering or core.queued > 0 or any(box.size for box in waiting)
+        return is_delivering or any(box.size for box in waiting)
 
     def message_counts(self) -> dict[str, int]:
         counts = dict.fromkeys(self.layout.message_names, 0)
