@@ -31,7 +31,7 @@ from lollipy.sources import (
     edge_events,
     open_source,
 )
-from lollipy.stream.read_ahead import FEWEST_ROWS, in_parallel
+from lollipy.stream.read_ahead import FEWEST_ROWS, in_parallel, one_ahead
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.time_warnings import TimeWarnings
@@ -154,9 +154,11 @@ class Intake:
 
     def read(self, source: Source) -> int:
         """Apply all of a source, or none if a row is refused. Return the number of events."""
-        with closing(source):
+        # A caller's own iterable may be tied to its thread, and a pipe could keep another thread waiting.
+        is_a_file = source.path is not None and not source.live
+        with closing(source), closing(one_ahead(iter(source)) if is_a_file else iter(source)) as read:
             self.admit(source)
-            batches = self.look_ahead(spooled(self.checked(_without_queries(read)) for read in source))
+            batches = self.look_ahead(spooled(self.checked(_without_queries(events)) for events in read))
             batch = next(batches, None)  # reads everything, without keeping other threads waiting
             with self._lock:
                 self.take_map_data(source, NO_TRAITS if batch is None else batch.traits)

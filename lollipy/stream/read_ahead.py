@@ -19,7 +19,9 @@ Done = TypeVar("Done")
 
 
 def in_parallel(
-    work: Callable[[Item], Done], items: Iterable[Item], is_worth_a_thread: Callable[[Item], bool]
+    work: Callable[[Item], Done],
+    items: Iterable[Item],
+    is_worth_a_thread: Callable[[Item], bool] = lambda _: True,
 ) -> Generator[Done, None, None]:
     """Like `map`, with several items at work at once. An error comes out in its turn, whatever raised it.
 

@@ -1,17 +1,19 @@
 """Reading a whole input before applying any of it, in bounded memory."""
 
+import os
 import pickle
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
-from typing import IO
 
 import numpy as np
 
 from lollipy.errors import EngineError
 from lollipy.events import Events
 from lollipy.ids.column import NameColumn
+from lollipy.stream.read_ahead import in_parallel
 from lollipy.thresholds import THRESHOLDS
 
 _BYTES_PER_OBJECT = 64
@@ -34,21 +36,23 @@ def spooled(batches: Iterable[Events]) -> Iterator[Events]:
 def _through_file(held: list[Events], overflow: Iterator[Events]) -> Iterator[Events]:
     with _disk_errors():
         file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (the reader's own errors must pass unchanged)
+    lock, end = threading.Lock(), 0
+
+    def write(batch: Events) -> tuple[int, int]:
+        """Return the size and the place of its frame."""
+        nonlocal end
+        frame, written = memoryview(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL)), 0
+        with lock:
+            start, end = end, end + len(frame)
+        with _disk_errors():
+            while written < len(frame):
+                written += os.pwrite(file.fileno(), frame[written:], start + written)
+        return written, start
+
     with file:
-        sizes = [_write(file, batch) for batch in overflow]
-        file.seek(0)
+        frames = list(in_parallel(write, overflow))
         yield from held
-        for size in sizes:
-            yield pickle.loads(file.read(size))
-
-
-def _write(file: IO[bytes], batch: Events) -> int:
-    frame = memoryview(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
-    written = 0
-    with _disk_errors():
-        while written < len(frame):
-            written += file.write(frame[written:])
-    return written
+        yield from in_parallel(lambda frame: pickle.loads(os.pread(file.fileno(), *frame)), frames)
 
 
 @contextmanager
