@@ -163,7 +163,7 @@ def play(seed, is_large, state):
         roads.slide(graph, window or edges, window)
         for name, question in list(questions.items())[1:]:
             graph.add_view(name, question.algorithm, **question.draw_parameters())
-        for _ in range(20 if is_large else 60 if workers > 1 else 200):
+        for _ in range(20 if is_large else 30 if workers > 1 or restarts else 1000):
             count = int((edges / 2) ** rng.random() ** (0.5 if is_large else 1))
             roads.slide(graph, count, window) if window else roads.change(graph, count)
             if restarts and rng.random() < 0.05:
