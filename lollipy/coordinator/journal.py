@@ -35,6 +35,9 @@ class Journal(Protocol):
     def views_changed(self) -> None:
         """A view has come or gone, or has new parameters."""
 
+    def members_changed(self, program: Program) -> None:
+        """The same, where a view has only repaired a change of its VertexSets."""
+
     def reported(self, program: Program) -> None:
         """The workers are about to remember the answer to a query()."""
 

@@ -12,6 +12,7 @@ from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.condition import Condition
 from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.members import changed_sets
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, later_schema, variant_of
 from lollipy.coordinator.selection import Paused, Selection, require_numbers
@@ -86,7 +87,10 @@ class Views:
                     self._refuse_if_selected(view.name, set(old.schema.results) - set(program.schema.results))
                     program.number, program.made_with = old.number, old.made_with
                     self.seat(program, may_repair=not restart)
-                    self._changed()
+                    if (journal := self._pipeline.journal) and not restart and changed_sets(old, program):
+                        self._pipeline.guarded(journal.members_changed, program)
+                    else:
+                        self._changed()
                 return
 
     def error_of(self, view: View) -> str | None:

@@ -102,6 +102,15 @@ class Journal:
         else:
             self.checkpoint()
 
+    def members_changed(self, program: Program) -> None:
+        """The main view's parameters go in a checkpoint, against which an opening call is checked."""
+        if program.number and self.is_logging and not self._owes_checkpoint:
+            self._log_names()
+            self._append("parameters", {}, view=program.number, given=program.given)
+            self.sync()
+        else:
+            self.views_changed()
+
     def rows_replaced(self) -> None:
         self.is_behind |= not self.is_logging
         if self.is_logging:

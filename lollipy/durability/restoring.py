@@ -262,6 +262,9 @@ class _Restorer:
                 self._learn_categories(table)
             elif record.kind == "delivered_edges":
                 restorer.load(record.kind, iter([table]))
+            elif record.kind == "parameters":
+                views = self._graph.views
+                views.set_parameters(views.named(restorer.program.name), record.head["given"])
             elif record.kind == "finished":
                 restorer.take_finished(table, record.head["removed"])
         self._pipeline.ask("counters")

@@ -1,6 +1,7 @@
 """Sets of sources that change, and what a subclass of a path algorithm can rely on."""
 
 import math
+import shutil
 
 import networkx as nx
 import pytest
@@ -108,3 +109,21 @@ def test_priority_sees_what_the_messages_before_have_done():
     with lollipy.Engine(InOrder, workers=1) as graph:
         graph.add_edges(range(100), range(1, 101))
         assert graph.query().column("last").tolist() == [0] + [3] * 100
+
+
+@pytest.mark.filterwarnings("ignore:.*never appeared")
+def test_a_change_of_sources_is_logged_without_a_checkpoint(tmp_path):
+    with lollipy.Engine("cc", workers=1, state=tmp_path / "live") as graph:
+        near = graph.add_view("near", "bfs", sources=["ann"])
+        graph.add_edges(["ann", "bob"], ["bob", "cy"])
+        near.changes()
+        logs = sorted((tmp_path / "live").glob("log*"))
+        near.set_parameters(sources=["bob", "dee"])
+        assert sorted((tmp_path / "live").glob("log*")) == logs != []
+        shutil.copytree(tmp_path / "live", tmp_path / "crashed")
+    with lollipy.Engine.load(tmp_path / "crashed", workers=1) as graph:
+        graph.add_edge("dee", "ann")
+        assert {row.vertex: row.source for row in graph.views["near"].changes()} == {
+            **dict.fromkeys(["ann", "dee"], "dee"),
+            **dict.fromkeys(["bob", "cy"], "bob"),
+        }
