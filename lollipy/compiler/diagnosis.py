@@ -49,6 +49,9 @@ _PLAIN_ANSWERS = {
     r"Invalid use of BoundFunction\(.*'(\w+)'\) for (.+)\) with parameters (\(.*\))": (
         "in compiled code, {0}() of a {1} cannot take {2}"
     ),
+    r"Unknown attribute '(\w+)' of type list of \d+": (
+        "a list whose default has items keeps its length, so it has no {0!r}; declare it with no default"
+    ),
     r"of type category|>>> .*\bcategory\b|Cannot cast category": (
         "a category or a text parameter can only be compared with text, by == and !=; "
         "variant() can choose a class by a parameter"

@@ -29,6 +29,7 @@ from lollipy.worker.view import View
 _ARITIES = dict.fromkeys(("collect", "clear_edges", "settle"), 1)
 _ARITIES |= {"pack": 4, "unpack_all": 3, "post_all": 3, "take_all": 3}
 _SHARE_OF_TIME = 0.05  # for collections whose only purpose is a true count of the memory
+_SAVED_SECONDS = 20  # the share of so long a time without one may be spent at once
 
 
 def as_rows(records: Any, stride: int) -> np.ndarray:
@@ -110,13 +111,16 @@ class ContainerView(View):
 
     @property
     def memory_bytes(self) -> int:
-        """What is no longer in use is freed first, unless that was done a moment ago."""
+        """What is no longer in use is freed first, unless that has lately taken too much time."""
         record, counted, start = self.store.record, self._counted, time.monotonic()
         size = record.vertex_count + record.outgoing.edges
         if record.half_events != counted.events and (start >= counted.due or 2 * size < counted.size):
             self.collect()
-            counted.due = start + (time.monotonic() - start) / _SHARE_OF_TIME
+            counted.due = (
+                max(counted.due, start - _SAVED_SECONDS) + (time.monotonic() - start) / _SHARE_OF_TIME
+            )
             counted.events, counted.size = record.half_events, size
+        counted.size = max(counted.size, size)
         return super().memory_bytes + self.heap.arena.reserved
 
     def pack(self, words: np.ndarray) -> list[bytes]:

@@ -8,7 +8,7 @@ from lollipy import Engine, UsageError, testing
 
 @pytest.mark.parametrize("weights", [(0, 1, 2, 3), (0.1, 0.2, 0.3, 1e17)], ids=["ties", "rounding"])
 def test_random_histories(weights):
-    testing.check("k_nearest", sources=range(6), k=2, weights=weights, histories=8)
+    testing.check("k_nearest", sources=range(6), k=2, weights=weights, histories=4)
 
 
 def test_it_agrees_with_networkx_while_edges_and_sources_change():

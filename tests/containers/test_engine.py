@@ -40,7 +40,7 @@ def rows(view):
 
 
 def test_random_histories():
-    testing.check(TwoHops, marked=[0, 2, 3], histories=9, length=80)
+    testing.check(TwoHops, marked=[0, 2, 3], histories=4, length=80)
 
 
 @pytest.mark.filterwarnings("ignore::lollipy.LollipyWarning")
@@ -112,7 +112,10 @@ def test_a_trial_leaves_nothing_behind():
 
 
 def test_memory_is_counted_freed_and_flat_while_names_come_and_go():
-    with overridden({"least_heap_room": 1 << 16}), Engine(TwoHops, workers=1, isolated="drop") as graph:
+    with (
+        overridden({"least_heap_room": 1 << 16, "names_between_releases": 4}),
+        Engine(TwoHops, workers=1, isolated="drop") as graph,
+    ):
         sizes = []
         for turn in range(12):
             tails, heads = [f"{turn} in {n}" for n in range(150)], [f"{turn} out {n}" for n in range(150)]

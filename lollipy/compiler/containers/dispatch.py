@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numba
 from numba import types
+from numba.core.errors import TypingError
 from numba.core.imputils import fix_returning_optional
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import is_jitted, lower_builtin
 
 from lollipy.compiler.containers.item_types import Container, plain, without_none
 from lollipy.compiler.containers.primitives import FAILED
-from lollipy.native.primitives import INLINE, raise_if
+from lollipy.native.primitives import INLINE, OURS, raise_if
 
 OTHER = object
 """In the place of a kind: the first operand may be None, or only the second is a container."""
@@ -102,9 +103,12 @@ def _introduce(name: Any) -> None:
         def generic(self, args: tuple, keywords: dict) -> Any:
             if not any(isinstance(without_none(arg), Container) for arg in args):
                 return None
-            if name not in _TAKE_NONE and not name.__name__.startswith("i"):  # numba would not work in place
-                args = (without_none(args[0]), *args[1:])
-            return _resolve(self.context, name, args, keywords)
+            if name.__name__.startswith("i") and isinstance(
+                args[0], types.Optional
+            ):  # numba would make a copy
+                raise TypingError(f"{OURS}this may be None, so change it with a method such as update()")
+            first = args[0] if name in _TAKE_NONE else without_none(args[0])
+            return _resolve(self.context, name, (first, *args[1:]), keywords)
 
         def get_impl_key(self, _signature: Any) -> Any:
             return _Method, name

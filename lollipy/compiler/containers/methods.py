@@ -535,13 +535,3 @@ def _longer(one, other):
 @overload(np.asarray, jit_options=INLINE)
 def _as_array(items):
     return (lambda items: np.array(list(items))) if isinstance(items, Container) else None
-
-
-@overload(operator.getitem, jit_options=INLINE, prefer_literal=True)
-def _part_of_optional(parts, index):
-    """As `get` gives it."""
-    is_optional_tuple = isinstance(parts, types.Optional) and isinstance(parts.type, types.BaseTuple)
-    if is_optional_tuple and isinstance(index, types.IntegerLiteral):
-        place = index.literal_value
-        return lambda parts, index: present(parts)[place]
-    return None

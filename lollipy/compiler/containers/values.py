@@ -7,7 +7,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, for_iter, iternext_impl
-from numba.core.typing.templates import AbstractTemplate, infer
 from numba.extending import lower_builtin, lower_cast
 
 from lollipy.compiler.containers.item_types import (
@@ -20,7 +19,6 @@ from lollipy.compiler.containers.item_types import (
     ContainerIterator,
     Unknown,
     needs_no_copy,
-    without_none,
     words_in,
 )
 from lollipy.compiler.mixed_numbers import refuse_rounding, rounding_of
@@ -221,13 +219,12 @@ def _cast(context: Any, builder: Any, given: Any, held: Any, value: Any) -> Any:
     return Emitter(context, builder).convert(value, given, held)
 
 
-@infer
-class _IterateOptional(AbstractTemplate):
-    key = "getiter"
-
-    def generic(self, args: Any, _keywords: Any) -> Any:
-        items = without_none(args[0])
-        return items.iterator_type(items) if isinstance(items, Container) else None
+@lower_builtin("static_getitem", types.Optional, types.IntegerLiteral)
+def _part_of_optional(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Of a tuple that `get` has given."""
+    optional, index = signature.args
+    part_of = context.get_function("static_getitem", signature.return_type(optional.type, index))
+    return part_of(builder, (context.cast(builder, args[0], optional, optional.type), args[1]))
 
 
 @lower_builtin("getiter", Container)
