@@ -31,10 +31,11 @@ from lollipy.sources import (
     edge_events,
     open_source,
 )
-from lollipy.stream.read_ahead import FEWEST_ROWS, in_parallel, one_ahead
+from lollipy.stream.read_ahead import in_parallel, one_ahead
 from lollipy.stream.span import require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.time_warnings import TimeWarnings
+from lollipy.thresholds import THRESHOLDS
 
 _ADD_EDGE, _SET_WEIGHT, _REMOVE_VERTEX = int(Op.ADD_EDGE), int(Op.SET_WEIGHT), int(Op.REMOVE_VERTEX)
 _ADDING = (_ADD_EDGE, _SET_WEIGHT, int(Op.ADD_VERTEX))
@@ -217,7 +218,7 @@ class Intake:
 
         def has_many_names(events: Events) -> bool:
             is_named = any(isinstance(ids, NameColumn) for ids in (events.src, events.dst, events.key))
-            return is_named and len(events) >= FEWEST_ROWS
+            return is_named and len(events) >= THRESHOLDS.fewest_rows_for_a_thread
 
         def looked_up(events: Events) -> Events:
             src, dst, key = map(self._labels.look_ahead, (events.src, events.dst, events.key))

@@ -21,7 +21,7 @@ from lollipy.sources.reading import Reading
 from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.tables.arrays import as_arrow, python_cells, take
 from lollipy.sources.tables.conversion import Table, convert_table
-from lollipy.stream.read_ahead import FEWEST_ROWS, in_parallel
+from lollipy.stream.read_ahead import in_parallel
 from lollipy.thresholds import THRESHOLDS
 
 Column: TypeAlias = Any  # an Arrow or NumPy array, a pandas Series, or a list
@@ -98,7 +98,7 @@ def read_parts(parts: Parts, total: int | None, schema: Schema, reading: Reading
     for (table, row), (events, doubted) in in_parallel(
         lambda one: (one, convert_table(one[0], Op.ADD_EDGE, schema, one[1], reading.name)),
         slices(),
-        lambda one: len(one[1]) >= FEWEST_ROWS and reading.may_read_ahead,
+        lambda one: len(one[1]) >= THRESHOLDS.fewest_rows_for_a_thread and reading.may_read_ahead,
     ):
         reading.progress = int(row[-1]) / total if total else None
         lists: list[list[Any]] = [[None] * len(doubted)] * schema.layout.width

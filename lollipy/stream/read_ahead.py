@@ -12,8 +12,8 @@ from typing import TypeVar
 
 from lollipy.events import Events
 from lollipy.options import core_budget
+from lollipy.thresholds import THRESHOLDS
 
-MOST_THREADS, FEWEST_ROWS = 8, 4096
 Item = TypeVar("Item")
 Done = TypeVar("Done")
 
@@ -41,9 +41,10 @@ def in_parallel(
                 if isinstance(ending, StopIteration):
                     return
                 raise
-            if is_shared := MOST_THREADS > 0 and is_worth_a_thread(item):
+            if is_shared := THRESHOLDS.most_reading_threads > 0 and is_worth_a_thread(item):
                 if pool is None:
-                    threads = min(core_budget(), MOST_THREADS)
+                    spare_cores = max(core_budget() - 1, 1)  # the caller needs one
+                    threads = min(spare_cores, THRESHOLDS.most_reading_threads)
                     pool = stack.enter_context(ThreadPoolExecutor(threads, "lollipy-reader"))
                 waiting.append(pool.submit(work, item))
             while len(waiting) > threads * is_shared:

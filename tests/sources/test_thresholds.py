@@ -80,7 +80,9 @@ def test_a_window_of_names_is_the_same(tmp_path, seed):
             return [row[:2] for row in graph.query()], sorted(map(str, graph.edges().to_pylist()))
 
     usual = results()
-    with overridden(draw_tiny(seed) | {"block_bytes": 300, "smallest_block": 0}):
+    with overridden(
+        draw_tiny(seed) | {"block_bytes": 300, "smallest_block": 0, "fewest_rows_for_a_thread": 1}
+    ):
         assert results() == usual
 
 
