@@ -14,6 +14,8 @@ from lollipy.ids.labels import Labels
 from lollipy.maps.pairs import Pairs
 from lollipy.results.route import ROAD_COLUMNS, listed_edges
 
+_NO_EDGES = np.zeros(0, [("src", np.int64), ("dst", np.int64), ("weight", np.float64)])
+
 
 class RoadEditor:
     """Callers hold the lock. A map's road is also closed while the graph lacks it, as after a speed of 0."""
@@ -32,7 +34,7 @@ class RoadEditor:
         others = np.array(sorted(held if name is None else ()), np.int64).reshape(-1, 2).T
         others = others[:, roads.find(*others)[1] == 0]
         src, dst = np.r_[roads.src[rows], others[0]], np.r_[roads.dst[rows], others[1]]
-        stored = edges.stored(self._pipeline, 0, combined=True)
+        stored = edges.stored(self._pipeline, 0, combined=True) if len(rows) else _NO_EDGES
         row, copies = Pairs(stored["src"], stored["dst"]).find(src, dst)
         weight, metres = np.full((2, len(src)), None)
         weight[copies > 0], metres[: len(rows)] = stored["weight"][row[copies > 0]], roads.metres[rows]

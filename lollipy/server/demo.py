@@ -62,6 +62,7 @@ class Town:
         return roads, places
 
     async def drive(self, service: ServiceState) -> None:
+        service.is_demo = True
         for tick in itertools.count():
             await asyncio.sleep(_TICK_SECONDS)
             if service.snapshot.is_ready:

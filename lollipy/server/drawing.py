@@ -16,7 +16,9 @@ import pyarrow.compute as pc
 from starlette.responses import Response
 
 from lollipy.errors import UnknownVertexError
+from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
+from lollipy.maps.roads import Roads
 from lollipy.results.arrow import to_table
 from lollipy.results.rows import Rows
 from lollipy.server import encoding
@@ -39,6 +41,7 @@ _MATCHES = 8
 
 class Map(NamedTuple):
     keys: np.ndarray
+    labels: Labels
     layout: str
     """A digest of its vertices and their places."""
     tag: str
@@ -70,7 +73,7 @@ async def whole_map(call: Call) -> Response:
     with call.service.large_reads:
         drawn = await call.request.app.state.map_cache.latest(call.service)
     headers = {"ETag": drawn.tag, "Lollipy-Snapshot": str(drawn.snapshot)}
-    if call.request.headers.get("if-none-match") == drawn.tag:
+    if drawn.tag in call.request.headers.get("if-none-match", ""):  # a proxy may have put W/ before it
         return Response(status_code=304, headers=headers)
     return Stream(_in_parts(drawn.data), _BINARY, call.service.large_reads, headers)
 
@@ -80,29 +83,32 @@ async def map_values(call: Call) -> Response:
     if drawn is None or drawn.layout != call.query.get("layout"):
         raise Refusal(404, "unknown_layout", "the map has changed; fetch it again")
     with call.service.large_reads:
-        data = await computed(view.size, _values, call, view, drawn.keys)
+        data = await computed(view.size, _values, call, view, drawn)
     return Stream(_in_parts(data), _BINARY, call.service.large_reads)
 
 
 async def tree(call: Call) -> Response:
-    view, centre = await call.view(), call.vertex()
-    if view.row(centre) is None:
+    snapshot, centre = await call.snapshot(), call.vertex()
+    present = snapshot.view(call.name)
+    view, whole = await call.as_asked(present), snapshot.whole_graph(present)
+    if whole.has_paths:  # the history has no edges, so any other tree is of the present graph
+        whole = view if whole is present else await call.as_asked(whole)
+    if whole.row(centre) is None:
         raise UnknownVertexError(centre)
     with call.service.large_reads:
-        if view.has_paths:
-            nodes = await computed(view.size, _tree_of_paths, view, centre)
-        else:
-            nodes = await call.service.ask(lambda mutations: _tree_of_edges(mutations, view, centre))
+        nodes = await computed(whole.size, _tree_of_paths, whole, centre) if whole.has_paths else []
+        if not nodes or (len(nodes) == 1 and "at" not in call.query):
+            nodes = await call.service.ask(lambda mutations: _tree_of_edges(mutations, whole, centre))
     for node in nodes:
-        node["vertex"] = view.labels.label(node["vertex"])
-        node["row"] = encoding.with_infinity(view.row(node["vertex"]))
-    return answer({"position": view.position, "paths": view.has_paths, "nodes": nodes})
+        node["vertex"] = whole.labels.label(node["vertex"])
+        node["row"] = (row := view.row(node["vertex"])) and encoding.with_infinity(row)
+    return answer({"position": view.position, "nodes": nodes})
 
 
 async def search(call: Call) -> Response:
-    view = (await call.snapshot()).view("main")
+    view = (await call.snapshot()).whole_graph()
     with call.service.large_reads:
-        found = await computed(view.size, _matches, view, call.query.get("text", ""))
+        found = await computed(view.size, _matches, view, call.query.get("text", "").strip())
     return answer({"position": view.position, "vertices": found})
 
 
@@ -113,36 +119,50 @@ def _timed_edges(mutations: Mutations) -> tuple[Rows, float]:
 
 
 def _drawn(snapshot: Snapshot, edges: Rows, seconds: float) -> Map:
-    began, view, positions = time.monotonic(), snapshot.view("main"), snapshot.atlas.positions
+    began, view = time.monotonic(), snapshot.whole_graph()
+    positions, roads = snapshot.atlas.positions, snapshot.atlas.roads
     x, y = positions.at(view.whole.keys, view.labels)
     keys, x, y = (column[np.isfinite(x)] for column in (view.whole.keys, x, y))
     if positions.in_degrees:  # Mercator's projection
         y = np.degrees(np.arcsinh(np.tan(np.radians(np.clip(y, -_LAST_LATITUDE, _LAST_LATITUDE)))))
     places = np.stack([x, -y], axis=1)
-    if len(keys):
-        places -= np.median(places, axis=0)
-        places /= np.abs(places).max() or 1
+    origin = np.median(places, axis=0) if len(keys) else np.zeros(2)
+    span = np.abs(places - origin).max(initial=0) or 1.0
     tails, heads = (_indices(keys, edges.columns[end]) for end in ("src", "dst"))
     low, high = np.minimum(tails, heads), np.maximum(tails, heads)
     pairs = np.sort((low << 32 | high)[(low >= 0) & (low != high)])
     pairs = pairs[np.diff(pairs, prepend=-1) != 0].astype("<i8")
-    places = places.astype("<f4")
+    places = ((places - origin) / span).astype("<f4")
     layout = _digest(keys, places)
     head = {
         "layout": layout,
         "ids": view.labels.labels(keys),
         "unplaced": view.whole.size - len(keys),
         "edges": len(pairs),
-        "credit": "© OpenStreetMap contributors" if len(snapshot.atlas.roads) else None,
+        "projection": {"degrees": bool(positions.in_degrees), "origin": origin, "span": span},
+        "roads": _streets(keys, roads) if len(roads) else None,
     }
     data, now = _packed(head, places, pairs), time.monotonic()
     tag = f'"{layout}-{_digest(pairs)}"'
-    return Map(keys, layout, tag, data, snapshot.number, now + _SPACING * (seconds + now - began))
+    return Map(
+        keys, view.labels, layout, tag, data, snapshot.number, now + _SPACING * (seconds + now - began)
+    )
 
 
-def _values(call: Call, view: ViewSnapshot, keys: np.ndarray) -> bytes:
+def _streets(keys: np.ndarray, roads: Roads) -> dict[str, Any]:
+    """For each vertex, the place in `names` of a street that it is on."""
+    streets, is_named = np.zeros(len(keys), np.int64), np.array(list(map(bool, roads.names)))[roads.street]
+    for ends in (roads.dst, roads.src):
+        rows = _indices(keys, ends[is_named])
+        streets[rows[rows >= 0]] = roads.street[is_named][rows >= 0]
+    return {"names": roads.names, "streets": streets, "unit": "seconds" if roads.timed.all() else "metres"}
+
+
+def _values(call: Call, view: ViewSnapshot, drawn: Map) -> bytes:
     """For each of the map's vertices, its value and the index of its predecessor."""
-    whole, column = view.whole, chosen_column(call, view.rows())
+    whole, column, keys = view.whole, chosen_column(call, view.rows()), drawn.keys
+    if "at" in call.query:  # the past has keys of its own for string ids
+        keys = np.array(list(map(view.labels.find, drawn.labels.labels(keys).tolist())), np.int64)
     values, parents = np.full(len(keys), np.nan, "<f4"), np.full(len(keys), -1, "<i4")
     rows = _indices(whole.keys, keys)
     rows = rows[is_there := rows >= 0]
@@ -153,8 +173,10 @@ def _values(call: Call, view: ViewSnapshot, keys: np.ndarray) -> bytes:
         with np.errstate(over="ignore"):
             values[is_there] = whole.columns[column][rows]
     if view.has_paths:
-        parents[is_there] = _indices(keys, whole.columns["predecessor"][rows])
-    return _packed({"position": view.position, "paths": view.has_paths}, values, parents)
+        on_the_map = np.full(whole.size + 1, -1)  # by row, and last for a predecessor that has no row
+        on_the_map[rows] = np.flatnonzero(is_there)
+        parents[is_there] = on_the_map[_indices(whole.keys, whole.columns["predecessor"][rows])]
+    return _packed({"position": view.position}, values, parents)
 
 
 def _tree_of_paths(view: ViewSnapshot, centre: Label) -> list[Node]:
@@ -175,7 +197,7 @@ def _tree_of_paths(view: ViewSnapshot, centre: Label) -> list[Node]:
 
 
 def _tree_of_edges(mutations: Mutations, view: ViewSnapshot, centre: Label) -> list[Node]:
-    """For a view with no paths: what the centre's out-edges lead to, breadth first."""
+    """What the centre's out-edges lead to, breadth first. If it has none, the tails of its in-edges."""
 
     def heads(key: int) -> np.ndarray:
         vertex = view.labels.label(key)
@@ -186,7 +208,14 @@ def _tree_of_edges(mutations: Mutations, view: ViewSnapshot, centre: Label) -> l
         )
         return keys[view.whole.search(keys)[1]]  # the graph may be ahead of the snapshot
 
-    return _grown(view.labels.find(centre), lambda keys: list(map(heads, keys)))
+    key = view.labels.find(centre)
+    if len(nodes := _grown(key, lambda keys: list(map(heads, keys)))) > 1:
+        return nodes
+    edges = mutations.edges().columns
+    tails = edges["src"][edges["dst"] == key]
+    tails = tails[view.whole.search(tails)[1]]
+    nodes = _grown(key, lambda keys: [tails if one == key else tails[:0] for one in keys])
+    return nodes[:1] + [node | {"points_here": True} for node in nodes[1:]]
 
 
 def _grown(centre: int, children_of: Callable[[list[int]], list[np.ndarray]]) -> list[Node]:

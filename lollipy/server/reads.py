@@ -38,6 +38,8 @@ async def status(call: Call) -> Response:
         {
             "position": snapshot.position,
             "moment": snapshot.number,
+            "process": call.service.uid,
+            "demo": call.service.is_demo,
             "ready": snapshot.is_ready,
             "latency": snapshot.latency,
             "has_history": bool(snapshot.history),
@@ -79,7 +81,7 @@ async def lookup(call: Call) -> Response:
 async def summary(call: Call) -> Response:
     view = await call.view()
     with call.service.large_reads:
-        return answer(await computed(view.size, _summary, call, view))
+        return answer(await computed(view.size, summary_of, call, view))
 
 
 def chosen_column(call: Call, rows: Unordered) -> str | None:
@@ -145,7 +147,7 @@ def _known(name: str, columns: list[str]) -> str:
     return name
 
 
-def _summary(call: Call, view: ViewSnapshot) -> dict[str, Any]:
+def summary_of(call: Call, view: ViewSnapshot) -> dict[str, Any]:
     rows = view.rows()
     head = {"position": view.position, "rows": len(rows.keys), "columns": measurable(rows)}
     if (column := chosen_column(call, rows)) is None:

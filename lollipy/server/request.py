@@ -26,6 +26,8 @@ JSON, ARROW = "application/json", "application/vnd.apache.arrow.stream"
 class Call:
     """A request, with its query parsed."""
 
+    is_in_trial = False
+
     def __init__(self, request: Request, service: ServiceState, may_write: bool) -> None:
         self.request, self.service, self.may_write = request, service, may_write
         try:

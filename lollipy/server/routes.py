@@ -15,6 +15,7 @@ from lollipy.server import (
     subscriptions,
     trials,
     viewer,
+    viewer_panels,
     writes,
 )
 from lollipy.server.access_control import Right
@@ -65,6 +66,7 @@ _KEYS = {
     "within": ("string", "distances, as in 300,600"),
     "closed": ("boolean", "give only the closed edges, or with false only the open ones"),
     "with_map": ("boolean", "in Arrow, add the positions and legal paths that the client's results have"),
+    **dict.fromkeys(("low", "high"), ("number", "an end of the histogram that the viewer has")),
     "layout": ("string", "as in the head of the map"),
     **dict.fromkeys(writes.READING_TEXTS, ("string", "the reading key of this name")),
     **dict.fromkeys(writes.READING_FLAGS, ("boolean", "the reading key of this name")),
@@ -102,10 +104,9 @@ async def _openapi(call: Call) -> Response:
 
 
 async def _what_if(call: Call) -> Response:
-    left_out = (_what_if, subscriptions.changes)
-    return await trials.what_if(
-        call, [one for one in ROUTES if "/v1/" in one.path and one.handler not in left_out]
-    )
+    left_out = (_what_if, subscriptions.changes, drawing.whole_map)  # all viewers share the one map
+    routes = [one for one in ROUTES if one.path.startswith(("/v1/", "/viewer/"))]
+    return await trials.what_if(call, [one for one in routes if one.handler not in left_out])
 
 
 def _operation(route: Route) -> dict[str, Any]:
@@ -209,8 +210,11 @@ ROUTES = (
     Route("GET", "/static/{name}", viewer.part, "A file of the viewer", right=Right.NONE, gives=("*/*",)),
     Route("GET", "/viewer/map", drawing.whole_map, "For the viewer: places and edges", gives=_BINARY),
     Route("GET", "/viewer/values/{name}", drawing.map_values, "For the viewer: a view's values on the map",
-          (*_AFTER, "layout", "column"), gives=_BINARY),
-    Route("GET", "/viewer/tree/{name}", drawing.tree, "For the viewer: the tree around a vertex", _VERTEX),
+          (*_AFTER, "at", "layout", "column"), gives=_BINARY),
+    Route("GET", "/viewer/panels/{name}", viewer_panels.panels, "For the viewer: a view's figures",
+          (*_VERTEX, "at", "column", "lowest", "low", "high")),
+    Route("GET", "/viewer/tree/{name}", drawing.tree, "For the viewer: the tree around a vertex",
+          (*_VERTEX, "at")),
     Route("GET", "/viewer/search", drawing.search, "For the viewer: ids that hold a text", (*_AFTER, "text")),
 )
 # fmt: on

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import secrets
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -28,6 +29,8 @@ class ServiceState:
 
     def __init__(self, jobs: EngineJobs, first: Snapshot) -> None:
         self.snapshot = first
+        self.uid = secrets.token_hex(6)  # of this process, since another numbers its snapshots alike
+        self.is_demo = False
         self.waiting_reads = Quota("waiting reads", limits.WAITING_READS)
         self.large_reads = Quota("large reads", limits.LARGE_READS)
         self.subscribers = Quota("subscribers", limits.SUBSCRIBERS)

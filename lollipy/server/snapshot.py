@@ -178,6 +178,12 @@ class Snapshot(NamedTuple):
     def failed_views(self) -> list[str]:
         return [name for name, view in self.views.items() if view.error]
 
+    def whole_graph(self, view: ViewSnapshot | None = None) -> ViewSnapshot:
+        """A view that has a row for every vertex: `view` itself, or for a selection one with its paths."""
+        wanted = [view, *view.explainers.values()] if view else []
+        sound = (one for one in (*wanted, *self.views.values()) if one.algorithm and not one.error)
+        return next(sound, None) or self.view("main")
+
     def view(self, name: str, may_have_failed: bool = False) -> ViewSnapshot:
         if name not in self.views:
             raise unknown_view(name)

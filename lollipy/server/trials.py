@@ -109,6 +109,8 @@ class _TrialService:
 
 
 class _TrialCall(Call):
+    is_in_trial = True
+
     async def snapshot(self) -> Snapshot:
         if self.service.is_recording:  # type: ignore[attr-defined]
             return self.service.snapshot
