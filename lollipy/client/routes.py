@@ -20,7 +20,7 @@ class RouteCalls:
     def route(self, start: Any, end: Any) -> Route:
         """Return a shortest route between two places."""
         found = self._fetch("route", {"from": _spelt(start), "to": _spelt(end)})
-        return Route(**found | ({} if found["path"] else {"distance": math.inf}))
+        return Route(**found) if found["path"] else Route(math.inf, None)
 
     def matrix(self, starts: Iterable[Any], ends: Iterable[Any] | None = None) -> np.ndarray:
         """Return the distances between places, with a row for each start."""

@@ -7,7 +7,7 @@ The states are in a second store, in this process, which follows the first and c
 import copy
 import warnings
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -48,6 +48,7 @@ class LegalPaths:
         )
         self._follower, self._roots, self._size = Follower(), frozenset[int](), 0
         self._solver: Pipeline | None = None
+        self._close: Callable[[], object]
 
     def solver(self) -> Pipeline:
         """The second store, brought up to date. The view is its first."""

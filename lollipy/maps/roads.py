@@ -35,8 +35,8 @@ class Roads:
         if not (len(self) and len(later)):
             return later if len(later) else self
         later = replace(later, street=later.street + len(self.names))
-        columns = zip(self.columns().values(), later.columns().values(), strict=True)
-        return Roads(*map(np.concatenate, columns), names=self.names + later.names)  # type: ignore[misc]
+        columns = {name: np.r_[mine, getattr(later, name)] for name, mine in self.columns().items()}
+        return Roads(**columns, names=self.names + later.names)
 
     def find(self, src: np.ndarray, dst: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each pair's latest row, and its number of copies, which is 0 where there is no such road."""

@@ -41,8 +41,8 @@ class Turns:
     def extended(self, later: Turns) -> Turns:
         if not (len(self) and len(later)):
             return later if len(later) else self
-        columns = zip(self.columns().values(), later.columns().values(), strict=True)
-        return Turns(*map(np.concatenate, columns), walks=self.walks + later.walks)  # type: ignore[misc]
+        columns = {name: np.r_[mine, getattr(later, name)] for name, mine in self.columns().items()}
+        return Turns(**columns, walks=self.walks + later.walks)
 
     @cached_property
     def forward(self) -> States:

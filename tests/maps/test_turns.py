@@ -11,6 +11,8 @@ from maps.towns import Law, grid, junction, node, osm, restriction, way, weights
 
 import lollipy
 from lollipy import thresholds
+from lollipy.durability import map_data
+from lollipy.durability.records import encode
 from lollipy.errors import UsageError
 
 DIRECT, ROUND_THE_BLOCK = [1, 2, 3], [1, 2, 4, 5, 2, 3]
@@ -115,6 +117,23 @@ def test_without_restrictions_a_state_keeps_its_graph(mapped, tmp_path):
     mapped(junction(), reading={"restrictions": False}, source=1, state=tmp_path / "state").close()
     with lollipy.Engine.load(tmp_path / "state", workers=1) as graph:
         assert graph.path(3) == DIRECT
+
+
+def test_roads_that_were_saved_without_names_or_speeds(mapped, tmp_path, monkeypatch):
+    def as_in_version_2(kind, table, **_):
+        return encode(kind, {name: table[name] for name in ("src", "dst", "metres", "timed")})
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            map_data,
+            "encode",
+            lambda kind, *rest, **head: (as_in_version_2 if kind == "roads" else encode)(kind, *rest, **head),
+        )
+        mapped(junction(""), source=1, state=tmp_path / "state").close()
+    with lollipy.Engine.load(tmp_path / "state", workers=1) as graph:
+        assert (graph.route(1, 3).path, graph.route(1, 3).streets) == (DIRECT, [])
+        with pytest.raises(UsageError, match="without its map's own speeds"):
+            graph.restore(1, 2)
 
 
 def test_other_views_see_the_plain_map(mapped):
