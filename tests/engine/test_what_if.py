@@ -19,7 +19,9 @@ from lollipy.thresholds import draw_tiny, overridden
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*never appeared", "ignore:.*out of order")
 IDS = (*range(1, 30), "a", "b", "c", 2**62, 2**63 + 5, -5, *range(10**6, 10**8, 10**7))
-ROOTED = ("sssp_del", "bfs", "widest_path", "remo_sssp")
+PARAMETERS = {name: {"source": 0} for name in ("bfs", "widest_path", "remo_sssp")} | {
+    "k_nearest": {"sources": [0]}
+}
 
 
 @pytest.fixture(autouse=True)
@@ -47,6 +49,8 @@ def everything(graph):
 def ask(view, method, arguments):
     if method == "get":
         return arguments[0] in view and view.get(*arguments)
+    if getattr(view.algorithm, "edge_results", ()):
+        return (view.edge_changes() if method == "changes" else view.query_edges()).to_pylist()
     result = view.changes(previous=True) if method == "changes" else view.query()
     return rows(result), set(result.removed.tolist()), rows(result.previous or ())
 
@@ -88,7 +92,7 @@ def play(make, seed, others, is_exact, **keys):
     with make("sssp_del", source=0, verify=True, **keys) as graph, make("sssp_del", source=0, **keys) as twin:
         for number, algorithm in enumerate(others):
             for engine in (graph, twin):
-                engine.add_view(f"v{number}", algorithm, **{"source": 0} if algorithm in ROOTED else {})
+                engine.add_view(f"v{number}", algorithm, **PARAMETERS.get(algorithm, {}))
         history = [("add_edge", (0, one, 2.0)) for one in ids[1:]]
         for method, arguments in [*history, *random_history(seed, WEIGHTS["tied"], 100, ids)]:
             if method in READS:
@@ -132,6 +136,11 @@ def test_random_histories(seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_interpreted_plugins(seed):
     play(lollipy.Engine, seed, [Notes, ResumeHooks], True, workers=1, compile=False, **SETTINGS[seed])
+
+
+def test_results_on_edges_and_containers():
+    for seed in (0, 3):
+        play(lollipy.Engine, seed, ["spanning_forest", "k_nearest"], True, workers=1, **SETTINGS[seed])
 
 
 def test_worker_processes():
