@@ -28,13 +28,13 @@ class Followers:
     def __init__(self, options: EngineOptions) -> None:
         self._changes_heads = options.undirected or options.isolated == "drop"
         self._waiting = weakref.WeakSet[Follower]()
-        self.are_waiting = False
+        self.are_waiting = self._has_had_any = False
 
     def resume(self, follower: Follower, edges: float) -> None:
         """Call this when a follower has caught up with a graph of about so many edges."""
         follower.touched, follower.room = bytearray(), (edges + 4096) * THRESHOLDS.share_read_again
         self._waiting.add(follower)
-        self.are_waiting = True
+        self.are_waiting = self._has_had_any = True
 
     def note(self, events: Events) -> Events:
         """Pass events on to the workers. Nobody here knows the in-edges of a removed vertex."""
@@ -46,13 +46,16 @@ class Followers:
     @contextmanager
     def taken_back(self) -> Iterator[None]:
         """Whatever is touched in this block is touched again at its end."""
-        self.resume(witness := Follower(), 0)
-        witness.room = max(follower.room for follower in self._waiting)
+        witness = Follower()
+        if self._has_had_any:  # or else nothing is noted, and a first follower reads the whole graph again
+            self.resume(witness, 0)
+            witness.room = max(follower.room for follower in self._waiting)
         try:
             yield
         finally:
-            self._waiting.discard(witness)
-            self._tell(witness.touched)
+            if self._has_had_any:
+                self._waiting.discard(witness)
+                self._tell(witness.touched)
 
     def _tell(self, keys: bytes | bytearray | None) -> None:
         for one in list(self._waiting):

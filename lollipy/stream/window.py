@@ -109,7 +109,7 @@ class Window:
     def taken_back(self) -> Iterator[None]:
         """After this block it is as it was before."""
         state, saved, attributes = self._state, bytes(self._state), vars(self).copy()
-        self._overwritten = overwritten = []
+        self._overwritten = []
         if state.now == -math.inf:  # the first time will be given to all that wait
             self._ring = self._ring.copy()
         if state.heap_size:
@@ -118,7 +118,7 @@ class Window:
         try:
             yield
         finally:
-            for ring, rows, copies in reversed(overwritten):
+            for ring, rows, copies in reversed(self._overwritten or []):
                 ring[rows] = copies
             vars(self).update(attributes)
             ctypes.memmove(self._address, saved, len(saved))
