@@ -84,6 +84,12 @@ class Offer(Message):
     other: VertexId  # the pond's entry
 
 
+class Turn(Message):
+    """To oneself: make your offers."""
+
+    weight: float  # its priority
+
+
 class Link(Message):
     is_outgoing: bool  # for the sender
 
@@ -128,6 +134,16 @@ class SpanningForest(Algorithm):
     class VertexState:
         parent: VertexId = NO_VERTEX
         parent_weight: float
+        # The best Offer in this round of solving. Each offer reads these, so they lie together.
+        stage: np.int8
+        owes_offers: bool
+        rank: np.int32
+        root: VertexId = NO_VERTEX
+        bottleneck: float
+        depth: np.int32
+        entry: VertexId = NO_VERTEX
+        via: VertexId = NO_VERTEX
+        ceiling: float  # its pond's edges are lighter than this
         # Its place in a tree. After it is taken apart, the walks still use the old one.
         above: VertexId = NO_VERTEX
         above_weight: float
@@ -135,19 +151,10 @@ class SpanningForest(Algorithm):
         heaviest: float = -math.inf  # no edge up to the root is heavier
         tree_rank: np.int32 = _UNRANKED
         level: np.int32
-        # The best Offer in this round of solving
-        root: VertexId = NO_VERTEX
-        bottleneck: float
-        entry: VertexId = NO_VERTEX
-        rank: np.int32
-        depth: np.int32
-        via: VertexId = NO_VERTEX
-        ceiling: float  # its pond's edges are lighter than this
         # The walks that began here, and those that passed the edge above. One that cut it is in the Offer.
         open_walks: np.int32
         passes: np.int32
         is_claimed: bool
-        stage: np.int8
         is_placed: bool
 
     class OutEdgeState:
@@ -210,7 +217,7 @@ class SpanningForest(Algorithm):
 
     def priority(self, vertex: Vertex, message: Message) -> float:
         if not isinstance(message, Offer):
-            return AT_ONCE
+            return message.weight if isinstance(message, Turn) else AT_ONCE
         state = vertex.state
         is_better_root = (message.rank < state.rank) | (message.rank == state.rank) & (
             message.root < state.root
@@ -227,6 +234,9 @@ class SpanningForest(Algorithm):
         state = vertex.state
         if isinstance(message, Offer):
             self.on_offer(vertex, message)
+        elif isinstance(message, Turn):
+            if state.owes_offers:
+                self.offer_in_pond(vertex)
         elif isinstance(message, Walk):
             self.on_walk(vertex, message)
         elif isinstance(message, Walked):
@@ -331,21 +341,34 @@ class SpanningForest(Algorithm):
         state.bottleneck, state.depth = -math.inf, 0
         wake(vertex, stage)
         if rank != _UNRANKED:
-            self.spread_offers(vertex, _LAST * (2 + rank / _UNRANKED))
+            self.spread_offers(vertex, _LAST * (2 + rank / _UNRANKED), True)
 
-    def spread_offers(self, vertex: Vertex, priority: float) -> None:
-        vertex.spread(vertex.out_edges, priority, self.offer_along)
-        vertex.spread(vertex.in_edges, priority, self.offer_along)
+    def spread_offers(self, vertex: Vertex, priority: float, is_new_pond: bool) -> None:
+        if vertex.state.stage == FIRST_ROUND and is_new_pond:
+            vertex.spread(vertex.out_edges, priority, self.offer_along)
+            vertex.spread(vertex.in_edges, priority, self.offer_along)
+        else:  # only the few edges within a pond need to hear
+            vertex.state.owes_offers = True
+            vertex.send(vertex.id, Turn(priority))
+
+    def offer_in_pond(self, vertex: Vertex) -> None:
+        state = vertex.state
+        state.owes_offers, ceiling = False, state.bottleneck if state.stage == FIRST_ROUND else state.ceiling
+        for edge in vertex.out_edges:
+            if edge.weight < ceiling:
+                self.offer_along(vertex, edge)
+        for in_edge in vertex.in_edges:
+            if in_edge.weight < ceiling:
+                self.offer_along(vertex, in_edge)
 
     def offer_along(self, vertex: Vertex, edge: Edge) -> None:
         state, weight = vertex.state, edge.weight
         is_within = weight < state.bottleneck
         depth = state.depth + 1 - is_within if weight <= state.bottleneck else 0
         entry = state.entry if is_within else edge.neighbour
-        if (state.stage == FIRST_ROUND) | (weight < state.ceiling):
-            vertex.send(
-                edge.neighbour, Offer(state.rank, state.root, max(weight, state.bottleneck), depth, entry)
-            )
+        vertex.send(
+            edge.neighbour, Offer(state.rank, state.root, max(weight, state.bottleneck), depth, entry)
+        )
 
     def on_offer(self, vertex: Vertex, offer: Message) -> None:
         state = vertex.state
@@ -359,10 +382,11 @@ class SpanningForest(Algorithm):
             self.start_round(vertex, FIRST_ROUND, hubs_first(vertex))
             if state.rank < offer.rank:
                 return
+        is_new_pond = offer.root != state.root or offer.bottleneck != state.bottleneck
         state.rank, state.root, state.via = offer.rank, offer.root, offer.sender
         state.bottleneck, state.depth, state.entry = offer.bottleneck, offer.depth, offer.other
         weight = max(-_LAST, min(offer.bottleneck, _LAST))
-        self.spread_offers(vertex, weight + abs(weight) * _STEP * offer.depth)
+        self.spread_offers(vertex, weight + abs(weight) * _STEP * offer.depth, is_new_pond)
 
     def end_round(self, vertex: Vertex) -> None:
         state = vertex.state

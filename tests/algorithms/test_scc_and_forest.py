@@ -69,6 +69,8 @@ def test_spanning_forest_against_networkx(workers, reach):
         assert nx.is_forest(forest)
         assert len(forest.edges) == len(best.edges)
         assert sum(row[2] for row in chosen(graph)) == best.size("weight") == graph.totals()["weight"]
+        retries = graph.stats().messages["Retry"]
+    assert retries  # walks have met
 
 
 def chosen(graph):
