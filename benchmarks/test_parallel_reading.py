@@ -38,7 +38,8 @@ def test_processor_time_for_each_named_event(kind, tmp_path, once, figure, monke
     with overridden({"most_reading_threads": 0}), monkeypatch.context() as patched:
         patched.setattr("lollipy.coordinator.intake.one_ahead", lambda batches: batches)
         alone = min((nanoseconds() for _ in range(2)), key=sum)  # the first may compile
-    shared = once(nanoseconds)
+    shared = np.zeros(2)
+    once(lambda: np.copyto(shared, nanoseconds()))
     figure(
         f"the coordinator's thread takes {shared[0]:.0f} ns an event, against {alone[0]:.0f} with no reading "
         f"threads: {shared[0] / alone[0]:.2f} (target 0.5). "
