@@ -22,6 +22,11 @@ def has_vertex(pipeline: Pipeline, labels: Labels, vertex: Any) -> bool:
     return key != NO_VERTEX and bool(pipeline.ask("among_vertices", [key], pipeline.router.owner(key))[0][0])
 
 
+def are_present(pipeline: Pipeline, keys: np.ndarray) -> np.ndarray:
+    replies = pipeline.ask("among_vertices", keys[keys != NO_VERTEX].tolist())
+    return np.isin(keys, np.array([key for some, _ in replies for key in some], np.int64))
+
+
 def has_edge(pipeline: Pipeline, labels: Labels, src: Any, dst: Any) -> bool:
     pipeline.require_open()
     ends = [_key(labels, src), _key(labels, dst)]

@@ -132,8 +132,7 @@ class LegalPaths:
 
     def _replace(self, solver: Pipeline, touched: np.ndarray) -> None:
         """An arc that is removed and added again as it was costs the algorithm nothing."""
-        replies = self._pipeline.ask("among_vertices", touched.tolist())
-        present = np.array([key for some, _ in replies for key in some], np.int64)
+        present = touched[edges.are_present(self._pipeline, touched)]
         rows = self._pipeline.out_edges(present.tolist(), self._program.number, combined=True)
         solver.drain()
         old, gone = solver.out_edges(self.states.at(touched)[0].tolist()), np.setdiff1d(touched, present)

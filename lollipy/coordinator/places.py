@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.parameters import VertexId, VertexSet
+from lollipy.coordinator.edges import are_present, has_vertex
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
@@ -31,7 +32,7 @@ class Locator:
         """Each is an id, or a latitude and a longitude. A text is an id if a vertex has it."""
         places = listed_places(places)
         keys = np.array([NO_VERTEX if as_place(one) else self._key(one) for one in places], np.int64)
-        for at in np.flatnonzero(~self.are_present(keys)).tolist():
+        for at in np.flatnonzero(~are_present(self._pipeline, keys)).tolist():
             if not (place := as_place(places[at]) or place_in(places[at])):
                 raise UnknownVertexError(places[at])
             keys[at] = self._labels.find(self._on_the_map(place)[0])
@@ -51,15 +52,12 @@ class Locator:
                 awaits_roads and not group and (keys[0] in atlas.roads.src or keys[0] in atlas.roads.dst)
             )
             for at in (
-                [0] if is_coming else np.flatnonzero(self.are_present(self._labels.known_keys(ids)))[:1]
+                [0]
+                if is_coming
+                else np.flatnonzero(are_present(self._pipeline, self._labels.known_keys(ids)))[:1]
             ):
                 return ids[at : at + 1].tolist()[0], atlas.snapper.metres(place, rows[at]), not group
         return None
-
-    def are_present(self, keys: np.ndarray) -> np.ndarray:
-        asked = self._pipeline.ask("among_vertices", keys[keys != NO_VERTEX].tolist())
-        present = {key for some, _ in asked for key in some}
-        return np.array([key in present for key in keys.tolist()], bool)
 
     def _on_the_map(self, place: Place) -> tuple[Label, float]:
         if not (found := self.snapped(place)):
@@ -80,7 +78,7 @@ class Places:
 
     def __init__(self, program: Program, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
         self._locator, self._intake, self._labels = Locator(pipeline, intake, labels), intake, labels
-        declared = program.schema.parameters
+        self._pipeline, declared = pipeline, program.schema.parameters
         vertices = (name for name in declared if declared[name].kind in (VertexId, VertexSet))
         named = {name: program.given[name] for name in vertices if name in program.given}
         self._given = {name: value for name, value in named.items() if any(map(place_in, _listed(value)))}
@@ -105,7 +103,7 @@ class Places:
 
     def _look_for(self, text: str) -> None:
         place, expects_more = place_in(text), self._intake.expects_more
-        if self._locator.are_present(np.array([self._labels.find(text)])).any():  # it is a vertex's own name
+        if has_vertex(self._pipeline, self._labels, text):  # it is a vertex's own name
             self.unsettled.discard(text)
         elif place and (found := self._locator.snapped(place, expects_more)):
             vertex, metres, is_final = found
