@@ -1,4 +1,4 @@
-"""What the vertices of kcore.py know of each other's place in its order.
+"""The bounds that kcore's vertices keep on their neighbours' places in the order of removal.
 
 A vertex needs to know only which side of it each neighbour is on. So neighbours that are far apart promise
 each other a bound halfway between them, and say nothing more until one crosses it. A vertex replaces a

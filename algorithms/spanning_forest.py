@@ -73,7 +73,7 @@ class Retry(Message):
 
 
 class Yield(Message):
-    """From a better tree, which a new edge has joined to the receiver's."""
+    """A message from a better tree, which a new edge has joined to the receiver's."""
 
 
 class Offer(Message):

@@ -37,7 +37,7 @@ class Offer(Message):
 
 
 class Request(Message):
-    """For an offer of at least this generation."""
+    """A request for an offer of at least this generation."""
 
     generation: int
 

@@ -19,7 +19,7 @@ ABSENT, STEADY, CHANGING = 0, 1, 2
 
 
 class Changed(Message):
-    """From the tail of an edge that came or went, to its head."""
+    """A notice from the tail of an edge that came or went, to its head."""
 
     step: np.int32  # 1 or -1
 

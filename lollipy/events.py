@@ -30,7 +30,7 @@ class Op(IntEnum):
 
 
 class Traits(IntFlag):
-    """What an input says of its edges, which bears on later changes of them."""
+    """Flags that an input sets on its edges, which bear on later changes of them."""
 
     MIRRORED = 1  # some of its rows, or all, stand for an edge and its reverse
     KEYED = 2  # it tells parallel edges apart by a key, as NetworkX does

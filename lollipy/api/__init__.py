@@ -1,1 +1,1 @@
-"""What an algorithm declares, and how the engine finds and checks it."""
+"""The vertex API, and the code that finds and checks algorithms."""

@@ -1,4 +1,4 @@
-"""Where an author's code is written, for error messages."""
+"""The file and line of an author's code, for error messages."""
 
 import inspect
 import traceback

@@ -25,7 +25,7 @@ _RUN, _READING, _ENGINE = keys_of(RunOptions), keys_of(ReadOptions), keys_of(Eng
 
 
 class Request(NamedTuple):
-    """What a command that runs an algorithm was asked for."""
+    """The parsed arguments of a command that runs an algorithm."""
 
     values: dict[str, Any]  # of the command's own keys, as far as they were given
     algorithm: type[Algorithm]

@@ -1,4 +1,4 @@
-"""What a client sends. An input goes as it is, so that the service reads it just as an engine would."""
+"""Request bodies. An input is sent as it is, so that the service reads it just as an engine would."""
 
 import io
 import math

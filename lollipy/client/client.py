@@ -44,7 +44,10 @@ def connect(
 
 
 class Client(RemoteView, ChangeCalls):
-    """Each call is one request, so `add_edges` is far quicker than many of `add_edge`."""
+    """A client of a running service, with the calls of `Engine`.
+
+    Each call is one request, so `add_edges` is far quicker than many of `add_edge`.
+    """
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection, "main")

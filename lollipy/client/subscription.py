@@ -13,7 +13,7 @@ _RETRY_SECONDS = 0.25
 
 
 class Update(NamedTuple):
-    """What a subscription gives. A snapshot takes the place of all that came before it."""
+    """One update of a subscription. A snapshot takes the place of all that came before it."""
 
     is_snapshot: bool
     position: int

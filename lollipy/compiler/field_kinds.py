@@ -96,7 +96,7 @@ class Word:
 
 @dataclass(frozen=True)
 class Items:
-    """So many plain numbers. A list is changed in place, and a tuple is replaced whole."""
+    """A field of a fixed count of numbers. A list is changed in place, and a tuple is replaced whole."""
 
     hint: Any
     count: int

@@ -1,4 +1,4 @@
-"""How the fields of an algorithm's state and messages are stored."""
+"""The storage of the fields of an algorithm's state and messages."""
 
 import ctypes
 import struct

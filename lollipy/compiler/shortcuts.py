@@ -1,4 +1,4 @@
-"""What an algorithm's code shows about work that the engine may skip, with no change to any result."""
+"""Finds, in an algorithm's code, work that the engine may skip with no change to any result."""
 
 import dis
 from types import FunctionType

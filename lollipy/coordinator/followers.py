@@ -1,4 +1,4 @@
-"""For whatever keeps a copy of the edges: which vertices' out-edges it has to read again."""
+"""Tracks whose out-edges have changed, for code that keeps its own copy of the edges."""
 
 import weakref
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from lollipy.thresholds import THRESHOLDS
 
 
 class Follower:
-    """It starts out needing the whole graph, and goes back to that when reading it is the cheaper way."""
+    """The vertices that one copy must read again: at first all, and again when that is cheaper."""
 
     def __init__(self) -> None:
         self.touched: bytearray | None = None

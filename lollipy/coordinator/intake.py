@@ -1,4 +1,4 @@
-"""From the calls that change a graph to keyed, timed and counted events."""
+"""Turns the calls that change a graph into keyed, timed and counted events."""
 
 import dataclasses
 import math

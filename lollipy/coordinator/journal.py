@@ -1,4 +1,4 @@
-"""What the coordinator needs of whatever makes its events and answers durable."""
+"""The interface through which the coordinator makes its events and answers durable."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -15,7 +15,7 @@ from lollipy.worker.buffers import Answer
 
 
 class Journal(Protocol):
-    """Its callers hold the coordinator's lock."""
+    """Logs events and answers. Its callers hold the coordinator's lock."""
 
     def record(self, events: Events, counted: bool) -> None:
         """Take events whose ids are keys, just before the window does. The wall clock's are not counted."""

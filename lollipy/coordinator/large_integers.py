@@ -1,4 +1,4 @@
-"""For an algorithm that orders ids: the values of the integers that are not their own keys."""
+"""The values of the integer ids that are not their own keys, for an algorithm that orders ids."""
 
 import numpy as np
 

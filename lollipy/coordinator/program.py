@@ -1,4 +1,4 @@
-"""What a view runs: an algorithm with its parameters."""
+"""A view's program: an algorithm with its parameters."""
 
 import functools
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""For `history=`: at each query of any view, passes what has changed in all of them to the archive."""
+"""Records `history=`: at each query of any view, passes the changes of all views to the archive."""
 
 import functools
 import json

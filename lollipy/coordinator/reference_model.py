@@ -1,4 +1,4 @@
-"""For verify=true: the stream's meaning in plain Python, with no part of the kernel or the window in it."""
+"""A plain-Python model of the stream for verify=true, with no part of the kernel or the window in it."""
 
 import heapq
 import math

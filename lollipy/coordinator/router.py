@@ -16,7 +16,10 @@ from lollipy.worker.setup import Setup
 
 
 class Router:
-    """After `route`, `halves` holds each worker's events and `plan` has the epochs."""
+    """Splits a batch among the workers.
+
+    After `route`, `halves` holds each worker's events and `plan` has the epochs.
+    """
 
     def __init__(self, setup: Setup, options: EngineOptions) -> None:
         self._kernel = Kernel(setup.kernel)

@@ -22,7 +22,7 @@ Paused = Callable[[], AbstractContextManager[None]]
 
 
 class Selection:
-    """It answers a view's questions. Any thread may ask."""
+    """The vertices that meet a condition, with the questions of a view. Any thread may ask."""
 
     def __init__(self, name: str, pipeline: Pipeline, intake: Intake, labels: Labels, paused: Paused) -> None:
         self.name, self.is_removed = name, False

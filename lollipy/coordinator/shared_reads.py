@@ -20,7 +20,7 @@ _KEY_AND_FLAGS = struct.Struct(f"=q{Vertex.offset_of('flags') - 8}xI")
 
 
 class SharedReader:
-    """For the engine's own view, whose results must be numbers."""
+    """Reads the main view's rows from the workers' shared memory. Its results must be numbers."""
 
     def __init__(self, pipeline: Pipeline, layout: Layout) -> None:
         self._pipeline = pipeline

@@ -1,4 +1,4 @@
-"""What `Engine.stats` returns."""
+"""The counts that `Engine.stats` returns."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""For verify=true: checks answers against the model of the stream, and changes() against whole results."""
+"""The checks of verify=true: answers against the model of the stream, and changes() against whole results."""
 
 from collections.abc import Mapping
 from typing import Any

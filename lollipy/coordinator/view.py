@@ -33,7 +33,7 @@ from lollipy.worker.protocol import EVERYONE
 
 
 class View:
-    """It lasts while its program is replaced by one with other parameters. Any thread may ask."""
+    """One view's answers. It outlasts a change of its program's parameters. Any thread may ask."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""When a checkpoint is due: often enough to bound recovery, and seldom enough to cost little."""
+"""The schedule of checkpoints: often enough to bound recovery, and seldom enough to cost little."""
 
 import time
 from collections.abc import Callable

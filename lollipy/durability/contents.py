@@ -1,4 +1,4 @@
-"""All that a checkpoint must reach."""
+"""The parts of an engine that a checkpoint saves."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable

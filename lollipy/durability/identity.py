@@ -1,4 +1,4 @@
-"""What a saved state was computed with, and whether an engine may carry on from it."""
+"""The algorithm and keys of a saved state, and whether an engine may carry on from it."""
 
 import json
 from collections.abc import Mapping

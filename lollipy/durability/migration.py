@@ -1,4 +1,4 @@
-"""For a state that another version of its algorithm saved.
+"""Converts a state that another version of its algorithm saved.
 
 No field of that version can be trusted, so the algorithm runs afresh on the saved graph. Only the earlier
 results are carried over, column by column, which keeps changes() and a stable tree continuous.

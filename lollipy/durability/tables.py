@@ -53,7 +53,7 @@ class Shape:
 
 
 class Shapes:
-    """Where state is Python objects, the store holds only a digest of the results."""
+    """The shapes of a view's saved tables. For Python objects, the store holds only a digest of results."""
 
     def __init__(self, schema: Schema) -> None:
         digest: Fields = {"digest": (np.dtype(f"V{DIGEST_BYTES}"), 0)}

@@ -1,4 +1,4 @@
-"""From what a user or a saved state calls an algorithm to its class."""
+"""Finds an algorithm's class from the name that a user or a saved state gives."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""What an experiment hands back."""
+"""The result of an experiment."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -60,7 +60,7 @@ class Recorded(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """Only `waiting` changes in place, by growing, so any thread may read these."""
+    """An archive's rows. Only `waiting` changes in place, by growing, so any thread may read these."""
 
     parts: tuple[Part, ...]
     waiting: list[tuple[Query, Mapping[str, Layer]]]

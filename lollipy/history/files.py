@@ -30,7 +30,7 @@ _OWN_NAMES = {"query", "position", "time", "removed", "is_source"}
 
 
 class Shape(NamedTuple):
-    """What a view's rows hold."""
+    """The columns of a view's rows."""
 
     columns: list[str]
     vertex_columns: list[str]

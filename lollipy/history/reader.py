@@ -55,7 +55,7 @@ class Past(NamedTuple):
 
 
 class Reader:
-    """It sees the queries that had been recorded when it was made."""
+    """Reads earlier results. It sees the queries that had been recorded when it was made."""
 
     def __init__(self, archive: Archive) -> None:
         contents = (growing := archive.contents)._replace(waiting=growing.waiting[:])

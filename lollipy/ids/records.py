@@ -23,7 +23,7 @@ MARKED_BYTES = 9
 
 @struct
 class Name(Struct):
-    """Its bytes follow."""
+    """The header of a stored name. Its bytes follow."""
 
     key: int
     length: u32

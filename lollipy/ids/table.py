@@ -30,7 +30,7 @@ class Text(NamedTuple):
 
 
 class Spelling(NamedTuple):
-    """What a column of keys stands for."""
+    """The ids that a column of keys stands for."""
 
     kinds: np.ndarray
     present: int  # a bit for each kind that there is

@@ -1,4 +1,4 @@
-"""Where a topic is and how to reach it. Whatever librdkafka says passes `scrubbed` before it is shown."""
+"""A topic's address and client properties. librdkafka's messages pass `scrubbed` before they are shown."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""What the brokers know of a topic, and the patience to wait for them."""
+"""A topic's metadata, and waiting for the brokers to give it."""
 
 import logging
 import math
@@ -44,7 +44,7 @@ class Shape(NamedTuple):
 
 
 class Cleanup(NamedTuple):
-    """What the brokers do with old messages. Both are false if they do not say."""
+    """A topic's policy for old messages. Both are false if the brokers do not say."""
 
     compacts: bool = False
     deletes: bool = False  # by age or size, even a key's last message
@@ -63,7 +63,10 @@ class _Scrubber(logging.LoggerAdapter):
 
 
 class Topic:
-    """With `was_reached`, the address is known to be right, so the brokers are waited for without end."""
+    """Asks the brokers about one topic.
+
+    With `was_reached`, the address is known to be right, so the brokers are waited for without end.
+    """
 
     def __init__(self, access: Access, was_reached: bool = False) -> None:
         self.access, self.name = access, access.topic

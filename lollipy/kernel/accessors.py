@@ -1,4 +1,4 @@
-"""From a store to its views, and back."""
+"""Accessors that lead from a store to its views, and back."""
 
 import ctypes
 

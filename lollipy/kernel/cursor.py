@@ -5,7 +5,7 @@ from lollipy.native.structs import Address, Struct, struct
 
 @struct
 class Cursor(Struct):
-    """Where the reading has got to. It is valid for as long as no event is applied."""
+    """A position in a reading of the store. It is valid for as long as no event is applied."""
 
     slot: int
     end: int  # the first slot that is not wanted
@@ -16,7 +16,7 @@ class Cursor(Struct):
 
 @struct
 class CopyRow(Struct):
-    """Its time and attributes follow, where those are kept."""
+    """One copy of an edge, as it is read out. Its time and attributes follow, where those are kept."""
 
     src: int
     dst: int

@@ -1,4 +1,4 @@
-"""Where a graph has several views, one that raises or never converges fails alone.
+"""Isolates a failing view: among several views, one that raises or never converges fails alone.
 
 From then on its handlers are skipped and its messages dropped, as if it had given up a repair.
 """

@@ -1,4 +1,4 @@
-"""From a vertex's key to its slot.
+"""The index from a vertex's key to its slot.
 
 Most graphs number their vertices from about 0, and string ids are numbered as they come. For such keys
 the index is an array of 4 bytes a key, which mostly stays in cache. Other keys go in a hash table.

@@ -1,4 +1,4 @@
-"""For isolated=drop: which vertices leave with their last edge.
+"""Finds the vertices that leave with their last edge, under isolated=drop.
 
 A vertex is dropped only once its epoch's events are in, so one that gains an edge again has never left.
 Nothing shows the difference, except that removing a vertex that had left must count as a missing removal.

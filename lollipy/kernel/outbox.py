@@ -1,4 +1,4 @@
-"""Who owns a vertex, sending it a message, and the room that messages take."""
+"""Sending messages: the owner of a vertex, the outboxes, and the room that messages take."""
 
 from lollipy.kernel.accessors import store_of, vertex_at
 from lollipy.kernel.index import WITHOUT_SIGN

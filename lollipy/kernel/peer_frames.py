@@ -15,7 +15,7 @@ class PeerGoneError(Exception):
 
 
 class Stage(IntEnum):
-    """Where a worker stands in the current phase. In every stage but IDLE it holds credit."""
+    """A worker's stage in the current phase. In every stage but IDLE it holds credit."""
 
     IDLE = 0  # it has nothing to do
     AWAITS_BEGIN = 1  # messages have come before its own BEGIN, and wait: topology goes first
@@ -33,7 +33,7 @@ class Purpose(IntEnum):
 
 
 class Progress(IntEnum):
-    """Where the leader stands in a plan."""
+    """The leader's position in a plan."""
 
     FINISHED = 0
     RUNNING = 1
@@ -47,7 +47,7 @@ class WorkerSet(Struct):
 
 @struct
 class News(Struct):
-    """What the leader must hear before the next phase. It travels with credit, so it arrives in time."""
+    """Reports that the leader needs before the next phase. They travel with credit, so arrive in time."""
 
     active: WorkerSet  # those that took part
     unfinished: WorkerSet  # those with something for another phase
@@ -96,7 +96,7 @@ class PeerFrame(Struct):
 
 @struct
 class Floors(Struct):
-    """What this worker and one peer know of each other, in one view."""
+    """The lowest queued priorities that this worker and one peer have told each other, in one view."""
 
     theirs: float
     told: float
@@ -104,7 +104,7 @@ class Floors(Struct):
 
 @struct
 class Sequencer(Struct):
-    """What the leader knows between one phase and the next."""
+    """The leader's state between one phase and the next."""
 
     progress: int  # a Progress
     plan: Address  # of the next epoch

@@ -1,4 +1,4 @@
-"""Which phase comes next. The leader runs this at each quiet, and a lone partition is its own leader.
+"""Chooses the next phase. The leader runs this at each quiet, and a lone partition is its own leader.
 
 A plan has a row of words for each epoch: its first Phase and its view, and then how many events each worker
 has in it. An epoch goes on, among the workers that still have news for the views, until none has any.

@@ -1,4 +1,4 @@
-"""Where the kernel lets a trial save what is about to be overwritten. `undo_log` does the saving."""
+"""Hooks that let a trial save what is about to be overwritten. `undo_log` does the saving."""
 
 from enum import IntEnum
 
@@ -8,7 +8,7 @@ from lollipy.native.structs import Address
 
 
 class Write(IntEnum):
-    """What is about to change, and the two arguments that say where."""
+    """The kinds of memory that are about to change, and the two arguments that say where."""
 
     BYTES = 0  # an address and a size
     KEY = 1  # a vertex's key, and nothing: its cell in the index

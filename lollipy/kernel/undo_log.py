@@ -1,4 +1,4 @@
-"""For a trial: saves the memory that `trial_hooks` says is about to be overwritten, and puts it back.
+"""A trial's undo log: saves the memory that `trial_hooks` says is about to change, and puts it back.
 
 Bytes are put back in reverse order, so the oldest copy of each wins. No block that was in use at the start is
 freed or moved meanwhile, except within a Buffer.

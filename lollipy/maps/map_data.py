@@ -1,4 +1,4 @@
-"""All that inputs have told of a graph beside its events."""
+"""Map data: the positions, roads and turn rules that inputs bring beside their events."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from lollipy.maps.turns import NO_TURNS, Turns
 
 @dataclass(frozen=True)
 class MapData:
-    """It is replaced and never changed. Two are equal if they hold the very same parts."""
+    """A graph's map data. It is replaced, never changed. Two are equal if they hold the very same parts."""
 
     positions: Positions = NOWHERE
     roads: Roads = NO_ROADS

@@ -1,4 +1,4 @@
-"""Where vertices lie."""
+"""The coordinates of vertices."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ EARTH_RADIUS = 6_371_009.0  # the mean, in metres
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    """It never changes, so any thread may read it.
+    """A table of coordinates by id. It never changes, so any thread may read it.
 
     It has keys of its own, because an engine forgets the name of a vertex that has left and may come back.
     """

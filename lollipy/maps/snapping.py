@@ -1,4 +1,4 @@
-"""From a latitude and a longitude to the nearest vertices that a route can use."""
+"""Snaps a latitude and a longitude to the nearest vertices that a route can use."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -50,7 +50,10 @@ def listed_places(places: Any) -> list[Any]:
 
 
 class Snapper:
-    """It passes over scraps: stretches that a driver cannot both reach from the network and leave for it."""
+    """Finds the vertices near a place.
+
+    It passes over scraps: stretches that a driver cannot both reach from the network and leave for it.
+    """
 
     def __init__(self, positions: Positions, roads: Roads, turns: Turns) -> None:
         self._positions, self._roads, self._turns = positions, roads, turns

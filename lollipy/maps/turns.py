@@ -66,7 +66,10 @@ class Arcs(NamedTuple):
 
 
 class States:
-    """Those that remember one edge come first. After them come the longer beginnings of banned walks."""
+    """The states that turn rules define: nodes, with the way there that a rule cares about.
+
+    Those that remember one edge come first. After them come the longer beginnings of banned walks.
+    """
 
     def __init__(self, turns: Turns) -> None:
         beginnings = sorted({walk[:size] for walk in turns.walks for size in range(2, len(walk))})

@@ -21,7 +21,10 @@ _lines: dict[bytes, Sequence[tuple[str, int]]] = {}  # of the loaded code, by th
 
 
 class MachineCode(NamedTuple):
-    """Its exceptions hold no file or line, which a comment would outdate, but an index into `lines`."""
+    """Compiled object code.
+
+    Its exceptions hold no file or line, which a comment would outdate, but an index into `lines`.
+    """
 
     object_file: bytes
     symbols: dict[str, str]

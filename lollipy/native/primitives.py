@@ -1,4 +1,4 @@
-"""What compiled code needs and numba lacks: references to packed records, and a few machine operations.
+"""Primitives that numba lacks: references to packed records, and a few machine operations.
 
 A reference is a bare address, so it costs no reference counting and has no bounds check.
 """

@@ -20,7 +20,10 @@ _UNQUOTED = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
 
 
 class CsvWriter:
-    """With `spreadsheet`, an apostrophe goes before any text that a spreadsheet would not leave as it is."""
+    """Writes results as CSV.
+
+    With `spreadsheet`, an apostrophe goes before any text that a spreadsheet would not leave as it is.
+    """
 
     def __init__(self, destination: Destination, spreadsheet: bool = False, has_header: bool = False) -> None:
         self._destination = destination

@@ -1,4 +1,4 @@
-"""Where result bytes go: a file that is replaced only by a finished run, or a stream."""
+"""The destination of a result's bytes: a file that only a finished run replaces, or a stream."""
 
 import errno
 import fcntl

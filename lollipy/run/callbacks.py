@@ -52,7 +52,7 @@ class Tally:
 
 
 class Control(Protocol):
-    """What the loop lets a service do between its own steps."""
+    """The calls that a service may make between the steps of the run's loop."""
 
     callbacks: "Callbacks"
 
@@ -61,7 +61,7 @@ class Control(Protocol):
 
 
 class Callbacks:
-    """Each does nothing unless it is overridden. They stand in the order in which they come."""
+    """Callbacks of a run, in the order in which they come. Each does nothing unless it is overridden."""
 
     wants_results = False
     """`query_answered` needs each query's whole result, which costs more than its changes."""

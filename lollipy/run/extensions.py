@@ -1,4 +1,4 @@
-"""What plugins add to a run: observers, sources of events and sinks for results."""
+"""Plugins' extensions of a run: observers, sources of events and sinks for results."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, closing

@@ -1,4 +1,4 @@
-"""What a finished run did, as data and as a few lines of text."""
+"""The summary of a finished run, as data and as a few lines of text."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""For `sync=true` and `sync_by=`: gathers an input's batches into tables that each list a whole graph."""
+"""Gathers an input's batches into tables that each list a whole graph, for `sync=true` and `sync_by=`."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping

@@ -1,4 +1,4 @@
-"""Who may ask what: the address, the tokens, and the checks that keep other sites' pages out."""
+"""Access control: the address, the tokens, and the checks that keep other sites' pages out."""
 
 import functools
 import hmac

@@ -1,4 +1,4 @@
-"""What one service takes on. Past a limit it refuses at once. docs/reference/service.md lists them."""
+"""The service's limits. Past one it refuses at once. docs/reference/service.md lists them."""
 
 BODY_BYTES = 64 << 20
 SMALL_BODY_BYTES = 4 << 20  # of a body that is not events

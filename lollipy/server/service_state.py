@@ -23,7 +23,7 @@ _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.01, 0.25
 
 
 class ServiceState:
-    """What the handlers of all requests share. It lives on the web server's loop, and only `announce` is for
+    """State that all request handlers share. It lives on the web server's loop, and only `announce` is for
     another thread.
     """
 

@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 
 class Format(NamedTuple):
-    """They are tried by `signature` or `start`, then by ending if `raw`, by `opening`, and by ending."""
+    """An input format, and the signs by which formats are recognised.
+
+    They are tried by `signature` or `start`, then by ending if `raw`, by `opening`, and by ending.
+    """
 
     name: str  # as in format=NAME
     module: str

@@ -22,7 +22,7 @@ Attributes = dict[str, Any]
 
 @dataclass
 class GraphFile:
-    """In the file's order, and with the file's own ids."""
+    """A graph file's vertices and edges, in the file's order and with its own ids."""
 
     kind: str
     vertices: dict[Any, Attributes] = field(default_factory=dict)

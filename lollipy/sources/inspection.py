@@ -1,4 +1,4 @@
-"""What `lollipy inspect` prints: how an input reads, what it holds, and what is odd about it."""
+"""The report of `lollipy inspect`: how an input reads, what it holds, and what is odd about it."""
 
 from collections import Counter
 from dataclasses import replace

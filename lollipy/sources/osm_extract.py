@@ -31,7 +31,7 @@ _ESCAPE = re.compile("%([0-9a-f]+)%")
 
 
 class Extract:
-    """What a map holds for one profile."""
+    """The parts of a map that one profile uses."""
 
     def __init__(self, options: ReadOptions) -> None:
         self.profile, self._options = PROFILES[options.profile], options

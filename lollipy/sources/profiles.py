@@ -1,4 +1,4 @@
-"""Who may use an OpenStreetMap way, in which direction and how fast, and whom a barrier stops."""
+"""Travel profiles: who may use an OpenStreetMap way, which way, how fast, and past which barriers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

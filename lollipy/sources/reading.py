@@ -34,7 +34,7 @@ class Search(NamedTuple):
 
 
 class Surroundings(NamedTuple):
-    """What a reader may need to know of the graph that its events go into."""
+    """The facts that a reader may need about the graph that its events go into."""
 
     atlas: MapData = BLANK
     searches: tuple[Search, ...] = ()

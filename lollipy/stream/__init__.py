@@ -1,1 +1,1 @@
-"""What happens to events between a source and the engine: windows, queries and pacing."""
+"""The steps between a source and the engine: windows, queries and pacing."""

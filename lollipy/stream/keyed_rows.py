@@ -21,7 +21,9 @@ _ANY_SERIAL = -1  # the store then takes the oldest copy of that weight
 
 
 class KeyedRows:
-    """Its ids and keys are 64-bit keys. `words` is the number of attribute words that tell copies apart.
+    """The live rows of a change stream, by key.
+
+    Its ids and keys are 64-bit keys. `words` is the number of attribute words that tell copies apart.
 
     With `follows_plain_edges`, the graph has had edges without a key too. A change of an unknown row
     may then be meant for one of those, so it is applied as it would be without a key.

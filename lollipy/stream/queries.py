@@ -1,4 +1,4 @@
-"""Where in a stream the queries fall: at its markers, and every so many events or so much time."""
+"""The schedule of queries: at a stream's markers, and every so many events or so much time."""
 
 import math
 from collections.abc import Iterator

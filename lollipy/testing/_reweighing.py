@@ -39,7 +39,7 @@ def reweighing(
 
 
 class _Graph:
-    """Each move yields its events, and leaves one copy of every edge."""
+    """A small graph that makes random moves. Each yields its events, and leaves one copy of every edge."""
 
     def __init__(self, rng: random.Random, weights: Sequence[float], ids: Sequence[Label]) -> None:
         self._rng, self._weights, self._ids = rng, weights, ids

@@ -90,7 +90,10 @@ class _Reader:
 
 
 class PipeLink:
-    """With `borrows`, a payload is not copied, and must stay as it is for as long as there is a backlog."""
+    """Sends and receives frames over pipes, without blocking on a write.
+
+    With `borrows`, a payload is not copied, and must stay as it is for as long as there is a backlog.
+    """
 
     def __init__(self, borrows: bool = False) -> None:
         self.backlog = 0

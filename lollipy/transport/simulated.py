@@ -43,7 +43,10 @@ class _WorkerEnd:
 
 
 class Simulated:
-    """It also watches the leader, and raises if a phase is declared over while any message is left."""
+    """A transport that simulates all workers in one process.
+
+    It also watches the leader, and raises if a phase is declared over while any message is left.
+    """
 
     backlog = 0
     shares_memory = False

@@ -1,4 +1,4 @@
-"""What a worker process runs: its half of the start-up in `processes`, then the worker loop."""
+"""A worker process's entry point: its half of the start-up in `processes`, then the worker loop."""
 
 import contextlib
 import os

@@ -37,7 +37,7 @@ def _address(data: bytearray | memoryview) -> int:
 
 
 class Worker:
-    """It hands frames to its exchange, which does the work, and answers requests."""
+    """A worker's loop: it hands frames to its exchange, which does the work, and answers requests."""
 
     def __init__(self, partition: Partition, link: Link, peer_pipes: PeerPipes | None = None) -> None:
         self._partition, self._link, self._peer_pipes = partition, link, peer_pipes

@@ -146,7 +146,7 @@ class Transfer:
 
 
 class ObjectTransfer(Transfer):
-    """For state that is Python objects, which lie beside the store."""
+    """Saves and restores state that is Python objects, which lie beside the store."""
 
     def __init__(self, view: Any, views: Mapping[int, View]) -> None:
         super().__init__(view, views)

@@ -105,7 +105,7 @@ class Values:
 
 
 class PlainValues(Values):
-    """For messages and results, which hold only plain values and containers. Equal sets give equal bytes."""
+    """Packs messages and results, which are plain values and containers. Equal sets give equal bytes."""
 
     def _encode(self, value: Any) -> Any:
         if isinstance(value, tuple) and self._classes.get(_name(type(value))) is type(value):

@@ -38,7 +38,10 @@ def shape_of(key: str, value: str, is_hashed: bool, is_mutable: bool) -> int:
 
 @struct
 class Container(Struct):
-    """Its items lie in `block`, in the order in which they came. Copies share a block until one writes."""
+    """A set, dict, list or tuple.
+
+    Its items lie in `block`, in the order in which they came. Copies share a block until one writes.
+    """
 
     shape: int
     block: Address

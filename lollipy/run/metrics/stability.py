@@ -1,4 +1,4 @@
-"""How much of an answer survives from one query to the next."""
+"""Stability: the share of an answer that survives from one query to the next."""
 
 from typing import NamedTuple
 

@@ -1,1 +1,1 @@
-"""What one cell and one row mean. The conversion of whole columns must agree with this."""
+"""The meaning of one cell and one row. The conversion of whole columns must agree with this."""

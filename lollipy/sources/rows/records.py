@@ -66,7 +66,7 @@ class Part(NamedTuple):
 
 
 class RecordReader:
-    """Each set of keys has its own layout, so a weight that first appears late is still read."""
+    """Reads records. Each set of keys has its own layout, so a weight that appears late is still read."""
 
     def __init__(self, sample: Sequence[Record], reading: Reading, textual: bool) -> None:
         self._reading, self._textual, self.stream = reading, textual, ChangeStream(reading)

@@ -1,1 +1,1 @@
-"""From bytes to lines to cells, for every format that is text."""
+"""Splits bytes into lines and cells, for every format that is text."""

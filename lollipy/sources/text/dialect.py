@@ -1,4 +1,4 @@
-"""How a line splits into cells, and how to tell from a sample."""
+"""A text's dialect: how a line splits into cells, and how to tell from a sample."""
 
 import functools
 import re

@@ -24,7 +24,7 @@ Lines = Sequence[tuple[int, str]]
 
 @dataclass(frozen=True)
 class Heading:
-    """What stands above the rows, and where they start."""
+    """The lines above a table's rows, and where the rows start."""
 
     delimiter: str
     comments: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""Where the ranks of a job part ways: rank 0 goes on with the script or command, and the others never do."""
+"""The entry into an MPI job: rank 0 goes on with the script or command, and the others become workers."""
 
 from pathlib import Path
 

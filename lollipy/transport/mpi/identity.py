@@ -1,4 +1,4 @@
-"""What ranks must agree on before they work together."""
+"""The versions and digests that ranks must agree on before they work together."""
 
 import hashlib
 import importlib.util

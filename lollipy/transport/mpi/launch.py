@@ -1,4 +1,4 @@
-"""What a launcher such as mpiexec or srun says about this process. Nothing here loads MPI."""
+"""The facts that a launcher such as mpiexec or srun gives about this process. Nothing here loads MPI."""
 
 import os
 import stat

@@ -1,4 +1,4 @@
-"""What `sync` shares with its compiled code."""
+"""The records that `sync` shares with its compiled code."""
 
 import ctypes
 from typing import Annotated, Any
