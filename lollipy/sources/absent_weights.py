@@ -14,7 +14,7 @@ def with_absent_weights_counted(batches: Iterable[Events], reading: Reading) -> 
     absent = given = first_row = 0
     batches = iter(batches)
     for events in batches:
-        if reading.names_its_columns and reading.options.weights:
+        if reading.expects_weights and reading.options.weights:
             adds = events.op == Op.ADD_EDGE
             lacks = adds if events.weight is None else adds & np.isnan(events.weight)
             if not absent and lacks.any():

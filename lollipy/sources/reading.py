@@ -83,7 +83,7 @@ class Reading:
     may_grow: bool = False  # a later run may read on from where this one ends, so half a line must wait
     has_left_a_line: bool = False  # for that run
     mirrors_some: bool = False  # a column says which rows stand for both directions
-    names_its_columns: bool = False  # so an edge with no weight among others is probably a gap
+    expects_weights: bool = False  # if one edge has a weight, another without one is probably a gap
     has_float_ids: bool = False  # it writes integers as 1.0
     has_two_costs: bool = False  # a row has one for each direction
     has_keys: bool = False  # it tells parallel edges apart by a key, as NetworkX does

@@ -33,7 +33,9 @@ def read(file: InputFile) -> Iterator[Events]:
             f"{changing:,} edges begin, end or change in time, which is not followed: the graph has every "
             "edge that it ever had, with its latest weight. To replay it, write it as an event log"
         )
-    return graph.events(file.reading)
+    batches = graph.events(file.reading)
+    file.reading.expects_weights = False  # GEXF defines an absent weight as 1, and Gephi leaves that out
+    return batches
 
 
 def _declared(graph: Element, kind: str) -> tuple[dict[str, str], Attributes]:

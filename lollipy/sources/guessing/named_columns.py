@@ -88,7 +88,7 @@ def named_layout(reading: Reading, names: Sequence[str], sample: Rows) -> Layout
         raise AmbiguityError("the dates could be a spreadsheet's days or seconds; set time_unit=excel or s")
     layout = with_directions(reading, with_operations(reading, layout, names, sample), names, sample)
     layout = with_attributes(reading, layout, names)  # some rows may now be vertices
-    reading.names_its_columns = True
+    reading.expects_weights = True
     reading.has_keys |= "key" in names and not key
     if options.bipartite and (layout.direction, layout.reverse) != (None, None):
         raise AmbiguityError(

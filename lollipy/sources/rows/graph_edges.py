@@ -46,7 +46,7 @@ class AttributedEdges:
     def __init__(
         self, edges: Sequence[Edge], reading: Reading, directed: bool = True, textual: bool = False
     ) -> None:
-        self._reading, reading.names_its_columns = reading, True
+        self._reading, reading.expects_weights = reading, True
         self._vertex_layouts: dict[tuple[Any, ...], Layout] = {}
         self._keys = list({key: None for _, _, data in edges for key in data} | {"weight": None})
         self._names = names = [*_ENDS, *map(str, self._keys)]
