@@ -56,7 +56,7 @@ def sync_batches(graph: Coordinator, batches: Sequence[Events], at: float) -> Sy
             is_keyed and not pipeline.window
         )
         if not compares_times or intake.watch or pipeline.kept.needs_time:
-            batches = [_stamped(batch, at) for batch in batches]
+            batches = [_with_time(batch, at) for batch in batches]
         intake.make_ready(0 if intake.events else sum(map(len, batches)))
         pipeline.drain()
         with pipeline.journal.all_or_nothing() if pipeline.journal else nullcontext():
@@ -96,11 +96,11 @@ def _checked(graph: Coordinator, batch: Events, at: float) -> Events:
                 f"{batch.where(int(is_change.argmax()))}: this row removes or changes something, but a sync "
                 "takes a table of all that the graph is to hold. Apply changes without sync"
             )
-    graph.intake.checked(_stamped(batch, at) if graph.intake.watch or graph.intake.kept else batch)
+    graph.intake.checked(_with_time(batch, at) if graph.intake.watch or graph.intake.kept else batch)
     return batch
 
 
-def _stamped(batch: Events, at: float) -> Events:
+def _with_time(batch: Events, at: float) -> Events:
     """Rows with no time get this one."""
     if math.isnan(at):
         return batch

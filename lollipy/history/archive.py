@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lollipy.history import files
-from lollipy.history.files import STAMP, Cells, Shape
+from lollipy.history.files import QUERY_COLUMNS, Cells, Shape
 from lollipy.ids.labels import Labels
 from lollipy.results.arrow import number_array, time_array
 from lollipy.results.layers import Layer, rows_in
@@ -133,9 +133,11 @@ class Archive:
         columns |= {"time": time_array(times), "written": time_array(written)}
         files.write(self.folder / "queries" / name, columns)
         for view in part.changed:
-            self._write(f"changes/{view}/{name}", view, stamped(changes[view]))
+            self._write(f"changes/{view}/{name}", view, with_query_columns(changes[view]))
         for view in views if part.has_snapshot else ():
-            self._write(f"snapshots/{view}/{name}", view, stamped([(last, rows_in(self._whole[view]))]))
+            self._write(
+                f"snapshots/{view}/{name}", view, with_query_columns([(last, rows_in(self._whole[view]))])
+            )
         self.contents, self._waiting_rows = self.contents._replace(parts=(*parts, part), waiting=[]), 0
         self._expire(last)
 
@@ -194,13 +196,13 @@ class Archive:
                 self.sweep()
 
 
-def stamped(changes: Sequence[tuple[Query, Layer]]) -> Layer:
-    """These rows end to end, each with the `STAMP` of its query."""
+def with_query_columns(changes: Sequence[tuple[Query, Layer]]) -> Layer:
+    """These rows end to end, each with the `QUERY_COLUMNS` of its query."""
     rows = files.concatenated([layer for _, layer in changes])
-    stamps = np.repeat(
+    query_values = np.repeat(
         np.array([query for query, _ in changes]), [layer.size for _, layer in changes], axis=0
     )
-    return rows._replace(columns=rows.columns | dict(zip(STAMP, stamps.T, strict=False)))
+    return rows._replace(columns=rows.columns | dict(zip(QUERY_COLUMNS, query_values.T, strict=False)))
 
 
 def remove_others(folder: Path, kept: Iterable[Any]) -> None:

@@ -24,7 +24,7 @@ from lollipy.worker.values import PlainValues, UnsavableError, Values
 
 IS_SOURCE = ".is_source"
 """A column of views with paths. It tells a source from an unreachable vertex, as both lack a predecessor."""
-STAMP = (".query", ".position", ".time")
+QUERY_COLUMNS = (".query", ".position", ".time")
 """The columns that say when a row was recorded. In a file, these names lose their dot."""
 _OWN_NAMES = {"query", "position", "time", "removed", "is_source"}
 
@@ -84,14 +84,18 @@ def name_in_file(name: str) -> str:
 
 
 def readable(rows: Layer, shape: Shape, cells: Cells, labels: Labels) -> dict[str, Any]:
-    """The Arrow columns of rows that have a `STAMP`, as in the files that `changes=` writes."""
+    """The Arrow columns of rows that have the `QUERY_COLUMNS`, as in the files that `changes=` writes."""
     columns = {"vertex": rows.keys} | cells.unpacked(rows, shape)
     columns |= {name: np.where(rows.present, columns[name], NO_VERTEX) for name in shape.vertex_columns}
     table = to_table(Rows(None, columns, rows.present, {"vertex", *shape.vertex_columns}, labels))
-    query, position, time = (rows.columns[name] for name in STAMP)
-    stamp = {"query": number_array(query), "position": number_array(position), "time": time_array(time)}
+    query, position, time = (rows.columns[name] for name in QUERY_COLUMNS)
+    query_columns = {
+        "query": number_array(query),
+        "position": number_array(position),
+        "time": time_array(time),
+    }
     named = dict(zip(map(name_in_file, columns), table.columns, strict=True))
-    return stamp | named | {"removed": number_array(~rows.present)}
+    return query_columns | named | {"removed": number_array(~rows.present)}
 
 
 def encoded(rows: Layer, shape: Shape, cells: Cells, labels: Labels) -> pa.Table:
@@ -114,7 +118,7 @@ def encoded(rows: Layer, shape: Shape, cells: Cells, labels: Labels) -> pa.Table
 def decoded(table: pa.Table, labels: Labels) -> tuple[Layer, Shape]:
     """The ids get their keys from `labels`."""
     shape, columns = Shape(**json.loads(table.schema.metadata[b"lollipy"])), {}
-    for name in (*shape.columns, *STAMP, IS_SOURCE):
+    for name in (*shape.columns, *QUERY_COLUMNS, IS_SOURCE):
         if name in shape.vertex_columns:
             columns[name] = _keys(table, name, labels)
         elif name in shape.packed:
@@ -160,7 +164,7 @@ def read(path: Path, vertex: Label | None = None) -> pa.Table:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             if vertex is None or not file.metadata.num_rows:
                 return file.read(use_threads=False)
-            kind, place = file.schema_arrow.field("vertex").type, len(STAMP)
+            kind, place = file.schema_arrow.field("vertex").type, len(QUERY_COLUMNS)
             wanted: Any = vertex if pa.types.is_integer(kind) else str(vertex)
             groups = [
                 group

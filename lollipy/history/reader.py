@@ -11,8 +11,8 @@ import pyarrow as pa
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Op
 from lollipy.history import files
-from lollipy.history.archive import DETOURS, Archive, Part, Query, stamped
-from lollipy.history.files import IS_SOURCE, STAMP, Shape
+from lollipy.history.archive import DETOURS, Archive, Part, Query, with_query_columns
+from lollipy.history.files import IS_SOURCE, QUERY_COLUMNS, Shape
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, Label
 from lollipy.maps.positions import NOWHERE, Positions
@@ -99,7 +99,7 @@ class Reader:
                 found.append(rows)
             else:
                 first, its_shape = self._stored(name, oldest, vertex, labels)
-                found += [stamped([(oldest, first)])] * (its_shape == shape)
+                found += [with_query_columns([(oldest, first)])] * (its_shape == shape)
         rows = files.concatenated([one for one in found[::-1] if one.size] or [_no_rows(shape)])
         cells = self._views[name].cells if oldest else files.Cells()
         return pa.table(files.readable(rows, shape, cells, labels)).drop_columns(["query", "vertex"])
@@ -166,7 +166,9 @@ class Reader:
         """The changes of these queries, a file at a time. With no first, they go back to a snapshot."""
         for table in self._tables(name, vertex, first, last):
             rows, shape = files.decoded(table, labels)
-            wanted = (rows.columns[STAMP[0]] >= (first or 0)) & (rows.columns[STAMP[0]] <= last)
+            wanted = (rows.columns[QUERY_COLUMNS[0]] >= (first or 0)) & (
+                rows.columns[QUERY_COLUMNS[0]] <= last
+            )
             yield rows.take(wanted if vertex is None else wanted & (rows.keys == labels.find(vertex))), shape
 
     def _tables(self, name: str, vertex: Label | None, first: int | None, last: int) -> Iterator[pa.Table]:
@@ -179,7 +181,7 @@ class Reader:
                 elif (place := rows.keys.searchsorted(key)) < rows.size and rows.keys[place] == key:
                     waiting.append((query, rows.take([place])))
         if waiting:
-            yield files.encoded(stamped(waiting), view.shape, view.cells, self._labels)
+            yield files.encoded(with_query_columns(waiting), view.shape, view.cells, self._labels)
         end = bisect.bisect_right(self._parts, last, key=lambda part: part.first.number)
         for part in reversed(self._parts[:end]):
             if part.last.number < max(view.since, first or 0):
@@ -219,6 +221,6 @@ def _microseconds(at: Any) -> int:
 def _no_rows(shape: Shape) -> Layer:
     none = np.empty(0, np.int64)
     columns = {name: np.empty(0) for name in shape.columns} | dict.fromkeys(
-        (*shape.vertex_columns, *STAMP), none
+        (*shape.vertex_columns, *QUERY_COLUMNS), none
     )
     return Layer(none, columns, np.empty(0, bool))
