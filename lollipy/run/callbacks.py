@@ -44,7 +44,7 @@ class Query:
 
 
 @dataclass
-class Tally:
+class RunCounts:
     events: int = 0
     queries: int = 0
     earlier_events: int = 0  # those of `events` that other processes applied

@@ -17,7 +17,7 @@ from lollipy.events import Events, Op
 from lollipy.results.result import Result, with_time
 from lollipy.results.sink import Sink
 from lollipy.run import signals
-from lollipy.run.callbacks import Callbacks, Query, Run, Step, Tally
+from lollipy.run.callbacks import Callbacks, Query, Run, RunCounts, Step
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.plugin_source import PluginSource
 from lollipy.run.summary import counted
@@ -42,7 +42,7 @@ class Loop:
     def __init__(
         self,
         run: Run,
-        tally: Tally,
+        counts: RunCounts,
         callbacks: Callbacks,
         sinks: dict[str, Sink],
         schedule: QuerySchedule,
@@ -52,7 +52,7 @@ class Loop:
         self.callbacks, self._serves = callbacks, callbacks.serves
         self._service_queries = 0
         self._run, self._graph = run, coordinator_of(run.engine)
-        self._tally, self._sinks = tally, sinks
+        self._counts, self._sinks = counts, sinks
         self._schedule, self._throttle, self._on_progress = schedule, throttle, on_progress
         self.began = self._flushed = time.perf_counter()
         self._is_live = self._has_unflushed = False
@@ -111,7 +111,7 @@ class Loop:
         for sink in self._sinks.values():
             sink.destination.commit()
         self._require_a_reader()
-        if not self._tally.queries and (idle := [key for key in self._sinks if key != "output"]):
+        if not self._counts.queries and (idle := [key for key in self._sinks if key != "output"]):
             warnings.warn(
                 f"no query was asked, so {' and '.join(idle)} got no rows. Use query_every= or q lines",
                 LollipyWarning,
@@ -133,11 +133,11 @@ class Loop:
         self._is_live = source.live
         self._needs_alarm = source.live and within is None and self._schedule.follows_the_wall
         self.callbacks.input_started(source, index)
-        if source.live and self._tally.events:  # an earlier input or process may have left some unanswered
+        if source.live and self._counts.events:  # an earlier input or process may have left some unanswered
             self._schedule.await_answer(time.monotonic())
 
     def _read(self, source: Source, index: int, inputs: int) -> None:
-        share_before, tally = 0.0, self._tally
+        share_before, counts = 0.0, self._counts
         with ExitStack() as stack:
             if source.live:
                 stack.enter_context(signals.when_a_child_ends(self._check_workers))
@@ -162,7 +162,7 @@ class Loop:
                     # A source moves a batch at a time, which under a rate limit can take minutes.
                     step = ((share_after or 0.0) - share_before) * done / len(batch)
                     share = None if share_after is None else (index + share_before + step) / inputs
-                    self._on_progress(share, tally.events, tally.queries)
+                    self._on_progress(share, counts.events, counts.queries)
                 share_before = share_after or 0.0
                 self._flush()
         if self._schedule.awaits_answer:
@@ -181,7 +181,7 @@ class Loop:
                     continue
                 with self.callbacks.applying(rows, steps, place + 1):
                     added, removed, changed = sync_batches(self._graph, [table], at)
-                    self._tally.events += len(rows)
+                    self._counts.events += len(rows)
                 _log.info(
                     "synced %s: %s added, %s removed, %s changed",
                     counted(len(table), "row"),
@@ -191,7 +191,7 @@ class Loop:
             self._between_steps()
             if self._on_progress:
                 self._on_progress(
-                    (index + (source.progress or 0)) / inputs, self._tally.events, self._tally.queries
+                    (index + (source.progress or 0)) / inputs, self._counts.events, self._counts.queries
                 )
 
     def _between_steps(self) -> None:
@@ -271,19 +271,19 @@ class Loop:
                 if by_the_wall := self._schedule.follows_the_wall:
                     self._tick()
                     self._schedule.await_answer(time.monotonic())
-                is_asked = by_the_wall or self._schedule.every or self._tally.queries > self._service_queries
+                is_asked = by_the_wall or self._schedule.every or self._counts.queries > self._service_queries
                 is_bulk_load = not (self._is_live or self._throttle or is_asked)
                 with self.callbacks.applying(piece, steps, index if left else index + 1):
                     intake.apply(piece, more_follow=is_bulk_load)
-                    self._tally.events += len(piece)
+                    self._counts.events += len(piece)
                 yield len(piece)
 
     def _answer(self, steps: Sequence[Step], index: int) -> None:
         with self.callbacks.answering(steps, index):
-            self._tally.queries += 1
+            self._counts.queries += 1
             self._has_unflushed = True
             try:
-                self._ask(self._tally.queries)
+                self._ask(self._counts.queries)
             except ViewFailure:
                 if not self._serves:
                     raise
@@ -300,7 +300,7 @@ class Loop:
             issued = time.perf_counter()
             result = self._graph.query()
             query = Query(
-                number, self._tally.events, issued - self.began, time.perf_counter() - issued, result
+                number, self._counts.events, issued - self.began, time.perf_counter() - issued, result
             )
             self.callbacks.query_answered(self._run, query)
             if snapshots:

@@ -21,7 +21,7 @@ from lollipy.errors import InputError
 from lollipy.events import Events
 from lollipy.results.resumable_file import ResumableFile
 from lollipy.run import resume_checks, signals
-from lollipy.run.callbacks import Callbacks, Run, Step, Tally
+from lollipy.run.callbacks import Callbacks, Run, RunCounts, Step
 from lollipy.run.input_progress import Place, digested, saved_places
 from lollipy.run.plugin_sink import PluginSink
 from lollipy.run.skip_applied import AppliedPart
@@ -43,15 +43,15 @@ class ProgressStore(Callbacks):
     """The callbacks that save a run's progress along with its state."""
 
     def __init__(
-        self, run: Run, journal: Journal, tally: Tally, sinks: Mapping[str, Any], schedule: QuerySchedule
+        self, run: Run, journal: Journal, counts: RunCounts, sinks: Mapping[str, Any], schedule: QuerySchedule
     ) -> None:
-        self._run, self._journal, self._tally, self._schedule = run, journal, tally, schedule
+        self._run, self._journal, self._counts, self._schedule = run, journal, counts, schedule
         self._sinks = {key: sink for key, sink in sinks.items() if key != "output"}
         self._graph = journal.held.graph
         self._saved = saved = journal.held.progress or {}
         journal.is_guided = True
-        tally.events = tally.earlier_events = saved.get("events", 0)
-        tally.queries, self.owed = saved.get("queries", 0), saved.get("owed", 0)
+        counts.events = counts.earlier_events = saved.get("events", 0)
+        counts.queries, self.owed = saved.get("queries", 0), saved.get("owed", 0)
         self._clock = saved.get("schedule", [-math.inf, -math.inf])  # the schedule's start, and the time
         self._places = saved_places(saved)
         self._kept: dict[str, ResumableFile] = {}
@@ -105,7 +105,7 @@ class ProgressStore(Callbacks):
         self._source, place.is_finished = source, False
         if place.kind != "live" and (place.events or place.queries):
             self._stage, self._applied = Stage.PASSING_OVER, AppliedPart(place, source, self._graph.labels)
-            schedule.resume(self._tally.events - place.events, *place.schedule)
+            schedule.resume(self._counts.events - place.events, *place.schedule)
         else:
             place.digests_keys = False
             self._begin()
@@ -197,12 +197,12 @@ class ProgressStore(Callbacks):
 
     def _position(self) -> str:
         """A query that is owed will be answered, so a producer must not send it again."""
-        queries = counted(self._tally.queries + self.owed, "query", "queries")
-        return f"{counted(self._tally.events + self._interjected, 'event')} and {queries}"
+        queries = counted(self._counts.queries + self.owed, "query", "queries")
+        return f"{counted(self._counts.events + self._interjected, 'event')} and {queries}"
 
     def _resume(self, sources: Sequence[Source]) -> int:
         """Check everything against the saved state, and return the first input that is still to be read."""
-        folder, places, tally = self._journal.folder.path, self._places, self._tally
+        folder, places, counts = self._journal.folder.path, self._places, self._counts
         if len(sources) >= len(places):
             resume_checks.require_same_keys(folder, self._saved, self._keys())
         self._has_no_inputs = not sources  # as when a state is only served
@@ -211,13 +211,13 @@ class ProgressStore(Callbacks):
         for key, sink in self._sinks.items():
             if kept := resume_checks.keep_file(folder, self._saved, self._run, key, sink):
                 self._kept[key] = kept
-        is_new = not (tally.events or tally.queries or self.owed or self._interjected)
+        is_new = not (counts.events or counts.queries or self.owed or self._interjected)
         _log.info("state %s: %s", folder, "new" if is_new else f"resuming after {self._position()}")
         first = len(places) - (bool(places) and (places[-1].kind == "live" or not places[-1].is_finished))
-        tally.earlier_skipped = sum(
+        counts.earlier_skipped = sum(
             place.skipped for index, place in enumerate(places) if index < first or place.kind == "live"
         )
-        self._schedule.resume(tally.events, *self._clock)
+        self._schedule.resume(counts.events, *self._clock)
         return first
 
     def _keys(self) -> dict[str, Any]:
@@ -270,13 +270,13 @@ class ProgressStore(Callbacks):
             self._checkpoint()
 
     def _progress(self) -> dict[str, Any]:
-        queries = self._tally.queries
+        queries = self._counts.queries
         for sink in self._sinks.values():  # no answer that the place has passed may be left in memory
             sink.flush()
         # A file that this run leaves out stays complete until a query is answered.
         earlier = self._saved if queries and queries == self._saved.get("queries") else {}
         return {
-            "events": self._tally.events,
+            "events": self._counts.events,
             "queries": queries,
             "owed": self.owed,
             "interjected": self._interjected,

@@ -21,7 +21,7 @@ from lollipy.options import EngineOptions, option
 from lollipy.results.destination import STANDARD_OUTPUT, is_stream
 from lollipy.results.sink import open_sink
 from lollipy.run import signals, whole_tables
-from lollipy.run.callbacks import CallbackList, Callbacks, Run, Tally
+from lollipy.run.callbacks import CallbackList, Callbacks, Run, RunCounts
 from lollipy.run.extensions import Extensions
 from lollipy.run.input_progress import saved_places
 from lollipy.run.loop import Loop, OnProgress
@@ -107,7 +107,7 @@ def run(
     if options.syncs:
         reading = whole_tables.reading_for(keys, reading)
     extensions = Extensions(options.plugin, keys)
-    members, tally = [*extensions.callbacks, *([service] if service else [])], Tally()
+    members, counts = [*extensions.callbacks, *([service] if service else [])], RunCounts()
     with ExitStack() as stack:
 
         def start_engine() -> Engine:
@@ -161,9 +161,9 @@ def run(
             from lollipy.run.resuming import ProgressStore
 
             members.append(
-                stack.enter_context(closing(ProgressStore(observed, journal, tally, sinks, schedule)))
+                stack.enter_context(closing(ProgressStore(observed, journal, counts, sinks, schedule)))
             )
-        loop = Loop(observed, tally, CallbackList(members), sinks, schedule, throttle, on_progress)
+        loop = Loop(observed, counts, CallbackList(members), sinks, schedule, throttle, on_progress)
         loop.read(sources)
         coordinator_of(engine).pipeline.on_query = None  # the final result is no query of the history's
         result = engine.query()
@@ -173,14 +173,14 @@ def run(
             algorithm=algorithm.name,
             parameters=engine.parameters,
             given=tuple(parameters or ()),
-            events=tally.events,
-            earlier_events=tally.earlier_events,
-            queries=tally.queries,
+            events=counts.events,
+            earlier_events=counts.earlier_events,
+            queries=counts.queries,
             seconds=seconds,
             stats=engine.stats(),
             result=result,
             verified=settings.verify,
-            skipped=tally.earlier_skipped + sum(source.skipped for source in sources),
+            skipped=counts.earlier_skipped + sum(source.skipped for source in sources),
             skipped_examples=[str(example) for source in sources for example in source.skipped_examples],
             written={
                 key: sink.destination.name

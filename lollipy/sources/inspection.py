@@ -42,7 +42,7 @@ class _Range:
         self.high = np.fmax.reduce(column, initial=self.high)
 
 
-class _Tally:
+class _InputCounts:
     def __init__(self) -> None:
         self.kinds = np.zeros(len(Op), np.int64)
         self.labels = Labels()
@@ -129,24 +129,24 @@ def _spell(events: Events, at: int) -> str:
 
 def inspect_source(data: Any, options: ReadOptions = DEFAULTS) -> str:
     """Read the whole input and describe it. Bad rows are counted, and do not stop the reading."""
-    tally = _Tally()
+    found = _InputCounts()
     with open_source(data, replace(options, on_error="skip")) as source:
         for events in source:
-            tally.add(events)
-    counts = [f"{kind}: {tally.kinds[op]:,}" for op, kind in _KINDS.items() if tally.kinds[op]]
-    names = sum(isinstance(label, str) for label in tally.labels.names())
-    weights, times = tally.weights, tally.times
+            found.add(events)
+    counts = [f"{kind}: {found.kinds[op]:,}" for op, kind in _KINDS.items() if found.kinds[op]]
+    names = sum(isinstance(label, str) for label in found.labels.names())
+    weights, times = found.weights, found.times
     advice = "; a run stops at the first unless on_error=skip" * (options.on_error == "stop")
     sections = {
         "events": counts or ["none"],
-        "vertices": [f"{tally.vertex_count():,}" + f" (string ids: {names:,})" * bool(names)],
+        "vertices": [f"{found.vertex_count():,}" + f" (string ids: {names:,})" * bool(names)],
         "weights": [
             f"{weights.low:.15g} to {weights.high:.15g}" if weights else "none, so every edge weighs 1"
         ],
         "times": [f"{_moment(times.low)} to {_moment(times.high)}" if times else "none"],
-        "starts": tally.first,
+        "starts": found.first,
         "bad rows": [f"{source.skipped:,}{advice}", *source.skipped_examples] if source.skipped else [],
-        "oddities": tally.oddities() or ["none"],
+        "oddities": found.oddities() or ["none"],
     }
     lines = [source.description]
     for title, entries in sections.items():
