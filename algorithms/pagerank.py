@@ -47,12 +47,16 @@ class Gain(Message):
     turn: np.float32  # of the push that changed it
 
 
+class Gains(Message, summed=True):
+    amount: float
+
+
 class Withdrawal(Message):
     amount: float
 
 
 class Push(Message):
-    """To oneself: bring your shares up to date."""
+    """To oneself, in an outside subclass: bring your shares up to date."""
 
     turn: np.float32
 
@@ -68,12 +72,18 @@ class PageRank(Algorithm):
     sources: VertexSet = SOURCES
     unscaled_sum: float = total("sum", "rank")
     weighted = False
+    is_customised = False
 
     class VertexState:
         rank: float = 1.0
         share: float = 0.0
         degree: np.int32  # out_degree, where a message finds it without a further trip to memory
         is_due: bool = False
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        """A subclass from outside may read each Gain and its sender, so nothing is summed for it."""
+        super().__init_subclass__(**keys)
+        cls.is_customised = not cls.__module__.startswith("lollipy_algorithms.")
 
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
@@ -101,7 +111,10 @@ class PageRank(Algorithm):
         self.push_if_lagging(vertex, FIRST_TURN)
 
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
-        if isinstance(message, Gain):
+        if isinstance(message, Gains):
+            vertex.state.rank += message.amount
+            self.push(vertex, FIRST_TURN)
+        elif isinstance(message, Gain):
             vertex.state.rank += message.amount
             self.push_if_lagging(vertex, message.turn)
         elif isinstance(message, Withdrawal):
@@ -115,18 +128,22 @@ class PageRank(Algorithm):
         return float(message.turn) if isinstance(message, Push) else AT_ONCE
 
     def push_if_lagging(self, vertex: Vertex, turn: np.float32) -> None:
-        """A push costs more at a hub, so it waits longer there and gathers more."""
+        """It pushes when its gains next arrive. A Push costs more at a hub, so it waits longer there."""
         if not vertex.state.is_due and self.is_lagging(vertex):
             vertex.state.is_due = True
-            vertex.send(vertex.id, Push(np.float32(turn + math.log2(1.0 + vertex.state.degree))))
+            later = np.float32(turn + math.log2(1.0 + vertex.state.degree))
+            vertex.send(vertex.id, Push(later) if self.is_customised else Gains(0.0))
 
     def push(self, vertex: Vertex, turn: np.float32) -> None:
         state = vertex.state
         state.is_due = False
         if self.is_lagging(vertex):
             share = self.damping * state.rank / state.degree
-            for edge in vertex.out_edges:
-                vertex.send(edge.target, Gain(share - state.share, turn))
+            if self.is_customised:
+                for edge in vertex.out_edges:
+                    vertex.send(edge.target, Gain(share - state.share, turn))
+            else:
+                vertex.broadcast(Gains(share - state.share))
             state.share = share
 
     def is_lagging(self, vertex: Vertex) -> bool:

@@ -9,6 +9,7 @@ from lollipy_algorithms.pagerank import (
     SOURCES,
     USE_WEIGHTS,
     Gain,
+    Gains,
     PageRank,
     Withdrawal,
     compare_ranks,
@@ -44,7 +45,7 @@ class Personalised(PageRank):
 
 
 class Weighted(PageRank):
-    """Each edge remembers what it carries, and `share` is their mean."""
+    """`share` is the mean of what the edges carry. While they are uneven, each remembers its own part."""
 
     weighted = nonnegative_weights = True
     combine = "sum"
@@ -56,6 +57,8 @@ class Weighted(PageRank):
         carried: float = 0.0
 
     def on_edge_changed(self, vertex: Vertex, edge: Edge, change: Change) -> None:
+        if not (vertex.state.is_uneven or self.is_customised):
+            self.note_parts(vertex, edge, 0.0 if change == Change.ADDED else edge.old_weight)
         vertex.state.degree, vertex.state.is_uneven = vertex.out_degree, True
         if change == Change.REMOVED:
             vertex.send(edge.target, Withdrawal(edge.state.carried))
@@ -63,6 +66,15 @@ class Weighted(PageRank):
             vertex.call_when_quiet()
         else:
             self.push_if_lagging(vertex, FIRST_TURN)
+
+    def note_parts(self, vertex: Vertex, changed: Edge, old_weight: float) -> None:
+        """Work out what each edge carried before this first change."""
+        passed, whole = vertex.state.share * vertex.state.degree, old_weight
+        for edge in vertex.out_edges:
+            whole += edge.weight * (edge.target != changed.target)
+        for edge in vertex.out_edges:
+            edge.state.carried = passed * (edge.weight / whole) if whole else 0.0
+        changed.state.carried = passed * (old_weight / whole) if whole else 0.0
 
     def is_lagging(self, vertex: Vertex) -> bool:
         return (vertex.state.is_uneven and vertex.state.degree > 0) or super().is_lagging(vertex)
@@ -73,13 +85,17 @@ class Weighted(PageRank):
         state.is_due = False
         if not self.is_lagging(vertex):
             return
-        passed, whole = self.damping * state.rank, sum(edge.weight for edge in vertex.out_edges)
+        passed = self.damping * state.rank
+        if state.is_uneven or self.is_customised:
+            whole = sum(edge.weight for edge in vertex.out_edges)
+            for edge in vertex.out_edges:
+                carried = passed * (edge.weight / whole) if whole else 0.0
+                if gain := carried - edge.state.carried:
+                    vertex.send(edge.target, Gain(gain, turn) if self.is_customised else Gains(gain))
+                    edge.state.carried = carried
+        else:
+            vertex.broadcast(Gains(passed - state.share * state.degree), by_weight=True)
         state.share, state.is_uneven = passed / state.degree, False
-        for edge in vertex.out_edges:
-            carried = passed * (edge.weight / whole) if whole else 0.0
-            if carried != edge.state.carried:
-                vertex.send(edge.target, Gain(carried - edge.state.carried, turn))
-                edge.state.carried = carried
 
     def verify(self, graph: Graph, result: Result) -> None:
         verify_walk(self, graph, result, np.ones(len(graph.vertices), bool))

@@ -42,6 +42,9 @@ class Message:
 
     A message that arrives also has `sender`, the id of the vertex that sent it.
 
+    `class Share(Message, summed=True)` must have one field, a float. The engine adds up those that wait for
+    one vertex, and delivers the sum, with NO_VERTEX as its sender.
+
     >>> class Offer(Message):
     ...     distance: float
     ...     hops: int = 1
@@ -56,8 +59,13 @@ class Message:
 
         def __getattr__(self, field: str) -> Any: ...
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, *, summed: bool = False) -> None:
         dataclasses.dataclass(cls)
+        cls._lollipy_summed = bool(summed)  # type: ignore[attr-defined]
+
+
+def is_summed(message: type[Message]) -> bool:
+    return bool(vars(message).get("_lollipy_summed"))
 
 
 class Edge(Protocol):
@@ -131,6 +139,14 @@ class Vertex(Protocol):
             message: An instance of a Message class. It is copied.
         """
 
+    def broadcast(self, message: Any, by_weight: bool = False) -> None:
+        """Send a summed message along every out-edge. This is several times faster than a loop.
+
+        Args:
+            message: An instance of the Message class that is declared with `summed=True`.
+            by_weight: Divide the amount among the edges by their weights. If those add up to 0, each gets 0.
+        """
+
     def spread(
         self,
         edges: Collection[Edge],
@@ -153,6 +169,10 @@ class Vertex(Protocol):
         """Stop working incrementally: from now on, a query resets all state and announces each vertex."""
 
 
+BROADCASTS_A_SUM = (
+    "vertex.broadcast takes a summed message, whose class is `class Share(Message, summed=True)`"
+)
+NEEDS_WEIGHTS = "an algorithm with `weighted = False` cannot broadcast by weight"
 SPREADS_OWN_EDGES = "vertex.spread takes vertex.out_edges or vertex.in_edges"
 SPREADS_A_METHOD = (
     "vertex.spread takes a method of the algorithm to run for each edge, "

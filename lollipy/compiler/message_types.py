@@ -171,6 +171,18 @@ def is_message(_typing, message, classes):  # type: ignore[no-untyped-def]
     )
 
 
+@operation
+def as_sum(_typing, message):  # type: ignore[no-untyped-def]
+    """Whether a message is of the summed class, and if so its amount's bits."""
+    kind, offset = message.schema.layout.summed
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [_is_one_of(builder, args[0], [kind]), _read(builder, args[0], offset, WORD)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.Tuple([types.boolean, types.int64])(message), generate
+
+
 def _through_heap(context: Any, builder: Any, kind: MessageType, message: Any, function: str) -> Any:
     """On its way, a message holds a ticket for a copy of each of its containers."""
     for offset in kind.schema.layout.containers.message:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api.algorithm import Algorithm
+from lollipy.api.algorithm import Algorithm, is_summed
 from lollipy.api.attributes import Kept, category_code, declared_by, hears_copies
 from lollipy.api.compatibility import declared, own_names
 from lollipy.api.dependencies import Dependencies, names_in, plain_function
@@ -191,6 +191,7 @@ class Schema:
             combine=Combine[self.algorithm.combine.upper()].value,
             weighted=bool(self.algorithm.weighted),
             keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
+            summed=self._summed(),
             start_over_beyond=float(self._start_over_beyond),
             lasting_edge_state=self.algorithm.lasting_edge_state is True,
             ignores_edges_while_blank=self._ignores_edges_while_blank(),
@@ -206,6 +207,18 @@ class Schema:
             blank_attributes=self.stored.blank_vertex,
             containers=self._container_fields(),
         )
+
+    def _summed(self) -> list[int]:
+        summed = [message for message in self.messages if is_summed(message)]
+        for message in summed:
+            if len(summed) > 1:
+                raise PluginError(f"{place_of(message)}: an algorithm can have only one summed message class")
+            if [field.hint for field in fields_of(message).values()] != [float]:
+                raise PluginError(f"{place_of(message)}: a summed message has one field, which is a float")
+            (name,) = fields_of(message)
+            offset = self.message_fields[name].offset if self.compiled else ENVELOPE_BYTES
+            return [self.messages.index(message), offset]
+        return []
 
     def _container_fields(self) -> ContainerFields:
         if not self.numeric:
@@ -294,6 +307,7 @@ class Schema:
                 parameters,
                 self.kept,
                 self.layout.tallies,
+                self.layout.summed,
                 sorted(self.own_names),
                 self.apart,
             )

@@ -16,12 +16,19 @@ from numba.extending import (
     overload,
     overload_attribute,
     overload_method,
+    register_jitable,
     register_model,
 )
 
-from lollipy.api.algorithm import AT_ONCE, SPREADS_A_METHOD, SPREADS_OWN_EDGES
+from lollipy.api.algorithm import (
+    AT_ONCE,
+    BROADCASTS_A_SUM,
+    NEEDS_WEIGHTS,
+    SPREADS_A_METHOD,
+    SPREADS_OWN_EDGES,
+)
 from lollipy.compiler.held_message import hold
-from lollipy.compiler.message_types import MessageType, posted, write_message
+from lollipy.compiler.message_types import MessageType, as_sum, posted, write_message
 from lollipy.kernel import outbox
 from lollipy.kernel.accessors import store_of, table_of
 from lollipy.kernel.dispatch import find_view_edge, view_degree
@@ -47,6 +54,7 @@ from lollipy.kernel.records import (
     Word,
 )
 from lollipy.kernel.spreading import ask_to_spread
+from lollipy.kernel.sum_records import Sums
 from lollipy.kernel.table import end_of_entries, first_entry
 from lollipy.kernel.trial_hooks import before_write
 from lollipy.native.primitives import (
@@ -56,6 +64,7 @@ from lollipy.native.primitives import (
     WORD,
     address_of,
     at,
+    call_handler,
     inlined,
     operation,
     pointer_to,
@@ -363,12 +372,37 @@ def _send(vertex, target, message):  # type: ignore[no-untyped-def]
             kind, at(ViewState, words_of(vertex)[0]), words_of(vertex)[3], vertex.id, target, posted(message)
         )
 
+    def send_or_add(vertex, target, message):  # type: ignore[no-untyped-def]
+        core, (is_summed, amount) = at(ViewState, words_of(vertex)[0]), as_sum(message)
+        if is_summed:
+            call_handler(at(Sums, core.sums).add, core, 0, target, amount)
+        else:
+            post(vertex, target, message)
+
     kind = message
     _require_id("vertex.send", target)
     if not isinstance(message, MessageType):
         given = "a class" if isinstance(message, types.Function) else message
         raise TypingError(f"{OURS}vertex.send takes a message, such as Offer(1.0), not {given}")
-    return send_later if isinstance(vertex, SpreadingVertexType) else send
+    unsummed = send_later if isinstance(vertex, SpreadingVertexType) else send
+    post = register_jitable(**INLINE)(unsummed) if message.schema.layout.summed else None
+    return send_or_add if post else unsummed
+
+
+@_method(VertexType, "broadcast")
+def _broadcast(vertex, message, by_weight=False):  # type: ignore[no-untyped-def]
+    if not (isinstance(message, MessageType) and message.schema.layout.summed):
+        raise TypingError(OURS + BROADCASTS_A_SUM)
+
+    def broadcast(vertex, message, by_weight=False):  # type: ignore[no-untyped-def]
+        core, (is_summed, amount) = at(ViewState, words_of(vertex)[0]), as_sum(message)
+        if not is_summed:
+            raise TypeError(BROADCASTS_A_SUM)
+        if by_weight and not core.weighted:
+            raise ValueError(NEEDS_WEIGHTS)
+        call_handler(at(Sums, core.sums).broadcast, core, int(by_weight), words_of(vertex)[1], amount)
+
+    return broadcast
 
 
 def _spread_task(vertex: VertexType, incoming: bool, method: Any) -> int:

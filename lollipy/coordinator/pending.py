@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import mmap
 import struct
 import threading
 import time
@@ -26,7 +27,9 @@ class Pending:
 
     def __init__(self, on_stale: Callable[[], None] | None, words: int = 0) -> None:
         self.count, self.full = 0, THRESHOLDS.pending_events
-        self._memory = bytearray(2 * self.full * _ROW_BYTES)
+        most = max(self.full, THRESHOLDS.pending_events_for_sums)
+        self._memory = mmap.mmap(-1, 2 * most * _ROW_BYTES, mmap.MAP_PRIVATE)  # unused pages cost nothing
+        self._limits = self.full, most
         rows = np.frombuffer(self._memory, _ROW)
         attributes = np.zeros((len(rows), words), np.int64) if words else None
         columns = rows["op"], rows["src"], rows["dst"], rows["weight"], rows["time"]
@@ -36,6 +39,14 @@ class Pending:
         self._batches = 0
         self._on_stale = on_stale and weakref.WeakMethod(on_stale)  # so that an abandoned engine is collected
         self._watched = on_stale is None
+
+    def suit(self, has_sums: bool) -> None:
+        """Sums cost about as much after any large batch, so it pays to gather large calls too."""
+        self.full = self._limits[has_sums]
+
+    def takes(self, count: int, more_follow: bool) -> bool:
+        """Whether so many events should wait here."""
+        return count < (self._limits[0] if more_follow else self.full)
 
     def add(self, op: int, src: int, dst: int, weight: float, time: float) -> None:
         _pack_row(self._memory, self.count * _ROW_BYTES, src, dst, weight, time, op)

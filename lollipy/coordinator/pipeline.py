@@ -184,6 +184,7 @@ class Pipeline:
             self.request("configure", program.arguments.to_wire(), EVERYONE, program.number)
         self.roots = frozenset().union(*(program.arguments.roots for program in everyone))
         self.router.serve(program.schema.layout for program in everyone)
+        self._pending.suit(any(program.schema.layout.summed for program in everyone))
         self._is_direct = False
         if timeout := self.options.timeout:  # the workers first get the time to stop each view alone
             self.cluster.timeout = timeout if len(everyone) == 1 else timeout * (1 + len(everyone)) + 1
@@ -245,7 +246,8 @@ class Pipeline:
         If more follow before anything is asked, additions need not converge yet.
         """
         self.require_open()
-        if len(events) >= self._pending.full or events.key is not None or events.serial is not None:
+        is_plain = events.key is None and events.serial is None
+        if not (is_plain and self._pending.takes(len(events), more_follow)):
             self.guarded(self._send_pending)
             self.guarded(self._send, events, more_follow)
         elif len(events):

@@ -27,8 +27,9 @@ from lollipy.kernel.records import (
     ViewEdge,
     ViewState,
 )
+from lollipy.kernel.sum_records import Sums
 from lollipy.kernel.table import find
-from lollipy.native.primitives import address_of, at, inlined, native
+from lollipy.native.primitives import address_of, at, call_handler, inlined, native
 from lollipy.native.structs import Address
 
 VIEW_EDGE_BYTES = ctypes.sizeof(ViewEdge)
@@ -38,6 +39,8 @@ _CELL_BYTES = ctypes.sizeof(Cell)
 @inlined
 def tell(core: ViewState, call: int, slot: int, subject: Address, change: int) -> None:
     store = store_of(core)
+    if core.sums and (call == Call.OUT_EDGE or call == Call.VERTEX):
+        call_handler(at(Sums, core.sums).forget, core, 0, slot, 0)
     if not store.muted & core.bit:
         store.running, core.change = core.bit, change
         call_view(core.announce, core, call, slot, subject)

@@ -38,6 +38,7 @@ class Layout(NamedTuple):
     combine: int
     weighted: bool
     keep_lowest: list[int]  # kinds of message
+    summed: list[int]  # the kind of the summed message and the offset of its amount, if there is one
     start_over_beyond: float
     lasting_edge_state: bool
     ignores_edges_while_blank: bool  # so starting over need not announce those of such a vertex

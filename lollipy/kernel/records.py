@@ -448,6 +448,7 @@ class ViewState(Struct):
     announce: Address  # (core, Call, slot, edge)
     spreaders: Annotated[Any, ctypes.c_int64 * MOST_SPREADS]  # (core, Call, number of steps, the first)
     filter: Address  # (core, 0, size of the group, 0), if messages can be dropped ahead of their turn
+    sums: Address  # its Sums, if it has a summed message
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled
     combine: int

@@ -40,6 +40,7 @@ from lollipy.kernel.records import (
 from lollipy.kernel.reorder import reorder
 from lollipy.kernel.restart_policy import should_restart
 from lollipy.kernel.spreading import is_spreading, take_asked, take_steps
+from lollipy.kernel.sum_records import Sums
 from lollipy.kernel.table import first_entry, home
 from lollipy.kernel.vertex_queue import is_waiting, lowest_turn, take_turns
 from lollipy.kernel.view_lifecycle import announce_members, catch_up, restart
@@ -47,6 +48,7 @@ from lollipy.native.primitives import (
     address_of,
     at,
     c_function,
+    call_handler,
     inlined,
     native,
     out_of_line,
@@ -143,6 +145,11 @@ def _receive_due(core: ViewState, is_wanted: bool) -> int:
 
 
 @inlined
+def _has_sums(core: ViewState) -> bool:
+    return core.sums != 0 and at(Sums, core.sums).are_waiting
+
+
+@inlined
 def _has_news(store: Store) -> bool:
     """Whether the views have yet to hear of a change, or a vertex awaits quiet."""
     news = store.outgoing.touched.size + store.outgoing.fresh.size
@@ -178,6 +185,8 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
         if view.interpreter:
             interpret(view, Call.PHASE.value, phase, view.bit == core.bit)
         view.vertex_queue.opening = view.vertex_queue.untouched = 0
+        if view.sums:
+            at(Sums, view.sums).rounds = 0
         if phase == Phase.EXTEND:
             close_quiet_round(view)
         if count:
@@ -210,7 +219,7 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
 @native
 def advance(core: ViewState, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
-    own, store = outbox(core, core.worker), store_of(core)
+    own, store, sums = outbox(core, core.worker), store_of(core), at(Sums, core.sums)
     vertex_queue, store.running = core.vertex_queue, core.bit
     # With many messages waiting, peers have many too, and frames can be fewer and larger.
     waiting = core.inbox.size - core.inbox_read + own.size
@@ -222,6 +231,8 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
         is_wanted, size = not store.gave_up & core.bit, 0
         if core.inbox_read < core.inbox.size:
             size = _take_from_inbox(core)
+            if sums:
+                size, deliveries = call_handler(sums.absorb, core, 0, size, 0), deliveries - 1
         elif own.size:
             core.inbox.size = core.inbox_read = 0
             swap(core.inbox, own)
@@ -233,6 +244,8 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
         elif ordered > 0 and is_waiting(vertex_queue):
             taken = take_turns(vertex_queue, store.limits, 0 < count_queued(core) < _FEWEST_OUT_OF_ORDER)
             ordered, core.epoch_work = ordered - taken, core.epoch_work + taken
+        elif ordered > 0 and _has_sums(core):
+            size, ordered = call_handler(sums.take, core, 0, 0, 0), ordered - 1
         else:
             break
         if size:
@@ -244,9 +257,11 @@ def advance(core: ViewState, deliveries: int, ordered: int) -> int:
             elif is_wanted:
                 _deliver_group(core, size)
     core.floor = lowest_turn(vertex_queue)
+    if _has_sums(core):  # which keeps the workers' rounds in step
+        core.floor = min(core.floor, float(sums.rounds))
     if core.inbox_read < core.inbox.size or own.size or is_spreading(core):
         return Status.DELIVERING.value
-    if is_waiting(vertex_queue):
+    if is_waiting(vertex_queue) or _has_sums(core):
         return Status.QUEUED.value
     core.parcels.size = core.free_parcels.size = vertex_queue.taken = 0
     return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value

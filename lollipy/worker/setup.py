@@ -11,6 +11,7 @@ from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import HalfEvent, Placement
 from lollipy.native.library import MachineCode
 from lollipy.thresholds import THRESHOLDS
+from lollipy.worker.sums import summing_code
 
 if TYPE_CHECKING:
     from lollipy.api.algorithm import Algorithm
@@ -33,6 +34,7 @@ class Setup(NamedTuple):
     layout: Layout
     kernel: MachineCode
     handlers: MachineCode | None  # None where the algorithm is interpreted
+    summing: MachineCode | None  # None unless it has a summed message
     algorithm: type | bytes | None  # for the interpreter: the class or, on its way to a process, its pickle
 
     @classmethod
@@ -46,6 +48,7 @@ class Setup(NamedTuple):
         with ThreadPoolExecutor(1) as elsewhere:
             compiling = elsewhere.submit(kernel_code)
             handlers = handler_code(schema) if schema.compiled else None
+            summing = summing_code() if schema.layout.summed else None
             kernel = compiling.result()
         algorithm = None if schema.compiled else schema.algorithm
         return cls(
@@ -58,6 +61,7 @@ class Setup(NamedTuple):
             schema.layout,
             kernel,
             handlers,
+            summing,
             algorithm,
         )
 
@@ -79,9 +83,9 @@ class Setup(NamedTuple):
 
     @classmethod
     def from_wire(cls, wire: list) -> Setup:
-        *plain, layout, kernel, handlers, algorithm = wire
-        handlers = handlers and MachineCode(*handlers)
-        return cls(*plain, Layout(*layout), MachineCode(*kernel), handlers, algorithm)  # type: ignore[call-arg]
+        *plain, layout, kernel, handlers, summing, algorithm = wire
+        codes = (code and MachineCode(*code) for code in (kernel, handlers, summing))
+        return cls(*plain, Layout(*layout), *codes, algorithm)  # type: ignore[call-arg]
 
 
 def _pickled(algorithm: type[Algorithm]) -> bytes:

@@ -19,6 +19,7 @@ from lollipy.worker.buffers import Answer, append, buffers_in, contents, fill
 from lollipy.worker.segment import map_for_writing
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
+from lollipy.worker.sums import make_sums
 
 
 class View:
@@ -64,6 +65,10 @@ class View:
         core.outboxes = ctypes.addressof(self.outboxes)
         core.blank_vertex = ctypes.addressof(self._blank_vertex)
         self._buffers = [*buffers_in(core), *self.outboxes]
+        self._sums = make_sums(self.kernel, setup.summing, layout) if setup.summing else None
+        if self._sums is not None:
+            core.sums = ctypes.addressof(self._sums)
+            self._buffers += buffers_in(self._sums)
         for buffer in buffers_in(core):
             buffer.stride = ctypes.sizeof(records.Word)
         for rows in (core.vertices, core.changed_rows, core.former_rows):
@@ -131,6 +136,8 @@ class View:
             self._vertices.base, self._mapping = 0, None
         for buffer in self._buffers:
             self.kernel.free_buffer(ctypes.addressof(buffer))
+        if self._sums is not None:
+            self.kernel.free_arena(ctypes.addressof(self._sums.arena))
 
     def before_job(self) -> None:
         """A subclass may tidy up here, before a batch of events."""
@@ -161,6 +168,7 @@ class View:
         core = self.core
         waiting = (*self.outboxes, *buffers_in(core.vertex_queue))
         is_delivering = core.inbox_read < core.inbox.size or core.steps_taken < core.steps.size
+        is_delivering |= self._sums is not None and self._sums.are_waiting
         return is_delivering or any(box.size for box in waiting)
 
     def message_counts(self) -> dict[str, int]:

@@ -50,6 +50,8 @@ class Owner(Protocol):
 
     def post(self, sender: int, target: int, message: Any) -> None: ...
 
+    def broadcast(self, vertex: VertexHandle, message: Any, by_weight: bool) -> None: ...
+
     def spread(self, slot: int, incoming: bool, priority: float, method: Any) -> None: ...
 
 
@@ -214,6 +216,9 @@ class VertexHandle:
 
     def send(self, target: int, message: Any) -> None:
         self._owner.post(self.id, target, message)
+
+    def broadcast(self, message: Any, by_weight: bool = False) -> None:
+        self._owner.broadcast(self, message, by_weight)
 
     def spread(self, edges: Edges, priority: float = AT_ONCE, method: Any = None) -> None:
         if not isinstance(edges, Edges):

@@ -61,6 +61,10 @@ class Tracer:
         if self._sent is not None:
             self._sent.append(f"sends {self._spelt(message)} to {self._spelt(target)}")
 
+    def note_broadcast(self, message: Message) -> None:
+        if self._sent is not None:
+            self._sent.append(f"broadcasts {self._spelt(message)}")
+
     def label(self, key: int) -> Label | None:
         if key == NO_VERTEX:
             return None

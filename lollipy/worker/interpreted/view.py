@@ -16,7 +16,16 @@ from types import SimpleNamespace
 from typing import Any
 
 from lollipy.api import algorithm as api
-from lollipy.api.algorithm import AT_ONCE, ONLY_AN_ID, SPREADS_A_METHOD, Change, Message, attributes_of
+from lollipy.api.algorithm import (
+    AT_ONCE,
+    BROADCASTS_A_SUM,
+    NEEDS_WEIGHTS,
+    ONLY_AN_ID,
+    SPREADS_A_METHOD,
+    Change,
+    Message,
+    attributes_of,
+)
 from lollipy.api.attributes import category_code
 from lollipy.api.source_locations import authors_traceback, place_of
 from lollipy.compiler.schema import Schema
@@ -36,6 +45,7 @@ from lollipy.kernel.records import (
     Vertex,
 )
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
+from lollipy.native.library import load
 from lollipy.native.structs import Address, view
 from lollipy.worker.buffers import append
 from lollipy.worker.interpreted.attributes import DetailReader
@@ -49,6 +59,7 @@ from lollipy.worker.view import View
 
 _ENVELOPE = struct.Struct("=qqBq")  # target, sender, kind, ticket
 _TICKET = struct.Struct(f"={ENVELOPE_BYTES}xq")
+_AMOUNT = struct.Struct("=d")  # of a summed message, in the place of its ticket
 _STEP = struct.Struct("=q")
 _MESSAGE_FOR = ("message_for_edge", "message_for_in_edge")
 _CHANGES = list(Change)
@@ -85,6 +96,11 @@ class InterpretedView(View):
             for cls, names in zip(self._classes, self._field_names, strict=True)
         ]
         self._values = PlainValues(schema.algorithm)
+        self._summed = self._classes[self.layout.summed[0]] if self.layout.summed else None
+        if setup.summing:
+            self._add, self._broadcast = (
+                load(setup.summing).function(name, 4) for name in ("add", "broadcast")
+            )
         self._tracer: Tracer | None = None
         self._visited = NO_VERTEX
         self._quiet_totals: dict[str, Any] = {}
@@ -134,16 +150,34 @@ class InterpretedView(View):
                 field = f"{type(message).__name__}.{self._field_names[kind][place]}"
                 wanted = shape or type(stored().value).__name__
                 raise TypeError(f"{field} takes {wanted}, not {values[place]!r}") from None
-        self._parcels[ticket] = self._values.pack(values)
         try:
             _ENVELOPE.pack_into(self._envelope, 0, target, sender, kind, ticket)
         except struct.error:
             raise TypeError(
                 f"a message goes to a vertex's id, such as edge.target, not to {target!r}"
             ) from None
-        self.kernel.post(self.address, ctypes.addressof(self._envelope))
+        if type(message) is self._summed:
+            self._add(self.address, 0, int(target), self._amount_bits(message))
+        else:
+            self._parcels[ticket] = self._values.pack(values)
+            self.kernel.post(self.address, ctypes.addressof(self._envelope))
         if self._tracer:
             self._tracer.note_sent(target, message)
+
+    def broadcast(self, vertex: VertexHandle, message: Any, by_weight: bool) -> None:
+        if type(message) is not self._summed:
+            raise TypeError(BROADCASTS_A_SUM)
+        if by_weight and not self.layout.weighted:
+            raise ValueError(NEEDS_WEIGHTS)
+        self._broadcast(self.address, bool(by_weight), vertex._slot, self._amount_bits(message))
+        if self._tracer:
+            self._tracer.note_broadcast(message)
+
+    def _amount_bits(self, message: Message) -> int:
+        (name,) = self._field_names[self.layout.summed[0]]
+        if not isinstance(amount := getattr(message, name), Real):
+            raise TypeError(f"{type(message).__name__}.{name} takes float, not {amount!r}")
+        return _STEP.unpack(_AMOUNT.pack(amount))[0]
 
     def spread(self, slot: int, incoming: bool, priority: float, method: Any) -> None:
         if method is None and self.schema.defines(_MESSAGE_FOR[incoming]):
@@ -160,7 +194,10 @@ class InterpretedView(View):
         append(self.kernel, self.core.asked, bytes(Asked(slot, task, priority)))
 
     def attachment(self, messages: memoryview) -> Any:
-        return [self._parcels.pop(ticket, None) for (ticket,) in _TICKET.iter_unpack(messages)]
+        return [
+            None if kind in self.layout.summed[:1] else self._parcels.pop(ticket, None)
+            for _, _, kind, ticket in _ENVELOPE.iter_unpack(messages)
+        ]
 
     def receive(self, messages: memoryview | bytes, attachment: Any) -> None:
         super().receive(messages, attachment)
@@ -277,7 +314,8 @@ class InterpretedView(View):
 
     def _deliver(self, vertex: VertexHandle, address: Address, arriving: bool) -> float:
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
-        values = self._values.unpack(self._parcels[ticket])
+        is_sum = self._classes[kind] is self._summed
+        values = _AMOUNT.unpack(_STEP.pack(ticket)) if is_sum else self._values.unpack(self._parcels[ticket])
         for index, field in enumerate(self._stored[kind]):
             if field.shape:
                 values[index] = field.shape.from_parts(values[index])
@@ -290,7 +328,7 @@ class InterpretedView(View):
         if priority is not AT_ONCE and (not isinstance(priority, Real) or math.isnan(priority)):
             place = place_of(self.schema.handlers["priority"])
             raise ValueError(f"{place}: priority() must return a number, AT_ONCE or DROP, not {priority!r}")
-        if math.isinf(priority):
+        if math.isinf(priority) and not is_sum:
             del self._parcels[ticket]
         if priority == AT_ONCE:
             self._on["on_message_received"](vertex, message)
