@@ -126,7 +126,7 @@ def test_memory_is_counted_freed_and_flat_while_names_come_and_go():
             assert len(graph.changes().removed) == 301
             sizes.append(graph.stats().memory_bytes)
             assert full - sizes[-1] > 150 * 150 * 8 * 3
-        assert max(sizes[6:]) <= max(sizes[:6])
+        assert max(sizes[6:]) < 1.05 * max(sizes[:6])  # later names are longer
 
 
 @pytest.mark.parametrize("compile", [True, False])

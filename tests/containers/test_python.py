@@ -13,7 +13,7 @@ from lollipy.thresholds import overridden
 
 
 def test_a_generated_program_agrees_with_the_interpreter(tmp_path):
-    (plugin := tmp_path / "generated.py").write_text(programs.plugin(seed=2, count=12))
+    (plugin := tmp_path / "generated.py").write_text(programs.plugin(seed=4, count=14))
     rng = random.Random(0)
     with (
         overridden({"least_heap_room": 0}),

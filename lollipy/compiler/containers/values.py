@@ -213,6 +213,8 @@ class Emitter:
 
 @lower_cast(Container, Container)
 @lower_cast(types.BaseTuple, Container)
+@lower_cast(types.BaseNamedTuple, types.BaseNamedTuple)
+@lower_cast(types.BaseAnonymousTuple, types.BaseNamedTuple)
 @lower_cast(Unknown, types.Type)
 @lower_cast(Unknown, types.Optional)
 def _cast(context: Any, builder: Any, given: Any, held: Any, value: Any) -> Any:
