@@ -87,6 +87,7 @@ class Labels:
         if not isinstance(column, NameColumn) or not len(column):
             return column
         table = self.table  # names may be released meanwhile, which replaces the table
+        edition = table.edition
         keys, places, offsets, width, text = _arrays_of(column)
         lookup = Lookup(
             action=FIND,
@@ -98,7 +99,7 @@ class Labels:
             textual=column.textual,
         )
         table.find(lookup, len(keys))
-        return replace(column, known=keys, known_to=table)
+        return replace(column, known=keys, known_to=edition)
 
     def known_keys(self, column: Any) -> np.ndarray:
         """Like `keys`, with NO_VERTEX for each new name."""

@@ -92,8 +92,7 @@ class NameTable:
         """Fill in `keys` and return them. `records.Lookup` explains the arguments."""
         with self._lock:
             if action == ADD and self._finders:
-                with self._finders_changed:
-                    self._finders_changed.wait_for(lambda: not self._finders)
+                self._await_finders()
             lookup, row = self._lookup, 0
             lookup.action, lookup.keys, lookup.given_keys = action, address(keys), given_keys
             lookup.offsets, lookup.offset_bytes, lookup.text = offsets, offset_bytes, text
@@ -138,6 +137,7 @@ class NameTable:
     def truncate(self, count: int, last_key: int) -> None:
         """Go back to when there were so many names. Nothing may hold the keys of the others."""
         with self._lock:
+            self._await_finders()
             self._code.truncate(self._addresses[0], count)
             self._names.last_key, self.edition = last_key, object()
 
@@ -178,6 +178,11 @@ class NameTable:
             _pointed_into = self._records  # it must last, although the table may outgrow it meanwhile
         with self._spelling_lock:
             yield kinds, present, values
+
+    def _await_finders(self) -> None:
+        """Call this under the lock, which keeps new ones out, before changing the table."""
+        with self._finders_changed:
+            self._finders_changed.wait_for(lambda: not self._finders)
 
     def _sorted(self, names: np.ndarray) -> np.ndarray:
         if len(names):

@@ -84,6 +84,14 @@ def test_looking_ahead_changes_no_key_even_if_names_are_released_meanwhile():
     assert labels.labels(labels.keys(ahead)).tolist() == ["old", "new", "kept", "new", 7, "old"]
 
 
+def test_names_found_ahead_are_not_looked_up_again(monkeypatch):
+    labels = Labels()
+    keys = [labels.key(name) for name in "xy"]
+    ahead = labels.look_ahead(NameColumn(pa.array(["x", "y"]), np.array([1, 0], np.int32), False))
+    monkeypatch.setattr(labels.table, "look_up", lambda *_: pytest.fail("looked up again"))
+    assert labels.keys(ahead).tolist() == keys[::-1]
+
+
 def test_half_of_a_character_is_refused():
     with pytest.raises(InputError, match="lone surrogate"):
         as_label("x\ud83d")
