@@ -3,12 +3,14 @@
 import ctypes
 
 import numba
+from numba import types
+from numba.core.errors import TypingError
 from numba.extending import overload_method
 
 from lollipy.compiler.vertex_types import words_of
 from lollipy.kernel.records import LargeInteger, Store, ViewState
 from lollipy.labels import FIRST_PLAIN_KEY
-from lollipy.native.primitives import INLINE, at
+from lollipy.native.primitives import INLINE, OURS, at
 
 _ROW_BYTES = ctypes.sizeof(LargeInteger)
 
@@ -37,4 +39,6 @@ def define_id_order(self_type: type) -> None:
                 return one < other
             return _place(store, one) < _place(store, other)
 
+        if not all(isinstance(given, types.Integer) for given in (one, other)):
+            raise TypingError(f"{OURS}is_lower_id takes two ids that cannot be None, not {one} and {other}")
         return compare

@@ -113,13 +113,13 @@ class Sequencer(Struct):
     order: Order
     members: WorkerSet
     has_totals: bool
-    more_follow: bool  # as the last epoch said
+    had_events: bool  # the plan's last epoch
     outdates_muted: bool  # this epoch may change the graph
     # The next five have a bit for each view.
     muted: int  # after `vertex.start_over()`, such a view starts again at each query
     stale: int  # and owes a start
     woken: int  # and is making it
-    given_up: int  # it starts over once no more events follow
+    given_up: int  # it starts over before the next request
     failed: int
     gathered: WorkerSet  # those whose messages wait for a RELEASE
     active: WorkerSet  # those that have worked since Python last looked

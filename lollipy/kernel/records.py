@@ -22,7 +22,6 @@ MOST_SHARES = 1024
 MESSAGE_KINDS = 256
 MOST_VIEWS = 32
 VIEW_SHIFT = 8  # of the number of a view, beside a Phase in a plan
-MORE_FOLLOW = 1 << VIEW_SHIFT - 1  # likewise: more events come before anything is asked
 UNKNOWN_RESULT = 0xA5  # fills a delivered result that had other columns, so that any row differs from it
 DETACH_OUT, DETACH_IN = 254, 255  # the engine's own messages: drop your half of my edge
 DETACH = 8  # the operation that they stand for, after those of events.Op

@@ -11,7 +11,6 @@ from lollipy.kernel.outbox import owner, place
 from lollipy.kernel.records import (
     BUFFER_BYTES,
     GROUP,
-    MORE_FOLLOW,
     Buffer,
     Byte,
     Column,
@@ -186,7 +185,7 @@ def _plan_epoch(router: Router, columns: Columns, start: int, count: int, ops: i
         if router.per_deletion and deletes:
             break
     clear(router.removed_shape, router.removed)
-    push_word(router.plan, phase | MORE_FOLLOW * router.gathers)
+    push_word(router.plan, phase)
     return row
 
 

@@ -9,7 +9,7 @@ import ctypes
 from lollipy.kernel.credit import new_frame
 from lollipy.kernel.memory import copy_bytes, fill_bytes
 from lollipy.kernel.peer_frames import Exchange, News, Order, Progress, Purpose, Sequencer, WorkerSet
-from lollipy.kernel.records import MORE_FOLLOW, VIEW_SHIFT, Phase, Word
+from lollipy.kernel.records import VIEW_SHIFT, Phase, Word
 from lollipy.native.primitives import address_of, at, bit_length, inlined, native
 from lollipy.native.structs import Address
 
@@ -40,7 +40,7 @@ def _unite(workers: WorkerSet, others: WorkerSet) -> None:
 
 @inlined
 def _first_phase(epoch: Address) -> int:
-    return at(Word, epoch).value & MORE_FOLLOW - 1
+    return at(Word, epoch).value & (1 << VIEW_SHIFT) - 1
 
 
 @inlined
@@ -72,12 +72,12 @@ def _choose(exchange: Exchange, members: WorkerSet) -> Address:
     sequencer, heard = exchange.sequencer, exchange.heard
     order, epoch, has_more = sequencer.order, sequencer.plan, sequencer.plan < sequencer.plan_end
     interrupts_gathering = heard.outboxes_are_full or (has_more and _first_phase(epoch) != Phase.GATHER)
-    events_follow = _first_phase(epoch) < Phase.RELEASE if has_more else sequencer.more_follow
+    events_may_follow = _first_phase(epoch) < Phase.RELEASE if has_more else sequencer.had_events
     if not _is_empty(heard.unfinished):
         order.phase = Phase.RETRACT.value if order.phase == Phase.DETACH else Phase.EXTEND.value
         _unite(members, heard.unfinished)
         return 0
-    if sequencer.given_up and not events_follow:  # which could make it give up again
+    if sequencer.given_up and not events_may_follow:  # so one fresh start serves until the next request
         view, epoch = bit_length(sequencer.given_up) - 1, 0
         sequencer.given_up &= ~(1 << view)
         _open_epoch(sequencer, Phase.START_OVER.value, view)
@@ -87,7 +87,7 @@ def _choose(exchange: Exchange, members: WorkerSet) -> Address:
         fill_bytes(address_of(sequencer.gathered), 0, _SET_BYTES)
         return 0
     elif has_more:
-        sequencer.more_follow = at(Word, epoch).value & MORE_FOLLOW != 0
+        sequencer.had_events = _first_phase(epoch) < Phase.RELEASE
         sequencer.plan += 8 * (1 + exchange.workers)
         _open_epoch(sequencer, _first_phase(epoch), at(Word, epoch).value >> VIEW_SHIFT)
     else:
