@@ -162,7 +162,9 @@ def test_the_state_opens_and_a_mended_plugin_starts_again(tmp_path, saves):
             graph.save(keys["state"])
     with lollipy.Engine("bfs", **keys) as graph:
         assert graph.get(2).distance == 2 and "unlucky" in graph.views["picky"].error
-        graph.views["picky"].algorithm.name = "superseded"  # a new process would not have this class
+    for loaded in Algorithm.__subclasses__():  # which a new process would not have
+        if loaded.__module__ == graph.views["picky"].algorithm.__module__:
+            loaded.name = "superseded"
     keys["plugin"] = tmp_path / "mended.py"
     keys["plugin"].write_text(PLUGIN.format(unlucky=666))
     with lollipy.Engine("bfs", **keys) as graph:
