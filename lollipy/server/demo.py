@@ -76,6 +76,10 @@ class Town:
         delays = 1 + np.round(2 * (_WORST_DELAY - 1) * np.exp(-(gaps**2)).max(axis=1)) / 2
         roads = np.flatnonzero(delays != self._delays if tick else delays > 0)
         self._delays = delays
+        # A closed road takes its new weight and stays closed. One that has been removed would come back.
+        closed = {(road["src"], road["dst"]) for road in mutations.engine.roads(closed=True).to_pylist()}
+        ends = zip(self._src[roads].tolist(), self._dst[roads].tolist(), strict=True)
+        roads = roads[[pair in closed or mutations.engine.has_edge(*pair) for pair in ends]]
         mutations.engine.set_weights(self._src[roads], self._dst[roads], (self._seconds * delays)[roads])
 
     def _waves(self, u: np.ndarray, v: np.ndarray, frequency: float) -> np.ndarray:

@@ -4,9 +4,11 @@ import base64
 import itertools
 import json
 import os
+import re
 import select
 import shutil
 import subprocess
+from contextlib import contextmanager
 
 from server.running import eventually
 
@@ -20,6 +22,8 @@ _KEY_CODES = {
     "Enter": 13,
     "Tab": 9,
     "Escape": 27,
+    "End": 35,
+    "Home": 36,
     "ArrowLeft": 37,
     "ArrowUp": 38,
     "ArrowRight": 39,
@@ -38,16 +42,28 @@ class Browser:
             bufsize=0,
         )
         self._numbers, self._unread, self._session, self._events = itertools.count(1), b"", {}, []
-        target = self.call("Target.createTarget", url="about:blank")
-        self._session = self.call("Target.attachToTarget", flatten=True, **target)
-        for domain in ("Runtime", "Log", "Network"):
-            self.call(f"{domain}.enable")
+        self._add_tab()
+
+    @contextmanager
+    def another_tab(self):
+        """Within the block, all calls go to a new tab, and the one before is hidden."""
+        before, self._session = self._session, {}
+        target = self._add_tab()
+        try:
+            yield
+        finally:
+            self._session = {}
+            self.call("Target.closeTarget", **target)
+            self._session = before
+            self.call("Page.bringToFront")
 
     def call(self, method, **parameters):
         message = {"id": next(self._numbers), "method": method, "params": parameters} | self._session
         self._process.stdin.write(json.dumps(message).encode() + b"\0")
         while (reply := self._receive()).get("id") != message["id"]:
             self._events.append(reply)
+        if re.search("navigated|context", reply.get("error", {}).get("message", "")):
+            return self.call(method, **parameters)  # the page was being replaced
         assert "error" not in reply, reply
         return reply["result"]
 
@@ -75,7 +91,8 @@ class Browser:
     def text(self, selector):
         """What can be seen of it, in one line."""
         element = f"document.querySelector({selector!r})"
-        return " ".join(self.run(f"{element}?.checkVisibility() ? {element}.innerText : ''").split())
+        is_seen = f"{element}?.checkVisibility({{visibilityProperty: true}})"
+        return " ".join(self.run(f"{is_seen} ? {element}.innerText : ''").split())
 
     def shows(self, selector, words):
         try:
@@ -85,6 +102,7 @@ class Browser:
 
     def middle(self, selector):
         self.until(f"document.querySelector({selector!r})?.checkVisibility()")
+        self.run(f"document.querySelector({selector!r}).scrollIntoView({{block: 'nearest'}})")
         box = self.run(f"document.querySelector({selector!r}).getBoundingClientRect().toJSON()")
         return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
@@ -97,11 +115,11 @@ class Browser:
             **{"button": "left", "clickCount": 1} | more,
         )
 
-    def click(self, *place):
-        """At x and y, or on what a selector finds."""
+    def click(self, *place, count=1):
+        """At x and y, or on what a selector finds. A `count` of 2 makes it the second of a double click."""
         x, y = place if len(place) == 2 else self.middle(*place)
         for kind in ("Pressed", "Released"):
-            self.mouse(kind, x, y)
+            self.mouse(kind, x, y, clickCount=count)
 
     def press(self, *keys):
         for key in keys:
@@ -138,6 +156,13 @@ class Browser:
         finally:
             self._process.kill()
             self._process.stdout.close()
+
+    def _add_tab(self):
+        target = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", flatten=True, **target)
+        for domain in ("Runtime", "Log", "Network"):
+            self.call(f"{domain}.enable")
+        return target
 
     def _receive(self):
         while b"\0" not in self._unread:

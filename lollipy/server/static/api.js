@@ -2,6 +2,10 @@
 
 const STRING_OR_NUMBER = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g;
 const BIG = "\u0000big";
+export const UNREACHABLE = { code: "unreachable", message: "The service cannot be reached." };
+
+const encode = (text) => new TextEncoder().encode(text);
+const decode = (bytes) => parse(new TextDecoder().decode(bytes));
 
 let token = sessionStorage.getItem("token") ?? "";
 
@@ -12,11 +16,13 @@ export class Refusal extends Error {
   }
 }
 
+/** One with characters that a header cannot carry counts as none. */
 export function useToken(given) {
-  token = given.trim();
+  token = /^[!-~]+$/.test(given.trim()) ? given.trim() : "";
   sessionStorage.setItem("token", token);
 }
 
+export const viewPath = (view) => encodeURIComponent(view.name);
 export const hasToken = () => token !== "";
 
 export function parse(text) {
@@ -33,28 +39,50 @@ export function spell(value) {
   return `{${Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}:${spell(item)}`)}}`;
 }
 
-/** Paths are relative, so that a proxy may put the service under any prefix. */
-export async function request(path, query = {}, { method, body, headers, seconds = 30 } = {}) {
-  const pairs = Object.entries(query).filter(([, value]) => value !== undefined && value !== null);
-  const response = await fetch(pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path, {
-    method,
-    body: body && spell(body),
-    headers: {
-      ...headers,
-      ...(token && { Authorization: `Bearer ${token}` }),
-      ...(body && { "Content-Type": "application/json" }),
-    },
-    signal: AbortSignal.timeout(1000 * seconds),
-  });
-  if (response.status >= 400) throw new Refusal(response.status, parse(await response.text()).error);
-  return response;
+/**
+ * Paths are relative, so that a proxy may put the service under any prefix.
+ * With `trial`, a list of edits, the service answers as if it had made them, and keeps nothing.
+ */
+export async function request(path, query = {}, { method = "GET", body, headers, seconds = 30, trial } = {}) {
+  const keys = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value !== undefined && value !== null)));
+  if (!trial?.length) return send(keys ? `${path}?${keys}` : path, method, body && spell(body), "application/json", headers, seconds);
+  const listed = (one) => [one.method, `/${decodeURIComponent(one.path)}`, one.keys ?? "", "application/json", encode(spell(one.body ?? null))];
+  const requests = [...trial.map((edit) => edit.request), { method, path, keys }].map(listed);
+  return send("v1/what-if", "POST", new Blob(msgpack(requests)), "application/msgpack", headers, seconds);
 }
 
-export const json = async (...words) => parse(await (await request(...words)).text());
+async function send(url, method, body, kind, more, seconds) {
+  const headers = { ...more, ...(token && { Authorization: `Bearer ${token}` }), ...(body && { "Content-Type": kind }) };
+  let refusal;
+  try {
+    const response = await fetch(url, { method, body, headers, signal: AbortSignal.timeout(1000 * seconds) });
+    const bytes = await response.arrayBuffer();
+    if (response.status < 400) return { status: response.status, headers: response.headers, bytes };
+    refusal = new Refusal(response.status, decode(bytes).error);
+  } catch {
+    refusal = new Refusal(0, UNREACHABLE); // no answer, half of one, or a proxy's own page
+  }
+  throw refusal;
+}
+
+export async function json(...words) {
+  const { bytes } = await request(...words);
+  try {
+    return decode(bytes);
+  } catch {
+    throw new Refusal(0, UNREACHABLE);
+  }
+}
 
 /** A binary answer's head, and the bytes of the arrays that follow it. */
-export async function unpack(response) {
-  const bytes = await response.arrayBuffer();
+export function unpack({ bytes }) {
   const end = 4 + new DataView(bytes).getUint32(0, true);
-  return [parse(new TextDecoder().decode(bytes.slice(4, end))), bytes.slice(end)];
+  return [decode(bytes.slice(4, end)), bytes.slice(end)];
+}
+
+/** The parts of a list, a text or some bytes in MessagePack: a mark for the kind, the length, and the items. */
+function msgpack(value) {
+  const [mark, items] = Array.isArray(value) ? [0xdd, value] : typeof value === "string" ? [0xdb, encode(value)] : [0xc6, value];
+  const head = Uint8Array.of(mark, ...[24, 16, 8, 0].map((shift) => items.length >> shift));
+  return Array.isArray(value) ? [head, ...value.flatMap(msgpack)] : [head, items];
 }

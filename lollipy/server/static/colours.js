@@ -5,7 +5,8 @@ export const SHADES = 40;
 /** The shade of a vertex that has no finite value. */
 export const NONE = SHADES;
 
-const RAMP = [[255, 244, 163], [255, 196, 87], [255, 128, 92], [240, 82, 152], [172, 92, 240], [92, 116, 255], [48, 168, 232]];
+// It has no red, which is kept for closed roads.
+const RAMP = [[255, 240, 140], [190, 232, 84], [84, 216, 134], [36, 196, 204], [62, 148, 250], [140, 112, 255]];
 
 function along(share) {
   const place = Math.min(share * (RAMP.length - 1), RAMP.length - 1.0001);
@@ -15,13 +16,14 @@ function along(share) {
 
 export class Scale {
   /** Paths glow at their source. Any other measure glows where it is highest. */
-  constructor({ edges = [], groups = false, paths = false }) {
-    Object.assign(this, { edges, groups, paths });
+  constructor({ edges = [], groups = false, paths = false, isSelection = false, highest_whole: highest }) {
+    if (highest !== undefined) edges = [...edges.filter((edge) => edge < highest), highest]; // the last bin ends beyond it
+    Object.assign(this, { edges, groups, paths, isSelection });
     const shade = (_, index) => {
       const share = index / (SHADES - 1);
-      return groups ? `hsl(${(index * 137.5 + 40) % 360} 85% 68%)` : along(paths ? share : 1 - share);
+      return groups ? `hsl(${40 + ((index * 95.5) % 250)} 85% 68%)` : along(paths ? share : 1 - share);
     };
-    this.colours = [...Array.from({ length: SHADES }, shade), "#4a536b"];
+    this.colours = [...Array.from({ length: SHADES }, shade), "#667089"];
   }
 
   shade(value) {

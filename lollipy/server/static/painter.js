@@ -6,6 +6,7 @@ import { NONE, SHADES, Scale } from "./colours.js";
 const WIDTHS = [1, 1.45, 2.1, 3];
 const SEGMENTS_PER_STROKE = 400; // long paths are slow to stroke
 const MOST_DOTS = 6000;
+const MOST_LABELLED = 2500;
 const MOST_SPARKS = 60000;
 
 const canvas = new OffscreenCanvas(1, 1);
@@ -65,11 +66,12 @@ function paint(frame) {
   }
   const pen = paintEdges(points, sides, ratio);
   if (seen.length <= MOST_DOTS && pen.length > 22) paintDots(points, seen, ratio * Math.min(1.4 + pen.length / 70, 3.2));
+  if (scale.isSelection) paintDots(points, [...shades.keys()].filter((vertex) => shades[vertex] !== NONE && !sides[vertex]), ratio * Math.min(2 + pen.length / 30, 5));
   const picture = canvas.transferToImageBitmap();
   const sparks = changed?.length ? paintSparks(points, sides, pen.width) : null;
   changed = null;
-  const labelled = seen.length < 600 && pen.length > 60 ? seen.sort((a, b) => widths[b] - widths[a]) : [];
-  postMessage({ frame, picture, sparks, labelled }, sparks ? [picture, sparks] : [picture]);
+  const labelled = seen.length < MOST_LABELLED ? seen.sort((a, b) => widths[b] - widths[a]) : [];
+  postMessage({ frame, picture, sparks, labelled, spacing: pen.length }, sparks ? [picture, sparks] : [picture]);
 }
 
 /** Return the usual length of an edge in the page's pixels, and the width of the thinnest in the canvas's. */
@@ -89,16 +91,17 @@ function paintEdges(points, sides, ratio) {
     const parent = parents[vertex];
     if (parent >= 0 && !(sides[vertex] & sides[parent])) add(vertex, parent, 1 + widths[vertex], shades[vertex]);
   }
+  const length = count ? ink / count / ratio : Infinity;
   const cover = ink / (canvas.width * canvas.height) || 1e-3;
-  const width = Math.min(Math.max(0.075 / cover, 0.55), 1.3 * ratio);
-  const faint = scale.paths ? Math.min(0.028 / cover, 0.38) : Math.min(0.12 / cover, 0.9);
+  const width = Math.min(Math.max(0.075 / cover, 0.55), Math.min(1.1 + length / 30, 2.2) * ratio);
+  const faint = scale.paths ? Math.min(0.028 / cover, 0.8) : Math.min(0.12 / cover, 0.9);
   batches.forEach((ends, batch) => {
     const [level, shade] = [Math.floor(batch / (SHADES + 1)), batch % (SHADES + 1)];
     context.globalAlpha = level ? 0.95 : Math.max(faint * (shade === NONE ? 2 : 1), 0.16);
-    stroke(points, ends, scale.colours[shade], level ? width * WIDTHS[level - 1] : Math.min(width, ratio));
+    stroke(points, ends, scale.colours[shade], width * (level ? WIDTHS[level - 1] : 0.85));
   });
   context.globalAlpha = 1;
-  return { width, length: count ? ink / count / ratio : Infinity };
+  return { width, length };
 }
 
 function paintDots(points, vertices, radius) {

@@ -1,9 +1,11 @@
-// The search box: ids that hold what has been typed, chosen by a click or with the arrow keys and Enter.
+// The search box: streets and ids that hold what has been typed, chosen by a click or with the arrow keys and Enter.
 
 import { json } from "./api.js";
 import { $, fill, notify, write } from "./page.js";
 
-export function setUpSearch(choose) {
+const MOST_STREETS = 8;
+
+export function setUpSearch(choose, hasStreets) {
   const [box, list] = [$("search"), $("matches")];
   let [matches, active, timer, matched] = [[], 0, 0, null];
 
@@ -12,9 +14,9 @@ export function setUpSearch(choose) {
     list.hidden = !found.length;
     box.setAttribute("aria-expanded", found.length > 0);
     box.setAttribute("aria-activedescendant", found.length ? `match-${index}` : "");
-    fill(list, found, "li", (item, id, at) => {
-      Object.assign(item, { id: `match-${at}`, role: "option", ariaSelected: at === index, onpointerdown: () => take(id) });
-      write(item, String(id));
+    fill(list, found, "li", (item, { name, vertex }, at) => {
+      Object.assign(item, { id: `match-${at}`, role: "option", ariaSelected: at === index, onclick: () => take(vertex) });
+      write(item, name);
     });
   }
 
@@ -27,10 +29,14 @@ export function setUpSearch(choose) {
   async function look() {
     const text = box.value;
     clearTimeout(timer);
-    const { vertices } = text ? await json("viewer/search", { text }) : { vertices: [] };
+    const [{ streets = [] }, { vertices = [] }] = await Promise.all([
+      text.trim() && hasStreets() ? json("v1/streets", { text }) : {},
+      text.trim() ? json("viewer/search", { text }) : {},
+    ]);
     if (text !== box.value) return;
     matched = text;
-    show(vertices);
+    const ids = vertices.map((vertex) => ({ name: String(vertex), vertex }));
+    show(ids[0]?.name === text.trim() ? [...ids, ...streets.slice(0, MOST_STREETS)] : [...streets.slice(0, MOST_STREETS), ...ids]);
   }
 
   const failed = (error) => notify(error.message);
@@ -38,6 +44,7 @@ export function setUpSearch(choose) {
     clearTimeout(timer);
     timer = setTimeout(() => look().catch(failed), 120);
   };
+  list.onmousedown = (event) => event.preventDefault(); // the box keeps the focus, and so the list stays
   box.onblur = () => {
     matched = null;
     show([]);
@@ -47,10 +54,11 @@ export function setUpSearch(choose) {
     if (step && matches.length) {
       event.preventDefault();
       show(matches, (active + step + matches.length) % matches.length);
-    } else if (event.key === "Enter" && box.value) {
+    } else if (event.key === "Enter" && box.value.trim()) {
       if (matched !== box.value) await look().catch(failed);
-      if (matches.length) take(matches[active]);
-      else notify(`No vertex has “${box.value}” in its id.`);
+      if (matched !== box.value) return;
+      if (matches.length) take(matches[active].vertex);
+      else notify(`No ${hasStreets() ? "street or " : ""}vertex matches “${box.value.trim()}”.`);
     }
   };
   addEventListener("keydown", (event) => {

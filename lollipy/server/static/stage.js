@@ -32,7 +32,8 @@ export class Stage {
     canvas.onpointerup = canvas.onpointercancel = (event) => this.#up(event);
     canvas.onpointerleave = () => this.#point(null);
     canvas.onblur = () => this.#showCentre(false);
-    canvas.onkeydown = (event) => this.#key(event);
+    canvas.onclick = (event) => this.#travel < CLICK_PIXELS && onAct(...this.toScene(event.offsetX, event.offsetY));
+    addEventListener("keydown", (event) => this.#key(event));
     canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
   }
 
@@ -50,10 +51,12 @@ export class Stage {
     this.isFitted = true;
   }
 
-  reveal(x, y) {
+  /** Bring a point into sight. With `goesClose`, zoom in on it. */
+  reveal(x, y, goesClose) {
     const [across, down] = this.toScreen(x, y);
     const isSeen = across > 20 && across < this.width - 20 && down > 20 && down < this.height - 20;
-    if (!isSeen) this.#aim({ ...this.camera, x, y }, true);
+    const scale = Math.max(this.camera.scale, goesClose ? this.#closest() / 10 : 0);
+    if (goesClose || !isSeen) this.#aim({ x, y, scale }, true);
   }
 
   /** For the keys and buttons + - and 0. */
@@ -113,10 +116,14 @@ export class Stage {
     this.redraw();
   }
 
+  #closest() {
+    return Math.max(this.scene?.closest ?? 0, 6 * this.wholeScale);
+  }
+
   #zoom(factor, across, down, glides) {
     const from = this.#glide?.to ?? this.camera;
     const [x, y] = this.toScene(across, down, from);
-    const scale = Math.min(Math.max(from.scale * factor, this.wholeScale / 30), this.wholeScale * 1e5);
+    const scale = Math.min(Math.max(from.scale * factor, this.wholeScale / 30), this.#closest());
     this.#aim({ x: x - (across - this.width / 2) / scale, y: y - (down - this.height / 2) / scale, scale }, glides);
   }
 
@@ -160,8 +167,7 @@ export class Stage {
 
   #up(event) {
     this.canvas.classList.remove("dragged");
-    const isClick = this.#pressed.delete(event.pointerId) && this.#travel < CLICK_PIXELS && event.type === "pointerup";
-    if (isClick) this.onAct(...this.toScene(event.offsetX, event.offsetY));
+    this.#pressed.delete(event.pointerId);
   }
 
   #wheel(event) {
@@ -170,13 +176,15 @@ export class Stage {
     this.#zoom(Math.exp(-0.0022 * pixels), event.offsetX, event.offsetY, true);
   }
 
+  /** The keys work wherever the focus is, unless that has its own use for them. */
   #key(event) {
-    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input:not([type=checkbox]), select, dialog")) return;
     if (event.key in PAN_KEYS) this.#pan(...PAN_KEYS[event.key].map((way) => way * (event.shiftKey ? 8 : 70)), true);
     else if (event.key in ZOOM_KEYS || event.key === "0") this.zoomBy(event.key);
-    else if (event.key === "Enter" || event.key === " ") this.onAct(this.camera.x, this.camera.y);
-    else return;
+    else if (event.target !== this.canvas || event.repeat || !["Enter", " "].includes(event.key)) return;
+    else this.onAct(this.camera.x, this.camera.y);
     event.preventDefault();
+    this.canvas.focus();
     this.#showCentre(true);
   }
 }

@@ -50,13 +50,15 @@ export class TreeScene {
     for (let depth = 1; depth <= this.#depth && this.#nodes.length > 1; depth++) {
       dot(context, at(0, 0), this.#radius(depth) * stage.camera.scale, "#0000", "#141a2a");
     }
-    for (const { up, depth, angle, colour, leads_here: leadsHere } of this.#nodes.slice(1)) {
+    for (const { up, depth, angle, colour, leads_here: leadsHere, points_here: pointsHere } of this.#nodes.slice(1)) {
       const from = up.depth ? up.angle : angle;
       const bend = (_, step) => at(depth - 1 + step / 16, from + (angle - from) * (3 - step / 8) * (step / 16) ** 2);
       context.globalAlpha = leadsHere ? 1 : 0.6;
+      context.setLineDash(pointsHere ? [5, 5] : []);
       line(context, Array.from({ length: 17 }, bend), leadsHere ? "#fff" : colour, leadsHere ? 2.6 : 1.3);
     }
     context.globalAlpha = 1;
+    context.setLineDash([]);
     for (const node of this.#nodes) {
       const radius = node.up ? 4 + Math.min(Math.log2(1 + node.hidden) / 2, 4) : 10;
       dot(context, at(node.depth, node.angle), radius, node.colour, node.vertex === pointed ? "#fff" : NIGHT);
@@ -66,11 +68,11 @@ export class TreeScene {
 
   #name(context, node, [x, y], gap, isPointed) {
     const room = (2 * Math.PI * this.#radius(node.depth) * this.stage.camera.scale * node.leaves) / this.#nodes[0].leaves;
-    const longest = isPointed ? 80 : 14;
-    if (!node.up || node.leads_here) return label(context, node.vertex, x, y - gap - 7, { align: "center", size: node.up ? 11 : 14, longest });
+    const id = String(node.vertex);
+    const [text, longest] = [(id.length > 14 && !isPointed ? `${id.slice(0, 13)}…` : id) + (node.hidden ? ` +${node.hidden}` : ""), 80];
+    if (!node.up || node.leads_here) return label(context, text, x, y - gap - 7, { align: "center", size: node.up ? 11 : 14, longest });
     if (room < 9 && !isPointed) return;
     const isLeft = Math.cos(node.angle) < 0;
-    const text = node.hidden && isPointed ? `${node.vertex} (+${node.hidden})` : node.vertex;
     context.save();
     context.translate(x, y);
     context.rotate(node.angle + (isLeft ? Math.PI : 0));
