@@ -101,14 +101,23 @@ class PageRank(Algorithm):
         state.degree = vertex.out_degree
         if change == Change.REMOVED:
             vertex.send(edge.target, Withdrawal(state.share))
-            vertex.call_when_quiet()
+            self.await_additions(vertex)
         else:
             if state.share:
                 vertex.send(edge.target, Gain(state.share, FIRST_TURN))
             self.push_if_lagging(vertex, FIRST_TURN)
 
+    def await_additions(self, vertex: Vertex) -> None:
+        """Gains and withdrawals mostly cancel. A push before all have arrived takes many rounds to undo."""
+        vertex.state.is_due |= not self.is_customised
+        vertex.call_when_quiet()
+
     def on_quiet(self, vertex: Vertex) -> None:
-        self.push_if_lagging(vertex, FIRST_TURN)
+        if self.is_customised or vertex.state.is_due:
+            vertex.state.is_due &= self.is_customised
+            self.push_if_lagging(vertex, FIRST_TURN)
+        elif self.is_lagging(vertex):
+            vertex.send(vertex.id, Gains(0.0))
 
     def on_message_received(self, vertex: Vertex, message: Message) -> None:
         if isinstance(message, Gains):
@@ -119,7 +128,7 @@ class PageRank(Algorithm):
             self.push_if_lagging(vertex, message.turn)
         elif isinstance(message, Withdrawal):
             vertex.state.rank -= message.amount
-            vertex.call_when_quiet()
+            self.await_additions(vertex)
         else:
             self.push(vertex, message.turn)
 
@@ -128,11 +137,12 @@ class PageRank(Algorithm):
         return float(message.turn) if isinstance(message, Push) else AT_ONCE
 
     def push_if_lagging(self, vertex: Vertex, turn: np.float32) -> None:
-        """It pushes when its gains next arrive. A Push costs more at a hub, so it waits longer there."""
-        if not vertex.state.is_due and self.is_lagging(vertex):
+        """At the next quiet, or by a Push. That costs more at a hub, so it waits longer there."""
+        if not self.is_customised:
+            vertex.call_when_quiet()
+        elif not vertex.state.is_due and self.is_lagging(vertex):
             vertex.state.is_due = True
-            later = np.float32(turn + math.log2(1.0 + vertex.state.degree))
-            vertex.send(vertex.id, Push(later) if self.is_customised else Gains(0.0))
+            vertex.send(vertex.id, Push(np.float32(turn + math.log2(1.0 + vertex.state.degree))))
 
     def push(self, vertex: Vertex, turn: np.float32) -> None:
         state = vertex.state

@@ -62,8 +62,11 @@ class Weighted(PageRank):
         vertex.state.degree, vertex.state.is_uneven = vertex.out_degree, True
         if change == Change.REMOVED:
             vertex.send(edge.target, Withdrawal(edge.state.carried))
+        elif change == Change.ADDED and vertex.state.share and not self.is_customised:
+            edge.state.carried = vertex.state.share  # a guess, which balances the withdrawals
+            vertex.send(edge.target, Gain(vertex.state.share, FIRST_TURN))
         if change == Change.REMOVED or change == Change.WORSENED:
-            vertex.call_when_quiet()
+            self.await_additions(vertex)
         else:
             self.push_if_lagging(vertex, FIRST_TURN)
 
