@@ -15,7 +15,7 @@ import lollipy
 
 FULL = os.environ.get("LOLLIPY_BENCHMARK") == "full"
 LARGE_SCALE, MEDIUM_SCALE, GRID_SIDE = (20, 18, 500) if FULL else (15, 13, 100)
-QUERIES_BY_SHARE = {0.0001: 40, 0.001: 10, 0.01: 3}  # of the edges that come or go before each
+QUERIES_BY_SHARE = {0.0001: 40, 0.001: 10, 0.01: 3, 0.1: 1}  # of the edges that come or go before each
 
 
 class Stream(NamedTuple):
