@@ -23,7 +23,7 @@ _PLAIN = {"float": pa.float64(), "bool": pa.bool_(), "enum": pa.string(), "any":
 
 
 def outline_of(column: np.ndarray) -> Any:
-    return (column.dtype.metadata or {}).get("outline", "any")
+    return column.dtype.metadata["outline"] if column.dtype.metadata else "any"
 
 
 def nested_array(outline: Any, values: list[Any], id_type: pa.DataType) -> pa.Array:
@@ -49,7 +49,7 @@ def nested_array(outline: Any, values: list[Any], id_type: pa.DataType) -> pa.Ar
         return pa.ListArray.from_arrays(offsets, items)
     if items.null_count:
         raise TypeError("the key of a map cannot be null")
-    inner = nested_array(parts[1], [value for one in there for value in dict.values(one)], id_type)
+    inner = nested_array(parts[1], [value for one in there for value in dict(one).values()], id_type)
     return pa.MapArray.from_arrays(offsets, items, inner)
 
 
