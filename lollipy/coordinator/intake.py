@@ -178,9 +178,16 @@ class Intake:
 
     def surroundings(self) -> Surroundings:
         length, now = (self.watch.length, self.watch.now) if self.watch else (None, -math.inf)
-        has_keyed_rows = self._pipeline.rows is not None
+        has_keyed_rows, tables = self._pipeline.rows is not None, self._pipeline.keyed_tables
         return Surroundings(
-            self.atlas, self.searches(), length, now, self._replaces_copies, has_keyed_rows, self._labels
+            self.atlas,
+            self.searches(),
+            length,
+            now,
+            self._replaces_copies,
+            has_keyed_rows,
+            self._labels,
+            tables,
         )
 
     def searches(self) -> tuple[Search, ...]:

@@ -66,6 +66,7 @@ class Pipeline:
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.rows: KeyedRows | None = None
+        self.keyed_tables: set[str] = set()  # as change streams name them
         """It is made when the first row with a key comes."""
         self.trials = 0
         """How many blocks of `what_if` are open."""

@@ -217,7 +217,8 @@ class Journal:
         if events.time is not None and (window := self._graph.pipeline.window) and window.span.timed:
             table["time"] = events.time
         clock = {"time": latest_time(events, -math.inf)} if self._graph.pipeline.keeps_time else {}
-        self._append("events" if counted else "tick", table, **clock)
+        named = {} if events.key is None else {"tables": sorted(self._graph.pipeline.keyed_tables)}
+        self._append("events" if counted else "tick", table, **clock, **named)
 
     def _log_names(self) -> None:
         names = self._graph.labels.table

@@ -194,6 +194,7 @@ class _Restorer:
         if record.kind == "keyed":
             self._pipeline.rows = None
             self._pipeline.keyed_rows(record.head["follows_plain_edges"])
+            self._pipeline.keyed_tables.update(record.head.get("tables", ()))
         else:
             table = record.table()
             if (words := take_words(table)) is not None:
@@ -250,6 +251,7 @@ class _Restorer:
             table, restorer = record.table(), self._views[record.view]
             if record.kind in ("events", "tick"):
                 words = take_words(table)
+                self._pipeline.keyed_tables.update(record.head.get("tables", ()))
                 self._pipeline.extend(Events(**table, attributes=words))  # type: ignore[arg-type]
                 events += len(table["op"]) * (record.kind == "events")
                 self._pipeline.time = max(self._pipeline.time, record.head.get("time", self._pipeline.time))

@@ -1,7 +1,7 @@
 """The records of a checkpoint, read out of a quiet engine."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
             yield encode(kind, _table(shape, objects, records), view=view.program.number)
     for copies in window.expiring() if window else ():
         yield from _in_chunks("expiring", {name: copies[name] for name in copies.dtype.names or ()})
-    yield from row_records(pipeline.rows)
+    yield from row_records(pipeline.rows, sorted(pipeline.keyed_tables))
     for view in views:
         if edges := view.delivered_edges.edges():
             yield from _in_chunks("delivered_edges", edges_table(edges), view=view.program.number)
@@ -116,13 +116,13 @@ def category_records(kept: Kept, after: int = 0, **fields: Any) -> Iterator[Part
         yield encode("categories", {"text": object_column(texts)}, **fields)
 
 
-def row_records(rows: KeyedRows | None, **fields: Any) -> Iterator[Parts]:
+def row_records(rows: KeyedRows | None, tables: Sequence[str] = (), **fields: Any) -> Iterator[Parts]:
     """The first says that these take the place of any earlier ones."""
     if rows is not None:
         live = rows.live()
         table = {name: live[name] for name in live.dtype.names or ()}
         table |= word_columns(table.pop("words", None))
-        yield encode("keyed", follows_plain_edges=rows.follows_plain_edges, **fields)
+        yield encode("keyed", follows_plain_edges=rows.follows_plain_edges, tables=tables, **fields)
         yield from _in_chunks("rows", table, **fields)
 
 

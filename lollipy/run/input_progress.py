@@ -49,6 +49,8 @@ class Place:
     """What a plugin's source gave with its last batch."""
     digests_keys: bool = False
     """Version 1 took the digest over keys, which change once names are released."""
+    has_sent_times: bool = False
+    """Version 2 took Debezium's outer time, and a file must be read on as it was begun."""
 
     @classmethod
     def start_of(cls, source: Source, schedule: list[float]) -> Place:
@@ -80,7 +82,8 @@ class Place:
 
 
 def saved_places(progress: Mapping[str, Any] | None) -> list[Place]:
-    return [Place(**{"digests_keys": True} | fields) for fields in (progress or {}).get("inputs", [])]
+    older = {"digests_keys": True, "has_sent_times": True}
+    return [Place(**older | fields) for fields in (progress or {}).get("inputs", [])]
 
 
 def digested(digest: list[int], events: Events, numbered: Callable[[Any], np.ndarray]) -> list[int]:

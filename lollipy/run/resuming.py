@@ -103,6 +103,8 @@ class ProgressStore(Callbacks):
         place = self._places[index]
         self._skipped_before = place.skipped if place.kind == "live" else 0
         self._source, place.is_finished = source, False
+        if place.kind == "file" and place.has_sent_times:
+            source.use_sent_times()
         if place.kind != "live" and (place.events or place.queries):
             self._stage, self._applied = Stage.PASSING_OVER, AppliedPart(place, source, self._graph.labels)
             schedule.resume(self._counts.events - place.events, *place.schedule)

@@ -43,6 +43,7 @@ class Surroundings(NamedTuple):
     replaces_copies: bool = False  # an edge that is added again takes the place of the old one
     has_keyed_rows: bool = False
     labels: Labels | None = None  # the names that it holds
+    keyed_tables: set[str] | None = None  # whose rows have come with keys; readers add to it
 
 
 @dataclass
@@ -91,6 +92,7 @@ class Reading:
     has_message_keys: bool = False  # key=message, and the input is a topic
     has_changes: bool = False  # it is a database's change stream
     has_other_tables: bool = False  # than those that table= follows
+    has_sent_times: bool = False  # a change takes Debezium's outer time, as in a run saved in version 2
     target_prefix: str = ""  # for the ids of dst, which number other things than those of src
     awaiting_graph: list[Callable[[], None]] | None = field(default_factory=list)
     kept: Kept = field(default_factory=Kept)  # the attributes that events must bring

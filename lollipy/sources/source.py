@@ -105,6 +105,9 @@ class Source:
         """Tell it where its events go, before the first is read."""
         self._reading.graph = graph
 
+    def use_sent_times(self) -> None:
+        self._reading.has_sent_times = True
+
     def take_map_data(self) -> MapData:
         """Return the positions and roads that have been found since the last call."""
         found, self._reading.atlas = self._reading.atlas, BLANK

@@ -169,3 +169,24 @@ def test_a_stream_in_a_call_may_end_within_a_transaction():
             graph.ingest([BEGIN, wal2json("I", A)])
         graph.ingest(io.BytesIO(lines(wal2json("I", B), COMMIT).encode()))
         assert edges_of(graph) == [(1, 2, 5), (1, 3, 5)]
+
+
+@pytest.mark.parametrize(("keys", "folder"), [({}, "logged"), ({"key": "id"}, "saved")])
+def test_a_second_table_whose_keys_may_clash_gets_a_warning_even_after_a_restart(tmp_path, keys, folder):
+    with lollipy.Engine(workers=1, state=tmp_path / "logged") as graph:
+        graph.ingest([A], key="id")  # an export, which names no table
+        graph.ingest([debezium("c", None, A)], **keys)
+        graph.ingest([wal2json("I", B)], **keys)  # the same table, with its schema
+        graph.ingest([debezium("c", None, A, table="ferries")], key="none")
+        graph.save(tmp_path / "saved")
+    with lollipy.Engine(workers=1, state=tmp_path / folder) as graph:
+        with pytest.warns(LollipyWarning, match="keyed rows of .*roads, and a row of rails") as caught:
+            graph.ingest([debezium("c", None, row, table="rails") for row in (A, B)], **keys)
+        assert len(caught) == 1
+
+
+def test_two_tables_as_inputs_of_one_run_get_the_warning(tmp_path, capsys):
+    for table in ("roads", "rails"):
+        (tmp_path / f"{table}.jsonl").write_text(lines(debezium("c", None, A, table=table)))
+    assert main(["run", "workers=1", f"input={tmp_path}/roads.jsonl", f"input={tmp_path}/rails.jsonl"]) == 0
+    assert "a row of rails replaces or deletes" in capsys.readouterr().err

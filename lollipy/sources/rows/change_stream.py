@@ -39,10 +39,22 @@ class ChangeStream:
 
     def follows(self, table: str) -> bool:
         """`table` may start with its schema."""
-        if (is_followed := self._tables.get(table)) is not None:
-            return is_followed
+        if table not in self._tables:
+            self._meet(table)
+        known = self._reading.graph.keyed_tables
+        if self._tables[table] and self.is_keyed and known is not None and table not in known:
+            if known and not any(_is_named(table, one) or _is_named(one, table) for one in known):
+                self._reading.warn(
+                    f"the graph has keyed rows of {min(known)}, and a row of {table} replaces or deletes any "
+                    "with the same key. Unless their keys differ, read one table with key=none"
+                )
+            known.add(table)
+        return self._tables[table]
+
+    def _meet(self, table: str) -> None:
+        is_followed = True
         if self._wanted:
-            is_followed = any(f".{table}".endswith(f".{name}") for name in self._wanted)
+            is_followed = any(_is_named(table, name) for name in self._wanted)
         elif self._tables:
             first = next(iter(self._tables))
             keys = " or ".join(as_key("table", name) for name in (first, table))
@@ -50,9 +62,8 @@ class ChangeStream:
             if self.is_keyed:
                 raise AmbiguityError(f"{cause}, whose keys could clash. Follow one, with {keys}")
             self._reading.warn(f"{cause}, and both are read as edges. To follow one, set {keys}")
-        self._tables[table] = is_followed = is_followed is not False
+        self._tables[table] = is_followed
         self._reading.has_other_tables |= not is_followed
-        return is_followed
 
     def table_advice(self) -> str:
         """For rows that are no edges."""
@@ -122,6 +133,11 @@ class ChangeStream:
         ):
             schema = replace(schema, times=TimeStyle("d"))
         return schema
+
+
+def _is_named(table: str, name: str) -> bool:
+    """`name` may leave out the schema."""
+    return f".{table}".endswith(f".{name}")
 
 
 def _own_cells(row: Record) -> Record:

@@ -63,16 +63,18 @@ class Opened(NamedTuple):
     deciders: list[Path]  # apart from its shape, the values that had a say
 
 
-def open_envelope(record: Record, names_ends: NamesEnds, follows: Callable[[str], bool]) -> Opened | None:
+def open_envelope(
+    record: Record, names_ends: NamesEnds, follows: Callable[[str], bool], has_sent_times: bool
+) -> Opened | None:
     """Return a record's changes to the tables that are followed, or None if it wraps nothing."""
-    opener = _Opener(names_ends, follows)
+    opener = _Opener(names_ends, follows, has_sent_times)
     changes = opener.changes(record, (), None)
     return None if changes is None else Opened(changes, opener.deciders)
 
 
 class _Opener:
-    def __init__(self, names_ends: NamesEnds, follows: Callable[[str], bool]) -> None:
-        self._names_ends, self._follows = names_ends, follows
+    def __init__(self, names_ends: NamesEnds, follows: Callable[[str], bool], has_sent_times: bool) -> None:
+        self._names_ends, self._follows, self._has_sent_times = names_ends, follows, has_sent_times
         self.deciders: list[Path] = []
 
     def changes(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
@@ -104,7 +106,13 @@ class _Opener:
             if record.get("after", True) is not None:
                 return None
             found = [Change(Op.REMOVE_EDGE, {}, is_of_a_table=True)]
-        return [_with_time(change, record, root) for change in found]
+        return [_with_time(change, *self._timed(record, root)) for change in found]
+
+    def _timed(self, record: Record, root: Path) -> tuple[Record, Path]:
+        """The part that holds the change's time. Debezium's outer time is when it sent the change."""
+        source = None if self._has_sent_times else record.get("source")
+        is_inner = isinstance(source, Mapping) and source.get("ts_ms") is not None
+        return (record["source"], (*root, "source")) if is_inner else (record, root)
 
     def _table(self, record: Record, root: Path) -> str:
         """The changed table's name, after its schema's. It is empty if the record gives none."""
@@ -126,7 +134,8 @@ class _Opener:
             if isinstance(items := record.get(key), list) and all(isinstance(one, Mapping) for one in items):
                 opened = [self.changes(one, (*root, key, at), None) for at, one in enumerate(items)]
                 if None not in opened:
-                    return [_with_time(one, record, root) for changes in opened for one in changes or ()]
+                    timed = self._timed(record, root)
+                    return [_with_time(one, *timed) for changes in opened for one in changes or ()]
         return None
 
     def _by_images(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
@@ -241,8 +250,6 @@ def _with_time(change: Change, record: Record, root: Path) -> Change:
     """The time of the change stands in where the row has none of its own."""
     if change.op == Op.TRUNCATE:
         return change
-    if isinstance(source := record.get("source"), Mapping) and source.get("ts_ms") is not None:
-        record, root = source, (*root, "source")  # Debezium's outer time is when it sent the change
     if (key := next((key for key in _TIMES if record.get(key) is not None), None)) is None:
         return change
     if has_role("time", tuple(change.fields)):

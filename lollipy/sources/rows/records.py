@@ -164,7 +164,7 @@ class RecordReader:
         return is_usual or name in self._asked or name.lower() in ("id", "u", "v")
 
     def _opened(self, record: Record) -> Opened:
-        opened = open_envelope(record, self._names_ends, self.stream.follows)
+        opened = open_envelope(record, self._names_ends, self.stream.follows, self._reading.has_sent_times)
         if opened is not None and not self.has_changes:
             self.has_changes = self._reading.has_changes = True
             self._reading.facts.append("change events")
