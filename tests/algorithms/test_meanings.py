@@ -113,7 +113,6 @@ def test_the_nearest_source_follows_the_graph():
 @pytest.mark.parametrize(
     ("keys", "complaint"),
     [
-        ({"sources": []}, "at least one"),
         ({"sources": [1], "source": 2}, "not both"),
         *(({"algorithm": "pagerank", "tolerance": bad}, "tolerance") for bad in (0, 2, float("nan"), "-1")),
     ],

@@ -9,8 +9,7 @@ from histories import simulated_engine
 from library import NAMES, assert_agrees, churn, engine, first_column, keys_of, rank_error
 
 import lollipy
-from lollipy.coordinator import pipeline
-from lollipy.worker import partition
+from lollipy.thresholds import THRESHOLDS
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -49,8 +48,8 @@ def test_string_ids_carry_on_after_save_and_load(name, tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("workers", [1, 3])
 def test_bulk_loads_whose_messages_wait_through_several_batches(name, workers, monkeypatch):
-    monkeypatch.setattr(pipeline, "_LARGEST_BATCH", 100)
-    monkeypatch.setattr(partition, "_MOST_GATHERED_BYTES", 8000)
+    monkeypatch.setattr(THRESHOLDS, "batch_events", 100)
+    monkeypatch.setattr(THRESHOLDS, "most_gathered_bytes", 8000)
     src, dst, weights = np.random.default_rng(4).integers(0, 100, (3, 1200))
     with simulated_engine(**keys_of(name), order=1, workers=workers) as graph:
         graph.add_edges(src, dst, weights)

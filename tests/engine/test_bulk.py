@@ -7,15 +7,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import lollipy
-from lollipy.coordinator import pipeline
-from lollipy.worker import partition
+from lollipy.thresholds import THRESHOLDS
 
 VERTICES, EDGES = 1_500, 12_000
 
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(pipeline, "_LARGEST_BATCH", 500)
+    monkeypatch.setattr(THRESHOLDS, "batch_events", 500)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +64,7 @@ def test_waiting_saves_messages_until_the_mail_is_full(edges, workers, monkeypat
             return engine.stats().messages["DistanceUpdate"]
 
     patient = offers()
-    monkeypatch.setattr(partition, "_MOST_GATHERED_BYTES", 0)
+    monkeypatch.setattr(THRESHOLDS, "most_gathered_bytes", 0)
     assert patient < 0.7 * offers()
 
 
