@@ -22,6 +22,7 @@ class WidestPath(Paths):
     combine = "max"
     nonnegative_weights = True
     best = math.inf
+    start_over_beyond = 0.25
 
     class VertexState(Place):
         width: float = 0.0
