@@ -43,21 +43,21 @@ export function spell(value) {
  * Paths are relative, so that a proxy may put the service under any prefix.
  * With `trial`, a list of edits, the service answers as if it had made them, and keeps nothing.
  */
-export async function request(path, query = {}, { method = "GET", body, headers, seconds = 30, trial } = {}) {
+export async function request(path, query = {}, { method = "GET", body, trial, ...options } = {}) {
   const keys = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value !== undefined && value !== null)));
-  if (!trial?.length) return send(keys ? `${path}?${keys}` : path, method, body && spell(body), "application/json", headers, seconds);
+  if (!trial?.length) return send(keys ? `${path}?${keys}` : path, method, body && spell(body), "application/json", options);
   const listed = (one) => [one.method, `/${decodeURIComponent(one.path)}`, one.keys ?? "", "application/json", encode(spell(one.body ?? null))];
   const requests = [...trial.map((edit) => edit.request), { method, path, keys }].map(listed);
-  return send("v1/what-if", "POST", new Blob(msgpack(requests)), "application/msgpack", headers, seconds);
+  return send("v1/what-if", "POST", new Blob(msgpack(requests)), "application/msgpack", options);
 }
 
-async function send(url, method, body, kind, more, seconds) {
+async function send(url, method, body, kind, { headers: more, seconds = 30, read = (answer) => answer }) {
   const headers = { ...more, ...(token && { Authorization: `Bearer ${token}` }), ...(body && { "Content-Type": kind }) };
   let refusal;
   try {
     const response = await fetch(url, { method, body, headers, signal: AbortSignal.timeout(1000 * seconds) });
     const bytes = await response.arrayBuffer();
-    if (response.status < 400) return { status: response.status, headers: response.headers, bytes };
+    if (response.status < 400) return read({ status: response.status, headers: response.headers, bytes });
     refusal = new Refusal(response.status, decode(bytes).error);
   } catch {
     refusal = new Refusal(0, UNREACHABLE); // no answer, half of one, or a proxy's own page
@@ -65,14 +65,7 @@ async function send(url, method, body, kind, more, seconds) {
   throw refusal;
 }
 
-export async function json(...words) {
-  const { bytes } = await request(...words);
-  try {
-    return decode(bytes);
-  } catch {
-    throw new Refusal(0, UNREACHABLE);
-  }
-}
+export const json = (path, query, options) => request(path, query, { ...options, read: ({ bytes }) => decode(bytes) });
 
 /** A binary answer's head, and the bytes of the arrays that follow it. */
 export function unpack({ bytes }) {

@@ -22,22 +22,15 @@ export function showPace({ position, latency, stats }) {
   write($("counts"), [count(stats.vertices, "vertex", "vertices"), count(stats.edges, "edge"), count(position, "event")].join(" · "));
   if (now - lastNoted < 400) return;
   lastNoted = now;
-  trace("rate", rate, "#4fe0a8");
-  trace("latency", latency, "#8f9bff");
+  trace("rate", rate);
+  trace("latency", latency);
 }
 
-function trace(name, value, colour) {
-  const [history, canvas] = [histories[name], $(`${name}-history`)];
+function trace(name, value) {
+  const history = histories[name];
   if (history.push(value) > HISTORY) history.shift();
-  const { width, height } = Object.assign(canvas, { width: 2 * canvas.clientWidth, height: 2 * canvas.clientHeight });
-  const context = canvas.getContext("2d");
   const highest = Math.max(...history) || 1;
-  history.forEach((one, at) => context.lineTo((width * at) / (history.length - 1 || 1), 3 + (height - 6) * (1 - one / highest)));
-  Object.assign(context, { strokeStyle: colour, fillStyle: `${colour}22`, lineWidth: 2.5, lineJoin: "round" });
-  context.stroke();
-  context.lineTo(width, height);
-  context.lineTo(0, height);
-  context.fill();
+  $(`${name}-history`).setAttribute("points", history.map((one, at) => [at / (history.length - 1 || 1), 1 - one / highest]).join(" "));
 }
 
 export function showSummary(summary, scale, isLowest, unit, { nameOf, choose }) {

@@ -40,10 +40,13 @@ let graph = { closed: [], due: 0 };
 let [refreshing, isOwed, askedAt, restUntil, trialEdits] = [null, false, null, 0, 0];
 
 const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
+/** A large graph takes longer to answer, and is then asked less often. */
+const restAfter = (began) => Math.min(performance.now() - began, 5000);
 const currentView = () => status.views.find((view) => view.name === choices.view);
 const isOld = (seen) => seen?.process !== status.process || seen.moment < status.moment;
 const mayEdit = () => choices.at === null && (status.may_write || choices.trial !== null);
-const canMoveSource = (view) => mayEdit() && choices.trial === null && "source" in view.parameters;
+const hasNamedSources = (view) => view.columns.includes("source") && !view.vertex_columns.includes("source"); // Undo would lose the names
+const canMoveSource = (view) => mayEdit() && choices.trial === null && "source" in view.parameters && !hasNamedSources(view);
 const showsMap = () => status.has_positions && choices.mode === "map";
 const weightUnit = () => (status.demo ? "seconds" : map.roads?.unit);
 const nameOf = (id) => [map.streetOf(id), id].filter((part) => part !== null).join(" · ");
@@ -105,8 +108,7 @@ function refresh() {
       } catch (error) {
         fail(error, seen, view);
       }
-      // A large graph takes longer to answer, and is then asked less often.
-      restUntil = performance.now() + Math.min(performance.now() - began, 5000);
+      restUntil = performance.now() + restAfter(began);
       showControls();
     }
     refreshing = null;
@@ -145,7 +147,8 @@ async function update(seen, view, { vertex, isLowest, at, trial, ends, ...asked 
     within && read(`v1/views/${name}/isochrones`, { within }).catch(refused),
   ]);
   const { summary, sources, chosen } = panels;
-  const nodes = isMap ? [] : await treeAround([chosen?.exists ? vertex : null, ...sources, summary.top[0]?.vertex], (id) => read(`viewer/tree/${name}`, { id, at }));
+  const centre = chosen?.exists ? vertex : (sources.find((one) => !panels.absent_sources.includes(one)) ?? summary.top[0]?.vertex);
+  const { nodes = [] } = isMap || centre === undefined ? {} : await read(`viewer/tree/${name}`, { id: spell(centre), at }).catch(refused);
 
   const scale = new Scale({ ...summary, paths: view.vertex_columns.includes("predecessor"), isSelection: !view.algorithm });
   const [unit, page] = [unitOf(view, summary.column), forCards()];
@@ -178,17 +181,8 @@ async function readGraph(seen, trial) {
     seen.has_history && choices.at === null && json("v1/history"),
   ]);
   if (history && choices.at === null) takeQueries(history.rows);
-  const due = graph === before ? performance.now() + Math.max(GRAPH_MILLISECONDS, 5 * (performance.now() - began)) : 0;
+  const due = graph === before ? performance.now() + Math.max(GRAPH_MILLISECONDS, restAfter(began)) : 0;
   graph = { closed: roads, roads: asRoads(roads), seen: { ...seen, moment: Math.min(seen.moment, moment) }, due };
-}
-
-/** Around the first of `centres` that is in the graph. */
-async function treeAround(centres, read) {
-  for (const centre of centres.filter((id) => id !== null && id !== undefined)) {
-    const { nodes } = await read(spell(centre)).catch(refused);
-    if (nodes) return nodes;
-  }
-  return [];
 }
 
 /** For an answer without which the rest of the page can still be shown. */
@@ -316,7 +310,8 @@ async function edit(one) {
 }
 
 /** A match becomes an end of the route, or else the chosen vertex, and the focus follows it. */
-async function takeMatch(vertex) {
+async function takeMatch({ vertex, name }) {
+  map.sought = { vertex, name };
   const isEnd = showsMap() && choices.tool === "route";
   await (isEnd ? addEnd(vertex) : choose(vertex, status.has_roads));
   if (!isEnd && document.activeElement === $("search") && !$("search").value) $("chosen").focus();

@@ -19,6 +19,8 @@ export class MapScene {
   ids = [];
   /** On a map of roads: the streets' `names`, the place in those for each vertex, and the weights' `unit`. */
   roads = null;
+  /** The last match of a search. A junction goes by the name under which it was found. */
+  sought = {};
   #areas = [];
   #painter = new Worker(new URL("painter.js", import.meta.url), { type: "module" });
   #indices = new Map();
@@ -84,7 +86,7 @@ export class MapScene {
   }
 
   streetOf(id) {
-    return this.roads?.names[this.roads.streets[this.#indices.get(id)]] || null;
+    return (id === this.sought.vertex && this.sought.name) || this.roads?.names[this.roads.streets[this.#indices.get(id)]] || null;
   }
 
   placeOf(id) {
@@ -138,11 +140,11 @@ export class MapScene {
       context.globalAlpha = 1;
       stage.redraw();
     }
-    this.#drawNames(context);
     for (const [ids, colour] of [[marks.path, "#ffffff"], [marks.route, ROUTE]]) {
       const points = ids.flatMap((id) => this.#onScreen([id]));
       for (const pen of [[`${colour}22`, 14], [NIGHT, 7], [colour, 4]]) line(context, points, ...pen);
     }
+    this.#drawNames(context);
     for (const { ends } of marks.closed) drawClosure(context, this.#onScreen(ends));
     for (const source of marks.sources.flatMap((id) => this.#onScreen([id]))) {
       for (const [radius, colour] of [[21, "#fff4a31c"], [13, "#fff4a333"]]) dot(context, source, radius, colour);

@@ -100,11 +100,7 @@ let noticeTimer;
 export function notify(text, undo, isGood = false) {
   write($("notice-text"), text);
   Object.assign($("notice"), { hidden: false, className: isGood ? "good" : "" });
-  $("undo").hidden = !undo;
-  $("undo").onclick = () => {
-    $("notice").hidden = true;
-    undo();
-  };
+  Object.assign($("undo"), { hidden: !undo, onclick: undo });
   clearTimeout(noticeTimer);
   noticeTimer = setTimeout(() => ($("notice").hidden = true), NOTICE_MILLISECONDS);
 }

@@ -5,6 +5,7 @@ import { $, fill, notify, write } from "./page.js";
 
 const MOST_STREETS = 8;
 
+/** `choose` takes a match: a `vertex`, and for a street its `name`. */
 export function setUpSearch(choose, hasStreets) {
   const [box, list] = [$("search"), $("matches")];
   let [matches, active, timer, matched] = [[], 0, 0, null];
@@ -14,16 +15,16 @@ export function setUpSearch(choose, hasStreets) {
     list.hidden = !found.length;
     box.setAttribute("aria-expanded", found.length > 0);
     box.setAttribute("aria-activedescendant", found.length ? `match-${index}` : "");
-    fill(list, found, "li", (item, { name, vertex }, at) => {
-      Object.assign(item, { id: `match-${at}`, role: "option", ariaSelected: at === index, onclick: () => take(vertex) });
-      write(item, name);
+    fill(list, found, "li", (item, match, at) => {
+      Object.assign(item, { id: `match-${at}`, role: "option", ariaSelected: at === index, onclick: () => take(match) });
+      write(item, match.name ?? String(match.vertex));
     });
   }
 
-  function take(id) {
+  function take(match) {
     [box.value, matched] = ["", null];
     show([]);
-    choose(id);
+    choose(match);
   }
 
   async function look() {
@@ -35,8 +36,8 @@ export function setUpSearch(choose, hasStreets) {
     ]);
     if (text !== box.value) return;
     matched = text;
-    const ids = vertices.map((vertex) => ({ name: String(vertex), vertex }));
-    show(ids[0]?.name === text.trim() ? [...ids, ...streets.slice(0, MOST_STREETS)] : [...streets.slice(0, MOST_STREETS), ...ids]);
+    const kinds = [streets.slice(0, MOST_STREETS), vertices.map((vertex) => ({ vertex }))];
+    show((String(vertices[0]) === text.trim() ? kinds.reverse() : kinds).flat());
   }
 
   const failed = (error) => notify(error.message);
@@ -57,7 +58,7 @@ export function setUpSearch(choose, hasStreets) {
     } else if (event.key === "Enter" && box.value.trim()) {
       if (matched !== box.value) await look().catch(failed);
       if (matched !== box.value) return;
-      if (matches.length) take(matches[active].vertex);
+      if (matches.length) take(matches[active]);
       else notify(`No ${hasStreets() ? "street or " : ""}vertex matches “${box.value.trim()}”.`);
     }
   };

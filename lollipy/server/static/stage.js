@@ -94,11 +94,8 @@ export class Stage {
     context.fillRect(0, 0, width, height);
     context.lineCap = context.lineJoin = "round";
     this.scene?.draw(context);
-    if (this.#usesKeys) {
-      context.fillStyle = "#fff";
-      context.fillRect(width / 2 - 9, height / 2 - 0.5, 18, 1);
-      context.fillRect(width / 2 - 0.5, height / 2 - 9, 1, 18);
-    }
+    const [x, y] = [width / 2, height / 2];
+    if (this.#usesKeys) line(context, [[x - 9, y], [x + 9, y], [x, y], [x, y - 9], [x, y + 9]], "#fff", 1);
   }
 
   #measure() {

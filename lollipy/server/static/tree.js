@@ -17,7 +17,6 @@ export class TreeScene {
     for (const node of nodes) Object.assign(node, { up: nodes[node.parent], leaves: 0, colour: colourOf(node.row) });
     const share = Math.ceil(nodes.length / 25);
     for (const node of nodes.toReversed()) {
-      node.isLeaf = !node.leaves;
       node.leaves ||= node.leads_here ? 2 * share : node.parent === 0 ? Math.min(share, 2) : 1;
       if (node.up) node.up.leaves += node.leaves;
     }
