@@ -12,9 +12,9 @@ from lollipy_algorithms.forest import Paths, Place
 from lollipy_algorithms.nearest_source import FromSources, for_sources
 from lollipy_algorithms.references import verify_nearest_sources, verify_shortest_paths
 from lollipy_algorithms.reverse import for_direction
-from lollipy_algorithms.sssp_del import CUTOFF, SOURCES, SsspDel, check_cutoff
+from lollipy_algorithms.sssp_del import CUTOFF, SOURCES, check_cutoff
 
-from lollipy import NO_VERTEX, Algorithm, Graph, Result, UsageError, Vertex, VertexId, VertexSet
+from lollipy import NO_VERTEX, Algorithm, Graph, Result, Vertex, VertexId, VertexSet
 
 
 class Bfs(Paths):
@@ -70,13 +70,6 @@ class BfsFromSources(FromSources, Bfs):
 
     def verify(self, graph: Graph, result: Result) -> None:
         verify_nearest_sources(_hops(graph), result, self.sources, self.cutoff)
-
-
-def counting_hops(algorithm: type[SsspDel]) -> type[Bfs]:
-    """What `sssp_del` becomes with `use_weights=false`."""
-    if algorithm is not SsspDel:
-        raise UsageError(f"{algorithm.__name__} uses the weights; to count hops, subclass Bfs")
-    return Bfs
 
 
 def _hops(graph: Graph) -> Graph:

@@ -154,7 +154,6 @@ class SsspDel(Tree):
     sources: VertexSet = SOURCES
     cutoff: float = CUTOFF
     reverse: bool = REVERSE
-    use_weights: bool = parameter(True, "false counts hops, as bfs does, whatever the weights")
     nonnegative_weights = True
     DistanceUpdate = DistanceUpdate  # which a variant extends
     keep_lowest = (DistanceUpdate,)
@@ -167,11 +166,8 @@ class SsspDel(Tree):
 
     @classmethod
     def variant(cls, parameters: Mapping[str, Any]) -> type[Algorithm]:
-        from lollipy_algorithms.bfs import counting_hops
         from lollipy_algorithms.nearest_source import for_sources
 
-        if cls.use_weights is SsspDel.use_weights and not parameters.get("use_weights", True):
-            return counting_hops(cls).variant(parameters)
         check_cutoff(parameters)
         return for_direction(for_sources(cls, parameters) if "sources" in parameters else cls, parameters)
 

@@ -85,6 +85,7 @@ _PLAIN_ANSWERS = {
     r"Unknown attribute '(\w+)' of type Module\(<module '([\w.]+)'": "compiled code cannot use {1}.{0}",
     r"Cannot cast (.+?) to (\w+)": "{1} is needed here, not {0}",
     r"Unknown attribute '(\w+)' of type (.+)": "in compiled code, {1} has no {0!r}",
+    r">>> setitem\((list\(\w+\)).*?, (?:Literal\S+|int\d*), (.+)\)": "a {0} cannot take {1}; use one type",
     r">>> (.+)": "compiled code cannot do {0}",
 }
 

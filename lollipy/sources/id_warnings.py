@@ -141,5 +141,6 @@ class IdWarnings:
             ]
         if not pairs:
             return None
-        one, other = (shown(name).encode("ascii", "backslashreplace").decode() for name in pairs[0])
+        odd_first = sorted(pairs[0], key=str.isascii)
+        one, other = (shown(name).encode("ascii", "backslashreplace").decode() for name in odd_first)
         return pairs[0], f"the ids {one} and {other} look alike, but are different vertices"

@@ -44,13 +44,10 @@ def test_a_source_that_is_not_yet_in_the_graph():
         assert graph.get("bob") == ("bob", 1.0, "cy", "cy")
 
 
-@pytest.mark.parametrize(
-    "keys", [{"algorithm": "bfs"}, {"algorithm": "sssp_del", "use_weights": False}], ids=str
-)
-def test_hops_over_negative_ratings(keys):
+def test_hops_over_negative_ratings():
     with lollipy.Engine("cc", workers=1) as graph:
         graph.add_edges([1, 2], [2, 3], [-10, 4])
-        near = graph.add_view("near", **keys, sources=[1])
+        near = graph.add_view("near", "bfs", sources=[1])
         graph.add_edge(3, 4, -1)
         assert near.query().column("distance").tolist() == [0, 1, 2, 3]
 

@@ -41,7 +41,7 @@ def test_that_warning_comes_after_a_resume_too(run, tmp_path):
     ("text", "warning"),
     [
         ("from,to\n99999,1e+05\n100000,100001\n", "the integer 100000 and the string '1e+05' are different"),
-        ("from,to\n1,2.0\n3,4.0\n", "row 2: ids such as '2.0' are strings"),
+        ("from,to\n1,2.0\n3,x\n", "row 2: ids such as '2.0' are strings"),
         ("from,to\nx,Old Town\nOld\xa0Town,y\n", r"row 3: the ids 'Old\xa0Town' and 'Old Town' look alike"),
         ("from,to\nx,caf\xe9\ncafe\u0301,y\n", "look alike"),
         ("from,to\nx,Paris\nP\u0430ris,y\n", "look alike"),
