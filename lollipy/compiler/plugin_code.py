@@ -219,8 +219,8 @@ def _define_parameter(subclass: type, name: str, record: Any, is_text: bool) -> 
 
 
 def _define_total(subclass: type, schema: Schema, number: int) -> None:
-    tally = schema.layout.tallies[number]
-    record, offset = Real if tally.is_float else Word, ctypes.sizeof(Word) * (1 + 2 * number)
+    total_field = schema.layout.total_fields[number]
+    record, offset = Real if total_field.is_float else Word, ctypes.sizeof(Word) * (1 + 2 * number)
 
     def value(owner: Any) -> Any:
         totals = at(ViewState, words_of(owner)[0]).parameters
@@ -234,5 +234,5 @@ def _define_total(subclass: type, schema: Schema, number: int) -> None:
         found = read(owner)
         return found if at(Byte, at(ViewState, words_of(owner)[0]).parameters + offset + 8).value else None
 
-    getter = value if tally.none is None or tally.how == "sum" else value_or_none
-    overload_attribute(subclass, tally.name, jit_options=INLINE, strict=False)(lambda owner: getter)
+    getter = value if total_field.none is None or total_field.how == "sum" else value_or_none
+    overload_attribute(subclass, total_field.name, jit_options=INLINE, strict=False)(lambda owner: getter)

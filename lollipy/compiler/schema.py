@@ -22,7 +22,7 @@ from lollipy.compiler.containers.forms import HeapField, packed_defaults
 from lollipy.compiler.field_kinds import STORED, kind_of
 from lollipy.compiler.fields import State, lay_out_messages
 from lollipy.compiler.shortcuts import ignores_edges_while_blank
-from lollipy.compiler.totals import tallies
+from lollipy.compiler.totals import total_fields
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.cursor import CopyRow
 from lollipy.kernel.layout import ContainerFields, Layout
@@ -197,7 +197,7 @@ class Schema:
             ignores_edges_while_blank=self._ignores_edges_while_blank(),
             message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
             keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
-            tallies=tallies(self.algorithm, self.vertex, self.numeric),
+            total_fields=total_fields(self.algorithm, self.vertex, self.numeric),
             reads_totals=any(self.totals.keys() & names_in(one.__code__) for one in self.reach.functions),
             apart=self.apart,
             hears_copies=hears_copies(self.algorithm),
@@ -306,7 +306,7 @@ class Schema:
                 self.message_fields,
                 parameters,
                 self.kept,
-                self.layout.tallies,
+                self.layout.total_fields,
                 self.layout.summed,
                 sorted(self.own_names),
                 self.apart,

@@ -13,14 +13,14 @@ from lollipy.kernel.layout import TotalField
 from lollipy.kernel.records import VERTEX_BYTES
 
 
-def tallies(algorithm: type, state: State, is_numeric: bool) -> list[TotalField]:
+def total_fields(algorithm: type, state: State, is_numeric: bool) -> list[TotalField]:
     try:
-        return [_tally(name, total, state, is_numeric) for name, total in totals_of(algorithm).items()]
+        return [_total_field(name, total, state, is_numeric) for name, total in totals_of(algorithm).items()]
     except ValueError as fault:
         raise PluginError(f"{place_of(algorithm)}: {fault}") from None
 
 
-def _tally(name: str, total: Total, state: State, is_numeric: bool) -> TotalField:
+def _total_field(name: str, total: Total, state: State, is_numeric: bool) -> TotalField:
     if total.how not in ("sum", "min", "max") or not isinstance(total.field, str):
         raise ValueError(f'write {name} = total("sum", "FIELD"), or the same with "min" or "max"')
     if state.declaration is not None and total.field not in state.fields:

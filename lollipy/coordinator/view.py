@@ -371,9 +371,11 @@ class View:
 
     def _present_totals(self) -> dict[str, Any]:
         self._pipeline.require_open()
-        if not (tallies := self.schema.layout.tallies):
+        if not (total_fields := self.schema.layout.total_fields):
             return {}
-        return self._once("totals", lambda: joined(tallies, [shares for shares, _ in self._ask("totals")]))
+        return self._once(
+            "totals", lambda: joined(total_fields, [shares for shares, _ in self._ask("totals")])
+        )
 
     def _finished_result(self) -> Result:
         self._pipeline.require_open()

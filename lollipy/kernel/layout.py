@@ -44,7 +44,7 @@ class Layout(NamedTuple):
     ignores_edges_while_blank: bool  # so starting over need not announce those of such a vertex
     message_names: list[str]
     keeps_edges: bool  # it may call keep_until_quiet
-    tallies: list[TotalField]
+    total_fields: list[TotalField]
     reads_totals: bool  # on_quiet may
     apart: bool  # it has its own picture of each edge
     hears_copies: list[bool]  # at an edge's tail, and at its head

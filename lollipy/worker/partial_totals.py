@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 
-def joined(tallies: Sequence[Sequence[Any]], shares: Sequence[Sequence[Any]]) -> dict[str, Any]:
+def joined(total_fields: Sequence[Sequence[Any]], shares: Sequence[Sequence[Any]]) -> dict[str, Any]:
     """`shares` has a value of each total for each worker, in their order. A sum of ints comes in halves."""
     totals: dict[str, Any] = {}
-    for (name, how, _, is_float, *_), parts in zip(tallies, zip(*shares, strict=True), strict=True):
+    for (name, how, _, is_float, *_), parts in zip(total_fields, zip(*shares, strict=True), strict=True):
         values = [part for part in parts if part is not None]
         if how == "sum":
             totals[name] = sum(values) if is_float else sum((high << 32) + low for high, low in values)

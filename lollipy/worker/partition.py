@@ -68,7 +68,7 @@ class Partition:
     def take_totals(self, by_worker: list[list]) -> None:
         for view, shares in zip(self._readers_of_totals(), zip(*by_worker, strict=True), strict=True):
             if None not in shares:
-                totals = joined(view.layout.tallies, shares)
+                totals = joined(view.layout.total_fields, shares)
                 self._unless_failed(view, functools.partial(type(view).take_totals, totals=totals))
 
     def _readers_of_totals(self) -> list[View]:

@@ -47,14 +47,14 @@ class _Tree:
 
 
 class _Total:
-    def __init__(self, tally: TotalField) -> None:
-        self._is_halved = tally.how == "sum" and not tally.is_float
-        lowest, highest = (-np.inf, np.inf) if tally.is_float else (-(2**63), 2**63 - 1)
+    def __init__(self, total_field: TotalField) -> None:
+        self._is_halved = total_field.how == "sum" and not total_field.is_float
+        lowest, highest = (-np.inf, np.inf) if total_field.is_float else (-(2**63), 2**63 - 1)
         ways = {"sum": (np.add, 0), "min": (np.minimum, highest), "max": (np.maximum, lowest)}
-        join, nothing = ways[tally.how]
-        self._main = _Tree(join, np.float64(nothing) if tally.is_float else np.int64(nothing))
+        join, nothing = ways[total_field.how]
+        self._main = _Tree(join, np.float64(nothing) if total_field.is_float else np.int64(nothing))
         self._other = _Tree(np.add, np.int64(0))  # the high halves, or the number of values
-        self._is_sum = tally.how == "sum"
+        self._is_sum = total_field.how == "sum"
 
     def put(self, slots: np.ndarray, values: np.ndarray, counts: np.ndarray, size: int) -> Any:
         if self._is_halved:
@@ -67,7 +67,7 @@ class _Total:
 class Totals:
     def __init__(self, core: ViewState, layout: Layout, state_of: Callable[[int], Any]) -> None:
         self._core, self._state_of = core, state_of
-        self._tallies = [TotalField(*tally) for tally in layout.tallies]
+        self._total_fields = [TotalField(*total_field) for total_field in layout.total_fields]
         self._totals: list[_Total] = []
         self._shares: list[Any] = []
         self._counted: list[np.ndarray] | None = None  # the slots that have been counted again in a trial
@@ -80,7 +80,7 @@ class Totals:
                 return self._shares
             slots = np.frombuffer(contents(core.untotalled), np.int64)
         else:
-            slots, self._totals = np.arange(size), [*map(_Total, self._tallies)]
+            slots, self._totals = np.arange(size), [*map(_Total, self._total_fields)]
         if self._counted is not None:
             self._counted.append(slots.copy())
         return self._count(slots)
@@ -105,8 +105,8 @@ class Totals:
         present = flags[slots] & ANNOUNCED != 0
         with np.errstate(all="ignore"):
             self._shares = [
-                total.put(slots, *self._values(tally, slots, present), size)
-                for total, tally in zip(self._totals, self._tallies, strict=True)
+                total.put(slots, *self._values(total_field, slots, present), size)
+                for total, total_field in zip(self._totals, self._total_fields, strict=True)
             ]
         core.lists_untotalled, core.untotalled.size = True, 0
         return self._shares
@@ -118,27 +118,31 @@ class Totals:
         return np.ndarray(rows.size, stored, contents(rows), offset, (rows.stride,))
 
     def _values(
-        self, tally: TotalField, slots: np.ndarray, present: np.ndarray
+        self, total_field: TotalField, slots: np.ndarray, present: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        wide = np.float64 if tally.is_float else np.int64
-        if not tally.stored:
-            return self._objects(tally, self._column("i8", 0)[slots], present)
-        values = self._column(tally.stored, tally.offset)[slots]
-        if tally.none is None:
+        wide = np.float64 if total_field.is_float else np.int64
+        if not total_field.stored:
+            return self._objects(total_field, self._column("i8", 0)[slots], present)
+        values = self._column(total_field.stored, total_field.offset)[slots]
+        if total_field.none is None:
             return values.astype(wide), present
-        return values.view(wide), present & (values != tally.none)
+        return values.view(wide), present & (values != total_field.none)
 
     def _objects(
-        self, tally: TotalField, keys: np.ndarray, present: np.ndarray
+        self, total_field: TotalField, keys: np.ndarray, present: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         cells: list[Any] = [
-            getattr(self._state_of(key), tally.field, None) if is_present else None
+            getattr(self._state_of(key), total_field.field, None) if is_present else None
             for key, is_present in zip(keys.tolist(), present.tolist(), strict=True)
         ]
-        allowed: Any = (int, np.integer, np.bool_, *[float, np.floating] * tally.is_float)
+        allowed: Any = (int, np.integer, np.bool_, *[float, np.floating] * total_field.is_float)
         for cell in cells:
-            if not (cell is None or (isinstance(cell, allowed) and (tally.is_float or abs(cell) < 2**63))):
-                wanted = "a number" if tally.is_float else "a 64-bit int"
-                raise PluginError(f"{tally.field} is totalled, so it must be {wanted} or None, not {cell!r}")
-        values = np.array([cell or 0 for cell in cells], np.float64 if tally.is_float else np.int64)
+            if not (
+                cell is None or (isinstance(cell, allowed) and (total_field.is_float or abs(cell) < 2**63))
+            ):
+                wanted = "a number" if total_field.is_float else "a 64-bit int"
+                raise PluginError(
+                    f"{total_field.field} is totalled, so it must be {wanted} or None, not {cell!r}"
+                )
+        values = np.array([cell or 0 for cell in cells], np.float64 if total_field.is_float else np.int64)
         return values, np.array([cell is not None for cell in cells], bool)

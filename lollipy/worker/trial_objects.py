@@ -11,7 +11,7 @@ from lollipy.native.structs import Address
 def set_aside(view: Any, save: Callable[[Address, int], int], stack: ExitStack) -> None:
     """Closing `stack` brings it back. `save` saves some bytes of the store."""
     stack.enter_context(view.taken_back())
-    if view.layout.tallies:
+    if view.layout.total_fields:
         stack.enter_context(view._totals.taken_back())
     if not view.core.interpreter:
         return
