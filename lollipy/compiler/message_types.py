@@ -203,7 +203,7 @@ def _reader(function: str) -> Any:
     return operation(read)
 
 
-read_message, discard_message = _reader("read_mail"), _reader("drop_mail")
+read_message, discard_message = _reader("read_in_transit"), _reader("drop_in_transit")
 
 
 @operation

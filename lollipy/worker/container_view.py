@@ -105,7 +105,11 @@ class ContainerView(View):
     def collect(self) -> None:
         self._drop_undelivered()
         self._run.collect(self._heap)
-        for buffer in (self.heap.packed, self.heap.packed_ends, *[self.heap.mail] * (not self.heap.posted)):
+        for buffer in (
+            self.heap.packed,
+            self.heap.packed_ends,
+            *[self.heap.in_transit] * (not self.heap.posted),
+        ):
             self.kernel.free_buffer(ctypes.addressof(buffer))
         self.heap.free_ticket *= bool(self.heap.posted)
 
@@ -157,7 +161,7 @@ class ContainerView(View):
         """The kernel drops a message without a word, as it does one for a vertex that is gone."""
         heap = self.heap
         if heap.posted and not self.holds_messages():
-            heap.mail.size = heap.free_ticket = heap.posted = 0
+            heap.in_transit.size = heap.free_ticket = heap.posted = 0
 
     def _settle(self) -> None:
         if self._snapshots:

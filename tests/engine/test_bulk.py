@@ -56,7 +56,7 @@ def test_a_window_that_starts_to_remove_in_the_middle(edges, workers):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_waiting_saves_messages_until_the_mail_is_full(edges, workers, monkeypatch):
+def test_waiting_saves_messages_until_the_outboxes_are_full(edges, workers, monkeypatch):
     def offers():
         with start(workers) as engine:
             engine.add_edges(*edges)

@@ -91,9 +91,9 @@ def collect(heap: Heap) -> int:
             _move_fields(heap, state, heap.results, is_present)
             _move_fields(heap, earlier, heap.results, True)
             _move_fields(heap, earlier + (core.earlier.stride >> 1), heap.results, is_delivered)
-    for place in range(heap.mail.size):
-        _move(heap, at(Word, item(heap.mail, place)))
-    searched = core.vertices.size * core.vertices.stride + 8 * heap.mail.size
+    for place in range(heap.in_transit.size):
+        _move(heap, at(Word, item(heap.in_transit, place)))
+    searched = core.vertices.size * core.vertices.stride + 8 * heap.in_transit.size
     searched += _move_edges(heap, store.outgoing, True) + _move_edges(heap, store.incoming, True)
     heap.limit = arena.taken + max(arena.taken + searched, heap.least_room)
     return free_arena(heap.old_arena)

@@ -20,7 +20,7 @@ NESTED_SHIFT, FLOAT_SHIFT = 12, 12 + MOST_WORDS
 # By module. Each function takes the heap, and up to three words.
 _FUNCTIONS = {
     "items": ("new", "find", "put", "own", "erase", "clear", "skip_gaps", "share", "equal", "order", "sort"),
-    "snapshots": ("snapshot", "settle", "post", "read_mail", "drop_mail", "post_all", "take_all"),
+    "snapshots": ("snapshot", "settle", "post", "read_in_transit", "drop_in_transit", "post_all", "take_all"),
     "packing": ("pack", "unpack", "unpack_all"),
     "collector": ("collect", "clear_edges"),
 }
@@ -61,7 +61,7 @@ class Heap(Struct):
     least_room: int
     owner: int  # 1, and more in each trial, which thus owns no earlier block and has only headers to put back
 
-    mail: Buffer  # the containers of messages. A message holds a ticket, which is a place here plus 1
+    in_transit: Buffer  # the containers of messages. A message holds a ticket: a place here plus 1
     free_ticket: int
     posted: int
 

@@ -71,24 +71,24 @@ def post(heap: Heap, address: Address) -> int:
     if not address:
         return 0
     if not heap.free_ticket:
-        at(Word, push(heap.mail)).value = 0
-        heap.free_ticket = heap.mail.size
+        at(Word, push(heap.in_transit)).value = 0
+        heap.free_ticket = heap.in_transit.size
     ticket = heap.free_ticket
-    place = at(Word, item(heap.mail, ticket - 1))
+    place = at(Word, item(heap.in_transit, ticket - 1))
     heap.free_ticket, place.value = -place.value, snapshot(heap, address)
     heap.posted += 1
     return ticket
 
 
 @native
-def read_mail(heap: Heap, ticket: int) -> Address:
-    return word(heap.mail, ticket - 1) if ticket else 0
+def read_in_transit(heap: Heap, ticket: int) -> Address:
+    return word(heap.in_transit, ticket - 1) if ticket else 0
 
 
 @native
-def drop_mail(heap: Heap, ticket: int) -> int:
+def drop_in_transit(heap: Heap, ticket: int) -> int:
     if ticket:
-        at(Word, item(heap.mail, ticket - 1)).value, heap.free_ticket = -heap.free_ticket, ticket
+        at(Word, item(heap.in_transit, ticket - 1)).value, heap.free_ticket = -heap.free_ticket, ticket
         heap.posted -= 1
     return 0
 
@@ -106,6 +106,6 @@ def take_all(heap: Heap, words: Address, count: int) -> int:
     """Turn the tickets of messages that are leaving into their containers."""
     for place in range(words, words + 8 * count, 8):
         ticket = at(Word, place).value
-        at(Word, place).value = read_mail(heap, ticket)
-        drop_mail(heap, ticket)
+        at(Word, place).value = read_in_transit(heap, ticket)
+        drop_in_transit(heap, ticket)
     return 0
