@@ -209,8 +209,8 @@ def _edge_attributes(kind: EdgeType) -> Any:
 
     def attributes(edge: Any) -> Any:
         core = at(ViewState, words_of(edge)[0])
-        picture = words_of(edge)[2] + (core.in_layout if incoming else core.out_layout).picture
-        return from_words(result, (picture + VIEW_EDGE_BYTES, core.edge_words.base))
+        view_edge = words_of(edge)[2] + (core.in_layout if incoming else core.out_layout).view_edge
+        return from_words(result, (view_edge + VIEW_EDGE_BYTES, core.edge_words.base))
 
     return attributes
 

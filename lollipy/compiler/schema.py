@@ -36,7 +36,7 @@ TICKET_BYTES = 8  # stands in a message for fields that are Python objects
 class Schema:
     """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects.
 
-    With `apart`, it has its own picture of the edges, because the one that views share would not suit it.
+    With `apart`, it has its own weights and visibility, because those that views share would not suit it.
     `kept` is what it declares of attributes and copies, and `stored` all that its engine keeps.
     """
 

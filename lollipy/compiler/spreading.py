@@ -88,13 +88,13 @@ def spreader(
     def spread(core: ViewState, _call: int, count: int, steps: Address) -> int:
         own, vertices, slots, sent = address_of(core), core.vertices.base, core.step_slots, core.group_items
         algorithm, envelopes = from_words(self_type, (own,)), core.inbox.base
-        picture = core.in_layout.picture if incoming else core.out_layout.picture
+        view_edge = core.in_layout.view_edge if incoming else core.out_layout.view_edge
         for index in range(count):
             if uses_heap:
                 collect_if_due()
             step = at(Word, steps + _WORD_BYTES * index).value
             slot, entry = slots[step & _PLACE_MASK], step >> PLACE_BITS
-            if not (at(ViewEdge, entry + picture).flags if apart else at(Edge, entry).flags) & VISIBLE:
+            if not (at(ViewEdge, entry + view_edge).flags if apart else at(Edge, entry).flags) & VISIBLE:
                 sent[index] = 0
                 continue
             address, envelope = vertices + slot * stride, at(Envelope, envelopes + index * message_size)

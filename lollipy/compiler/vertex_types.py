@@ -215,7 +215,7 @@ def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: An
         if edge.apart:  # its own flags, which mean nothing in an unused entry
             edge_layout = ViewState.offset_of("in_layout" if edge.incoming else "out_layout")
             offset = builder.load(
-                pointer_to(builder, core, edge_layout + ViewEdgeLayout.offset_of("picture"), WORD), align=1
+                pointer_to(builder, core, edge_layout + ViewEdgeLayout.offset_of("view_edge"), WORD), align=1
             )
             own = builder.zext(builder.load(pointer_to(builder, builder.add(entry, offset), 0, BYTE)), WORD)
             flags = builder.select(cgutils.is_not_null(builder, flags), own, flags)
@@ -262,14 +262,14 @@ def _edge_layout(core: ViewState, incoming: bool) -> ViewEdgeLayout:
 
 
 @inlined
-def _picture(core: Address, incoming: bool, edge: Address) -> ViewEdge:
-    return at(ViewEdge, edge + _edge_layout(at(ViewState, core), incoming).picture)
+def _view_edge(core: Address, incoming: bool, edge: Address) -> ViewEdge:
+    return at(ViewEdge, edge + _edge_layout(at(ViewState, core), incoming).view_edge)
 
 
 def _weight(kind: EdgeType) -> Callable[[Any], Any]:
     incoming = kind.incoming
     if kind.apart:
-        return lambda edge: _picture(words_of(edge)[0], incoming, words_of(edge)[2]).weight
+        return lambda edge: _view_edge(words_of(edge)[0], incoming, words_of(edge)[2]).weight
     return lambda edge: weight_of(at(Edge, words_of(edge)[2]))
 
 
@@ -450,7 +450,7 @@ def _keep_until_quiet(edge):  # type: ignore[no-untyped-def]
 
     def keep(edge):  # type: ignore[no-untyped-def]
         if apart:
-            _picture(words_of(edge)[0], incoming, words_of(edge)[2]).flags |= KEPT
+            _view_edge(words_of(edge)[0], incoming, words_of(edge)[2]).flags |= KEPT
         else:
             at(Edge, words_of(edge)[2]).flags |= KEPT
 

@@ -84,9 +84,9 @@ def first_schema(variant: type[Algorithm], options: EngineOptions) -> Schema:
 
 
 def later_schema(variant: type[Algorithm], options: EngineOptions, first: Schema, is_main: bool) -> Schema:
-    """Views share one picture of the edges while they would all see the same.
+    """Views share the edges' weights and visibility while they would all see the same.
 
-    An edge that the main view keeps until quiet stays in that picture.
+    An edge that the main view keeps until quiet stays visible to them all.
     """
     first.stored.require(declared_by(variant), getattr(variant, "name", variant.__name__))
     make = functools.partial(

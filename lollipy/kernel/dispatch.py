@@ -68,7 +68,7 @@ def is_worse(combine: int, weight: float, known: float) -> bool:
 
 @inlined
 def view_edge_of(core: ViewState, side: Side, edge: Edge) -> ViewEdge:
-    return at(ViewEdge, address_of(edge) + edge_layout_of(core, side).picture)
+    return at(ViewEdge, address_of(edge) + edge_layout_of(core, side).view_edge)
 
 
 @inlined

@@ -262,6 +262,6 @@ def detach_doomed(store: Store) -> None:
 
 @inlined
 def find_edge(side: Side, slot: int, neighbour: int) -> Address:
-    """The edge to or from a neighbour, if the views that share the store's picture know of it; else 0."""
+    """The edge to or from a neighbour, if the views that share the store's edges know of it; else 0."""
     address = find(table_of(side, slot), side.shape.stride, neighbour)
     return address if address and at(Edge, address).flags & VISIBLE else 0

@@ -46,7 +46,7 @@ class Layout(NamedTuple):
     keeps_edges: bool  # it may call keep_until_quiet
     total_fields: list[TotalField]
     reads_totals: bool  # on_quiet may
-    apart: bool  # it has its own picture of each edge
+    apart: bool  # it has its own weight and visibility for each edge
     hears_copies: list[bool]  # at an edge's tail, and at its head
     edge_words: list[int]  # where its attributes lie among those that the engine keeps
     vertex_words: list[int]

@@ -379,8 +379,8 @@ class ViewEdgeLayout(Struct):
 
     state: int
     state_size: int
-    picture: int
-    size: int  # of state and picture together
+    view_edge: int
+    size: int  # of state and ViewEdge together
     watches: bool
     shares: bool  # it watches, and does not stand apart
     hears_copies: bool

@@ -70,7 +70,7 @@ def _move_side(store: Store, side: Side, widths: int) -> None:
     for index in range(store.views.size):
         edge_layout = edge_layout_of(view_at(store, index), side)
         edge_layout.state += growth
-        edge_layout.picture += growth
+        edge_layout.view_edge += growth
     forget_free_blocks(side.shape)
     _forget_addresses(side.touched)
     _forget_addresses(side.fresh)

@@ -103,10 +103,10 @@ class Store:
             later = cores[[core.bit for core in cores].index(old.bit) + 1 :] if old else []
             for edge_layout in (_edge_layout(core, side) for core in later):
                 edge_layout.state += side.splice_bytes
-                edge_layout.picture += side.splice_bytes
+                edge_layout.view_edge += side.splice_bytes
             if new:
                 edge_layout = _edge_layout(new, side)
-                edge_layout.state, edge_layout.picture, edge_layout.size = (
+                edge_layout.state, edge_layout.view_edge, edge_layout.size = (
                     start,
                     start + edge_layout.state_size,
                     len(blank),

@@ -93,8 +93,8 @@ class View:
         ):
             edge_layout.state_size, edge_layout.watches, edge_layout.hears_copies = len(state), watches, hears
             edge_layout.shares = watches and not layout.apart
-        picture = ctypes.sizeof(records.ViewEdge) * layout.apart + layout.copy_bytes * core.copies_attributes
-        self.blank_edges = [state + bytes(picture) for state in states]
+        extra = ctypes.sizeof(records.ViewEdge) * layout.apart + layout.copy_bytes * core.copies_attributes
+        self.blank_edges = [state + bytes(extra) for state in states]
 
     @property
     def kernel(self) -> Kernel:

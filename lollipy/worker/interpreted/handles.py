@@ -58,7 +58,7 @@ class Owner(Protocol):
 def view_edge_of(owner: Owner, incoming: bool, address: int) -> records.ViewEdge | records.Edge:
     """The record whose flags say what this view knows of an edge."""
     if owner.core.apart:
-        return records.ViewEdge.from_address(address + owner.edge_layouts[incoming].picture)
+        return records.ViewEdge.from_address(address + owner.edge_layouts[incoming].view_edge)
     return records.Edge.from_address(address)
 
 
@@ -69,8 +69,8 @@ class EdgeHandle:
         self._vertex, self._incoming, self._address = vertex, incoming, address
         values = vertex._owner.read_edge(address)
         self.neighbour, self.weight = values.neighbour, values.weight
-        if isinstance(picture := view_edge_of(vertex._owner, incoming, address), records.ViewEdge):
-            self.weight = picture.weight
+        if isinstance(view_edge := view_edge_of(vertex._owner, incoming, address), records.ViewEdge):
+            self.weight = view_edge.weight
 
     @property
     def source(self) -> int:
@@ -98,8 +98,8 @@ class EdgeHandle:
         owner = self._vertex._owner
         if not owner.core.copies_attributes:
             raise TypeError(ONLY_ON_COPIES if owner.schema.kept.edge else NO_EDGE_ATTRIBUTES)
-        picture = view_edge_of(owner, self._incoming, self._address)
-        return owner.details.attributes(ctypes.addressof(picture) + ctypes.sizeof(picture))
+        view_edge = view_edge_of(owner, self._incoming, self._address)
+        return owner.details.attributes(ctypes.addressof(view_edge) + ctypes.sizeof(view_edge))
 
     @property
     def copies(self) -> list[Copy]:
