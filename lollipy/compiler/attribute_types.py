@@ -61,7 +61,7 @@ class AttributesType(Handle):
 
 
 class CopyType(Handle):
-    words = 2  # core, the copy's Run
+    words = 2  # view, the copy's Run
 
     def __init__(self, attributes: AttributesType) -> None:
         self.attributes = attributes
@@ -69,7 +69,7 @@ class CopyType(Handle):
 
 
 class CopiesType(Handle, Uncounted):
-    words = 2  # core, the oldest Run
+    words = 2  # view, the oldest Run
 
     def __init__(self, copy: CopyType) -> None:
         self.copy_type = copy
@@ -101,7 +101,7 @@ for _handle in (AttributesType, CopyType, CopiesType):
 class _CopyIteratorModel(models.StructModel):
     def __init__(self, manager: Any, iterator: Any) -> None:
         super().__init__(
-            manager, iterator, [("core", types.int64), ("next", types.EphemeralPointer(types.int64))]
+            manager, iterator, [("view_state", types.int64), ("next", types.EphemeralPointer(types.int64))]
         )
 
 
@@ -173,7 +173,7 @@ def _is_other_text(one, other):  # type: ignore[no-untyped-def]
 @lower_builtin("getiter", CopiesType)
 def _iterate_copies(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     iterator = context.make_helper(builder, signature.return_type)
-    iterator.core = builder.extract_value(args[0], 0)
+    iterator.view_state = builder.extract_value(args[0], 0)
     iterator.next = cgutils.alloca_once_value(builder, builder.extract_value(args[0], 1))
     return iterator._getvalue()
 
@@ -191,7 +191,7 @@ def _next_copy(context: Any, builder: Any, signature: Any, args: Any, result: An
             builder.load(pointer_to(builder, run, Run.offset_of("newer"), WORD), align=1), iterator.next
         )
         result.set_valid(cgutils.is_not_null(builder, is_announced))
-    result.yield_(cgutils.pack_array(builder, [iterator.core, run], WORD))
+    result.yield_(cgutils.pack_array(builder, [iterator.view_state, run], WORD))
 
 
 def _copies(kind: EdgeType) -> Any:
@@ -208,9 +208,9 @@ def _edge_attributes(kind: EdgeType) -> Any:
         raise TypingError(OURS + (ONLY_ON_COPIES if result.kinds else NO_EDGE_ATTRIBUTES))
 
     def attributes(edge: Any) -> Any:
-        core = at(ViewState, words_of(edge)[0])
-        view_edge = words_of(edge)[2] + (core.in_layout if incoming else core.out_layout).view_edge
-        return from_words(result, (view_edge + VIEW_EDGE_BYTES, core.edge_words.base))
+        view = at(ViewState, words_of(edge)[0])
+        view_edge = words_of(edge)[2] + (view.in_layout if incoming else view.out_layout).view_edge
+        return from_words(result, (view_edge + VIEW_EDGE_BYTES, view.edge_words.base))
 
     return attributes
 
@@ -226,14 +226,14 @@ def _vertex_attributes(kind: VertexType, are_old: bool) -> Any:
     result = kind.edges[False].edge.details.of_vertices
 
     def attributes(vertex: Any) -> Any:
-        core = at(ViewState, words_of(vertex)[0])
-        store, slot = store_of(core), words_of(vertex)[1]
+        view = at(ViewState, words_of(vertex)[0])
+        store, slot = store_of(view), words_of(vertex)[1]
         values = (
             other_attributes(store, slot)
-            if are_old and core.change == Change.UPDATED
+            if are_old and view.change == Change.UPDATED
             else known_attributes(store, slot)
         )
-        return from_words(result, (values, core.vertex_words.base))
+        return from_words(result, (values, view.vertex_words.base))
 
     return attributes
 

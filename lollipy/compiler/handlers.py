@@ -111,9 +111,9 @@ def _entries(schema: Schema, plugin: PluginCode) -> Iterator[tuple[str, Any]]:
     is_filtered = keep_what_matters is not None
 
     @plugin_function
-    def deliver(core: ViewState, call: int, count: int) -> int:
-        own, vertices, queued = address_of(core), core.vertices.base, 0
-        algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
+    def deliver(view: ViewState, call: int, count: int) -> int:
+        own, vertices, queued = address_of(view), view.vertices.base, 0
+        algorithm, slots, messages = from_words(self_type, (own,)), view.group_slots, view.group_messages
         for index in range(count):
             if not is_filtered:  # which has just read them all
                 prefetch(vertices + slots[min(index + AHEAD, count - 1)] * stride)
@@ -131,37 +131,37 @@ def _entries(schema: Schema, plugin: PluginCode) -> Iterator[tuple[str, Any]]:
             message = read_message(message_type, envelope)
             priority = float(algorithm.priority(vertex, message)) if call == Call.ARRIVE else AT_ONCE
             if priority == AT_ONCE:
-                core.uses = 0
+                view.uses = 0
                 algorithm.on_message_received(vertex, message)
-                if core.uses:
-                    core.habits[call * MESSAGE_KINDS + at(Envelope, envelope).kind] |= core.uses
+                if view.uses:
+                    view.habits[call * MESSAGE_KINDS + at(Envelope, envelope).kind] |= view.uses
             elif priority < DROP:
-                slots[queued], messages[queued], core.group_priorities[queued] = slot, envelope, priority
+                slots[queued], messages[queued], view.group_priorities[queued] = slot, envelope, priority
                 queued += 1
             elif priority != DROP:
                 raise ValueError("priority() returned NaN")
             if not AT_ONCE < priority < DROP:
                 discard_message(message_type, envelope)
             if ~at(Vertex, address).flags & (UNREPORTED | UNTOTALLED) and read_results(address) != before:
-                mark_changed(core, slot)
+                mark_changed(view, slot)
         return queued
 
     @plugin_function
-    def announce(core: ViewState, call: int, slot: int, edge: Address) -> int:
+    def announce(view: ViewState, call: int, slot: int, edge: Address) -> int:
         if uses_heap:
             collect_if_due()
-        own, address = address_of(core), core.vertices.base + slot * stride
+        own, address = address_of(view), view.vertices.base + slot * stride
         algorithm, vertex = from_words(self_type, (own,)), from_words(vertex_type, (own, slot, address))
-        before, change = read_results(address), _as_change(core.change)
+        before, change = read_results(address), _as_change(view.change)
         if call == Call.OUT_EDGE:
             algorithm.on_edge_changed(vertex, from_words(out_edge, (own, vertex.id, edge)), change)
         elif call == Call.IN_EDGE:
             algorithm.on_in_edge_changed(vertex, from_words(in_edge, (own, vertex.id, edge)), change)
         elif hears_copies and call == Call.OUT_COPY:
-            copy = from_words(copy_type, (own, core.changed_copy))
+            copy = from_words(copy_type, (own, view.changed_copy))
             algorithm.on_copy_changed(vertex, from_words(out_edge, (own, vertex.id, edge)), copy, change)
         elif hears_copies and call == Call.IN_COPY:
-            copy = from_words(copy_type, (own, core.changed_copy))
+            copy = from_words(copy_type, (own, view.changed_copy))
             algorithm.on_in_copy_changed(vertex, from_words(in_edge, (own, vertex.id, edge)), copy, change)
         elif call == Call.VERTEX:
             algorithm.on_vertex_changed(vertex, change)
@@ -169,12 +169,12 @@ def _entries(schema: Schema, plugin: PluginCode) -> Iterator[tuple[str, Any]]:
             algorithm.on_member_changed(vertex, change)
         else:
             if reads_totals:
-                at(Word, core.parameters).value = True
+                at(Word, view.parameters).value = True
             algorithm.on_quiet(vertex)
             if reads_totals:
-                at(Word, core.parameters).value = False
+                at(Word, view.parameters).value = False
         if read_results(address) != before:
-            mark_changed(core, slot)
+            mark_changed(view, slot)
         return 0
 
     yield from {"deliver": deliver, "announce": announce}.items()

@@ -76,12 +76,12 @@ def release_held(kind: Any, held: Address, envelope: Envelope) -> int:
 
 
 @register_jitable(**INLINE)
-def hold(kind: Any, core: ViewState, held: Address, sender: int, target: int, message: Any) -> None:
+def hold(kind: Any, view: ViewState, held: Address, sender: int, target: int, message: Any) -> None:
     """There is room for one. A second has all before it sent the ordinary way, which keeps their order."""
     is_held, step, _, _ = _read(kind, held)
     if is_held:
-        envelope = at(Envelope, item(core.inbox, step))
-        core.group_items[step] = release_held(kind, held, envelope)
+        envelope = at(Envelope, item(view.inbox, step))
+        view.group_items[step] = release_held(kind, held, envelope)
         envelope.sender = sender
-        post_steps(core, step)
+        post_steps(view, step)
     _write(held, target, message)

@@ -85,7 +85,7 @@ def _noting_failures(failures: list[tuple[FunctionType, Exception]], uses_heap: 
 class SelfType(Handle):
     """`self` in a handler. Each algorithm gets a subclass, because numba keeps methods by class."""
 
-    words = 1  # core
+    words = 1  # view
 
     def __init__(self, static: dict[str, Any]) -> None:
         self.static = static  # attributes that are functions or classes, and so have no value at run time

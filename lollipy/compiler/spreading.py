@@ -77,7 +77,7 @@ def spreader(
     read_results: Any,
     compiled: Callable,
 ) -> Any:
-    """The entry that runs one method for some of `core.steps`. Each step has an envelope in the inbox."""
+    """The entry that runs one method for some of `view.steps`. Each step has an envelope in the inbox."""
     self_type, message_type, apart = plugin.self_type, plugin.message_type, schema.apart
     stride, message_size = VERTEX_BYTES + len(schema.layout.blank_state), schema.layout.message_size
     name, incoming, returns = vertex_type.spreads[kind]
@@ -85,10 +85,10 @@ def spreader(
     edge_type, uses_heap = vertex_type.edges[incoming].edge, plugin.uses_heap
 
     @compiled
-    def spread(core: ViewState, _call: int, count: int, steps: Address) -> int:
-        own, vertices, slots, sent = address_of(core), core.vertices.base, core.step_slots, core.group_items
-        algorithm, envelopes = from_words(self_type, (own,)), core.inbox.base
-        view_edge = core.in_layout.view_edge if incoming else core.out_layout.view_edge
+    def spread(view: ViewState, _call: int, count: int, steps: Address) -> int:
+        own, vertices, slots, sent = address_of(view), view.vertices.base, view.step_slots, view.group_items
+        algorithm, envelopes = from_words(self_type, (own,)), view.inbox.base
+        view_edge = view.in_layout.view_edge if incoming else view.out_layout.view_edge
         for index in range(count):
             if uses_heap:
                 collect_if_due()
@@ -103,7 +103,7 @@ def spreader(
             sender = vertex.id
             method(algorithm, vertex, from_words(edge_type, (own, sender, entry)))
             if read_results(address) != before:
-                mark_changed(core, slot)
+                mark_changed(view, slot)
             sent[index] = release_held(message_type, held, envelope)
             envelope.sender = sender
         return count
@@ -124,11 +124,11 @@ def message_filter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, 
         return None
 
     @compiled
-    def keep_what_matters(core: ViewState, _call: int, count: int) -> int:
-        own, vertices, kept = address_of(core), core.vertices.base, 0
-        algorithm, slots, messages = from_words(self_type, (own,)), core.group_slots, core.group_messages
-        marks, mark = own + _MARKS_OFFSET, (core.mark + 2) % 256
-        core.mark = mark
+    def keep_what_matters(view: ViewState, _call: int, count: int) -> int:
+        own, vertices, kept = address_of(view), view.vertices.base, 0
+        algorithm, slots, messages = from_words(self_type, (own,)), view.group_slots, view.group_messages
+        marks, mark = own + _MARKS_OFFSET, (view.mark + 2) % 256
+        view.mark = mark
         for start in range(0, count, GROUP):
             matter = 0
             for index in range(start, min(start + GROUP, count)):
@@ -150,7 +150,7 @@ def message_filter(schema: Schema, plugin: PluginCode, vertex_type: VertexType, 
                     if not matters:
                         discard_message(message_type, envelope)
                     matter |= int(matters) << (index & (GROUP - 1))
-                core.received[kind] += 1
+                view.received[kind] += 1
             while matter:
                 index, matter = start + lowest_bit(matter), matter & (matter - 1)
                 slots[kept], messages[kept] = slots[index], messages[index]

@@ -97,7 +97,7 @@ class HandleModel(models.PrimitiveModel):
 
 
 class EdgeType(Handle):
-    words = 3  # core, this vertex's key, the edge's address
+    words = 3  # view, this vertex's key, the edge's address
 
     def __init__(self, state: Any, incoming: bool, apart: bool, details: Any) -> None:
         self.state, self.incoming, self.apart, self.details = state, incoming, apart, details
@@ -105,7 +105,7 @@ class EdgeType(Handle):
 
 
 class EdgesType(Handle, types.IterableType):
-    words = 6  # core, this vertex's key, first entry, end, stride, count
+    words = 6  # view, this vertex's key, first entry, end, stride, count
 
     def __init__(self, edge: EdgeType) -> None:
         self.edge = edge
@@ -121,7 +121,7 @@ class EdgeIterator(types.SimpleIteratorType):
 
 
 class VertexType(Handle):
-    words = 3  # core, slot, the vertex's address
+    words = 3  # view, slot, the vertex's address
     has_message_for = False, False  # out-edges, and in-edges
 
     def __init__(self, state: Any, reported: Any, out_edge: EdgeType, in_edge: EdgeType) -> None:
@@ -169,9 +169,9 @@ def from_words(_typing, kind, _words):  # type: ignore[no-untyped-def]
 
 
 @inlined
-def _before_scan(core: Address, first: Address, end: Address) -> None:
+def _before_scan(view: Address, first: Address, end: Address) -> None:
     """A loop over edges may write to their state."""
-    before_write(store_of(at(ViewState, core)), first, end - first)
+    before_write(store_of(at(ViewState, view)), first, end - first)
 
 
 @lower_builtin("getiter", EdgesType)
@@ -198,7 +198,7 @@ def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: An
     """A table is about half empty, at random. So this gathers a stretch's visible entries in a bit mask."""
     iterator = context.make_helper(builder, signature.args[0], args[0])
     edge = signature.args[0].yield_type
-    core, key, _, end, stride, _ = cgutils.unpack_tuple(builder, iterator.edges)
+    view, key, _, end, stride, _ = cgutils.unpack_tuple(builder, iterator.edges)
     look, gather, done = (builder.append_basic_block(name) for name in ("look", "gather", "done"))
     builder.branch(look)
     with builder.goto_block(look):
@@ -215,7 +215,7 @@ def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: An
         if edge.apart:  # its own flags, which mean nothing in an unused entry
             edge_layout = ViewState.offset_of("in_layout" if edge.incoming else "out_layout")
             offset = builder.load(
-                pointer_to(builder, core, edge_layout + ViewEdgeLayout.offset_of("view_edge"), WORD), align=1
+                pointer_to(builder, view, edge_layout + ViewEdgeLayout.offset_of("view_edge"), WORD), align=1
             )
             own = builder.zext(builder.load(pointer_to(builder, builder.add(entry, offset), 0, BYTE)), WORD)
             flags = builder.select(cgutils.is_not_null(builder, flags), own, flags)
@@ -227,7 +227,7 @@ def _next_edge(context: Any, builder: Any, signature: Any, args: Any, result: An
     address = builder.add(builder.load(iterator.stretch), builder.mul(place, stride))
     builder.store(builder.and_(visible, builder.sub(visible, WORD(1))), iterator.visible)
     result.set_valid(found)
-    result.yield_(cgutils.pack_array(builder, [core, key, address], WORD))
+    result.yield_(cgutils.pack_array(builder, [view, key, address], WORD))
 
 
 def _method(handle: type, name: str) -> Callable[[Any], Any]:
@@ -252,18 +252,18 @@ def define(handle: type, name: str, choose: Callable[[Any], Callable[[Any], Any]
 
 
 @inlined
-def _side(core: ViewState, incoming: bool) -> Side:
-    return store_of(core).incoming if incoming else store_of(core).outgoing
+def _side(view: ViewState, incoming: bool) -> Side:
+    return store_of(view).incoming if incoming else store_of(view).outgoing
 
 
 @inlined
-def _edge_layout(core: ViewState, incoming: bool) -> ViewEdgeLayout:
-    return core.in_layout if incoming else core.out_layout
+def _edge_layout(view: ViewState, incoming: bool) -> ViewEdgeLayout:
+    return view.in_layout if incoming else view.out_layout
 
 
 @inlined
-def _view_edge(core: Address, incoming: bool, edge: Address) -> ViewEdge:
-    return at(ViewEdge, edge + _edge_layout(at(ViewState, core), incoming).view_edge)
+def _view_edge(view: Address, incoming: bool, edge: Address) -> ViewEdge:
+    return at(ViewEdge, edge + _edge_layout(at(ViewState, view), incoming).view_edge)
 
 
 def _weight(kind: EdgeType) -> Callable[[Any], Any]:
@@ -274,8 +274,8 @@ def _weight(kind: EdgeType) -> Callable[[Any], Any]:
 
 
 def _old_weight(edge: Any) -> float:
-    core, _, address = words_of(edge)
-    return at(ViewState, core).old_weight if at(ViewState, core).changed_edge == address else edge.weight
+    view, _, address = words_of(edge)
+    return at(ViewState, view).old_weight if at(ViewState, view).changed_edge == address else edge.weight
 
 
 def _edge_state(kind: EdgeType) -> Callable[[Any], Any]:
@@ -311,10 +311,10 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
         apart = kind.edges[incoming].edge.apart
 
         def count(vertex: Any) -> int:
-            core, slot = at(ViewState, words_of(vertex)[0]), words_of(vertex)[1]
-            core.uses |= scans
-            side = _side(core, incoming)
-            return view_degree(core, side, slot).value if apart else table_of(side, slot).visible
+            view, slot = at(ViewState, words_of(vertex)[0]), words_of(vertex)[1]
+            view.uses |= scans
+            side = _side(view, incoming)
+            return view_degree(view, side, slot).value if apart else table_of(side, slot).visible
 
         return count
 
@@ -323,12 +323,12 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
         apart = result.edge.apart
 
         def scan(vertex: Any) -> Any:
-            core = words_of(vertex)[0]
-            side, slot = _side(at(ViewState, core), incoming), words_of(vertex)[1]
+            view = words_of(vertex)[0]
+            side, slot = _side(at(ViewState, view), incoming), words_of(vertex)[1]
             table, stride = table_of(side, slot), side.shape.stride
-            count = view_degree(at(ViewState, core), side, slot).value if apart else table.visible
+            count = view_degree(at(ViewState, view), side, slot).value if apart else table.visible
             return from_words(
-                result, (core, vertex.id, first_entry(table), end_of_entries(table, stride), stride, count)
+                result, (view, vertex.id, first_entry(table), end_of_entries(table, stride), stride, count)
             )
 
         return scan
@@ -339,15 +339,15 @@ def _define_side(prefix: str, incoming: bool, finds: int, scans: int) -> None:
         apart, has_state = result.apart, ctypes.sizeof(result.state) > 0
 
         def find(vertex, neighbour):  # type: ignore[no-untyped-def]
-            core = at(ViewState, words_of(vertex)[0])
-            core.uses |= finds
-            side, slot = _side(core, incoming), words_of(vertex)[1]
+            view = at(ViewState, words_of(vertex)[0])
+            view.uses |= finds
+            side, slot = _side(view, incoming), words_of(vertex)[1]
             address = (
-                find_view_edge(core, side, slot, neighbour) if apart else find_edge(side, slot, neighbour)
+                find_view_edge(view, side, slot, neighbour) if apart else find_edge(side, slot, neighbour)
             )
             if has_state and address:
-                before_write(store_of(core), address, side.shape.stride)
-            return from_words(result, (address_of(core), vertex.id, address)) if address else None
+                before_write(store_of(view), address, side.shape.stride)
+            return from_words(result, (address_of(view), vertex.id, address)) if address else None
 
         _require_id(f"vertex.{prefix}_edge", neighbour)
         return find
@@ -373,9 +373,9 @@ def _send(vertex, target, message):  # type: ignore[no-untyped-def]
         )
 
     def send_or_add(vertex, target, message):  # type: ignore[no-untyped-def]
-        core, (is_summed, amount) = at(ViewState, words_of(vertex)[0]), as_sum(message)
+        view, (is_summed, amount) = at(ViewState, words_of(vertex)[0]), as_sum(message)
         if is_summed:
-            call_handler(at(Sums, core.sums).add, core, 0, target, amount)
+            call_handler(at(Sums, view.sums).add, view, 0, target, amount)
         else:
             post(vertex, target, message)
 
@@ -395,12 +395,12 @@ def _broadcast(vertex, message, by_weight=False):  # type: ignore[no-untyped-def
         raise TypingError(OURS + BROADCASTS_A_SUM)
 
     def broadcast(vertex, message, by_weight=False):  # type: ignore[no-untyped-def]
-        core, (is_summed, amount) = at(ViewState, words_of(vertex)[0]), as_sum(message)
+        view, (is_summed, amount) = at(ViewState, words_of(vertex)[0]), as_sum(message)
         if not is_summed:
             raise TypeError(BROADCASTS_A_SUM)
-        if by_weight and not core.weighted:
+        if by_weight and not view.weighted:
             raise ValueError(NEEDS_WEIGHTS)
-        call_handler(at(Sums, core.sums).broadcast, core, int(by_weight), words_of(vertex)[1], amount)
+        call_handler(at(Sums, view.sums).broadcast, view, int(by_weight), words_of(vertex)[1], amount)
 
     return broadcast
 
@@ -460,8 +460,8 @@ def _keep_until_quiet(edge):  # type: ignore[no-untyped-def]
 @_method(VertexType, "start_over")
 def _start_over(vertex):  # type: ignore[no-untyped-def]
     def ask(vertex):  # type: ignore[no-untyped-def]
-        core = at(ViewState, words_of(vertex)[0])
-        store_of(core).wants_restart |= core.bit
+        view = at(ViewState, words_of(vertex)[0])
+        store_of(view).wants_restart |= view.bit
 
     return ask
 

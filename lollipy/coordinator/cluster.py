@@ -105,7 +105,7 @@ class LocalCluster:
     @property
     def is_busy(self) -> bool:
         views = self._partition.views.values()
-        return any(view.holds_messages() or view.core.awaiting_quiet.size for view in views)
+        return any(view.holds_messages() or view.view_state.awaiting_quiet.size for view in views)
 
     def submit(self, router: Router) -> None:
         record, events, plan = self.exchange.record, router.halves[0], router.plan
@@ -164,7 +164,7 @@ class LocalCluster:
         return self.exchange.mode(new)
 
     def shared_rows(self, worker: int, size: int) -> memoryview:
-        return contents(self._partition.views[0].core.vertices)
+        return contents(self._partition.views[0].view_state.vertices)
 
     def is_readable(self) -> bool:
         return False

@@ -10,8 +10,8 @@ _EDGE_LAYOUT_BYTES, _TABLE_BYTES = ctypes.sizeof(ViewEdgeLayout), ctypes.sizeof(
 
 
 @inlined
-def store_of(core: ViewState) -> Store:
-    return at(Store, core.store)
+def store_of(view: ViewState) -> Store:
+    return at(Store, view.store)
 
 
 @inlined
@@ -20,13 +20,13 @@ def view_at(store: Store, index: int) -> ViewState:
 
 
 @inlined
-def edge_layout_of(core: ViewState, side: Side) -> ViewEdgeLayout:
-    return at(ViewEdgeLayout, address_of(core.out_layout) + _EDGE_LAYOUT_BYTES * side.incoming)
+def edge_layout_of(view: ViewState, side: Side) -> ViewEdgeLayout:
+    return at(ViewEdgeLayout, address_of(view.out_layout) + _EDGE_LAYOUT_BYTES * side.incoming)
 
 
 @inlined
-def vertex_at(core: ViewState, slot: int) -> Vertex:
-    return at(Vertex, item(core.vertices, slot))
+def vertex_at(view: ViewState, slot: int) -> Vertex:
+    return at(Vertex, item(view.vertices, slot))
 
 
 @inlined

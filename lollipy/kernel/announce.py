@@ -48,15 +48,15 @@ from lollipy.native.primitives import address_of, at, inlined, native, out_of_li
 @inlined
 def _tell_sharers(store: Store, side: Side, slot: int, edge: Edge, change: int, old_weight: float) -> None:
     for number in range(store.views.size):
-        core = view_at(store, number)
-        if edge_layout_of(core, side).shares:
-            tell_edge(core, side, slot, edge, change, old_weight)
+        view = view_at(store, number)
+        if edge_layout_of(view, side).shares:
+            tell_edge(view, side, slot, edge, change, old_weight)
 
 
 @inlined
-def _prefetch_note(core: ViewState, side: Side, note: Note) -> None:
+def _prefetch_note(view: ViewState, side: Side, note: Note) -> None:
     prefetch(address_of(table_of(side, note.slot)))
-    prefetch(item(core.vertices, note.slot))
+    prefetch(item(view.vertices, note.slot))
     prefetch(note.address)
 
 
@@ -153,19 +153,19 @@ def revise_vertices(store: Store) -> None:
         exchange_attributes(store, slot)
         new, old = known_attributes(store, slot), other_attributes(store, slot)
         for number in range(store.views.size):
-            core = view_at(store, number)
-            if vertex_at(core, slot).flags & ANNOUNCED and differ(core.vertex_words, new, old):
-                tell(core, Call.VERTEX.value, slot, 0, Change.UPDATED.value)
+            view = view_at(store, number)
+            if vertex_at(view, slot).flags & ANNOUNCED and differ(view.vertex_words, new, old):
+                tell(view, Call.VERTEX.value, slot, 0, Change.UPDATED.value)
         set_attributes(store, slot, new)
     store.revised.size = 0
 
 
 @inlined
-def _sees_edges(core: ViewState, slot: int) -> bool:
-    if core.apart:
-        return at(Word, item(core.degrees, slot)).value != 0
+def _sees_edges(view: ViewState, slot: int) -> bool:
+    if view.apart:
+        return at(Word, item(view.degrees, slot)).value != 0
     return (
-        table_of(store_of(core).outgoing, slot).visible + table_of(store_of(core).incoming, slot).visible > 0
+        table_of(store_of(view).outgoing, slot).visible + table_of(store_of(view).incoming, slot).visible > 0
     )
 
 
@@ -173,11 +173,11 @@ def _sees_edges(core: ViewState, slot: int) -> bool:
 def _retract_vertex(store: Store, slot: int) -> bool:
     """Return whether it is gone. It stays for a view that keeps one of its edges."""
     for number in range(store.views.size):
-        core = view_at(store, number)
-        if vertex_at(core, slot).flags & ANNOUNCED and not _sees_edges(core, slot):
-            tell(core, Call.VERTEX.value, slot, 0, Change.REMOVED.value)
-            vertex_at(core, slot).flags &= ~ANNOUNCED
-            mark_changed(core, slot)
+        view = view_at(store, number)
+        if vertex_at(view, slot).flags & ANNOUNCED and not _sees_edges(view, slot):
+            tell(view, Call.VERTEX.value, slot, 0, Change.REMOVED.value)
+            vertex_at(view, slot).flags &= ~ANNOUNCED
+            mark_changed(view, slot)
     if has_edges(store, slot):
         return False
     remove_vertex(store, slot)
@@ -250,27 +250,27 @@ def announce_additions(store: Store) -> None:
 
 
 @native
-def close_quiet_round(core: ViewState) -> None:
+def close_quiet_round(view: ViewState) -> None:
     """Whoever asks from here on waits for the next quiet."""
-    swap(core.quiet_round, core.awaiting_quiet)
-    if not store_of(core).muted & core.bit:
-        put_in_order(core, core.quiet_round)
-    for index in range(core.quiet_round.size):
-        vertex_at(core, word(core.quiet_round, index)).flags &= ~AWAITS_QUIET
+    swap(view.quiet_round, view.awaiting_quiet)
+    if not store_of(view).muted & view.bit:
+        put_in_order(view, view.quiet_round)
+    for index in range(view.quiet_round.size):
+        vertex_at(view, word(view.quiet_round, index)).flags &= ~AWAITS_QUIET
 
 
 @native
-def announce_quiet(core: ViewState) -> None:
-    slots, store = core.quiet_round, store_of(core)
-    for start in range(0, 0 if store.muted & core.bit else slots.size, GROUP):
+def announce_quiet(view: ViewState) -> None:
+    slots, store = view.quiet_round, store_of(view)
+    for start in range(0, 0 if store.muted & view.bit else slots.size, GROUP):
         stop = min(start + GROUP, slots.size)
         for index in range(start, stop):
-            prefetch(item(core.vertices, word(slots, index)))
-        if not core.spreaders[0]:  # which fetches the edges when it needs them
+            prefetch(item(view.vertices, word(slots, index)))
+        if not view.spreaders[0]:  # which fetches the edges when it needs them
             for index in range(start, stop):
-                core.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
-            prefetch_runs(core, stop - start)
+                view.group_items[index - start] = first_entry(table_of(store.incoming, word(slots, index)))
+            prefetch_runs(view, stop - start)
         for index in range(start, stop):
-            if vertex_at(core, word(slots, index)).flags & ANNOUNCED:
-                tell(core, Call.QUIET.value, word(slots, index), 0, 0)
+            if vertex_at(view, word(slots, index)).flags & ANNOUNCED:
+                tell(view, Call.QUIET.value, word(slots, index), 0, 0)
     slots.size = 0

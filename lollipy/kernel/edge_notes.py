@@ -11,12 +11,12 @@ from lollipy.native.primitives import at, native, out_of_line
 
 
 @out_of_line
-def note_edge(core: ViewState, src: int, dst: int) -> int:
-    if core.noted_edges.size > store_of(core).outgoing.edges:
-        core.notes_edges = False
-    if core.notes_edges:
-        push_word(core.noted_edges, src)
-        push_word(core.noted_edges, dst)
+def note_edge(view: ViewState, src: int, dst: int) -> int:
+    if view.noted_edges.size > store_of(view).outgoing.edges:
+        view.notes_edges = False
+    if view.notes_edges:
+        push_word(view.noted_edges, src)
+        push_word(view.noted_edges, dst)
     return 0
 
 
@@ -24,7 +24,7 @@ def note_edge(core: ViewState, src: int, dst: int) -> int:
 def note_news(store: Store, news: Buffer) -> None:
     """For the out-edges that the views are about to hear of."""
     for number in range(store.views.size):
-        core = view_at(store, number)
-        for index in range(news.size if core.notes_edges else 0):
+        view = view_at(store, number)
+        for index in range(news.size if view.notes_edges else 0):
             note = at(Note, item(news, index))
-            note_edge(core, vertex_at(core, note.slot).key, note.neighbour)
+            note_edge(view, vertex_at(view, note.slot).key, note.neighbour)

@@ -55,15 +55,15 @@ from lollipy.native.structs import Address
 
 
 @inlined
-def prefetch_runs(core: ViewState, count: int) -> None:
+def prefetch_runs(view: ViewState, count: int) -> None:
     """Fetch the start of the runs of edges at `group_items`.
 
     A prefetch holds up later instructions until its page is translated. So they are issued back to back,
     here and elsewhere, which lets the translations overlap.
     """
     for index in range(count):
-        prefetch(core.group_items[index])
-        prefetch(core.group_items[index] + CACHE_LINE)
+        prefetch(view.group_items[index])
+        prefetch(view.group_items[index] + CACHE_LINE)
 
 
 @inlined
@@ -223,11 +223,11 @@ def _add_if_asked(store: Store, event: HalfEvent) -> int:
 @native
 def apply_events(store: Store, side: Side, events: Address, end: Address) -> None:
     """An event needs three places in memory, each found from the last, so a group goes step by step."""
-    core, stride, edge_stride = store.first, store.sorted_events.stride, side.shape.stride
-    slots, items = core.group_slots, core.group_items
+    view, stride, edge_stride = store.first, store.sorted_events.stride, side.shape.stride
+    slots, items = view.group_slots, view.group_items
     for group in range(events, end, GROUP * stride):
         size = min(GROUP, (end - group) // stride)
-        find_slots(core, group, stride, size)
+        find_slots(view, group, stride, size)
         for index in range(size):
             prefetch(address_of(table_of(side, slots[index])))
         for number in range(store.views.size if side.watched else 0):
@@ -240,7 +240,7 @@ def apply_events(store: Store, side: Side, events: Address, end: Address) -> Non
                 slots[index], items[index] = _add_if_asked(store, event), group
             else:
                 items[index] = home(table_of(side, slots[index]), edge_stride, event.neighbour)
-        prefetch_runs(core, size)
+        prefetch_runs(view, size)
         for index in range(size):  # adding and removing go on to the end of a run, which is often further
             prefetch(items[index] + 2 * CACHE_LINE)
         for index in range(size):

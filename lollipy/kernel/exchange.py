@@ -103,13 +103,13 @@ def _obey(exchange: Exchange) -> None:
     exchange.events += order.events * store.sorted_events.stride
     exchange.events_left -= order.events
     exchange.needs_python |= order.events > 0 and not exchange.events_left
-    store.muted, store.epoch_events, core = order.muted, store.epoch_events + order.events, store.first
+    store.muted, store.epoch_events, view_state = order.muted, store.epoch_events + order.events, store.first
     for view in range(store.views.size):
         if view_at(store, view).bit == 1 << order.view_number:
-            core = view_at(store, view)
+            view_state = view_at(store, view)
     for index in range(min(order.events, AHEAD)):
         fetch_ahead(store, events + index * store.sorted_events.stride, exchange.events_left)
-    begin(core, order.phase, events, order.events)
+    begin(view_state, order.phase, events, order.events)
     if order.phase == Phase.GATHER:
         exchange.news.outboxes_are_full |= _outboxes_are_full(store)
 
@@ -120,17 +120,17 @@ def _run_slice(exchange: Exchange) -> int:
     stage, store = Stage.IDLE.value, exchange.store
     store.gave_up, store.muted = store.gave_up | exchange.news.gave_up, store.muted | exchange.news.gave_up
     for view in range(exchange.store.views.size):
-        core = view_at(exchange.store, view)
-        ordered = 0 if is_ahead(exchange, view, core.floor) else exchange.ordered
+        view_state = view_at(exchange.store, view)
+        ordered = 0 if is_ahead(exchange, view, view_state.floor) else exchange.ordered
         if ordered:
-            exchange.earlier_floors[view] = core.floor
-        worked = core.epoch_work
-        status = advance(core, exchange.deliveries, ordered)
-        if store.patience and core.epoch_work != worked:
-            require_progress(core)
+            exchange.earlier_floors[view] = view_state.floor
+        worked = view_state.epoch_work
+        status = advance(view_state, exchange.deliveries, ordered)
+        if store.patience and view_state.epoch_work != worked:
+            require_progress(view_state)
         if status == Status.HAS_NEWS:
             include(exchange.news.unfinished, exchange.worker)
-        elif status == Status.QUEUED and is_ahead(exchange, view, core.floor):
+        elif status == Status.QUEUED and is_ahead(exchange, view, view_state.floor):
             stage = max(stage, Stage.AHEAD.value)
         elif status != Status.DONE:
             stage = Stage.WORKING.value
@@ -149,10 +149,10 @@ def _collect_news(exchange: Exchange) -> None:
 def _count_frames(exchange: Exchange) -> int:
     count = 0
     for view in range(exchange.store.views.size):
-        core = view_at(exchange.store, view)
-        most = max(exchange.largest_frame // core.inbox.stride, 1)
+        view_state = view_at(exchange.store, view)
+        most = max(exchange.largest_frame // view_state.inbox.stride, 1)
         for peer in range(exchange.workers):
-            size = outbox(core, peer).size
+            size = outbox(view_state, peer).size
             if size and peer != exchange.worker:
                 count += (size + most - 1) // most
     return count
@@ -168,16 +168,16 @@ def _holds(exchange: Exchange, count: int) -> bool:
 def _write_frames(exchange: Exchange, stage: int, count: int, each: int) -> None:
     """Empty the outboxes. A worker that falls idle sends all its credit with the last of them."""
     for view in range(exchange.store.views.size):
-        core = view_at(exchange.store, view)
-        most = max(exchange.largest_frame // core.inbox.stride, 1)
+        view_state = view_at(exchange.store, view)
+        most = max(exchange.largest_frame // view_state.inbox.stride, 1)
         for step in range(1, exchange.workers):  # so that not all write to the same peer at once
             peer = (exchange.worker + step) % exchange.workers
-            box, floors, start = outbox(core, peer), floors_with(exchange, view, peer), 0
-            while start < box.size or must_tell(floors, core.floor, stage != Stage.WORKING):
+            box, floors, start = outbox(view_state, peer), floors_with(exchange, view, peer), 0
+            while start < box.size or must_tell(floors, view_state.floor, stage != Stage.WORKING):
                 frame, size = new_frame(exchange, peer, Purpose.MESSAGES.value), min(box.size - start, most)
                 frame.messages, frame.size = box.base + start * box.stride, size * box.stride
                 frame.header.view_index = view
-                frame.header.floor = floors.told = core.floor
+                frame.header.floor = floors.told = view_state.floor
                 if size:
                     count -= 1
                     frame.header.news.gave_up = exchange.store.gave_up

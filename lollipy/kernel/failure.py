@@ -16,21 +16,21 @@ _MONOTONIC, _CLOCK, _RAISED = time.CLOCK_MONOTONIC, Store.offset_of("clock"), Vi
 
 
 @native
-def fail(core: ViewState, reason: int) -> int:
-    store = store_of(core)
-    if not store.failed & core.bit:
-        core.failure = reason
-    store.failed, store.gave_up = store.failed | core.bit, store.gave_up | core.bit
-    store.muted |= core.bit
+def fail(view: ViewState, reason: int) -> int:
+    store = store_of(view)
+    if not store.failed & view.bit:
+        view.failure = reason
+    store.failed, store.gave_up = store.failed | view.bit, store.gave_up | view.bit
+    store.muted |= view.bit
     return 0
 
 
 @inlined
-def call_view(function: Address, core: ViewState, call: int, first: int, second: int) -> int:
+def call_view(function: Address, view: ViewState, call: int, first: int, second: int) -> int:
     """Call one of a view's entries. An interpreter keeps its own exceptions, except such as Ctrl-C."""
-    before(store_of(core), Write.HANDLER.value + call, address_of(core), first)
-    result = try_handler(function, core, call, first, second, address_of(core) + _RAISED, core.catches)
-    return fail(core, Failure.RAISED.value) if result < 0 else result
+    before(store_of(view), Write.HANDLER.value + call, address_of(view), first)
+    result = try_handler(function, view, call, first, second, address_of(view) + _RAISED, view.catches)
+    return fail(view, Failure.RAISED.value) if result < 0 else result
 
 
 @inlined
@@ -41,11 +41,11 @@ def now(store: Store) -> int:
 
 
 @inlined
-def require_progress(core: ViewState) -> None:
+def require_progress(view: ViewState) -> None:
     """Fail a view that has just worked, if it has used up both the time and the work that an epoch allows."""
-    store = store_of(core)
+    store = store_of(view)
     size = (store.vertex_count + store.outgoing.edges + store.epoch_events) * store.placement.workers
-    if core.epoch_work > store.least_work + store.work_per_item * size:
+    if view.epoch_work > store.least_work + store.work_per_item * size:
         store.epoch_start = store.epoch_start or now(store)
         if now(store) - store.epoch_start > store.patience:
-            fail(core, Failure.ENDLESS.value)
+            fail(view, Failure.ENDLESS.value)

@@ -72,10 +72,10 @@ def slot_of(store: Store, key: int) -> int:
 
 
 @inlined
-def find_slots(core: ViewState, keys: Address, stride: int, count: int) -> None:
+def find_slots(view: ViewState, keys: Address, stride: int, count: int) -> None:
     """Fill `group_slots` for keys that lie `stride` bytes apart."""
-    store = store_of(core)
-    cells, size, slots = store.plain_keys.base, store.plain_keys.size, core.group_slots
+    store = store_of(view)
+    cells, size, slots = store.plain_keys.base, store.plain_keys.size, view.group_slots
     for index in range(count):
         key = at(Word, keys + index * stride).value
         if is_index(key, size):
@@ -92,12 +92,12 @@ def find_slots(core: ViewState, keys: Address, stride: int, count: int) -> None:
 
 
 @inlined
-def find_targets(core: ViewState, count: int) -> None:
+def find_targets(view: ViewState, count: int) -> None:
     """Fill `group_slots` for the group's messages, and fetch their vertices."""
-    store, slots, messages = store_of(core), core.group_slots, core.group_messages
+    store, slots, messages = store_of(view), view.group_slots, view.group_messages
     sign = at(Envelope, messages[0]).target & ~WITHOUT_SIGN  # most likely, that of all
     cells, size = _array(store, sign).base, _array(store, sign).size
-    vertices, stride = core.vertices.base, core.vertices.stride
+    vertices, stride = view.vertices.base, view.vertices.stride
     for index in range(count):
         key = at(Envelope, messages[index]).target
         if is_index(key ^ sign, size):

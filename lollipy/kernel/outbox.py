@@ -48,57 +48,57 @@ def find_owner(placement: Placement, key: int) -> int:
 
 
 @inlined
-def outbox(core: ViewState, worker: int) -> Buffer:
-    return at(Buffer, core.outboxes + worker * BUFFER_BYTES)
+def outbox(view: ViewState, worker: int) -> Buffer:
+    return at(Buffer, view.outboxes + worker * BUFFER_BYTES)
 
 
 @inlined
-def new_envelope(core: ViewState, target: int) -> Envelope:
+def new_envelope(view: ViewState, target: int) -> Envelope:
     """Queue a message for the caller to fill in."""
-    envelope = at(Envelope, push(outbox(core, owner(core.placement, target))))
+    envelope = at(Envelope, push(outbox(view, owner(view.placement, target))))
     prefetch(address_of(envelope) + _WRITE_AHEAD)
     envelope.target = target
     return envelope
 
 
 @native
-def post(core: ViewState, message: Address) -> int:
+def post(view: ViewState, message: Address) -> int:
     """Send a whole message, for handlers that are not compiled."""
-    box = outbox(core, owner(core.placement, at(Envelope, message).target))
+    box = outbox(view, owner(view.placement, at(Envelope, message).target))
     copy_record(push(box), message, box.stride)
     return 0
 
 
 @native
-def call_when_quiet(core: ViewState, slot: int) -> int:
-    vertex = vertex_at(core, slot)
+def call_when_quiet(view: ViewState, slot: int) -> int:
+    vertex = vertex_at(view, slot)
     if not vertex.flags & AWAITS_QUIET:
         vertex.flags |= AWAITS_QUIET
-        push_word(core.awaiting_quiet, slot)
+        push_word(view.awaiting_quiet, slot)
     return 0
 
 
 @native
-def _free_if_oversized(core: ViewState, buffer: Buffer) -> None:
-    is_large = buffer.capacity * buffer.stride > store_of(core).limits.spare_message_bytes
-    if is_large and buffer.capacity > _ROOM_PER_MESSAGE * core.recent_work and not buffer.size:
+def _free_if_oversized(view: ViewState, buffer: Buffer) -> None:
+    is_large = buffer.capacity * buffer.stride > store_of(view).limits.spare_message_bytes
+    if is_large and buffer.capacity > _ROOM_PER_MESSAGE * view.recent_work and not buffer.size:
         free_buffer(buffer)
 
 
 @native
-def give_back_room(core: ViewState) -> int:
+def give_back_room(view: ViewState) -> int:
     """Free the empty buffers that are far too large for recent epochs, as they are after a load."""
-    if core.inbox_read == core.inbox.size:
-        core.inbox.size = core.inbox_read = 0
-    for worker in range(core.placement.workers):
-        _free_if_oversized(core, outbox(core, worker))
+    if view.inbox_read == view.inbox.size:
+        view.inbox.size = view.inbox_read = 0
+    for worker in range(view.placement.workers):
+        _free_if_oversized(view, outbox(view, worker))
     for buffer in (
-        core.inbox,
-        core.parcels,
-        core.free_parcels,
-        core.vertex_queue.near,
-        core.vertex_queue.far,
+        view.inbox,
+        view.parcels,
+        view.free_parcels,
+        view.vertex_queue.near,
+        view.vertex_queue.far,
     ):
-        _free_if_oversized(core, buffer)
-    core.recent_work -= core.recent_work >> _FORGOTTEN_BITS
+        _free_if_oversized(view, buffer)
+    view.recent_work -= view.recent_work >> _FORGOTTEN_BITS
     return 0

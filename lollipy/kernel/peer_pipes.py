@@ -24,7 +24,7 @@ from lollipy.native.primitives import address_of, at, c_function, inlined, nativ
 from lollipy.native.structs import Address
 
 _read, _write, _writev = c_function("read", 3), c_function("write", 3), c_function("writev", 3)
-_poll, _yield_core = c_function("poll", 3), c_function("sched_yield", 0)
+_poll, _yield_view = c_function("poll", 3), c_function("sched_yield", 0)
 
 _WRAPPER_BYTES, _OUTLET_BYTES, _WATCH_BYTES = map(ctypes.sizeof, (Wrapper, Outlet, Watch))
 _HEADER_BYTES = Wrapper.header.size
@@ -143,7 +143,7 @@ def _attend(pipes: PeerPipes, exchange: Exchange, waits: bool) -> bool:
     if waits and not is_ready:
         until = now(exchange.store) + pipes.spin_nanoseconds
         while not is_ready and now(exchange.store) < until:
-            _yield_core()
+            _yield_view()
             is_ready = _look(pipes, count, 0)
         is_ready = is_ready or _look(pipes, count, _FOREVER)
     if not is_ready:

@@ -443,10 +443,10 @@ class ViewState(Struct):
     worker: int
     store: Address
     bit: int  # 1 << the view's number
-    deliver: Address  # (core, Call, size of the group, 0)
-    announce: Address  # (core, Call, slot, edge)
-    spreaders: Annotated[Any, ctypes.c_int64 * MOST_SPREADS]  # (core, Call, number of steps, the first)
-    filter: Address  # (core, 0, size of the group, 0), if messages can be dropped ahead of their turn
+    deliver: Address  # (view, Call, size of the group, 0)
+    announce: Address  # (view, Call, slot, edge)
+    spreaders: Annotated[Any, ctypes.c_int64 * MOST_SPREADS]  # (view, Call, number of steps, the first)
+    filter: Address  # (view, 0, size of the group, 0), if messages can be dropped ahead of their turn
     sums: Address  # its Sums, if it has a summed message
     parameters: Address
     interpreter: Address  # a Python callable, for handlers that are not compiled

@@ -72,18 +72,18 @@ def _rearrange(records: Buffer, order: Buffer) -> None:
 
 
 @native
-def _sort_view(core: ViewState, order: Buffer) -> None:
-    for records in (core.vertices, core.earlier, core.degrees):
+def _sort_view(view: ViewState, order: Buffer) -> None:
+    for records in (view.vertices, view.earlier, view.degrees):
         _rearrange(records, order)
-    core.unreported.size = core.undelivered.size = core.awaiting_quiet.size = 0
-    core.lists_untotalled = False
-    for slot in range(core.vertices.size):
-        if vertex_at(core, slot).flags & UNREPORTED:
-            push_word(core.unreported, slot)
-        if vertex_at(core, slot).flags & UNDELIVERED:
-            push_word(core.undelivered, slot)
-        if vertex_at(core, slot).flags & AWAITS_QUIET:
-            push_word(core.awaiting_quiet, slot)
+    view.unreported.size = view.undelivered.size = view.awaiting_quiet.size = 0
+    view.lists_untotalled = False
+    for slot in range(view.vertices.size):
+        if vertex_at(view, slot).flags & UNREPORTED:
+            push_word(view.unreported, slot)
+        if vertex_at(view, slot).flags & UNDELIVERED:
+            push_word(view.undelivered, slot)
+        if vertex_at(view, slot).flags & AWAITS_QUIET:
+            push_word(view.awaiting_quiet, slot)
 
 
 @out_of_line
@@ -117,8 +117,8 @@ def reorder(store: Store) -> None:
     if size < store.limits.fewest_to_reorder or 2 * store.other_keys.size > size:
         return  # the hashed part of the index is in no useful order
     for number in range(store.views.size):
-        core = view_at(store, number)
-        if core.interpreter or core.vertex_queue.due.size or is_waiting(core.vertex_queue):
+        view = view_at(store, number)
+        if view.interpreter or view.vertex_queue.due.size or is_waiting(view.vertex_queue):
             return  # spreads wait by slot, through a long run of additions
     new_bytes = _taken(store) - store.reordered_bytes
     if 4 * size > 5 * store.reordered_size or 4 * new_bytes > max(

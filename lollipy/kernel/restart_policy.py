@@ -13,12 +13,12 @@ _SMALLEST_SAMPLE = 1 / 8  # a smaller one counts as this, which bounds what a wr
 
 
 @inlined
-def should_restart(core: ViewState) -> bool:
-    store, vertex_queue = store_of(core), core.vertex_queue
-    if core.awaiting_quiet.size <= store.limits.fewest_to_start_over or core.is_fresh:
+def should_restart(view: ViewState) -> bool:
+    store, vertex_queue = store_of(view), view.vertex_queue
+    if view.awaiting_quiet.size <= store.limits.fewest_to_start_over or view.is_fresh:
         return False
     size = min(
         max(store.vertex_count, store.outgoing.edges // _EDGES_PER_VERTEX), store.limits.largest_weighed
     )
     sample = 1 - vertex_queue.untouched / vertex_queue.opening if vertex_queue.untouched else 1.0
-    return core.awaiting_quiet.size > core.start_over_beyond * max(size, 1) * max(sample, _SMALLEST_SAMPLE)
+    return view.awaiting_quiet.size > view.start_over_beyond * max(size, 1) * max(sample, _SMALLEST_SAMPLE)

@@ -49,28 +49,28 @@ def _add_unannounced(store: Store, key: int) -> int:
 
 
 @native
-def restore_vertices(core: ViewState, rows: Address, count: int) -> int:
+def restore_vertices(view: ViewState, rows: Address, count: int) -> int:
     """Each row is a vertex record followed by its two earlier results."""
-    stride = core.vertices.stride + core.earlier.stride
+    stride = view.vertices.stride + view.earlier.stride
     for row in range(rows, rows + count * stride, stride):
         saved = at(Vertex, row)
-        slot = slot_of(store_of(core), saved.key)  # an earlier view may have brought it
-        slot = _add_unannounced(store_of(core), saved.key) if slot == NO_SLOT else slot
-        state = item(core.vertices, slot) + VERTEX_BYTES
-        copy_bytes(state, row + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
-        copy_bytes(item(core.earlier, slot), row + core.vertices.stride, core.earlier.stride)
-        vertex_at(core, slot).flags |= saved.flags & (ANNOUNCED | NAMED | WAS_REPORTED | WAS_DELIVERED)
+        slot = slot_of(store_of(view), saved.key)  # an earlier view may have brought it
+        slot = _add_unannounced(store_of(view), saved.key) if slot == NO_SLOT else slot
+        state = item(view.vertices, slot) + VERTEX_BYTES
+        copy_bytes(state, row + VERTEX_BYTES, view.vertices.stride - VERTEX_BYTES)
+        copy_bytes(item(view.earlier, slot), row + view.vertices.stride, view.earlier.stride)
+        vertex_at(view, slot).flags |= saved.flags & (ANNOUNCED | NAMED | WAS_REPORTED | WAS_DELIVERED)
         if not saved.flags & ANNOUNCED:
-            remove_vertex(store_of(core), slot)
+            remove_vertex(store_of(view), slot)
     return 0
 
 
 @native
-def restore_edge_states(core: ViewState, side: Side, rows: Address, count: int) -> int:
-    edge_layout = edge_layout_of(core, side)
+def restore_edge_states(view: ViewState, side: Side, rows: Address, count: int) -> int:
+    edge_layout = edge_layout_of(view, side)
     stride = _STATE_ROW_BYTES + edge_layout.state_size
     for row in range(rows, rows + count * stride, stride):
-        slot = slot_of(store_of(core), at(StateRow, row).vertex)
+        slot = slot_of(store_of(view), at(StateRow, row).vertex)
         edge = 0 if slot == NO_SLOT else find_edge(side, slot, at(StateRow, row).neighbour)
         if edge:
             copy_bytes(edge + edge_layout.state, row + _STATE_ROW_BYTES, edge_layout.state_size)
@@ -89,30 +89,30 @@ def restore_attributes(store: Store, rows: Address, count: int) -> int:
 
 
 @native
-def restore_reported(core: ViewState, rows: Address, count: int, mask: Address) -> int:
+def restore_reported(view: ViewState, rows: Address, count: int, mask: Address) -> int:
     """Make the rows of a logged answer the reported ones, in the bytes that are set in `mask`."""
-    for row in range(rows, rows + count * core.vertices.stride, core.vertices.stride):
+    for row in range(rows, rows + count * view.vertices.stride, view.vertices.stride):
         key, listed = at(Vertex, row).key, at(Vertex, row).flags & ANNOUNCED != 0
-        found = slot_of(store_of(core), key)
-        slot = _add_unannounced(store_of(core), key) if found == NO_SLOT else found
-        results, reported = (row if listed else core.blank_vertex) + VERTEX_BYTES, item(core.earlier, slot)
-        for offset in range(0, core.earlier.stride >> 1, 8):
+        found = slot_of(store_of(view), key)
+        slot = _add_unannounced(store_of(view), key) if found == NO_SLOT else found
+        results, reported = (row if listed else view.blank_vertex) + VERTEX_BYTES, item(view.earlier, slot)
+        for offset in range(0, view.earlier.stride >> 1, 8):
             chosen, target = at(Word, mask + offset).value, at(Word, reported + offset)
             target.value = target.value & ~chosen | at(Word, results + offset).value & chosen
-        vertex = vertex_at(core, slot)
+        vertex = vertex_at(view, slot)
         vertex.flags = vertex.flags | WAS_REPORTED if listed else vertex.flags & ~WAS_REPORTED
-        mark_changed(core, slot)
+        mark_changed(view, slot)
         if found == NO_SLOT:
-            remove_vertex(store_of(core), slot)
+            remove_vertex(store_of(view), slot)
     return 0
 
 
 @native
-def deliver_reported(core: ViewState) -> int:
+def deliver_reported(view: ViewState) -> int:
     """Make the reported results the delivered ones too."""
-    size = core.earlier.stride >> 1
-    for slot in range(core.vertices.size):
-        vertex, reported = vertex_at(core, slot), item(core.earlier, slot)
+    size = view.earlier.stride >> 1
+    for slot in range(view.vertices.size):
+        vertex, reported = vertex_at(view, slot), item(view.earlier, slot)
         copy_bytes(reported + size, reported, size)
         listed = vertex.flags & WAS_REPORTED != 0
         vertex.flags = vertex.flags | WAS_DELIVERED if listed else vertex.flags & ~WAS_DELIVERED

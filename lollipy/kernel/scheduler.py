@@ -64,62 +64,62 @@ _FEWEST_OUT_OF_ORDER = 32  # so that a small example, or its trace, shows the lo
 
 
 @native
-def _prefetch_edges(core: ViewState, call: int, count: int) -> None:
+def _prefetch_edges(view: ViewState, call: int, count: int) -> None:
     """Fetch the edges that handlers have used before, for the messages whose places are in `group_items`."""
-    slots, messages, wanted = core.group_slots, core.group_messages, core.group_items
-    store = store_of(core)
+    slots, messages, wanted = view.group_slots, view.group_messages, view.group_items
+    store = store_of(view)
     for index in range(count):
-        habit = core.habits[call * MESSAGE_KINDS + at(Envelope, messages[wanted[index]]).kind]
+        habit = view.habits[call * MESSAGE_KINDS + at(Envelope, messages[wanted[index]]).kind]
         prefetch(
             address_of(table_of(store.outgoing if habit & _OUT else store.incoming, slots[wanted[index]]))
         )
     for index in range(count):
         slot, message = slots[wanted[index]], at(Envelope, messages[wanted[index]])
-        habit = core.habits[call * MESSAGE_KINDS + message.kind]
+        habit = view.habits[call * MESSAGE_KINDS + message.kind]
         side = store.outgoing if habit & _OUT else store.incoming
         if habit & (SCANS_OUT | SCANS_IN):
             wanted[index] = first_entry(table_of(side, slot))
         else:
             wanted[index] = home(table_of(side, slot), side.shape.stride, message.sender)
-    prefetch_runs(core, count)
+    prefetch_runs(view, count)
 
 
 @out_of_line
-def _detach_group(core: ViewState, size: int) -> None:
-    store = store_of(core)
+def _detach_group(view: ViewState, size: int) -> None:
+    store = store_of(view)
     for index in range(size):
-        message, slot = at(Envelope, core.group_messages[index]), core.group_slots[index]
+        message, slot = at(Envelope, view.group_messages[index]), view.group_slots[index]
         if slot != NO_SLOT:
             side = store.incoming if message.kind == DETACH_IN else store.outgoing
             remove_half(store, side, slot, message.sender, DETACH, math.nan, ANY_SERIAL)
 
 
 @native
-def _deliver_group(core: ViewState, size: int) -> None:
+def _deliver_group(view: ViewState, size: int) -> None:
     """Deliver the messages at `group_messages`; those for a vertex that is gone are dropped."""
-    slots, messages, habits, any_habit, with_habits = core.group_slots, core.group_messages, core.habits, 0, 0
-    if core.filter:
-        size = call_view(core.filter, core, 0, size, 0)
+    slots, messages, habits, any_habit, with_habits = view.group_slots, view.group_messages, view.habits, 0, 0
+    if view.filter:
+        size = call_view(view.filter, view, 0, size, 0)
     else:
         for index in range(size):
-            core.received[at(Envelope, messages[index]).kind] += 1
+            view.received[at(Envelope, messages[index]).kind] += 1
     for index in range(size):
         any_habit |= habits[at(Envelope, messages[index]).kind]
     if any_habit:
         for index in range(size):
-            core.group_items[with_habits] = index
+            view.group_items[with_habits] = index
             with_habits += (habits[at(Envelope, messages[index]).kind] != 0) & (slots[index] != NO_SLOT)
-        _prefetch_edges(core, Call.ARRIVE.value, with_habits)
-    for index in range(call_view(core.deliver, core, Call.ARRIVE.value, size, 0)):
-        enqueue(core, slots[index], messages[index], core.group_priorities[index])
+        _prefetch_edges(view, Call.ARRIVE.value, with_habits)
+    for index in range(call_view(view.deliver, view, Call.ARRIVE.value, size, 0)):
+        enqueue(view, slots[index], messages[index], view.group_priorities[index])
 
 
 @inlined
-def _take_from_inbox(core: ViewState) -> int:
+def _take_from_inbox(view: ViewState) -> int:
     """Make the inbox's next messages the group, and return its size."""
-    stride, messages = core.inbox.stride, core.group_messages
-    group, size = item(core.inbox, core.inbox_read), min(GROUP, core.inbox.size - core.inbox_read)
-    core.inbox_read += size
+    stride, messages = view.inbox.stride, view.group_messages
+    group, size = item(view.inbox, view.inbox_read), min(GROUP, view.inbox.size - view.inbox_read)
+    view.inbox_read += size
     for line in range(group + size * stride, group + 2 * size * stride, CACHE_LINE):
         prefetch(line)
     for index in range(size):
@@ -128,25 +128,25 @@ def _take_from_inbox(core: ViewState) -> int:
 
 
 @native
-def _receive_due(core: ViewState, is_wanted: bool) -> int:
+def _receive_due(view: ViewState, is_wanted: bool) -> int:
     """Handle some messages whose turn has come."""
-    size, slots = take_due_messages(core), core.group_slots
-    find_targets(core, size)
+    size, slots = take_due_messages(view), view.group_slots
+    find_targets(view, size)
     present = 0
     for index in range(size):
-        core.group_items[present] = index
+        view.group_items[present] = index
         present += slots[index] != NO_SLOT
     for index in range(present):
-        vertex_at(core, slots[core.group_items[index]]).lowest_queued = math.inf
-    _prefetch_edges(core, Call.RECEIVE.value, present)
+        vertex_at(view, slots[view.group_items[index]]).lowest_queued = math.inf
+    _prefetch_edges(view, Call.RECEIVE.value, present)
     if is_wanted:
-        call_view(core.deliver, core, Call.RECEIVE.value, size, 0)
+        call_view(view.deliver, view, Call.RECEIVE.value, size, 0)
     return size
 
 
 @inlined
-def _has_sums(core: ViewState) -> bool:
-    return core.sums != 0 and at(Sums, core.sums).are_waiting
+def _has_sums(view: ViewState) -> bool:
+    return view.sums != 0 and at(Sums, view.sums).are_waiting
 
 
 @inlined
@@ -160,30 +160,30 @@ def _has_news(store: Store) -> bool:
 
 
 @native
-def interpret(core: ViewState, call: int, slot: int, subject: Address) -> int:
+def interpret(view: ViewState, call: int, slot: int, subject: Address) -> int:
     """The handler of an algorithm that is not compiled. Its caller must hold the GIL."""
-    core.call, core.slot, core.item = call, slot, subject
-    result = _call_python(core.interpreter)
+    view.call, view.slot, view.item = call, slot, subject
+    result = _call_python(view.interpreter)
     if result == 0:
         raise RuntimeError  # unwinds the kernel; ctypes then raises Python's own pending exception
     _release_python(result)
-    take_asked(core)
-    return core.returned
+    take_asked(view)
+    return view.returned
 
 
 @native
-def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
+def begin(view_state: ViewState, phase: int, events: Address, count: int) -> int:
     """Start a phase, with the epoch's events if it is the first. Topology goes before any message.
 
     The phases from RESTART on concern this view alone, and the others all views of its store.
     """
-    store = store_of(core)
+    store = store_of(view_state)
     store.phase = phase
     store.silent = not (store.all_views & ~store.muted or store.mixed)
     for number in range(store.views.size):
         view = view_at(store, number)
         if view.interpreter:
-            interpret(view, Call.PHASE.value, phase, view.bit == core.bit)
+            interpret(view, Call.PHASE.value, phase, view.bit == view_state.bit)
         view.vertex_queue.opening = view.vertex_queue.untouched = 0
         if view.sums:
             at(Sums, view.sums).rounds = 0
@@ -206,62 +206,62 @@ def begin(core: ViewState, phase: int, events: Address, count: int) -> int:
         for number in range(store.views.size):
             announce_quiet(view_at(store, number))
     elif phase == Phase.RESTART:
-        restart(core)
+        restart(view_state)
     elif phase == Phase.CATCH_UP or phase == Phase.START_OVER:
-        catch_up(core, phase == Phase.START_OVER and core.lasting_edge_state)
+        catch_up(view_state, phase == Phase.START_OVER and view_state.lasting_edge_state)
     elif phase == Phase.MEMBERS:
-        announce_members(core)
+        announce_members(view_state)
     if (phase == Phase.RELEASE or (phase == Phase.EXTEND and count)) and not _has_news(store):
         reorder(store)  # a load's own messages gain from it, and the first update need not wait for it
     return 0
 
 
 @native
-def advance(core: ViewState, deliveries: int, ordered: int) -> int:
+def advance(view: ViewState, deliveries: int, ordered: int) -> int:
     """Deliver about so many messages, and handle about so many queued ones. Return a Status."""
-    own, store, sums = outbox(core, core.worker), store_of(core), at(Sums, core.sums)
-    vertex_queue, store.running = core.vertex_queue, core.bit
+    own, store, sums = outbox(view, view.worker), store_of(view), at(Sums, view.sums)
+    vertex_queue, store.running = view.vertex_queue, view.bit
     # With many messages waiting, peers have many too, and frames can be fewer and larger.
-    waiting = core.inbox.size - core.inbox_read + own.size
+    waiting = view.inbox.size - view.inbox_read + own.size
     deliveries = max(deliveries, min(waiting, store.limits.longest_slice) // 3)
-    core.epoch_work += core.awaiting_quiet.size > 0  # on_quiet can go on for ever with no message
+    view.epoch_work += view.awaiting_quiet.size > 0  # on_quiet can go on for ever with no message
     while deliveries > 0:
-        if should_restart(core):
-            store.gave_up, store.muted = store.gave_up | core.bit, store.muted | core.bit
-        is_wanted, size = not store.gave_up & core.bit, 0
-        if core.inbox_read < core.inbox.size:
-            size = _take_from_inbox(core)
+        if should_restart(view):
+            store.gave_up, store.muted = store.gave_up | view.bit, store.muted | view.bit
+        is_wanted, size = not store.gave_up & view.bit, 0
+        if view.inbox_read < view.inbox.size:
+            size = _take_from_inbox(view)
             if sums:
-                size, deliveries = call_handler(sums.absorb, core, 0, size, 0), deliveries - 1
+                size, deliveries = call_handler(sums.absorb, view, 0, size, 0), deliveries - 1
         elif own.size:
-            core.inbox.size = core.inbox_read = 0
-            swap(core.inbox, own)
-        elif core.steps_taken == core.steps.size and is_message_due(core):
-            deliveries -= _receive_due(core, is_wanted)
-        elif is_spreading(core):
-            size = take_steps(core, is_wanted)
-            deliveries -= 1 + min(core.steps.size, LARGEST_GROUP) - size  # steps that sent nothing here
+            view.inbox.size = view.inbox_read = 0
+            swap(view.inbox, own)
+        elif view.steps_taken == view.steps.size and is_message_due(view):
+            deliveries -= _receive_due(view, is_wanted)
+        elif is_spreading(view):
+            size = take_steps(view, is_wanted)
+            deliveries -= 1 + min(view.steps.size, LARGEST_GROUP) - size  # steps that sent nothing here
         elif ordered > 0 and is_waiting(vertex_queue):
-            taken = take_turns(vertex_queue, store.limits, 0 < count_queued(core) < _FEWEST_OUT_OF_ORDER)
-            ordered, core.epoch_work = ordered - taken, core.epoch_work + taken
-        elif ordered > 0 and _has_sums(core):
-            size, ordered = call_handler(sums.take, core, 0, 0, 0), ordered - 1
+            taken = take_turns(vertex_queue, store.limits, 0 < count_queued(view) < _FEWEST_OUT_OF_ORDER)
+            ordered, view.epoch_work = ordered - taken, view.epoch_work + taken
+        elif ordered > 0 and _has_sums(view):
+            size, ordered = call_handler(sums.take, view, 0, 0, 0), ordered - 1
         else:
             break
         if size:
-            deliveries, core.recent_work = deliveries - size, core.recent_work + size
-            core.epoch_work += size
-            find_targets(core, size)
-            if at(Envelope, core.group_messages[0]).kind >= DETACH_OUT:  # that phase has no other messages
-                _detach_group(core, size)
+            deliveries, view.recent_work = deliveries - size, view.recent_work + size
+            view.epoch_work += size
+            find_targets(view, size)
+            if at(Envelope, view.group_messages[0]).kind >= DETACH_OUT:  # that phase has no other messages
+                _detach_group(view, size)
             elif is_wanted:
-                _deliver_group(core, size)
-    core.floor = lowest_turn(vertex_queue)
-    if _has_sums(core):  # which keeps the workers' rounds in step
-        core.floor = min(core.floor, float(sums.rounds))
-    if core.inbox_read < core.inbox.size or own.size or is_spreading(core):
+                _deliver_group(view, size)
+    view.floor = lowest_turn(vertex_queue)
+    if _has_sums(view):  # which keeps the workers' rounds in step
+        view.floor = min(view.floor, float(sums.rounds))
+    if view.inbox_read < view.inbox.size or own.size or is_spreading(view):
         return Status.DELIVERING.value
-    if is_waiting(vertex_queue) or _has_sums(core):
+    if is_waiting(vertex_queue) or _has_sums(view):
         return Status.QUEUED.value
-    core.parcels.size = core.free_parcels.size = vertex_queue.taken = 0
+    view.parcels.size = view.free_parcels.size = vertex_queue.taken = 0
     return Status.HAS_NEWS.value if _has_news(store) else Status.DONE.value

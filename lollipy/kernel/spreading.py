@@ -45,37 +45,37 @@ _TASK_MASK = (1 << TASK_BITS) - 1
 
 
 @inlined
-def ask_to_spread(core: ViewState, slot: int, vertex: Vertex, task: int, priority: float) -> None:
+def ask_to_spread(view: ViewState, slot: int, vertex: Vertex, task: int, priority: float) -> None:
     """The vertex may now be listed twice. Its flag lets only the first turn count."""
-    store = store_of(core)
+    store = store_of(view)
     prefetch(address_of(table_of(store.incoming if task & 1 else store.outgoing, slot)))
     if priority == -math.inf:
-        push_word(core.vertex_queue.due, slot << TASK_BITS | task)
+        push_word(view.vertex_queue.due, slot << TASK_BITS | task)
     elif priority < math.inf:
-        add_turn(core.vertex_queue, slot << TASK_BITS | task, priority)
+        add_turn(view.vertex_queue, slot << TASK_BITS | task, priority)
     else:
         return
     vertex.flags |= SPREADS << (task >> 1)
 
 
 @inlined
-def take_asked(core: ViewState) -> None:
-    for index in range(core.asked.size):
-        asked = at(Asked, item(core.asked, index))
-        ask_to_spread(core, asked.slot, vertex_at(core, asked.slot), asked.task, asked.priority)
-    core.asked.size = 0
+def take_asked(view: ViewState) -> None:
+    for index in range(view.asked.size):
+        asked = at(Asked, item(view.asked, index))
+        ask_to_spread(view, asked.slot, vertex_at(view, asked.slot), asked.task, asked.priority)
+    view.asked.size = 0
 
 
 @inlined
-def is_spreading(core: ViewState) -> bool:
-    return core.vertex_queue.due.size > 0 or core.steps_taken < core.steps.size
+def is_spreading(view: ViewState) -> bool:
+    return view.vertex_queue.due.size > 0 or view.steps_taken < view.steps.size
 
 
 @inlined
-def _take_spreaders(core: ViewState, side: Side) -> int:
+def _take_spreaders(view: ViewState, side: Side) -> int:
     """Move the last due vertices with the steps' task to `step_slots`. Return a bit for each that counts."""
-    due, slots, task, size = core.vertex_queue.due, core.step_slots, core.steps_task, 0
-    vertices, stride, reach = core.vertices.base, core.vertices.stride, _USUAL_DEGREE * side.shape.stride - 1
+    due, slots, task, size = view.vertex_queue.due, view.step_slots, view.steps_task, 0
+    vertices, stride, reach = view.vertices.base, view.vertices.stride, _USUAL_DEGREE * side.shape.stride - 1
     last, most = item(due, due.size - 1), min(due.size, GROUP)
     while size < most and at(Word, last - 8 * size).value & _TASK_MASK == task:
         slot = at(Word, last - 8 * size).value >> TASK_BITS
@@ -95,9 +95,9 @@ def _take_spreaders(core: ViewState, side: Side) -> int:
 
 
 @inlined
-def _list_steps(core: ViewState, side: Side, counting: int) -> None:
-    steps, stride, slots = core.steps, side.shape.stride, core.step_slots
-    steps.size = core.steps_taken = count = 0
+def _list_steps(view: ViewState, side: Side, counting: int) -> None:
+    steps, stride, slots = view.steps, side.shape.stride, view.step_slots
+    steps.size = view.steps_taken = count = 0
     first, gap = reserve(steps, GROUP * _MOST_PACKED), stride << PLACE_BITS
     while counting:
         place_in_group = lowest_bit(counting)
@@ -123,22 +123,22 @@ def _list_steps(core: ViewState, side: Side, counting: int) -> None:
 
 
 @out_of_line
-def post_steps(core: ViewState, last: int) -> None:
+def post_steps(view: ViewState, last: int) -> None:
     """Send the messages of the steps up to this one through the outboxes. That step may make another."""
-    for index in range(max(core.steps_posted, 0), last + 1):
-        if core.group_items[index]:
-            post(core, item(core.inbox, index))
-    core.steps_posted = last
+    for index in range(max(view.steps_posted, 0), last + 1):
+        if view.group_items[index]:
+            post(view, item(view.inbox, index))
+    view.steps_posted = last
 
 
 @inlined
-def _list_messages(core: ViewState, count: int) -> int:
+def _list_messages(view: ViewState, count: int) -> int:
     """`group_items` says which steps have sent one."""
     messages, sent, envelopes, size, listed = (
-        core.group_messages,
-        core.group_items,
-        core.inbox.base,
-        core.inbox.stride,
+        view.group_messages,
+        view.group_items,
+        view.inbox.base,
+        view.inbox.stride,
         0,
     )
     for index in range(count):
@@ -148,45 +148,45 @@ def _list_messages(core: ViewState, count: int) -> int:
 
 
 @inlined
-def _post_to_others(core: ViewState, count: int) -> int:
+def _post_to_others(view: ViewState, count: int) -> int:
     """Send on the group's messages for other workers, and return how many are left."""
-    messages, others, placement = core.group_messages, core.group_items, core.placement
+    messages, others, placement = view.group_messages, view.group_items, view.placement
     workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
-    worker, kept, leaving = core.worker, 0, 0
+    worker, kept, leaving = view.worker, 0, 0
     for index in range(count):
         messages[kept] = others[leaving] = message = messages[index]
         is_own = place(at(Envelope, message).target, workers, fine_bits, widest) == worker
         kept, leaving = kept + is_own, leaving + (not is_own)
     for index in range(leaving):
-        post(core, others[index])
+        post(view, others[index])
     return kept
 
 
 @native
-def take_steps(core: ViewState, is_wanted: bool) -> int:
+def take_steps(view: ViewState, is_wanted: bool) -> int:
     """Make the next steps' messages. Those for this worker become the group, whose size is returned.
 
     They lie in the inbox's memory, so all earlier messages must have been delivered.
     """
-    steps, vertex_queue, due, store = core.steps, core.vertex_queue, core.vertex_queue.due, store_of(core)
-    if core.steps_taken == steps.size:
-        core.steps_task = word(due, due.size - 1) & _TASK_MASK
-        side = store.incoming if core.steps_task & 1 else store.outgoing
+    steps, vertex_queue, due, store = view.steps, view.vertex_queue, view.vertex_queue.due, store_of(view)
+    if view.steps_taken == steps.size:
+        view.steps_task = word(due, due.size - 1) & _TASK_MASK
+        side = store.incoming if view.steps_task & 1 else store.outgoing
         if not vertex_queue.opening:
             vertex_queue.opening = vertex_queue.untouched = due.size
-        counting = _take_spreaders(core, side)
+        counting = _take_spreaders(view, side)
         vertex_queue.untouched = min(vertex_queue.untouched, due.size)
-        _list_steps(core, side, counting if is_wanted else 0)
-    first, count = item(steps, core.steps_taken), min(steps.size - core.steps_taken, store.limits.most_steps)
-    core.steps_taken += count
+        _list_steps(view, side, counting if is_wanted else 0)
+    first, count = item(steps, view.steps_taken), min(steps.size - view.steps_taken, store.limits.most_steps)
+    view.steps_taken += count
     if not (count and is_wanted):
         return 0
-    core.inbox.size = core.inbox_read = 0
-    reserve(core.inbox, LARGEST_GROUP)
-    core.steps_posted = -1
-    count = call_view(core.spreaders[core.steps_task >> 1], core, Call.STEPS.value, count, first)
-    if count and core.steps_posted >= 0:
-        post_steps(core, count - 1)
+    view.inbox.size = view.inbox_read = 0
+    reserve(view.inbox, LARGEST_GROUP)
+    view.steps_posted = -1
+    count = call_view(view.spreaders[view.steps_task >> 1], view, Call.STEPS.value, count, first)
+    if count and view.steps_posted >= 0:
+        post_steps(view, count - 1)
         return 0
-    count = _list_messages(core, count)
-    return count if core.placement.workers == 1 else _post_to_others(core, count)
+    count = _list_messages(view, count)
+    return count if view.placement.workers == 1 else _post_to_others(view, count)

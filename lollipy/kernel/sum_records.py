@@ -17,11 +17,11 @@ class Heads(Struct):
 class Sums(Struct):
     """A view's waiting sums. Each vertex that it sends to has a cell, whichever worker owns it."""
 
-    add: Address  # (core, 0, target, the amount's bits)
-    broadcast: Address  # (core, whether by weight, slot, the amount's bits)
-    absorb: Address  # (core, 0, size of the group, 0)
-    take: Address  # (core, 0, 0, 0)
-    forget: Address  # (core, 0, slot, 0)
+    add: Address  # (view, 0, target, the amount's bits)
+    broadcast: Address  # (view, whether by weight, slot, the amount's bits)
+    absorb: Address  # (view, 0, size of the group, 0)
+    take: Address  # (view, 0, 0, 0)
+    forget: Address  # (view, 0, slot, 0)
     kind: int
     offset: int  # of the amount in a message
     remembers_heads: bool

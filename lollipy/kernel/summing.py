@@ -44,9 +44,9 @@ _EMPTY = -(1 << 63)  # the bits of -0.0, which no addition of another number giv
 
 
 @inlined
-def _size_of_graph(core: ViewState) -> int:
+def _size_of_graph(view: ViewState) -> int:
     """What has grown to twice this is mostly left over from vertices and edges that are gone."""
-    return store_of(core).outgoing.edges + 2 * store_of(core).vertex_count
+    return store_of(view).outgoing.edges + 2 * store_of(view).vertex_count
 
 
 @inlined
@@ -56,11 +56,11 @@ def _forget_all(sums: Sums) -> None:
 
 
 @out_of_line
-def _open(core: ViewState, sums: Sums) -> None:
+def _open(view: ViewState, sums: Sums) -> None:
     """Before the first of some sums: let the dense cells follow the larger of the index's two arrays."""
-    store, sums.are_waiting = store_of(core), True
+    store, sums.are_waiting = store_of(view), True
     dense = max(store.plain_keys.size, store.interned_keys.size)
-    if dense != sums.dense or sums.other_keys.size > 2 * _size_of_graph(core):
+    if dense != sums.dense or sums.other_keys.size > 2 * _size_of_graph(view):
         sums.sign, sums.dense = 0 if dense == store.plain_keys.size else NO_VERTEX, dense
         sums.amounts.size = sums.rows.size = sums.other_keys.size = 0
         clear(sums.shape, sums.other_cells)
@@ -89,9 +89,9 @@ def _cell_of(sums: Sums, key: int) -> int:
 
 
 @inlined
-def _add(core: ViewState, sums: Sums, target: int, amount: float) -> None:
+def _add(view: ViewState, sums: Sums, target: int, amount: float) -> None:
     if not sums.are_waiting:
-        _open(core, sums)
+        _open(view, sums)
     cell = _cell_of(sums, target)
     if not sums.is_crowded and word(sums.amounts, cell) == _EMPTY:
         at(Cell, push(sums.next)).value = cell
@@ -99,21 +99,21 @@ def _add(core: ViewState, sums: Sums, target: int, amount: float) -> None:
 
 
 @native
-def add(core: ViewState, _call: int, target: int, bits: int) -> int:
-    sums = at(Sums, core.sums)
-    core.received[sums.kind] += 1
-    _add(core, sums, target, float_from_bits(bits))
+def add(view: ViewState, _call: int, target: int, bits: int) -> int:
+    sums = at(Sums, view.sums)
+    view.received[sums.kind] += 1
+    _add(view, sums, target, float_from_bits(bits))
     return 0
 
 
 @native
-def absorb(core: ViewState, _call: int, size: int, _item: int) -> int:
+def absorb(view: ViewState, _call: int, size: int, _item: int) -> int:
     """Take other workers' sums out of the group, and return how many messages are left in it."""
-    sums, messages, left = at(Sums, core.sums), core.group_messages, 0
+    sums, messages, left = at(Sums, view.sums), view.group_messages, 0
     for index in range(size):
         message = at(Envelope, messages[index])
         if message.kind == sums.kind:
-            _add(core, sums, message.target, at(Real, messages[index] + sums.offset).value)
+            _add(view, sums, message.target, at(Real, messages[index] + sums.offset).value)
         else:
             messages[left] = messages[index]
             left += 1
@@ -121,9 +121,9 @@ def absorb(core: ViewState, _call: int, size: int, _item: int) -> int:
 
 
 @native
-def forget(core: ViewState, _call: int, slot: int, _item: int) -> int:
+def forget(view: ViewState, _call: int, slot: int, _item: int) -> int:
     """A vertex's out-edges have changed."""
-    sums, key = at(Sums, core.sums), vertex_at(core, slot).key
+    sums, key = at(Sums, view.sums), vertex_at(view, slot).key
     if is_index(key ^ sums.sign, sums.dense):
         at(Heads, item(sums.rows, key ^ sums.sign)).end = 0
     else:
@@ -134,35 +134,35 @@ def forget(core: ViewState, _call: int, slot: int, _item: int) -> int:
 
 
 @inlined
-def _make_room(core: ViewState, sums: Sums, row: Heads, degree: int) -> None:
-    if sums.heads.size > 2 * _size_of_graph(core):
+def _make_room(view: ViewState, sums: Sums, row: Heads, degree: int) -> None:
+    if sums.heads.size > 2 * _size_of_graph(view):
         _forget_all(sums)
     row.start, row.room = sums.heads.size, degree + degree // 8 + 2
     reserve(sums.heads, row.room)
     sums.heads.size += row.room
-    if core.weighted:
+    if view.weighted:
         reserve(sums.fractions, row.room)
         sums.fractions.size += row.room
 
 
 @native
-def _copy_heads(core: ViewState, sums: Sums, slot: int, cell: int) -> int:
+def _copy_heads(view: ViewState, sums: Sums, slot: int, cell: int) -> int:
     """Read a vertex's out-edges from the store, and return how many there are."""
-    side, row = store_of(core).outgoing, at(Heads, item(sums.rows, cell))
+    side, row = store_of(view).outgoing, at(Heads, item(sums.rows, cell))
     table, stride, sign, dense = table_of(side, slot), side.shape.stride, sums.sign, sums.dense
     if table.size >= row.room:
-        _make_room(core, sums, row, table.size)
+        _make_room(view, sums, row, table.size)
     heads, fractions, count = item(sums.heads, row.start), item(sums.fractions, row.start), 0
-    apart, weighted = core.apart, core.weighted
+    apart, weighted = view.apart, view.weighted
     for address in range(first_entry(table), end_of_entries(table, stride), stride):
         edge, head = at(Edge, address), key_at(address) ^ sign
-        flags = view_edge_of(core, side, edge).flags * (edge.flags != 0) if apart else edge.flags
+        flags = view_edge_of(view, side, edge).flags * (edge.flags != 0) if apart else edge.flags
         is_visible = int(flags & VISIBLE != 0)
         if not is_index(head & -is_visible, dense) and is_visible:
             head = _other_cell(sums, head ^ sign)
         at(Cell, heads + 4 * count).value = head  # the next overwrites it, unless it is visible
         if weighted:
-            weight = view_edge_of(core, side, edge).weight if apart else weight_of(edge)
+            weight = view_edge_of(view, side, edge).weight if apart else weight_of(edge)
             at(Real, fractions + 8 * count).value = weight
         count += is_visible
     whole = 0.0
@@ -171,24 +171,24 @@ def _copy_heads(core: ViewState, sums: Sums, slot: int, cell: int) -> int:
     for index in range(count * weighted):
         fraction = at(Real, fractions + 8 * index)
         fraction.value = fraction.value / whole if whole else 0.0
-    if sums.remembers_heads and not store_of(core).trial:
+    if sums.remembers_heads and not store_of(view).trial:
         at(Heads, item(sums.rows, cell)).end = count + 1
     return count
 
 
 @native
-def broadcast(core: ViewState, by_weight: int, slot: int, bits: int) -> int:
-    sums, amount = at(Sums, core.sums), float_from_bits(bits) + 0.0
+def broadcast(view: ViewState, by_weight: int, slot: int, bits: int) -> int:
+    sums, amount = at(Sums, view.sums), float_from_bits(bits) + 0.0
     if not sums.are_waiting:
-        _open(core, sums)
-    cell = _cell_of(sums, vertex_at(core, slot).key)
+        _open(view, sums)
+    cell = _cell_of(sums, vertex_at(view, slot).key)
     end = at(Heads, item(sums.rows, cell)).end
     count, start = (
-        end - 1 if end else _copy_heads(core, sums, slot, cell),
+        end - 1 if end else _copy_heads(view, sums, slot, cell),
         at(Heads, item(sums.rows, cell)).start,
     )
     heads, fractions, amounts = item(sums.heads, start), item(sums.fractions, start), sums.amounts.base
-    core.received[sums.kind] += count
+    view.received[sums.kind] += count
     sums.is_crowded |= (sums.next.size + count) * sums.cells_per_listed > sums.amounts.size
     if not sums.is_crowded:
         listed = first = reserve(sums.next, count + 1)
@@ -219,22 +219,22 @@ def _begin_round(sums: Sums) -> None:
 
 
 @inlined
-def _prefetch_heads(core: ViewState, sums: Sums, cell: int, key: int) -> None:
+def _prefetch_heads(view: ViewState, sums: Sums, cell: int, key: int) -> None:
     row = at(Heads, item(sums.rows, cell))
     prefetch(item(sums.heads, row.start))
-    slot = NO_SLOT if row.end else slot_of(store_of(core), key)
+    slot = NO_SLOT if row.end else slot_of(store_of(view), key)
     if slot != NO_SLOT:
         for line in range(3):
-            prefetch(first_entry(table_of(store_of(core).outgoing, slot)) + line * CACHE_LINE)
+            prefetch(first_entry(table_of(store_of(view).outgoing, slot)) + line * CACHE_LINE)
 
 
 @native
-def take(core: ViewState, _call: int, _size: int, _item: int) -> int:
+def take(view: ViewState, _call: int, _size: int, _item: int) -> int:
     """Send the round's next sums to their owners. This worker's become the group, whose size is returned."""
-    sums, size = at(Sums, core.sums), 0
+    sums, size = at(Sums, view.sums), 0
     if sums.taken == sums.due.size:
         _begin_round(sums)
-    first, count = sums.taken, min(sums.due.size - sums.taken, GROUP, store_of(core).limits.most_steps)
+    first, count = sums.taken, min(sums.due.size - sums.taken, GROUP, store_of(view).limits.most_steps)
     sums.taken += count
     for index in range(first, first + count):
         cell = at(Cell, item(sums.due, index)).value
@@ -242,11 +242,11 @@ def take(core: ViewState, _call: int, _size: int, _item: int) -> int:
         message.target = cell ^ sums.sign if cell < sums.dense else word(sums.other_keys, cell - sums.dense)
         message.sender, message.kind = NO_VERTEX, sums.kind
         at(Word, address_of(message) + sums.offset).value, amount.value = amount.value, _EMPTY
-        if owner(core.placement, message.target) == core.worker:
-            _prefetch_heads(core, sums, cell, message.target)
-            core.group_messages[size] = address_of(message)
+        if owner(view.placement, message.target) == view.worker:
+            _prefetch_heads(view, sums, cell, message.target)
+            view.group_messages[size] = address_of(message)
             size += 1
         else:
-            post(core, address_of(message))
-    core.received[sums.kind] -= size  # their parts have been counted, and delivery counts them again
+            post(view, address_of(message))
+    view.received[sums.kind] -= size  # their parts have been counted, and delivery counts them again
     return size

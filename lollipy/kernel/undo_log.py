@@ -79,10 +79,10 @@ def save_items(log: UndoLog, buffer: Buffer, first: int, count: int) -> int:
 
 
 @native
-def _save_vertex(log: UndoLog, core: ViewState, slot: int) -> None:
-    if not vertex_at(core, slot).flags & log.flag:
-        _save(log, address_of(core.vertices), slot * core.vertices.stride, core.vertices.stride)
-        vertex_at(core, slot).flags |= log.flag
+def _save_vertex(log: UndoLog, view: ViewState, slot: int) -> None:
+    if not vertex_at(view, slot).flags & log.flag:
+        _save(log, address_of(view.vertices), slot * view.vertices.stride, view.vertices.stride)
+        vertex_at(view, slot).flags |= log.flag
 
 
 @native
@@ -99,8 +99,8 @@ def _save_slot(log: UndoLog, store: Store, slot: int) -> None:
 
 
 @native
-def _save_edge_states(log: UndoLog, core: ViewState, side: Side, slot: int) -> None:
-    if edge_layout_of(core, side).size:
+def _save_edge_states(log: UndoLog, view: ViewState, side: Side, slot: int) -> None:
+    if edge_layout_of(view, side).size:
         first = first_entry(table_of(side, slot))
         save_once(log, first, end_of_entries(table_of(side, slot), side.shape.stride) - first)
 
@@ -133,30 +133,30 @@ def _save_edge(log: UndoLog, store: Store, side: Side, slot: int, neighbour: int
 
 
 @native
-def _save_listed(log: UndoLog, core: ViewState, slots: Buffer) -> None:
+def _save_listed(log: UndoLog, view: ViewState, slots: Buffer) -> None:
     save_items(log, slots, 0, slots.size)
-    save_items(log, core.unreported, 0, core.unreported.size)  # which is emptied along with either list
+    save_items(log, view.unreported, 0, view.unreported.size)  # which is emptied along with either list
     for index in range(slots.size):
-        _save_vertex(log, core, word(slots, index))
-        save_items(log, core.earlier, word(slots, index), 1)
+        _save_vertex(log, view, word(slots, index))
+        save_items(log, view.earlier, word(slots, index), 1)
 
 
 @inlined
-def _save_for_handler(log: UndoLog, core: ViewState, call: int, argument: int) -> None:
+def _save_for_handler(log: UndoLog, view: ViewState, call: int, argument: int) -> None:
     """An edge that is announced has been saved already, and so has a vertex that has asked to spread."""
     if call == Call.STEPS:
-        side, last = store_of(core).incoming if core.steps_task & 1 else store_of(core).outgoing, NO_SLOT
-        for index in range(core.steps_taken - argument, core.steps_taken):
-            slot = core.step_slots[word(core.steps, index) & (1 << PLACE_BITS) - 1]
+        side, last = store_of(view).incoming if view.steps_task & 1 else store_of(view).outgoing, NO_SLOT
+        for index in range(view.steps_taken - argument, view.steps_taken):
+            slot = view.step_slots[word(view.steps, index) & (1 << PLACE_BITS) - 1]
             if slot != last:
-                _save_edge_states(log, core, side, slot)
+                _save_edge_states(log, view, side, slot)
                 last = slot
     elif call == Call.ARRIVE or call == Call.RECEIVE:
         for index in range(argument):
-            if core.group_slots[index] != NO_SLOT:
-                _save_vertex(log, core, core.group_slots[index])
+            if view.group_slots[index] != NO_SLOT:
+                _save_vertex(log, view, view.group_slots[index])
     else:
-        _save_vertex(log, core, argument)
+        _save_vertex(log, view, argument)
 
 
 @native
@@ -172,11 +172,11 @@ def save_for_trial(store: Store, write: int, first: int, second: int) -> int:
     elif write == Write.LISTED:
         _save_listed(log, at(ViewState, first), at(Buffer, second))
     elif write == Write.VIEW:
-        core = at(ViewState, first)
-        for slot in range(core.vertices.size):
-            _save_vertex(log, core, slot)
-            _save_edge_states(log, core, store.outgoing, slot)
-            _save_edge_states(log, core, store.incoming, slot)
+        view = at(ViewState, first)
+        for slot in range(view.vertices.size):
+            _save_vertex(log, view, slot)
+            _save_edge_states(log, view, store.outgoing, slot)
+            _save_edge_states(log, view, store.incoming, slot)
     elif write == Write.SIDE:
         side = at(Side, first)
         save_items(log, side.tables, 0, side.tables.size)

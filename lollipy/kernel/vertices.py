@@ -49,47 +49,47 @@ _NOTHING_QUEUED = float("inf")
 
 
 @inlined
-def mark_changed(core: ViewState, slot: int) -> int:
-    vertex = vertex_at(core, slot)
+def mark_changed(view: ViewState, slot: int) -> int:
+    vertex = vertex_at(view, slot)
     if ~vertex.flags & (UNREPORTED | UNTOTALLED):
         if not vertex.flags & UNREPORTED:
-            push_word(core.unreported, slot)
+            push_word(view.unreported, slot)
         if not vertex.flags & UNDELIVERED:
-            push_word(core.undelivered, slot)
-        if core.lists_untotalled and not vertex.flags & UNTOTALLED:
-            push_word(core.untotalled, slot)
+            push_word(view.undelivered, slot)
+        if view.lists_untotalled and not vertex.flags & UNTOTALLED:
+            push_word(view.untotalled, slot)
         vertex.flags |= UNREPORTED | UNDELIVERED | UNTOTALLED
     return 0
 
 
 @inlined
-def reset_state(core: ViewState, slot: int) -> None:
-    state = item(core.vertices, slot) + VERTEX_BYTES
-    copy_record(state, core.blank_vertex + VERTEX_BYTES, core.vertices.stride - VERTEX_BYTES)
-    mark_changed(core, slot)
+def reset_state(view: ViewState, slot: int) -> None:
+    state = item(view.vertices, slot) + VERTEX_BYTES
+    copy_record(state, view.blank_vertex + VERTEX_BYTES, view.vertices.stride - VERTEX_BYTES)
+    mark_changed(view, slot)
 
 
 @inlined
-def _copy_results(core: ViewState, target: Address, vertex: Address) -> bool:
+def _copy_results(view: ViewState, target: Address, vertex: Address) -> bool:
     """Copy a vertex's result fields, and return whether that changed anything."""
     difference = 0
-    for offset in range(0, core.earlier.stride >> 1, 8):
+    for offset in range(0, view.earlier.stride >> 1, 8):
         value = at(Word, vertex + VERTEX_BYTES + offset).value
-        if offset + 8 == core.earlier.stride >> 1:
-            value &= core.last_result_word
+        if offset + 8 == view.earlier.stride >> 1:
+            value &= view.last_result_word
         difference |= value ^ at(Word, target + offset).value
         at(Word, target + offset).value = value
     return difference != 0
 
 
 @native
-def add_record(core: ViewState) -> None:
+def add_record(view: ViewState) -> None:
     """Give a view its records for one more slot."""
-    vertex = at(Vertex, push(core.vertices))
+    vertex = at(Vertex, push(view.vertices))
     vertex.flags, vertex.lowest_queued = 0, _NOTHING_QUEUED
-    _copy_results(core, push(core.earlier), core.blank_vertex)
-    if core.apart:
-        at(Word, push(core.degrees)).value = 0
+    _copy_results(view, push(view.earlier), view.blank_vertex)
+    if view.apart:
+        at(Word, push(view.degrees)).value = 0
 
 
 @native
@@ -145,19 +145,19 @@ def remove_vertex(store: Store, slot: int) -> None:
 
 
 @native
-def put_in_order(core: ViewState, slots: Buffer) -> None:
+def put_in_order(view: ViewState, slots: Buffer) -> None:
     """Sort a list of distinct slots if it is dense enough to share cache lines, and so cheap to sort."""
-    if slots.size < max(store_of(core).limits.fewest_slots_to_sort, core.vertices.size // _SPARSEST_TO_SORT):
+    if slots.size < max(store_of(view).limits.fewest_slots_to_sort, view.vertices.size // _SPARSEST_TO_SORT):
         return
-    words = (core.vertices.size >> 6) + 1
-    bits = reserve(core.slot_bits, words)
+    words = (view.vertices.size >> 6) + 1
+    bits = reserve(view.slot_bits, words)
     fill_bytes(bits, 0, 8 * words)
     for index in range(slots.size):
         slot = word(slots, index)
         at(Word, bits + 8 * (slot >> 6)).value |= 1 << (slot & 63)
     place = slots.base
     for index in range(words):
-        rest = word(core.slot_bits, index)
+        rest = word(view.slot_bits, index)
         while rest:
             at(Word, place).value = (index << 6) + bit_length(rest & -rest) - 1
             rest &= rest - 1
@@ -178,19 +178,19 @@ def _remember_results(results: Address, earlier: Address, size: int, last_word: 
 
 
 @native
-def remember(core: ViewState, delivery: int) -> int:
+def remember(view: ViewState, delivery: int) -> int:
     """Make the present results the reported ones, and list the changes as the Delivery says."""
     deliver = delivery != Delivery.NONE
-    dirty = core.undelivered if deliver else core.unreported  # the first includes the second
+    dirty = view.undelivered if deliver else view.unreported  # the first includes the second
     kept = WAS_REPORTED | WAS_DELIVERED if deliver else WAS_REPORTED
     cleared = UNREPORTED | UNDELIVERED if deliver else UNREPORTED
-    core.changed_rows.size = core.changed_slots.size = 0
-    before(store_of(core), Write.LISTED.value, address_of(core), address_of(dirty))
-    put_in_order(core, dirty)
+    view.changed_rows.size = view.changed_slots.size = 0
+    before(store_of(view), Write.LISTED.value, address_of(view), address_of(dirty))
+    put_in_order(view, dirty)
     # Read once: as far as the compiler knows, any store below could change them.
-    vertices, stride, slots, count = core.vertices.base, core.vertices.stride, dirty.base, dirty.size
-    earlier, half, last_word = core.earlier.base, core.earlier.stride >> 1, core.last_result_word
-    changed = core.changed_slots if delivery == Delivery.SLOTS else core.changed_rows
+    vertices, stride, slots, count = view.vertices.base, view.vertices.stride, dirty.base, dirty.size
+    earlier, half, last_word = view.earlier.base, view.earlier.stride >> 1, view.last_result_word
+    changed = view.changed_slots if delivery == Delivery.SLOTS else view.changed_rows
     end, step = reserve(changed, count * deliver), changed.stride
     for start in range(slots, slots + 8 * count, 8 * GROUP):
         stop = min(start + 8 * GROUP, slots + 8 * count)
@@ -201,7 +201,7 @@ def remember(core: ViewState, delivery: int) -> int:
             slot = at(Word, place).value
             vertex = at(Vertex, vertices + slot * stride)
             flags, present = vertex.flags, vertex.flags & ANNOUNCED != 0
-            results = (address_of(vertex) if present else core.blank_vertex) + VERTEX_BYTES
+            results = (address_of(vertex) if present else view.blank_vertex) + VERTEX_BYTES
             differs = _remember_results(results, earlier + slot * 2 * half, half, last_word, deliver)
             if deliver and ((differs and present) or present != (flags & WAS_DELIVERED != 0)):
                 if delivery == Delivery.SLOTS:
@@ -212,7 +212,7 @@ def remember(core: ViewState, delivery: int) -> int:
                 end += step
             vertex.flags = flags & ~cleared | kept if present else flags & ~(cleared | kept)
             if flags & kept and not present:
-                release_if_forgotten(store_of(core), slot)
+                release_if_forgotten(store_of(view), slot)
     changed.size = (end - changed.base) // step
-    dirty.size = core.unreported.size = 0
+    dirty.size = view.unreported.size = 0
     return 0

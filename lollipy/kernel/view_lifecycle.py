@@ -35,30 +35,30 @@ _REMEMBERED = WAS_REPORTED | WAS_DELIVERED
 
 
 @native
-def join(core: ViewState, model: ViewState, replaces: bool, has_same_results: bool) -> int:
+def join(view: ViewState, model: ViewState, replaces: bool, has_same_results: bool) -> int:
     """Give a new view the slots of another. If it replaces that one, it takes over the earlier results."""
-    size, half = model.vertices.size, core.earlier.stride >> 1
-    reserve(core.vertices, size)
-    reserve(core.earlier, size)
+    size, half = model.vertices.size, view.earlier.stride >> 1
+    reserve(view.vertices, size)
+    reserve(view.earlier, size)
     for slot in range(size):
-        add_record(core)
-        vertex, old = vertex_at(core, slot), vertex_at(model, slot)
+        add_record(view)
+        vertex, old = vertex_at(view, slot), vertex_at(model, slot)
         vertex.key, vertex.flags = old.key, old.flags & (ANNOUNCED | NAMED | (_REMEMBERED if replaces else 0))
-        reset_state(core, slot)
+        reset_state(view, slot)
         if has_same_results:
-            copy_bytes(item(core.earlier, slot), item(model.earlier, slot), core.earlier.stride)
+            copy_bytes(item(view.earlier, slot), item(model.earlier, slot), view.earlier.stride)
         else:
-            fill_bytes(item(core.earlier, slot) + half, UNKNOWN_RESULT, half)
+            fill_bytes(item(view.earlier, slot) + half, UNKNOWN_RESULT, half)
     return 0
 
 
 @native
-def leave(core: ViewState) -> int:
+def leave(view: ViewState) -> int:
     """Free the slots that only this view's earlier results held. It is no longer among the store's."""
-    for slot in range(core.vertices.size):
-        flags = vertex_at(core, slot).flags
+    for slot in range(view.vertices.size):
+        flags = vertex_at(view, slot).flags
         if flags & _REMEMBERED and not flags & ANNOUNCED:
-            release_if_forgotten(store_of(core), slot)
+            release_if_forgotten(store_of(view), slot)
     return 0
 
 
@@ -79,24 +79,24 @@ def start_summing(store: Store) -> int:
 
 
 @inlined
-def _takes_part(core: ViewState, side: Side) -> bool:
-    edge_layout = edge_layout_of(core, side)
+def _takes_part(view: ViewState, side: Side) -> bool:
+    edge_layout = edge_layout_of(view, side)
     return edge_layout.watches or edge_layout.size > 0 or edge_layout.hears_copies
 
 
 @native
-def _conceal(core: ViewState, side: Side, slot: int) -> None:
+def _conceal(view: ViewState, side: Side, slot: int) -> None:
     """A handler sees only its own vertex's edges, so one vertex at a time can be made to look new."""
-    table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(core, side)
+    table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(view, side)
     prefetch(first_entry(table_of(side, min(slot + AHEAD, side.tables.size - 1))))
     table.visible = 0
-    if core.apart:
-        view_degree(core, side, slot).value = 0
+    if view.apart:
+        view_degree(view, side, slot).value = 0
     for address in range(first_entry(table), end_of_entries(table, stride), stride):
         edge = at(Edge, address)
         edge.flags &= ~VISIBLE
         if edge_layout.size:
-            blank_out(core, side, edge)
+            blank_out(view, side, edge)
         if edge_layout.hears_copies and edge.flags:
             copy = bundle_of(edge).oldest
             while copy:
@@ -105,24 +105,24 @@ def _conceal(core: ViewState, side: Side, slot: int) -> None:
 
 
 @inlined
-def _reveal_edge(core: ViewState, side: Side, slot: int, edge: Edge) -> None:
-    edge_layout = edge_layout_of(core, side)
+def _reveal_edge(view: ViewState, side: Side, slot: int, edge: Edge) -> None:
+    edge_layout = edge_layout_of(view, side)
     edge.flags |= VISIBLE
     table_of(side, slot).visible += 1
-    if core.apart:
-        extend_view_edge(core, side, slot, edge, weight_of(edge))
+    if view.apart:
+        extend_view_edge(view, side, slot, edge, weight_of(edge))
     elif edge_layout.watches:
-        tell_edge(core, side, slot, edge, Change.ADDED.value, weight_of(edge))
+        tell_edge(view, side, slot, edge, Change.ADDED.value, weight_of(edge))
     if edge_layout.hears_copies:
         copy = bundle_of(edge).oldest
         while copy:
             details_of(copy).is_announced = 1
-            tell_copy(core, side, slot, edge, copy, Change.ADDED.value)
+            tell_copy(view, side, slot, edge, copy, Change.ADDED.value)
             copy = copy.newer
 
 
 @native
-def _reveal(core: ViewState, side: Side, slot: int) -> None:
+def _reveal(view: ViewState, side: Side, slot: int) -> None:
     """The processor cannot predict which entries are used, so they are first gathered as bits."""
     table, stride = table_of(side, slot), side.shape.stride
     end = end_of_entries(table, stride)
@@ -132,13 +132,13 @@ def _reveal(core: ViewState, side: Side, slot: int) -> None:
             used |= bit & -int(at(Edge, address).flags != 0)
             bit <<= 1
         while used:
-            _reveal_edge(core, side, slot, at(Edge, start + lowest_bit(used) * stride))
+            _reveal_edge(view, side, slot, at(Edge, start + lowest_bit(used) * stride))
             used &= used - 1
 
 
 @native
-def _reset_edges(core: ViewState, side: Side, slot: int) -> None:
-    table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(core, side)
+def _reset_edges(view: ViewState, side: Side, slot: int) -> None:
+    table, stride, edge_layout = table_of(side, slot), side.shape.stride, edge_layout_of(view, side)
     for address in range(
         first_entry(table), end_of_entries(table, stride) if edge_layout.state_size else 0, stride
     ):
@@ -146,60 +146,60 @@ def _reset_edges(core: ViewState, side: Side, slot: int) -> None:
 
 
 @inlined
-def _is_blank(core: ViewState, slot: int) -> bool:
-    vertex, difference = item(core.vertices, slot), 0
-    for offset in range(VERTEX_BYTES, core.vertices.stride, 8):
-        difference |= at(Word, vertex + offset).value ^ at(Word, core.blank_vertex + offset).value
+def _is_blank(view: ViewState, slot: int) -> bool:
+    vertex, difference = item(view.vertices, slot), 0
+    for offset in range(VERTEX_BYTES, view.vertices.stride, 8):
+        difference |= at(Word, vertex + offset).value ^ at(Word, view.blank_vertex + offset).value
     return difference == 0
 
 
 @native
-def catch_up(core: ViewState, may_keep_edge_state: bool) -> None:
+def catch_up(view: ViewState, may_keep_edge_state: bool) -> None:
     """Reset a view's state, and announce the whole graph to it."""
-    store = store_of(core)
-    before(store, Write.VIEW.value, address_of(core), 0)
-    store.failed &= ~core.bit
-    store.gave_up, core.is_fresh, core.notes_edges = store.gave_up & ~core.bit, True, False
-    sees_in_edges, is_told_first = _takes_part(core, store.incoming), core.ignores_edges_while_blank
-    for slot in range(core.vertices.size):
-        if not vertex_at(core, slot).flags & ANNOUNCED:
+    store = store_of(view)
+    before(store, Write.VIEW.value, address_of(view), 0)
+    store.failed &= ~view.bit
+    store.gave_up, view.is_fresh, view.notes_edges = store.gave_up & ~view.bit, True, False
+    sees_in_edges, is_told_first = _takes_part(view, store.incoming), view.ignores_edges_while_blank
+    for slot in range(view.vertices.size):
+        if not vertex_at(view, slot).flags & ANNOUNCED:
             continue
-        reset_state(core, slot)
+        reset_state(view, slot)
         if is_told_first:
-            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
-            if _is_blank(core, slot):
+            tell(view, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+            if _is_blank(view, slot):
                 if not may_keep_edge_state:
-                    _reset_edges(core, store.outgoing, slot)
-                    _reset_edges(core, store.incoming, slot)
+                    _reset_edges(view, store.outgoing, slot)
+                    _reset_edges(view, store.incoming, slot)
                 continue
-        _conceal(core, store.outgoing, slot)
+        _conceal(view, store.outgoing, slot)
         if sees_in_edges:
-            _conceal(core, store.incoming, slot)
+            _conceal(view, store.incoming, slot)
         if not is_told_first:
-            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
-        _reveal(core, store.outgoing, slot)
+            tell(view, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+        _reveal(view, store.outgoing, slot)
         if sees_in_edges:
-            _reveal(core, store.incoming, slot)
+            _reveal(view, store.incoming, slot)
 
 
 @native
-def restart(core: ViewState) -> None:
+def restart(view: ViewState) -> None:
     """After `vertex.start_over()`: the view's vertices are announced again, with their edges in place."""
-    store = store_of(core)
-    before(store, Write.VIEW.value, address_of(core), 0)
-    core.is_fresh, core.notes_edges = True, False
-    for slot in range(core.vertices.size):
-        if vertex_at(core, slot).flags & ANNOUNCED:
-            reset_state(core, slot)
-            _reset_edges(core, store.outgoing, slot)
-            _reset_edges(core, store.incoming, slot)
-            tell(core, Call.VERTEX.value, slot, 0, Change.ADDED.value)
+    store = store_of(view)
+    before(store, Write.VIEW.value, address_of(view), 0)
+    view.is_fresh, view.notes_edges = True, False
+    for slot in range(view.vertices.size):
+        if vertex_at(view, slot).flags & ANNOUNCED:
+            reset_state(view, slot)
+            _reset_edges(view, store.outgoing, slot)
+            _reset_edges(view, store.incoming, slot)
+            tell(view, Call.VERTEX.value, slot, 0, Change.ADDED.value)
 
 
 @native
-def announce_members(core: ViewState) -> None:
-    core.is_fresh = False
-    for index in range(core.members.size):
-        member = at(Member, item(core.members, index))
-        tell(core, Call.MEMBER.value, member.slot, 0, member.change)
-    core.members.size = 0
+def announce_members(view: ViewState) -> None:
+    view.is_fresh = False
+    for index in range(view.members.size):
+        member = at(Member, item(view.members, index))
+        tell(view, Call.MEMBER.value, member.slot, 0, member.change)
+    view.members.size = 0

@@ -50,7 +50,7 @@ class Simulation:
 
     def _received(self) -> int:
         kinds = len(self.graph.schema.messages) + 1
-        return sum(sum(partition.views[0].core.received[:kinds]) for partition in self._partitions)
+        return sum(sum(partition.views[0].view_state.received[:kinds]) for partition in self._partitions)
 
     def _limited(self, work: Callable[..., int]) -> Callable[..., int]:
         def limited(*arguments: int) -> int:

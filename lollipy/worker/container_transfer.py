@@ -22,7 +22,7 @@ class ContainerTransfer(Transfer):
     def __init__(self, view: ContainerView, views: Mapping[int, View]) -> None:
         super().__init__(view, views)
         self._owner, fields = view, view.fields
-        record, half = view.core.vertices.stride, view.core.earlier.stride // 2
+        record, half = view.view_state.vertices.stride, view.view_state.earlier.stride // 2
         self._in_answer = _places("result", fields.results, VERTEX_BYTES)
         self._in_vertex = _places("state", fields.state, VERTEX_BYTES) | _places(
             "reported", fields.results, record
@@ -41,7 +41,7 @@ class ContainerTransfer(Transfer):
         return super().names_in_use() + b"".join(names_in_records(some).tobytes() for some in cells)
 
     def restore_vertices(self, rows: bytes, objects: dict[str, list]) -> Answer:
-        stride = self._core.vertices.stride + self._core.earlier.stride
+        stride = self._view_state.vertices.stride + self._view_state.earlier.stride
         return super().restore_vertices(self._unpacked(rows, stride, self._in_vertex, objects), {})
 
     def restore_edge_states(self, rows: bytes, objects: dict[str, list], incoming: bool) -> Answer:
@@ -49,7 +49,7 @@ class ContainerTransfer(Transfer):
         return super().restore_edge_states(rows, {}, incoming)
 
     def restore_reported(self, rows: bytes, objects: dict[str, list], mask: bytes) -> Answer:
-        rows = self._unpacked(rows, self._core.vertices.stride, self._in_answer, objects)
+        rows = self._unpacked(rows, self._view_state.vertices.stride, self._in_answer, objects)
         return super().restore_reported(rows, {}, mask)
 
     def _vertices(self, limit: int) -> Iterator[Answer]:

@@ -63,7 +63,7 @@ class ContainerView(View):
         self._run = SimpleNamespace(**{name: library.function(name, n) for name, n in _ARITIES.items()})
         self._defaults = ctypes.create_string_buffer(self.fields.defaults)
         heap.functions[:] = [library.addresses[name] for name in FUNCTIONS]
-        heap.core, heap.defaults = self.address, ctypes.addressof(self._defaults)  # type: ignore[assignment]
+        heap.view_state, heap.defaults = self.address, ctypes.addressof(self._defaults)  # type: ignore[assignment]
         self._buffers += buffers_in(heap)
         for buffer in (*buffers_in(heap), heap.arena.chunks):
             buffer.stride = ctypes.sizeof(Word)

@@ -41,7 +41,7 @@ class Worker:
 
     def __init__(self, partition: Partition, link: Link, peer_pipes: PeerPipes | None = None) -> None:
         self._partition, self._link, self._peer_pipes = partition, link, peer_pipes
-        self._me = partition.views[0].core.worker
+        self._me = partition.views[0].view_state.worker
         self._arenas = [side.arena for side in partition.store.sides]
         self.exchange = WorkerExchange(partition.store, self._me)
         self.leader = Leader(self.exchange, self._send)

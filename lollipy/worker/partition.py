@@ -76,7 +76,7 @@ class Partition:
 
     def _unless_failed(self, view: View, action: Callable[[View], Any]) -> Any:
         try:
-            return None if self.record.failed & view.core.bit else action(view)
+            return None if self.record.failed & view.view_state.bit else action(view)
         except PluginError as error:
             return view.fail(error)
 
@@ -104,7 +104,7 @@ class Partition:
 
     def _seat(self, view: View, has_same_results: bool) -> None:
         old = self.views.get(view.number)
-        self.store.replace_bytes(old.core if old else None, view.core, view.blank_edges)
+        self.store.replace_bytes(old.view_state if old else None, view.view_state, view.blank_edges)
         if self.views:
             view.join(old or self.views[0], old is not None, has_same_results)
         self.views[view.number] = view
@@ -115,11 +115,11 @@ class Partition:
             view.move_into(self._segment)
 
     def _take_stock(self) -> None:
-        self.store.seat([view.core for view in self.views.values()])
+        self.store.seat([view.view_state for view in self.views.values()])
         self.record.reads_totals = any(view.layout.reads_totals for view in self.views.values())
         self.seated = list(self.views.values())
         self.largest_message = max(
-            math.inf if view.has_attachments or view.core.interpreter else view.layout.message_size
+            math.inf if view.has_attachments or view.view_state.interpreter else view.layout.message_size
             for view in self.seated
         )
         anchors = [view.anchors for view in self.views.values() if view.anchors is not None]
@@ -155,7 +155,7 @@ class Partition:
 
     def detach(self, _: None, number: int) -> Answer:
         view = self.views[number]
-        self.store.replace_bytes(view.core, None)
+        self.store.replace_bytes(view.view_state, None)
         del self.views[number]
         self._take_stock()
         self.record.running = 0
@@ -171,10 +171,14 @@ class Partition:
     def failure(self, _: None, number: int) -> Answer:
         """The Failure that arose in this partition, or None; the error's text; and the counts of messages."""
         view = self.views[number]
-        core, text = view.core, view.error
-        if core.failure == Failure.RAISED and core.raised:
-            text = str(self.explain(exception_at(core.raised), view))
-        return [core.failure if self.record.failed & core.bit else None, text, view.message_counts()], b""
+        view_state, text = view.view_state, view.error
+        if view_state.failure == Failure.RAISED and view_state.raised:
+            text = str(self.explain(exception_at(view_state.raised), view))
+        return [
+            view_state.failure if self.record.failed & view_state.bit else None,
+            text,
+            view.message_counts(),
+        ], b""
 
     def configure(self, parameters: list, number: int) -> Answer:
         self.views[number].take_parameters(parameters)
@@ -212,7 +216,7 @@ class Partition:
     def negative_edge(self, _: None, _number: int) -> Answer:
         """The ends of an edge that has a copy of negative weight, if there is one."""
         first, values = self.views[0], EdgeValues()
-        cursor = Cursor(end=first.core.vertices.size)
+        cursor = Cursor(end=first.view_state.vertices.size)
         if not (edge := self.kernel.find_negative(self.store.address, ctypes.addressof(cursor))):
             return None, b""
         self.kernel.read_edge(edge, ctypes.addressof(values))

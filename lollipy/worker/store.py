@@ -68,22 +68,30 @@ class Store:
         buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
         return sum(arena.reserved for arena in self._arenas) + buffered + ctypes.sizeof(self.record)
 
-    def seat(self, cores: Sequence[ViewState]) -> None:
+    def seat(self, view_states: Sequence[ViewState]) -> None:
         """Make these the views. The first is the engine's own."""
         record = self.record
-        fill(self.kernel, record.views, [*map(ctypes.addressof, cores)])
-        record.first, record.all_views = ctypes.addressof(cores[0]), sum(core.bit for core in cores)  # type: ignore[assignment]
-        record.mixed = record.copy_bytes > 0 or any(core.apart for core in cores)
-        record.patience = self._patience if len(cores) > 1 else 0
+        fill(self.kernel, record.views, [*map(ctypes.addressof, view_states)])
+        record.first, record.all_views = (
+            ctypes.addressof(view_states[0]),
+            sum(view_state.bit for view_state in view_states),
+        )  # type: ignore[assignment]
+        record.mixed = record.copy_bytes > 0 or any(view_state.apart for view_state in view_states)
+        record.patience = self._patience if len(view_states) > 1 else 0
         record.failed, record.gave_up = record.failed & record.all_views, record.gave_up & record.all_views
-        for core in cores:
-            core.catches = len(cores) > 1 and not core.interpreter
+        for view_state in view_states:
+            view_state.catches = len(view_states) > 1 and not view_state.interpreter
         record.outgoing.watched = True
-        record.incoming.watched = record.mixed or any(core.in_layout.watches for core in cores)
-        summed, record.sums = record.sums, any(core.combine == Combine.SUM for core in cores)
+        record.incoming.watched = record.mixed or any(
+            view_state.in_layout.watches for view_state in view_states
+        )
+        summed, record.sums = (
+            record.sums,
+            any(view_state.combine == Combine.SUM for view_state in view_states),
+        )
         if record.sums and not summed:
             self.kernel.start_summing(self.address)
-        if self._keeps_gil != any(core.interpreter for core in cores):
+        if self._keeps_gil != any(view_state.interpreter for view_state in view_states):
             self._keeps_gil = not self._keeps_gil
             self.kernel = Kernel(self._code, keep_gil=self._keeps_gil)
 
@@ -91,7 +99,7 @@ class Store:
         self, old: ViewState | None, new: ViewState | None, blanks: Sequence[bytes] = (b"", b"")
     ) -> None:
         """In every edge, put the new view's bytes where the old one's are, or after all the others."""
-        cores = [ViewState.from_address(address) for address in self._view_addresses()]
+        view_states = [ViewState.from_address(address) for address in self._view_addresses()]
         for side, blank in zip(self.sides, blanks, strict=True):
             stride = side.shape.stride
             start, size = stride - _SERIAL_BYTES * self.record.windowed, 0
@@ -100,8 +108,12 @@ class Store:
             edge = bytes(view(side.blank, stride))
             self._set_blank(side, edge[:start] + blank + edge[start + size :])
             side.splice_at, side.splice_bytes = start, len(blank) - size
-            later = cores[[core.bit for core in cores].index(old.bit) + 1 :] if old else []
-            for edge_layout in (_edge_layout(core, side) for core in later):
+            later = (
+                view_states[[view_state.bit for view_state in view_states].index(old.bit) + 1 :]
+                if old
+                else []
+            )
+            for edge_layout in (_edge_layout(view_state, side) for view_state in later):
                 edge_layout.state += side.splice_bytes
                 edge_layout.view_edge += side.splice_bytes
             if new:
@@ -131,5 +143,5 @@ class Store:
         side.blank = ctypes.addressof(self._blanks[side.incoming])
 
 
-def _edge_layout(core: ViewState, side: Side) -> ViewEdgeLayout:
-    return core.in_layout if side.incoming else core.out_layout
+def _edge_layout(view_state: ViewState, side: Side) -> ViewEdgeLayout:
+    return view_state.in_layout if side.incoming else view_state.out_layout

@@ -65,8 +65,8 @@ class _Total:
 
 
 class Totals:
-    def __init__(self, core: ViewState, layout: Layout, state_of: Callable[[int], Any]) -> None:
-        self._core, self._state_of = core, state_of
+    def __init__(self, view_state: ViewState, layout: Layout, state_of: Callable[[int], Any]) -> None:
+        self._view_state, self._state_of = view_state, state_of
         self._total_fields = [TotalField(*total_field) for total_field in layout.total_fields]
         self._totals: list[_Total] = []
         self._shares: list[Any] = []
@@ -74,11 +74,11 @@ class Totals:
 
     def shares(self) -> list[Any]:
         """For `shares.joined`. The kernel lists the slots that change, until it has to renumber them."""
-        core, size = self._core, self._core.vertices.size
-        if core.lists_untotalled:
-            if not core.untotalled.size:
+        view_state, size = self._view_state, self._view_state.vertices.size
+        if view_state.lists_untotalled:
+            if not view_state.untotalled.size:
                 return self._shares
-            slots = np.frombuffer(contents(core.untotalled), np.int64)
+            slots = np.frombuffer(contents(view_state.untotalled), np.int64)
         else:
             slots, self._totals = np.arange(size), [*map(_Total, self._total_fields)]
         if self._counted is not None:
@@ -93,13 +93,13 @@ class Totals:
         yield
         counted, self._counted = self._counted, outer
         if counted:
-            slots, size = np.unique(np.concatenate(counted)), self._core.vertices.size
+            slots, size = np.unique(np.concatenate(counted)), self._view_state.vertices.size
             for total in self._totals:
                 total.put(gone := slots[slots >= size], gone * 0, gone < 0, size)
             self._count(slots[slots < size])
 
     def _count(self, slots: np.ndarray) -> list[Any]:
-        core, size = self._core, self._core.vertices.size
+        view_state, size = self._view_state, self._view_state.vertices.size
         flags = self._column("u4", Vertex.offset_of("flags"))
         flags[slots] &= ~np.uint32(UNTOTALLED)
         present = flags[slots] & ANNOUNCED != 0
@@ -108,11 +108,11 @@ class Totals:
                 total.put(slots, *self._values(total_field, slots, present), size)
                 for total, total_field in zip(self._totals, self._total_fields, strict=True)
             ]
-        core.lists_untotalled, core.untotalled.size = True, 0
+        view_state.lists_untotalled, view_state.untotalled.size = True, 0
         return self._shares
 
     def _column(self, stored: str, offset: int) -> np.ndarray:
-        rows = self._core.vertices
+        rows = self._view_state.vertices
         if not rows.size:
             return np.empty(0, stored)
         return np.ndarray(rows.size, stored, contents(rows), offset, (rows.stride,))

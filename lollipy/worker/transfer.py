@@ -41,7 +41,7 @@ class Transfer:
     """A chunk's value holds the columns of Python objects that go with its records."""
 
     def __init__(self, view: View, views: Mapping[int, View]) -> None:
-        self._view, self._views, self._core, self._kernel = view, views, view.core, view.kernel
+        self._view, self._views, self._view_state, self._kernel = view, views, view.view_state, view.kernel
         self._store = view.store.record
         self._chunks: Iterator[Answer] = iter(())
 
@@ -73,9 +73,9 @@ class Transfer:
         return np.concatenate(found).tobytes()
 
     def restore_vertices(self, rows: bytes, _objects: dict[str, list]) -> Answer:
-        count = len(rows) // (self._core.vertices.stride + self._core.earlier.stride)
+        count = len(rows) // (self._view_state.vertices.stride + self._view_state.earlier.stride)
         self._views[0].make_room(count)
-        self._core.lists_untotalled = False
+        self._view_state.lists_untotalled = False
         self._kernel.restore_vertices(self._view.address, _address(rows), count)
         return None, b""
 
@@ -86,7 +86,7 @@ class Transfer:
         return None, b""
 
     def restore_reported(self, rows: bytes, _objects: dict[str, list], mask: bytes) -> Answer:
-        count = len(rows) // self._core.vertices.stride
+        count = len(rows) // self._view_state.vertices.stride
         self._views[0].make_room(count)
         self._kernel.restore_reported(self._view.address, _address(rows), count, _address(mask))
         return None, b""
@@ -106,9 +106,10 @@ class Transfer:
         return None, b""
 
     def _vertex_rows(self, limit: int) -> Iterator[np.ndarray]:
-        for start in range(0, self._core.vertices.size, limit):
+        for start in range(0, self._view_state.vertices.size, limit):
             parts = [
-                _as_rows(part)[start : start + limit] for part in (self._core.vertices, self._core.earlier)
+                _as_rows(part)[start : start + limit]
+                for part in (self._view_state.vertices, self._view_state.earlier)
             ]
             rows = np.hstack(parts)
             yield rows[_flags(rows) & (ANNOUNCED | WAS_REPORTED | WAS_DELIVERED) != 0]
@@ -138,7 +139,7 @@ class Transfer:
         self, entry: Any, arguments: list[int], stride: int, limit: int, slot: int | None = None
     ) -> Iterator[Answer]:
         memory = np.empty((limit + 256) * stride, np.uint8)  # an edge's count of equal copies is one byte
-        cursor = Cursor(end=self._core.vertices.size) if slot is None else Cursor(slot, slot + 1)
+        cursor = Cursor(end=self._view_state.vertices.size) if slot is None else Cursor(slot, slot + 1)
         rows = Buffer(memory.ctypes.data, 0, limit + 256, stride)
         while entry(self._view.address, *arguments, ctypes.addressof(cursor), ctypes.addressof(rows), limit):
             yield {}, memory[: rows.size * stride].data

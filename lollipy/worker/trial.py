@@ -26,9 +26,11 @@ class Trial:
         self._python_state = ExitStack()
         for one in views:
             set_aside(one, functools.partial(kernel.save_once, self._address), self._python_state)
-            one.core.inbox.size = one.core.inbox_read = 0  # all read, and its memory may be given back
+            one.view_state.inbox.size = one.view_state.inbox_read = (
+                0  # all read, and its memory may be given back
+            )
         self._arenas: list[Arena] = []
-        for record in (store.record, *(one.core for one in views)):
+        for record in (store.record, *(one.view_state for one in views)):
             spans, arenas = _layout(type(record))
             kernel.save_spans(
                 self._address, ctypes.addressof(record), ctypes.addressof(spans), len(spans) // 2

@@ -13,7 +13,7 @@ def set_aside(view: Any, save: Callable[[Address, int], int], stack: ExitStack) 
     stack.enter_context(view.taken_back())
     if view.layout.total_fields:
         stack.enter_context(view._totals.taken_back())
-    if not view.core.interpreter:
+    if not view.view_state.interpreter:
         return
     own = vars(view._algorithm)
     _replace(own, {name: _copied(own[name]) for name in own.keys() - view.schema.parameters.keys()}, stack)

@@ -32,68 +32,74 @@ class View:
         self.layout = layout = setup.layout
         self.name: str | None = None  # once there is another view to tell it from
         self.error: str | None = None  # why it failed, where Python found that out
-        self.core = core = ViewState(
+        self.view_state = view_state = ViewState(
             placement=setup.placement(), worker=worker, store=store.address, bit=1 << number
         )
-        self.address = ctypes.addressof(core)
+        self.address = ctypes.addressof(view_state)
         self.outboxes = (Buffer * setup.workers)(*[Buffer(stride=layout.message_size)] * setup.workers)
         self.anchors: list[int] | None = None
         """The vertices that stay without an edge for its sake, or None if all do."""
         self._own_box = self.outboxes[worker]
-        self._vertices = core.vertices
+        self._vertices = view_state.vertices
         self._results = struct.Struct(layout.result_format)
         self._segment: int | None = None
         self._mapping: Any = None
         self._blank_vertex = ctypes.create_string_buffer(bytes(VERTEX_BYTES) + layout.blank_state)
         self._parameters = ctypes.create_string_buffer(0)
 
-        core.combine, core.weighted, core.apart = layout.combine, layout.weighted, layout.apart
+        view_state.combine, view_state.weighted, view_state.apart = (
+            layout.combine,
+            layout.weighted,
+            layout.apart,
+        )
         for kind in layout.keep_lowest:
-            core.keeps_lowest[kind] = True
+            view_state.keeps_lowest[kind] = True
         if setup.handlers:
             addresses = self.load(setup.handlers).addresses
-            core.deliver, core.announce = addresses["deliver"], addresses["announce"]
-            core.filter = addresses.get("filter", 0)
-            core.spreaders[:] = [addresses.get(f"spread_{kind}", 0) for kind in range(MOST_SPREADS)]
+            view_state.deliver, view_state.announce = addresses["deliver"], addresses["announce"]
+            view_state.filter = addresses.get("filter", 0)
+            view_state.spreaders[:] = [addresses.get(f"spread_{kind}", 0) for kind in range(MOST_SPREADS)]
         else:
-            core.deliver = core.announce = self.kernel.addresses["interpret"]
-            core.spreaders[:] = [core.deliver] * MOST_SPREADS
-        core.per_deletion, core.lasting_edge_state = setup.per_deletion, layout.lasting_edge_state
-        core.start_over_beyond = math.inf if setup.per_deletion else layout.start_over_beyond
-        core.ignores_edges_while_blank = layout.ignores_edges_while_blank
-        core.floor = math.inf
-        core.outboxes = ctypes.addressof(self.outboxes)
-        core.blank_vertex = ctypes.addressof(self._blank_vertex)
-        self._buffers = [*buffers_in(core), *self.outboxes]
+            view_state.deliver = view_state.announce = self.kernel.addresses["interpret"]
+            view_state.spreaders[:] = [view_state.deliver] * MOST_SPREADS
+        view_state.per_deletion, view_state.lasting_edge_state = setup.per_deletion, layout.lasting_edge_state
+        view_state.start_over_beyond = math.inf if setup.per_deletion else layout.start_over_beyond
+        view_state.ignores_edges_while_blank = layout.ignores_edges_while_blank
+        view_state.floor = math.inf
+        view_state.outboxes = ctypes.addressof(self.outboxes)
+        view_state.blank_vertex = ctypes.addressof(self._blank_vertex)
+        self._buffers = [*buffers_in(view_state), *self.outboxes]
         self._sums = make_sums(self.kernel, setup.summing, layout) if setup.summing else None
         if self._sums is not None:
-            core.sums = ctypes.addressof(self._sums)
+            view_state.sums = ctypes.addressof(self._sums)
             self._buffers += buffers_in(self._sums)
-        for buffer in buffers_in(core):
+        for buffer in buffers_in(view_state):
             buffer.stride = ctypes.sizeof(records.Word)
-        for rows in (core.vertices, core.changed_rows, core.former_rows):
+        for rows in (view_state.vertices, view_state.changed_rows, view_state.former_rows):
             rows.stride = VERTEX_BYTES + len(layout.blank_state)
-        core.changed_slots.stride = ctypes.sizeof(records.Cell)
-        core.inbox.stride = core.parcels.stride = layout.message_size
-        core.vertex_queue.near.stride = core.vertex_queue.far.stride = ctypes.sizeof(records.Turn)
-        core.asked.stride = ctypes.sizeof(records.Asked)
-        core.members.stride = ctypes.sizeof(records.Member)
+        view_state.changed_slots.stride = ctypes.sizeof(records.Cell)
+        view_state.inbox.stride = view_state.parcels.stride = layout.message_size
+        view_state.vertex_queue.near.stride = view_state.vertex_queue.far.stride = ctypes.sizeof(records.Turn)
+        view_state.asked.stride = ctypes.sizeof(records.Asked)
+        view_state.members.stride = ctypes.sizeof(records.Member)
         spare_bytes = -self._results.size % 8
-        core.earlier.stride = 2 * (self._results.size + spare_bytes)
-        core.last_result_word = int.from_bytes(
+        view_state.earlier.stride = 2 * (self._results.size + spare_bytes)
+        view_state.last_result_word = int.from_bytes(
             b"\xff" * (8 - spare_bytes) + bytes(spare_bytes), sys.byteorder, signed=True
         )
-        fill(self.kernel, core.edge_words, layout.edge_words)
-        fill(self.kernel, core.vertex_words, layout.vertex_words)
-        core.copies_attributes = bool(layout.edge_words) and not any(layout.hears_copies)
-        self.edge_layouts = core.out_layout, core.in_layout
+        fill(self.kernel, view_state.edge_words, layout.edge_words)
+        fill(self.kernel, view_state.vertex_words, layout.vertex_words)
+        view_state.copies_attributes = bool(layout.edge_words) and not any(layout.hears_copies)
+        self.edge_layouts = view_state.out_layout, view_state.in_layout
         states, watched = (layout.blank_out_edge, layout.blank_in_edge), (True, layout.watch_in_edges)
         for edge_layout, state, watches, hears in zip(
             self.edge_layouts, states, watched, layout.hears_copies, strict=True
         ):
             edge_layout.state_size, edge_layout.watches, edge_layout.hears_copies = len(state), watches, hears
             edge_layout.shares = watches and not layout.apart
-        extra = ctypes.sizeof(records.ViewEdge) * layout.apart + layout.copy_bytes * core.copies_attributes
+        extra = (
+            ctypes.sizeof(records.ViewEdge) * layout.apart + layout.copy_bytes * view_state.copies_attributes
+        )
         self.blank_edges = [state + bytes(extra) for state in states]
 
     @property
@@ -103,7 +109,7 @@ class View:
     @property
     def memory_bytes(self) -> int:
         buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
-        return buffered + ctypes.sizeof(self.core) + self.python_bytes()
+        return buffered + ctypes.sizeof(self.view_state) + self.python_bytes()
 
     def load(self, code: MachineCode) -> Library:
         return load(code)
@@ -146,7 +152,7 @@ class View:
         """Fail alone if there are other views, and else raise the error."""
         if self.store.record.views.size == 1:
             raise error
-        if not self.store.record.failed & self.core.bit:
+        if not self.store.record.failed & self.view_state.bit:
             self.error = str(error)
         self.kernel.fail(self.address, records.Failure.RAISED)
 
@@ -165,15 +171,17 @@ class View:
         return 0
 
     def holds_messages(self) -> bool:
-        core = self.core
-        waiting = (*self.outboxes, *buffers_in(core.vertex_queue))
-        is_delivering = core.inbox_read < core.inbox.size or core.steps_taken < core.steps.size
+        view_state = self.view_state
+        waiting = (*self.outboxes, *buffers_in(view_state.vertex_queue))
+        is_delivering = (
+            view_state.inbox_read < view_state.inbox.size or view_state.steps_taken < view_state.steps.size
+        )
         is_delivering |= self._sums is not None and self._sums.are_waiting
         return is_delivering or any(box.size for box in waiting)
 
     def message_counts(self) -> dict[str, int]:
         counts = dict.fromkeys(self.layout.message_names, 0)
-        for name, count in zip(self.layout.message_names, self.core.received, strict=False):
+        for name, count in zip(self.layout.message_names, self.view_state.received, strict=False):
             counts[name] += count  # a variant's message may have the name of the one that it extends
         return counts
 
@@ -188,7 +196,7 @@ class View:
 
     def _owns(self, key: int) -> bool:
         return (
-            self.kernel.find_owner(self.address, key) == self.core.worker
+            self.kernel.find_owner(self.address, key) == self.view_state.worker
         )  # a ViewState starts with its Placement
 
     # Requests, by the name that the coordinator sends.
@@ -196,14 +204,16 @@ class View:
     def take_parameters(self, parameters: list) -> None:
         packed, _, _, self.anchors = parameters
         self._parameters = ctypes.create_string_buffer(packed)
-        self.core.parameters = ctypes.addressof(self._parameters)
+        self.view_state.parameters = ctypes.addressof(self._parameters)
 
     def take_members(self, request: list) -> Answer:
         """Note the vertices that have joined or left a VertexSet, for the phase that announces them."""
         keys, change = request
         slots = (slot for key in keys if (slot := self.locate(key)) != NO_SLOT)
         append(
-            self.kernel, self.core.members, b"".join(bytes(records.Member(slot, change)) for slot in slots)
+            self.kernel,
+            self.view_state.members,
+            b"".join(bytes(records.Member(slot, change)) for slot in slots),
         )
         return None, b""
 
@@ -215,7 +225,7 @@ class View:
     def _totals(self) -> Any:
         from lollipy.worker.totals import Totals  # a compiled worker starts without NumPy
 
-        return Totals(self.core, self.layout, self.state_object)
+        return Totals(self.view_state, self.layout, self.state_object)
 
     def state_object(self, key: int) -> Any:
         """A vertex's state, where it is a Python object and no part of the record."""
@@ -231,7 +241,7 @@ class View:
 
     def caught_up(self, _: None) -> Answer:
         """Announcing a whole graph takes far more room for messages than keeping up with it."""
-        self.core.recent_work = 0
+        self.view_state.recent_work = 0
         self.kernel.give_back_room(self.address)
         return None, b""
 
@@ -254,16 +264,16 @@ class View:
         return []
 
     def has_noted_edges(self, _: None) -> Answer:
-        return self.core.notes_edges, b""
+        return self.view_state.notes_edges, b""
 
     def note_edges_afresh(self, _: None) -> Answer:
-        self.core.notes_edges, self.core.noted_edges.size = True, 0
+        self.view_state.notes_edges, self.view_state.noted_edges.size = True, 0
         return None, b""
 
     def read_many(self, keys: bytes) -> Answer:
         held = ctypes.create_string_buffer(keys)
         self.kernel.export_rows(self.address, ctypes.addressof(held), len(keys) // 8)
-        return None, contents(self.core.changed_rows)
+        return None, contents(self.view_state.changed_rows)
 
     def climb(self, request: list[int]) -> Answer:
         """Follow a column of vertices from `key` for as long as they are in this partition."""
@@ -283,13 +293,13 @@ class View:
 
     def changes(self, is_shared: bool | None) -> Answer:
         """The records that changed. If they are many and the coordinator can read them, only their slots."""
-        if is_shared and self.core.undelivered.size >= THRESHOLDS.fewest_shared_changes:
+        if is_shared and self.view_state.undelivered.size >= THRESHOLDS.fewest_shared_changes:
             self.kernel.remember(self.address, Delivery.SLOTS)
-            return [self.core.worker, self._vertices.size * self._vertices.stride], contents(
-                self.core.changed_slots
+            return [self.view_state.worker, self._vertices.size * self._vertices.stride], contents(
+                self.view_state.changed_slots
             )
         self.kernel.remember(self.address, Delivery.ROWS)
-        return None, contents(self.core.changed_rows)
+        return None, contents(self.view_state.changed_rows)
 
     def remember(self, _: None) -> Answer:
         """A query was answered: its rows become `vertex.reported`."""
@@ -299,9 +309,9 @@ class View:
     def delivered(self, _: None) -> Answer:
         """What the last `changes` knew of each vertex that the next one may list."""
         self.kernel.export_delivered(self.address)
-        return None, contents(self.core.former_rows)
+        return None, contents(self.view_state.former_rows)
 
     def unreported(self, _: None) -> Answer:
         """Like `changes`, but since the last query of either kind, and nothing is remembered."""
         self.kernel.export_unreported(self.address)
-        return None, contents(self.core.changed_rows)
+        return None, contents(self.view_state.changed_rows)

@@ -62,7 +62,7 @@ def _move_edges(heap: Heap, side: Side, keeps: bool) -> int:
         table = table_of(side, slot)
         for edge in range(first_entry(table), end_of_entries(table, stride), stride):
             if at(Edge, edge).flags:
-                _move_fields(heap, edge + edge_layout_of(heap.core, side).state, offsets, keeps)
+                _move_fields(heap, edge + edge_layout_of(heap.view_state, side).state, offsets, keeps)
             total += stride
     return total
 
@@ -70,30 +70,30 @@ def _move_edges(heap: Heap, side: Side, keeps: bool) -> int:
 @native
 def clear_edges(heap: Heap) -> int:
     """For a view that takes another's place, and finds that one's state in the edges."""
-    store = store_of(heap.core)
+    store = store_of(heap.view_state)
     return _move_edges(heap, store.outgoing, False) + _move_edges(heap, store.incoming, False)
 
 
 @native
 def collect(heap: Heap) -> int:
-    core, arena, store = heap.core, heap.arena, store_of(heap.core)
+    view, arena, store = heap.view_state, heap.arena, store_of(heap.view_state)
     if store.save_for_trial:  # it will put back words that lead to the present addresses
         return 0
     copy_bytes(address_of(heap.old_arena), address_of(arena), _ARENA_BYTES)
     fill_bytes(address_of(arena), 0, _ARENA_BYTES)
     arena.chunks.stride = heap.old_arena.chunks.stride
-    for slot in range(core.vertices.size):
-        vertex, earlier = vertex_at(core, slot), item(core.earlier, slot)
+    for slot in range(view.vertices.size):
+        vertex, earlier = vertex_at(view, slot), item(view.earlier, slot)
         state, is_present = address_of(vertex) + VERTEX_BYTES, vertex.flags & ANNOUNCED != 0
         _move_fields(heap, state, heap.state, is_present)
         if heap.results.size:
             is_delivered = vertex.flags & WAS_DELIVERED != 0
             _move_fields(heap, state, heap.results, is_present)
             _move_fields(heap, earlier, heap.results, True)
-            _move_fields(heap, earlier + (core.earlier.stride >> 1), heap.results, is_delivered)
+            _move_fields(heap, earlier + (view.earlier.stride >> 1), heap.results, is_delivered)
     for place in range(heap.in_transit.size):
         _move(heap, at(Word, item(heap.in_transit, place)))
-    searched = core.vertices.size * core.vertices.stride + 8 * heap.in_transit.size
+    searched = view.vertices.size * view.vertices.stride + 8 * heap.in_transit.size
     searched += _move_edges(heap, store.outgoing, True) + _move_edges(heap, store.incoming, True)
     heap.limit = arena.taken + max(arena.taken + searched, heap.least_room)
     return free_arena(heap.old_arena)

@@ -113,7 +113,7 @@ def share(heap: Heap, container: Container, shape: int) -> Address:
 def _claim(heap: Heap, container: Container) -> None:
     """The caller gives it a block of its own."""
     if container.owner != heap.owner:
-        before_write(store_of(heap.core), address_of(container), HEADER_BYTES)
+        before_write(store_of(heap.view_state), address_of(container), HEADER_BYTES)
         container.owner = heap.owner
 
 

@@ -54,7 +54,7 @@ class Container(Struct):
 @struct
 class Heap(Struct):
     functions: Annotated[Any, ctypes.c_int64 * len(FUNCTIONS)]
-    core: Annotated[ViewState, POINTER]
+    view_state: Annotated[ViewState, POINTER]
     arena: Arena
     old_arena: Arena  # during a collection
     limit: int  # the next collection comes once the arena has handed out so many bytes

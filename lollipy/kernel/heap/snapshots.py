@@ -43,17 +43,17 @@ def settle(heap: Heap) -> int:
 
     The kernel can then find the changes as it does for numbers, by comparing words.
     """
-    core = heap.core
-    for index in range(core.unreported.size):
-        slot = word(core.unreported, index)
-        vertex = vertex_at(core, slot)
-        before(store_of(core), Write.SLOT.value, slot, 0)
+    view = heap.view_state
+    for index in range(view.unreported.size):
+        slot = word(view.unreported, index)
+        vertex = vertex_at(view, slot)
+        before(store_of(view), Write.SLOT.value, slot, 0)
         for field in range(heap.results.size if vertex.flags & ANNOUNCED else 0):
             state, offset = address_of(vertex) + VERTEX_BYTES, word(heap.results, field)
             value = at(Word, state + word(heap.state, field)).value
             value = value if value else unpack(heap, heap.defaults + 8 * field)
-            reported = at(Word, item(core.earlier, slot) + offset)
-            delivered = at(Word, address_of(reported) + (core.earlier.stride >> 1))
+            reported = at(Word, item(view.earlier, slot) + offset)
+            delivered = at(Word, address_of(reported) + (view.earlier.stride >> 1))
             is_reported = _holds(heap, reported, value)
             if vertex.flags & WAS_DELIVERED and _holds(heap, delivered, value):
                 value = delivered.value

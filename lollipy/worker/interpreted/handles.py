@@ -31,7 +31,7 @@ class Owner(Protocol):
     store: Store
     schema: Schema
     details: DetailReader
-    core: records.ViewState
+    view_state: records.ViewState
     address: int
     edge_layouts: tuple[records.ViewEdgeLayout, records.ViewEdgeLayout]
 
@@ -57,7 +57,7 @@ class Owner(Protocol):
 
 def view_edge_of(owner: Owner, incoming: bool, address: int) -> records.ViewEdge | records.Edge:
     """The record whose flags say what this view knows of an edge."""
-    if owner.core.apart:
+    if owner.view_state.apart:
         return records.ViewEdge.from_address(address + owner.edge_layouts[incoming].view_edge)
     return records.Edge.from_address(address)
 
@@ -82,13 +82,13 @@ class EdgeHandle:
 
     @property
     def old_weight(self) -> float:
-        core = self._vertex._owner.core
-        return core.old_weight if core.changed_edge == self._address else self.weight
+        view_state = self._vertex._owner.view_state
+        return view_state.old_weight if view_state.changed_edge == self._address else self.weight
 
     @property
     def state(self) -> Any:
         owner = self._vertex._owner
-        if owner.core.notes_edges and not self._incoming:
+        if owner.view_state.notes_edges and not self._incoming:
             owner.kernel.note_edge(owner.address, self.source, self.target)
         state = self._address + owner.edge_layouts[self._incoming].state
         return owner.edge_state(self._vertex.id, self._incoming, self.neighbour, state)
@@ -96,7 +96,7 @@ class EdgeHandle:
     @property
     def attributes(self) -> Any:
         owner = self._vertex._owner
-        if not owner.core.copies_attributes:
+        if not owner.view_state.copies_attributes:
             raise TypeError(ONLY_ON_COPIES if owner.schema.kept.edge else NO_EDGE_ATTRIBUTES)
         view_edge = view_edge_of(owner, self._incoming, self._address)
         return owner.details.attributes(ctypes.addressof(view_edge) + ctypes.sizeof(view_edge))
@@ -180,7 +180,7 @@ class VertexHandle:
 
     @property
     def old_attributes(self) -> Any:
-        return self._attributes(self._owner.core.change == Change.UPDATED)
+        return self._attributes(self._owner.view_state.change == Change.UPDATED)
 
     def _attributes(self, are_old: bool) -> Any:
         rows = self._owner.store.record.attributes
@@ -229,7 +229,7 @@ class VertexHandle:
         self._owner.kernel.call_when_quiet(self._owner.address, self._slot)
 
     def start_over(self) -> None:
-        self._owner.store.record.wants_restart |= self._owner.core.bit
+        self._owner.store.record.wants_restart |= self._owner.view_state.bit
 
     def __repr__(self) -> str:
         return f"Vertex({self.id}, {self.state})"
@@ -240,9 +240,11 @@ class VertexHandle:
         )
 
     def _degree(self, incoming: bool) -> int:
-        if not self._owner.core.apart:
+        if not self._owner.view_state.apart:
             return self._table(incoming).visible
-        degrees = records.Degrees.from_address(self._owner.core.degrees.base + self._slot * _DEGREES_BYTES)
+        degrees = records.Degrees.from_address(
+            self._owner.view_state.degrees.base + self._slot * _DEGREES_BYTES
+        )
         return degrees.incoming if incoming else degrees.outgoing
 
     def _edges(self, incoming: bool) -> Iterator[EdgeHandle]:
@@ -259,7 +261,7 @@ class VertexHandle:
 
     def _find(self, incoming: bool, neighbour: int) -> EdgeHandle | None:
         side = ctypes.addressof(self._owner.store.sides[incoming])
-        if self._owner.core.apart:
+        if self._owner.view_state.apart:
             address = self._owner.kernel.find_view_edge(self._owner.address, side, self._slot, neighbour)
         else:
             address = self._owner.kernel.find_edge(side, self._slot, neighbour)

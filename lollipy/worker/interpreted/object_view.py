@@ -87,10 +87,10 @@ class ObjectView(InterpretedView):
         return vertex
 
     def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
-        if call == Call.VERTEX and self.core.change == Change.ADDED:
+        if call == Call.VERTEX and self.view_state.change == Change.ADDED:
             self._forget(vertex.id)
         super()._announce(vertex, call, edge)
-        if self.core.change != Change.REMOVED:
+        if self.view_state.change != Change.REMOVED:
             return
         if call == Call.VERTEX:
             self._forget(vertex.id)

@@ -109,7 +109,7 @@ class InterpretedView(View):
         self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
         self._edge_values = EdgeValues()
         self._callback = self._call
-        self.core.interpreter = id(self._callback)
+        self.view_state.interpreter = id(self._callback)
 
     @functools.cached_property
     def _records(self) -> SimpleNamespace:
@@ -128,7 +128,7 @@ class InterpretedView(View):
         return self._records.vertex.from_address(self.record_address(slot) + VERTEX_BYTES)
 
     def reported_state(self, key: int, slot: int) -> Any:
-        rows = self.core.earlier
+        rows = self.view_state.earlier
         return self._records.reported.from_address(rows.base + slot * rows.stride)
 
     def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
@@ -191,7 +191,7 @@ class InterpretedView(View):
                 raise TypeError(TOO_MANY_SPREADS)
             self._spreads.append((method, incoming))
         task = self._spreads.index((method, incoming)) << 1 | incoming
-        append(self.kernel, self.core.asked, bytes(Asked(slot, task, priority)))
+        append(self.kernel, self.view_state.asked, bytes(Asked(slot, task, priority)))
 
     def attachment(self, messages: memoryview) -> Any:
         return [
@@ -233,22 +233,22 @@ class InterpretedView(View):
         return [self._algorithm, *(dict(vars(cls)) for cls in type(self._algorithm).__mro__[:-1])]
 
     def _call(self) -> None:
-        core = self.core
+        view_state = self.view_state
         try:
-            if core.call <= Call.RECEIVE:
-                core.returned = self._deliver_group(core.slot, core.call == Call.ARRIVE)
-            elif core.call == Call.PHASE:
-                self.before(core.slot, bool(core.item))
-            elif core.call == Call.STEPS:
-                self._take_steps(view(core.item, _STEP.size * core.slot))
-                core.returned = 0
+            if view_state.call <= Call.RECEIVE:
+                view_state.returned = self._deliver_group(view_state.slot, view_state.call == Call.ARRIVE)
+            elif view_state.call == Call.PHASE:
+                self.before(view_state.slot, bool(view_state.item))
+            elif view_state.call == Call.STEPS:
+                self._take_steps(view(view_state.item, _STEP.size * view_state.slot))
+                view_state.returned = 0
             else:
-                self._announce(self._visit(core.slot), core.call, core.item)
+                self._announce(self._visit(view_state.slot), view_state.call, view_state.item)
             return
         except Exception as error:
-            is_explained = isinstance(error, PluginError) and core.call == Call.PHASE
+            is_explained = isinstance(error, PluginError) and view_state.call == Call.PHASE
             failure = PluginError(*error.args) if is_explained else self._explain(error)
-        core.returned = 0
+        view_state.returned = 0
         self.fail(failure)
 
     def _explain(self, error: Exception) -> PluginError:
@@ -269,31 +269,31 @@ class InterpretedView(View):
 
     def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
         if call == Call.VERTEX:
-            self._on["on_vertex_changed"](vertex, _CHANGES[self.core.change])
+            self._on["on_vertex_changed"](vertex, _CHANGES[self.view_state.change])
         elif call == Call.MEMBER:
-            self._on["on_member_changed"](vertex, _CHANGES[self.core.change])
+            self._on["on_member_changed"](vertex, _CHANGES[self.view_state.change])
         elif call == Call.QUIET:
             vars(self._algorithm).update(self._quiet_totals)
             self._on["on_quiet"](vertex)
             for name in self._quiet_totals:
                 del vars(self._algorithm)[name]
         elif call in (Call.OUT_COPY, Call.IN_COPY):
-            incoming, copy = call == Call.IN_COPY, self.details.copy(self.core.changed_copy)
+            incoming, copy = call == Call.IN_COPY, self.details.copy(self.view_state.changed_copy)
             handler = self._on["on_in_copy_changed" if incoming else "on_copy_changed"]
-            handler(vertex, EdgeHandle(vertex, incoming, edge), copy, _CHANGES[self.core.change])
+            handler(vertex, EdgeHandle(vertex, incoming, edge), copy, _CHANGES[self.view_state.change])
         else:
             incoming = call == Call.IN_EDGE
             handler = self._on["on_in_edge_changed" if incoming else "on_edge_changed"]
-            handler(vertex, EdgeHandle(vertex, incoming, edge), _CHANGES[self.core.change])
+            handler(vertex, EdgeHandle(vertex, incoming, edge), _CHANGES[self.view_state.change])
 
     def _take_steps(self, steps: memoryview) -> None:
-        method, incoming = self._spreads[self.core.steps_task >> 1]
+        method, incoming = self._spreads[self.view_state.steps_task >> 1]
         if self._tracer:
             method = self._tracer.watching("spread", method)
         for (step,) in _STEP.iter_unpack(steps):
             address, place = divmod(step, 1 << PLACE_BITS)
             if view_edge_of(self, incoming, address).flags & VISIBLE:
-                vertex = self._visit(self.core.step_slots[place])
+                vertex = self._visit(self.view_state.step_slots[place])
                 method(vertex, EdgeHandle(vertex, incoming, address))
 
     def _send_result(self, vertex: VertexHandle, edge: EdgeHandle) -> None:
@@ -302,13 +302,17 @@ class InterpretedView(View):
             vertex.send(edge.neighbour, message)
 
     def _deliver_group(self, count: int, arriving: bool) -> int:
-        slots, messages, queued = self.core.group_slots, self.core.group_messages, 0
+        slots, messages, queued = self.view_state.group_slots, self.view_state.group_messages, 0
         for slot, address in zip(slots[:count], messages[:count], strict=True):
             if slot == NO_SLOT or not Vertex.from_address(self.record_address(slot)).flags & ANNOUNCED:
                 continue
             priority = self._deliver(self._visit(slot), address, arriving)
             if math.isfinite(priority):
-                slots[queued], messages[queued], self.core.group_priorities[queued] = slot, address, priority
+                slots[queued], messages[queued], self.view_state.group_priorities[queued] = (
+                    slot,
+                    address,
+                    priority,
+                )
                 queued += 1
         return queued
 
