@@ -22,7 +22,7 @@ NEGLIGIBLE = 1e-11  # of the tolerance: too little to count, even at each of a b
 
 
 class Personalised(PageRank):
-    """Only the sources start with a rank of 1. Every jump leads to one of them."""
+    """Personalised PageRank. Only the sources start with a rank of 1. Every jump leads to one of them."""
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         if vertex.id not in self.sources:
@@ -45,7 +45,10 @@ class Personalised(PageRank):
 
 
 class Weighted(PageRank):
-    """`share` is the mean of what the edges carry. While they are uneven, each remembers its own part."""
+    """Weighted PageRank.
+
+    `share` is the mean of what the edges carry. While they are uneven, each remembers its own part.
+    """
 
     weighted = nonnegative_weights = True
     combine = "sum"

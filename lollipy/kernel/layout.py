@@ -27,7 +27,7 @@ class ContainerFields(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """What the store needs to know of an algorithm: plain data, so a worker need not import the plugin."""
+    """An algorithm's sizes and settings, as plain data, so that a worker need not import the plugin."""
 
     blank_state: bytes
     result_format: str  # for the struct module

@@ -73,7 +73,7 @@ class Phase(IntEnum):
 
 
 class Call(IntEnum):
-    """What the scheduler asks of an algorithm."""
+    """The kinds of call that the scheduler makes to an algorithm."""
 
     ARRIVE = 0  # a group of messages; those to be queued move to its front, and their number is returned
     RECEIVE = 1  # a group from the queue
@@ -89,7 +89,7 @@ class Call(IntEnum):
 
 
 class Status(IntEnum):
-    """What is left in a partition after a slice of work."""
+    """The work that is left in a partition after a slice."""
 
     DONE = 0
     HAS_NEWS = 1  # no message, but something for the next phase
@@ -173,7 +173,7 @@ class Table(Struct):
 
 @struct
 class Shape(Struct):
-    """What all tables with one kind of entry share."""
+    """The layout that all tables with one kind of entry share."""
 
     stride: int
     free_blocks: Annotated[Any, ctypes.c_int64 * TABLE_SIZES]  # by log2 of the capacity
@@ -244,7 +244,7 @@ class Bundle(Struct):
 
 @struct
 class Details(Struct):
-    """Where copies are kept apart, each is a Run of its own. This follows it, and then its attributes."""
+    """The details of a copy that is kept apart. They follow its own Run, and then its attributes do."""
 
     serial_offset: u32
     is_announced: u32
@@ -253,7 +253,7 @@ class Details(Struct):
 
 @struct
 class ViewEdge(Struct):
-    """What a view that stands apart knows of an edge. The newest copy's time and attributes may follow."""
+    """An edge as a view with its own weights sees it. The newest copy's time and attributes may follow."""
 
     flags: u8
     weight: float
@@ -405,7 +405,7 @@ class LargeInteger(Struct):
 
 @struct
 class Placement(Struct):
-    """Which worker owns which key."""
+    """The rule for which worker owns which key."""
 
     workers: int
     fine_bits: int
@@ -593,7 +593,7 @@ class Store(Struct):
 
 @struct
 class Saved(Struct):
-    """In an UndoLog: where the bytes that precede this record came from."""
+    """A record of an UndoLog, which says where the bytes before it came from."""
 
     buffer: Address  # of the Buffer that they lie in, which may move; or 0
     place: int  # their offset in that, or else their address

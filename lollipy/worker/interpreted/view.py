@@ -67,7 +67,7 @@ _PYTHONS_ADVICE = re.compile(r"( and no __dict__ for setting new attributes)?(\.
 
 
 class Plain(Message):
-    """How a value that is not of a message class arrives."""
+    """The wrapper in which a value that is not of a message class arrives."""
 
     body: Any
 
