@@ -57,7 +57,7 @@ class Intake:
     ) -> None:
         self._options = options
         self.events = 0
-        self.atlas = BLANK
+        self.map_data = BLANK
         """The inputs' positions and roads. It is replaced whole, so any thread may read it."""
         self.ticks = 0  # times that the clock has moved with no event
         self.has_removed = options.isolated == "drop"
@@ -120,8 +120,8 @@ class Intake:
             self.events += 1
             if op:
                 self.has_removed = True
-            if self.atlas.traits:
-                self._edge_watch.note_call(self.atlas.traits, op, ends[0], ends[1], weight)
+            if self.map_data.traits:
+                self._edge_watch.note_call(self.map_data.traits, op, ends[0], ends[1], weight)
 
     def add_columns(
         self, op: Op, src: Any, dst: Any, weights: Any, times: Any, origin: str, attributes: Columns = None
@@ -149,7 +149,7 @@ class Intake:
             nonnegative=self.nonnegative,
             undirected=self._options.undirected,
             seed=self._options.seed,
-            follows_a_map=bool(self.atlas.roads),
+            follows_a_map=bool(self.map_data.roads),
             kept=self.kept,
         )
 
@@ -180,7 +180,7 @@ class Intake:
         length, now = (self.watch.length, self.watch.now) if self.watch else (None, -math.inf)
         has_keyed_rows, tables = self._pipeline.rows is not None, self._pipeline.keyed_tables
         return Surroundings(
-            self.atlas,
+            self.map_data,
             self.searches(),
             length,
             now,
@@ -204,10 +204,12 @@ class Intake:
     def take_map_data(self, source: Source, traits: Traits = NO_TRAITS) -> None:
         """Keep the positions and roads that a source has found. Call this before its events are applied."""
         with self._lock:
-            if (atlas := self.atlas.updated(source.take_map_data()).with_traits(traits)) == self.atlas:
+            if (
+                map_data := self.map_data.updated(source.take_map_data()).with_traits(traits)
+            ) == self.map_data:
                 return
             self._pipeline.drain()
-            self.atlas = atlas
+            self.map_data = map_data
             if journal := self._pipeline.journal:
                 self._pipeline.guarded(journal.views_changed)  # the log has no record for this either
 
@@ -253,10 +255,10 @@ class Intake:
             self.events += len(events)
             if keyed.key is not None:
                 self._warn_of_missed_rows(events.origin)
-            if self.atlas.traits:
-                self._edge_watch.note(self.atlas.traits, events, keyed.src, keyed.dst)
+            if self.map_data.traits:
+                self._edge_watch.note(self.map_data.traits, events, keyed.src, keyed.dst)
             if events.traits:
-                self.atlas = self.atlas.with_traits(events.traits)
+                self.map_data = self.map_data.with_traits(events.traits)
 
     def with_keys(self, events: Events, words: np.ndarray | None) -> Events:
         """These events as the pipeline takes them: with keys for ids, and `words` for attributes."""

@@ -40,29 +40,33 @@ class Locator:
 
     def nearest(self, latitude: Any, longitude: Any) -> Nearest:
         vertex, metres = self._on_the_map(as_place((latitude, longitude)))  # type: ignore[arg-type]
-        return Nearest(vertex, metres, self._intake.atlas.roads.street_at(self._labels.find(vertex)))
+        return Nearest(vertex, metres, self._intake.map_data.roads.street_at(self._labels.find(vertex)))
 
     def snapped(self, place: Place, awaits_roads: bool = False) -> tuple[Label, float, bool] | None:
         """The nearest vertex, its metres, and whether it is the nearest that can ever come."""
-        atlas = self._intake.atlas
-        for group, rows in enumerate(atlas.snapper.nearest(place) if atlas.positions.in_degrees else ()):
-            ids = atlas.positions.labels.labels(keys := atlas.positions.keys[rows])
+        map_data = self._intake.map_data
+        for group, rows in enumerate(
+            map_data.snapper.nearest(place) if map_data.positions.in_degrees else ()
+        ):
+            ids = map_data.positions.labels.labels(keys := map_data.positions.keys[rows])
             # A map's nodes are all on their way, so there is no need to make do with another.
             is_coming = (
-                awaits_roads and not group and (keys[0] in atlas.roads.src or keys[0] in atlas.roads.dst)
+                awaits_roads
+                and not group
+                and (keys[0] in map_data.roads.src or keys[0] in map_data.roads.dst)
             )
             for at in (
                 [0]
                 if is_coming
                 else np.flatnonzero(are_present(self._pipeline, self._labels.known_keys(ids)))[:1]
             ):
-                return ids[at : at + 1].tolist()[0], atlas.snapper.metres(place, rows[at]), not group
+                return ids[at : at + 1].tolist()[0], map_data.snapper.metres(place, rows[at]), not group
         return None
 
     def _on_the_map(self, place: Place) -> tuple[Label, float]:
         if not (found := self.snapped(place)):
             raise UsageError("a latitude and a longitude need a map, or positions= in degrees")
-        if doubt := self._intake.atlas.snapper.doubt(place, found[1]):
+        if doubt := self._intake.map_data.snapper.doubt(place, found[1]):
             raise UsageError(doubt)
         return found[:2]
 
@@ -89,8 +93,8 @@ class Places:
     def parameters(self) -> dict[str, Any]:
         """Look for nearer vertices. Return the parameters with ids for places, if any has been found."""
         intake, before = self._intake, dict(self._found)
-        moment = intake.atlas, intake.events, intake.expects_more
-        if intake.atlas.positions.in_degrees and moment != self._looked_at:
+        moment = intake.map_data, intake.events, intake.expects_more
+        if intake.map_data.positions.in_degrees and moment != self._looked_at:
             self._looked_at = moment
             for text in sorted(self.unsettled):
                 self._look_for(text)
@@ -110,7 +114,7 @@ class Places:
             if vertex != self._found.get(text):
                 self._found[text] = vertex
                 _log.info("%s is %s m from the vertex %r", text, f"{metres:,.0f}", vertex)
-                if doubt := self._intake.atlas.snapper.doubt(place, metres):
+                if doubt := self._intake.map_data.snapper.doubt(place, metres):
                     warnings.warn(doubt, LollipyWarning, stacklevel=2)
             if is_final or not expects_more:
                 self.unsettled.discard(text)

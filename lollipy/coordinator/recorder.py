@@ -61,7 +61,7 @@ class Recorder:
     def follow_views(self) -> None:
         """Track the views that are new, and forget the history of those that have been removed."""
         present = self._views.with_selections
-        for name, one in self._views.by_name.items() if len(self._intake.atlas.turns) else ():
+        for name, one in self._views.by_name.items() if len(self._intake.map_data.turns) else ():
             if "predecessor" in one.schema.vertex_columns:
                 present[name + DETOURS] = one
         for name in [name for name, view in self._tracked.items() if present.get(name) is not view]:

@@ -24,7 +24,7 @@ class RoadEditor:
         self._pipeline, self._intake, self._labels = pipeline, intake, labels
 
     def roads(self, name: str | None, closed: bool | None) -> list[dict[str, Any]]:
-        roads, held = self._intake.atlas.roads, self._pipeline.closures.pairs()
+        roads, held = self._intake.map_data.roads, self._pipeline.closures.pairs()
         if not isinstance(name, str | None) or closed not in (None, True, False):
             raise UsageError(f"name is a text and closed is true or false, not {name!r} and {closed!r}")
         if not (len(roads) or (closed and name is None)):
@@ -79,13 +79,13 @@ class RoadEditor:
 
     def _set_own_weights(self, pairs: list[Pair]) -> None:
         if pairs:
-            roads, (src, dst) = self._intake.atlas.roads, np.array(pairs).T
+            roads, (src, dst) = self._intake.map_data.roads, np.array(pairs).T
             if np.isnan(weights := roads.weight[roads.find(src, dst)[0]]).any():
                 raise UsageError("this state was saved without its map's own speeds; give the road a speed")
             self._intake.add_columns(Op.SET_WEIGHT, src, dst, weights, None, "restore")
 
     def _is_road(self, pair: Pair) -> bool:
-        return bool(self._intake.atlas.roads.find(*np.array([pair]).T)[1].any())
+        return bool(self._intake.map_data.roads.find(*np.array([pair]).T)[1].any())
 
     def _pairs(self, src: Any, dst: Any) -> list[Pair]:
         """Some may be no edges, such as the other direction of a one-way street, but not all."""

@@ -30,19 +30,19 @@ class RouteFinder:
         self._size = 0
 
     def route(self, start: Any, end: Any) -> Route:
-        keys, atlas = self.locator.keys([start, end]), self._intake.atlas
+        keys, map_data = self.locator.keys([start, end]), self._intake.map_data
         with self._searching() as states:
             distance, steps = self._graph.route(keys[:1], states.at(keys[1:])[0])
         if steps is None:
             return Route(distance, None)
         steps = states.nodes(steps)
-        path, (x, y) = self._labels.labels(steps).tolist(), atlas.positions.at(steps, self._labels)
+        path, (x, y) = self._labels.labels(steps).tolist(), map_data.positions.at(steps, self._labels)
         if np.isnan(x).any():
             return Route(distance, path)
         metres = (
-            float(great_circle(x[:-1], y[:-1], x[1:], y[1:]).sum()) if atlas.positions.in_degrees else None
+            float(great_circle(x[:-1], y[:-1], x[1:], y[1:]).sum()) if map_data.positions.in_degrees else None
         )
-        streets = atlas.roads.streets_along(steps) if len(atlas.roads) else None
+        streets = map_data.roads.streets_along(steps) if len(map_data.roads) else None
         return Route(distance, path, metres, streets, np.c_[x, y].tolist())
 
     def matrix(self, starts: Iterable[Any], ends: Iterable[Any]) -> np.ndarray:
@@ -55,7 +55,7 @@ class RouteFinder:
     @contextmanager
     def _searching(self) -> Iterator[States]:
         """Catch up with the graph. After an error or an interrupt, the copy is made anew."""
-        pipeline, states = self._pipeline, self._intake.atlas.turns.forward
+        pipeline, states = self._pipeline, self._intake.map_data.turns.forward
         pipeline.drain()
         touched = self._follower.take()
         if touched is None or states is not self._states or self._graph.is_wasteful:

@@ -99,7 +99,7 @@ class Selection:
             self._pipeline.on_query()
 
     def _result(self, rows: Layer, removed: np.ndarray | None = None) -> Result:
-        ids, positions = self.vertex_columns, self._intake.atlas.positions
+        ids, positions = self.vertex_columns, self._intake.map_data.positions
         named = [rows.keys, *(rows.columns[name] for name in ids), NO_KEYS if removed is None else removed]
         labels = self._labels.lasting(np.concatenate(named) if self._labels.has_trial_names else None)
         return Result(rows.keys, rows.columns, labels, ids, removed, positions=positions)

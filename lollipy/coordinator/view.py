@@ -237,7 +237,7 @@ class View:
         self._intake.catch_up()
         if self._places.unsettled:
             self.locate()
-        if (turns := self._intake.atlas.turns) is not self._turns:
+        if (turns := self._intake.map_data.turns) is not self._turns:
             self._turns, self.legal = turns, heeding(self.program, self._pipeline, self._labels, turns)
         if self.legal and (solver := self.legal.solver()) is not self._solver:
             self._solver, self._number = solver, 0
@@ -334,7 +334,7 @@ class View:
             removed,
             roots,
             self.schema.paths_lead_to_source,
-            self._intake.atlas.positions,
+            self._intake.map_data.positions,
             self._trails,
         )
 

@@ -182,7 +182,7 @@ class Views:
             self._spread()
         searches = self._intake.searches()
         self._pipeline.seat(program, catch_up, may_repair)
-        if catch_up and self._intake.atlas.has_zones and not set(self._intake.searches()) <= set(searches):
+        if catch_up and self._intake.map_data.has_zones and not set(self._intake.searches()) <= set(searches):
             message = (
                 "the links of this TNTP network's zones were chosen for the source that it was read with, so "
                 "paths from another may be wrong. Read the file into an engine that has the new source"

@@ -1,4 +1,4 @@
-"""The atlas in a checkpoint. It seldom changes, so each change takes a checkpoint and none is logged.
+"""The map data in a checkpoint. It seldom changes, so each change takes a checkpoint and none is logged.
 
 Only its traits, which serve for warnings, may wait for the next checkpoint.
 """
@@ -21,43 +21,43 @@ from lollipy.maps.roads import Roads
 from lollipy.maps.turns import Turns
 
 
-def atlas_records(atlas: MapData) -> Iterator[Parts]:
+def map_data_records(map_data: MapData) -> Iterator[Parts]:
     """They come straight after the engine's record."""
-    if len(atlas.roads):
-        yield encode("roads", atlas.roads.columns(), names=atlas.roads.names)
-    if len(atlas.turns):
-        yield encode("turns", atlas.turns.columns(), walks=atlas.turns.walks)
-    if len(positions := atlas.positions):
+    if len(map_data.roads):
+        yield encode("roads", map_data.roads.columns(), names=map_data.roads.names)
+    if len(map_data.turns):
+        yield encode("turns", map_data.turns.columns(), walks=map_data.turns.walks)
+    if len(positions := map_data.positions):
         table = {"id": positions.ids(), "x": positions.x, "y": positions.y}
         yield encode("positions", table, in_degrees=positions.in_degrees)
-    if atlas.has_zones:
+    if map_data.has_zones:
         yield encode("zones")
-    if atlas.traits:
-        yield encode("traits", bits=int(atlas.traits))
+    if map_data.traits:
+        yield encode("traits", bits=int(map_data.traits))
 
 
-def read_atlas(records: Iterator[Record]) -> tuple[MapData, Iterator[Record]]:
-    """Undo `atlas_records`, and return the records that follow too."""
-    atlas, record = BLANK, next(records)
+def read_map_data(records: Iterator[Record]) -> tuple[MapData, Iterator[Record]]:
+    """Undo `map_data_records`, and return the records that follow too."""
+    map_data, record = BLANK, next(records)
     if record.kind == "roads":
         table, names = record.table(), tuple(record.head.get("names", [None]))
         unknown = {
             "weight": np.full(len(table["src"]), np.nan),
             "street": np.zeros(len(table["src"]), np.int64),
         }
-        atlas, record = replace(atlas, roads=Roads(**unknown | table, names=names)), next(records)
+        map_data, record = replace(map_data, roads=Roads(**unknown | table, names=names)), next(records)
     if record.kind == "turns":
         turns = Turns(**record.table(), walks=tuple(map(tuple, record.head["walks"])))
-        atlas, record = replace(atlas, turns=turns), next(records)
+        map_data, record = replace(map_data, turns=turns), next(records)
     if record.kind == "positions":
         table = record.table()
         positions = Positions.of(table["id"], table["x"], table["y"], record.head["in_degrees"])
-        atlas, record = replace(atlas, positions=positions), next(records)
+        map_data, record = replace(map_data, positions=positions), next(records)
     if record.kind == "zones":
-        atlas, record = replace(atlas, has_zones=True), next(records)
+        map_data, record = replace(map_data, has_zones=True), next(records)
     if record.kind == "traits":
-        atlas, record = replace(atlas, traits=Traits(record.head["bits"])), next(records)
-    return atlas, itertools.chain([record], records)
+        map_data, record = replace(map_data, traits=Traits(record.head["bits"])), next(records)
+    return map_data, itertools.chain([record], records)
 
 
 def holds_roads(folder: str | os.PathLike) -> bool:

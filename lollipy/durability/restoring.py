@@ -15,7 +15,7 @@ from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
 from lollipy.durability.identity import given_in, parameters_in
 from lollipy.durability.log import Survey, survey
-from lollipy.durability.map_data import read_atlas
+from lollipy.durability.map_data import read_map_data
 from lollipy.durability.records import VERSION, DamageError, Record, RecordFile, Table
 from lollipy.durability.tables import take_words
 from lollipy.durability.tracked import TrackedRestorer
@@ -50,7 +50,7 @@ def restore(held: Contents, folder: Folder) -> Restored:
         records = _whole(checkpoint)
         number, engine = next(records).head["log"], next(records).head
         has_moved_on = _has_moved_on(held, engine, folder)
-        held.graph.intake.atlas, records = read_atlas(records)
+        held.graph.intake.map_data, records = read_map_data(records)
         with closing(folder.read(folder.log(number))) as log:
             surveyed = survey(log)
             restorer = _Restorer(held, folder, has_moved_on)

@@ -16,7 +16,7 @@ from lollipy.coordinator.scale_out import copy_dtype
 from lollipy.durability import tracked
 from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
-from lollipy.durability.map_data import atlas_records
+from lollipy.durability.map_data import map_data_records
 from lollipy.durability.records import Parts, Table, encode, object_column
 from lollipy.durability.tables import Shape, Shapes, word_columns
 from lollipy.errors import PluginError
@@ -55,7 +55,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
         receipts=list(held.receipts.items()),
         **tracked.described(graph),
     )
-    yield from atlas_records(graph.intake.atlas)
+    yield from map_data_records(graph.intake.map_data)
     yield from label_records(graph.labels.table)
     for view in views:
         shape = Shapes(view.schema).vertices

@@ -109,7 +109,9 @@ class View(RouteCalls):
             at: with `history=`, answer as of the last query at or before this moment. An integer is a
                 position, which counts events. Anything else is a time, as in `add_edge`.
         """
-        return self._view.query() if at is None else self._past(at).result(self._graph.intake.atlas.positions)
+        return (
+            self._view.query() if at is None else self._past(at).result(self._graph.intake.map_data.positions)
+        )
 
     def history(self, vertex: Label | None = None, *, removed: bool = False) -> pyarrow.Table:
         """Return an Arrow table of position, time and the columns, for each recorded change of `vertex`.
@@ -158,12 +160,12 @@ class View(RouteCalls):
 
         with self._graph.paused():
             self._view.report()
-            rows, labels, atlas = (
+            rows, labels, map_data = (
                 self._view.read(None),
                 self._graph.labels.lasting(),
-                self._graph.intake.atlas,
+                self._graph.intake.map_data,
             )
-        return isochrones(rows.keys, rows.columns, labels, atlas, within)
+        return isochrones(rows.keys, rows.columns, labels, map_data, within)
 
     def totals(self) -> dict[str, Any]:
         """Return the totals over all vertices that the algorithm declares with `lollipy.total`, by name."""

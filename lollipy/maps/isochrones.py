@@ -20,21 +20,23 @@ _CELL_METRES = 50.0  # an area reaches one or two cells beyond its roads
 _MOST_LIMITS = 32
 
 
-def isochrones(keys: np.ndarray, columns: Any, labels: Labels, atlas: MapData, within: Any) -> dict[str, Any]:
+def isochrones(
+    keys: np.ndarray, columns: Any, labels: Labels, map_data: MapData, within: Any
+) -> dict[str, Any]:
     """A feature for each limit, in their order."""
     limits = _checked(within)
     if (distances := columns.get("distance")) is None:
         raise UsageError("isochrones need a view with the column distance, such as one of sssp_del")
-    if not len(atlas.positions):
+    if not len(map_data.positions):
         raise UsageError("isochrones need the vertices' positions: read a map, or give positions=")
-    x, y = atlas.positions.at(keys, labels)
+    x, y = map_data.positions.at(keys, labels)
     is_placed = np.isfinite(x)
     keys, points, values = keys[is_placed], (x + 1j * y)[is_placed], np.asarray(distances, float)[is_placed]
     areas: list[list] = [[] for _ in limits]
     if (values <= max(limits)).any():
-        origin, scale = points[values.argmin()], _cell_size(points, atlas)
+        origin, scale = points[values.argmin()], _cell_size(points, map_data)
         points = (points - origin).real / scale.real + 1j * (points - origin).imag / scale.imag
-        mesh = _Mesh(*_with_margin(*_with_roads(keys, points, values, atlas), max(limits)))
+        mesh = _Mesh(*_with_margin(*_with_roads(keys, points, values, map_data), max(limits)))
 
         def placed(ring: np.ndarray) -> list[list[float]]:
             return np.c_[origin.real + ring.real * scale.real, origin.imag + ring.imag * scale.imag].tolist()
@@ -59,11 +61,11 @@ def _checked(within: Any) -> list[float]:
     return [one.item() if isinstance(one, np.generic) else one for one in limits]
 
 
-def _cell_size(points: np.ndarray, atlas: MapData) -> complex:
+def _cell_size(points: np.ndarray, map_data: MapData) -> complex:
     """Its width and height. With no roads to fill them, cells must span the gaps between vertices."""
-    is_round = atlas.positions.in_degrees
+    is_round = map_data.positions.in_degrees
     widening = 1 / max(math.cos(math.radians(np.median(points.imag))), 0.01) if is_round else 1.0
-    if len(atlas.roads):
+    if len(map_data.roads):
         height = math.degrees(_CELL_METRES / EARTH_RADIUS)
     else:
         height = max(np.ptp(points.real) / widening, np.ptp(points.imag)) / math.sqrt(len(points)) or 1e-3
@@ -71,10 +73,10 @@ def _cell_size(points: np.ndarray, atlas: MapData) -> complex:
 
 
 def _with_roads(
-    keys: np.ndarray, points: np.ndarray, values: np.ndarray, atlas: MapData
+    keys: np.ndarray, points: np.ndarray, values: np.ndarray, map_data: MapData
 ) -> tuple[np.ndarray, np.ndarray]:
     """Add points along each road that is longer than a cell, with values between those of its ends."""
-    order, roads = np.argsort(keys), atlas.roads
+    order, roads = np.argsort(keys), map_data.roads
     src, dst = (
         order[np.minimum(keys[order].searchsorted(end), len(keys) - 1)] for end in (roads.src, roads.dst)
     )

@@ -120,7 +120,7 @@ def _timed_edges(mutations: Mutations) -> tuple[Rows, float]:
 
 def _drawn(snapshot: Snapshot, edges: Rows, seconds: float) -> Map:
     began, view = time.monotonic(), snapshot.whole_graph()
-    positions, roads = snapshot.atlas.positions, snapshot.atlas.roads
+    positions, roads = snapshot.map_data.positions, snapshot.map_data.roads
     x, y = positions.at(view.whole.keys, view.labels)
     keys, x, y = (column[np.isfinite(x)] for column in (view.whole.keys, x, y))
     if positions.in_degrees:  # Mercator's projection

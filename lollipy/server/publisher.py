@@ -139,7 +139,7 @@ class Publisher:
         self._number += 1
         stats, options = self._engine.stats(), coordinator_of(self._engine).options
         settings = {"undirected": options.undirected, "seed": options.seed, **self._intake.kept.keys()}
-        views, atlas = dict(self._views), self._intake.atlas
+        views, map_data = dict(self._views), self._intake.map_data
         graph = coordinator_of(self._engine)
         for name in views.keys() & graph.views.selections.keys():
             order = [
@@ -149,11 +149,13 @@ class Publisher:
                 views[name], explainers={one: views[one] for one in order if views[one].has_paths}
             )
         history = graph.history.archive if graph.history else None
-        self.latest = Snapshot(self._number, views, stats, atlas, settings, self.is_ready, latency, history)
+        self.latest = Snapshot(
+            self._number, views, stats, map_data, settings, self.is_ready, latency, history
+        )
         self._announce(self.latest, changes)
 
     def _mark(self) -> tuple[Any, ...]:
-        return self._intake.events, self._intake.ticks, self._intake.atlas, self.is_ready
+        return self._intake.events, self._intake.ticks, self._intake.map_data, self.is_ready
 
 
 def _named_vertices(algorithm: type | None, parameters: Mapping[str, Any]) -> frozenset[Label]:

@@ -44,8 +44,8 @@ async def status(call: Call) -> Response:
             "latency": snapshot.latency,
             "has_history": bool(snapshot.history),
             "may_write": call.may_write,
-            "has_positions": bool(len(snapshot.atlas.positions)),
-            "has_roads": bool(snapshot.atlas.roads),
+            "has_positions": bool(len(snapshot.map_data.positions)),
+            "has_roads": bool(snapshot.map_data.roads),
             **snapshot.settings,
             "stats": dataclasses.asdict(snapshot.stats),
             "views": [view.describe() for view in snapshot.views.values()],
@@ -104,7 +104,7 @@ async def _rows(call: Call, vertices: list[Label] | None) -> Response:
         raise bad_request(f"format cannot be {format!r}. {suggest(format, _KINDS)}")
     snapshot = await call.snapshot()
     view = await call.as_asked(snapshot.view(call.name))
-    if format == "geojson" and not len(snapshot.atlas.positions):
+    if format == "geojson" and not len(snapshot.map_data.positions):
         raise bad_request(
             "GeoJSON needs the vertices' positions: start the service with a map, or with positions="
         )
@@ -114,9 +114,9 @@ async def _rows(call: Call, vertices: list[Label] | None) -> Response:
         "json": encoding.json_parts(rows, view.position, infinity=call.flag("infinity")),
         "csv": encoding.csv_parts(rows, call.flag("spreadsheet")),
         "arrow": encoding.arrow_parts(
-            rows, view, snapshot.atlas.positions if call.flag("with_map") else None
+            rows, view, snapshot.map_data.positions if call.flag("with_map") else None
         ),
-        "geojson": encoding.geojson_parts(rows, snapshot.atlas.positions),
+        "geojson": encoding.geojson_parts(rows, snapshot.map_data.positions),
     }[format]
     return Stream(parts, _KINDS[format], call.service.large_reads, {"Lollipy-Position": str(view.position)})
 

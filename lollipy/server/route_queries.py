@@ -71,11 +71,11 @@ async def restore(call: Call) -> Response:
 
 async def streets(call: Call) -> Response:
     snapshot = await call.snapshot()
-    roads = snapshot.atlas.roads
+    roads = snapshot.map_data.roads
 
     def middle(name: str) -> int:
         nodes = roads.src[roads.named(name)]
-        x, y = snapshot.atlas.positions.at(nodes, snapshot.atlas.positions.labels)
+        x, y = snapshot.map_data.positions.at(nodes, snapshot.map_data.positions.labels)
         return nodes.item(np.hypot(x - x.mean(), y - y.mean()).argmin())
 
     def found() -> list[dict[str, Any]]:
@@ -92,7 +92,7 @@ async def isochrones(call: Call) -> Response:
     view = snapshot.view(call.name)
     with call.service.large_reads:
         areas = await asyncio.to_thread(
-            lambda: draw_isochrones(*view.whole[:2], view.labels, snapshot.atlas, within)
+            lambda: draw_isochrones(*view.whole[:2], view.labels, snapshot.map_data, within)
         )
         return answer(areas, headers={"Content-Type": GEOJSON})
 

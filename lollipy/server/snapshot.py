@@ -157,7 +157,7 @@ class Snapshot(NamedTuple):
     """Counts the snapshots. It rises even where the position does not, as when a parameter changes."""
     views: Mapping[str, ViewSnapshot]
     stats: Stats
-    atlas: MapData
+    map_data: MapData
     settings: Mapping[str, Any]
     """The keys that a client needs in order to read an input as the service would."""
     is_ready: bool

@@ -29,7 +29,9 @@ async def panels(call: Call) -> Response:
             "summary": _summary(call, view),
             "sources": list(whole.sources),
             "absent_sources": [source for source in whole.sources if whole.row(source) is None],
-            "chosen": _vertex(view, whole, call.vertex(), snapshot.atlas.roads) if call.vertices() else None,
+            "chosen": _vertex(view, whole, call.vertex(), snapshot.map_data.roads)
+            if call.vertices()
+            else None,
         }
         if real and call.is_in_trial:
             is_level = real.position == view.position  # or the stream's own changes would count

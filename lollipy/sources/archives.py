@@ -43,7 +43,7 @@ def read_member(
         size = file.path.stat().st_size
         member.chunks = limit_expansion(member.chunks, lambda: size, file.reading)
     batches = file.read_other(member)
-    if file.reading.atlas is BLANK:
+    if file.reading.map_data is BLANK:
         for other in (Path(one).name for one in members if one != name):
             if _OF_VERTICES.fullmatch(other.lower()) and (table := member.beside(other)):
                 take_any_positions(table, file.reading)

@@ -62,7 +62,7 @@ def take_positions_beside(file: InputFile, *names: str) -> None:
         if reading.options.positions is None and (found := next(filter(None, map(file.beside, names)), None)):
             from lollipy.sources.positions import read_positions
 
-            reading.atlas = MapData(read_positions(found))
+            reading.map_data = MapData(read_positions(found))
             reading.facts.append(f"positions from {Path(found.reading.name).name}")
     except (InputError, OSError) as error:
         reading.warn(f"the positions beside it are left out: {error}")

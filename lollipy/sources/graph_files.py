@@ -60,9 +60,9 @@ class GraphFile:
         vertices = list(ids.values() if ids else map(_label, self.vertices))
         described = zip(vertices, self.vertices.values(), strict=True)
         batches = list(read_attributed(described, edges, is_mixed or all(self.is_directed), reading))
-        reading.atlas = MapData(vertex_positions(vertices, list(self.vertices.values())))
+        reading.map_data = MapData(vertex_positions(vertices, list(self.vertices.values())))
         if not ids:
-            reading.has_float_ids = are_whole_floats(vertices, []) and not len(reading.atlas.positions)
+            reading.has_float_ids = are_whole_floats(vertices, []) and not len(reading.map_data.positions)
         reading.once_entered(lambda: self._doubt_sources(set(vertices), reading))
         return iter(batches)
 

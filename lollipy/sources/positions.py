@@ -65,7 +65,7 @@ def take_any_positions(table: InputFile, reading: Reading) -> None:
         return
     if any(_named_layout(try_split(line, detect_delimiter(lines))) for line in lines):
         try:
-            reading.atlas = MapData(read_positions(table))
+            reading.map_data = MapData(read_positions(table))
         except InputError as error:
             reading.warn(f"the positions that come with it are left out: {error}")
 

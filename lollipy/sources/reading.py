@@ -36,7 +36,7 @@ class Search(NamedTuple):
 class Surroundings(NamedTuple):
     """The facts that a reader may need about the graph that its events go into."""
 
-    atlas: MapData = BLANK
+    map_data: MapData = BLANK
     searches: tuple[Search, ...] = ()
     seconds_kept: float | None = None  # by a window of time
     now: float = -math.inf  # that window's clock
@@ -73,7 +73,7 @@ class Reading:
     progress: float | None = None
     skipped: int = 0
     skipped_examples: list[str] = field(default_factory=list)
-    atlas: MapData = BLANK  # the positions and roads that the input holds, by the time of its first batch
+    map_data: MapData = BLANK  # the positions and roads that the input holds, by the time of its first batch
     is_map: bool = False  # it will have roads
     follows_a_map: bool = False  # the graph will have roads by then, so this may be their traffic
     has_later_inputs: bool = False  # which are given the same keys

@@ -110,7 +110,7 @@ class Source:
 
     def take_map_data(self) -> MapData:
         """Return the positions and roads that have been found since the last call."""
-        found, self._reading.atlas = self._reading.atlas, BLANK
+        found, self._reading.map_data = self._reading.map_data, BLANK
         has_news, self._has_news = self._has_news or found is not BLANK, False
         return found.updated(self._positions) if has_news else BLANK
 

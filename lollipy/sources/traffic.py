@@ -161,7 +161,7 @@ def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> It
 
     A row for which the map has no road changes nothing, as in OSRM. Other events stay as they are.
     """
-    roads, strays, example = reading.graph.atlas.roads, 0, ""
+    roads, strays, example = reading.graph.map_data.roads, 0, ""
     is_settled = not len(roads) or reading.is_map or reading.options.format == "edges"
     if not is_settled and _is_speed(weight := reading.options.weight or ""):  # as in a graph file
         expect_speeds(reading, weight)

@@ -48,7 +48,7 @@ def read_features(documents: Sequence[Any], reading: Reading) -> Iterator[Events
             f"every edge weighs 1; to use the lines' lengths, set weight={_LENGTH}, or else weights=false"
         )
     ends = _end_positions(reader, records, lines, in_degrees)
-    reading.atlas = MapData(ends.updated(point_positions(found, reading)))
+    reading.map_data = MapData(ends.updated(point_positions(found, reading)))
     return iter(batches)
 
 

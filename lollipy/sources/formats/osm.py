@@ -46,7 +46,7 @@ def read_map(file: InputFile, kind: str, opened: Callable[[], Any]) -> Iterator[
             extract = read_extract(osmium, file, opened(), "pbf" if kind == "PBF" else "osm")
         reading.progress = None
         events = _edges(extract, unit == "seconds", reading)
-        reading.atlas = replace(reading.atlas, turns=_turns(extract, reading))
+        reading.map_data = replace(reading.map_data, turns=_turns(extract, reading))
         yield events
 
     return batches()
@@ -54,7 +54,7 @@ def read_map(file: InputFile, kind: str, opened: Callable[[], Any]) -> Iterator[
 
 def _turns(extract: Extract, reading: Reading) -> Turns:
     """A graph whose every road goes both ways has no use for turn restrictions."""
-    roads, options, profile = reading.atlas.roads, reading.options, extract.profile
+    roads, options, profile = reading.map_data.roads, reading.options, extract.profile
     maker = RuleMaker(roads, extract.nodes_of)
     orders = [(one, one.order_for(profile)) for one in extract.restrictions]
     is_mirrored = reading.undirected or reading.is_symmetric
@@ -68,7 +68,7 @@ def _turns(extract: Extract, reading: Reading) -> Turns:
         _log.info("%s: %s; barriers: %s", reading.name, counts, f"{barriers:,}")
     if options.delays:
         turns = turns.extended(
-            maker.delays(reading.atlas.positions, extract.lights, options.profile == "car")
+            maker.delays(reading.map_data.positions, extract.lights, options.profile == "car")
         )
     return turns
 
@@ -106,7 +106,7 @@ def _edges(ways: Extract, timed: bool, reading: Reading) -> Events:
     if is_mirrored:
         roads = roads.extended(replace(roads, src=roads.dst, dst=roads.src))
     ends = np.r_[tail, head]
-    reading.atlas = MapData(Positions.of(ids[ends], x[ends], y[ends], in_degrees=True), roads)
+    reading.map_data = MapData(Positions.of(ids[ends], x[ends], y[ends], in_degrees=True), roads)
     op, row = np.zeros(len(kept), np.uint8), np.arange(1, len(kept) + 1)
     weight = weights if reading.options.weights else None
     return Events(op, ids[tail], ids[head], weight, row=row, origin=reading.name)

@@ -89,7 +89,7 @@ def _weight_column(header: str, width: int, reading: Reading) -> tuple[int | Non
 
 def _without_crossings(batches: list[Events], first_thru: int, reading: Reading) -> list[Events]:
     """Leave out the links by which a path would go on from a zone that it has reached."""
-    reading.atlas = replace(reading.atlas, has_zones=True)
+    reading.map_data = replace(reading.map_data, has_zones=True)
     searches = set(reading.graph.searches)
     directions = {search.is_reversed for search in searches}
     if not searches:

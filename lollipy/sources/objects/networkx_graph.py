@@ -31,7 +31,7 @@ def read_networkx(graph: Any, reading: Reading) -> Iterator[Events]:
         from lollipy.sources.positions import vertex_positions
 
         if all(isinstance(node, str | int) for node in graph):
-            reading.atlas = MapData(vertex_positions(list(graph), attributes))
+            reading.map_data = MapData(vertex_positions(list(graph), attributes))
     return read_attributed(graph.nodes(data=True), list(graph.edges(data=True)), graph.is_directed(), reading)
 
 
