@@ -193,7 +193,7 @@ class Pipeline:
             self._large_integers = LargeIntegers(self._labels)
             self._tell_large_integers()
 
-    def seat(self, program: Program, catch_up: bool, may_repair: bool = False) -> None:
+    def install(self, program: Program, catch_up: bool, may_repair: bool = False) -> None:
         """Start a view, in the place of any that has its number."""
         self.ask("counters")
         arguments, old = program.arguments, self.programs.get(program.number)
@@ -358,18 +358,18 @@ class Pipeline:
             stack.callback(alone.close)
             stack.callback(router.close)
             self._take_workers(*started)
-            seated = {}
+            installed = {}
             for number, program in self.programs.items():
-                seated[number] = program
+                installed[number] = program
                 if number:
-                    self._attach(program, False, seated)
+                    self._attach(program, False, installed)
             self.configure()
-            layouts = {number: program.schema.layout for number, program in seated.items()}
+            layouts = {number: program.schema.layout for number, program in installed.items()}
             scale_out.move_partition(alone, self.cluster, self._setup, self.router, layouts)
 
-    def _attach(self, program: Program, has_same_results: bool, seated: Mapping[int, Program]) -> None:
+    def _attach(self, program: Program, has_same_results: bool, installed: Mapping[int, Program]) -> None:
         setup = program.setup._replace(workers=self.workers, kernel=self._setup.kernel)
-        names = [[number, one.name] for number, one in seated.items() if len(seated) > 1]
+        names = [[number, one.name] for number, one in installed.items() if len(installed) > 1]
         request = [*parcel(setup, program.schema, self.options), names, has_same_results]
         self.cluster.ask(None, "attach", request, EVERYONE, program.number)
 

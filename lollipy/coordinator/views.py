@@ -67,7 +67,7 @@ class Views:
             self._require_room(name)
             taken = {view.program.number for view in self.by_name.values()}
             program.number = next(number for number in itertools.count() if number not in taken)
-            view = self.seat(program)
+            view = self.install(program)
             self._changed()
             return view
 
@@ -86,7 +86,7 @@ class Views:
                         self._pipeline.refuse_in_trial("this change of parameters")
                     self._refuse_if_selected(view.name, set(old.schema.results) - set(program.schema.results))
                     program.number, program.made_with = old.number, old.made_with
-                    self.seat(program, may_repair=not restart)
+                    self.install(program, may_repair=not restart)
                     if (journal := self._pipeline.journal) and not restart and changed_sets(old, program):
                         self._pipeline.guarded(journal.members_changed, program)
                     else:
@@ -173,7 +173,7 @@ class Views:
             program.setup.to_wire()  # some plugins cannot be sent to a worker
         return program
 
-    def seat(self, program: Program, catch_up: bool = True, may_repair: bool = False) -> View:
+    def install(self, program: Program, catch_up: bool = True, may_repair: bool = False) -> View:
         """Start a program, in the place of any that has its name. The caller holds the lock."""
         self._intake.catch_up()
         if program.schema.algorithm.nonnegative_weights and not self._intake.nonnegative:
@@ -181,7 +181,7 @@ class Views:
         if not program.schema.compiled:
             self._spread()
         searches = self._intake.searches()
-        self._pipeline.seat(program, catch_up, may_repair)
+        self._pipeline.install(program, catch_up, may_repair)
         if catch_up and self._intake.map_data.has_zones and not set(self._intake.searches()) <= set(searches):
             message = (
                 "the links of this TNTP network's zones were chosen for the source that it was read with, so "

@@ -147,7 +147,7 @@ class _Restorer:
         pipeline.first_vertex = engine["first_vertex"]
         if self._has_moved_on:
             _log.info("%s: the parameters have been set to %s", self._place, given_in(engine["identity"]))
-            views.seat(
+            views.install(
                 views.prepare(MAIN, main.algorithm, given_in(engine["identity"]), main), catch_up=False
             )
         else:
@@ -161,7 +161,7 @@ class _Restorer:
             program.number, program.made_with = saved["number"], saved["made_with"]
             self._held.identity(program).require_same(saved["identity"], pipeline.first_vertex, self._place)
             self._views[program.number] = ViewRestorer(
-                self._held, views.seat(program, False), saved, self._place
+                self._held, views.install(program, False), saved, self._place
             )
         pipeline.configure()
         if pipeline.window:

@@ -79,7 +79,7 @@ def history_saved(graph: Coordinator, folder: Folder) -> Iterator[None]:
 
 
 class TrackedRestorer:
-    """Make it once the saved views have been seated."""
+    """Make it once the saved views have been installed."""
 
     def __init__(self, graph: Coordinator, engine: Mapping[str, Any], folder: Path) -> None:
         self._graph, self._changes = graph, dict[str, Layer]()

@@ -89,7 +89,7 @@ class Worker:
         self._attend()
         is_working = self._link.backlog <= THRESHOLDS.most_backlog and self.exchange.work() == _WORKING
         for peer, index, header, messages in self.exchange.frames():
-            attachment = self._partition.seated[index].attachment(messages) if len(messages) else None
+            attachment = self._partition.installed[index].attachment(messages) if len(messages) else None
             self._link.send(peer, [protocol.PEER_FRAME, header, attachment], messages)
         return is_working or self.exchange.record.needs_python
 
@@ -181,5 +181,5 @@ class Worker:
 
     def _on_peer_frame(self, payload: Payload, header: bytes, attachment: object) -> None:
         if len(payload):
-            self._partition.seated[header[VIEW_INDEX]].receive(payload, attachment)
+            self._partition.installed[header[VIEW_INDEX]].receive(payload, attachment)
         self.exchange.take(header)

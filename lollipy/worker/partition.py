@@ -31,7 +31,7 @@ class Partition:
         self.store = Store(setup)
         self.record, self.event_size = self.store.record, setup.event_size
         self.views: dict[int, View] = {}
-        self.seated: list[View] = []
+        self.installed: list[View] = []
         """The same, in the store's order."""
         self.largest_message = 0.0
         """In bytes. It is infinite where messages have containers or Python objects beside them."""
@@ -43,7 +43,7 @@ class Partition:
         self._transfers: dict[View, Any] = {}
         self._trials: list[Trial] = []  # the open ones
         self._sent_in_trials = 0
-        self._seat(open_view(self.store, setup, worker, 0), False)
+        self._install(open_view(self.store, setup, worker, 0), False)
 
     @property
     def kernel(self) -> Kernel:
@@ -56,7 +56,7 @@ class Partition:
 
     def before_job(self, events: int) -> None:
         self.views[0].make_room(events)
-        for view in self.seated:
+        for view in self.installed:
             view.before_job()
 
     def shares_of_totals(self) -> list:
@@ -102,7 +102,7 @@ class Partition:
             self.views[number].fail(error)
             raise ViewRefused(number) from None
 
-    def _seat(self, view: View, has_same_results: bool) -> None:
+    def _install(self, view: View, has_same_results: bool) -> None:
         old = self.views.get(view.number)
         self.store.replace_bytes(old.view_state if old else None, view.view_state, view.blank_edges)
         if self.views:
@@ -115,12 +115,12 @@ class Partition:
             view.move_into(self._segment)
 
     def _take_stock(self) -> None:
-        self.store.seat([view.view_state for view in self.views.values()])
+        self.store.set_views([view.view_state for view in self.views.values()])
         self.record.reads_totals = any(view.layout.reads_totals for view in self.views.values())
-        self.seated = list(self.views.values())
+        self.installed = list(self.views.values())
         self.largest_message = max(
             math.inf if view.has_attachments or view.view_state.interpreter else view.layout.message_size
-            for view in self.seated
+            for view in self.installed
         )
         anchors = [view.anchors for view in self.views.values() if view.anchors is not None]
         self.record.drops_isolated = bool(anchors)
@@ -148,7 +148,7 @@ class Partition:
         """Add a view, or put it in the place of the one with its number. It has yet to catch up."""
         setup, sources, names, has_same_results = request
         setup = self.localise(setup if isinstance(setup, Setup) else Setup.from_wire(setup), sources)
-        self._seat(open_view(self.store, setup, self._worker, number), has_same_results)
+        self._install(open_view(self.store, setup, self._worker, number), has_same_results)
         for other, name in names:
             self.views[other].name = name
         return None, b""
@@ -189,7 +189,7 @@ class Partition:
 
     def open_trial(self, _: None, _number: int) -> Answer:
         sent = self.remote_messages - self._sent_in_trials
-        self._trials.append(Trial(self.store, self.seated, len(self._trials), sent))
+        self._trials.append(Trial(self.store, self.installed, len(self._trials), sent))
         return None, b""
 
     def close_trial(self, _: None, _number: int) -> Answer:

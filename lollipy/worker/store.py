@@ -68,7 +68,7 @@ class Store:
         buffered = sum(buffer.capacity * buffer.stride for buffer in self._buffers)
         return sum(arena.reserved for arena in self._arenas) + buffered + ctypes.sizeof(self.record)
 
-    def seat(self, view_states: Sequence[ViewState]) -> None:
+    def set_views(self, view_states: Sequence[ViewState]) -> None:
         """Make these the views. The first is the engine's own."""
         record = self.record
         fill(self.kernel, record.views, [*map(ctypes.addressof, view_states)])
