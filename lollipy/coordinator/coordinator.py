@@ -54,7 +54,7 @@ class Coordinator:
         self.pipeline = Pipeline(main, options, labels, start)
         self.lock = self.pipeline.lock
         self.intake = Intake(options, labels, self.pipeline, self._make_ready)
-        self.views = Views(main, self.pipeline, self.intake, labels, options, self.spread, self.paused)
+        self.views = Views(main, self.pipeline, self.intake, labels, options, self.scale_out, self.paused)
         self.history: Recorder | None = None
         if options.history not in (None, False):
             self.keep_history(keep)
@@ -205,14 +205,14 @@ class Coordinator:
             vertices = sum(one["vertices"] for one in self.counters())  # the search has cost as much as these
             self._release_at = len(table) + max(len(table), vertices // 4, THRESHOLDS.names_between_releases)
 
-    def spread(self) -> None:
+    def scale_out(self) -> None:
         """Start all the workers now, if they have been waiting for enough work."""
         with self.lock:
-            if self.pipeline.can_spread:
+            if self.pipeline.can_scale_out:
                 self.pipeline.drain()
                 counters = self.counters()
                 self.earlier_totals, self._load_alone = self.totals(counters), _load(counters[0])
-                self.pipeline.spread()
+                self.pipeline.scale_out()
 
     @contextmanager
     def _trackers_taken_back(self) -> Iterator[None]:
@@ -225,11 +225,11 @@ class Coordinator:
     def _make_ready(self, events: int) -> None:
         if len(self.labels.table) >= self._release_at and not self.pipeline.trials:
             self.release_names(waste=0.25)  # a table that only grows is not worth copying
-        if self.pipeline.can_spread and (
+        if self.pipeline.can_scale_out and (
             events >= THRESHOLDS.events_for_workers
             or self.pipeline.long_job_seconds >= THRESHOLDS.seconds_for_workers
         ):
-            self.spread()
+            self.scale_out()
 
 
 def _load(counters: Mapping[str, Any]) -> int:

@@ -77,7 +77,7 @@ class Pipeline:
         """Called after each query() and changes() of any view."""
         self.time, self.keeps_time = -math.inf, False
         """The stream's time is the highest among the events that were sent. It is kept only on request."""
-        self.can_spread = scale_out.starts_alone(schema, options)
+        self.can_scale_out = scale_out.starts_alone(schema, options)
         self._workload = scale_out.Workload(options.worker_count)
         self._labels, self._start = labels, start
         self._large_integers: LargeIntegers | None = None
@@ -93,9 +93,9 @@ class Pipeline:
             self.window = (
                 None if options.window is None else Window(options.window, options.delete_prob, options.seed)
             )
-            first = dataclasses.replace(options, workers=1) if self.can_spread else options
+            first = dataclasses.replace(options, workers=1) if self.can_scale_out else options
             self._take_workers(*start(schema, first))
-        self.most_workers = options.worker_count if self.can_spread else self.workers
+        self.most_workers = options.worker_count if self.can_scale_out else self.workers
         main.setup = self._setup
         self._pending = Pending(
             self._send_stale if schema.compiled or self.workers > 1 else None, self.kept.words
@@ -160,7 +160,7 @@ class Pipeline:
     def enter_trial(self) -> None:
         """The caller puts these attributes back."""
         self.trials += 1
-        self.journal, self.can_spread, self._borrows_rows = None, False, True
+        self.journal, self.can_scale_out, self._borrows_rows = None, False, True
 
     def refuse_in_trial(self, what: str) -> None:
         with self.lock:  # another thread's trial is over by then
@@ -291,7 +291,7 @@ class Pipeline:
             router = self._route_pending()
             if self.journal:
                 self.journal.sync()  # while the workers are busy with those events
-            if self.can_spread:
+            if self.can_scale_out:
                 return self._timed(self.cluster.ask, router, name, argument, target, view)
             return self.cluster.ask(router, name, argument, target, view)
         except BaseException as error:
@@ -305,10 +305,10 @@ class Pipeline:
     def remember(self, view: int) -> None:
         self.request("remember", None, EVERYONE, view)
 
-    def spread(self) -> None:
+    def scale_out(self) -> None:
         """Move from the partition in this process to all the workers. Their counters start from 0."""
-        self.can_spread = False
-        self.guarded(self._spread)
+        self.can_scale_out = False
+        self.guarded(self._scale_out)
 
     # For checkpoints. These leave pending events where they are.
 
@@ -348,7 +348,7 @@ class Pipeline:
         self.router = Router(setup, self.options)
         self._batch = THRESHOLDS.batch_events * min(max(setup.workers, 8), 32) // 8
 
-    def _spread(self) -> None:
+    def _scale_out(self) -> None:
         self.note_failures()
         alone, router = self.cluster, self.router
         started = self._start(

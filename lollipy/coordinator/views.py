@@ -38,11 +38,11 @@ class Views:
         intake: Intake,
         labels: Labels,
         options: EngineOptions,
-        spread: Callable[[], None],
+        scale_out: Callable[[], None],
         paused: Paused,
     ) -> None:
         self._pipeline, self._intake, self._labels, self._options = pipeline, intake, labels, options
-        self._spread, self._first = spread, main.schema
+        self._scale_out, self._first = scale_out, main.schema
         self.main = View(main, pipeline, intake, labels, self.set_parameters)
         self.by_name = {MAIN: self.main}
         """It is replaced whole, so any thread may read it."""
@@ -179,7 +179,7 @@ class Views:
         if program.schema.algorithm.nonnegative_weights and not self._intake.nonnegative:
             self._refuse_negative_weights(program)
         if not program.schema.compiled:
-            self._spread()
+            self._scale_out()
         searches = self._intake.searches()
         self._pipeline.install(program, catch_up, may_repair)
         if catch_up and self._intake.map_data.has_zones and not set(self._intake.searches()) <= set(searches):

@@ -56,7 +56,7 @@ def restore(held: Contents, folder: Folder) -> Restored:
             restorer = _Restorer(held, folder, has_moved_on)
             logged_labels = (record.table() for record in map(log.read, surveyed.labels) if record)
             if checkpoint.size > THRESHOLDS.checkpoint_bytes_for_workers:
-                held.graph.spread()
+                held.graph.scale_out()
             restorer.load(engine, records, logged_labels)
             events = engine["events"] + restorer.replay(log, surveyed)
     held.progress = surveyed.progress or engine["progress"]
