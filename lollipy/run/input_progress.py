@@ -1,4 +1,4 @@
-"""How far a run has got in each input, and whether an input is still the one that it was reading."""
+"""A run's progress through each input, and whether an input is still the one that it was reading."""
 
 from __future__ import annotations
 
