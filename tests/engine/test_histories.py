@@ -55,12 +55,13 @@ def test_other_settings(keys):
 
 
 def test_the_simulation_notices_early_termination(monkeypatch):
-    def lend_and_forget(post, serial, members, gathers, lend=WorkerExchange.lend):
-        stamp = lend(post, serial, members, gathers)
-        post.record.lent = post.record.share
-        return stamp
+    def lend_and_forget(exchange, work=WorkerExchange.work):
+        lends, stage = exchange.record.is_quiet, work(exchange)
+        if lends:
+            exchange.record.lent = min(exchange.record.lent, exchange.record.share)
+        return stage
 
-    monkeypatch.setattr(WorkerExchange, "lend", lend_and_forget)
+    monkeypatch.setattr(WorkerExchange, "work", lend_and_forget)
     with pytest.raises(lollipy.EngineError, match="quiet was declared"):
         for seed in range(20):
             check_history(partial(simulated_engine, order=seed), seed, "tied", workers=3)

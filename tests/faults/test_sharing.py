@@ -29,7 +29,13 @@ CALLS = {
     "add_view": ("hops", "bfs"),
     "remove_view": ("hops",),
     "get_many": ([0],),
-    "has_edge": (0, 1),
+    "add_selection": ("near", "main.distance < 2"),
+    "sync": ([(0, 1)],),
+    "isochrones": ([60],),
+    "matrix": ([0], [1]),
+    "nearest": (43.7, 7.4),
+    **dict.fromkeys(["has_edge", "close_edge", "reopen_edge", "restore", "route"], (0, 1)),
+    **dict.fromkeys(["edge_changes", "query_edges", "history", "restart", "roads", "what_if"], ()),
     **dict.fromkeys(
         ["flush", "query", "changes", "stats", "edges", "set_parameters", "paused", "totals"], ()
     ),
@@ -47,7 +53,7 @@ def test_every_call_after_close_raises(workers, tmp_path, monkeypatch):
     assert public - {"close", "load"} == CALLS.keys()
     for method, arguments in CALLS.items():
         with pytest.raises(EngineError, match="closed"), getattr(graph, method)(*arguments):
-            pass  # only `paused` gets as far as being entered
+            pass  # only `paused` and `what_if` get as far as being entered
     assert result[1].distance == 1 and not list(tmp_path.iterdir())
 
 

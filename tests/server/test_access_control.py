@@ -68,6 +68,7 @@ def test_a_foreign_page_can_neither_read_nor_write(service, headers, code):
 def test_every_route_asks_for_its_token(serve):
     service = serve("workers=1", LOLLIPY_TOKEN="all", LOLLIPY_READ_TOKEN="look")
     public = {"/", "/static/{name}", "/healthz", "/readyz", "/openapi.json"}
+    only_read = ("lookup", "what-if", "matrix")
     for pattern, methods in service.get("/openapi.json", Authorization="").json["paths"].items():
         for method in map(str.upper, methods):
             path = pattern.replace("{name}", "nothing")
@@ -76,7 +77,7 @@ def test_every_route_asks_for_its_token(serve):
                 for token in ("", "Bearer al", "Bearer look", "bearer all")
             )
             assert (none == wrong == 401) == (pattern not in public), path
-            assert (look == 403) == (method != "GET" and not path.endswith("lookup")), path
+            assert (look == 403) == (method != "GET" and not path.endswith(only_read)), path
             assert look != 401 and whole not in (401, 403, 500), path
 
 
