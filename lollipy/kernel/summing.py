@@ -8,11 +8,23 @@ This is compiled apart from the kernel. All is quiet when a trial begins and end
 back here, provided that no copy is kept meanwhile.
 """
 
+import ctypes
+
 from lollipy.kernel.accessors import store_of, table_of, vertex_at
 from lollipy.kernel.dispatch import view_edge_of
 from lollipy.kernel.index import slot_of
-from lollipy.kernel.memory import CACHE_LINE, fill_bytes, item, push, push_word, reserve, swap, word
-from lollipy.kernel.outbox import owner, post
+from lollipy.kernel.memory import (
+    CACHE_LINE,
+    copy_record,
+    fill_bytes,
+    item,
+    push,
+    push_word,
+    reserve,
+    swap,
+    word,
+)
+from lollipy.kernel.outbox import outbox, place
 from lollipy.kernel.packing import key_at, weight_of
 from lollipy.kernel.records import (
     GROUP,
@@ -30,7 +42,6 @@ from lollipy.kernel.records import (
 from lollipy.kernel.sum_records import Heads, Sums
 from lollipy.kernel.table import add_key, clear, end_of_entries, find, first_entry
 from lollipy.native.primitives import (
-    address_of,
     at,
     float_from_bits,
     inlined,
@@ -39,7 +50,9 @@ from lollipy.native.primitives import (
     out_of_line,
     prefetch,
 )
+from lollipy.native.structs import Address
 
+_HEADS_BYTES = ctypes.sizeof(Heads)
 _EMPTY = -(1 << 63)  # the bits of -0.0, which no addition of another number gives
 
 
@@ -219,12 +232,12 @@ def _begin_round(sums: Sums) -> None:
 
 
 @inlined
-def _prefetch_heads(view: ViewState, sums: Sums, cell: int, key: int) -> None:
-    row = at(Heads, item(sums.rows, cell))
-    prefetch(item(sums.heads, row.start))
-    slot = NO_SLOT if row.end else slot_of(store_of(view), key)
-    if slot != NO_SLOT:
-        for line in range(3):
+def _prefetch_heads(view: ViewState, row: Heads, heads: Address, key: int) -> None:
+    """A vertex that has never broadcast is unlikely to now."""
+    prefetch(heads + 4 * row.start)
+    if (row.end == 0) & (row.room > 0):
+        slot = slot_of(store_of(view), key)
+        for line in range(3 * (slot != NO_SLOT)):
             prefetch(first_entry(table_of(store_of(view).outgoing, slot)) + line * CACHE_LINE)
 
 
@@ -234,19 +247,27 @@ def take(view: ViewState, _call: int, _size: int, _item: int) -> int:
     sums, size = at(Sums, view.sums), 0
     if sums.taken == sums.due.size:
         _begin_round(sums)
-    first, count = sums.taken, min(sums.due.size - sums.taken, GROUP, store_of(view).limits.most_steps)
-    sums.taken += count
-    for index in range(first, first + count):
-        cell = at(Cell, item(sums.due, index)).value
-        message, amount = at(Envelope, item(sums.envelopes, size)), at(Word, item(sums.amounts, cell))
-        message.target = cell ^ sums.sign if cell < sums.dense else word(sums.other_keys, cell - sums.dense)
-        message.sender, message.kind = NO_VERTEX, sums.kind
-        at(Word, address_of(message) + sums.offset).value, amount.value = amount.value, _EMPTY
-        if owner(view.placement, message.target) == view.worker:
-            _prefetch_heads(view, sums, cell, message.target)
-            view.group_messages[size] = address_of(message)
+    count = min(sums.due.size - sums.taken, GROUP, store_of(view).limits.most_steps)
+    first, sums.taken = item(sums.due, sums.taken), sums.taken + count
+    # Read once: as far as the compiler knows, any store below could change them.
+    amounts, rows, heads = sums.amounts.base, sums.rows.base, sums.heads.base
+    sign, dense = sums.sign, sums.dense
+    envelopes, stride, kind, offset = sums.envelopes.base, sums.envelopes.stride, sums.kind, sums.offset
+    placement, worker, messages = view.placement, view.worker, view.group_messages
+    workers, fine_bits, widest = placement.workers, placement.fine_bits, placement.widest_shift
+    for listed in range(first, first + 4 * count, 4):
+        cell, message = at(Cell, listed).value, envelopes + size * stride
+        key = cell ^ sign if cell < dense else word(sums.other_keys, cell - dense)
+        amount, receiver = at(Word, amounts + 8 * cell), place(key, workers, fine_bits, widest)
+        if receiver == worker:
+            _prefetch_heads(view, at(Heads, rows + _HEADS_BYTES * cell), heads, key)
+            messages[size] = message
             size += 1
         else:
-            post(view, address_of(message))
-    view.received[sums.kind] -= size  # their parts have been counted, and delivery counts them again
+            message = push(outbox(view, receiver))
+            copy_record(message, envelopes + GROUP * stride, stride)
+        envelope = at(Envelope, message)
+        envelope.target, envelope.sender, envelope.kind = key, NO_VERTEX, kind
+        at(Word, message + offset).value, amount.value = amount.value, _EMPTY
+    view.received[kind] -= size  # their parts have been counted, and delivery counts them again
     return size

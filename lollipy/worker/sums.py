@@ -35,5 +35,5 @@ def make_sums(kernel: Kernel, code: MachineCode, layout: Layout) -> Sums:
     sums.heads.stride = sums.due.stride = sums.next.stride = 4
     sums.rows.stride, sums.shape.stride = ctypes.sizeof(Heads), ctypes.sizeof(IndexEntry)
     sums.envelopes.stride = layout.message_size
-    append(kernel, sums.envelopes, bytes(GROUP * layout.message_size))
+    append(kernel, sums.envelopes, bytes((GROUP + 1) * layout.message_size))  # the last stays blank
     return sums
