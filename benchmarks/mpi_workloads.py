@@ -1,4 +1,4 @@
-"""What test_mpi.py starts, alone or under mpiexec: `python mpi_workloads.py TASK TRANSPORT WORKERS`.
+"""What test_mpi.py and test_network.py start: `python mpi_workloads.py TASK TRANSPORT WORKERS`.
 
 It prints its findings as JSON. Every workload's last result is checked against SciPy.
 """
@@ -27,6 +27,12 @@ WORKLOADS = {
     "R-MAT, per_deletion": (rmat, MEDIUM_SCALE, 1024, 10 if FULL else 1, "per_deletion"),
 }
 ONLY_COUNTED = {"larger R-MAT, large batches": (rmat, LARGE_SCALE, BATCH, 20, "batched")}
+LINK_SCALE = 16 if FULL else 13  # smaller, since each load crosses the slow link too
+ACROSS_A_LINK = {
+    "large batches": (rmat, LINK_SCALE, BATCH, 5, "batched"),
+    "batches of 1,024": (rmat, LINK_SCALE, 1024, 10, "batched"),
+    "per_deletion": (rmat, LINK_SCALE, 128 if FULL else 32, 1, "per_deletion"),
+}
 traffic = Counter()  # of this rank
 
 
@@ -39,12 +45,21 @@ def each_workload(keys, workloads=WORKLOADS):
             check(graph, stream, steps[-1][2])
 
 
-def speed(keys):
+def rates_of(keys, workloads):
     """Events a second."""
-    rates = {
+    return {
         name: events / seconds(slide, graph, stream, steps)
-        for name, graph, stream, steps, events in each_workload(keys)
+        for name, graph, stream, steps, events in each_workload(keys, workloads)
     }
+
+
+def network(keys):
+    """The machines are simulated, so each would pin its worker to the same core."""
+    return rates_of(keys | {"pin": False}, ACROSS_A_LINK)
+
+
+def speed(keys):
+    rates = rates_of(keys, WORKLOADS)
     stream, calls = rmat(MEDIUM_SCALE), 3000 if FULL else 500
     edges = zip(
         *(part.tolist() for part in stream.rows(slice(stream.window, stream.window + calls))), strict=True
@@ -131,4 +146,4 @@ if __name__ == "__main__":
         _install_counters()
     keys = {"transport": transport, "workers": int(workers)}
     lollipy.Engine(**keys).close()  # other ranks stop here, before any stream is generated
-    print(json.dumps({"speed": speed, "idle": idle, "count": count}[task](keys)))
+    print(json.dumps({"speed": speed, "network": network, "idle": idle, "count": count}[task](keys)))

@@ -1,153 +1,152 @@
-"""Run ranks as if on separate machines, and check the results against SciPy. It needs root and iproute2.
+"""Two simulated machines, "near" and "far", joined by one link that can be slow or be cut.
 
-    sudo .venv/bin/python tests/mpi/namespaces.py [RANKS]
-
-Each rank has its own network, host name, /dev/shm and working folder, and a veth link to a bridge. The bridge
-is in a namespace too, so the machine's own network is untouched, and all of it ends with this process.
+Each is a set of Linux namespaces: its own network, host name, processes and /dev/shm. The real machine's
+network is untouched, and everything ends with this process. The launcher runs on near, and its own
+connection to far crosses the link too, as on a cluster.
 """
 
 import json
 import os
+import re
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-from launching import LOLLIPY, MPIEXEC, PATIENCE, PLUGIN
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
+import psutil
+import pytest
+from mpi.launching import MPIEXEC
 
-QUERIES, DEGREE = 4, 5
-# A run's keys: its vertices, and the edges that come, and go, between two queries
-RUNS = {
-    "epochs=batched": (20_000, 10_000),
-    "epochs=per_deletion": (20_000, 200),
-    "plugin=plugins.py algorithm=routes": (1000, 100),  # interpreted
-}
-ONLY_TCP = {
-    "MPIR_CVAR_NOLOCAL": "1",
-    "UCX_TLS": "tcp,self",
+NEAR, FAR = "10.0.0.1", "10.0.0.2"
+CAN_DELAY = bool(shutil.which("wirefilter") and shutil.which("vde_switch") and os.path.exists("/dev/net/tun"))
+TCP_BETWEEN_MACHINES = {
+    "UCX_TLS": "tcp,self,sm",
     "UCX_NET_DEVICES": "eth0",
     "FI_PROVIDER": "tcp",
     "FI_TCP_IFACE": "eth0",
 }
-# Only rank 0 keeps its view of the folder that holds the plugin, the input and the output.
-ISOLATE = """
-set -e
-hostname "rank$1"
-mount -t tmpfs tmpfs /dev/shm
-[ "$1" = 0 ] || mount -t tmpfs tmpfs "$2"
-cd "$2"
-shift 2
-exec "$@"
+UNSHARE = "unshare --net --uts --ipc --mount --pid --fork --kill-child --mount-proc"
+ENTER = "nsenter --target {} --net --uts --ipc --mount --pid"
+# The first process of a machine. When its input is closed it ends, and the kernel kills the others.
+BOOT = "hostname $0 && mount -t tmpfs tmpfs /dev/shm && ip link set lo up && echo up && read -r _"
+# mpiexec takes this for ssh, and gives it an option, a host and a command.
+REMOTE_SHELL = '#!/bin/sh\nshift 2\nexec {enter} sh -c "$*"\n'
+# A connection to a closed port is refused after one round trip.
+ROUND_TRIP = f"""
+import socket, time
+def once():
+    began = time.perf_counter()
+    socket.socket().connect_ex(("{FAR}", 9))
+    return time.perf_counter() - began
+print(sorted(once() for _ in range(9))[4])
 """
 
 
-def ip(words):
-    return subprocess.run(["ip", *words.split()], check=True, stdout=subprocess.PIPE).stdout
+class Machine:
+    def __init__(self, name, stack, within=()):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        command = [*within, *UNSHARE.split(), "sh", "-c", BOOT, name]
+        holder = stack.enter_context(subprocess.Popen(command, **pipes))
+        if not holder.stdout.readline():
+            pytest.skip(f"cannot make namespaces, which needs root: {holder.stderr.read().decode().strip()}")
+        self.pid = psutil.Process(holder.pid).children(recursive=True)[-1].pid
+        self.enter = ENTER.format(self.pid).split()
+
+    def run(self, *words):
+        return subprocess.run([*self.enter, *map(str, words)], check=True, stdout=subprocess.PIPE).stdout
+
+    def ip(self, words):
+        return self.run("ip", *words.split())
+
+    def bytes_sent(self):
+        return json.loads(self.ip("-json -stats link show eth0"))[0]["stats64"]["tx"]["bytes"]
+
+    def ranks(self):
+        """The ranks that are running here."""
+        network, found = os.readlink(f"/proc/{self.pid}/ns/net"), []
+        for process in psutil.process_iter():
+            with suppress(OSError, psutil.Error):
+                if os.readlink(f"/proc/{process.pid}/ns/net") == network and "PMI_RANK" in process.environ():
+                    found.append(process)
+        return found
 
 
-def build_network(ranks):
-    names = "/run/netns" if os.path.isdir("/run/netns") else "/run"  # where `ip` keeps its namespaces
-    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", names], check=True)
-    ip("link set lo up")
-    ip("link add switch up type bridge")
-    for rank in range(ranks):
-        ip(f"netns add rank{rank}")
-        ip(f"link add port{rank} up master switch type veth peer name eth0 netns rank{rank}")
-        ip(f"-n rank{rank} address add 10.0.0.{rank + 1}/24 dev eth0")
-        ip(f"-n rank{rank} link set eth0 up")
-        ip(f"-n rank{rank} link set lo up")
+class Cluster:
+    """Rank 0 and the first worker are on near, and the second worker is on far."""
 
+    def __init__(self, delay_ms, stack):
+        self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lollipy-")))
+        self._started = []
+        stack.callback(self._reap)  # once the machines have gone
+        self.near = Machine("near", stack)
+        self.far = Machine("far", stack, within=self.near.enter)  # so that near can start processes there
+        status = Path(f"/proc/{self.far.pid}/status").read_text()
+        far_from_near = re.findall(r"(?m)^NSpid:.*", status)[0].split()[-2]
+        if delay_ms:
+            self._join_through_wirefilter(delay_ms)
+        else:
+            self.near.ip(f"link add name eth0 type veth peer name eth0 netns {far_from_near}")
+        for machine, address in ((self.near, NEAR), (self.far, FAR)):
+            machine.ip(f"address add {address}/24 dev eth0")
+            machine.ip("link set eth0 up")
+        while any(b"NO-CARRIER" in machine.ip("link show eth0") for machine in (self.near, self.far)):
+            time.sleep(0.05)
+        self._shell = self._folder / "ssh"
+        self._shell.write_text(REMOTE_SHELL.format(enter=ENTER.format(far_from_near)))
+        self._shell.chmod(0o755)
 
-def traffic_so_far(rank):
-    """Bytes sent and received on the rank's only link, packets sent on it, and TCP segments sent."""
-    link = json.loads(ip(f"-n rank{rank} -json -stats link show eth0"))[0]["stats64"]
-    counters = ip(f"netns exec rank{rank} cat /proc/net/snmp").splitlines()
-    tcp = dict(zip(*(line.split() for line in counters if line.startswith(b"Tcp:")), strict=True))
-    return np.array([link["tx"]["bytes"], link["rx"]["bytes"], link["tx"]["packets"], int(tcp[b"OutSegs"])])
+    def _join_through_wirefilter(self, delay_ms):
+        """Not every kernel has netem. Each machine gets a tap on a switch, and wirefilter joins those."""
+        sockets = [self._folder / name for name in ("near", "far")]
+        for machine, socket in zip((self.near, self.far), sockets, strict=True):
+            machine.run("sh", "-c", "echo 4096 > /proc/sys/net/unix/max_dgram_qlen")  # or bursts are dropped
+            machine.run("vde_switch", "--daemon", "--tap", "eth0", "--sock", socket)
+        plugs = ":".join(map(str, sockets))
+        self.near.run("wirefilter", "--daemon", "--vde-plug", plugs, "--delay", delay_ms)
 
+    def _reap(self):
+        for job in self._started:
+            with job:
+                job.kill()
 
-def write_stream(path, vertices, churn):
-    """Write a sliding window over random edges. Return its events and SciPy's distances at each query."""
-    rng, edges = np.random.default_rng(churn), DEGREE * vertices
-    src, dst = np.divmod(rng.choice(vertices**2, edges + churn * QUERIES, replace=False), vertices)
-    src[: edges : edges // 20] = vertices  # the source, which keeps some edges to the end
-    weight = rng.integers(1, 100, len(src))
-    lines, answers = [f"a {src[i]} {dst[i]} {weight[i]}" for i in range(edges)], []
-    for start in range(0, churn * QUERIES, churn):
-        for old, new in enumerate(range(start + edges, start + edges + churn), start):
-            lines += f"a {src[new]} {dst[new]} {weight[new]}", f"d {src[old]} {dst[old]}"
-        lines.append("q")
-        live = slice(start + churn, start + churn + edges)
-        graph = csr_matrix((weight[live], (src[live], dst[live])), (vertices + 1,) * 2)
-        answers.append(dijkstra(graph, indices=vertices))
-    path.write_text("\n".join(lines) + "\n")
-    return len(lines) - QUERIES, answers
+    def round_trip_seconds(self):
+        return float(self.near.run(sys.executable, "-S", "-c", ROUND_TRIP))
 
-
-def run_job(ranks, folder, run, source):
-    keys = f"transport=mpi input=events.txt source={source} {run} snapshots=answers.csv".split()
-    command = [MPIEXEC]
-    for rank in range(ranks):
-        isolated = ["ip", "netns", "exec", f"rank{rank}", "unshare", "--mount", "--ipc", "--uts"]
-        command += ["-n", "1", *isolated, "sh", "-c", ISOLATE, "sh", str(rank), folder, *LOLLIPY, *keys, ":"]
-    job = subprocess.run(command[:-1], env=os.environ | ONLY_TCP | {"MPIEXEC_TIMEOUT": str(PATIENCE)})
-    require(job.returncode == 0, f"the job ended with status {job.returncode}")
-
-
-def require(holds, complaint):
-    if not holds:
-        sys.exit(f"FAILED: {complaint}")
-
-
-def check(ranks, folder, run):
-    vertices, churn = RUNS[run]
-    events, answers = write_stream(Path(folder, "events.txt"), vertices, churn)
-    before = [traffic_so_far(rank) for rank in range(ranks)]
-    run_job(ranks, folder, run, source=vertices)
-    sent, received, packets, segments = np.subtract([traffic_so_far(rank) for rank in range(ranks)], before).T
-    rows = np.loadtxt(Path(folder, "answers.csv"), delimiter=",", skiprows=1, usecols=(0, 1, 2))
-    for query, expected in enumerate(answers, 1):
-        _, ids, distances = rows[rows[:, 0] == query].T
-        got = np.full(vertices + 1, np.inf)
-        got[ids.astype(int)] = distances
-        require(np.isfinite(expected).mean() > 0.5, "the stream reaches too little to prove anything")
-        require(np.array_equal(got, expected), f"query {query} differs from SciPy")
-    for rank in range(ranks):
-        print(
-            f"rank {rank}: sent {sent[rank]:,} bytes in {segments[rank]:,} TCP segments, "
-            f"and received {received[rank]:,}"
+    def start(self, *command, folder, env=None):
+        """Start a job in `folder`, which is empty as far sees it."""
+        self.far.run("mount", "-t", "tmpfs", "tmpfs", folder)
+        hosts = f"-launcher ssh -launcher-exec {self._shell} -iface eth0 -hosts {NEAR}:2,{FAR}:1 -n 3"
+        job = subprocess.Popen(
+            [*self.near.enter, "env", "-C", folder, MPIEXEC, *hosts.split(), *map(str, command)],
+            **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
+            text=True,
+            env=os.environ | TCP_BETWEEN_MACHINES | (env or {}),
         )
-    require(segments.sum() > 0.9 * packets.sum(), "the traffic was not TCP")
-    # Bounds that start-up and acknowledgements come nowhere near: an event has two ids and a weight, and
-    # a row has two ids and a distance.
-    require(sent[0] > 24 * events, "the events did not cross the network")
-    require(received[0] > 24 * len(rows), "the results did not cross the network")
-    require(
-        ranks == 2 or received[1:].sum() - sent[0] > 8 * DEGREE * vertices,
-        "the workers' messages did not cross",
-    )
-    print(f"{run}: {events:,} events, and all {QUERIES} queries equal SciPy's\n", flush=True)
+        self._started.append(job)
+        return job
+
+    @contextmanager
+    def cut(self):
+        """Drop every packet in silence, by sending it to a hardware address that nobody has."""
+        ends = ((self.near, FAR), (self.far, NEAR))
+        for machine, other in ends:
+            machine.ip(f"neighbour replace {other} lladdr 02:00:00:00:00:00 dev eth0 nud permanent")
+        yield
+        for machine, other in ends:
+            machine.ip(f"neighbour delete {other} dev eth0")
 
 
-def main(ranks="4", stage="outside"):
-    if stage == "outside":
-        require(os.geteuid() == 0, "making namespaces needs root")
-        require(MPIEXEC and shutil.which("ip"), "this needs mpiexec and ip")
-        require(ranks.isdecimal() and 2 <= int(ranks) <= 254, "the number of ranks is from 2 to 254")
-        os.execvp("unshare", ["unshare", "--net", "--mount", sys.executable, __file__, ranks, "inside"])
-    require(len(json.loads(ip("-json -4 address"))) == 0, "this is not a new network namespace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folder is removed
-    build_network(int(ranks))
-    with tempfile.TemporaryDirectory(prefix="lollipy-") as folder:
-        shutil.copy(PLUGIN, folder)
-        for run in RUNS:
-            check(int(ranks), folder, run)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+@contextmanager
+def two_machines(delay_ms):
+    """The delay is each way. With none, the link is a plain veth pair."""
+    if not all(map(shutil.which, ("unshare", "nsenter", "ip"))):
+        pytest.skip("making namespaces needs Linux, util-linux and iproute2")
+    if b"HYDRA" not in subprocess.run([MPIEXEC, "--version"], capture_output=True).stdout:
+        pytest.skip("needs MPICH's mpiexec")
+    if delay_ms and not CAN_DELAY:
+        pytest.skip("a delay needs /dev/net/tun, and Debian's vde-switch and vde-wirefilter")
+    with ExitStack() as stack:
+        yield Cluster(delay_ms, stack)

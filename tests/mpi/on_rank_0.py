@@ -5,11 +5,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import networkx as nx
 import numpy as np
 import psutil
 import pytest
 from histories import WEIGHTS, Shadow, check_history, check_tree
 from mpi.launching import PLUGIN
+from mpi.plugins import Inflow
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 from views.test_view_histories import play as play_with_views
@@ -17,6 +19,7 @@ from witnesses import Notes
 
 import lollipy
 from lollipy.testing._history import READS, random_history
+from lollipy.thresholds import draw_tiny, overridden
 from lollipy.transport.mpi.launch import launch
 from lollipy.transport.mpi.link import PIECE_BYTES, MpiLink
 
@@ -55,6 +58,36 @@ def test_histories_of_interpreted_algorithms(epochs):
 
 def test_views():
     play_with_views(on_mpi, RANKS, "sssp_del", ["sssp_del", "widest_path", Notes])
+
+
+def test_containers_edge_results_whole_tables_trials_and_a_failing_view_together():
+    rng = np.random.default_rng(RANKS)
+    roads = nx.gnm_random_graph(30, 70, seed=RANKS)
+    nx.set_edge_attributes(roads, dict(zip(roads.edges, rng.permutation(70) + 100.0, strict=True)), "weight")
+
+    def check(network):
+        lengths = [nx.single_source_dijkstra_path_length(network, source) for source in (0, 1)]
+        expected = {v: {at: one[v] for at, one in enumerate(lengths) if v in one} for v in lengths[0]}
+        assert len(expected) > 20 and {v: dict(graph.get(v).nearest) for v in expected} == expected
+        chosen = [edge for edge in forest.query_edges().to_pylist() if edge["in_forest"]]
+        tree = nx.minimum_spanning_edges(network, data=False)
+        assert {frozenset((edge["src"], edge["dst"])) for edge in chosen} == set(map(frozenset, tree))
+
+    with overridden(draw_tiny(RANKS)), on_mpi("k_nearest", sources=[0, 1], undirected=True) as graph:
+        forest, picky = graph.add_view("forest", "spanning_forest"), graph.add_view("picky", Inflow)
+        for turn in range(3):
+            roads.remove_edges_from(list(roads.edges)[turn::12])
+            roads.add_edge(2 + turn, 20, weight=12.0 + turn)  # the second is unlucky
+            graph.sync(
+                [{"src": a, "dst": b, "weight": weight} for a, b, weight in roads.edges(data="weight")]
+            )
+            check(roads)
+            with graph.what_if():
+                graph.remove_edge(2, 20)
+                check(nx.restricted_view(roads, [], [(2, 20)]))
+            check(roads)
+        with pytest.raises(lollipy.PluginError, match="unlucky weight"):
+            picky.query()
 
 
 @pytest.mark.parametrize("how", ["state", "save"])

@@ -165,5 +165,5 @@ def test_ranks_on_another_processor_compile_at_once_into_one_cache(folder):
     keys = [f"plugin={PLUGIN}", "algorithm=inflow", "input=in.txt", "output=-", "transport=mpi"]
     job = mpiexec("-n", 1, *LOLLIPY, *keys, ":", "-n", 2, "-env", "LOLLIPY_CACHE", theirs, *other, *keys)
     assert job.require(0).out.split() == ["vertex,total", "0,0", *(f"{vertex},2" for vertex in range(1, 41))]
-    (written,) = set(theirs.iterdir()) - before
+    (written,) = (path for path in set(theirs.iterdir()) - before if path.suffix != ".digest")
     assert cache._read(written) is not None  # its checksum is right

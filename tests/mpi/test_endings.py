@@ -123,3 +123,15 @@ def test_ctrl_c_ends_a_handler_that_never_returns():
     assert any("in a handler" in line for line in job.stderr)
     job.send_signal(signal.SIGINT)
     finish(job).require(130, "lollipy: interrupted")
+
+
+def test_a_script_that_keeps_rank_0_from_mpi_is_not_taken_for_a_lost_rank():
+    """The call holds the GIL for longer than any rank's timeout."""
+    pause = "graph.flush(); import ctypes; ctypes.PyDLL(None).sleep(5); graph.add_edge(0, 1); graph.flush()"
+    command = [sys.executable, "-c", OPENING + ENGINE + pause]
+    assert not mpiexec("-n", 3, *command, env={"LOLLIPY_MPI_TIMEOUT": "2"}).require(0).err
+
+
+def test_a_bad_timeout_is_refused():
+    job = mpiexec("-n", 2, *LOLLIPY, "transport=mpi", "input=in.txt", env={"LOLLIPY_MPI_TIMEOUT": "soon"})
+    assert job.status and "LOLLIPY_MPI_TIMEOUT must be" in job.err and "Traceback" not in job.err

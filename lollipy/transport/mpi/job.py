@@ -189,9 +189,8 @@ def _at_exit() -> None:
             link = join()
             _flush()
             has_spoken = link.rank == 0 and (was_member or has_failed)
-            if not link.hang_up("" if has_spoken else _NO_ENGINE, SECONDS_TO_LEAVE) and (
-                was_member or has_failed
-            ):
+            patience = min(SECONDS_TO_LEAVE, link.heartbeat.timeout)
+            if not link.hang_up("" if has_spoken else _NO_ENGINE, patience) and (was_member or has_failed):
                 silent = sorted({*range(link.size)} - {link.rank, *link.farewells})
                 abort(f"ending the job, because these ranks do not answer: {', '.join(map(str, silent))}")
     if _has_started_mpi and (mpi := _started_mpi()):  # mpi4py finalises only what it has started

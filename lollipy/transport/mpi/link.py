@@ -16,6 +16,7 @@ from typing import Any
 import msgpack
 
 from lollipy.errors import EngineError
+from lollipy.transport.mpi.heartbeat import Heartbeat
 from lollipy.worker.protocol import Frame, Payload
 
 PIECE_BYTES = 1 << 18
@@ -40,8 +41,10 @@ class MpiLink:
         self._mpi, self._world = mpi, mpi.COMM_WORLD
         self.rank, self.size = self._world.rank, self._world.size
         self.engine = 0
+        self.has_begun = False  # every rank has come to its first engine
         self.backlog = 0
         self.farewells: dict[int, str] = {}  # by rank
+        self.heartbeat = Heartbeat(mpi)
         self._lock = threading.RLock()  # MPI is called by one thread at a time
         self._is_open = True
         self._pack = msgpack.Packer().pack
@@ -86,7 +89,13 @@ class MpiLink:
     def is_told_to_end(self) -> bool:
         """This is apart from the frames, so that it can be seen while a handler never returns."""
         with self._lock:
+            self.heartbeat.answer()
             return self._world.Iprobe(0, _END_TAG)
+
+    def silence(self) -> str:
+        """Name a worker that has stopped answering, if there is one. Ranks may start at any time."""
+        with self._lock:
+            return self.heartbeat.silence() if self.has_begun and self._is_open else ""
 
     def hang_up(self, reason: str, patience: float) -> bool:
         """Say farewell and wait for everyone's. Return whether nothing is in flight, as finalising needs."""
@@ -98,10 +107,12 @@ class MpiLink:
             ends = [self._world.Isend(b"", rank, _END_TAG) for rank in others if self.rank == 0]
             if self.rank:
                 ends.append(self._world.Irecv(bytearray(1), 0, _END_TAG))
+            ends += self.heartbeat.pings.values()
             for rank in others:
                 self._post(rank, _PREFIX.pack(_FAREWELL, 0, 0, 0) + reason.encode())
             while True:
                 self._advance_sends()
+                self.heartbeat.answer()
                 has_heard_all, waited = len(self.farewells) == len(others), time.perf_counter() - began
                 is_over = has_heard_all and not self._flying and self._mpi.Request.Testall(ends)
                 if is_over or waited > patience:

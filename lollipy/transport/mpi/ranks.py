@@ -53,6 +53,7 @@ class Ranks:
         wires = {own: (with_class if own else setup).to_wire() for own in set(compiles)}
         sources, self._differ = sources_of(schema), any(compiles)
         self._link.engine += 1
+        self._link.has_begun = True
         self._idle, self._is_lent = {}, True
         try:
             for worker, pin in enumerate(_pins(idle, options.pin)):
@@ -127,7 +128,10 @@ class Ranks:
     def receive(self, timeout: float | None) -> Iterator[Frame]:
         try:
             self._require_everyone()
-            for frame in self._link.receive(timeout):
+            if silence := self._link.silence():
+                raise EngineError(silence)
+            longest = self._link.heartbeat.interval
+            for frame in self._link.receive(longest if timeout is None else min(timeout, longest)):
                 self._require_everyone()
                 yield frame
         except RuntimeError as error:

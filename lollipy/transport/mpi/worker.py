@@ -55,6 +55,8 @@ def serve(link: MpiLink, plugin: str | Path | None) -> NoReturn:
         signal.signal(signal.SIGTERM, leave_later)
     threading.Thread(target=_serve_engines, args=(link, plugin, reasons), daemon=True).start()
     while not (reasons or link.is_told_to_end()):
+        if silence := link.silence():
+            job.abort(f"rank {link.rank} gives up, because {silence}")
         time.sleep(_SECONDS_BETWEEN_LOOKS)
     job.leave(reasons[0] if reasons else "")
 
@@ -67,6 +69,7 @@ def _serve_engines(link: MpiLink, plugin: str | Path | None, reasons: list[str])
         while True:
             link.engine += 1
             if (head := _await(link, START, STOP))[0] == START:
+                link.has_begun = True
                 _serve_engine(link, plugin, cores, *head[1:])
             plugin = None
             link.send(COORDINATOR, greeting)
