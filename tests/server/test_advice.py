@@ -144,7 +144,12 @@ def first_messages(attempt, case):
     return {door: [error] if error else told for door, (error, told) in said.items()}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.data[:40]!r} {case.keys}")
+def name_of(case):
+    """An archive holds the time at which it was made, and every process must find the same name."""
+    return f"{'zip' if case.data[:2] == b'PK' else repr(case.data[:40])} {case.keys}"
+
+
+@pytest.mark.parametrize("case", CASES, ids=name_of)
 def test_following_advice_about_an_input(attempt, case):
     followed = set()
     for door, messages in first_messages(attempt, case).items():
