@@ -10,3 +10,8 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public graph files are not beside this checkout")
     return folder
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed data holds the time at which it was made, and every process must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
