@@ -111,6 +111,8 @@ CASES = [
     Case("count_along", "if vertex.id == 1: vertex.send(9, Digit(edge.target))"),
     Case("count_along", "if vertex.id == 1 and edge.target == 2: vertex.send(9, Digit(7))"),
     Case(MESSAGE, "if isinstance(message, Digit): note(9 * SO_FAR + message.digit)", 9, 273),
+    Case(QUIET, FINAL + "vertex.broadcast(Share(0.5)); vertex.broadcast(Share(22.0), by_weight=True)"),
+    Case(MESSAGE, "if isinstance(message, Share): note(message.amount)", 2, 0.5 + 22 * 2 / (2 + 9)),
     Case(MEMBER, "note(10 * (change == Change.ADDED) + (vertex.id in self.some) + len(self.some))", 7, 14),
     Case(
         MEMBER, "note(100 * (change == Change.REMOVED) + (vertex.id in self.some) + len(self.some))", 2, 102
@@ -223,6 +225,9 @@ class Ripple(Message):
 
 class Digit(Message):
     digit: int
+
+class Share(Message, summed=True):
+    amount: float
 
 class Farewell(Message):
     pass
