@@ -46,9 +46,17 @@ TRIED_APART += (
     "vertex_id=name",
     "hold; list their roles",
     "key turns out",
+    "the graph has keyed rows of",  # in keyed/test_change_streams.py, since it takes two inputs
 )
 # What messages write with =, though it is no key of a run: parameters, and keys of calls and requests.
-OTHER_NAMES = {"source", "debug", "out", "highway", *(key for route in ROUTES for key in route.keys)}
+OTHER_NAMES = {
+    "source",
+    "debug",
+    "out",
+    "highway",
+    "summed",
+    *(key for route in ROUTES for key in route.keys),
+}
 PAIR = r"(?<![\w.,%}-])([a-z_]+)=('[^']*'|[^\s;)]*)"
 
 
