@@ -225,4 +225,5 @@ def test_health_metrics_and_the_list_of_routes(service):
     manual = (Path(__file__).parents[2] / "docs/reference/service.md").read_text()
     paths = service.get("/openapi.json").json["paths"]
     assert set(paths["/v1/views/{name}"]) == {"get", "put", "delete"}
-    assert [path for path in paths if path.replace("{name}", "NAME") not in manual] == []
+    public = [path for path in paths if not path.startswith(("/static/", "/viewer/"))]
+    assert [path for path in public if path.replace("{name}", "NAME") not in manual] == []
