@@ -48,9 +48,8 @@ class Cursor:
     def follow(self, offsets: Mapping[int, int]) -> None:
         """Read these partitions too."""
         name = self._topic.name
-        self._topic.patiently(
-            lambda seconds: self.consumer.list_topics(name, seconds)
-        )  # to learn of new ones
+        # The consumer must first learn of new ones.
+        self._topic.patiently(lambda seconds: self.consumer.list_topics(name, seconds))
         self.consumer.incremental_assign([TopicPartition(name, *pair) for pair in offsets.items()])
         self.offsets |= offsets
         self.behind |= offsets.keys()

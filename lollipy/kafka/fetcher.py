@@ -40,10 +40,8 @@ class _Line(logging.Handler):
         self._sending = threading.Lock()
 
     def send(self, *frame: Any) -> None:
-        with (
-            self._sending,
-            suppress(OSError),
-        ):  # if the run has gone, the thread that listens ends the process
+        # If the run has gone, the thread that listens ends the process.
+        with self._sending, suppress(OSError):
             self._connection.send_bytes(msgpack.packb(frame))
 
     def receive(self, seconds: float | None = None) -> Any:

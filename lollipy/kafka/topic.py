@@ -97,10 +97,8 @@ class Topic:
             return Cleanup()
         resource = ConfigResource("topic", self.name)
         try:
-            answer = self._admin.describe_configs([resource], request_timeout=_LONGEST_REQUEST_SECONDS)[
-                resource
-            ]
-            config = {name: entry.value or "" for name, entry in answer.result().items()}
+            answers = self._admin.describe_configs([resource], request_timeout=_LONGEST_REQUEST_SECONDS)
+            config = {name: entry.value or "" for name, entry in answers[resource].result().items()}
         except KafkaException as failure:
             cause = self.access.scrubbed(failure.args[0].str())
             _log.info("%s: cannot tell whether it is compacted (%s)", self.access.url, cause)

@@ -64,13 +64,8 @@ def forget(search: Search) -> int:
 @inlined
 def _settle_next(search: Search) -> int:
     """Take the nearest node off the heap, follow its arcs, and return it. It may have been settled before."""
-    nodes, arcs, heap, size, count = (
-        search.nodes,
-        search.arcs,
-        search.heap,
-        search.heap_size,
-        search.reached_count,
-    )
+    nodes, arcs, heap = search.nodes, search.arcs, search.heap
+    size, count = search.heap_size, search.reached_count
     distance, number = _queued(heap, 1).distance, _queued(heap, 1).node
     _drop_top(heap, size)
     size, node = size - 1, at(Node, nodes + number * _NODE)

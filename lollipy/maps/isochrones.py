@@ -14,6 +14,7 @@ import numpy as np
 from lollipy.errors import UsageError
 from lollipy.ids.labels import Labels
 from lollipy.maps.map_data import MapData
+from lollipy.maps.pairs import ranges
 from lollipy.maps.positions import EARTH_RADIUS
 
 _CELL_METRES = 50.0  # an area reaches one or two cells beyond its roads
@@ -84,8 +85,8 @@ def _with_roads(
     is_drawn = is_once & (keys[src] == roads.src) & (keys[dst] == roads.dst)
     src, dst = src[is_drawn], dst[is_drawn]
     counts = np.abs(points[dst] - points[src]).astype(np.int64)
-    road = np.repeat(np.arange(len(src)), counts)
-    share = (np.arange(len(road)) - (np.cumsum(counts) - counts)[road] + 1) / (counts[road] + 1)
+    step, road = ranges(np.ones_like(counts), counts)
+    share = step / (counts[road] + 1)
     points, values = (
         np.r_[column, column[src[road]] * (1 - share) + column[dst[road]] * share]
         for column in (points, values)

@@ -149,8 +149,6 @@ class SearchGraph:
 
 def _grown(array: np.ndarray, size: int) -> np.ndarray:
     """The same values, in an array that is longer than `size`."""
-    return (
-        array
-        if size < len(array)
-        else np.append(array, np.zeros(size + size // 8 + 8 - len(array), array.dtype))
-    )
+    if size < len(array):
+        return array
+    return np.append(array, np.zeros(size + size // 8 + 8 - len(array), array.dtype))

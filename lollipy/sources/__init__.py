@@ -3,11 +3,11 @@
 Each part imports only from those below it:
 
     messages, inspection    brokers' messages; `lollipy inspect`
-    source                  one pass over any input
+    source, steps           one pass over any input
     bodies                  the body of a request
     files, formats/         one module for each file format, found through `catalogue`
     objects/, input_file    Python objects; an open file, as a format's reader gets it
-    text/, typed_tables     delimited text and JSON Lines; Arrow, Parquet and data frames
+    text/, typed_tables     lines and blocks of text; Arrow, Parquet and data frames
     rows/                   records, tuples and change events
     tables/                 converts whole Arrow columns to events
     guessing/               works out what each column holds

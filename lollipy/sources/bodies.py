@@ -12,20 +12,17 @@ import msgpack
 
 from lollipy.errors import InputError
 from lollipy.events import Events
-from lollipy.sources import limits
 from lollipy.sources.files import read_file
+from lollipy.sources.formats.json_lines import decode
 from lollipy.sources.objects.dispatch import read_object
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.items import ItemReader
+from lollipy.sources.rows.items import read_items
 from lollipy.sources.text.chunks import file_chunks
-from lollipy.sources.text.json_lines import decode
 from lollipy.thresholds import THRESHOLDS
 
-LOCAL_KEYS = (
-    "positions",
-    "max_expansion",
-)  # a request may not give them: one names a file, one lifts a limit
+# A request may not give these: one names a file, and one lifts a limit.
+LOCAL_KEYS = ("positions", "max_expansion")
 ON_ONE_LINE = bytes.maketrans(b"\r\n", b"  ")
 LIST_OF_ITEMS = re.compile(rb"\s*\[\s*[\[\]{]")
 _BETWEEN_ITEMS = re.compile(rb"(?<=\})\s*,\s*(?=\{)|(?<=\])\s*,\s*(?=\[)")
@@ -81,10 +78,8 @@ def _read_json(data: bytes, reading: Reading, stack: ExitStack) -> Iterator[Even
     if is_list and len(data) >= THRESHOLDS.smallest_block and data.rstrip().endswith(b"]"):
         # Lines are read much faster. A cut in a wrong place leaves a line that is not JSON, and the list is
         # then decoded whole.
-        lines, before = (
-            _BETWEEN_ITEMS.sub(b"\n", data.strip()[1:-1].translate(ON_ONE_LINE)),
-            len(reading.facts),
-        )
+        lines = _BETWEEN_ITEMS.sub(b"\n", data.strip()[1:-1].translate(ON_ONE_LINE))
+        before = len(reading.facts)
         format = "jsonl" if options.format == "auto" else options.format
         reading.options = replace(options, format=format, on_error="stop", encoding="utf-8")
         try:
@@ -98,5 +93,4 @@ def _read_json(data: bytes, reading: Reading, stack: ExitStack) -> Iterator[Even
     if isinstance(document := decode(data), InputError):
         raise InputError(str(document).replace("one JSON value on one line", "JSON"))
     items = document if isinstance(document, list) and is_list else [document]
-    reader = ItemReader(items[: limits.SAMPLE_ROWS], reading, textual=True)
-    yield from reader.read(items, range(1, len(items) + 1))
+    yield from read_items(items, reading, textual=True)

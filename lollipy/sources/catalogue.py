@@ -60,7 +60,7 @@ FORMATS = (
     Format(
         "osm", "osm", (".osm", ".pbf"), rb"(?s).{6}OSMHeader", "", True, _XML + r"osm(Change)?[\s>]", True
     ),
-    Format("overpass", "overpass", raw=True, start=_OVERPASS, insists=True),
+    Format("overpass", "osm", raw=True, start=_OVERPASS, insists=True),
     Format("traffic", "speeds"),
     Format("graphml", "graphml", (".graphml",), raw=True, start=_XML + r"graphml\b"),
     Format("gexf", "gexf", (".gexf",), raw=True, start=_XML + r"gexf\b"),

@@ -1,24 +1,29 @@
-"""A broker's messages as an input."""
+"""A broker's messages as an input, and their keys as the keys of rows."""
 
 import itertools
 import json
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import NO_KEY, Events, Op
+from lollipy.ids.column import NameColumn
+from lollipy.labels import Label
 from lollipy.sources import limits
-from lollipy.sources.batches import in_row_order, interleaved, joined, rows_of
+from lollipy.sources.batches import in_row_order, interleaved, joined, no_events, rows_of
 from lollipy.sources.bodies import LIST_OF_ITEMS, ON_ONE_LINE
+from lollipy.sources.cells.layout import find_column
+from lollipy.sources.cells.row_keys import row_key
+from lollipy.sources.formats.json_lines import JsonLinesReader, decode
 from lollipy.sources.formats.speeds import plan_speeds
-from lollipy.sources.id_columns import joined_ids, label_array
-from lollipy.sources.message_keys import Values, are_row_keys, key_column, key_of_row, unframed
-from lollipy.sources.reading import Reading
+from lollipy.sources.id_columns import joined_ids, label_array, text_array
+from lollipy.sources.reading import Reading, Surroundings
+from lollipy.sources.rows.connect_types import with_types_decoded
 from lollipy.sources.text.delimited import DelimitedReader
-from lollipy.sources.text.json_lines import JsonLinesReader, decode
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.planning import plan_edge_list
 
@@ -29,7 +34,12 @@ _HAS_SEVERAL_ROWS = (
 _IGNORED_TOMBSTONE = (
     "this tombstone removes nothing. If the messages' keys identify rows, set key=message; if not, key=none"
 )
+_ONLY_JSON = ". Of Schema Registry's formats only JSON is read, and not Avro or Protobuf"
 _log = logging.getLogger("lollipy")
+
+Values = Sequence[bytes | None]
+
+_HEADER_BYTES = 5  # Schema Registry's: a zero, and the number of the schema
 
 
 class _Lines(Reading):
@@ -59,9 +69,9 @@ class MessageReader:
     def read(self, values: Values, first_row: int, keys: Values = ()) -> Iterator[Events]:
         """The row of an event is the number of its message. An empty one with a key is a tombstone."""
         lines = self._lines
-        values = [unframed(value) if value and not value[0] else value for value in values]
+        values = [_unframed(value) if value and not value[0] else value for value in values]
         if keys and not self._readers:
-            if lines.options.key is None and are_row_keys(keys, values, self._is_compacted, lines.graph):
+            if lines.options.key is None and _are_row_keys(keys, values, self._is_compacted, lines.graph):
                 lines.options = replace(lines.options, key="message")
             if lines.options.key == "message" and not lines.has_message_keys:
                 lines.has_message_keys = True
@@ -89,15 +99,15 @@ class MessageReader:
                 for row, key in zip(rows[is_row].tolist(), own, strict=True)
                 if not key
             }
-        key = joined_ids([np.array([NO_KEY]), key_column(own)])[np.cumsum(is_row) * is_row]
+        key = joined_ids([np.array([NO_KEY]), _key_column(own)])[np.cumsum(is_row) * is_row]
         return interleaved(replace(events, key=key), self._reading.refuse(faults), list(faults))
 
     def _removals(self, tombstones: list[int], keys: Values, first_row: int) -> Events:
         columns, own = self._lines.options.key_columns, [keys[at] for at in tombstones]
         if self._lines.has_message_keys:
-            key = key_column(own)
+            key = _key_column(own)
         else:
-            found = [key_of_row(one, columns) if one and columns else None for one in own]
+            found = [_key_of_row(one, columns) if one and columns else None for one in own]
             if None in found and not self._has_warned:
                 self._has_warned = True
                 self._reading.warn(_IGNORED_TOMBSTONE, first_row + tombstones[found.index(None)])
@@ -124,7 +134,7 @@ class MessageReader:
             lines.messages = np.repeat(rows, list(map(len, split)))
             data = b"".join(line + b"\n" for message in split for line in message)
         batches = list(self._read_block(Block(0, data), is_json)) if data else []
-        events = joined(batches) if batches else _no_events()
+        events = joined(batches) if batches else no_events("")
         events = replace(events, row=lines.messages[rows_of(events)], origin=self._reading.name)
         self._reading.has_changes, self._reading.has_row_keys = lines.has_changes, lines.has_row_keys
         refusals = self._reading.refuse(lines.faults)
@@ -132,15 +142,13 @@ class MessageReader:
 
     def _split(self, row: int, text: bytes, is_json: bool) -> list[bytes]:
         if not _is_text(text):
-            hint = ". Of Schema Registry's formats only JSON is read, and not Avro or Protobuf" * (
-                not text[0]
-            )
+            hint = "" if text[0] else _ONLY_JSON
             self._lines.faults[row] = InputError(f"the message is not text in UTF-8{hint}")
             return []
         if not is_json:
             return text.splitlines()
         if LIST_OF_ITEMS.match(text) and isinstance(items := decode(text), list):
-            return [_encoded(item) for item in items]
+            return [json.dumps(item).encode() for item in items]
         is_lines = b"\n" in text and isinstance(decode(text), InputError)
         return text.splitlines() if is_lines else [text.translate(ON_ONE_LINE)]
 
@@ -185,10 +193,53 @@ def _is_text(data: bytes) -> bool:
         return False
 
 
-def _encoded(item: object) -> bytes:
-    return json.dumps(item).encode()
+def _unframed(data: bytes) -> bytes:
+    """Without the header that Schema Registry's serializer puts before JSON."""
+    is_framed = data[0] == 0 and data[_HEADER_BYTES : _HEADER_BYTES + 1] in (b"{", b"[", b'"')
+    return data[_HEADER_BYTES:] if is_framed else data
 
 
-def _no_events() -> Events:
-    none = np.empty(0, np.int64)
-    return Events(np.empty(0, np.uint8), none, none, row=none)
+def _key_column(keys: Values) -> Any:
+    """Keys are equal if their bytes are, as in compaction."""
+    texts = [
+        (key if key[0] else _unframed(key)).decode(errors="backslashreplace") if key else "" for key in keys
+    ]
+    return NameColumn(text_array(texts), np.arange(len(texts), dtype=np.int32), True)
+
+
+def _key_of_row(key: bytes, columns: Sequence[str]) -> Label | None:
+    """What a message's key says of these columns. It is an object that has them, or the value of just one."""
+    found = _decoded(key)
+    if not isinstance(found, dict):
+        found = {columns[0]: found}
+    try:
+        places = [find_column(name, list(found)) for name in columns]
+        return row_key([None if at is None else list(found.values())[at] for at in places])
+    except InputError:
+        return None
+
+
+def _are_row_keys(keys: Values, values: Values, is_compacted: bool, graph: Surroundings) -> bool:
+    """Whether a topic's first messages show that their keys name rows, and do not just choose partitions."""
+    key, value = next(
+        ((key, value) for key, value in zip(keys, values, strict=True) if value), (keys[0], b"{")
+    )
+    if not key or not value.lstrip().startswith(b"{"):
+        return False
+    if is_compacted or any(key and not value for key, value in zip(keys, values, strict=True)):
+        return True
+    fields, record = _decoded(key), _decoded(value)
+    is_debezium = isinstance(record, dict) and ({"op", "source"} <= record.keys() or "__deleted" in record)
+    is_named = isinstance(fields, dict) and (is_debezium or fields.keys() == {"id"})
+    return is_named or graph.has_keyed_rows  # an earlier run has seen more
+
+
+def _decoded(data: bytes) -> Any:
+    """JSON, without Kafka Connect's schema around it, or else text."""
+    found = decode(data := _unframed(data))
+    if isinstance(found, dict) and found.keys() == {"schema", "payload"}:
+        try:
+            return with_types_decoded(found, lambda _: True)["payload"]
+        except InputError:
+            return found["payload"]
+    return found if isinstance(found, dict | str) else data.decode(errors="backslashreplace")

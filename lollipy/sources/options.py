@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 from lollipy.errors import UsageError, suggest
 from lollipy.options import option
 from lollipy.sources.catalogue import BY_NAME
-from lollipy.sources.cells.layout import parse_columns
+from lollipy.sources.cells.layout import Layout, parse_columns
 from lollipy.stream.span import parse_span
 
 if TYPE_CHECKING:
@@ -84,6 +84,15 @@ class ReadOptions:
             )
 
     @property
+    def columns_by_name(self) -> dict[str, str]:
+        """Each role's column, if `columns` goes by header."""
+        return spec if self.columns and isinstance(spec := parse_columns(self.columns), dict) else {}
+
+    @property
+    def columns_by_position(self) -> Layout | None:
+        return spec if self.columns and isinstance(spec := parse_columns(self.columns), Layout) else None
+
+    @property
     def chosen_columns(self) -> dict[str, str]:
         """The roles whose column is named by a key of its own."""
         names = {"weight": self.weight, "time": self.time, "op": self.op, "arrival": self.arrival}
@@ -114,13 +123,8 @@ def _check_type(name: str, annotation: Any, value: object) -> None:
         if value not in get_args(annotation):
             raise UsageError(f"{name} cannot be {value!r}. {suggest(str(value), get_args(annotation))}")
     elif not isinstance(value, annotation):
-        expected = (
-            "text"
-            if isinstance("", annotation)
-            else "a whole number"
-            if annotation is int
-            else "true or false"
-        )
+        other = "a whole number" if annotation is int else "true or false"
+        expected = "text" if isinstance("", annotation) else other
         raise UsageError(f"{name} must be {expected}, not {value!r}")
 
 

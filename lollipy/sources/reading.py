@@ -162,19 +162,24 @@ class Reading:
         yield from ()
 
     def collect(
-        self, items: Iterable[tuple[int, Item]], convert: Callable[[Item], Event | list[Event] | None]
+        self, items: Iterable[tuple[int, Item | InputError]], convert: Callable[[Item], Event | list[Event]]
     ) -> Iterator[Events]:
-        """Convert numbered items one at a time. The events before a bad row come out before its error."""
+        """Convert numbered items one at a time. The events before a bad row come out before its error.
+
+        An item that is an InputError is a bad row.
+        """
         events: list[Event] = []
         rows: list[int] = []
         try:
             for row, item in items:
                 try:
+                    if isinstance(item, InputError):
+                        raise item
                     found = convert(item)
                 except InputError as cause:
                     self.reject(row, cause)
                     continue
-                for event in found if isinstance(found, list) else [found] if found else []:
+                for event in found if isinstance(found, list) else [found]:
                     events.append(event)
                     rows.append(row)
                 if len(events) >= THRESHOLDS.input_batch_rows:

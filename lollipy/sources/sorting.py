@@ -36,17 +36,13 @@ def sort_by_time(batches: Iterable[Events], reading: Reading) -> Iterator[Events
 def _keyed(batches: Iterable[Events], reading: Reading) -> Iterator[Keyed]:
     last, any_events = -np.inf, False
     for events in filter(len, batches):
-        times = np.concatenate(([last], _filled(events.time, len(events))))
+        times = np.r_[last, np.full(len(events), np.nan) if events.time is None else events.time]
         known = np.where(np.isnan(times), 0, np.arange(len(times)))
         keys = times[np.maximum.accumulate(known)][1:]
         last, any_events = keys[-1], True
         yield keys, events
     if any_events and last == -np.inf:
         raise reading.error("sort=true needs times, and there are none; name their column with columns=")
-
-
-def _filled(column: np.ndarray | None, size: int) -> np.ndarray:
-    return np.full(size, np.nan) if column is None else column
 
 
 def _sorted(parts: Sequence[Keyed]) -> Keyed:

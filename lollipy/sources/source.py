@@ -16,18 +16,20 @@ from lollipy.errors import InputError, UsageError, suggest, warn
 from lollipy.events import Events
 from lollipy.maps.map_data import BLANK, MapData
 from lollipy.sources import traffic
-from lollipy.sources.absent_weights import with_absent_weights_counted
 from lollipy.sources.bodies import Body, read_body
 from lollipy.sources.files import read_file, read_positions_file
 from lollipy.sources.float_ids import with_integer_ids
-from lollipy.sources.keyed_ends import keyed_by_ends
-from lollipy.sources.max_leap import without_leaps
 from lollipy.sources.mirroring import mirror, with_targets_renamed
 from lollipy.sources.objects.dispatch import read_object
 from lollipy.sources.options import ReadOptions
 from lollipy.sources.reading import LocatedError, Reading, Surroundings
+from lollipy.sources.steps import (
+    keyed_by_ends,
+    whole_transactions,
+    with_absent_weights_counted,
+    without_leaps,
+)
 from lollipy.sources.text.chunks import file_chunks, live_chunks, text_chunks
-from lollipy.sources.transactions import whole_transactions
 from lollipy.thresholds import THRESHOLDS
 
 Opener = Callable[[ExitStack], Iterator[Events]]
@@ -129,7 +131,7 @@ class Source:
             batches = whole_transactions(
                 keyed_by_ends(batches, reading), reading, bool(self.live or self.path)
             )
-            batches = traffic.as_weights(batches, reading, self.live)
+            batches = traffic.as_weights(batches, reading)
             if reading.options.sort:
                 from lollipy.sources.sorting import sort_by_time
 

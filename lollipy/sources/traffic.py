@@ -14,16 +14,9 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import NO_VERTEX
 from lollipy.maps.roads import Roads
+from lollipy.sources.batches import rows_of
 from lollipy.sources.cells.column_rules import candidates, words_of
-from lollipy.sources.cells.layout import (
-    AmbiguityError,
-    Layout,
-    as_key,
-    find_column,
-    listed,
-    parse_columns,
-    plain_name,
-)
+from lollipy.sources.cells.layout import AmbiguityError, either_key, find_column, listed, plain_name
 from lollipy.sources.cells.numerals import looks_numeric, shown
 from lollipy.sources.id_columns import are_integers
 from lollipy.sources.reading import Reading
@@ -75,11 +68,10 @@ def notice_speeds(reading: Reading, names: Sequence[str]) -> None:
         reading.options = options = replace(options, weight=None)
     if options.format == "edges" or options.weight == "none":
         return
-    spec = parse_columns(options.columns) if options.columns else {}
-    if isinstance(spec, Layout):
+    if spec := options.columns_by_position:
         chosen = options.weight or dict(enumerate(names)).get(-1 if spec.weight is None else spec.weight)
     else:
-        chosen = options.weight or spec.get("weight")
+        chosen = options.weight or options.columns_by_name.get("weight")
     if chosen:
         if _is_speed(chosen) or reading.holds_speeds:
             expect_speeds(reading, chosen)
@@ -115,7 +107,7 @@ def _speed_column(reading: Reading, names: Sequence[str]) -> str | None:
     found = [name for name in names if _is_speed(name) and not _BESIDE_A_SPEED.search(name.lower())]
     found = [name for name in found if _PLAIN_SPEED.fullmatch(plain_name(name))][:1] or found
     if len(found) > 1:
-        keys = " or ".join(as_key("weight", name) for name in found[:6])
+        keys = either_key("weight", found)
         raise AmbiguityError(f"several columns could hold the speeds; set {keys}")
     if not found and not candidates("weight", names):
         found = [name for name in names if _is_speed(name)]  # such as new speed limits
@@ -156,7 +148,7 @@ def notice_rows(reading: Reading, sample: Sequence[object]) -> None:
         reading.speeds.are_possible |= is_bare and not any(str(row[0]) in ("a", "A") for row in rows)
 
 
-def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> Iterator[Events]:
+def as_weights(batches: Iterator[Events], reading: Reading) -> Iterator[Events]:
     """Turn speeds into changes of weight, once the input has proved to hold them.
 
     A row for which the map has no road changes nothing, as in OSRM. Other events stay as they are.
@@ -172,9 +164,8 @@ def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> It
             continue
         if not len(roads):
             raise reading.error(_NO_MAP)
-        if (
-            reading.has_changes or events.key is not None
-        ):  # a row that leaves a table of speeds closes no road
+        # A row that leaves a table of speeds closes no road.
+        if reading.has_changes or events.key is not None:
             events = replace(events, key=None, reverse=None)[~np.isin(events.op, _REMOVALS)]
         is_speed = (events.op == Op.ADD_EDGE) | ((events.op == Op.SET_WEIGHT) & bool(reading.speeds.column))
         given = np.full(len(events), np.nan) if events.weight is None else events.weight
@@ -182,13 +173,13 @@ def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> It
         is_bad = is_speed & ~(speeds >= 0)
         for at in np.flatnonzero(is_bad):
             fault = InputError(f"a speed is a number of {reading.speeds.unit} from 0 up")
-            reading.reject(int(events.row[at]), fault)  # type: ignore[index]
+            reading.reject(int(rows_of(events)[at]), fault)
         rows, copies = roads.find(_nodes(events.src), _nodes(events.dst))
         if len(stray := np.flatnonzero(is_speed & ~is_bad & (copies == 0))):
             if not strays:
                 ends = (shown(column[stray[:1]].tolist()[0]) for column in (events.src, events.dst))
-                example = f"from {' to '.join(ends)} in row {events.row[stray[0]]}"  # type: ignore[index]
-            if is_live and not strays:
+                example = f"from {' to '.join(ends)} in row {rows_of(events)[stray[0]]}"
+            if reading.is_live and not strays:
                 _warn_of_strays(reading, len(stray), example)
             strays += len(stray)
         closes, opens = is_speed & (speeds == 0), is_speed & (speeds > 0)
@@ -198,7 +189,7 @@ def as_weights(batches: Iterator[Events], reading: Reading, is_live: bool) -> It
         # Where two extracts overlap, a road has two copies, and closing it must remove both.
         times = np.select([closes, opens, is_bad], [copies, copies > 0, 0], 1)
         yield replace(events, op=op, weight=weights)[np.repeat(np.arange(len(events)), times)]
-    if strays and not is_live:
+    if strays and not reading.is_live:
         _warn_of_strays(reading, strays, example)
 
 

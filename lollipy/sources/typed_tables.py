@@ -12,13 +12,13 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.sources import limits
 from lollipy.sources.batches import interleaved
-from lollipy.sources.cells.column_rules import has_ends, names_endpoints
+from lollipy.sources.cells.column_rules import has_ends
 from lollipy.sources.cells.schema import Schema
 from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.guessing.named_columns import named_layout
 from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.items import ItemReader
+from lollipy.sources.rows.items import read_items
 from lollipy.sources.tables.arrays import as_arrow, python_cells, take
 from lollipy.sources.tables.conversion import Table, convert_table
 from lollipy.stream.read_ahead import in_parallel
@@ -36,14 +36,10 @@ def read_table(
     held = [next(parts)]
     while sum(len(part[0]) for part in held if part) < limits.SAMPLE_ROWS and (part := next(parts, None)):
         held.append(part)
-    if names and not _names_ends(names, reading) and _holds_records(held):
+    if names and not has_ends(names, reading.options.columns) and _holds_records(held):
         return _read_records(names, itertools.chain(held, parts), reading)
     schema = plan_table(names, len(held[0]), held, reading)
     return read_parts(itertools.chain(held, parts), total, schema, reading)
-
-
-def _names_ends(names: Sequence[str], reading: Reading) -> bool:
-    return has_ends(names) or names_endpoints(names, reading.options.columns)
 
 
 def _holds_records(parts: Parts) -> bool:
@@ -53,23 +49,21 @@ def _holds_records(parts: Parts) -> bool:
 
 def _read_records(names: Sequence[str], parts: Parts, reading: Reading) -> Iterator[Events]:
     """A table of change events, whose cells hold the rows."""
-    reader, done = None, 0
+    rows = _rows_in(parts, THRESHOLDS.input_batch_rows)
+    yield from read_items((dict(zip(names, cells, strict=True)) for cells in rows), reading, textual=False)
+
+
+def _rows_in(parts: Parts, at_once: int) -> Iterator[tuple[object, ...]]:
     for part in parts:
-        for start in range(0, len(part[0]), THRESHOLDS.input_batch_rows):
-            columns = [python_cells(_sliced(column, start, THRESHOLDS.input_batch_rows)) for column in part]
-            records = [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
-            reader = reader or ItemReader(records[: limits.SAMPLE_ROWS], reading, textual=False)
-            yield from reader.read(records, range(done + 1, done + len(records) + 1))
-            done += len(records)
+        for start in range(0, len(part[0]), at_once):
+            yield from zip(*(python_cells(_sliced(column, start, at_once)) for column in part), strict=True)
 
 
 def plan_table(names: Sequence[str] | None, width: int, parts: Parts, reading: Reading) -> Schema:
     """Settle what the columns mean, from the first rows."""
     if width < 2:
         raise InputError(f"a table of edges needs at least 2 columns, not {width}")
-    heads = ([python_cells(_sliced(column, 0, limits.SAMPLE_ROWS)) for column in part] for part in parts)
-    rows = (row for head in heads for row in zip(*head, strict=True))
-    sample = list(itertools.islice(rows, limits.SAMPLE_ROWS))
+    sample = list(itertools.islice(_rows_in(parts, limits.SAMPLE_ROWS), limits.SAMPLE_ROWS))
     layout = unnamed_layout(reading, width, sample) if names is None else named_layout(reading, names, sample)
     if layout.width > width:
         raise InputError(f"columns= needs {layout.width} columns, and there are {width}")
@@ -147,6 +141,6 @@ def refusing_damage(what: str, reading: Reading) -> Iterator[None]:
 def read_columns(
     names: Sequence[object] | None, columns: Sequence[Column], reading: Reading
 ) -> Iterator[Events]:
-    """Read columns of one length."""
-    total = len(columns[0]) if len(columns) else 0
-    return read_table(None if names is None else _names(names), [columns], total, reading)
+    if len(lengths := {len(column) for column in columns}) > 1:
+        raise InputError(f"the columns differ in length: {', '.join(map(str, sorted(lengths)))}")
+    return read_table(None if names is None else _names(names), [columns], sum(lengths), reading)

@@ -164,12 +164,8 @@ class KeyedRows:
         bits = max(3 * (len(rows) + more) // 2, _FEWEST_SLOTS - 1).bit_length()
         self._slots, table = np.empty(1 << bits, self._dtype), self._table
         self._slots["key"] = NO_VERTEX
-        table.slots, table.mask, table.shift, table.count = (
-            address(self._slots),
-            (1 << bits) - 1,
-            64 - bits,
-            0,
-        )
+        table.slots, table.count = address(self._slots), 0
+        table.mask, table.shift = (1 << bits) - 1, 64 - bits
         self._exchange(rows, np.ones(len(rows), bool))
 
 

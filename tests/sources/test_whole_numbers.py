@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lollipy
 from lollipy.sources import open_source
-from lollipy.sources.text.whole_numbers import read_whole_numbers
+from lollipy.sources.text.delimited_blocks import read_whole_numbers
 from lollipy.thresholds import THRESHOLDS
 
 PLAIN = rb"(?:0|[1-9][0-9]{0,17})"

@@ -102,7 +102,7 @@ def role_column(role: str, names: Sequence[str]) -> int | None:
     return found[0] if len(found) == 1 else None
 
 
-def names_endpoints(names: Sequence[str], spec: str | None) -> bool:
+def names_endpoints(names: Sequence[str], spec: str | None = None) -> bool:
     """Whether this row reads as a header that names both ends of an edge. `spec` is the key `columns`."""
     if spec and isinstance(wanted := parse_columns(spec), dict):
         present = {plain_name(name) for name in names}
@@ -112,9 +112,15 @@ def names_endpoints(names: Sequence[str], spec: str | None) -> bool:
     return bool(src and dst and len({*src, *dst}) > 1)
 
 
-def has_ends(names: Sequence[str]) -> bool:
+def has_ends(names: Sequence[str], spec: str | None = None) -> bool:
     """Like `names_endpoints`, for names that are known to be a header."""
-    return names_endpoints(names, None) or bool(letter_ends(names))
+    return names_endpoints(names, spec) or bool(letter_ends(names))
+
+
+@functools.lru_cache(1024)
+def keys_have_ends(keys: tuple[object, ...], spec: str | None = None) -> bool:
+    """Like `has_ends`, for the keys of each of many records."""
+    return has_ends([str(key) for key in keys], spec)
 
 
 def letter_ends(names: Sequence[str]) -> dict[str, int]:

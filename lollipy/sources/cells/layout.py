@@ -98,6 +98,11 @@ def as_key(key: str, name: str) -> str:
     return f"{key}={shlex.quote(name)}"
 
 
+def either_key(key: str, names: Sequence[str]) -> str:
+    """The choice between some columns, for a message."""
+    return " or ".join(as_key(key, name) for name in names[:6])
+
+
 def listed(names: Sequence[str], room: int = 240) -> str:
     """As many as make a short message."""
     names = [name if len(name) <= 40 else f"{name[:37]}..." for name in names if name]

@@ -2,22 +2,33 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from lollipy.api.attributes import Attribute, Kept, word_of
+import numpy as np
+
+from lollipy.api.attributes import MOST_CATEGORIES, Attribute, Kept, category_code, word_of
 from lollipy.dates import clock_seconds
 from lollipy.errors import InputError
 from lollipy.events import NO_KEY, Op
 from lollipy.labels import Label, as_label, parse_label
-from lollipy.sources.cells.attributes import word_in_cell
 from lollipy.sources.cells.layout import ATTRIBUTE, AmbiguityError, Layout
-from lollipy.sources.cells.numerals import parse_number, shown
+from lollipy.sources.cells.numerals import looks_numeric, parse_number, shown
 from lollipy.sources.cells.row_keys import KeyedEvent, row_key
 from lollipy.sources.cells.times import TimeStyle, could_be_a_moment
-from lollipy.sources.cells.words import AS_VERTEX_OP, BACKWARD, BOTH, FORWARD, OP_WORDS, VERTEX_OPS, WAY_WORDS
+from lollipy.sources.cells.words import (
+    AS_VERTEX_OP,
+    BACKWARD,
+    BOTH,
+    FORWARD,
+    MISSING_MARKERS,
+    OP_WORDS,
+    VERTEX_OPS,
+    WAY_WORDS,
+)
 from lollipy.sources.limits import MAX_ID_LENGTH
 
 Rows = Sequence[Sequence[object]]
@@ -29,6 +40,9 @@ EVENT_LAYOUT = Layout(weight=2, time=3)
 ADVANCE_LAYOUT = Layout(src=1, dst=1, time=0)  # of the cells after a `t`; it has no ids
 _ADDING = (Op.ADD_EDGE, Op.SET_WEIGHT)
 _LEAVE_OUT = "If such a row stands for no edge, on_error=skip leaves it out"
+
+_TRUTH = {"true": 1, "t": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "f": 0, "no": 0, "n": 0, "0": 0}
+_WANTED = {float: "a finite number", int: "a 64-bit whole number", bool: "true or false", str: "text"}
 
 
 def weight_fault(weight: float, nonnegative: bool) -> str | None:
@@ -131,8 +145,29 @@ class Schema:
     def time(self, value: object) -> float:
         return self.times.parse(value, self.decimal)
 
-    def word(self, attribute: Attribute, value: object) -> int | None:
-        return word_in_cell(self.kept, attribute, value, self.decimal)
+    def word(self, attribute: Attribute, cell: Any) -> int | None:
+        """The 64-bit word of an attribute, or None if the cell gives none. Numbers are spelt as weights."""
+        value = cell = cell.item() if isinstance(cell, np.generic) else cell
+        kind = attribute.kind
+        if cell is None or type(cell).__name__ == "NAType" or (isinstance(cell, float) and math.isnan(cell)):
+            return None
+        if isinstance(cell, str) and (
+            not (text := cell.strip()) or (kind is not str and text in MISSING_MARKERS)
+        ):
+            return None
+        try:
+            if isinstance(cell, str) and kind in (int, float):
+                is_whole = kind is int and re.fullmatch("[+-]?[0-9]+", text)
+                value = int(text) if is_whole else parse_number(text, self.decimal, attribute.name)
+            return _word(self.kept, kind, value)
+        except AmbiguityError:
+            raise
+        except (KeyError, ValueError, TypeError, ArithmeticError) as fault:
+            if kind is str and isinstance(fault, InputError):
+                raise InputError(f"the attribute {attribute.name} {fault}") from None
+            raise InputError(
+                f"the attribute {attribute.name} is {_WANTED[kind]}, not {shown(cell)}"
+            ) from None
 
     def words(self, cells: Sequence[object], op: Op, layout: Layout) -> list[int]:
         """The attributes of an event, as `Kept` lays them out."""
@@ -315,3 +350,26 @@ def column(rows: Rows, at: int | None) -> list[object]:
 
 def words_in(rows: Rows, at: int | None) -> set[str]:
     return {word_in(value) for value in column(rows, at)}
+
+
+def _word(kept: Kept, kind: type, cell: Any) -> int:
+    if kind is str:
+        return _category(kept, str(cell) if type(cell) is int else cell)
+    if kind is bool:
+        return _TRUTH[cell.strip().lower()] if isinstance(cell, str) else {0: 0, 1: 1}[cell]
+    if not looks_numeric(cell) or not math.isfinite(cell):
+        raise ValueError
+    if kind is int and (int(cell) != cell or not -(2**63) <= cell < 2**63):
+        raise ValueError
+    return word_of(kind(cell))
+
+
+def _category(kept: Kept, text: Any) -> int:
+    if not isinstance(text, str):
+        raise TypeError
+    code = category_code(text)
+    if code not in kept.categories and len(kept.categories) >= MOST_CATEGORIES:
+        raise InputError(f"would be one of over {MOST_CATEGORIES:,} categories")
+    if kept.categories.setdefault(code, str(text)) != text:
+        raise InputError(f"has one code for {text!r} and {kept.categories[code]!r}; rename either")
+    return code

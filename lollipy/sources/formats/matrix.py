@@ -77,19 +77,16 @@ def holds_a_matrix(file: InputFile) -> bool:
 
 def _find_header(file: InputFile) -> tuple[int, list[str]] | None:
     """The number and the names of a row that names the columns as the first column names the rows."""
-    if all(
-        len(line) < len(file.sample) for _, line in file.sample[:_TITLE_LINES]
-    ):  # too short to name them all
-        return None
+    if all(len(line) < len(file.sample) for _, line in file.sample[:_TITLE_LINES]):
+        return None  # each is too short to name them all
     rows = _rows(file.sample, file, _delimiter(file))
     for at, (row, header) in enumerate(rows[:_TITLE_LINES]):
         below = [cells for _, cells in rows[at + 1 :]]
         # R leaves out the corner.
         names = header if {len(cells) for cells in below} == {len(header) + 1} else header[1:]
         is_whole = len(below) == len(names) > 1 or _FEWEST_SAMPLED <= len(below) < len(names)
-        if not is_whole or len({cells[0].casefold() for cells in below} & {*map(str.casefold, names)}) < len(
-            below
-        ):
+        named_rows = {cells[0].casefold() for cells in below} & {*map(str.casefold, names)}
+        if not is_whole or len(named_rows) < len(below):
             continue
         # A few rows under a line of numbers may as well be edges, with or without pandas' index.
         is_in_doubt = len(names) <= 4 and looks_numeric(names[0]) and (header[0] or names[0] == "0")

@@ -1,9 +1,11 @@
-"""OpenStreetMap extracts, as PBF or XML. Each stretch of a way between two nodes is an edge."""
+"""OpenStreetMap data: PBF, XML or Overpass JSON. Each stretch of a way between two nodes is an edge."""
 
+import io
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from lollipy.maps.map_data import MapData
 from lollipy.maps.positions import Positions, great_circle
 from lollipy.maps.roads import SECONDS_PER_METRE_AT_1_KMH, Roads
 from lollipy.maps.turns import Turns
-from lollipy.sources.documents import library, refusing_damage
+from lollipy.sources.documents import json_values, library, refusing_damage
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.osm_extract import Extract, read_extract
 from lollipy.sources.reading import Reading
@@ -24,11 +26,7 @@ _log = logging.getLogger("lollipy")
 
 
 def read(file: InputFile) -> Iterator[Events]:
-    return read_map(file, "XML" if file.opening.startswith("<") else "PBF", file.seekable)
-
-
-def read_map(file: InputFile, kind: str, opened: Callable[[], Any]) -> Iterator[Events]:
-    """`opened` gives the data as a file of PBF, or else of XML."""
+    kind = "JSON" if file.format == "overpass" else "XML" if file.opening.startswith("<") else "PBF"
     reading, osmium = file.reading, library("osmium", "OpenStreetMap data")
     unit = MAP_WEIGHTS.get((reading.options.weight or "seconds").lower())
     if unit is None:
@@ -43,7 +41,8 @@ def read_map(file: InputFile, kind: str, opened: Callable[[], Any]) -> Iterator[
 
     def batches() -> Iterator[Events]:  # a resumed run may never ask for them
         with refusing_damage("OpenStreetMap data"):
-            extract = read_extract(osmium, file, opened(), "pbf" if kind == "PBF" else "osm")
+            data = _as_xml(file) if kind == "JSON" else file.seekable()
+            extract = read_extract(osmium, file, data, "pbf" if kind == "PBF" else "osm")
         reading.progress = None
         events = _edges(extract, unit == "seconds", reading)
         reading.map_data = replace(reading.map_data, turns=_turns(extract, reading))
@@ -120,3 +119,26 @@ def _lightest(src: np.ndarray, dst: np.ndarray, weights: np.ndarray, is_mirrored
     is_first = np.ones(len(order), bool)
     is_first[1:] = (np.diff(src[order]) != 0) | (np.diff(dst[order]) != 0)
     return np.sort(order[is_first])
+
+
+def _as_xml(file: InputFile) -> io.BytesIO:
+    """osmium does not read the JSON of Overpass."""
+    root = Element("osm", version="0.6")
+    for document in json_values(file):
+        if "error" in str(remark := document.get("remark", "")):
+            raise file.reading.error(f"Overpass did not finish this answer: {remark!s:.200}")
+        for one in document["elements"]:
+            if one["type"] in ("node", "way", "relation"):
+                element = _add(root, one["type"], one, "id", "lat", "lon")
+                places = one.get("geometry") or [None] * len(one.get("nodes", ()))  # from `out geom`
+                for node, place in zip(one.get("nodes", ()), places, strict=False):
+                    _add(element, "nd", {"ref": node, **(place or {})}, "ref", "lat", "lon")
+                for member in one.get("members", ()):
+                    _add(element, "member", member, "type", "ref", "role")
+                for key, value in one.get("tags", {}).items():
+                    SubElement(element, "tag", k=key, v=str(value))
+    return io.BytesIO(tostring(root, "utf-8"))
+
+
+def _add(parent: Element, tag: str, values: dict[str, Any], *keys: str) -> Element:
+    return SubElement(parent, tag, {key: str(values[key]) for key in keys if key in values})

@@ -33,9 +33,8 @@ def read(file: InputFile) -> Iterator[Events]:
     library("defusedxml", "a workbook")  # with which openpyxl refuses entities
     data = file.seekable(in_memory=True)
     with refusing_damage("workbook"), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", module="openpyxl"
-        )  # of styles and extensions that it would not save
+        # It warns of styles and extensions that it would not save.
+        warnings.filterwarnings("ignore", module="openpyxl")
         archive = zipfile.ZipFile(data)
         file.look_over(zipped_chunks(archive, archive.infolist()))
         with closing(openpyxl.load_workbook(data, read_only=True, data_only=True, keep_links=False)) as book:

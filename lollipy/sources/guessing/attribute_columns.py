@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lollipy.errors import InputError
-from lollipy.sources.cells.column_rules import has_ends, names_endpoints, role_column
+from lollipy.sources.cells.column_rules import has_ends, role_column
 from lollipy.sources.cells.layout import (
     AmbiguityError,
     Layout,
     attribute_columns,
     find_column,
     listed,
-    parse_columns,
     plain_name,
     required_column,
 )
@@ -62,9 +61,7 @@ def vertex_table(reading: Reading, names: Sequence[str]) -> Layout | None:
     """The layout of a table that names no ends, and has a column for some attribute of vertices."""
     options = reading.options
     given = _columns(reading, [one.name for one in reading.kept.vertex], names)
-    if not given or has_ends(names) or names_endpoints(names, options.columns):
-        return None
-    if options.columns and isinstance(parse_columns(options.columns), Layout):
+    if not given or has_ends(names, options.columns) or options.columns_by_position:
         return None
     op = find_column(options.op, names) if options.op else role_column("op", names)
     others = [at for at in range(len(names)) if at != op and at not in given.values()]

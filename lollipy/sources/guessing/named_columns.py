@@ -29,9 +29,9 @@ from lollipy.sources.cells.layout import (
     AmbiguityError,
     Layout,
     as_key,
+    either_key,
     find_column,
     listed,
-    parse_columns,
     plain_name,
     required_column,
 )
@@ -123,21 +123,20 @@ def _layout_from_names(
     in `no_ends` are ends only if their names say so.
     """
     spec, weights = options.columns, options.weights
-    wanted = parse_columns(spec) if spec else None
     given = {
         role: required_column(name, names)
         for role, name in chosen.items()
         if name != "none" and (weights or role != "weight" or name in names)
     }
-    if isinstance(wanted, Layout):
+    if wanted := options.columns_by_position:
         if wanted.width > len(names):
             raise InputError(f"columns={spec} needs {wanted.width} columns, and there are {len(names)}")
         found = wanted.positions
-    elif wanted is None:
+    elif spec is None:
         roles = [role for role in DETECTED_ROLES if role not in chosen]
         found = _usual_roles(names, weights, given, roles, no_ends)
     else:
-        found = {role: required_column(name, names) for role, name in wanted.items()}
+        found = {role: required_column(name, names) for role, name in options.columns_by_name.items()}
     found = {role: at for role, at in found.items() if role not in chosen} | given
     if "weight" not in found:
         found.pop("reverse", None)
@@ -147,7 +146,7 @@ def _layout_from_names(
 def _usual_roles(
     names: Sequence[str], weights: bool, given: dict[str, int], roles: list[str], no_ends: Sequence[int]
 ) -> dict[str, int]:
-    found = given | ({} if names_endpoints(names, None) else letter_ends(names))
+    found = given | ({} if names_endpoints(names) else letter_ends(names))
     free = ["" if at in given.values() else name for at, name in enumerate(names)]
     for role in [role for role in roles if role not in found]:
         options = [at for at in candidates(role, free) if at not in found.values()]
@@ -155,7 +154,7 @@ def _usual_roles(
             rivals = " or ".join(repr(names[at]) for at in options[:6])
             raise AmbiguityError(f"the {role} column could be {rivals}; choose with {BY_NAME_EXAMPLE}")
         if len(options) > 1 and (weights or role != "weight"):
-            keys = " or ".join(as_key(role, names[at]) for at in options[:6])
+            keys = either_key(role, [names[at] for at in options])
             raise AmbiguityError(
                 f"several columns could hold the {role}; set {keys}, or name all with columns="
             )
@@ -207,13 +206,12 @@ def warn_of_unused_weights(reading: Reading, layout: Layout, names: Sequence[str
         found = [one.at for one in numeric if plain_name(one.name) not in ("id", "key", "index")]
     else:
         found = matches("weight", LIKELY, numeric)[0]
-    keys = [as_key("weight", names[at]) for at in found[:3]]
+    keys = either_key("weight", [names[at] for at in found[:3]])
     is_timed = layout.time is not None or (not options.columns and matches("departure", SURE, unused)[0])
     if is_timed and reading.nonnegative and options.arrival is None:
-        keys = [as_key("arrival", names[at]) for at in matches("arrival", SURE, unused)[0][:3]] or keys
+        keys = either_key("arrival", [names[at] for at in matches("arrival", SURE, unused)[0][:3]]) or keys
     if keys:
-        advice = f"set {' or '.join(keys)}, or else weights=false"
-        reading.warn(f"every edge weighs 1; to use a column as the weight, {advice}")
+        reading.warn(f"every edge weighs 1; to use a column as the weight, set {keys}, or else weights=false")
     elif layout.time is not None and not (options.columns or options.time or options.sort):
         name, times = names[layout.time], column(sample, layout.time)
         if plain_name(name) in ("time", "t") and _could_be_durations(times):

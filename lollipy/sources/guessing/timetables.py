@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from lollipy.dates import clock_seconds
 from lollipy.sources.cells.column_rules import SURE, NamedColumn, candidates, has_ends, matches
-from lollipy.sources.cells.layout import AmbiguityError, as_key, plain_name
+from lollipy.sources.cells.layout import AmbiguityError, as_key, either_key, plain_name
 from lollipy.sources.cells.schema import Rows, column
 from lollipy.sources.reading import Reading
 
@@ -23,7 +23,7 @@ def timetable_columns(reading: Reading, names: Sequence[str], sample: Rows) -> d
         return chosen
     for key, found in (("time", departures), ("arrival", arrivals)):
         if len(found) > 1 and getattr(options, key) is None:
-            keys = " or ".join(as_key(key, names[at]) for at in found[:6])
+            keys = either_key(key, [names[at] for at in found])
             raise AmbiguityError(f"several columns could hold each trip's {key}; set {keys}")
     if departures and options.time is None:
         chosen["time"] = name = names[departures[0]]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from lollipy.errors import InputError
 from lollipy.events import Op
-from lollipy.sources.cells.layout import AmbiguityError, Layout, listed, parse_columns
+from lollipy.sources.cells.layout import AmbiguityError, Layout, listed
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import EVENT_LAYOUT, Rows, column, is_blank, word_in, words_in
 from lollipy.sources.cells.times import could_be_a_moment, is_value, look_like_times, numbers_among
@@ -25,8 +25,8 @@ _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 
 def unnamed_layout(reading: Reading, width: int, sample: Rows) -> Layout:
     notice_rows(reading, sample)
-    if spec := reading.options.columns:
-        if not isinstance(layout := parse_columns(spec), Layout):
+    if reading.options.columns:
+        if not (layout := reading.options.columns_by_position):
             raise InputError(
                 "columns= gives names, but there is no header; go by position, as in columns=src,dst"
             )

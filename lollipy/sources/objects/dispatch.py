@@ -1,6 +1,5 @@
 """Python objects as input. Their libraries are recognised by name, so that none is imported here."""
 
-import functools
 import itertools
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Set, Sized
 from typing import Any, NamedTuple
@@ -10,15 +9,14 @@ import numpy as np
 from lollipy.errors import InputError, UsageError
 from lollipy.events import Events
 from lollipy.sources import limits
-from lollipy.sources.cells.column_rules import has_ends
+from lollipy.sources.cells.column_rules import has_ends, keys_have_ends
 from lollipy.sources.cells.layout import AmbiguityError
 from lollipy.sources.objects.call_arguments import is_held_by_arrow
 from lollipy.sources.objects.networkx_graph import is_edge_view, read_edge_view, read_networkx
 from lollipy.sources.objects.pandas_frame import frame_columns
 from lollipy.sources.objects.sparse_matrix import read_sparse
 from lollipy.sources.reading import Reading
-from lollipy.sources.rows.items import ItemReader
-from lollipy.thresholds import THRESHOLDS
+from lollipy.sources.rows.items import read_items
 
 
 def _libraries(data: object) -> set[str]:
@@ -40,11 +38,10 @@ def read_object(data: Any, reading: Reading) -> Iterator[Events]:
             return read_sparse(data, reading)
         return read_networkx(data, reading) if hasattr(data, "is_directed") else read_edge_view(data, reading)
     if table := table_in(data, reading):
-        if table.arrow is not None:
-            return _read_arrow(table.kind, table.arrow, reading)
-        return _read_columns(table.kind, table.names, table.columns, reading)
+        return _read_table(table, reading)
     if isinstance(data, Iterable) and not isinstance(data, bytes | bytearray):
-        return _read_items(data, reading)
+        reading.facts.append("Python events")
+        return read_items(map(as_item, data), reading, False, len(data) if isinstance(data, Sized) else 0)
     raise UsageError(
         f"cannot read events from {type(data).__name__}; give a path, an iterable of events, "
         "a table, an array, a sparse matrix or a NetworkX graph"
@@ -112,21 +109,12 @@ def _as_array(column: Any) -> Any:
     return np.asarray(column)
 
 
-def _read_columns(
-    kind: str, names: list[Any] | None, columns: list[Any], reading: Reading
-) -> Iterator[Events]:
-    from lollipy.sources.typed_tables import read_columns
+def _read_table(table: Table, reading: Reading) -> Iterator[Events]:
+    from lollipy.sources.typed_tables import read_batches, read_columns
 
-    if len(lengths := {len(column) for column in columns}) > 1:
-        raise InputError(f"the columns differ in length: {', '.join(map(str, sorted(lengths)))}")
-    reading.facts.append(kind)
-    return read_columns(names, columns, reading)
-
-
-def _read_arrow(kind: str, data: Any, reading: Reading) -> Iterator[Events]:
-    from lollipy.sources.typed_tables import read_batches
-
-    reading.facts.append(kind)
+    reading.facts.append(table.kind)
+    if (data := table.arrow) is None:
+        return read_columns(table.names, table.columns, reading)
     if hasattr(data, "to_batches"):
         batches = data.to_batches()
     else:
@@ -147,31 +135,7 @@ def _numpy_table(array: np.ndarray, reading: Reading) -> Table | None:
     return Table("NumPy array", None, list(array.T))
 
 
-def _read_items(data: Iterable[object], reading: Reading) -> Iterator[Events]:
-    reading.facts.append("Python events")
-    total = len(data) if isinstance(data, Sized) else 0
-    items = map(as_item, data)
-    sample = list(itertools.islice(items, limits.SAMPLE_ROWS))
-    reader = ItemReader(sample, reading, textual=False)
-    everything = itertools.chain(sample, items)
-
-    def batches() -> Iterator[Events]:
-        done = 0
-        while part := list(itertools.islice(everything, THRESHOLDS.input_batch_rows)):
-            rows = range(done + 1, done + len(part) + 1)
-            done += len(part)
-            reading.progress = min(done / total, 1.0) if total else None
-            yield from reader.read(part, rows)
-
-    return batches()
-
-
 def as_item(item: Any) -> object:
     """A named tuple with the usual names is a record, whatever the order of its fields."""
     fields = getattr(item, "_fields", None)
-    return item._asdict() if fields and _names_ends(fields) else item
-
-
-@functools.lru_cache(16)
-def _names_ends(fields: tuple[str, ...]) -> bool:
-    return has_ends(fields)
+    return item._asdict() if fields and keys_have_ends(fields) else item

@@ -3,7 +3,7 @@
 from typing import Any
 
 from lollipy.sources.cells.column_rules import has_ends, has_role
-from lollipy.sources.cells.layout import AmbiguityError, parse_columns, plain_name
+from lollipy.sources.cells.layout import AmbiguityError, plain_name
 from lollipy.sources.reading import Reading
 
 
@@ -28,9 +28,8 @@ def frame_columns(frame: Any, reading: Reading) -> tuple[list[Any], list[Any]]:
 
 
 def _useful_levels(levels: list[Any], names: list[str], reading: Reading) -> dict[int, str]:
-    options = reading.options
-    spec = parse_columns(options.columns) if options.columns else {}
-    if not isinstance(spec, dict):
+    options, spec = reading.options, reading.options.columns_by_name
+    if options.columns_by_position:
         return {}
     named = {
         at: str(level) for at, level in enumerate(levels) if level is not None and str(level) not in names

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lollipy.errors import suggest
 from lollipy.events import Op
 from lollipy.sources.cells.column_rules import has_role, words_of
-from lollipy.sources.cells.layout import AmbiguityError, as_key
+from lollipy.sources.cells.layout import AmbiguityError, as_key, either_key
 from lollipy.sources.cells.schema import Rows, Schema, column, is_blank
 from lollipy.sources.cells.times import TimeStyle
 from lollipy.sources.reading import Reading
@@ -57,7 +57,7 @@ class ChangeStream:
             is_followed = any(_is_named(table, name) for name in self._wanted)
         elif self._tables:
             first = next(iter(self._tables))
-            keys = " or ".join(as_key("table", name) for name in (first, table))
+            keys = either_key("table", (first, table))
             cause = f"the stream has changes of both {first} and {table}"
             if self.is_keyed:
                 raise AmbiguityError(f"{cause}, whose keys could clash. Follow one, with {keys}")

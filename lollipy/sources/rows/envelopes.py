@@ -58,27 +58,18 @@ class Change(NamedTuple):
     key: tuple[str, ...] = ()  # the table's, if the record names it
 
 
-class Opened(NamedTuple):
-    changes: list[Change]
-    deciders: list[Path]  # apart from its shape, the values that had a say
+class Opener:
+    """Opens one record."""
 
-
-def open_envelope(
-    record: Record, names_ends: NamesEnds, follows: Callable[[str], bool], has_sent_times: bool
-) -> Opened | None:
-    """Return a record's changes to the tables that are followed, or None if it wraps nothing."""
-    opener = _Opener(names_ends, follows, has_sent_times)
-    changes = opener.changes(record, (), None)
-    return None if changes is None else Opened(changes, opener.deciders)
-
-
-class _Opener:
     def __init__(self, names_ends: NamesEnds, follows: Callable[[str], bool], has_sent_times: bool) -> None:
         self._names_ends, self._follows, self._has_sent_times = names_ends, follows, has_sent_times
-        self.deciders: list[Path] = []
+        self.deciders: list[Path] = []  # apart from its shape, the values that had a say
 
-    def changes(self, record: Record, root: Path, word: str | None) -> list[Change] | None:
-        """`word` is the operation that an outer record has stated."""
+    def changes(self, record: Record, root: Path = (), word: str | None = None) -> list[Change] | None:
+        """Return its changes to the tables that are followed, or None if it wraps nothing.
+
+        `word` is the operation that an outer record has stated.
+        """
         if not FLAT_MARKS.isdisjoint(record):
             row: Fields = {key: (*root, key) for key in record}
             is_followed = not (table := self._table(record, root)) or self._follows(table)

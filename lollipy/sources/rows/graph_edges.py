@@ -8,15 +8,7 @@ from lollipy.errors import InputError, UsageError
 from lollipy.events import Op
 from lollipy.sources import limits
 from lollipy.sources.cells.column_rules import candidates
-from lollipy.sources.cells.layout import (
-    ROLES,
-    AmbiguityError,
-    Layout,
-    as_key,
-    find_column,
-    listed,
-    parse_columns,
-)
+from lollipy.sources.cells.layout import ROLES, AmbiguityError, Layout, either_key, find_column, listed
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import Event, Rows, cell, column, is_blank, words_in
 from lollipy.sources.cells.times import is_value
@@ -85,13 +77,11 @@ class AttributedEdges:
 
     def _chosen(self, sample: Rows) -> dict[str, int | None]:
         options = self._reading.options
-        wanted: dict[str, str] = {}
-        if options.columns:
-            if not isinstance(spec := parse_columns(options.columns), dict):
-                raise UsageError(
-                    "a graph's attributes have no positions; drop columns= and name one, as in weight=length"
-                )
-            wanted = {"weight": "none", "time": "none"} | spec
+        if options.columns_by_position:
+            raise UsageError(
+                "a graph's attributes have no positions; drop columns= and name one, as in weight=length"
+            )
+        wanted = {"weight": "none", "time": "none"} | options.columns_by_name if options.columns else {}
         chosen: dict[str, int | None] = {}
         trips = timetable_columns(self._reading, ["src", "dst", *self._names[2:]], sample)
         for role, name in (wanted | trips | options.chosen_columns).items():
@@ -119,7 +109,7 @@ class AttributedEdges:
         found = candidates(role, usable)
         found = [at for at in found if reverse_of(names, at) is not None] or found
         if len(found) > 1 and role == "weight" and reading.options.weights and reading.nonnegative:
-            keys = " or ".join(as_key(role, names[at]) for at in found[:4])
+            keys = either_key(role, [names[at] for at in found[:4]])
             raise AmbiguityError(f"several attributes could be the weight; set {keys}")
         return found[0] if len(found) == 1 else own
 

@@ -1,9 +1,10 @@
 """Events as Python's and JSON's own values: a mix of records and tuples."""
 
 import contextlib
+import itertools
 import operator
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from lollipy.errors import InputError
 from lollipy.events import Events
+from lollipy.sources import limits
 from lollipy.sources.batches import in_row_order, interleaved
 from lollipy.sources.cells.schema import Event
 from lollipy.sources.cells.words import LOG_WORDS
@@ -69,13 +71,28 @@ class ItemReader:
         return convert_table(table, op, replace(reader.schema, layout=layout), row, self._reading.name)
 
     def _events(self, item: object) -> list[Event]:
-        if isinstance(item, InputError):
-            raise item
         if isinstance(item, dict | Mapping):
             return self.records.events(item)
         if item is None and self.records.has_changes:  # the tombstone that follows a deletion
             return []
         return self.tuples.events(item)
+
+
+def read_items(data: Iterable[object], reading: Reading, textual: bool, total: int = 0) -> Iterator[Events]:
+    """Settle the columns now, and return the batches to come. `total` counts the items, if known."""
+    items = iter(data)
+    sample = list(itertools.islice(items, limits.SAMPLE_ROWS))
+    reader, everything = ItemReader(sample, reading, textual), itertools.chain(sample, items)
+
+    def batches() -> Iterator[Events]:
+        done = 0
+        while part := list(itertools.islice(everything, THRESHOLDS.input_batch_rows)):
+            rows = range(done + 1, done + len(part) + 1)
+            done += len(part)
+            reading.progress = min(done / total, 1.0) if total else None
+            yield from reader.read(part, rows)
+
+    return batches()
 
 
 def _by_shape(items: Sequence[Any]) -> list[np.ndarray]:

@@ -1,7 +1,6 @@
 """Rows that name their own cells: JSON Lines, and dictionaries from Python."""
 
 import contextlib
-import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,11 +11,10 @@ from lollipy.errors import InputError
 from lollipy.events import Events, Op
 from lollipy.labels import Label
 from lollipy.sources.cells.column_rules import (
-    has_ends,
     has_role,
+    keys_have_ends,
     may_name_directions,
     may_name_removals,
-    names_endpoints,
     role_column,
 )
 from lollipy.sources.cells.layout import (
@@ -26,7 +24,6 @@ from lollipy.sources.cells.layout import (
     Layout,
     attribute_columns,
     find_column,
-    parse_columns,
 )
 from lollipy.sources.cells.schema import Event, Rows, cell
 from lollipy.sources.guessing.attribute_columns import vertex_table, with_attributes
@@ -38,7 +35,7 @@ from lollipy.sources.mirroring import is_loop
 from lollipy.sources.reading import Reading
 from lollipy.sources.rows.change_stream import NAME_THE_KEY, ChangeStream
 from lollipy.sources.rows.connect_types import with_types_decoded
-from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, FLAT_MARKS, Change, Opened, open_envelope
+from lollipy.sources.rows.envelopes import ENVELOPE_KEYS, FLAT_MARKS, Change, Opener
 from lollipy.sources.rows.nesting import Fields, Path, Record, flattened, value_at, with_json_decoded
 from lollipy.sources.traffic import require_one_meaning
 from lollipy.thresholds import THRESHOLDS
@@ -72,7 +69,10 @@ class RecordReader:
         self._reading, self._textual, self.stream = reading, textual, ChangeStream(reading)
         self.has_changes = False
         """The records are a database's change events."""
-        self._asked = _asked_names(reading)
+        options = reading.options
+        named = options.columns_by_name | options.chosen_columns | attribute_columns(options.columns)
+        self._asked = [*map(str, named.values()), *reading.kept.names, *options.key_columns]
+        """The columns that the keys name, and the attributes."""
         self._dotted = [name for name in self._asked if "." in name]
         self._settle([one for record in sample for one in self._sampled_rows(record)])
         self.stream.doubt_the_table(has_seen_all=not reading.goes_beyond(sample))
@@ -97,7 +97,7 @@ class RecordReader:
         self._words: dict[str, Any] = {}
         self._sampled = set(names)
         layout = None
-        if len(names) < 3 and _has_op(names):
+        if len(names) < 3 and role_column("op", names) is not None:
             layout = self._layout_of(names)
         elif names:
             try:
@@ -138,20 +138,18 @@ class RecordReader:
             return [(Change(None, {}), record)]
         with contextlib.suppress(InputError):  # it is reported when the record is read
             record = self._decoded(record)
-            changes = self._opened(record).changes
+            changes = self._opened(record)[0]
             return [
                 (one, {name: value_at(record, path) for name, path in one.fields.items()}) for one in changes
             ]
         return []
 
     def _names_ends(self, keys: tuple[Any, ...]) -> bool:
-        return _names_ends(keys, self._reading.options.columns)
+        return keys_have_ends(keys, self._reading.options.columns)
 
     def _is_flat(self, record: Record) -> bool:
-        kinds = set(map(type, record.values()))
-        if any(issubclass(kind, Mapping) for kind in kinds - {str, int, float}) or not FLAT_MARKS.isdisjoint(
-            record
-        ):
+        kinds = set(map(type, record.values())) - {str, int, float}
+        if any(issubclass(kind, Mapping) for kind in kinds) or not FLAT_MARKS.isdisjoint(record):
             return False
         return (list not in kinds and ENVELOPE_KEYS.isdisjoint(record)) or self._names_ends(tuple(record))
 
@@ -163,18 +161,19 @@ class RecordReader:
         is_usual = any(has_role(role, (name,)) for role in DETECTED_ROLES)
         return is_usual or name in self._asked or name.lower() in ("id", "u", "v")
 
-    def _opened(self, record: Record) -> Opened:
-        opened = open_envelope(record, self._names_ends, self.stream.follows, self._reading.has_sent_times)
-        if opened is not None and not self.has_changes:
+    def _opened(self, record: Record) -> tuple[list[Change], list[Path]]:
+        opener = Opener(self._names_ends, self.stream.follows, self._reading.has_sent_times)
+        if (changes := opener.changes(record)) is not None and not self.has_changes:
             self.has_changes = self._reading.has_changes = True
             self._reading.facts.append("change events")
-        changes, deciders = opened or Opened([Change(None, {key: (key,) for key in record})], [])
+        deciders = [] if changes is None else opener.deciders
+        changes = [Change(None, {key: (key,) for key in record})] if changes is None else changes
         if self._reading.options.key == "message" and "key" in record and not self._reading.has_message_keys:
             # As kcat prints a topic. A message with no value is a tombstone.
             is_tombstone = record.get("payload") is None and record.get("value") is None
             changes = changes or [Change(Op.REMOVE_EDGE, {})] * is_tombstone
             changes = [one._replace(fields=one.fields | {"message": ("key",)}) for one in changes]
-        return Opened([one._replace(fields=self._flattened(record, one.fields)) for one in changes], deciders)
+        return [one._replace(fields=self._flattened(record, one.fields)) for one in changes], deciders
 
     def _flattened(self, record: Record, fields: Fields) -> Fields:
         def matters(name: str) -> bool:
@@ -187,16 +186,13 @@ class RecordReader:
 
     def _layout_of(self, names: list[str]) -> Layout:
         options = self._reading.options
-        wanted = parse_columns(options.columns) if options.columns else None
-        if isinstance(wanted, Layout):
-            return with_attributes(self._reading, wanted, names)
+        if layout := options.columns_by_position:
+            return with_attributes(self._reading, layout, names)
         has_an_end = any(self._names.get(end) in names for end in ("src", "dst"))
         if not has_an_end and (layout := vertex_table(self._reading, names)):
             return layout
-        chosen = options.chosen_columns
-        found = {
-            role: find_column(name, names) for role, name in ((wanted or {}) | chosen | self._names).items()
-        }
+        wanted, chosen = options.columns_by_name, options.chosen_columns
+        found = {role: find_column(name, names) for role, name in (wanted | chosen | self._names).items()}
         for role in () if wanted else DETECTED_ROLES:
             if (
                 found.get(role) is None
@@ -243,9 +239,9 @@ class RecordReader:
         return self._parts(record, is_in_order=False)
 
     def _parts(self, record: Record, is_in_order: bool) -> tuple[list[Part], list[Path]]:
-        opened, is_keyed = self._opened(record), self.stream.is_keyed
-        parts, deciders, replaces = [], list(opened.deciders), False
-        for change in opened.changes:
+        changes, deciders = self._opened(record)
+        parts, replaces, is_keyed = [], False, self.stream.is_keyed
+        for change in changes:
             self.stream.watch(change, is_in_order)
             if change.op is not None and change.op >= Op.TRUNCATE:
                 if change.op == Op.TRUNCATE and self._sampled and not is_keyed:
@@ -337,28 +333,6 @@ class RecordReader:
         return (self.schema.unweighted if is_bare else self.schema).events(cells, op, layout)
 
 
-@functools.lru_cache(1024)
-def _names_ends(keys: tuple[Any, ...], spec: str | None) -> bool:
-    names = [str(key) for key in keys]
-    return names_endpoints(names, spec) or has_ends(names)
-
-
-def _asked_names(reading: Reading) -> list[str]:
-    """The columns that the keys name, and the attributes."""
-    options = reading.options
-    roles = parse_columns(options.columns) if options.columns else {}
-    named = (roles if isinstance(roles, dict) else {}) | options.chosen_columns
-    return [
-        *map(str, (named | attribute_columns(options.columns)).values()),
-        *reading.kept.names,
-        *options.key_columns,
-    ]
-
-
 def _is_bare_removal(part: Part) -> bool:
     lacks_ends = max(part.layout.src, part.layout.dst) >= len(part.paths)
     return part.op == Op.REMOVE_EDGE and lacks_ends and not part.layout.of_vertices
-
-
-def _has_op(names: list[str]) -> bool:
-    return role_column("op", names) is not None

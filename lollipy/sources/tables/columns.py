@@ -6,6 +6,7 @@ A number that cannot be read comes out as NaN, and its row is then read alone, w
 import contextlib
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,20 @@ from lollipy.errors import InputError
 from lollipy.ids.column import NameColumn
 from lollipy.labels import Label
 from lollipy.sources.cells.numerals import PLAIN_NUMBER, parse_number
+from lollipy.sources.cells.row_keys import PAIR_DIGITS, SEPARATOR, key_text, pair_key
 from lollipy.sources.cells.schema import Schema
 from lollipy.sources.cells.times import PER_SECOND, TimeStyle
 from lollipy.sources.id_columns import label_array, text_array
 from lollipy.sources.limits import MAX_ID_LENGTH
-from lollipy.sources.tables.arrays import decoded, flags, is_text, offsets_and_bytes, take, values
+from lollipy.sources.tables.arrays import (
+    decoded,
+    flags,
+    is_text,
+    offsets_and_bytes,
+    python_cells,
+    take,
+    values,
+)
 
 # The days are those that every year has, so that Arrow takes all that matches.
 _ISO_DAY = r"[12]\d{3}-((0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
@@ -86,11 +96,9 @@ def numbers(array: pa.Array, decimal: str, convert: Callable[[Any], float]) -> n
         return _floats(array)
     if not is_text(array):
         return by_value(array, convert)
-    try:
-        if decimal != "comma":
+    if decimal != "comma":
+        with contextlib.suppress(pa.ArrowInvalid):
             return _floats(array)
-    except pa.ArrowInvalid:
-        pass
     return _by_form(array, [_number_form(decimal)], convert)
 
 
@@ -148,9 +156,8 @@ def attribute_words(array: pa.Array, attribute: Attribute, schema: Schema) -> tu
         with contextlib.suppress(pa.ArrowInvalid):
             return values(array.cast(pa.int64()), np.int64), np.zeros(len(array), bool)
     found, at = _each_distinct(array, lambda value: schema.word(attribute, value), None)
-    return np.array([word or 0 for word in found], np.int64)[at], np.array([word is None for word in found])[
-        at
-    ]
+    doubted = np.array([word is None for word in found])
+    return np.array([word or 0 for word in found], np.int64)[at], doubted[at]
 
 
 def _are_digits(array: pa.Array) -> bool:
@@ -175,10 +182,8 @@ def _text_ids(array: pa.Array, schema: Schema) -> tuple[Any, np.ndarray]:
         negative = (data[starts] == _MINUS) & (lengths > 1)
         first = data[starts + negative] - np.uint8(_ZERO)
         if ((first < 10) & ((first > 0) | (lengths == 1))).all():
-            try:
+            with contextlib.suppress(pa.ArrowInvalid):
                 return values(decoded(array).cast(pa.int64()), np.int64), doubted
-            except pa.ArrowInvalid:
-                pass
     return column, doubted
 
 
@@ -202,11 +207,48 @@ def ids(array: pa.Array, schema: Schema) -> tuple[Any, np.ndarray]:
         floats = _floats(array)
         is_whole = (np.abs(floats) < 2**53) & (floats == np.floor(floats))
         return np.where(is_whole, floats, 0).astype(np.int64), ~is_whole
-    try:
-        if pa.types.is_integer(array.type):
+    if pa.types.is_integer(array.type):
+        with contextlib.suppress(pa.ArrowInvalid):
             return values(array.cast(pa.int64()), np.int64), np.zeros(len(array), bool)
-    except pa.ArrowInvalid:
-        pass
     found, at = _each_distinct(array, schema.label, None)
     doubted = np.array([label is None for label in found])
     return label_array([0 if label is None else label for label in found])[at], doubted[at]
+
+
+def row_keys(arrays: Sequence[pa.Array], schema: Schema) -> tuple[Any, np.ndarray]:
+    """Like `ids`, for the columns of a key. Each row gets what `row_key` gives it."""
+    if len(arrays) == 1 and _is_plain(arrays[0]):
+        return ids(arrays[0], replace(schema, textual=True, missing=frozenset()))
+    arrays = [array if _is_plain(array) else _as_text(array) for array in map(decoded, arrays)]
+    pair = (
+        [_short_numbers(array) for array in arrays] if len(arrays) == 2 else [np.full(len(arrays[0]), -1)] * 2
+    )
+    is_pair = np.minimum(*pair) >= 0
+    if is_pair.all():
+        return pair_key(*pair), ~is_pair
+    texts = [array.cast(pa.large_string()) for array in arrays]
+    doubted = np.logical_or.reduce([np.diff(offsets_and_bytes(text)[0]) == 0 for text in texts])
+    joined = pc.binary_join_element_wise(*texts, text_array([SEPARATOR])[0])
+    places = np.where(is_pair, -1, np.arange(len(joined))).astype(np.int32)
+    return NameColumn(joined, places, True, pair_key(*pair) * is_pair), doubted
+
+
+def _short_numbers(array: pa.Array) -> np.ndarray:
+    """With -1 for any other cell."""
+    if not is_text(array):
+        numbers = values(array.cast(pa.int64(), safe=False), np.int64)
+        return np.where((numbers >= 0) & (numbers < 10**PAIR_DIGITS), numbers, -1)
+    offsets, data = offsets_and_bytes(array)
+    lengths, numbers = np.diff(offsets), np.full(len(array), -1)
+    at = np.flatnonzero(flags(pc.ascii_is_decimal(array)) & (lengths <= PAIR_DIGITS))
+    at = at[(lengths[at] == 1) | (data[offsets[at]] != ord("0"))]
+    numbers[at] = values((array if len(at) == len(array) else take(array, at)).cast(pa.int64()), np.int64)
+    return numbers
+
+
+def _is_plain(array: pa.Array) -> bool:
+    return is_text(array) or pa.types.is_integer(array.type)
+
+
+def _as_text(array: pa.Array) -> pa.Array:
+    return text_array(list(map(key_text, python_cells(array))))

@@ -24,7 +24,6 @@ from lollipy.sources.mirroring import in_directions, is_loop
 from lollipy.sources.reading import if_given
 from lollipy.sources.tables import columns
 from lollipy.sources.tables.arrays import flags, take
-from lollipy.sources.tables.key_columns import row_keys
 
 # What `as_arrow` gives for each column, by its position. A position that is left out has only empty cells.
 Table = dict[int, Any]
@@ -80,7 +79,7 @@ class _Conversion:
             return op, blank
         if (rows & ~filled).any():
             cells = [self._cells(role, filled) for role in roles]
-        return op, self._spread(*row_keys([array for _, array in cells], self._schema), filled, blank)
+        return op, self._spread(*columns.row_keys([array for _, array in cells], self._schema), filled, blank)
 
     def _spread(self, found: Any, doubted: np.ndarray, filled: np.ndarray, default: Any) -> Any:
         """From the ids of the `filled` rows to those of all."""

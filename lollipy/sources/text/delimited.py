@@ -89,9 +89,7 @@ class DelimitedReader:
             if cells and cells != plan.header:
                 yield row, cells
 
-    def _events(self, cells: list[str] | InputError) -> Event | list[Event]:
-        if isinstance(cells, InputError):
-            raise cells
+    def _events(self, cells: list[str]) -> Event | list[Event]:
         plan = self._plan
         if cells in (["q"], ["Q"]) and not plan.schema.declared:
             return QUERY

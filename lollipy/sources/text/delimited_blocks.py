@@ -6,18 +6,19 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from lollipy.events import Op
+from lollipy.events import Events, Op
+from lollipy.native.library import MachineCode
+from lollipy.native.unit import Unit, address
 from lollipy.sources.cells.layout import PLAIN_ROLES, Layout
 from lollipy.sources.cells.schema import ADVANCE_LAYOUT, EVENT_LAYOUT
 from lollipy.sources.cells.words import LOG_WORDS, VERTEX_OPS
 from lollipy.sources.id_columns import text_array
 from lollipy.sources.tables.arrays import flags, offsets_and_bytes, take
-from lollipy.sources.tables.conversion import convert_columns
+from lollipy.sources.tables.conversion import convert_columns, outside_declared
 from lollipy.sources.text.dialect import DATE_AND_CLOCK, SPACE
 from lollipy.sources.text.grid import DELIMITED, Grid, Sifted
 from lollipy.sources.text.lines import Block
 from lollipy.sources.text.plan import LEAST_GUESSED_TIME, Plan
-from lollipy.sources.text.whole_numbers import read_number_block
 from lollipy.thresholds import THRESHOLDS
 
 _PLAIN = 255  # in place of an operation: the row has no letter
@@ -31,7 +32,7 @@ _WIDE_BLANK = re.compile(
 def read_block(block: Block, plan: Plan, origin: str) -> Sifted:
     if (
         block.row > THRESHOLDS.rows_before_digit_reader
-        and (events := read_number_block(block, plan, origin)) is not None
+        and (events := _read_number_block(block, plan, origin)) is not None
     ):
         return Sifted(events, [])
     block = _with_clocks_quoted(block) if plan.delimiter == SPACE else block
@@ -134,3 +135,56 @@ def _is_unusual(grid: Grid, letters: np.ndarray, plan: Plan) -> np.ndarray:
         alike[alike] = flags(pc.starts_with(take(grid.cells, first[alike]), plan.header[0]))
         unusual[filled] |= alike
     return unusual
+
+
+def _compile_digits() -> MachineCode:
+    from lollipy.native.build import build
+    from lollipy.sources.text.digits import read_digits
+
+    return build({"read_digits": read_digits})
+
+
+_DIGITS = Unit("the number reader", _compile_digits, read_digits=6)
+
+
+def read_whole_numbers(data: bytes, mark: bytes, width: int) -> np.ndarray | None:
+    """Return one row of the array for each column of the text, or None if any cell is anything else."""
+    if not data.endswith(b"\n") or mark.isdigit():
+        return None
+    text = np.frombuffer(data, np.uint8)
+    most = len(data) // (2 * width)
+    columns = np.empty((width, most), np.int64)
+    rows = _DIGITS.bind().read_digits(address(text), len(data), mark[0], width, address(columns), most)
+    return columns[:, :rows] if rows else None
+
+
+def _read_number_block(block: Block, plan: Plan, origin: str) -> Events | None:
+    """Read plain whole numbers, the commonest large input, with no split into cells. None for any other."""
+    schema, layout = plan.schema, plan.schema.layout
+    first_line = block.data[: block.data.index(b"\n")]
+    mark = b"\t" if plan.delimiter == SPACE and b"\t" in first_line else plan.delimiter.encode()
+    width = first_line.count(mark) + 1
+    if not (
+        first_line.replace(mark, b"").isdigit()
+        and layout.positions.keys() <= PLAIN_ROLES
+        and not (
+            schema.kept.names or (schema.kept.needs_time and (layout.time is None or layout.time >= width))
+        )
+        and max(plan.fewest, layout.src + 1, layout.dst + 1) <= width <= plan.most
+        and (schema.optional or width >= layout.width)
+        and (layout.time is None or layout.time >= width or schema.times.scales_numbers)
+        and not any(isinstance(label, int) for label in schema.missing)
+        and not any(comment.isdigit() for comment in plan.comments)
+        and (columns := read_whole_numbers(block.data, mark, width)) is not None
+    ):
+        return None
+    src, dst = columns[layout.src], columns[layout.dst]
+    if schema.declared and outside_declared(src, dst, schema).any():
+        return None
+    weight = time = None
+    if schema.weights and layout.weight is not None and layout.weight < width:
+        weight = columns[layout.weight].astype(np.float64)
+    if layout.time is not None and layout.time < width:
+        time = schema.times.scale(columns[layout.time].astype(np.float64))
+    row = np.arange(block.row, block.row + len(src), dtype=np.int64)
+    return Events(np.zeros(len(src), np.uint8), src, dst, weight, time, row, origin=origin)

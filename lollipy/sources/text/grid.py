@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,23 +18,16 @@ from lollipy.sources.text.split_records import ODD, Line, Scan
 _LINE = np.dtype([(name, np.dtype(stored)) for name, stored, *_ in Line._fields_])
 
 
-def _compile_delimited() -> MachineCode:
+def _compile(splitter: str) -> MachineCode:
     from lollipy.native.build import build
-    from lollipy.sources.text.split_delimited import split_delimited
+    from lollipy.sources.text import splitters
 
-    return build({"split": split_delimited})
-
-
-def _compile_json() -> MachineCode:
-    from lollipy.native.build import build
-    from lollipy.sources.text.split_json import split_json
-
-    return build({"split": split_json})
+    return build({"split": getattr(splitters, splitter)})
 
 
 # Each is compiled only when an input needs it.
-DELIMITED = Unit("the reader of tables", _compile_delimited, split=1)
-JSON = Unit("the reader of JSON", _compile_json, split=1)
+DELIMITED = Unit("the reader of tables", partial(_compile, "split_delimited"), split=1)
+JSON = Unit("the reader of JSON", partial(_compile, "split_json"), split=1)
 
 
 class Sifted(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from lollipy.sources.cells.column_rules import names_endpoints, role_column
-from lollipy.sources.cells.layout import DETECTED_ROLES, Layout, parse_columns, plain_name
+from lollipy.sources.cells.layout import DETECTED_ROLES, plain_name
 from lollipy.sources.cells.numerals import looks_numeric
 from lollipy.sources.cells.schema import column
 from lollipy.sources.cells.times import is_value
@@ -82,9 +82,7 @@ def _declared_fields(sample: Lines, content: Lines, usual: str, options: ReadOpt
         if (match := _FIELDS.match(line)) and (not content or row < content[0][0]):
             delimiter = options.separator or ("\t" if "\t" in line else usual)
             names = try_split(line[match.end() :], delimiter)
-            if len(names) > 1 and len(names) >= usual_width(
-                [try_split(text, delimiter) for _, text in content]
-            ):
+            if len(names) >= usual_width([try_split(text, delimiter) for _, text in content]):
                 return Heading(delimiter, options.comment_marks, row + 1, names, commented=True)
     return None
 
@@ -170,7 +168,7 @@ def _commented_header(sample: Lines, content: Lines, delimiter: str, options: Re
     rows = [cells for cells in rows if cells and cells[0].lower() not in LOG_WORDS]
     for mark in (delimiter, SPACE, ","):
         names = try_split(above[-1].lstrip("#% \t"), mark)
-        prose = mark == SPACE and not options.columns and not names_endpoints(names[:2], None)
+        prose = mark == SPACE and not options.columns and not names_endpoints(names[:2])
         prose &= "to" in names or "from" in names
         if len(names) != usual_width(rows) or not _is_header(names, options) or prose or not rows:
             continue
@@ -188,14 +186,13 @@ def _unknown_header(content: Lines, delimiter: str, options: ReadOptions) -> Hea
     """Words above a column of numbers are a header or a title, whatever they say."""
     rows = [try_split(line, delimiter) for _, line in content]
     heading = Heading(delimiter, options.comment_marks)
-    by_name = bool(options.columns) and isinstance(parse_columns(options.columns or ""), dict)
     for at, cells in enumerate(rows[:_TITLE_LINES]):
         below = rows[at + 1 :]
         width = usual_width(below)
         title = heading.title or content[at][1].strip()
         is_words = not any(is_value(text) or text.lower() in _NOT_NUMBERS for text in cells)
         values = _value_columns(below, width)
-        if (options.header or by_name) and len(cells) > 1:
+        if (options.header or options.columns_by_name) and len(cells) > 1:
             return Heading(delimiter, heading.comments, content[at][0] + 1, cells, heading.title)
         if not cells or is_clock_line(cells) or _recur(cells, below) or _is_logged(cells, below):
             break
@@ -222,17 +219,11 @@ def with_row_names(heading: Heading, sample: Lines, options: ReadOptions) -> Hea
     rows = [try_split(line, heading.delimiter) for _, line in content]
     if not heading.names or heading.commented or usual_width(rows[1:]) != len(heading.names) + 1:
         return heading
-    chosen = parse_columns(options.columns) if options.columns else None
-    is_skipped = (
-        isinstance(chosen, Layout)
-        and chosen.width > len(heading.names)
-        and 0 not in chosen.positions.values()
-    )
-    return (
-        replace(heading, names=["", *heading.names])
-        if is_skipped or _lacks_row_names(content, rows)
-        else heading
-    )
+    chosen = options.columns_by_position
+    is_skipped = chosen and chosen.width > len(heading.names) and 0 not in chosen.positions.values()
+    if is_skipped or _lacks_row_names(content, rows):
+        return replace(heading, names=["", *heading.names])
+    return heading
 
 
 def _lacks_row_names(content: Lines, rows: Sequence[list[str]]) -> bool:
