@@ -163,7 +163,7 @@ class Coordinator:
             if self.history:
                 self.history.close()
             for view in self.views.by_name.values() if finished else ():
-                view.warn_of_absent_vertices()
+                view.warn_of_parameters()
 
     def counters(self) -> list[dict[str, Any]]:
         """Each partition's, once the events that were sent have been applied."""

@@ -32,7 +32,7 @@ from lollipy.sources import (
     open_source,
 )
 from lollipy.stream.read_ahead import in_parallel, one_ahead
-from lollipy.stream.span import require_times
+from lollipy.stream.span import latest_time, require_times
 from lollipy.stream.spool import spooled
 from lollipy.stream.time_warnings import TimeWarnings
 from lollipy.thresholds import THRESHOLDS
@@ -59,6 +59,8 @@ class Intake:
         self.events = 0
         self.map_data = BLANK
         """The inputs' positions and roads. It is replaced whole, so any thread may read it."""
+        self.sample_time = -math.inf
+        """One of the first times that edges have kept, which shows whether those are dates."""
         self.ticks = 0  # times that the clock has moved with no event
         self.has_removed = options.isolated == "drop"
         """Whether any name may have gone out of use."""
@@ -66,7 +68,7 @@ class Intake:
         self.watch = TimeWarnings(window.span.length) if window and window.span.timed else None
         self.follows_the_wall = options.clock == "wall" and self.watch is not None
         self._replaces_copies = options.duplicates == "replace"
-        self.expects_more = self._has_told_of_rows = False
+        self.expects_more = self._has_told_of_rows = self._has_told_of_outdated = False
         self.kept = pipeline.kept
         """The attributes that events must bring."""
         self._keeps_details = bool(self.kept)
@@ -262,6 +264,8 @@ class Intake:
 
     def with_keys(self, events: Events, words: np.ndarray | None) -> Events:
         """These events as the pipeline takes them: with keys for ids, and `words` for attributes."""
+        if words is not None and self.sample_time == -math.inf:
+            self.sample_time = latest_time(events, -math.inf)
         names = len(self._labels.table)
         src, dst = self._labels.keys(events.src), self._labels.keys(events.dst)
         self._id_watch.look(events, src, dst, len(self._labels.table) - names)
@@ -300,6 +304,13 @@ class Intake:
             warn(
                 f"{origin}: some changes name rows that the graph does not know by key, and it has edges "
                 "that were read without one. If those are rows of the same table, read them with key= too"
+            )
+        if rows is not None and rows.has_used_outdated and not self._has_told_of_outdated:
+            self._has_told_of_outdated = True
+            warn(
+                f"{origin}: rows change by key, after edges were removed or reweighted without one. If those "
+                "were the rows' edges, an old edge may stay or a parallel one may go. Change rows only by "
+                "key, or sync the whole table"
             )
 
     def _refuse_negative_weights(self, events: Events) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import ctypes
 import dataclasses
 import math
@@ -401,8 +402,9 @@ class Pipeline:
                 self.journal.record(batch, counted)
             if self.keeps_time:
                 self.time = latest_time(batch, self.time)
-            if self.rows is not None and batch.key is None and not self.trials:
-                self.rows.follows_plain_edges |= bool(np.isin(batch.op, (Op.ADD_EDGE, Op.SET_WEIGHT)).any())
+            if self.rows is not None and batch.key is None:
+                self.rows = copy.copy(self.rows) if self._borrows_rows else self.rows
+                self.rows.note_plain(batch.op)
             for plain in [batch] if batch.key is None else self.keyed_rows().resolve(batch):
                 for piece in map(self._prepare, plain.pieces(self._batch)):
                     if self.kept:

@@ -31,6 +31,8 @@ from lollipy.worker.buffers import Answer
 from lollipy.worker.partial_totals import joined
 from lollipy.worker.protocol import EVERYONE
 
+_LATEST_TIME_OF_DAY, _EARLIEST_DATE = 2 * 86_400, 3e8  # seconds: 48:00, and the year 1979
+
 
 class View:
     """One view's answers. It outlasts a change of its program's parameters. Any thread may ask."""
@@ -64,7 +66,7 @@ class View:
             if self.verifier:
                 self.verifier.delivered = None
         self.program, self.schema = program, program.schema
-        self.has_warned = False
+        self.has_warned = self._has_warned_of_times = False
         self._places = Places(program, self._pipeline, self._intake, self._labels)
         self._answers = Answers(program.schema, self._labels)
         self._is_shared = (
@@ -157,7 +159,7 @@ class View:
             self._remember()
             self._verify(result)
             if not self._intake.expects_more:
-                self.warn_of_absent_vertices()
+                self.warn_of_parameters()
             if self._pipeline.on_query:
                 self._pipeline.on_query()
             return result
@@ -217,7 +219,9 @@ class View:
             self._prepare()
             return dict(self._present_totals())
 
-    def warn_of_absent_vertices(self) -> None:
+    def warn_of_parameters(self) -> None:
+        if self._intake.sample_time > _EARLIEST_DATE and not self._has_warned_of_times:
+            self._warn_of_times_of_day()
         if (absent := self.program.arguments.absent) and self._intake.events and not self.has_warned:
             self.has_warned = True
             named = (f"{name} {self._labels.label(key)!r}" for key, name in absent.items())
@@ -227,6 +231,16 @@ class View:
             if self._places.unsettled:
                 message += ". A latitude and a longitude need a map, or positions= in degrees"
             warnings.warn(message, LollipyWarning, stacklevel=4)
+
+    def _warn_of_times_of_day(self) -> None:
+        for name, value in self.program.arguments.values.items():
+            if self.program.schema.parameters[name].is_time and 0 < (value or 0) < _LATEST_TIME_OF_DAY:
+                self._has_warned_of_times = True
+                message = (
+                    f"{name}{self._whose()} is a time of day, but the edges have dates, so it lies before "
+                    f"them all. Give it a date too, as in {name}=2024-03-01T07:00"
+                )
+                warnings.warn(message, LollipyWarning, stacklevel=5)
 
     def _whose(self) -> str:
         return "" if self.program.name == MAIN else f" of the view {self.program.name!r}"

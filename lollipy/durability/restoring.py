@@ -193,7 +193,8 @@ class _Restorer:
     def _load_rows(self, record: Record) -> None:
         if record.kind == "keyed":
             self._pipeline.rows = None
-            self._pipeline.keyed_rows(record.head["follows_plain_edges"])
+            rows = self._pipeline.keyed_rows(record.head["follows_plain_edges"])
+            rows.is_outdated = record.head.get("is_outdated", False)
             self._pipeline.keyed_tables.update(record.head.get("tables", ()))
         else:
             table = record.table()

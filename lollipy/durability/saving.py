@@ -122,7 +122,8 @@ def row_records(rows: KeyedRows | None, tables: Sequence[str] = (), **fields: An
         live = rows.live()
         table = {name: live[name] for name in live.dtype.names or ()}
         table |= word_columns(table.pop("words", None))
-        yield encode("keyed", follows_plain_edges=rows.follows_plain_edges, tables=tables, **fields)
+        flags = {"follows_plain_edges": rows.follows_plain_edges, "is_outdated": rows.is_outdated}
+        yield encode("keyed", tables=tables, **(flags | fields))
         yield from _in_chunks("rows", table, **fields)
 
 

@@ -35,6 +35,10 @@ class KeyedRows:
         self.follows_plain_edges = follows_plain_edges
         self.has_missed = False
         """A change may have been meant for an edge without a key, and did not say which."""
+        self.is_outdated = False
+        """A change without a key may have taken a row's edge. Only the store knows which copy it took."""
+        self.has_used_outdated = False
+        """A row has been replaced or deleted since, which may have missed its edge or taken another's."""
         self._options, self._window = options, window
         fields: list[tuple] = [("key", "i8"), ("src", "i8"), ("dst", "i8"), ("weight", "f8")]
         fields.append(("reverse", "f8"))
@@ -73,6 +77,12 @@ class KeyedRows:
         self._make_room(len(rows), may_shrink=False)
         self._exchange(rows, np.ones(len(rows), bool))
 
+    def note_plain(self, op: np.ndarray) -> None:
+        """Take notice of the operations of events that have no key."""
+        self.follows_plain_edges |= bool(((op == Op.ADD_EDGE) | (op == Op.SET_WEIGHT)).any())
+        takes = (op == Op.REMOVE_EDGE) | (op == Op.SET_WEIGHT) | (op == Op.REMOVE_VERTEX)
+        self.is_outdated |= bool(len(self) and takes.any())
+
     def adopt(self, table: Events) -> None:
         """The graph has been made equal to this table. If it has no keys, those of its edges last."""
         adds = table.op <= Op.SET_WEIGHT
@@ -84,6 +94,7 @@ class KeyedRows:
                 present |= {(dst, src, weight) for src, dst, weight in present}
             count, rows = len(rows), known[[one in present for one in known[edge].tolist()]]
         self.follows_plain_edges = is_plain and len(rows) < count
+        self.is_outdated = False
         if self._window:
             rows["serial"] = _ANY_SERIAL
         self._rebuild(_chosen(rows, rows["key"] != NO_KEY))
@@ -95,6 +106,7 @@ class KeyedRows:
             if after >= 0:
                 rows = self.live()
                 self.has_missed |= self.follows_plain_edges
+                self.has_used_outdated |= self.is_outdated
                 self._rebuild(rows[:0])
                 removals = self._removals(rows)
                 yield _merged(
@@ -113,7 +125,9 @@ class KeyedRows:
         self._exchange(rows, adds & has_key, earlier)
         was_known = earlier["key"] != NO_VERTEX
         is_plain = ~has_key
-        self.follows_plain_edges |= bool((adds & is_plain).any())
+        if is_plain.any():
+            self.note_plain(op[is_plain])
+        self.has_used_outdated |= self.is_outdated and bool(was_known.any())
         if self.follows_plain_edges:
             # An update may come as the removal of its old key, and then its new row.
             is_unknown = ~was_known & ~np.r_[False, (was_known & ~adds)[:-1]]

@@ -138,3 +138,35 @@ def test_a_trial_leaves_the_rows_as_they_were():
             assert edges_of(graph) == [(1, 4, 5), (1, 5, 5)]
         graph.ingest([road("b", 1, 5, 5), {"op": "d", "id": "a"}, {"op": "d", "id": "c"}], key="id")
         assert edges_of(graph) == [(1, 5, 5)]
+
+
+@pytest.mark.parametrize(
+    "call", [("remove_edge", 1, 2), ("set_weight", 1, 2, 9), ("remove_vertex", 2)], ids=lambda call: call[0]
+)
+@pytest.mark.parametrize("is_resumed", [False, True])
+def test_a_row_whose_edge_was_changed_without_its_key_gets_a_warning(call, is_resumed, tmp_path):
+    with engine(state=tmp_path) as graph:
+        graph.ingest([road("a", 1, 2, 5)], key="id")
+        getattr(graph, call[0])(*call[1:])
+        graph.ingest([road("b", 1, 2, 5)], key="id")
+        if not is_resumed:
+            with pytest.warns(LollipyWarning, match="Change rows only by key"):
+                graph.ingest([{"op": "d", "id": "a"}], key="id")
+            return
+        graph.save(tmp_path)
+    with engine(state=tmp_path) as graph, pytest.warns(LollipyWarning, match="Change rows only by key"):
+        graph.ingest([{"op": "d", "id": "a"}], key="id")
+
+
+def test_a_sync_or_the_end_of_a_trial_makes_up_for_a_change_without_a_key():
+    rows = [road("a", 1, 2, 5), road("b", 1, 3, 5)]
+    with engine() as graph:
+        graph.ingest(rows, key="id")
+        graph.remove_edge(1, 2)
+        graph.sync(rows, key="id")
+        with graph.what_if():
+            graph.remove_edge(1, 2)
+            with pytest.warns(LollipyWarning, match="Change rows only by key"):
+                graph.ingest([road("a", 1, 4, 5)], key="id")
+        graph.ingest([{"op": "d", "id": "a"}], key="id")
+        assert edges_of(graph) == [(1, 3, 5)]

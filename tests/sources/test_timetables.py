@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from lollipy_algorithms.earliest_arrival import EarliestArrival
 
+from lollipy import Engine
 from lollipy.api.attributes import kept_by_keys
 from lollipy.api.parameters import parameters_of
 from lollipy.errors import InputError, LollipyWarning, UsageError
@@ -113,6 +114,18 @@ def test_the_start_may_be_a_date_or_a_time_of_day():
     for text in ("01/02/2025", "2025-02-30", "soon"):
         with pytest.raises(UsageError, match="start must be seconds, or a time such as"):
             start.parse(text)
+
+
+def test_a_time_of_day_as_the_start_of_dated_trips_gets_a_warning():
+    with Engine("earliest_arrival", source="x", start="2025-05-06T07:00", workers=1) as graph:
+        graph.ingest(TABLE)
+        graph.query()
+        graph.set_parameters(start="07:00")
+        with pytest.warns(LollipyWarning, match="start is a time of day, but the edges have dates"):
+            graph.query()
+    with Engine("earliest_arrival", source="x", start="07:00", workers=1) as graph:
+        graph.ingest([{"from": "x", "to": "y", "departure": "10:00", "arrival": "10:30"}])
+        graph.query()
 
 
 def test_what_is_no_arrival(read):
