@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 from lollipy.api.version import VERSION
 from lollipy.cli.arguments import Arguments
-from lollipy.cli.console import ReaderGoneError, notices, release_closed_pipes, say, show
+from lollipy.cli.console import notices, release_closed_pipes, say, show
 from lollipy.errors import InputError, LollipyError, UsageError, suggest
-from lollipy.run.signals import Terminated, unwinding
+from lollipy.run.signals import OutputClosedError, Terminated, unwinding
 from lollipy.worker.out_of_memory import out_of_memory, require_room
 
 # Each module has `execute(arguments)` and `describe(arguments) -> str`, and is imported only when chosen.
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             debug = arguments.flag("debug")
             _dispatch(words, arguments)
         return 0
-    except ReaderGoneError:
+    except OutputClosedError:
         return 0
     except (Exception, KeyboardInterrupt) as error:
         if debug:

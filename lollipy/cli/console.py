@@ -8,10 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from lollipy.errors import LollipyWarning
-
-
-class ReaderGoneError(Exception):
-    """Standard output is a pipe that has been closed, which ends a command quietly."""
+from lollipy.run.signals import OutputClosedError
 
 
 def show(text: str) -> None:
@@ -19,7 +16,7 @@ def show(text: str) -> None:
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except BrokenPipeError:
-        raise ReaderGoneError from None
+        raise OutputClosedError from None
 
 
 def say(text: str) -> None:

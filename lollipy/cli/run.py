@@ -10,13 +10,13 @@ from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.cli.arguments import Arguments
-from lollipy.cli.console import ReaderGoneError, say
+from lollipy.cli.console import say
 from lollipy.cli.keys import Key, help_rows, help_section, keys_of, switches, values_for
 from lollipy.cli.listing import parameter_rows
 from lollipy.errors import UsageError
 from lollipy.options import EngineOptions
 from lollipy.results.destination import STANDARD_OUTPUT
-from lollipy.run.loop import OnProgress, OutputClosedError
+from lollipy.run.loop import OnProgress
 from lollipy.run.runner import RunOptions, run
 from lollipy.sources import ReadOptions
 from lollipy.transport.mpi.entry import take_role
@@ -37,11 +37,8 @@ class Request(NamedTuple):
 def execute(arguments: Arguments) -> None:
     values, algorithm, parameters, reading, engine_keys = read_request(arguments, _RUN)
     options = RunOptions(**values)
-    try:
-        with _progress(options) as on_progress:
-            summary = run(options, reading, engine_keys, parameters, on_progress, algorithm)
-    except OutputClosedError:
-        raise ReaderGoneError from None
+    with _progress(options) as on_progress:
+        summary = run(options, reading, engine_keys, parameters, on_progress, algorithm)
     say(str(summary))
 
 

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from lollipy.api.registry import offered_algorithms
 from lollipy.cli.arguments import Arguments
-from lollipy.cli.console import ReaderGoneError, say
+from lollipy.cli.console import say
 from lollipy.cli.keys import keys_of
 from lollipy.cli.run import describe_keys, read_request
 from lollipy.errors import UsageError
-from lollipy.run.loop import OutputClosedError
 from lollipy.run.runner import RunOptions
 from lollipy.server.options import ServeOptions
 
@@ -35,8 +34,6 @@ def execute(arguments: Arguments) -> None:
         serve(
             serving, options, reading, engine_keys, parameters, algorithm, offered_algorithms(options.plugin)
         )
-    except OutputClosedError:
-        raise ReaderGoneError from None
     except KeyboardInterrupt as interrupt:  # which is how a service is meant to end
         say("; ".join(["stopped", *getattr(interrupt, "__notes__", [])]))
 

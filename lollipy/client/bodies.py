@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from lollipy.api.attributes import Kept
 from lollipy.events import Events, Op
+from lollipy.results.arrow import stream_bytes
 from lollipy.sources import Reading
 from lollipy.sources.objects.dispatch import as_item, is_graph, table_in
 from lollipy.sources.tables.arrays import as_arrow, python_cells
@@ -77,11 +78,11 @@ def _object_upload(data: Any, reading: Reading) -> Upload | None:
         is_items = isinstance(data, Iterable) and not isinstance(data, bytes | bytearray)
         return Upload(_packed(list(map(as_item, data))), _MSGPACK, keys) if is_items else None
     if table.arrow is not None:
-        return Upload(_arrow_stream(pa.table(table.arrow)), _ARROW, keys)
+        return Upload(stream_bytes(pa.table(table.arrow)), _ARROW, keys)
     names = list(map(str, range(len(table.columns)) if table.names is None else table.names))
     columns = list(map(as_arrow, table.columns))
     if not any(isinstance(column, list) for column in columns):
-        return Upload(_arrow_stream(pa.table(columns, names)), _ARROW, keys)
+        return Upload(stream_bytes(pa.table(columns, names)), _ARROW, keys)
     cells = dict(zip(names, map(python_cells, columns), strict=True))
     return Upload(_packed(cells), _MSGPACK, keys) if len(cells) == len(names) else None
 
@@ -134,7 +135,7 @@ def _event_body(events: Events, attributes: dict[str, list[Any]]) -> tuple[bytes
             for name, values in measures.items():
                 if values is not None:
                     columns[name] = pa.array(values, from_pandas=True)  # NaN is "not given"
-            return _arrow_stream(pa.table(columns)), _ARROW
+            return stream_bytes(pa.table(columns)), _ARROW
     cells = {name: ids.tolist() for name, ids in ends.items()} | attributes
     for name, values in measures.items():
         cells[name] = (
@@ -148,12 +149,6 @@ def _event_body(events: Events, attributes: dict[str, list[Any]]) -> tuple[bytes
         for row, op in enumerate(events.op.tolist())
     ]
     return _packed(items), _MSGPACK
-
-
-def _arrow_stream(table: pa.Table) -> bytes:
-    with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as stream:
-        stream.write_table(table)
-    return sink.getvalue().to_pybytes()
 
 
 def _packed(value: object) -> bytes:

@@ -63,15 +63,11 @@ class Client(RemoteView, ChangeCalls):
 
     def add_view(self, name: str, algorithm: str = "sssp_del", **parameters: Any) -> RemoteView:
         """Have the service run `algorithm` as the view `name`. If it does already, set these `parameters`."""
-        view = self._views.get(name) or RemoteView(self._connection, name)
-        view._put({"algorithm": getattr(algorithm, "name", algorithm), "parameters": parameters})
-        return self._views.setdefault(name, view)
+        return self._put_view(name, algorithm=getattr(algorithm, "name", algorithm), parameters=parameters)
 
     def add_selection(self, name: str, where: str) -> RemoteView:
         """Have the service keep the vertices that meet the condition `where`, as the view `name`."""
-        view = self._views.get(name) or RemoteView(self._connection, name)
-        self._connection.json("PUT", view._path, body={"where": where})
-        return self._views.setdefault(name, view)
+        return self._put_view(name, where=where)
 
     def remove_view(self, name: str) -> None:
         """Stop the view called `name`."""
@@ -113,6 +109,11 @@ class Client(RemoteView, ChangeCalls):
 
     def __repr__(self) -> str:
         return f"<Client of {self._connection.url}>"
+
+    def _put_view(self, name: str, **body: Any) -> RemoteView:
+        view = self._views.get(name) or RemoteView(self._connection, name)
+        view._put(body)
+        return self._views.setdefault(name, view)
 
 
 class _RemoteIntake:

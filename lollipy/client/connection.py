@@ -9,6 +9,7 @@ from typing import Any
 from urllib.parse import unquote, urlencode, urlsplit
 
 import msgpack
+import pyarrow as pa
 
 from lollipy.errors import EngineError, InputError, PluginError, UnknownVertexError, UsageError
 
@@ -65,6 +66,9 @@ class Connection:
     def json(self, method: str, path: str, query: Mapping[str, Any] | None = None, body: Any = None) -> Any:
         return json.loads(self.request(method, path, query, None if body is None else _encoded(body)))
 
+    def table(self, path: str, query: Mapping[str, Any]) -> pa.Table:
+        return pa.ipc.open_stream(self.request("GET", path, {**query, "format": "arrow"})).read_all()
+
     def request(
         self,
         method: str,
@@ -77,13 +81,8 @@ class Connection:
         headers = {"Content-Type": "application/json", **self._headers, **(headers or {})}
         if not (trial := self._trial).ending:
             return self._send(method, path, query, body, headers)
-        request = [
-            method,
-            unquote(path),
-            urlencode(query or {}, doseq=True),
-            headers["Content-Type"],
-            body or b"",
-        ]
+        spelt = urlencode(query or {}, doseq=True)
+        request = [method, unquote(path), spelt, headers["Content-Type"], body or b""]
         headers = {"Content-Type": "application/msgpack", **self._headers}
         answer = self._send("POST", "/v1/what-if", None, msgpack.packb([*trial.writes, request]), headers)
         if method != "GET" and not path.endswith(_QUESTIONS_WITH_A_BODY):
@@ -91,12 +90,7 @@ class Connection:
         return answer
 
     def _send(
-        self,
-        method: str,
-        path: str,
-        query: Mapping[str, Any] | None,
-        body: bytes | None,
-        headers: dict[str, str],
+        self, method: str, path: str, query: Mapping | None, body: bytes | None, headers: dict
     ) -> bytes:
         with self._lock:
             for is_last in (False, True):

@@ -18,7 +18,7 @@ from lollipy.errors import InputError, UnknownVertexError, UsageError, warn
 from lollipy.history.reader import spelt_moment
 from lollipy.ids.labels import Labels
 from lollipy.labels import Label, as_label
-from lollipy.results.result import Result, positions_of, row_type, unordered
+from lollipy.results.result import Result, row_type, unordered
 
 _NOT_FINITE = ("inf", "-inf", "nan")
 
@@ -80,9 +80,8 @@ class RemoteView(RouteCalls):
 
         `at` is as in `query`. For a selection, `view` is the one whose path to give.
         """
-        return self._get("/path", id=_as_json(vertex), **_moment(at), **({"view": view} if view else {}))[
-            "path"
-        ]
+        explainer = {"view": view} if view else {}
+        return self._get("/path", id=_as_json(vertex), **_moment(at), **explainer)["path"]
 
     def query(self, *, at: Any = None) -> Result:
         """Return every vertex's row: the latest, or from the history as of `at`, a position or a time."""
@@ -90,12 +89,11 @@ class RemoteView(RouteCalls):
 
     def history(self, vertex: Label | None = None, *, removed: bool = False) -> pa.Table:
         """Return each recorded change of `vertex`, or else each query. `removed` is as on an engine."""
-        path, query = "/v1/history", {"limit": 2**53}
-        if vertex is not None:
-            path, query = f"{self._path}/history", {"id": _as_json(vertex)}  # type: ignore[dict-item]
-        body = self._connection.request("GET", path, self._connection.after() | query | {"format": "arrow"})
-        table = pa.ipc.open_stream(body).read_all()
-        return table if removed or vertex is None else table.drop_columns("removed")
+        after = self._connection.after()
+        if vertex is None:
+            return self._connection.table("/v1/history", after | {"limit": 2**53})
+        table = self._connection.table(f"{self._path}/history", after | {"id": _as_json(vertex)})
+        return table if removed else table.drop_columns("removed")
 
     def changes(self) -> Result:
         """Return the rows that differ since this object's last `changes()`. Its `removed` has those gone.
@@ -112,9 +110,7 @@ class RemoteView(RouteCalls):
         keys, columns, removed = difference(earlier, (rows.keys, dict(rows.columns)))
         self._connection.after_trial(setattr, self, "_delivered", before)
         self._delivered = after
-        return Result(
-            keys, columns, self._labels, rows.vertex_columns, removed, positions=positions_of(after)
-        )
+        return Result(keys, columns, self._labels, rows.vertex_columns, removed, positions=rows.positions)
 
     def isochrones(self, within: float | Iterable[float]) -> dict[str, Any]:
         """Return a GeoJSON collection with the area whose `distance` is within each of these limits."""
@@ -150,10 +146,8 @@ class RemoteView(RouteCalls):
     def has_edge(self, src: Label, dst: Label) -> bool:
         """Return whether the graph has an edge from `src` to `dst`."""
         try:
-            return any(
-                edge["dst"] == dst
-                for edge in self._connection.json("GET", "/v1/edges", {"id": _as_json(src)})["edges"]
-            )
+            edges = self._connection.json("GET", "/v1/edges", {"id": _as_json(src)})["edges"]
+            return any(edge["dst"] == dst for edge in edges)
         except (UnknownVertexError, InputError):
             return False
 
@@ -164,9 +158,10 @@ class RemoteView(RouteCalls):
             vertex: give only its out-edges.
             copies: give a row for each parallel copy.
         """
-        query = {"view": self.name, "copies": str(copies).lower(), "results": "false", "format": "arrow"}
-        query |= {} if vertex is None else {"id": _as_json(vertex)}
-        return pa.ipc.open_stream(self._connection.request("GET", "/v1/edges", query)).read_all()
+        query = {"view": self.name, "copies": str(copies).lower(), "results": "false"}
+        return self._connection.table(
+            "/v1/edges", query | ({} if vertex is None else {"id": _as_json(vertex)})
+        )
 
     def what_if(self) -> AbstractContextManager[None]:
         """Return a context in which this thread's writes are only tried, and its reads see their effect.
@@ -177,8 +172,7 @@ class RemoteView(RouteCalls):
 
     def query_edges(self) -> pa.Table:
         """Return an Arrow table of src, dst, weight and the algorithm's `edge_results`."""
-        query = {"view": self.name, "results": "true", "format": "arrow"}
-        return pa.ipc.open_stream(self._connection.request("GET", "/v1/edges", query)).read_all()
+        return self._connection.table("/v1/edges", {"view": self.name, "results": "true"})
 
     def edge_changes(self) -> pa.Table:
         """Return the rows that differ since this object's last call. A removed edge has only nulls.
@@ -186,6 +180,7 @@ class RemoteView(RouteCalls):
         It fetches every row and compares them here.
         """
         before, self._delivered_edges = self._delivered_edges, self.query_edges()
+        self._connection.after_trial(setattr, self, "_delivered_edges", before)
         return self._delivered_edges if before is None else changed_edges(before, self._delivered_edges)
 
     def __repr__(self) -> str:

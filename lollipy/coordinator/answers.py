@@ -14,13 +14,11 @@ from lollipy.errors import PluginError
 from lollipy.ids.labels import Labels
 from lollipy.kernel.records import ANNOUNCED, UNKNOWN_RESULT, VERTEX_BYTES
 from lollipy.labels import NO_VERTEX
-from lollipy.results.layers import flat
+from lollipy.results.layers import Columns, flat, same_cells
 from lollipy.results.result import row_type
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer
 from lollipy.worker.values import PlainValues
-
-Columns = dict[str, np.ndarray]
 
 _NO_KEYS = np.empty(0, np.int64)
 
@@ -215,22 +213,17 @@ def subset(rows: tuple[np.ndarray, Columns], wanted: np.ndarray) -> tuple[np.nda
     return rows[0][chosen], {name: values[chosen] for name, values in rows[1].items()}
 
 
-def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return (one != other).any(axis=tuple(range(1, one.ndim)))
-
-
 def difference(
     before: tuple[np.ndarray, Columns] | None, after: tuple[np.ndarray, Columns]
 ) -> tuple[np.ndarray, Columns, np.ndarray]:
     """The changes between two whole results, for an algorithm whose finishing step can move every row."""
     keys, columns = after
     changed, removed = np.ones(len(keys), bool), keys[:0]
-    if before is not None and np.array_equal(keys, before[0]):  # as is usual, and it needs no sort
-        changed = np.any([_differ(values, before[1][name]) for name, values in columns.items()], axis=0)
-    elif before is not None:
-        _, new, old = np.intersect1d(keys, before[0], assume_unique=True, return_indices=True)
-        changed[new] = np.any(
-            [_differ(values[new], before[1][name][old]) for name, values in columns.items()], axis=0
-        )
-        removed = np.delete(before[0], old)
+    if before is not None:
+        new: Any = slice(None)
+        old = new
+        if not np.array_equal(keys, before[0]):  # they usually are, and then need no sort
+            _, new, old = np.intersect1d(keys, before[0], assume_unique=True, return_indices=True)
+            removed = np.delete(before[0], old)
+        changed[new] = ~np.all([same_cells(before[1][n][old], v[new]) for n, v in columns.items()], axis=0)
     return keys[changed], {name: values[changed] for name, values in columns.items()}, removed

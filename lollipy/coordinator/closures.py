@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from lollipy.coordinator.scale_out import events_of
 from lollipy.events import Events, Op
 
 Pair = tuple[int, int]
@@ -57,9 +58,7 @@ class Closures:
 
     def _send(self, op: Op, rows: np.ndarray) -> None:
         if len(rows):
-            ops, words = np.full(len(rows), op, np.uint8), rows["details"] if rows["details"].size else None
-            columns = rows["src"], rows["dst"], rows["weight"]
-            self._apply([Events(ops, *columns, serial=rows["serial"], attributes=words)])
+            self._apply([events_of(rows, op)])
 
 
 def _removed(events: Events) -> set[int]:

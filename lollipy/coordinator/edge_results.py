@@ -9,7 +9,6 @@ from lollipy.coordinator.edges import in_id_order
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
 from lollipy.errors import PluginError
-from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
 from lollipy.results.edge_tracker import Edges, EdgeTracker
 from lollipy.results.rows import Rows
@@ -19,8 +18,8 @@ from lollipy.worker.protocol import EVERYONE
 class EdgeReader:
     """Callers hold the pipeline's lock."""
 
-    def __init__(self, pipeline: Pipeline, program: Program, labels: Labels) -> None:
-        self._pipeline, self._program, self._labels = pipeline, program, labels
+    def __init__(self, pipeline: Pipeline, program: Program) -> None:
+        self._pipeline, self._program, self._labels = pipeline, program, pipeline.labels
         self._ids = {"src", "dst", *program.schema.edge_vertex_columns}
         self._ask("read_many", b"")  # a view that starts over at each query does so now
 
@@ -29,9 +28,8 @@ class EdgeReader:
         return self._in_order(self._read(False, tail))
 
     def changes(self, tracker: EdgeTracker) -> tuple[EdgeTracker, Rows]:
-        is_noted = all(is_complete for is_complete, _ in self._ask("has_noted_edges")) and bool(
-            tracker.layers
-        )
+        is_noted = all(is_complete for is_complete, _ in self._ask("has_noted_edges"))
+        is_noted &= bool(tracker.layers)
         tracker, changes = tracker.changes(self._read(is_noted, None), is_whole=not is_noted)
         if not self._pipeline.trials:  # whose end needs the notes from before it
             self._ask("note_edges_afresh")
@@ -58,10 +56,8 @@ class EdgeReader:
 
     def _in_order(self, edges: Edges) -> Rows:
         order = in_id_order(self._labels, edges.columns["src"], edges.columns["dst"])
-        columns, present = (
-            {name: values[order] for name, values in edges.columns.items()},
-            edges.present[order],
-        )
+        columns = {name: values[order] for name, values in edges.columns.items()}
+        present = edges.present[order]
         for name in self._program.schema.edge_vertex_columns:
             columns[name][~present] = NO_VERTEX
         return Rows(None, columns, None if present.all() else present, self._ids, self._labels.lasting())

@@ -8,7 +8,6 @@ from lollipy.coordinator.edges import joins
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.errors import warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits, place_in
-from lollipy.ids.labels import Labels
 from lollipy.thresholds import THRESHOLDS
 
 _CHANGE = np.dtype([(name, np.int64) for name in ("op", "src", "dst", "origin", "row")])
@@ -23,9 +22,9 @@ class EdgeWarnings:
     It warns once of each kind. `traits` are those of the inputs so far.
     """
 
-    def __init__(self, pipeline: Pipeline, labels: Labels, undirected: bool) -> None:
-        self._pipeline, self._labels = pipeline, labels
-        self._settled = Traits.MIRRORED if undirected else NO_TRAITS
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._labels = pipeline, pipeline.labels
+        self._settled = Traits.MIRRORED if pipeline.options.undirected else NO_TRAITS
         self._origins: dict[str, int] = {"": 0}
         self._calls: list[tuple[int, int, int, int, int]] = []
         self._changes: list[np.ndarray] = []
@@ -82,7 +81,7 @@ class EdgeWarnings:
                 "earlier input had edges that go both ways. Change each direction, or if every edge "
                 "goes both ways, set undirected=true",
             )
-        has_missed = removals and any(one["missing_removals"] for one, _ in self._pipeline.ask("counters"))
+        has_missed = removals and any(one["missing_removals"] for one in self._pipeline.converge())
         if has_missed and (found := self._first_joined(np.concatenate(removals), origins, turned=False)):
             place, src, dst = found
             self._warn(

@@ -1,13 +1,12 @@
 """The stored graph, read back."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from lollipy.coordinator.attributes import edge_columns
 from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.scale_out import copy_dtype
+from lollipy.coordinator.scale_out import chunks, copy_dtype
 from lollipy.errors import InputError, UnknownVertexError
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, as_label
@@ -16,9 +15,9 @@ from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.protocol import EVERYONE
 
 
-def has_vertex(pipeline: Pipeline, labels: Labels, vertex: Any) -> bool:
+def has_vertex(pipeline: Pipeline, vertex: Any) -> bool:
     pipeline.require_open()
-    key = _key(labels, vertex)
+    key = _key(pipeline.labels, vertex)
     return key != NO_VERTEX and bool(pipeline.ask("among_vertices", [key], pipeline.router.owner(key))[0][0])
 
 
@@ -27,9 +26,9 @@ def are_present(pipeline: Pipeline, keys: np.ndarray) -> np.ndarray:
     return np.isin(keys, np.array([key for some, _ in replies for key in some], np.int64))
 
 
-def has_edge(pipeline: Pipeline, labels: Labels, src: Any, dst: Any) -> bool:
+def has_edge(pipeline: Pipeline, src: Any, dst: Any) -> bool:
     pipeline.require_open()
-    ends = [_key(labels, src), _key(labels, dst)]
+    ends = [_key(pipeline.labels, src), _key(pipeline.labels, dst)]
     return NO_VERTEX not in ends and joins(pipeline, *ends)
 
 
@@ -38,36 +37,27 @@ def joins(pipeline: Pipeline, src: int, dst: int) -> bool:
     return pipeline.ask("has_edge", [src, dst], pipeline.router.owner(src))[0][0]
 
 
-def edge_rows(pipeline: Pipeline, labels: Labels, view: int, vertex: Any, copies: bool) -> Rows:
+def edge_rows(pipeline: Pipeline, view: int, vertex: Any, copies: bool) -> Rows:
     """In the order of their ends, and copies oldest first. `vertex` is None for the whole graph."""
-    if vertex is not None and not has_vertex(pipeline, labels, vertex):
+    if vertex is not None and not has_vertex(pipeline, vertex):
         raise UnknownVertexError(vertex)
-    key = None if vertex is None else _key(labels, vertex)
+    key = None if vertex is None else _key(pipeline.labels, vertex)
     rows = stored(pipeline, view, key, combined=not copies)
-    order = in_id_order(labels, rows["src"], rows["dst"])
+    order = in_id_order(pipeline.labels, rows["src"], rows["dst"])
     columns = {name: rows[name][order] for name in ("src", "dst", "weight")}
     columns |= edge_columns(pipeline.kept, rows["details"][order], copies)
-    return Rows(None, columns, None, {"src", "dst"}, labels.lasting())
+    return Rows(None, columns, None, {"src", "dst"}, pipeline.labels.lasting())
 
 
 def stored(pipeline: Pipeline, view: int, key: int | None = None, *, combined: bool) -> np.ndarray:
     """The records of one vertex's out-edges or of all edges, in no order."""
     dtype = copy_dtype(pipeline.programs[0].schema.layout.copy_bytes)
-    return np.frombuffer(b"".join(_chunks(pipeline, view, key, combined)), dtype)
-
-
-def _chunks(pipeline: Pipeline, view: int, key: int | None, combined: bool) -> Iterator[bytes]:
     target = EVERYONE if key is None else pipeline.router.owner(key)
-    request = [
-        "start",
-        "copies",
-        THRESHOLDS.moved_rows if key is None else 1 + (THRESHOLDS.moved_rows >> 6),
-        key,
-        combined,
-    ]
-    while replies := [one for one in pipeline.ask("transfer", request, target, view) if one[0] is not None]:
-        yield from (bytes(records) for _, records in replies)
-        request = ["more"]
+    rows = THRESHOLDS.moved_rows if key is None else 1 + (THRESHOLDS.moved_rows >> 6)
+    parts = chunks(
+        lambda request: pipeline.ask("transfer", request, target, view), "copies", rows, key, combined
+    )
+    return np.frombuffer(b"".join(bytes(records) for _, records in parts), dtype)
 
 
 def in_id_order(labels: Labels, src: np.ndarray, dst: np.ndarray) -> np.ndarray:

@@ -29,12 +29,6 @@ def failures_now(
     }
 
 
-def note_refusal(cluster: Cluster, number: int) -> None:
-    """A view can fail in answering a request, and the leader has then not heard of it."""
-    muted, stale, failed = cluster.mode(None)
-    cluster.mode([muted, stale, failed | 1 << number])
-
-
 def _error(cluster: Cluster, program: Program, timeout: float | None) -> str:
     replies = [reply for reply, _ in cluster.ask(None, "failure", None, EVERYONE, program.number)]
     reason, text, _ = next((reply for reply in replies if reply[0]), (Failure.ABANDONED, None, None))

@@ -4,8 +4,8 @@ import dataclasses
 import math
 import sys
 import time as wall
-from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,8 @@ from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UsageError, warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits
 from lollipy.ids.column import NameColumn
-from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, as_label
 from lollipy.maps.map_data import BLANK
-from lollipy.options import EngineOptions
 from lollipy.sources import (
     CallTimes,
     IdWarnings,
@@ -48,14 +46,9 @@ Columns = dict[str, Any] | None
 class Intake:
     """`make_ready` is called before ids get their keys, with the number of events that are coming."""
 
-    def __init__(
-        self,
-        options: EngineOptions,
-        labels: Labels,
-        pipeline: Pipeline,
-        make_ready: Callable[[int], None],
-    ) -> None:
-        self._options = options
+    def __init__(self, pipeline: Pipeline, make_ready: Callable[[int], None]) -> None:
+        self.pipeline, self._labels, self._lock = pipeline, pipeline.labels, pipeline.lock
+        options, window = pipeline.options, pipeline.window
         self.events = 0
         self.map_data = BLANK
         """The inputs' positions and roads. It is replaced whole, so any thread may read it."""
@@ -64,25 +57,21 @@ class Intake:
         self.ticks = 0  # times that the clock has moved with no event
         self.has_removed = options.isolated == "drop"
         """Whether any name may have gone out of use."""
-        window = pipeline.window
         self.watch = TimeWarnings(window.span.length) if window and window.span.timed else None
         self.follows_the_wall = options.clock == "wall" and self.watch is not None
-        self._replaces_copies = options.duplicates == "replace"
-        self.expects_more = self._has_told_of_rows = self._has_told_of_outdated = False
+        self._has_told_of_rows = self._has_told_of_outdated = False
+        self.expects_more = False
+        """If so, a query does not warn of a source that has yet to appear. Closing still does."""
         self.kept = pipeline.kept
         """The attributes that events must bring."""
         self._keeps_details = bool(self.kept)
-        self.pauses = 0  # while there are any, the wall clock removes nothing
+        self._pauses = 0  # while there are any, the wall clock removes nothing
         self.nonnegative = pipeline.programs[0].schema.algorithm.nonnegative_weights
         """Whether some view refuses negative weights."""
         self._sources_may_be_lax = False  # one may have been opened before that view came
         self.serve(pipeline.programs.values())
-        self._labels, self._pipeline, self._lock = labels, pipeline, pipeline.lock
         self.make_ready, self._times = make_ready, CallTimes()
-        self._id_watch, self._edge_watch = (
-            IdWarnings(labels),
-            EdgeWarnings(pipeline, labels, options.undirected),
-        )
+        self._id_watch, self._edge_watch = IdWarnings(self._labels), EdgeWarnings(pipeline)
 
     def serve(self, programs: Iterable[Program]) -> None:
         """Refuse from now on what any of these views cannot take."""
@@ -118,7 +107,7 @@ class Intake:
                 weights, times = (None if value is None else [value] for value in (weight, time))
                 self.add_columns(Op(op), [src], [dst], weights, times, "", attributes)
                 return
-            self._pipeline.add(op, ends[0], ends[1], math.nan if weight is None else weight, seconds)
+            self.pipeline.add(op, ends[0], ends[1], math.nan if weight is None else weight, seconds)
             self.events += 1
             if op:
                 self.has_removed = True
@@ -135,7 +124,7 @@ class Intake:
         self.apply(with_attributes(self.kept, events, attributes) if attributes else events)
 
     def advance(self, time: Any) -> None:
-        self._pipeline.require_open()
+        self.pipeline.require_open()
         if self.watch is None:
             raise UsageError(
                 "advance moves the clock of a window of time, so it needs one, such as window='1h'"
@@ -144,13 +133,13 @@ class Intake:
 
     def open(self, data: Any, options: ReadOptions) -> Source:
         """Open any input for this graph. Calls, requests and clients all come in here."""
-        self._pipeline.require_open()
+        self.pipeline.require_open()
         return open_source(
             data,
             options,
             nonnegative=self.nonnegative,
-            undirected=self._options.undirected,
-            seed=self._options.seed,
+            undirected=self.pipeline.options.undirected,
+            seed=self.pipeline.options.seed,
             follows_a_map=bool(self.map_data.roads),
             kept=self.kept,
         )
@@ -176,44 +165,27 @@ class Intake:
 
     def admit(self, source: Source) -> None:
         """Call this before reading a source."""
-        source.enter(self.surroundings())
-
-    def surroundings(self) -> Surroundings:
         length, now = (self.watch.length, self.watch.now) if self.watch else (None, -math.inf)
-        has_keyed_rows, tables = self._pipeline.rows is not None, self._pipeline.keyed_tables
-        return Surroundings(
-            self.map_data,
-            self.searches(),
-            length,
-            now,
-            self._replaces_copies,
-            has_keyed_rows,
-            self._labels,
-            tables,
-        )
+        pipeline, replaces = self.pipeline, self.pipeline.options.duplicates == "replace"
+        keyed = pipeline.rows is not None, self._labels, pipeline.keyed_tables
+        source.enter(Surroundings(self.map_data, self.searches(), length, now, replaces, *keyed))
 
     def searches(self) -> tuple[Search, ...]:
         """Where each view that finds paths starts from."""
         return tuple(
-            Search(
-                frozenset(map(self._labels.label, one.arguments.roots)),
-                one.schema.paths_lead_to_source,
-            )
-            for one in self._pipeline.programs.values()
+            Search(frozenset(map(self._labels.label, one.arguments.roots)), one.schema.paths_lead_to_source)
+            for one in self.pipeline.programs.values()
             if not {"predecessor", "distance"}.isdisjoint(one.schema.results)
         )
 
     def take_map_data(self, source: Source, traits: Traits = NO_TRAITS) -> None:
         """Keep the positions and roads that a source has found. Call this before its events are applied."""
         with self._lock:
-            if (
-                map_data := self.map_data.updated(source.take_map_data()).with_traits(traits)
-            ) == self.map_data:
-                return
-            self._pipeline.drain()
-            self.map_data = map_data
-            if journal := self._pipeline.journal:
-                self._pipeline.guarded(journal.views_changed)  # the log has no record for this either
+            map_data = self.map_data.updated(source.take_map_data()).with_traits(traits)
+            if map_data != self.map_data:
+                self.pipeline.drain()
+                self.map_data = map_data
+                self.pipeline.views_changed()
 
     def checked(self, events: Events) -> Events:
         """Raise the InputError that `apply` would raise, changing nothing."""
@@ -240,7 +212,7 @@ class Intake:
     def apply(self, events: Events, more_follow: bool = False) -> None:
         """Take a batch that a source has checked, and that holds no query."""
         with self._lock:
-            self._pipeline.require_open()
+            self.pipeline.require_open()
             if not len(events):
                 return
             self._refuse_negative_weights(events)
@@ -253,7 +225,7 @@ class Intake:
             self.make_ready(len(events))
             self.has_removed = self.has_removed or events.key is not None or bool(events.op.any())
             keyed = self.with_keys(events, words)
-            self._pipeline.extend(keyed, more_follow)
+            self.pipeline.extend(keyed, more_follow)
             self.events += len(events)
             if keyed.key is not None:
                 self._warn_of_missed_rows(events.origin)
@@ -276,13 +248,13 @@ class Intake:
     def move_clock(self, time: float) -> None:
         """Take the stream to this time, by an event that is not counted."""
         none = np.zeros(1, np.int64)
-        self._pipeline.tick(Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([time])))
+        self.pipeline.tick(Events(np.array([Op.ADVANCE], np.uint8), none, none, time=np.array([time])))
         self.ticks += 1
 
     def resume(self, events: int, window_position: Any) -> None:
         """Carry on after a saved state has been put into the pipeline."""
         self.events, self.has_removed = events, True
-        if self.watch and (window := self._pipeline.window):
+        if self.watch and (window := self.pipeline.window):
             self.watch.resume(window_position, window.now, events)
 
     def settle_doubts(self) -> None:
@@ -293,13 +265,25 @@ class Intake:
     def catch_up(self) -> None:
         """Each question starts with this. Under clock=wall, it lets the copies go whose time has run out."""
         self.settle_doubts()
-        if self.follows_the_wall and self._pipeline.window and not self.pauses:
-            self._pipeline.drain()
-            if self._pipeline.window.is_due(now := wall.time()):
+        if self.follows_the_wall and self.pipeline.window and not self._pauses:
+            self.pipeline.drain()
+            if self.pipeline.window.is_due(now := wall.time()):
                 self.move_clock(now)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Hold back other threads' events, and the wall clock."""
+        with self._lock:
+            self.pipeline.require_open()
+            self.catch_up()
+            self._pauses += 1
+            try:
+                yield
+            finally:
+                self._pauses -= 1
+
     def _warn_of_missed_rows(self, origin: str) -> None:
-        if (rows := self._pipeline.rows) is not None and rows.has_missed and not self._has_told_of_rows:
+        if (rows := self.pipeline.rows) is not None and rows.has_missed and not self._has_told_of_rows:
             self._has_told_of_rows = True
             warn(
                 f"{origin}: some changes name rows that the graph does not know by key, and it has edges "

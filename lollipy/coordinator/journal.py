@@ -6,11 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.events import Events
 from lollipy.results.edge_tracker import Edges
-from lollipy.results.layers import Layer
+from lollipy.results.layers import Columns, Layer
 from lollipy.worker.buffers import Answer
 
 

@@ -5,7 +5,6 @@ The states are in a second store, in this process, which follows the first and c
 """
 
 import copy
-import warnings
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,9 +17,8 @@ from lollipy.coordinator.followers import Follower
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema
 from lollipy.coordinator.start import start_cluster
-from lollipy.errors import LollipyWarning
+from lollipy.errors import warn
 from lollipy.events import Events, Op
-from lollipy.ids.labels import Labels
 from lollipy.maps.turns import Arcs, Trails, Turns
 from lollipy.options import EngineOptions
 from lollipy.worker.protocol import EVERYONE
@@ -35,9 +33,9 @@ class LegalPaths:
     source it is the mirror image, in which any path may end. A source is given the arcs that it then lacks.
     """
 
-    def __init__(self, program: Program, pipeline: Pipeline, labels: Labels, turns: Turns) -> None:
-        self._program, self._pipeline, self._labels = program, pipeline, labels
-        self._answers = Answers(program.schema, labels)
+    def __init__(self, program: Program, pipeline: Pipeline, turns: Turns) -> None:
+        self._program, self._pipeline, self._labels = program, pipeline, pipeline.labels
+        self._answers = Answers(program.schema, pipeline.labels)
         self._is_reversed = program.schema.paths_lead_to_source
         self.states = turns.forward if self._is_reversed else turns.backward
         self._options = EngineOptions(
@@ -110,8 +108,8 @@ class LegalPaths:
                 self._close()
             self._solver, self._close, solver.model = solver, close, model
             if solver.is_open:
-                solver.drop_pending()
-                solver.request("close_trial", None, EVERYONE)
+                solver.pending.take()
+                solver.request("close_trial")
                 solver.mode(mode)
                 self._pipeline.followers.resume(self._follower, self._size)
 
@@ -154,7 +152,7 @@ class LegalPaths:
         solver.extend(Events(ops.astype(np.uint8), src, dst, weight))
 
 
-def heeding(program: Program, pipeline: Pipeline, labels: Labels, turns: Turns) -> LegalPaths | None:
+def heeding(program: Program, pipeline: Pipeline, turns: Turns) -> LegalPaths | None:
     """None for a view that finds no paths, or that needs what states do not have."""
     schema = program.schema
     if _PATH_COLUMNS.isdisjoint(schema.results):
@@ -164,10 +162,9 @@ def heeding(program: Program, pipeline: Pipeline, labels: Labels, turns: Turns) 
         or schema.totals
         or ("predecessor" in schema.results and "predecessor" not in schema.vertex_columns)
     ):
-        message = (
+        warn(
             f"{schema.name} does not heed the map's turn rules, because it has attributes or totals, or its "
             "predecessor is no VertexId. Read the map with restrictions=false to accept that"
         )
-        warnings.warn(message, LollipyWarning, stacklevel=2)
         return None
-    return LegalPaths(program, pipeline, labels, turns)
+    return LegalPaths(program, pipeline, turns)

@@ -11,7 +11,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,16 +19,16 @@ import numpy as np
 from lollipy.coordinator import scale_out
 from lollipy.coordinator.closures import Closures
 from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
-from lollipy.coordinator.failures import failures_now, note_refusal, spelt
+from lollipy.coordinator.failures import failures_now, spelt
 from lollipy.coordinator.followers import Followers
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
-from lollipy.coordinator.members import changed_sets, member_changes
 from lollipy.coordinator.pending import Pending
-from lollipy.coordinator.program import Program
+from lollipy.coordinator.program import Program, changed_sets, member_changes
 from lollipy.coordinator.reference_model import Model
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start, parcel
+from lollipy.coordinator.stats import load_of
 from lollipy.errors import EngineError, LollipyError, UsageError, ViewFailure
 from lollipy.events import Events, Op, additions_among
 from lollipy.ids.labels import Labels
@@ -67,20 +67,21 @@ class Pipeline:
         self.lock = threading.RLock()
         self.journal: Journal | None = None
         self.rows: KeyedRows | None = None
-        self.keyed_tables: set[str] = set()  # as change streams name them
         """It is made when the first row with a key comes."""
+        self.keyed_tables: set[str] = set()  # as change streams name them
         self.trials = 0
         """How many blocks of `what_if` are open."""
-        self.trial_guards: list[Callable[[], AbstractContextManager]] = []
-        """Each trial runs inside what these return, which must undo or prevent its effects."""
-        self._borrows_rows = False  # `rows` are those from before the trial
-        self.on_query: Callable[[], None] | None = None
+        self.borrows_rows = False  # `rows` are those from before the trial
+        self.on_query: Callable[[], object] = lambda: None
         """Called after each query() and changes() of any view."""
         self.time, self.keeps_time = -math.inf, False
         """The stream's time is the highest among the events that were sent. It is kept only on request."""
         self.can_scale_out = scale_out.starts_alone(schema, options)
         self._workload = scale_out.Workload(options.worker_count)
-        self._labels, self._start = labels, start
+        self.earlier_totals: dict[str, Any] = {}
+        """Those of the workers before these."""
+        self.load_alone = 0  # of the partition in this process, before the workers started
+        self.labels, self._start = labels, start
         self._large_integers: LargeIntegers | None = None
         self._failure: LollipyError | None = None
         self._unfinished: str | None = None  # the message counts, where the work was cut short
@@ -98,7 +99,7 @@ class Pipeline:
             self._take_workers(*start(schema, first))
         self.most_workers = options.worker_count if self.can_scale_out else self.workers
         main.setup = self._setup
-        self._pending = Pending(
+        self.pending = Pending(
             self._send_stale if schema.compiled or self.workers > 1 else None, self.kept.words
         )
         self.configure()
@@ -106,14 +107,6 @@ class Pipeline:
     @property
     def is_open(self) -> bool:
         return self._failure is None
-
-    @property
-    def long_job_seconds(self) -> float:
-        return self._workload.seconds
-
-    @property
-    def is_drained(self) -> bool:
-        return not self._pending.count
 
     def require_open(self) -> None:
         if self._failure:
@@ -143,25 +136,13 @@ class Pipeline:
         with self.seized():
             if self._failure is None:
                 self._failure = reason or EngineError("the engine is closed")
-                unsent = self.take_pending()
+                unsent = self.pending.take_events()
                 try:
                     if self.journal:
                         self.journal.close(unsent)
                 finally:
                     self.cluster.close()
                     self.router.close()
-
-    def take_pending(self) -> Events:
-        """Remove the events that have not been sent yet."""
-        return self._pending.take_events()
-
-    def drop_pending(self) -> None:
-        self._pending.take()
-
-    def enter_trial(self) -> None:
-        """The caller puts these attributes back."""
-        self.trials += 1
-        self.journal, self.can_scale_out, self._borrows_rows = None, False, True
 
     def refuse_in_trial(self, what: str) -> None:
         with self.lock:  # another thread's trial is over by then
@@ -183,20 +164,20 @@ class Pipeline:
         """Tell the workers the parameters of these views, or of all."""
         everyone = self.programs.values()
         for program in everyone if programs is None else programs:
-            self.request("configure", program.arguments.to_wire(), EVERYONE, program.number)
+            self.request("configure", program.arguments.to_wire(), program.number)
         self.roots = frozenset().union(*(program.arguments.roots for program in everyone))
         self.router.serve(program.schema.layout for program in everyone)
-        self._pending.suit(any(program.schema.layout.summed for program in everyone))
+        self.pending.suit(any(program.schema.layout.summed for program in everyone))
         self._is_direct = False
         if timeout := self.options.timeout:  # the workers first get the time to stop each view alone
             self.cluster.timeout = timeout if len(everyone) == 1 else timeout * (1 + len(everyone)) + 1
         if any(getattr(program.schema.algorithm, "orders_ids", False) for program in everyone):
-            self._large_integers = LargeIntegers(self._labels)
+            self._large_integers = LargeIntegers(self.labels)
             self._tell_large_integers()
 
     def install(self, program: Program, catch_up: bool, may_repair: bool = False) -> None:
         """Start a view, in the place of any that has its number."""
-        self.ask("counters")
+        self.converge()
         arguments, old = program.arguments, self.programs.get(program.number)
         if self.first_vertex is not None:
             arguments.take_first(self.first_vertex)
@@ -209,8 +190,8 @@ class Pipeline:
         if old and may_repair and (names := changed_sets(old, program)):
             for change, vertices in member_changes(old, program, names):
                 self.configure([program])
-                keys = [self._labels.key(vertex) for vertex in vertices]
-                self.request("take_members", [keys, int(change)], EVERYONE, program.number)
+                keys = [self.labels.key(vertex) for vertex in vertices]
+                self.request("take_members", [keys, int(change)], program.number)
                 self.guarded(self.cluster.run, Phase.MEMBERS, program.number)
             return
         if not self.trials:  # there the view runs the same code as before, and starts afresh in place
@@ -221,7 +202,7 @@ class Pipeline:
 
     def catch_up(self, program: Program) -> None:
         self.guarded(self.cluster.run, Phase.CATCH_UP, program.number)
-        self.request("caught_up", None, EVERYONE, program.number)
+        self.request("caught_up", None, program.number)
 
     def note_failures(self) -> None:
         """Bring `failed` up to date with the events that were sent."""
@@ -238,9 +219,9 @@ class Pipeline:
     def add(self, op: int, src: int, dst: int, weight: float, time: float) -> None:
         if self._failure:
             self.require_open()
-        self._pending.add(op, src, dst, weight, time)
-        if self._pending.count >= self._pending.full:
-            self.guarded(self._send_pending)
+        self.pending.add(op, src, dst, weight, time)
+        if self.pending.count >= self.pending.full:
+            self.drain()
 
     def extend(self, events: Events, more_follow: bool = False) -> None:
         """Take checked events whose ids are keys.
@@ -249,26 +230,26 @@ class Pipeline:
         """
         self.require_open()
         is_plain = events.key is None and events.serial is None
-        if not (is_plain and self._pending.takes(len(events), more_follow)):
-            self.guarded(self._send_pending)
+        if not (is_plain and self.pending.takes(len(events), more_follow)):
+            self.drain()
             self.guarded(self._send, events, more_follow)
         elif len(events):
-            self._pending.extend(events)
+            self.pending.extend(events)
             if self._is_direct and self.window is None and events.op.max() == Op.ADVANCE:
                 self._is_direct = False
-            if self._pending.count >= self._pending.full:
-                self.guarded(self._send_pending)
+            if self.pending.count >= self.pending.full:
+                self.drain()
 
     def keyed_rows(self, follows_plain_edges: bool | None = None) -> KeyedRows:
         if self.rows is None:
             if follows_plain_edges is None:
-                follows_plain_edges = any(one["edges"] for one, _ in self.request("counters", None, EVERYONE))
+                follows_plain_edges = any(one["edges"] for one in self.counters())
             else:
                 self.drain()  # it speaks for the pending events too
             self.rows = KeyedRows(self.options, self.window, self.kept.copy_words, follows_plain_edges)
-        elif self._borrows_rows:
+        elif self.borrows_rows:
             self.rows = self.rows.copy()
-        self._borrows_rows = False
+        self.borrows_rows = False
         return self.rows
 
     def adopt_rows(self, table: Events) -> None:
@@ -292,32 +273,67 @@ class Pipeline:
             router = self._route_pending()
             if self.journal:
                 self.journal.sync()  # while the workers are busy with those events
-            if self.can_scale_out:
-                return self._timed(self.cluster.ask, router, name, argument, target, view)
-            return self.cluster.ask(router, name, argument, target, view)
+            if not self.can_scale_out:
+                return self.cluster.ask(router, name, argument, target, view)
+            began = time.thread_time()
+            answers = self.cluster.ask(router, name, argument, target, view)
+            self._workload.add(time.thread_time() - began)
+            return answers
         except BaseException as error:
             self._fail(error)
 
     def drain(self) -> None:
         """Send the pending events on their way."""
         self.require_open()
-        self.guarded(self._send_pending)
+        try:
+            self._submit(self._route_pending())
+        except BaseException as error:
+            self._fail(error)
+
+    def converge(self) -> list[dict[str, Any]]:
+        """Wait until every event so far has been applied, and return each partition's counters."""
+        return [counters for counters, _ in self.ask("counters")]
 
     def remember(self, view: int) -> None:
-        self.request("remember", None, EVERYONE, view)
+        self.request("remember", None, view)
 
-    def scale_out(self) -> None:
-        """Move from the partition in this process to all the workers. Their counters start from 0."""
-        self.can_scale_out = False
-        self.guarded(self._scale_out)
+    def views_changed(self) -> None:
+        """Have the journal save a change that no event tells of."""
+        if self.journal:
+            self.guarded(self.journal.views_changed)
+
+    def scale_out(self, coming: int | None = None) -> None:
+        """Start the workers that have been waiting. Given the number of events `coming`, only if it pays."""
+        if self.can_scale_out and (
+            coming is None
+            or coming >= THRESHOLDS.events_for_workers
+            or self._workload.seconds >= THRESHOLDS.seconds_for_workers
+        ):
+            self.drain()
+            counters = self.counters()  # the workers' own start from 0
+            self.earlier_totals, self.load_alone = self.totals(counters), load_of(counters[0])
+            self.can_scale_out = False
+            self.guarded(self._move_to_workers)
 
     # For checkpoints. These leave pending events where they are.
 
-    def request(self, name: str, argument: Any, target: int, view: int = 0) -> Sequence[Answer]:
-        return self.guarded(self.cluster.ask, None, name, argument, target, view)
+    def request(self, name: str, argument: Any = None, view: int = 0) -> Sequence[Answer]:
+        return self.guarded(self.cluster.ask, None, name, argument, EVERYONE, view)
 
-    def scatter(self, name: str, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
-        return self.guarded(self.cluster.scatter, name, rounds, view)
+    def counters(self) -> list[dict[str, Any]]:
+        return [counters for counters, _ in self.request("counters")]
+
+    def totals(self, counters: list[dict[str, Any]]) -> dict[str, Any]:
+        earlier, messages = self.earlier_totals, Counter(self.message_counts(counters))
+        messages.update(earlier.get("messages", {}))
+        totals = {"epochs": earlier.get("epochs", 0) + self.router.epochs, "messages": dict(messages)}
+        return totals | {
+            name: earlier.get(name, 0) + sum(one[name] for one in counters)
+            for name in ("missing_removals", "remote_messages")
+        }
+
+    def scatter(self, rounds: Iterable[Mapping[int, Any]], view: int = 0) -> list[Any]:
+        return self.guarded(self.cluster.scatter, "transfer", rounds, view)
 
     def mode(self, new: list[int] | None = None) -> list[int]:
         return self.guarded(self.cluster.mode, new)
@@ -327,7 +343,7 @@ class Pipeline:
 
     def out_edges(self, keys: list[int], view: int = 0, combined: bool = False) -> np.ndarray:
         """The copies of these vertices' out-edges, or one row for each edge as that view combines them."""
-        replies = self.request("transfer", ["out_edges", keys, combined], EVERYONE, view)
+        replies = self.request("transfer", ["out_edges", keys, combined], view)
         dtype = scale_out.copy_dtype(self._setup.layout.copy_bytes)
         return np.frombuffer(b"".join(records for _, records in replies), dtype)
 
@@ -349,15 +365,11 @@ class Pipeline:
         self.router = Router(setup, self.options)
         self._batch = THRESHOLDS.batch_events * min(max(setup.workers, 8), 32) // 8
 
-    def _scale_out(self) -> None:
+    def _move_to_workers(self) -> None:
         self.note_failures()
-        alone, router = self.cluster, self.router
-        started = self._start(
-            self.programs[0].schema, dataclasses.replace(self.options, workers=self.most_workers)
-        )
-        with ExitStack() as stack:
-            stack.callback(alone.close)
-            stack.callback(router.close)
+        options = dataclasses.replace(self.options, workers=self.most_workers)
+        started = self._start(self.programs[0].schema, options)
+        with closing(self.cluster) as alone, closing(self.router):
             self._take_workers(*started)
             installed = {}
             for number, program in self.programs.items():
@@ -374,36 +386,25 @@ class Pipeline:
         request = [*parcel(setup, program.schema, self.options), names, has_same_results]
         self.cluster.ask(None, "attach", request, EVERYONE, program.number)
 
-    def _timed(self, job: Callable[..., Any], *args: Any) -> Any:
-        began = time.thread_time()
-        answer = job(*args)
-        self._workload.add(time.thread_time() - began)
-        return answer
-
     def _route_pending(self) -> Router | None:
         """Return the router if it now holds the pending events, which can then share a request's job."""
-        if not self._pending.count:
+        if not self.pending.count:
             return None
         if self._is_direct:
-            return self._route(self._pending.arrivals, self._pending.take(), False)
-        self._send(self._pending.take_events())
+            return self._route(self.pending.arrivals, self.pending.take(), False)
+        self._send(self.pending.take_events())
         return None
-
-    def _send_pending(self) -> None:
-        self._submit(self._route_pending())
 
     def _send(self, events: Events, more_follow: bool = False, counted: bool = True) -> None:
         for start in range(0, len(events), self._batch):
-            batch, more = (
-                events[start : start + self._batch],
-                more_follow or start + self._batch < len(events),
-            )
+            batch = events[start : start + self._batch]
+            more = more_follow or start + self._batch < len(events)
             if self.journal:
                 self.journal.record(batch, counted)
             if self.keeps_time:
                 self.time = latest_time(batch, self.time)
             if self.rows is not None and batch.key is None:
-                self.rows = copy.copy(self.rows) if self._borrows_rows else self.rows
+                self.rows = copy.copy(self.rows) if self.borrows_rows else self.rows
                 self.rows.note_plain(batch.op)
             for plain in [batch] if batch.key is None else self.keyed_rows().resolve(batch):
                 for piece in map(self._prepare, plain.pieces(self._batch)):
@@ -414,7 +415,9 @@ class Pipeline:
 
     def _submit(self, router: Router | None) -> None:
         if router:
-            self._timed(self.cluster.submit, router)
+            began = time.thread_time()
+            self.cluster.submit(router)
+            self._workload.add(time.thread_time() - began)
 
     def _route(self, arrivals: Address, count: int, more_follow: bool) -> Router | None:
         """Return the router if it holds events. Where the window adds many, earlier ones have been sent."""
@@ -423,7 +426,7 @@ class Pipeline:
         if self.window is None:
             return self._route_rows(arrivals, count, more_follow) if count else None
         routed = None
-        for size in self.window.slide(arrivals, count, 2 * self._batch + self._pending.full):
+        for size in self.window.slide(arrivals, count, 2 * self._batch + self.pending.full):
             self._submit(routed)
             routed = self._route_rows(self.window.columns, size, more_follow)
         return routed
@@ -441,12 +444,12 @@ class Pipeline:
 
     def _tell_large_integers(self) -> None:
         if self._large_integers and (news := self._large_integers.news()):
-            self.request("large_integers", news, EVERYONE)
+            self.request("large_integers", news)
 
     def _prepare(self, events: Events) -> Events:
         programs = self.programs.values()
         if self.first_vertex is None and (adds := additions_among(events)).any():
-            self.first_vertex = first = self._labels.label(int(events.src[adds.argmax()]))
+            self.first_vertex = first = self.labels.label(int(events.src[adds.argmax()]))
             self.configure([one for one in programs if first is not None and one.arguments.take_first(first)])
         if outdated := [one for one in programs if one.arguments.watch(events)]:
             self.configure(outdated)
@@ -466,7 +469,7 @@ class Pipeline:
                 # Interpreted handlers in this process stay on the caller's thread, for a debugger's sake.
                 is_compiled = all(program.schema.compiled for program in self.programs.values())
                 if self._failure is None and (is_compiled or self.workers > 1):
-                    self.guarded(self._send_pending)
+                    self.drain()
             except (LollipyError, Cancelled):
                 pass  # the next call raises it
             finally:
@@ -474,7 +477,9 @@ class Pipeline:
 
     def _fail(self, error: BaseException) -> NoReturn:
         if isinstance(error, ViewRefused):
-            self.guarded(note_refusal, self.cluster, number := error.args[0])
+            # A view can fail in answering a request, and the leader has then not heard of it.
+            (muted, stale, failed), number = self.mode(), error.args[0]
+            self.mode([muted, stale, failed | 1 << number])
             self.note_failures()
             error = ViewFailure(self.failed[number])
         if isinstance(error, ViewFailure):

@@ -1,7 +1,6 @@
 """Places that are given as a latitude and a longitude, and the vertices that they stand for."""
 
 import logging
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,10 +9,8 @@ import numpy as np
 from lollipy.api.parameters import VertexId, VertexSet
 from lollipy.coordinator.edges import are_present, has_vertex
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.program import Program
-from lollipy.errors import InputError, LollipyWarning, UnknownVertexError, UsageError
-from lollipy.ids.labels import Labels
+from lollipy.errors import InputError, UnknownVertexError, UsageError, warn
 from lollipy.labels import NO_VERTEX, Label, as_label
 from lollipy.maps.map_data import MapData
 from lollipy.maps.snapping import Place, as_place, listed_places, place_in
@@ -25,8 +22,8 @@ _log = logging.getLogger("lollipy")
 class Locator:
     """Finds vertices in the graph as it is. Callers hold the lock."""
 
-    def __init__(self, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
-        self._pipeline, self._intake, self._labels = pipeline, intake, labels
+    def __init__(self, intake: Intake) -> None:
+        self._pipeline, self._intake, self._labels = intake.pipeline, intake, intake.pipeline.labels
 
     def keys(self, places: Iterable[Any]) -> np.ndarray:
         """Each is an id, or a latitude and a longitude. A text is an id if a vertex has it."""
@@ -45,21 +42,20 @@ class Locator:
     def snapped(self, place: Place, awaits_roads: bool = False) -> tuple[Label, float, bool] | None:
         """The nearest vertex, its metres, and whether it is the nearest that can ever come."""
         map_data = self._intake.map_data
-        for group, rows in enumerate(
-            map_data.snapper.nearest(place) if map_data.positions.in_degrees else ()
-        ):
+        if not map_data.positions.in_degrees:
+            return None
+        for group, rows in enumerate(map_data.snapper.nearest(place)):
             ids = map_data.positions.labels.labels(keys := map_data.positions.keys[rows])
             # A map's nodes are all on their way, so there is no need to make do with another.
-            is_coming = (
+            if (
                 awaits_roads
                 and not group
                 and (keys[0] in map_data.roads.src or keys[0] in map_data.roads.dst)
-            )
-            for at in (
-                [0]
-                if is_coming
-                else np.flatnonzero(are_present(self._pipeline, self._labels.known_keys(ids)))[:1]
             ):
+                present = np.array([0])
+            else:
+                present = np.flatnonzero(are_present(self._pipeline, self._labels.known_keys(ids)))
+            for at in present[:1]:
                 return ids[at : at + 1].tolist()[0], map_data.snapper.metres(place, rows[at]), not group
         return None
 
@@ -80,9 +76,8 @@ class Locator:
 class Places:
     """One view's. While input is still to come, a nearer vertex may yet appear, and then takes over."""
 
-    def __init__(self, program: Program, pipeline: Pipeline, intake: Intake, labels: Labels) -> None:
-        self._locator, self._intake, self._labels = Locator(pipeline, intake, labels), intake, labels
-        self._pipeline, declared = pipeline, program.schema.parameters
+    def __init__(self, program: Program, intake: Intake) -> None:
+        self._locator, self._intake, declared = Locator(intake), intake, program.schema.parameters
         vertices = (name for name in declared if declared[name].kind in (VertexId, VertexSet))
         named = {name: program.given[name] for name in vertices if name in program.given}
         self._given = {name: value for name, value in named.items() if any(map(place_in, _listed(value)))}
@@ -107,7 +102,7 @@ class Places:
 
     def _look_for(self, text: str) -> None:
         place, expects_more = place_in(text), self._intake.expects_more
-        if has_vertex(self._pipeline, self._labels, text):  # it is a vertex's own name
+        if has_vertex(self._intake.pipeline, text):  # it is a vertex's own name
             self.unsettled.discard(text)
         elif place and (found := self._locator.snapped(place, expects_more)):
             vertex, metres, is_final = found
@@ -115,7 +110,7 @@ class Places:
                 self._found[text] = vertex
                 _log.info("%s is %s m from the vertex %r", text, f"{metres:,.0f}", vertex)
                 if doubt := self._intake.map_data.snapper.doubt(place, metres):
-                    warnings.warn(doubt, LollipyWarning, stacklevel=2)
+                    warn(doubt)
             if is_final or not expects_more:
                 self.unsettled.discard(text)
 

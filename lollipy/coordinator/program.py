@@ -1,17 +1,18 @@
-"""A view's program: an algorithm with its parameters."""
+"""A view's program: an algorithm with its parameters, and how one program can be repaired into the next."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lollipy.api.algorithm import Algorithm, is_undirected
+from lollipy.api.algorithm import Algorithm, Change, is_undirected
 from lollipy.api.attributes import declared_by, kept_by_keys
 from lollipy.api.compatibility import for_batches
-from lollipy.api.parameters import FIRST_VERTEX, parameters_of
+from lollipy.api.parameters import FIRST_VERTEX, VertexSet, parameters_of
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.arguments import Arguments
 from lollipy.errors import UsageError
 from lollipy.ids.labels import Labels
+from lollipy.labels import Label
 from lollipy.options import EngineOptions
 from lollipy.worker.setup import Setup
 
@@ -102,3 +103,30 @@ def variant_of(
 ) -> type[Algorithm]:
     variant = algorithm.variant(given)
     return variant if options.epochs == "per_deletion" else for_batches(variant)
+
+
+def changed_sets(old: Program, new: Program) -> list[str] | None:
+    """The VertexSet parameters that differ, or None if the view has to start afresh."""
+    if new.schema is not old.schema or not new.schema.defines("on_member_changed"):
+        return None
+    changed = [name for name, value in new.arguments.values.items() if value != old.arguments.values[name]]
+    return changed if all(new.schema.parameters[name].kind is VertexSet for name in changed) else None
+
+
+def member_changes(old: Program, new: Program, names: list[str]) -> Iterator[tuple[Change, list[Label]]]:
+    """Each step with its vertices. Meanwhile, the new program's values are those of that step.
+
+    Additions go first, so that the vertices of a source that moves are not left with none in between.
+    """
+    before, after = old.arguments.values, dict(values := new.arguments.values)
+    values.update({name: tuple(dict.fromkeys([*before[name], *after[name]])) for name in names})
+    yield Change.ADDED, _lacking(after, before, names)
+    values.update(after)
+    yield Change.REMOVED, _lacking(before, after, names)
+
+
+def _lacking(these: dict, those: dict, names: list[str]) -> list[Label]:
+    known = {name: set(those[name]) for name in names}
+    return list(
+        dict.fromkeys(vertex for name in names for vertex in these[name] if vertex not in known[name])
+    )

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.selection import Selection
 from lollipy.coordinator.tracker import NO_KEYS, Tracker
 from lollipy.coordinator.view import View
@@ -23,8 +22,6 @@ from lollipy.errors import PluginError, UsageError
 from lollipy.history.archive import DETOURS, Archive, Query, Recorded
 from lollipy.history.files import IS_SOURCE, Cells, Shape
 from lollipy.history.reader import Reader
-from lollipy.ids.labels import Labels
-from lollipy.options import EngineOptions
 from lollipy.results.containers import outline_of
 from lollipy.results.layers import Layer, rows_in
 from lollipy.results.rows import microseconds
@@ -34,15 +31,8 @@ from lollipy.stream.span import Span
 class Recorder:
     """Callers hold the pipeline's lock. Without `state=`, the files are in a temporary folder."""
 
-    def __init__(
-        self,
-        keep: Span | None,
-        options: EngineOptions,
-        views: Views,
-        pipeline: Pipeline,
-        intake: Intake,
-        labels: Labels,
-    ) -> None:
+    def __init__(self, keep: Span | None, views: Views, intake: Intake) -> None:
+        pipeline, options, labels = intake.pipeline, intake.pipeline.options, intake.pipeline.labels
         home = Path(options.state or tempfile.mkdtemp(prefix="lollipy-")).expanduser().absolute()
         self.close = weakref.finalize(self, _delete, None if options.state else home, os.getpid())
         self.archive = Archive(home / "history", keep, labels.lasting())
@@ -90,7 +80,7 @@ class Recorder:
         pipeline = self._pipeline
         if pipeline.trials or self._seen == self._state():
             return
-        with self._views.paused():
+        with self._intake.paused():
             for view in self._views.by_name.values():  # either can bring a checkpoint, so they come first
                 view.locate()
             pipeline.drain()
@@ -142,21 +132,17 @@ class Recorder:
             return Layer(states, {"node": nodes, "predecessor": before}, np.ones(len(states), bool)), NO_KEYS
         rows = view.read(keys)
         self._shapes[name] = shape = _shape(view, rows)
-        pack = self.cells(name).packed
-        columns = {
-            column: pack(cells)
-            if column in shape.packed
-            else cells.astype(float)
-            if cells.dtype == object
-            else cells
-            for column, cells in rows.columns.items()
-        }
+        columns = dict(rows.columns)
+        for column, cells in rows.columns.items():
+            if column in shape.packed:
+                columns[column] = self.cells(name).packed(cells)
+            elif cells.dtype == object:
+                columns[column] = cells.astype(float)
         if isinstance(view, View) and "predecessor" in columns:
             is_root = view.program.arguments.roots.__contains__
             columns[IS_SOURCE] = np.fromiter(map(is_root, rows.keys.tolist()), bool, rows.size)
-        return rows._replace(columns=columns), None if isinstance(
-            view, View
-        ) and view.is_unsteady else NO_KEYS
+        is_unsteady = isinstance(view, View) and view.is_unsteady
+        return rows._replace(columns=columns), None if is_unsteady else NO_KEYS
 
 
 _cells: Callable[[Any], Cells] = functools.lru_cache(64)(Cells)

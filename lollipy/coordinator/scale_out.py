@@ -1,10 +1,9 @@
 """With no `workers=`, a graph starts in this process, and moves to worker processes once that would pay."""
 
 import ctypes
-import itertools
 import struct
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -20,6 +19,7 @@ from lollipy.kernel.records import VERTEX_BYTES
 from lollipy.options import EngineOptions
 from lollipy.stream.window import arrivals_of
 from lollipy.thresholds import THRESHOLDS
+from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
 from lollipy.worker.setup import Setup
 
@@ -33,6 +33,14 @@ def copy_dtype(copy_bytes: int) -> np.dtype:
     """A CopyRow, with the words of its time and attributes."""
     fields: list[Any] = [(name, np.dtype(stored)) for name, stored, *_ in CopyRow._fields_]
     return np.dtype([*fields, ("details", "i8", (copy_bytes // 8,))])
+
+
+def events_of(copies: np.ndarray, op: Op = Op.ADD_EDGE) -> Events:
+    """An event for each row of `copy_dtype`."""
+    ops, words = np.full(len(copies), op, np.uint8), copies["details"] if copies["details"].size else None
+    return Events(
+        ops, copies["src"], copies["dst"], copies["weight"], serial=copies["serial"], attributes=words
+    )
 
 
 def starts_alone(schema: Schema, options: EngineOptions) -> bool:
@@ -87,19 +95,23 @@ def move_partition(
     mode = alone.mode(None)
     workers.mode(ALL_SILENT)
 
+    def read(view: int, table: str, *arguments: Any) -> Iterator[Answer]:
+        def ask(request: list) -> Sequence[Answer]:
+            return alone.ask(None, "transfer", request, EVERYONE, view)
+
+        return chunks(ask, table, THRESHOLDS.moved_rows, *arguments)
+
     def move(view: int, table: str, stride: int, *arguments: Any) -> None:
-        chunks = _chunks(alone, view, table, *arguments)
-        workers.scatter(
-            "transfer",
-            (shares(router, f"restore_{table}", rows, stride, arguments, cells) for cells, rows in chunks),
-            view,
-        )
+        request, parts = f"restore_{table}", read(view, table, *arguments)
+        rounds = (shares(router, request, rows, stride, arguments, cells) for cells, rows in parts)
+        workers.scatter("transfer", rounds, view)
 
     for view, layout in layouts.items():
         results = -(-struct.calcsize(layout.result_format) // 8) * 8
         move(view, "vertices", VERTEX_BYTES + len(layout.blank_state) + 2 * results)
     move(0, "attributes", len(setup.layout.blank_attributes))
-    add_copies(workers, setup, (_additions(chunk, setup) for _, chunk in _chunks(alone, 0, "copies")))
+    copies = (np.frombuffer(chunk, copy_dtype(setup.layout.copy_bytes)) for _, chunk in read(0, "copies"))
+    add_copies(workers, setup, map(events_of, copies))
     for view, layout in layouts.items():
         for incoming, blank in ((False, layout.blank_out_edge), (True, layout.blank_in_edge)):
             move(view, "edge_states", ctypes.sizeof(StateRow) + len(blank), incoming)
@@ -107,40 +119,27 @@ def move_partition(
     workers.ask(None, "transfer", ["forget_load"], EVERYONE)
 
 
-def _chunks(alone: Cluster, view: int, table: str, *arguments: Any) -> Iterator[Any]:
-    request = ["start", table, THRESHOLDS.moved_rows, *arguments]
-    while (reply := alone.ask(None, "transfer", request, EVERYONE, view)[0])[0] is not None:
-        if len(reply[1]):
-            yield reply
+def chunks(
+    ask: Callable[[list], Sequence[Answer]], table: str, rows: int, *arguments: Any
+) -> Iterator[Answer]:
+    """One of the workers' tables, so many rows at a time from each. `ask` puts a request `transfer`."""
+    request = ["start", table, rows, *arguments]
+    while replies := [reply for reply in ask(request) if reply[0] is not None]:
+        yield from (
+            reply for reply in replies if len(reply[1]) or isinstance(reply[0], str)
+        )  # text is a fault
         request = ["more"]
 
 
 def shares(
-    router: Router,
-    request: str,
-    chunk: Any,
-    stride: int,
-    arguments: tuple,
-    cells: Mapping[str, list] | None = None,
+    router: Router, request: str, chunk: Any, stride: int, arguments: tuple, cells: Any = None
 ) -> dict[int, list]:
     """Each record starts with the key of its vertex. `cells` are columns that go beside the records."""
     records = np.frombuffer(chunk, f"V{stride}")
-    owners = router.owners(np.ndarray(len(records), np.int64, chunk, strides=(stride,)))
+    owners = router.owners(records.getfield(np.int64))
     requests = {}
     for worker in np.flatnonzero(np.bincount(owners)).tolist():
-        are_its = owners == worker
-        beside = {name: list(itertools.compress(column, are_its)) for name, column in (cells or {}).items()}
-        requests[worker] = [request, records[are_its].tobytes(), beside, *arguments]
+        its = np.flatnonzero(owners == worker)
+        beside = {name: [column[row] for row in its.tolist()] for name, column in (cells or {}).items()}
+        requests[worker] = [request, records[its].tobytes(), beside, *arguments]
     return requests
-
-
-def _additions(chunk: Any, setup: Setup) -> Events:
-    rows = np.frombuffer(chunk, copy_dtype(setup.layout.copy_bytes))
-    return Events(
-        np.zeros(len(rows), np.uint8),
-        rows["src"],
-        rows["dst"],
-        rows["weight"],
-        serial=rows["serial"],
-        attributes=rows["details"] if setup.carried_bytes else None,
-    )

@@ -1,7 +1,6 @@
 """Selections: the vertices whose rows in other views meet a condition."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -9,29 +8,24 @@ import numpy as np
 
 from lollipy.coordinator.condition import Columns, Condition
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.tracker import NO_KEYS, Tracker
 from lollipy.coordinator.view import View
 from lollipy.errors import UnknownVertexError, UsageError, suggest
-from lollipy.ids.labels import Labels
 from lollipy.labels import FIRST_PLAIN_KEY, Label, as_label
 from lollipy.results.layers import Layer, rows_in
 from lollipy.results.result import Result
-
-Paused = Callable[[], AbstractContextManager[None]]
 
 
 class Selection:
     """The vertices that meet a condition, with the questions of a view. Any thread may ask."""
 
-    def __init__(self, name: str, pipeline: Pipeline, intake: Intake, labels: Labels, paused: Paused) -> None:
+    def __init__(self, name: str, intake: Intake) -> None:
         self.name, self.is_removed = name, False
         self.trackers: list[Tracker] = []
         self.members = Tracker([], self._select)
         self.delivered = Tracker([self], lambda keys: (self.read(keys), NO_KEYS))
         """The members as of the last changes()."""
-        self._pipeline, self._intake, self._labels = pipeline, intake, labels
-        self._paused = paused
+        self._pipeline, self._intake, self._labels = intake.pipeline, intake, intake.pipeline.labels
 
     def define(self, condition: Condition, views: Mapping[str, View]) -> None:
         """`views` are those that the condition names."""
@@ -43,7 +37,8 @@ class Selection:
 
     @property
     def vertex_columns(self) -> frozenset[str]:
-        return _vertex_columns(self.condition, self.views)
+        columns = self.condition.columns.items()
+        return frozenset(n for n, one in columns if one.name in self.views[one.view].program.vertex_columns)
 
     def require_present(self) -> None:
         self._pipeline.require_open()
@@ -52,7 +47,7 @@ class Selection:
 
     def report(self) -> None:
         self.require_present()
-        with self._paused():  # so that all its views are read at one moment
+        with self._intake.paused():  # so that all its views are read at one moment
             keys = self.members.advance().keys
         for tracker in self.trackers:
             tracker.mark(keys)
@@ -73,13 +68,13 @@ class Selection:
             return self._result(rows)
 
     def query(self) -> Result:
-        with self._paused():
+        with self._intake.paused():
             self.report()
-            self._answered()
+            self._pipeline.on_query()
             return self._result(self.read(None))
 
     def changes(self, previous: bool = False) -> Result:
-        with self._paused():
+        with self._intake.paused():
             before, changes = self.delivered.layers, self.delivered.advance()
             if journal := self._pipeline.journal:
                 self._pipeline.guarded(journal.selected, self.name, changes)
@@ -88,15 +83,11 @@ class Selection:
                 is_alike = before and list(before[0].columns) == list(changes.columns)
                 former = rows_in(before, changes.keys) if is_alike else changes.take(NO_KEYS)
                 result.previous = self._result(former)
-            self._answered()
+            self._pipeline.on_query()
             return result
 
     def totals(self) -> dict[str, Any]:
         return {}
-
-    def _answered(self) -> None:
-        if self._pipeline.on_query:
-            self._pipeline.on_query()
 
     def _result(self, rows: Layer, removed: np.ndarray | None = None) -> Result:
         ids, positions = self.vertex_columns, self._intake.map_data.positions
@@ -130,11 +121,6 @@ def require_numbers(condition: Condition, views: Mapping[str, View]) -> None:
         for cell in values if values.dtype.hasobject else ():
             if not isinstance(cell, Real | None):
                 raise UsageError(f"a condition compares numbers, and {name} holds {str(cell)[:40]!r}")
-
-
-def _vertex_columns(condition: Condition, views: Mapping[str, View]) -> frozenset[str]:
-    columns = condition.columns.items()
-    return frozenset(name for name, one in columns if one.name in views[one.view].program.vertex_columns)
 
 
 def _named_columns(condition: Condition, views: Mapping[str, View], keys: np.ndarray | None) -> Layer:

@@ -24,17 +24,19 @@ class SharedReader:
 
     def __init__(self, pipeline: Pipeline, layout: Layout) -> None:
         self._pipeline = pipeline
-        self._stride, self._results = (
-            VERTEX_BYTES + len(layout.blank_state),
-            struct.Struct(layout.result_format),
-        )
+        self._stride = VERTEX_BYTES + len(layout.blank_state)
+        self._results = struct.Struct(layout.result_format)
         self._indexes: list[tuple[memoryview, memoryview]] = []  # by worker: sorted keys, and their slots
         self._misses, self._patience = 0, THRESHOLDS.fewest_missed_reads
 
     def read(self, key: int) -> tuple | None:
         """The vertex's results, or None if its worker must be asked."""
         pipeline = self._pipeline
-        if not (pipeline.is_open and pipeline.is_drained and pipeline.guarded(pipeline.cluster.is_readable)):
+        if (
+            not pipeline.is_open
+            or pipeline.pending.count
+            or not pipeline.guarded(pipeline.cluster.is_readable)
+        ):
             return None
         if self._indexes:
             keys, slots = self._indexes[owner := pipeline.router.owner(key)]
@@ -56,12 +58,8 @@ class SharedReader:
             self._indexes, self._misses = [self._index(*share) for share in enumerate(counts)], 0
 
     def _index(self, worker: int, count: int) -> tuple[memoryview, memoryview]:
-        layout = {
-            "names": ["key", "flags"],
-            "formats": ["i8", "u4"],
-            "offsets": [0, Vertex.offset_of("flags")],
-        }
-        dtype = np.dtype(layout | {"itemsize": self._stride})  # type: ignore[call-overload]
+        fields = {"key": ("i8", 0), "flags": ("u4", Vertex.offset_of("flags"))}
+        dtype = np.dtype((f"V{self._stride}", fields))
         rows = np.frombuffer(self._pipeline.cluster.shared_rows(worker, count * self._stride), dtype)
         slots = np.flatnonzero(rows["flags"] & ANNOUNCED).astype(np.uint32)
         keys = rows["key"][slots]

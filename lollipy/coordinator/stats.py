@@ -1,6 +1,8 @@
 """The counts that `Engine.stats` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -25,3 +27,8 @@ class Stats:
     """For each worker, the edge ends it updated plus the messages it received, since it started."""
     started_workers: int = 0
     """With no `workers=`, this is 1 until there is enough work for them all."""
+
+
+def load_of(counters: Mapping[str, Any]) -> int:
+    """From one partition's counters."""
+    return counters["half_events"] + sum(counters["messages"].values())

@@ -46,7 +46,7 @@ def sync_batches(graph: Coordinator, batches: Sequence[Events], at: float) -> Sy
     """There is at least one batch. `at` is in seconds, or NaN. If a row is refused, nothing changes."""
     pipeline, intake = graph.pipeline, graph.intake
     CODE.bind()  # if it must be compiled, no worker's timeout should count that
-    with graph.paused():
+    with graph.intake.paused():
         at = time.time() if intake.follows_the_wall and math.isnan(at) else at
         batches = [_checked(graph, batch, at) for batch in batches]
         now = max(latest_time(batch, -math.inf if math.isnan(at) else at) for batch in batches)
@@ -155,7 +155,7 @@ def _in_both_directions(batch: Events) -> Events:
 def _warn_if_little_stays(graph: Coordinator, found: Difference, rows: int, origin: str) -> None:
     if not (removed := found.counts.removed):
         return
-    edges = sum(one["edges"] for one in graph.counters())
+    edges = sum(one["edges"] for one in graph.pipeline.counters())
     edges = max(edges // 2, removed) if graph.options.undirected else edges
     if removed >= _NEARLY_ALL * edges and (edges >= _FEWEST_TO_JUDGE or not rows):
         warn(

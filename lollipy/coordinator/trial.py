@@ -1,29 +1,26 @@
 """`what_if`: events are applied as usual, and then everything is put back.
 
 The workers keep an undo log of their memory. Here, the objects that events and questions change get their
-attributes back. Anything else that must not see a trial adds a guard to `Pipeline.trial_guards`.
+attributes back. Those that keep arrays, such as the window, each have a `taken_back` of their own.
 """
 
 import copy
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from lollipy.coordinator.coordinator import Coordinator
 from lollipy.coordinator.edge_warnings import EdgeWarnings
-from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.large_integers import LargeIntegers
 from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.scale_out import Workload
 from lollipy.coordinator.verifier import Verifier
-from lollipy.coordinator.view import View
 from lollipy.errors import UsageError
-from lollipy.ids.labels import Labels
 from lollipy.kernel.records import DEEPEST_TRIAL
 from lollipy.sources import CallTimes, IdWarnings
 from lollipy.stream.time_warnings import TimeWarnings
-from lollipy.worker.protocol import EVERYONE
 
 # The members of a pipeline, an intake or a view whose attributes a trial can change
 _CHANGING = {CallTimes, EdgeWarnings, IdWarnings, LargeIntegers, Router, TimeWarnings, Verifier, Workload}
@@ -31,33 +28,37 @@ _CONTAINERS = {dict, list, set}
 
 
 @contextmanager
-def trial(pipeline: Pipeline, intake: Intake, labels: Labels, views: Sequence[View]) -> Iterator[None]:
-    """The caller holds the lock, and keeps the wall clock still."""
-    if pipeline.trials == DEEPEST_TRIAL:
-        raise UsageError(f"trials can be at most {DEEPEST_TRIAL} deep")
-    for view in views:
-        view.locate()
-    pipeline.ask("open_trial")
-    mode, journal = pipeline.mode(), pipeline.journal
-    owners = [pipeline, pipeline.closures, intake, *views]
-    owners += [one for owner in owners for one in vars(owner).values() if type(one) in _CHANGING]
-    saved = [_set_aside(owner, copy.copy) for owner in (*owners, *(view.program.arguments for view in views))]
-    if pipeline.model:
-        saved.append(_set_aside(pipeline.model, copy.deepcopy))
-    pipeline.enter_trial()
-    try:
-        with ExitStack() as stack:
-            parts = [labels, pipeline.window, *(view.legal for view in views), pipeline.followers]
-            for part in filter(None, parts):
-                stack.enter_context(part.taken_back())
-            for guard in pipeline.trial_guards:
-                stack.enter_context(guard())
-            yield
-    finally:
-        if pipeline.is_open:
-            pipeline.guarded(_take_back, pipeline, mode, saved)
-        elif journal:  # closing could not reach it
-            journal.close(pipeline.take_pending())
+def trial(graph: Coordinator) -> Iterator[None]:
+    pipeline, views = graph.pipeline, graph.views
+    with graph.intake.paused():
+        if pipeline.trials == DEEPEST_TRIAL:
+            raise UsageError(f"trials can be at most {DEEPEST_TRIAL} deep")
+        running = list(views.by_name.values())
+        for view in running:
+            view.locate()
+        pipeline.ask("open_trial")
+        mode, journal = pipeline.mode(), pipeline.journal
+        owners = [pipeline, pipeline.closures, graph.intake, *running]
+        owners += [one for owner in owners for one in vars(owner).values() if type(one) in _CHANGING]
+        owners += [view.program.arguments for view in running]
+        saved = [_set_aside(owner, copy.copy) for owner in owners]
+        if pipeline.model:
+            saved.append(_set_aside(pipeline.model, copy.deepcopy))
+        pipeline.trials += 1
+        pipeline.journal, pipeline.can_scale_out, pipeline.borrows_rows = None, False, True
+        try:
+            with ExitStack() as stack:
+                parts: list[Any] = [graph.labels, pipeline.window, *(view.legal for view in running)]
+                parts.append(pipeline.followers)
+                parts += [tracker for view in views.with_selections.values() for tracker in view.trackers]
+                for part in filter(None, parts):
+                    stack.enter_context(part.taken_back())
+                yield
+        finally:
+            if pipeline.is_open:
+                pipeline.guarded(_take_back, pipeline, mode, saved)
+            elif journal:  # closing could not reach it
+                journal.close(pipeline.pending.take_events())
 
 
 def _set_aside(owner: Any, copied: Callable[[Any], Any]) -> tuple[dict, dict]:
@@ -70,10 +71,10 @@ def _set_aside(owner: Any, copied: Callable[[Any], Any]) -> tuple[dict, dict]:
 
 
 def _take_back(pipeline: Pipeline, mode: list[int], saved: list[tuple[dict, dict]]) -> None:
-    pipeline.drop_pending()
+    pipeline.pending.take()
     for attributes, before in saved:
         attributes.update(before)
-    replies = pipeline.request("close_trial", None, EVERYONE)
+    replies = pipeline.request("close_trial")
     pipeline.mode(mode)
     if any(was_configured for was_configured, _ in replies):
         pipeline.configure()

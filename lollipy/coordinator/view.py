@@ -1,8 +1,7 @@
 """The questions that can be put to one view."""
 
 import itertools
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,15 @@ import numpy as np
 from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator.answers import Answers, Columns, difference, subset
 from lollipy.coordinator.edge_results import EdgeReader
-from lollipy.coordinator.edges import has_vertex
+from lollipy.coordinator.edges import edge_rows, has_vertex
 from lollipy.coordinator.intake import Intake
 from lollipy.coordinator.legal_paths import LegalPaths, heeding
-from lollipy.coordinator.pipeline import Pipeline
 from lollipy.coordinator.places import Places
 from lollipy.coordinator.program import MAIN, Program
 from lollipy.coordinator.shared_reads import SharedReader
 from lollipy.coordinator.tracker import Tracker
 from lollipy.coordinator.verifier import Verifier, check_totals
-from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError, VerificationError
-from lollipy.ids.labels import Labels
+from lollipy.errors import UnknownVertexError, UsageError, VerificationError, warn
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.turns import NO_TURNS, Trails
 from lollipy.results.edge_tracker import EdgeTracker
@@ -38,19 +35,15 @@ class View:
     """One view's answers. It outlasts a change of its program's parameters. Any thread may ask."""
 
     def __init__(
-        self,
-        program: Program,
-        pipeline: Pipeline,
-        intake: Intake,
-        labels: Labels,
-        set_parameters: Callable[["View", Mapping[str, Any]], None],
+        self, program: Program, intake: Intake, set_parameters: Callable[["View", Any], None]
     ) -> None:
-        self._set_parameters = set_parameters
-        self._pipeline, self._intake, self._labels, self._lock = pipeline, intake, labels, pipeline.lock
+        self._set_parameters, self._intake = set_parameters, intake
+        self._pipeline = pipeline = intake.pipeline
+        self._labels, self._lock = pipeline.labels, pipeline.lock
         self.finished: tuple[np.ndarray, Columns] | None = None
         """With a finishing step or with turn rules, the rows at the last changes()."""
         self.delivered_edges = EdgeTracker()
-        self.verifier = pipeline.model and Verifier(pipeline.model, labels)
+        self.verifier = pipeline.model and Verifier(pipeline.model, pipeline.labels)
         self.name, self.is_removed = program.name, False
         self.trackers: list[Tracker] = []
         """Those that follow its results, for selections and history."""
@@ -67,7 +60,7 @@ class View:
                 self.verifier.delivered = None
         self.program, self.schema = program, program.schema
         self.has_warned = self._has_warned_of_times = False
-        self._places = Places(program, self._pipeline, self._intake, self._labels)
+        self._places = Places(program, self._intake)
         self._answers = Answers(program.schema, self._labels)
         self._is_shared = (
             program.number == 0 and not program.schema.packs_results and self._pipeline.cluster.shares_memory
@@ -105,7 +98,7 @@ class View:
         with self._lock:
             self._prepare()
             if self._needs_all:
-                return self._finished_result()[vertex]
+                return self._once("result", lambda: self._result(*self._rows()))[vertex]
             key, pipeline = self._known_key(vertex), self._solver
             values = (
                 self._read_shared(key)
@@ -139,9 +132,8 @@ class View:
                 if values := self._read_shared(key):
                     stretch = [values[column]]
                 else:
-                    stretch = pipeline.ask("climb", [key, column], pipeline.router.owner(key), self._number)[
-                        0
-                    ][0]
+                    owner = pipeline.router.owner(key)
+                    stretch = pipeline.ask("climb", [key, column], owner, self._number)[0][0]
                 if stretch is None:
                     raise UnknownVertexError(self._labels.label(key) if len(trail) > 1 else vertex)
                 trail += stretch
@@ -160,8 +152,7 @@ class View:
             self._verify(result)
             if not self._intake.expects_more:
                 self.warn_of_parameters()
-            if self._pipeline.on_query:
-                self._pipeline.on_query()
+            self._pipeline.on_query()
             return result
 
     def changes(self, previous: bool = False) -> Result:
@@ -179,27 +170,32 @@ class View:
                 result.previous = self._result(*subset(former, np.concatenate([keys, removed])))
             if self.verifier:
                 self._verify(self._result(*self._rows()), result)
-            if self._pipeline.on_query:
-                self._pipeline.on_query()
+            self._pipeline.on_query()
             return result
+
+    def edges(self, tail: Label | None, copies: bool) -> Rows:
+        with self._intake.paused():
+            self.require_present()
+            return edge_rows(self._pipeline, self.program.number, tail, copies)
 
     def query_edges(self, tail: Label | None = None) -> Rows:
         with self._lock:
             self._prepare()
-            if tail is not None and not has_vertex(self._pipeline, self._labels, tail):
+            if tail is not None and not has_vertex(self._pipeline, tail):
                 raise UnknownVertexError(tail)
             self._verify_all()
-            return self._edge_reader().rows(None if tail is None else self._known_key(tail))
+            return EdgeReader(self._pipeline, self.program).rows(
+                None if tail is None else self._known_key(tail)
+            )
 
     def edge_changes(self) -> Rows:
         with self._lock:
             self._prepare()
             self._verify_all()
-            self.delivered_edges, rows = self._edge_reader().changes(self.delivered_edges)
+            self.delivered_edges, rows = EdgeReader(self._pipeline, self.program).changes(
+                self.delivered_edges
+            )
             return rows
-
-    def _edge_reader(self) -> EdgeReader:
-        return EdgeReader(self._pipeline, self.program, self._labels)
 
     def _verify_all(self) -> None:
         if self.verifier:
@@ -230,17 +226,16 @@ class View:
             )
             if self._places.unsettled:
                 message += ". A latitude and a longitude need a map, or positions= in degrees"
-            warnings.warn(message, LollipyWarning, stacklevel=4)
+            warn(message)
 
     def _warn_of_times_of_day(self) -> None:
         for name, value in self.program.arguments.values.items():
             if self.program.schema.parameters[name].is_time and 0 < (value or 0) < _LATEST_TIME_OF_DAY:
                 self._has_warned_of_times = True
-                message = (
+                warn(
                     f"{name}{self._whose()} is a time of day, but the edges have dates, so it lies before "
                     f"them all. Give it a date too, as in {name}=2024-03-01T07:00"
                 )
-                warnings.warn(message, LollipyWarning, stacklevel=5)
 
     def _whose(self) -> str:
         return "" if self.program.name == MAIN else f" of the view {self.program.name!r}"
@@ -252,7 +247,7 @@ class View:
         if self._places.unsettled:
             self.locate()
         if (turns := self._intake.map_data.turns) is not self._turns:
-            self._turns, self.legal = turns, heeding(self.program, self._pipeline, self._labels, turns)
+            self._turns, self.legal = turns, heeding(self.program, self._pipeline, turns)
         if self.legal and (solver := self.legal.solver()) is not self._solver:
             self._solver, self._number = solver, 0
             for tracker in self.trackers:
@@ -283,7 +278,9 @@ class View:
     def _check_rows(self, verifier: Verifier, whole: Result) -> None:
         """The algorithm's reference knows nothing of hidden states, or of the names of sources."""
         if self.schema.edge_results:
-            whole.edges = verifier.edge_columns(self._edge_reader().rows(), self.schema.algorithm.combine)
+            whole.edges = verifier.edge_columns(
+                EdgeReader(self._pipeline, self.program).rows(), self.schema.algorithm.combine
+            )
         if not (self.legal or self.program.source_names):
             return verifier.check(self._instance(), whole)
         schema, labels, roots = self.schema, self._labels.lasting(), self.program.arguments.roots
@@ -391,12 +388,9 @@ class View:
             "totals", lambda: joined(total_fields, [shares for shares, _ in self._ask("totals")])
         )
 
-    def _finished_result(self) -> Result:
-        self._pipeline.require_open()
-        return self._once("result", lambda: self._result(*self._rows()))
-
     def _once(self, what: str, compute: Callable[[], Any]) -> Any:
         """Compute it anew only if the graph may have changed."""
+        self._pipeline.require_open()
         moment = self._intake.events, self._intake.ticks
         if what not in self._latest or self._latest[what][0] != moment:
             self._latest[what] = moment, compute()

@@ -2,8 +2,7 @@
 
 import itertools
 import re
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,15 +11,12 @@ from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.condition import Condition
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.members import changed_sets
-from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.program import MAIN, Program, later_schema, variant_of
-from lollipy.coordinator.selection import Paused, Selection, require_numbers
+from lollipy.coordinator.program import MAIN, Program, changed_sets, later_schema, variant_of
+from lollipy.coordinator.selection import Selection, require_numbers
 from lollipy.coordinator.view import View
-from lollipy.errors import LollipyWarning, UsageError, suggest
-from lollipy.ids.labels import Labels
+from lollipy.errors import UsageError, suggest, warn
 from lollipy.kernel.records import MOST_VIEWS
-from lollipy.options import ENGINE_KEYS, EngineOptions
+from lollipy.options import ENGINE_KEYS
 from lollipy.worker.setup import Setup
 
 WHERE = ".where"
@@ -31,24 +27,14 @@ _NAME = re.compile(r"\w[\w.-]{0,63}")
 class Views:
     """Whatever can be refused is refused before anything changes. Compiling does not hold up the stream."""
 
-    def __init__(
-        self,
-        main: Program,
-        pipeline: Pipeline,
-        intake: Intake,
-        labels: Labels,
-        options: EngineOptions,
-        scale_out: Callable[[], None],
-        paused: Paused,
-    ) -> None:
-        self._pipeline, self._intake, self._labels, self._options = pipeline, intake, labels, options
-        self._scale_out, self._first = scale_out, main.schema
-        self.main = View(main, pipeline, intake, labels, self.set_parameters)
+    def __init__(self, main: Program, intake: Intake) -> None:
+        self._intake, self._pipeline, self._first = intake, intake.pipeline, main.schema
+        self._labels, self._options = intake.pipeline.labels, intake.pipeline.options
+        self.main = View(main, intake, self.set_parameters)
         self.by_name = {MAIN: self.main}
         """It is replaced whole, so any thread may read it."""
         self.selections: dict[str, Selection] = {}
         """Likewise. They share the names of views, but run in no worker."""
-        self.paused = paused
 
     @property
     def with_selections(self) -> dict[str, View | Selection]:
@@ -68,7 +54,7 @@ class Views:
             taken = {view.program.number for view in self.by_name.values()}
             program.number = next(number for number in itertools.count() if number not in taken)
             view = self.install(program)
-            self._changed()
+            self._pipeline.views_changed()
             return view
 
     def set_parameters(self, view: View, new: Mapping[str, Any], restart: bool = False) -> None:
@@ -90,7 +76,7 @@ class Views:
                     if (journal := self._pipeline.journal) and not restart and changed_sets(old, program):
                         self._pipeline.guarded(journal.members_changed, program)
                     else:
-                        self._changed()
+                        self._pipeline.views_changed()
                 return
 
     def error_of(self, view: View) -> str | None:
@@ -103,10 +89,8 @@ class Views:
     @contextmanager
     def abandoning(self, name: str) -> Iterator[None]:
         """Meanwhile, this view fails if it keeps any thread waiting. That needs no lock."""
-        view, unwanted = (
-            self.by_name.get(name) if isinstance(name, str) else None,
-            self._pipeline.cluster.unwanted,
-        )
+        view = self.by_name.get(name) if isinstance(name, str) else None
+        unwanted = self._pipeline.cluster.unwanted
         if view is None or view is self.main:
             yield
             return
@@ -118,7 +102,7 @@ class Views:
 
     def select(self, name: str, where: str, selection: Selection | None = None) -> None:
         """Add a selection, or give `selection` another condition."""
-        with self.paused():
+        with self._intake.paused():
             self._pipeline.refuse_in_trial("a change to a selection")
             if selection:
                 selection.require_present()
@@ -130,7 +114,7 @@ class Views:
                     view.report()
                 require_numbers(condition, views)
                 (selection or self._new_selection(name)).define(condition, views)
-                self._changed()
+                self._pipeline.views_changed()
 
     def restore_selection(self, name: str, where: str) -> None:
         self._new_selection(name).define(*self._parsed(where))
@@ -143,7 +127,7 @@ class Views:
                 self.selections = {other: one for other, one in self.selections.items() if other != name}
                 selection.members.close()
                 selection.is_removed = True
-                self._changed()
+                self._pipeline.views_changed()
                 return
             if (view := self.named(name)) is self.main:
                 raise UsageError(f"the view {MAIN!r} is the engine's own, and cannot be removed")
@@ -153,7 +137,7 @@ class Views:
             view.is_removed, view.finished, view.verifier = True, None, None
             view.forget_turns()
             self._intake.serve(self._pipeline.programs.values())
-            self._changed()
+            self._pipeline.views_changed()
 
     def prepare(
         self, name: str, algorithm: type[Algorithm], given: Mapping[str, Any], like: Program | None = None
@@ -179,20 +163,19 @@ class Views:
         if program.schema.algorithm.nonnegative_weights and not self._intake.nonnegative:
             self._refuse_negative_weights(program)
         if not program.schema.compiled:
-            self._scale_out()
+            self._pipeline.scale_out()
         searches = self._intake.searches()
         self._pipeline.install(program, catch_up, may_repair)
         if catch_up and self._intake.map_data.has_zones and not set(self._intake.searches()) <= set(searches):
-            message = (
+            warn(
                 "the links of this TNTP network's zones were chosen for the source that it was read with, so "
                 "paths from another may be wrong. Read the file into an engine that has the new source"
             )
-            warnings.warn(message, LollipyWarning, stacklevel=2)
         self._intake.serve(self._pipeline.programs.values())
         if view := self.by_name.get(program.name):
             view.adopt(program)
             return view
-        view = View(program, self._pipeline, self._intake, self._labels, self.set_parameters)
+        view = View(program, self._intake, self.set_parameters)
         self.by_name = self.by_name | {program.name: view}
         return view
 
@@ -228,7 +211,7 @@ class Views:
                     )
 
     def _new_selection(self, name: str) -> Selection:
-        selection = Selection(name, self._pipeline, self._intake, self._labels, self.paused)
+        selection = Selection(name, self._intake)
         self.selections = self.selections | {name: selection}
         return selection
 
@@ -253,10 +236,6 @@ class Views:
                 raise UsageError(
                     f"{program.schema.name} takes no negative weight, and the edge {src!r} -> {dst!r} has one"
                 )
-
-    def _changed(self) -> None:
-        if journal := self._pipeline.journal:
-            self._pipeline.guarded(journal.views_changed)
 
 
 def _refuse_unknown(algorithm: type[Algorithm], given: Mapping[str, Any]) -> None:

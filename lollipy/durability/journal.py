@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
 from lollipy.durability import saving, tracked
 from lollipy.durability.checkpoint_schedule import Pacing
@@ -18,10 +17,10 @@ from lollipy.durability.folder import Folder, writing
 from lollipy.durability.log import Log
 from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
-from lollipy.durability.tables import Shape, Shapes, word_columns
+from lollipy.durability.tables import Shape, Shapes, result_table, word_columns
 from lollipy.events import Events
 from lollipy.results.edge_tracker import Edges
-from lollipy.results.layers import Layer
+from lollipy.results.layers import Columns, Layer
 from lollipy.stream.span import latest_time
 from lollipy.worker.buffers import Answer
 from lollipy.worker.protocol import EVERYONE
@@ -34,8 +33,8 @@ class Journal:
     sets `is_guided` and does both through `commit` and `checkpoint`.
     """
 
-    def __init__(self, held: Contents, folder: Folder, events: int, restored: Restored | None) -> None:
-        self.folder, self.events = folder, events
+    def __init__(self, held: Contents, folder: Folder, restored: Restored | None) -> None:
+        self.folder, self.events = folder, held.graph.intake.events
         self.is_guided = False
         self.is_logging = True  # a run turns this off for input that it can read again
         self.is_behind = False  # events have been applied that are in neither the checkpoint nor the log
@@ -50,14 +49,13 @@ class Journal:
         self._owner = os.getpid()
         self._log: Log
         if restored is None:
-            self._log = Log(saving.write_checkpoint(held, folder, events)[0])
+            self._log = Log(saving.write_checkpoint(held, folder, self.events)[0])
         else:
             with writing(folder.path):
                 folder.reorder(restored.log)
             self._log = Log(folder.log(restored.log), restored.log_size)
-            if (
-                history := held.graph.history
-            ):  # the log's queries get new files, in place of any that they had
+            if history := held.graph.history:
+                # The log's queries get new files, in place of any that they had.
                 history.archive.sweep()
                 history.archive.flush()
 
@@ -138,7 +136,7 @@ class Journal:
     def finished(self, program: Program, keys: np.ndarray, columns: Columns, removed: np.ndarray) -> None:
         """Log what changes() gave for an algorithm with a finishing step."""
         if self.is_logging and (len(keys) or len(removed)):
-            table = saving.finished_table(keys, columns)
+            table = result_table(columns, vertex=keys)
             self._append("finished", table, removed=removed.tolist(), view=program.number)
 
     def selected(self, name: str, changes: Layer) -> None:
@@ -160,7 +158,9 @@ class Journal:
 
     def delivered_edges(self, program: Program, changes: Edges) -> None:
         if self.is_logging:
-            self._append("delivered_edges", saving.edges_table(changes), view=program.number)
+            self._append(
+                "delivered_edges", result_table(changes.columns, present=changes.present), view=program.number
+            )
 
     def commit(self, progress: dict[str, Any], receipts: dict[bytes, Any] | None = None) -> None:
         """Make the records so far count, along with the run's place and any new receipts."""
@@ -175,7 +175,7 @@ class Journal:
 
     def checkpoint(self) -> None:
         """Of all but the pending events. The log starts again, empty."""
-        self._graph.counters()  # waiting for the workers is no part of the cost
+        self._graph.pipeline.counters()  # waiting for the workers is no part of the cost
         began = time.monotonic()
         path, size = saving.write_checkpoint(self.held, self.folder, self.events)
         replaced, self._log = self._log, Log(path)
@@ -247,5 +247,5 @@ class Journal:
 
     def _count_rows(self) -> int:
         window = self._graph.pipeline.window
-        rows = sum(one["vertices"] + one["edges"] for one in self._graph.counters())
+        rows = sum(one["vertices"] + one["edges"] for one in self._graph.pipeline.counters())
         return rows + (window.waiting if window else 0)

@@ -35,7 +35,7 @@ def bring_up(held: Contents, state: str | os.PathLike | None, origin: Folder | N
         source = origin or (folder if folder.holds_state else None)
         restored = restore(held, source) if source else None
         goes_on = restored and not (origin or restored.is_outdated)
-        journal = Journal(held, folder, held.graph.intake.events, restored if goes_on else None)
+        journal = Journal(held, folder, restored if goes_on else None)
         held.graph.pipeline.attach(journal)
     except BaseException:
         folder.close()

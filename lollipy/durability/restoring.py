@@ -26,14 +26,12 @@ from lollipy.ids.labels import Labels
 from lollipy.ids.table import NameTable, Text
 from lollipy.labels import NO_VERTEX
 from lollipy.thresholds import THRESHOLDS
-from lollipy.worker.protocol import EVERYONE
 
-_OF_KEYED_ROWS = ("keyed", "rows")
+_ONE_AT_A_TIME = ("keyed", "rows", "categories", "closed")  # kinds of record
 _log = logging.getLogger("lollipy")
 
 
 class Restored(NamedTuple):
-    events: int
     log: int
     log_size: int
     is_outdated: bool  # what this engine logs would not fit the folder's checkpoint
@@ -56,13 +54,13 @@ def restore(held: Contents, folder: Folder) -> Restored:
             restorer = _Restorer(held, folder, has_moved_on)
             logged_labels = (record.table() for record in map(log.read, surveyed.labels) if record)
             if checkpoint.size > THRESHOLDS.checkpoint_bytes_for_workers:
-                held.graph.scale_out()
+                held.graph.pipeline.scale_out()
             restorer.load(engine, records, logged_labels)
             events = engine["events"] + restorer.replay(log, surveyed)
     held.progress = surveyed.progress or engine["progress"]
     held.add_receipts([*engine.get("receipts", ()), *surveyed.receipts])
     held.graph.intake.resume(events, engine["window"])
-    return Restored(events, number, surveyed.end, restorer.is_outdated or checkpoint.version < VERSION)
+    return Restored(number, surveyed.end, restorer.is_outdated or checkpoint.version < VERSION)
 
 
 def _has_moved_on(held: Contents, engine: dict[str, Any], folder: Folder) -> bool:
@@ -121,12 +119,9 @@ class _Restorer:
         pipeline.mode(ALL_SILENT)
         rest = self._tracked.among(itertools.chain([first], records))
         for (kind, view), group in itertools.groupby(rest, lambda record: (record.kind, record.view)):
-            if kind in _OF_KEYED_ROWS:
+            if kind in _ONE_AT_A_TIME:
                 for record in group:
-                    self._load_rows(record)
-            elif kind == "closed":
-                for record in group:
-                    self._load_closure(record)
+                    self._load_record(record)
             else:
                 self._load(kind, view, (record.table() for record in group))
         kept = {number: view.saved for number, view in self._views.items() if not view.starts_afresh}
@@ -139,7 +134,7 @@ class _Restorer:
             if view.starts_afresh:
                 pipeline.catch_up(view.program)
                 self.is_outdated = True
-        pipeline.request("transfer", ["forget_load"], EVERYONE)
+        pipeline.request("transfer", ["forget_load"])
 
     def _configure(self, engine: dict[str, Any]) -> None:
         graph, pipeline, views = self._graph, self._pipeline, self._graph.views
@@ -168,18 +163,15 @@ class _Restorer:
             pipeline.window.resume(engine["window"])
             if self._model:
                 self._model.restore_window(engine["window"])
-        graph.earlier_totals = engine["totals"]
+        graph.pipeline.earlier_totals = engine["totals"]
         self.is_outdated |= graph.labels.table.last_key > last_key  # a new parameter names a vertex
 
     def _load(self, kind: str, view: int, tables: Iterator[Table]) -> None:
         pipeline, model = self._pipeline, self._model
         if kind == "copies":
             pipeline.restore(map(self._additions, tables))
-        elif kind == "categories":
-            for table in tables:
-                self._learn_categories(table)
         elif kind == "attributes":
-            pipeline.scatter("transfer", map(self._attribute_shares, tables))
+            pipeline.scatter(map(self._attribute_shares, tables))
         elif kind == "expiring" and pipeline.window:
             for table in tables:
                 pipeline.window.restore(table)
@@ -190,24 +182,26 @@ class _Restorer:
                 kind, self._noting_vertices(tables) if (kind, view) == ("vertices", 0) else tables
             )
 
-    def _load_rows(self, record: Record) -> None:
+    def _load_record(self, record: Record) -> None:
+        pipeline, table = self._pipeline, record.table()
         if record.kind == "keyed":
-            self._pipeline.rows = None
-            rows = self._pipeline.keyed_rows(record.head["follows_plain_edges"])
-            rows.is_outdated = record.head.get("is_outdated", False)
-            self._pipeline.keyed_tables.update(record.head.get("tables", ()))
-        else:
-            table = record.table()
+            pipeline.rows = None
+            keyed = pipeline.keyed_rows(record.head["follows_plain_edges"])
+            keyed.is_outdated = record.head.get("is_outdated", False)
+            pipeline.keyed_tables.update(record.head.get("tables", ()))
+        elif record.kind == "rows":
             if (words := take_words(table)) is not None:
                 table["words"] = words
-            self._pipeline.keyed_rows().restore(table)
-
-    def _load_closure(self, record: Record) -> None:
-        words = self._additions(table := record.table()).attributes
-        rows = np.zeros(len(table["src"]), copy_dtype(self._graph.schema.layout.copy_bytes))
-        for name, column in (table | {"details": words}).items():
-            rows[name] = 0 if column is None else column
-        self._pipeline.closures.held[tuple(record.head["ends"])] = rows
+            pipeline.keyed_rows().restore(table)
+        elif record.kind == "categories":
+            pipeline.kept.categories.update({category_code(text): text for text in table["text"]})
+            pipeline.configure()
+        else:
+            words = self._additions(table).attributes
+            rows = np.zeros(len(table["src"]), copy_dtype(self._graph.schema.layout.copy_bytes))
+            for name, column in (table | {"details": words}).items():
+                rows[name] = 0 if column is None else column
+            pipeline.closures.held[tuple(record.head["ends"])] = rows
 
     def _noting_vertices(self, tables: Iterator[Table]) -> Iterator[Table]:
         for table in tables:
@@ -217,10 +211,6 @@ class _Restorer:
                     keys[table["present"]].tolist(), keys[table["present"] & named].tolist()
                 )
             yield table
-
-    def _learn_categories(self, table: Table) -> None:
-        self._pipeline.kept.categories.update({category_code(text): text for text in table["text"]})
-        self._pipeline.configure()
 
     def _attribute_shares(self, table: Table) -> dict[int, list]:
         rows = take_words(table)
@@ -259,10 +249,8 @@ class _Restorer:
             elif record.kind == "answer":
                 restorer.take_answer(table, record.start in surveyed.last_deliveries)
                 restorer.foretell(next(upcoming[record.view], None))
-            elif record.kind in _OF_KEYED_ROWS:
-                self._load_rows(record)
-            elif record.kind == "categories":
-                self._learn_categories(table)
+            elif record.kind in _ONE_AT_A_TIME:
+                self._load_record(record)
             elif record.kind == "delivered_edges":
                 restorer.load(record.kind, iter([table]))
             elif record.kind == "parameters":
@@ -270,5 +258,5 @@ class _Restorer:
                 views.set_parameters(views.named(restorer.program.name), record.head["given"])
             elif record.kind == "finished":
                 restorer.take_finished(table, record.head["removed"])
-        self._pipeline.ask("counters")
+        self._pipeline.converge()
         return events

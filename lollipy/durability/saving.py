@@ -1,8 +1,8 @@
 """The records of a checkpoint, read out of a quiet engine."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,19 @@ import numpy as np
 
 from lollipy.api.attributes import Kept
 from lollipy.api.version import VERSION
-from lollipy.coordinator.answers import Columns
 from lollipy.coordinator.program import Program
-from lollipy.coordinator.scale_out import copy_dtype
+from lollipy.coordinator.scale_out import chunks, copy_dtype
 from lollipy.durability import tracked
 from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
 from lollipy.durability.map_data import map_data_records
 from lollipy.durability.records import Parts, Table, encode, object_column
-from lollipy.durability.tables import Shape, Shapes, word_columns
+from lollipy.durability.tables import Shape, Shapes, result_table, word_columns
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
-from lollipy.results.edge_tracker import Edges
 from lollipy.stream.keyed_rows import KeyedRows
 from lollipy.thresholds import THRESHOLDS
-from lollipy.worker.protocol import EVERYONE
 
 
 def write_checkpoint(held: Contents, folder: Folder, events: int) -> tuple[Path, int]:
@@ -48,7 +45,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
         openings=held.openings,
         first_vertex=pipeline.first_vertex,
         events=events,
-        totals=graph.totals(graph.counters()),
+        totals=graph.pipeline.totals(graph.pipeline.counters()),
         last_key=graph.labels.table.last_key,
         window=window and window.position() | (watch.position() if watch else {}),
         progress=held.progress,
@@ -66,12 +63,9 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
         words = np.frombuffer(records, np.int64).reshape(-1, 1 + len(pipeline.kept.vertex))
         yield encode("attributes", word_columns(words))
     for _, records in _chunks(held, views[0].program, "copies"):
-        rows = np.frombuffer(records, copy_dtype(graph.schema.layout.copy_bytes))
-        table = {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
-        yield encode("copies", table | word_columns(rows["details"]))
+        yield _copies("copies", np.frombuffer(records, copy_dtype(graph.schema.layout.copy_bytes)), window)
     for pair, rows in pipeline.closures.held.items():
-        table = {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
-        yield encode("closed", table | word_columns(rows["details"]), ends=pair)
+        yield _copies("closed", rows, window, ends=pair)
     for view, (incoming, kind) in itertools.product(views, ((False, "out_edges"), (True, "in_edges"))):
         shape = Shapes(view.schema).edge_states[incoming]
         for objects, records in _chunks(held, view.program, "edge_states", incoming):
@@ -81,9 +75,14 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
     yield from row_records(pipeline.rows, sorted(pipeline.keyed_tables))
     for view in views:
         if edges := view.delivered_edges.edges():
-            yield from _in_chunks("delivered_edges", edges_table(edges), view=view.program.number)
+            yield from _in_chunks(
+                "delivered_edges",
+                result_table(edges.columns, present=edges.present),
+                view=view.program.number,
+            )
         if view.finished:
-            yield from _in_chunks("finished", finished_table(*view.finished), True, view=view.program.number)
+            table = result_table(view.finished[1], vertex=view.finished[0])
+            yield from _in_chunks("finished", table, True, view=view.program.number)
     yield from tracked.checkpoint_records(graph)
     yield encode("end")
 
@@ -100,6 +99,11 @@ def _describe(held: Contents, program: Program, mode: list[int]) -> dict[str, An
 def _whereabouts(program: Program) -> dict[str, Any]:
     origin = [program.algorithm.__module__, program.algorithm.__qualname__]
     return {"name": program.name, "number": program.number, "class": origin, "made_with": program.made_with}
+
+
+def _copies(kind: str, rows: np.ndarray, window: object, **fields: Any) -> Parts:
+    table = {name: rows[name] for name in ("src", "dst", "weight", "serial")[: 4 if window else 3]}
+    return encode(kind, table | word_columns(rows["details"]), **fields)
 
 
 def label_records(table: NameTable, after: int = NO_VERTEX, **fields: Any) -> Iterator[Parts]:
@@ -125,21 +129,6 @@ def row_records(rows: KeyedRows | None, tables: Sequence[str] = (), **fields: An
         flags = {"follows_plain_edges": rows.follows_plain_edges, "is_outdated": rows.is_outdated}
         yield encode("keyed", tables=tables, **(flags | fields))
         yield from _in_chunks("rows", table, **fields)
-
-
-def finished_table(keys: np.ndarray, columns: Columns) -> Table:
-    table = {"vertex": keys}
-    for name, values in columns.items():
-        values = np.asarray(values)
-        if values.ndim == 1 and values.dtype.hasobject:
-            values = object_column([int(one) if isinstance(one, IntEnum) else one for one in values])
-        table[f"result.{name}"] = values if values.ndim == 1 else object_column(list(values))
-    return table
-
-
-def edges_table(edges: Edges) -> Table:
-    table = finished_table(edges.present, edges.columns)
-    return {"present": table.pop("vertex"), **table}
 
 
 def unsavable(program: Program, what: object) -> PluginError:
@@ -168,19 +157,10 @@ def _table(shape: Shape, objects: dict[str, list], records: Any) -> Table:
 def _chunks(
     held: Contents, program: Program, table: str, *arguments: Any
 ) -> Iterator[tuple[dict[str, list], Any]]:
-    limit = max(
-        THRESHOLDS.record_rows // held.graph.pipeline.workers,
-        min(THRESHOLDS.fewest_record_rows, THRESHOLDS.record_rows),
-    )
-    request = ["start", table, limit, *arguments]
-    while replies := [
-        reply
-        for reply in held.graph.pipeline.request("transfer", request, EVERYONE, program.number)
-        if reply[0] is not None
-    ]:
-        for objects, records in replies:
-            if isinstance(objects, str):
-                raise unsavable(program, objects)
-            if len(records):
-                yield objects, records
-        request = ["more"]
+    pipeline, most = held.graph.pipeline, THRESHOLDS.record_rows
+    limit = max(most // pipeline.workers, min(THRESHOLDS.fewest_record_rows, most))
+    ask = functools.partial(pipeline.request, "transfer", view=program.number)
+    for objects, records in chunks(ask, table, limit, *arguments):
+        if isinstance(objects, str):
+            raise unsavable(program, objects)
+        yield objects, records

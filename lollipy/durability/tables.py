@@ -2,13 +2,14 @@
 
 import struct
 from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from lollipy.compiler.fields import State
 from lollipy.compiler.schema import DIGEST_BYTES, Schema
-from lollipy.durability.records import Table
+from lollipy.durability.records import Table, object_column
 from lollipy.kernel.records import ANNOUNCED, NAMED, VERTEX_BYTES, WAS_DELIVERED, WAS_REPORTED, Vertex
 
 Fields = dict[str, tuple[Any, int]]  # a type and an offset
@@ -102,3 +103,14 @@ def take_words(table: Table) -> np.ndarray | None:
     """Undo `word_columns`, which takes them out of the table."""
     names = [name for name in table if name.startswith("word.")]
     return np.stack([table.pop(name) for name in names], axis=1) if names else None
+
+
+def result_table(columns: Mapping[str, np.ndarray], **first: np.ndarray) -> Table:
+    """Result columns as they are stored, after those in `first`."""
+    table = dict(first)
+    for name, values in columns.items():
+        values = np.asarray(values)
+        if values.ndim == 1 and values.dtype.hasobject:
+            values = object_column([int(one) if isinstance(one, IntEnum) else one for one in values])
+        table[f"result.{name}"] = values if values.ndim == 1 else object_column(list(values))
+    return table

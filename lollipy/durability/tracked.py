@@ -4,13 +4,13 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 from lollipy.coordinator.coordinator import Coordinator
 from lollipy.durability.folder import Folder, sync_folder, writing
-from lollipy.durability.records import DamageError, Parts, Record, encode, object_column
+from lollipy.durability.records import DamageError, Parts, Record, encode
+from lollipy.durability.tables import result_table
 from lollipy.errors import UsageError
 from lollipy.results.layers import Layer
 from lollipy.stream.span import parse_span
@@ -45,11 +45,7 @@ def checkpoint_records(graph: Coordinator) -> Iterator[Parts]:
 
 
 def rows_record(role: str, name: str, rows: Layer, **fields: Any) -> Parts:
-    table = {"vertex": rows.keys, "present": rows.present}
-    for column, cells in rows.columns.items():
-        if cells.dtype.hasobject:
-            cells = object_column([int(cell) if isinstance(cell, IntEnum) else cell for cell in cells])
-        table[f"result.{column}"] = cells
+    table = result_table(rows.columns, vertex=rows.keys, present=rows.present)
     return encode("tracked", table, role=role, name=name, **fields)
 
 

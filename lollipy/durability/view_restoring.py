@@ -1,20 +1,20 @@
 """Puts one view's saved state and answers back into the workers."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.answers import Columns
+from lollipy.coordinator.scale_out import shares
 from lollipy.coordinator.view import View
 from lollipy.durability.contents import Contents
 from lollipy.durability.migration import Migration
 from lollipy.durability.records import Record, Table
 from lollipy.durability.saving import unsavable
 from lollipy.durability.tables import Shape, Shapes
-from lollipy.errors import LollipyWarning
+from lollipy.errors import warn
 from lollipy.results.edge_tracker import Edges
+from lollipy.results.layers import Columns
 from lollipy.worker.protocol import EVERYONE
 
 
@@ -36,11 +36,11 @@ class ViewRestorer:
     def load(self, kind: str, tables: Iterator[Table]) -> None:
         if kind == "vertices":
             tables = map(self.migration.vertices, tables) if self.migration else tables
-            self.scatter("restore_vertices", self._shapes.vertices, tables, "vertex")
+            self.scatter("restore_vertices", self._shapes.vertices, tables)
         elif kind in ("out_edges", "in_edges") and not self.migration:
             incoming = kind == "in_edges"
             shape = self._shapes.edge_states[incoming]
-            self.scatter("restore_edge_states", shape, tables, "dst" if incoming else "src", incoming)
+            self.scatter("restore_edge_states", shape, tables, incoming)
         elif kind == "delivered_edges":
             for table in tables:
                 present = table.pop("present")
@@ -60,7 +60,7 @@ class ViewRestorer:
             self._report(listed, self._shapes.result_mask(choices))
 
     def take_answer(self, table: Table, is_last_delivery: bool) -> None:
-        self._pipeline.ask("counters")
+        self._pipeline.converge()
         self._report(table, self._shapes.result_mask())
         if is_last_delivery:
             self._pipeline.ask("transfer", ["deliver_reported"], EVERYONE, self.program.number)
@@ -79,42 +79,35 @@ class ViewRestorer:
             keys = np.concatenate([old_keys[kept], keys])
         self._view.finished = keys, columns
 
-    def scatter(self, request: str, shape: Shape, tables: Iterator[Table], by: str, *arguments: Any) -> None:
-        """Send each row to the owner of the vertex in its column `by`."""
+    def scatter(self, request: str, shape: Shape, tables: Iterator[Table], *arguments: Any) -> None:
+        """Send each row to the owner of the vertex that its record starts with."""
 
-        def shares(table: Table) -> dict[int, list]:
-            records, owners = shape.records(table), self._pipeline.router.owners(table[by])
-            objects = {name: column for name, column in table.items() if column.dtype == object}
-            requests = {}
-            for worker in np.flatnonzero(np.bincount(owners)).tolist():
-                rows = np.flatnonzero(owners == worker)
-                beside = {name: column[rows].tolist() for name, column in objects.items()}
-                requests[worker] = [request, records[rows].tobytes(), beside, *arguments]
-            return requests
+        def shared_out(table: Table) -> dict[int, list]:
+            objects = {name: column.tolist() for name, column in table.items() if column.dtype == object}
+            records = shape.records(table)
+            return shares(self._pipeline.router, request, records, records.itemsize, arguments, objects)
 
-        for fault in self._pipeline.scatter("transfer", map(shares, tables), self.program.number):
+        for fault in self._pipeline.scatter(map(shared_out, tables), self.program.number):
             raise unsavable(self.program, fault)
 
     def _report(self, table: Table, mask: bytes) -> None:
         table = self.migration.answer(table) if self.migration else table
-        self.scatter("restore_reported", self._shapes.answer, iter([table]), "vertex", mask)
+        self.scatter("restore_reported", self._shapes.answer, iter([table]), mask)
 
 
 def _migration(held: Contents, view: View, saved: dict[str, Any], place: object) -> Migration | None:
     identity = held.identity(view.program)
     if not (changed := identity.changed_declarations(saved)):
         return None
-    warnings.warn(
+    warn(
         f"{place} was saved by another version of {saved['algorithm']} (it differs in: "
-        f"{', '.join(changed)}), so the algorithm's state is computed afresh from the saved graph",
-        LollipyWarning,
-        stacklevel=2,
+        f"{', '.join(changed)}), so the algorithm's state is computed afresh from the saved graph"
     )
     return Migration(view.schema, saved["declarations"], identity.declarations())
 
 
 def _columns(table: Table) -> Columns:
-    """Undo `finished_table`."""
+    """Undo `result_table`."""
     results = {name.removeprefix("result."): values for name, values in table.items() if name != "vertex"}
     return {
         name: np.stack(list(values)) if len(values) and isinstance(values[0], np.ndarray) else values

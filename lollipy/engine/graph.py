@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import os
-import warnings
 import weakref
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -29,7 +28,7 @@ from lollipy.engine.algorithm_lookup import for_saved_view, for_view, require_al
 from lollipy.engine.change_calls import ChangeCalls
 from lollipy.engine.selection import Selection
 from lollipy.engine.view import View
-from lollipy.errors import LollipyWarning, UsageError, suggest
+from lollipy.errors import UsageError, suggest, warn
 from lollipy.options import ENGINE_KEYS, EngineOptions
 from lollipy.sources import ReadOptions
 from lollipy.transport.mpi.entry import take_role
@@ -229,11 +228,9 @@ class Engine(View, ChangeCalls):
 
     def __setattr__(self, name: str, value: Any) -> None:
         if type(self) is Engine and "_graph" in vars(self) and name in ENGINE_KEYS:
-            warnings.warn(
+            warn(
                 f"assigning to {name} does not change a running engine. Give it when you make one, as in "
-                f"lollipy.Engine(..., {name}={value!r})",
-                LollipyWarning,
-                stacklevel=2,
+                f"lollipy.Engine(..., {name}={value!r})"
             )
         super().__setattr__(name, value)
 

@@ -1,18 +1,15 @@
-"""The calls about places, routes and roads. They concern the graph, so every view gives the same answers."""
-
-from __future__ import annotations
+"""The calls about places and routes. They concern the graph, so every view gives the same answers."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.places import Locator
+from lollipy.maps.positions import great_circle
 from lollipy.maps.snapping import listed_places
-from lollipy.results.route import Nearest, Route, road_table
-
-if TYPE_CHECKING:
-    import pyarrow
+from lollipy.results.route import Nearest, Route
 
 
 class RouteCalls:
@@ -31,45 +28,35 @@ class RouteCalls:
         ...     graph.route("a", "c").path
         ['a', 'b', 'c']
         """
-        with self._graph.paused():
-            return self._graph.routes.route(start, end)
+        with self._graph.intake.paused():
+            labels, map_data = self._graph.labels, self._graph.intake.map_data
+            keys = Locator(self._graph.intake).keys([start, end])
+            with self._graph.search_copy.searching() as (graph, states):
+                distance, steps = graph.route(keys[:1], states.at(keys[1:])[0])
+            if steps is None:
+                return Route(distance, None)
+            steps = states.nodes(steps)
+            path, (x, y) = labels.labels(steps).tolist(), map_data.positions.at(steps, labels)
+        if np.isnan(x).any():
+            return Route(distance, path)
+        metres = (
+            float(great_circle(x[:-1], y[:-1], x[1:], y[1:]).sum()) if map_data.positions.in_degrees else None
+        )
+        streets = map_data.roads.streets_along(steps) if len(map_data.roads) else None
+        return Route(distance, path, metres, streets, np.c_[x, y].tolist())
 
     def matrix(self, starts: Iterable[Any], ends: Iterable[Any] | None = None) -> np.ndarray:
         """Return the distances between places, with a row for each start. `ends` defaults to `starts`."""
         starts = listed_places(starts)
-        with self._graph.paused():
-            return self._graph.routes.matrix(starts, starts if ends is None else ends)
+        with self._graph.intake.paused():
+            (tails, row), (heads, column) = (
+                np.unique(Locator(self._graph.intake).keys(places), return_inverse=True)
+                for places in (starts, starts if ends is None else ends)
+            )
+            with self._graph.search_copy.searching() as (graph, states):
+                return graph.distances(tails, *states.at(heads))[np.ix_(row, column)]
 
     def nearest(self, latitude: float, longitude: float) -> Nearest:
         """Return the `vertex` that stands for a place, its `metres` from there, and its `street`."""
-        with self._graph.paused():
-            return self._graph.routes.locator.nearest(latitude, longitude)
-
-    def roads(self, name: str | None = None, *, closed: bool | None = None) -> pyarrow.Table:
-        """Return a map's edges as an Arrow table of src, dst, street, metres, weight and closed.
-
-        Args:
-            name: only this street, in any letter case. If none has this name, those whose names hold it.
-            closed: only the closed edges, which any graph can have, or with False only the open ones.
-        """
-        with self._graph.paused():
-            return road_table(self._graph.roads.roads(name, closed))
-
-    def close_edge(self, src: Any, dst: Any) -> int:
-        """Take an edge out of the graph, with all its copies, and keep it for `reopen_edge`.
-
-        Events still change the edge, but do not open it. In this call and the next two, `src` and `dst` may
-        also be columns, and the number of edges that were affected is returned.
-        """
-        with self._graph.paused():
-            return self._graph.roads.close(src, dst)
-
-    def reopen_edge(self, src: Any, dst: Any) -> int:
-        """Put a closed edge back, as it would be now had it stayed open. An open edge stays as it is."""
-        with self._graph.paused():
-            return self._graph.roads.reopen(src, dst)
-
-    def restore(self, src: Any, dst: Any) -> int:
-        """Like `reopen_edge`, and a map's road also goes back to the map's own speed."""
-        with self._graph.paused():
-            return self._graph.roads.restore(src, dst)
+        with self._graph.intake.paused():
+            return Locator(self._graph.intake).nearest(latitude, longitude)

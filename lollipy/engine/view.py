@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
@@ -10,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 from lollipy.api.algorithm import Algorithm
 from lollipy.coordinator import view as asked
 from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.edges import has_edge, has_vertex
 from lollipy.coordinator.program import MAIN
+from lollipy.coordinator.trial import trial
+from lollipy.engine.roads import RoadCalls
 from lollipy.engine.routes import RouteCalls
-from lollipy.errors import LollipyWarning, UnknownVertexError, UsageError
+from lollipy.errors import UnknownVertexError, UsageError, warn
 from lollipy.labels import Label, as_label
 from lollipy.results.result import Result
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     from lollipy.history.reader import Past, Reader
 
 
-class View(RouteCalls):
+class View(RouteCalls, RoadCalls):
     """One algorithm with its parameters, kept up to date over an engine's graph.
 
     `Engine.add_view` makes one, and an engine is itself the view "main". Each view has its own results
@@ -133,7 +135,7 @@ class View(RouteCalls):
             if vertex is None:
                 return self._reader().queries()[0]
             table = self._reader().changes_of(self.name, as_label(vertex), self.columns)
-            if not (len(table) or self._graph.has_vertex(vertex)):
+            if not (len(table) or View.__contains__(self, vertex)):
                 raise UnknownVertexError(vertex)
             return table if removed else table.drop_columns("removed")
 
@@ -158,13 +160,10 @@ class View(RouteCalls):
         """Return a GeoJSON collection with the area whose `distance` is within each of these limits."""
         from lollipy.maps.isochrones import isochrones
 
-        with self._graph.paused():
+        with self._graph.intake.paused():
             self._view.report()
-            rows, labels, map_data = (
-                self._view.read(None),
-                self._graph.labels.lasting(),
-                self._graph.intake.map_data,
-            )
+            rows, labels = self._view.read(None), self._graph.labels.lasting()
+            map_data = self._graph.intake.map_data
         return isochrones(rows.keys, rows.columns, labels, map_data, within)
 
     def totals(self) -> dict[str, Any]:
@@ -172,11 +171,13 @@ class View(RouteCalls):
         return self._view.totals()
 
     def __contains__(self, vertex: object) -> bool:
-        return self._graph.has_vertex(vertex)
+        with self.paused():
+            return has_vertex(self._graph.pipeline, vertex)
 
     def has_edge(self, src: Label, dst: Label) -> bool:
         """Return whether the graph has an edge from `src` to `dst`."""
-        return self._graph.has_edge(src, dst)
+        with self.paused():
+            return has_edge(self._graph.pipeline, src, dst)
 
     def edges(self, vertex: Label | None = None, *, copies: bool = False) -> pyarrow.Table:
         """Return the edges as an Arrow table with the columns src, dst and weight, in the order of their ids.
@@ -193,7 +194,7 @@ class View(RouteCalls):
         """
         from lollipy.results.arrow import to_table
 
-        return to_table(self._graph.edges(self._view, vertex, copies))
+        return to_table(self._view.edges(vertex, copies))
 
     def query_edges(self) -> pyarrow.Table:
         """Return an Arrow table of src, dst, weight and the algorithm's `edge_results`, in id order."""
@@ -218,7 +219,7 @@ class View(RouteCalls):
 
     def paused(self) -> AbstractContextManager[None]:
         """Return a context in which all views see one moment of the stream. Other threads' calls wait."""
-        return self._graph.paused()
+        return self._graph.intake.paused()
 
     def what_if(self) -> AbstractContextManager[None]:
         """Return a context whose events are taken back at its end, in all views. Other threads' calls wait.
@@ -233,7 +234,7 @@ class View(RouteCalls):
         ['a', 'c']
         ['a', 'b', 'c']
         """
-        return self._graph.what_if()
+        return trial(self._graph)
 
     def _past(self, at: Any, vertex: Label | None = None) -> Past:
         with self._graph.lock:  # so that no file expires meanwhile
@@ -255,6 +256,5 @@ class View(RouteCalls):
             and "_view" in vars(self)
             and name in self.parameters
         ):
-            message = f"assigning to {name} changes no result. Call set_parameters({name}={value!r})"
-            warnings.warn(message, LollipyWarning, stacklevel=2 + (type(self) is not View))
+            warn(f"assigning to {name} changes no result. Call set_parameters({name}={value!r})")
         super().__setattr__(name, value)

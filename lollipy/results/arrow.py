@@ -33,6 +33,12 @@ def to_table(rows: Rows, nests: bool = True) -> pa.Table:
     return pa.Table.from_arrays([*arrays.values(), *columns], [*arrays, *rows.columns])
 
 
+def stream_bytes(table: pa.Table) -> bytes:
+    with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as stream:
+        stream.write_table(table)
+    return sink.getvalue().to_pybytes()
+
+
 def number_array(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
     data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [_bits(present), data])

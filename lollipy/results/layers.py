@@ -13,12 +13,13 @@ import numpy as np
 from lollipy.results.rows import Unordered, end_to_end
 from lollipy.thresholds import THRESHOLDS
 
+Columns = dict[str, np.ndarray]
 _GROWTH = 8  # from one layer to the one below
 
 
 class Layer(NamedTuple):
     keys: np.ndarray
-    columns: dict[str, np.ndarray]
+    columns: Columns
     present: np.ndarray
     """False for a removed vertex, whose cells mean nothing."""
 
@@ -101,11 +102,27 @@ def changes_between(old: Layer, new: Layer) -> Layer:
     gone = np.delete(old.keys, places[is_same])
     if list(old.columns) == list(new.columns):
         for name, values in new.columns.items():
-            before = old.columns[name].take(places, mode="clip")
-            is_same &= (before == values) | ((before != before) & (values != values))  # NaN is no change
+            is_same &= same_cells(old.columns[name].take(places, mode="clip"), values)
         new = new.take(~is_same)
     blanks = {name: np.zeros(len(gone), values.dtype) for name, values in new.columns.items()}
     return Layer(gone, blanks, np.zeros(len(gone), bool)).under(new)
+
+
+def same_cells(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Which rows of two columns are equal. A NaN that stays NaN is no change."""
+    try:
+        same, is_nan = one == other, other != other
+    except ValueError:  # some cells are arrays themselves
+        return np.fromiter(map(_same_cell, one, other), bool, len(other))
+    if is_nan.any():
+        same |= is_nan & (one != one)
+    return same.all(axis=tuple(range(1, same.ndim))) if same.ndim > 1 else same
+
+
+def _same_cell(one: Any, other: Any) -> bool:
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    return one == other or (one != one and other != other)
 
 
 def flat(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.parquet
 
-from lollipy.results.arrow import as_text, to_table
+from lollipy.results.arrow import as_text, stream_bytes, to_table
 from lollipy.results.destination import Destination
 from lollipy.results.rows import Rows
 from lollipy.thresholds import THRESHOLDS
@@ -50,7 +50,8 @@ class ParquetWriter:
                 self._encoder.write(table)
             else:
                 self._end_encoding()
-                self._park(table)
+                self._sizes.append(self._scratch.write(stream_bytes(table)))
+                self._scratch.flush()
 
     def finish(self, sample: Callable[[], Rows]) -> None:
         if self._encoder and self._destination.can_take_back:
@@ -81,13 +82,6 @@ class ParquetWriter:
     def _widen(self, schema: pa.Schema) -> None:
         for field in schema:
             self._types[field.name] = _common_type(self._types.get(field.name, field.type), field.type)
-
-    def _park(self, table: pa.Table) -> None:
-        buffer = pa.BufferOutputStream()
-        with pa.ipc.new_stream(buffer, table.schema) as writer:
-            writer.write_table(table)
-        self._sizes.append(self._scratch.write(buffer.getvalue()))
-        self._scratch.flush()
 
     def _waiting(self) -> Iterator[pa.Table]:
         if self._encoded:

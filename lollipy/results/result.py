@@ -172,8 +172,7 @@ class Result:
         """Return a GeoJSON collection: a point at each vertex's position, with its row as the properties."""
         from lollipy.results.geojson import feature_collection
 
-        rows = in_order([(unordered(self)._replace(removed=None), None)])
-        return json.loads(feature_collection(rows, self._positions))
+        return json.loads(feature_collection(self._parts(False)[0]))
 
     def to_networkx(self) -> networkx.DiGraph:
         """Return the vertices with their columns as attributes, and an edge from each predecessor."""
@@ -272,33 +271,14 @@ class Result:
 
 def unordered(result: Result) -> Unordered:
     """Return the rows as the workers gave them, with keys for ids."""
-    ids, labels = result._vertex_columns, result._labels
-    return Unordered(result._keys, result._values, result._removed, ids, labels, result._time)
+    rows = result._keys, result._values, result._removed, result._vertex_columns
+    return Unordered(*rows, result._labels, result._time, result._positions, result._trails)
 
 
 def with_time(result: Result, seconds: float) -> Result:
     """Have files that number its query give this time too."""
     result._time = microseconds(seconds)
     return result
-
-
-def positions_of(result: Result) -> Positions:
-    """Return those that its engine had."""
-    return result._positions
-
-
-def trails_of(result: Result) -> Trails | None:
-    """Return its legal paths, if it is from a map with turn rules."""
-    return result._trails
-
-
-def measurements(result: Result) -> dict[str, np.ndarray]:
-    """Return the columns that hold quantities rather than ids or objects, without sorting them."""
-    return {
-        name: values
-        for name, values in result._values.items()
-        if name not in result._vertex_columns and values.ndim == 1 and values.dtype.kind in "iuf"
-    }
 
 
 def _cell(value: object) -> str:

@@ -10,6 +10,8 @@ import numpy as np
 
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX
+from lollipy.maps.positions import NOWHERE, Positions
+from lollipy.maps.turns import Trails
 from lollipy.thresholds import THRESHOLDS
 
 NO_TIME = -(2**63)
@@ -24,6 +26,8 @@ class Unordered(NamedTuple):
     vertex_columns: Set[str]
     labels: Labels
     time: int | None = None  # for a column beside the query's number, in microseconds since 1970
+    positions: Positions = NOWHERE
+    trails: Trails | None = None  # its legal paths, on a map with turn rules
 
     @property
     def size(self) -> int:
@@ -37,6 +41,7 @@ class Rows(NamedTuple):
     id_names: Set[str]
     labels: Labels
     time: np.ndarray | None = None
+    positions: Positions = NOWHERE
 
     @property
     def size(self) -> int:
@@ -50,7 +55,7 @@ class Rows(NamedTuple):
             None if one is None else one[rows] for one in (self.query, self.present, self.time)
         )
         columns = {name: values[rows] for name, values in self.columns.items()}
-        return Rows(query, columns, present, self.id_names, self.labels, time)
+        return Rows(query, columns, present, self.id_names, self.labels, time, self.positions)
 
 
 class Gathering:
@@ -132,7 +137,8 @@ def in_order(answers: Sequence[tuple[Unordered, int | None]]) -> Rows:
     times = [rows.time for rows, _ in answers]
     time = None if query is None or first.time is None else np.array(times, np.int64)[groups[order] >> 1]
     present = order < kept if len(keys) > kept else None
-    return Rows(query, columns, present, {"vertex", *first.vertex_columns}, first.labels, time)
+    ids, positions = {"vertex", *first.vertex_columns}, answers[-1][0].positions
+    return Rows(query, columns, present, ids, first.labels, time, positions)
 
 
 def microseconds(seconds: float) -> int:

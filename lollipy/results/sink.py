@@ -10,7 +10,7 @@ from typing import IO, Protocol
 
 from lollipy.errors import UsageError
 from lollipy.results.destination import Destination, is_stream, open_destination
-from lollipy.results.result import Result, positions_of, unordered
+from lollipy.results.result import Result, unordered
 from lollipy.results.resumable_file import ResumableFile
 from lollipy.results.rows import Gathering, Rows, in_order
 
@@ -100,20 +100,6 @@ class FileSink(Sink):
         return kept
 
 
-class GeoJsonSink(Sink):
-    """One document, which is whole only at its end and so cannot be followed or continued."""
-
-    def __init__(self, destination: Destination) -> None:
-        from lollipy.results.geojson import GeoJsonWriter
-
-        self._features = GeoJsonWriter(destination)
-        super().__init__(destination, self._features, can_follow=False)
-
-    def write(self, result: Result, query: int | None = None) -> None:
-        self._features.positions = positions_of(result)
-        super().write(result, query)
-
-
 @contextmanager
 def open_sink(name: str, spreadsheet: bool = False) -> Iterator[Sink]:
     """Open `name`, and leave any earlier file of that name as it was unless the block commits."""
@@ -125,7 +111,10 @@ def open_sink(name: str, spreadsheet: bool = False) -> Iterator[Sink]:
     with ExitStack() as stack:
         destination = stack.enter_context(closing(open_destination(name)))
         if kind == "geojson":
-            yield GeoJsonSink(destination)
+            from lollipy.results.geojson import GeoJsonWriter
+
+            # One document, which is whole only at its end and so cannot be followed or continued.
+            yield Sink(destination, GeoJsonWriter(destination), can_follow=False)
             return
         scratch = None
         if kind == "parquet":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 
@@ -12,14 +11,15 @@ from lollipy.coordinator.selection import Selection
 from lollipy.coordinator.sync import sync_batches
 from lollipy.coordinator.views import WHERE
 from lollipy.engine import coordinator_of
-from lollipy.errors import LollipyError, LollipyWarning, UsageError, ViewFailure
+from lollipy.errors import LollipyError, UsageError, ViewFailure, warn
 from lollipy.events import Events, Op
 from lollipy.results.result import Result, with_time
 from lollipy.results.sink import Sink
 from lollipy.run import signals
 from lollipy.run.callbacks import Callbacks, Query, Run, RunCounts, Step
-from lollipy.run.plugin_sink import PluginSink
+from lollipy.run.extensions import PluginSink
 from lollipy.run.plugin_source import PluginSource
+from lollipy.run.signals import OutputClosedError
 from lollipy.run.summary import counted
 from lollipy.run.whole_tables import whole_tables
 from lollipy.sources import Source
@@ -32,10 +32,6 @@ OnProgress = Callable[[float | None, int, int], None]
 
 _SECONDS_BETWEEN_FLUSHES = 0.1  # within a batch; its end flushes too
 _log = logging.getLogger("lollipy")
-
-
-class OutputClosedError(LollipyError):
-    """Whoever was reading the results has gone, so there is no reason to go on."""
 
 
 class Loop:
@@ -112,11 +108,7 @@ class Loop:
             sink.destination.commit()
         self._require_a_reader()
         if not self._counts.queries and (idle := [key for key in self._sinks if key != "output"]):
-            warnings.warn(
-                f"no query was asked, so {' and '.join(idle)} got no rows. Use query_every= or q lines",
-                LollipyWarning,
-                stacklevel=3,
-            )
+            warn(f"no query was asked, so {' and '.join(idle)} got no rows. Use query_every= or q lines")
 
     def _prepare_files(self) -> None:
         views, settings = self._graph.views, self._run.settings
@@ -298,7 +290,7 @@ class Loop:
         snapshots, changes = self._sinks.get("snapshots"), self._sinks.get("changes")
         if snapshots or self.callbacks.wants_results:
             issued = time.perf_counter()
-            result = self._graph.query()
+            result = self._graph.views.main.query()
             query = Query(
                 number, self._counts.events, issued - self.began, time.perf_counter() - issued, result
             )
@@ -306,12 +298,12 @@ class Loop:
             if snapshots:
                 snapshots.write(self.for_files(result, Selection.query), number)
         if changes or self._serves or not snapshots:
-            delta = self._graph.changes()
+            delta = self._graph.views.main.changes()
             self.callbacks.changes_taken(delta)
             if changes:
                 changes.write(self.for_files(delta, Selection.changes), number)
                 if isinstance(changes, PluginSink) and changes.wants_mending:
-                    changes.mend(self.for_files(self._graph.query(), Selection.query), number)
+                    changes.mend(self.for_files(self._graph.views.main.query(), Selection.query), number)
             elif self._is_live and not self._serves:
                 changed = counted(len(delta) + len(delta.removed), "vertex", "vertices")
                 _log.info(

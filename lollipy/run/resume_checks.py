@@ -1,12 +1,11 @@
 """Whether a run may carry on from a saved place, and the result files that it then continues."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from lollipy.errors import InputError, LollipyWarning, UsageError
+from lollipy.errors import InputError, UsageError, warn
 from lollipy.results.destination import is_stream
 from lollipy.results.resumable_file import ResumableFile
 from lollipy.results.sink import FileSink, Sink
@@ -71,8 +70,7 @@ def keep_file(folder: Path, saved: Mapping[str, Any], run: Run, key: str, sink: 
     name, marks, queries = sink.destination.name, saved.get("files", {}), saved.get("queries", 0)
     if not isinstance(sink, FileSink):
         if queries and not is_stream(run.settings[key]) and not getattr(sink, "resumes", False):
-            message = f"{name} cannot be continued, so it gets only the queries after {queries:,}"
-            warnings.warn(message, LollipyWarning, stacklevel=2)
+            warn(f"{name} cannot be continued, so it gets only the queries after {queries:,}")
         return None
     if queries and key not in marks:
         raise UsageError(

@@ -22,9 +22,8 @@ from lollipy.events import Events
 from lollipy.results.resumable_file import ResumableFile
 from lollipy.run import resume_checks, signals
 from lollipy.run.callbacks import Callbacks, Run, RunCounts, Step
-from lollipy.run.input_progress import Place, digested, saved_places
-from lollipy.run.plugin_sink import PluginSink
-from lollipy.run.skip_applied import AppliedPart
+from lollipy.run.extensions import PluginSink
+from lollipy.run.input_progress import AppliedPart, Place, digested, saved_places
 from lollipy.run.summary import counted
 from lollipy.sources import Source
 from lollipy.stream.queries import QuerySchedule
@@ -164,9 +163,7 @@ class ProgressStore(Callbacks):
             self._places[-1].position = position
             self._places[-1].skipped = self._skipped_before + self._source.skipped
             self._clock = [self._schedule.start, self._schedule.now]
-            self._commit()
-            with self._graph.lock:  # the source may acknowledge its batch next
-                self._graph.pipeline.guarded(self._journal.sync)
+            self._commit(syncs=True)  # the source may acknowledge its batch next
 
     @contextmanager
     def interjecting(self, receipts: dict[bytes, Any]) -> Iterator[None]:
@@ -175,9 +172,7 @@ class ProgressStore(Callbacks):
             before = self._graph.intake.events
             yield
             self._interjected += self._graph.intake.events - before
-            with self._graph.lock:
-                self._graph.pipeline.guarded(self._journal.commit, self._progress(), receipts)
-                self._graph.pipeline.guarded(self._journal.sync)
+            self._commit(receipts, syncs=True)
 
     def inputs_ended(self) -> None:
         self._agree()
@@ -187,10 +182,7 @@ class ProgressStore(Callbacks):
     def _log_from_here(self) -> None:
         """What comes from no input cannot be read again, and its place among the input's events must last."""
         if not self._logs_everything:
-            with self._graph.lock:
-                self._graph.pipeline.drain()
-            if self._journal.is_behind:
-                self._checkpoint()
+            self._save_the_unlogged()
             self._logs_everything = self._journal.is_logging = True
 
     @property
@@ -239,10 +231,7 @@ class ProgressStore(Callbacks):
     def _begin(self) -> None:
         """The next event is the first that the state has not seen."""
         self._agree()
-        with self._graph.lock:
-            self._graph.pipeline.drain()  # so that the journal has heard of the last input's final events
-        if self._journal.is_behind:
-            self._checkpoint()
+        self._save_the_unlogged()
         self._commit()
         self._journal.is_logging = self._logs_everything or self._places[-1].kind == "live"
 
@@ -291,9 +280,17 @@ class ProgressStore(Callbacks):
             "files": earlier.get("files", {}) | {key: kept.mark() for key, kept in self._kept.items()},
         }
 
-    def _commit(self) -> None:
+    def _commit(self, receipts: dict[bytes, Any] | None = None, syncs: bool = False) -> None:
         with self._graph.lock:
-            self._graph.pipeline.guarded(self._journal.commit, self._progress())
+            self._graph.pipeline.guarded(self._journal.commit, self._progress(), receipts)
+            if syncs:
+                self._graph.pipeline.guarded(self._journal.sync)
+
+    def _save_the_unlogged(self) -> None:
+        with self._graph.lock:
+            self._graph.pipeline.drain()  # so that the journal has heard of the latest events
+        if self._journal.is_behind:
+            self._checkpoint()
 
     def _checkpoint(self, is_last: bool = False) -> None:
         with signals.deferred():

@@ -140,7 +140,7 @@ def run(
             opened = extensions.open_source(name, reading, positions.get(index), **context)
             sources.append(stack.enter_context(closing(opened)))
         edge_file = options.edge_output and os.path.expanduser(options.edge_output)
-        _refuse_overlaps(options.destinations | ({"edge_output": edge_file} if edge_file else {}), sources)
+        _refuse_overlaps(options, sources)
         if edge_file and edge_file.lower().endswith(".geojson"):
             raise UsageError(f"cannot write {edge_file}: edge_output is a .csv, .jsonl or .parquet file")
         edge_sink = stack.enter_context(open_sink(edge_file, options.spreadsheet)) if edge_file else None
@@ -154,7 +154,7 @@ def run(
             members.append(stack.enter_context(recording(options.metrics, options.report)))
 
         engine = engine or start_engine()
-        coordinator_of(engine).expects_more_input = True
+        coordinator_of(engine).intake.expects_more = True
         observed = Run(engine, keys)
         CallbackList(members).run_started(observed)
         if journal := journal_of(engine):
@@ -165,7 +165,9 @@ def run(
             )
         loop = Loop(observed, counts, CallbackList(members), sinks, schedule, throttle, on_progress)
         loop.read(sources)
-        coordinator_of(engine).pipeline.on_query = None  # the final result is no query of the history's
+        coordinator_of(engine).pipeline.on_query = lambda: (
+            None
+        )  # the final result is no query of the history's
         result = engine.query()
         final = loop.for_files(result, Selection.query)
         seconds = time.perf_counter() - loop.began
@@ -202,15 +204,15 @@ def _saved_positions(engine: Engine) -> dict[int | str, object]:
     """Of each input by its index, and of each sink by its key."""
     journal = journal_of(engine)
     progress = (journal and journal.held.progress) or {}
-    return {index: place.position for index, place in enumerate(saved_places(progress))} | progress.get(
-        "sinks", {}
-    )
+    of_inputs = {index: place.position for index, place in enumerate(saved_places(progress))}
+    return of_inputs | progress.get("sinks", {})
 
 
-def _refuse_overlaps(destinations: Mapping[str, str], sources: list[Source]) -> None:
+def _refuse_overlaps(options: RunOptions, sources: list[Source]) -> None:
     users = {os.path.realpath(source.path): "input" for source in sources if source.path}
-    for key, name in destinations.items():
-        if is_stream(name) and name not in STANDARD_OUTPUT:
+    for key in ("plugin", "output", "snapshots", "changes", "edge_output", "metrics", "report"):
+        name = os.path.expanduser(getattr(options, key) or "")
+        if not name or (is_stream(name) and name not in STANDARD_OUTPUT):
             continue
         place = "standard output" if name in STANDARD_OUTPUT else os.path.realpath(name)
         if place in users:

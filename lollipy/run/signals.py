@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from lollipy.errors import LollipyError
+
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SECONDS_TO_A_SAFE_POINT = 2.0
 _SECONDS_TO_NOTICE = 3.0  # Python runs a handler only once compiled code returns
@@ -19,6 +21,10 @@ _SHORTEST_ALARM = 0.001
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which unwinds as Ctrl-C does so that workers and unfinished files are cleared away."""
+
+
+class OutputClosedError(LollipyError):
+    """Whoever was reading the results has gone, so there is no reason to go on."""
 
 
 class _Watch:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.results.result import Result, measurements
+from lollipy.results.result import Result, unordered
 
 _SKIPPED_ROWS_SHOWN = 5
 
@@ -62,8 +62,9 @@ class Summary:
             yield "output", "none; add output=FILE.csv, or output=- to print the result"
 
     def _ranges(self) -> Iterator[tuple[str, str]]:
-        for name, values in measurements(self.result).items():
-            if len(finite := values[np.isfinite(values)]):
+        for name, values in (rows := unordered(self.result)).columns.items():
+            is_quantity = name not in rows.vertex_columns and values.ndim == 1 and values.dtype.kind in "iuf"
+            if is_quantity and len(finite := values[np.isfinite(values)]):
                 text = f"{finite.min():g} to {finite.max():g}"
                 if len(finite) < len(values):
                     text += f" at {counted(len(finite), 'vertex', 'vertices')}"

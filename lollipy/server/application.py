@@ -2,6 +2,7 @@
 
 import logging
 import time
+from dataclasses import dataclass
 
 from starlette import routing
 from starlette.applications import Starlette
@@ -43,23 +44,25 @@ def application(service: ServiceState, access: AccessControl, reading: ReadOptio
     return app
 
 
+@dataclass
 class _Endpoint:
-    def __init__(
-        self,
-        methods: dict[str, Route],
-        service: ServiceState,
-        access: AccessControl,
-        counts: RequestCounts,
-    ) -> None:
-        self._methods, self._service, self._access, self._counts = (
-            methods,
-            service,
-            access,
-            counts,
-        )
+    methods: dict[str, Route]
+    service: ServiceState
+    access: AccessControl
+    counts: RequestCounts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        began, route = time.perf_counter(), self._methods.get(scope["method"].replace("HEAD", "GET"))
+        began, route = time.perf_counter(), self.methods.get(scope["method"].replace("HEAD", "GET"))
+
+        async def respond(response: Response) -> None:
+            if scope["method"] == "HEAD":  # a subscription would never end
+                headers, response = response.raw_headers, Response(None, response.status_code)
+                response.raw_headers = headers  # with no Content-Length for a stream
+            response.raw_headers += _ALWAYS
+            method, path = route[:2] if route else ("", "")
+            self.counts.count(method, path, response.status_code, time.perf_counter() - began)
+            await response(scope, receive, send)
+
         try:
             response = await self._answer(route, Request(scope, receive))
         except ClientDisconnect:
@@ -67,35 +70,18 @@ class _Endpoint:
         except Exception as error:
             response = self._refusing(error)
         try:
-            await self._send(response, scope, receive, send, route, began)
+            await respond(response)
         except Refusal as refusal:  # a stream found no place, and has sent nothing
-            await self._send(self._refusing(refusal), scope, receive, send, route, began)
-
-    async def _send(
-        self,
-        response: Response,
-        scope: Scope,
-        receive: Receive,
-        send: Send,
-        route: Route | None,
-        began: float,
-    ) -> None:
-        if scope["method"] == "HEAD":  # a subscription would never end
-            headers, response = response.raw_headers, Response(None, response.status_code)
-            response.raw_headers = headers  # with no Content-Length for a stream
-        response.raw_headers += _ALWAYS
-        method, path = route[:2] if route else ("", "")
-        self._counts.count(method, path, response.status_code, time.perf_counter() - began)
-        await response(scope, receive, send)
+            await respond(self._refusing(refusal))
 
     async def _answer(self, route: Route | None, request: Request) -> Response:
         headers, is_page = dict(request.scope["headers"]), route is not None and route.path == "/"
-        self._access.require_own_site(headers, is_page)
-        if route is None and self._methods:
-            raise Refusal(405, "bad_method", f"this route takes {' or '.join(self._methods)}")
+        self.access.require_own_site(headers, is_page)
+        if route is None and self.methods:
+            raise Refusal(405, "bad_method", f"this route takes {' or '.join(self.methods)}")
         if route is None:
             raise Refusal(404, "not_found", "there is no such route; /openapi.json lists them")
-        call = Call(request, self._service, self._access.require(route.right, headers) is Right.WRITE)
+        call = Call(request, self.service, self.access.require(route.right, headers) is Right.WRITE)
         for key in call.query if route.right else ():
             if key not in route.keys and f"{key.partition('.')[0]}.COLUMN" not in route.keys:
                 if key in ENGINE_KEYS or key in LOCAL_KEYS:  # which a message may have advised
@@ -111,5 +97,5 @@ class _Endpoint:
             error = Refusal(
                 500, "unexpected", f"an unexpected {type(error).__name__}; the service's log has it"
             )
-        headers = {"Allow": ", ".join(self._methods)} if error.status == 405 else _ADVICE.get(error.status)
+        headers = {"Allow": ", ".join(self.methods)} if error.status == 405 else _ADVICE.get(error.status)
         return answer(error.body, error.status, headers)

@@ -101,7 +101,7 @@ async def tree(call: Call) -> Response:
             nodes = await call.service.ask(lambda mutations: _tree_of_edges(mutations, whole, centre))
     for node in nodes:
         node["vertex"] = whole.labels.label(node["vertex"])
-        node["row"] = (row := view.row(node["vertex"])) and encoding.with_infinity(row)
+        node["row"] = encoding.with_infinity(view.row(node["vertex"]))
     return answer({"position": view.position, "nodes": nodes})
 
 

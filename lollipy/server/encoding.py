@@ -72,7 +72,7 @@ def csv_parts(rows: Rows, spreadsheet: bool) -> Iterator[bytes]:
 
 
 def geojson_parts(rows: Rows, positions: Positions) -> Iterator[bytes]:
-    yield feature_collection(rows, positions)
+    yield feature_collection(rows._replace(positions=positions))
 
 
 def arrow_parts(

@@ -7,11 +7,12 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 from contextlib import AbstractContextManager, suppress
 from typing import Any, NamedTuple
 
+from lollipy.api.algorithm import Algorithm
 from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError
 from lollipy.events import Events
@@ -42,8 +43,8 @@ class EngineJobs(Callbacks):
 
     serves = True
 
-    def __init__(self, mutations_for: Callable[[Run], Mutations], announce: Announce) -> None:
-        self._mutations_for, self._announce = mutations_for, announce
+    def __init__(self, algorithms: Mapping[str, type[Algorithm]], announce: Announce) -> None:
+        self._algorithms, self._announce = algorithms, announce
         self._jobs: deque[Job] = deque()
         self._wake = threading.Event()
         self._wanted = math.inf
@@ -71,13 +72,12 @@ class EngineJobs(Callbacks):
         return self._graph.views.abandoning(name)
 
     def run_started(self, run: Run) -> None:
-        self._graph = coordinator_of(run.engine)
-        self._run = run
+        self._engine, self._graph = run.engine, coordinator_of(run.engine)
 
     def loop_started(self, loop: Control, sources: Sequence[Source]) -> None:
-        self._loop, self._unread, run = loop, list(sources), self._run
-        self._mutations = self._mutations_for(run)
-        self._publisher = Publisher(run.engine, self._announce)
+        self._loop, self._unread = loop, list(sources)
+        self._mutations = Mutations(self._engine, self._algorithms)
+        self._publisher = Publisher(self._engine, self._announce)
         self._mutations.preview = self._publisher.preview
         self._note_readiness()
         self._publisher.begin()

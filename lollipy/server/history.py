@@ -8,8 +8,8 @@ from starlette.responses import Response
 
 from lollipy.errors import UnknownVertexError
 from lollipy.history.reader import spelt_time
+from lollipy.results.arrow import stream_bytes
 from lollipy.server.encoding import with_infinity
-from lollipy.server.error_responses import bad_request
 from lollipy.server.request import ARROW, Call, answer
 
 _USUAL_QUERIES = 1000
@@ -35,12 +35,8 @@ async def recorded_queries(call: Call) -> Response:
 
 
 def _answer(call: Call, table: pa.Table, **head: Any) -> Response:
-    if (format := call.query.get("format", "json")) == "arrow":
-        with pa.ipc.new_stream(body := pa.BufferOutputStream(), table.schema) as stream:
-            stream.write_table(table)
-        return Response(body.getvalue().to_pybytes(), media_type=ARROW)
-    if format != "json":
-        raise bad_request(f"format must be json or arrow, not {format!r}")
+    if call.format("arrow") == "arrow":
+        return Response(stream_bytes(table), media_type=ARROW)
     rows = table.set_column(1, "time", table["time"].cast(pa.int64())).to_pylist()
     rows = [row | {"time": None if row["time"] is None else spelt_time(row["time"])} for row in rows]
     return answer(head | {"rows": list(map(with_infinity, rows)) if call.flag("infinity") else rows})

@@ -48,11 +48,7 @@ async def metrics(call: Call) -> Response:
 
 
 def _lines(call: Call) -> Iterator[str]:
-    service, snapshot, counts = (
-        call.service,
-        call.service.snapshot,
-        call.request.app.state.counts,
-    )
+    service, snapshot, counts = call.service, call.service.snapshot, call.request.app.state.counts
     figures = {
         "events_total": (snapshot.position, "Events in the last converged snapshot, which is its position"),
         "moments_total": (snapshot.number, "Snapshots that have been published"),

@@ -18,7 +18,7 @@ from lollipy.labels import Label
 from lollipy.results.rows import Rows
 from lollipy.server.error_responses import Refusal, unknown_view
 from lollipy.server.snapshot import Snapshot
-from lollipy.sources import Body, ReadOptions, Source
+from lollipy.sources import Body, ReadOptions
 
 _WARNINGS_TOLD = 10
 
@@ -30,7 +30,7 @@ class Mutations:
     """In a trial, it makes a snapshot that nobody is told of."""
 
     def __init__(self, engine: Engine, algorithms: Mapping[str, type[Algorithm]]) -> None:
-        self.engine, self._graph, self._algorithms = engine, coordinator_of(engine), algorithms
+        self.engine, self.graph, self._algorithms = engine, coordinator_of(engine), algorithms
         self.needs_a_snapshot = False
         journal = journal_of(engine)
         self._is_durable = journal is not None
@@ -39,7 +39,7 @@ class Mutations:
 
     @property
     def position(self) -> int:
-        return self._graph.intake.events
+        return self.graph.intake.events
 
     def edges(
         self,
@@ -50,16 +50,13 @@ class Mutations:
     ) -> Rows:
         if view not in self.engine.views:
             raise unknown_view(view)
-        views = self._graph.views  # a selection's edges are the engine's own
+        views = self.graph.views  # a selection's edges are the engine's own
         found = views.by_name.get(view)
         if results and (copies or not found):
             raise UsageError("only an algorithm's view has results on edges, and its copies have none")
         if found and (results or (results is None and not copies and found.schema.edge_results)):
             return found.query_edges(vertex)
-        return self._graph.edges(views.by_name.get(view, views.main), vertex, copies)
-
-    def take_positions(self, source: Source) -> None:
-        self._graph.intake.take_map_data(source)
+        return (found or views.main).edges(vertex, copies)
 
     def new_receipts(self) -> dict[bytes, Any]:
         """Start a group of writes. What it returns fills up with their receipts, for the journal to keep."""
@@ -72,7 +69,7 @@ class Mutations:
 
     def post(self, body: Body, options: ReadOptions, key: str | None) -> dict[str, Any]:
         """Apply all of a body's events, or none."""
-        intake = self._graph.intake
+        intake = self.graph.intake
         digest, content = (b"", b"") if key is None else (_digest(key.encode()), _digest(body.data))
         if earlier := self._new_receipts.get(digest) or self._receipts.get(digest):
             if isinstance(earlier[-1], bytes) and earlier[-1] != content:
@@ -88,8 +85,8 @@ class Mutations:
 
     def sync(self, body: Body, options: ReadOptions, at: str | float | None) -> dict[str, Any]:
         with warnings_here() as told:
-            synced = sync_source(self._graph, self._graph.intake.open(body, options), at)
-        self.needs_a_snapshot = bool(self._graph.history)  # or the next table might hide this one from it
+            synced = sync_source(self.graph, self.graph.intake.open(body, options), at)
+        self.needs_a_snapshot = bool(self.graph.history)  # or the next table might hide this one from it
         answer = synced._asdict() | {"position": self.position}
         return answer | ({"warnings": told[:_WARNINGS_TOLD]} if told else {})
 
@@ -101,7 +98,7 @@ class Mutations:
             except PluginError:
                 self.needs_a_snapshot = True  # the view may be there, and have failed
                 raise
-            if view := self._graph.views.by_name.get(name):  # and not a selection
+            if view := self.graph.views.by_name.get(name):  # and not a selection
                 view.locate()
         return told
 
@@ -127,11 +124,11 @@ class Mutations:
                 f"For {algorithm}, use another name"
             )
         else:
-            self._graph.views.set_parameters(self._graph.views.named(name), parameters)
+            self.graph.views.set_parameters(self.graph.views.named(name), parameters)
         self.needs_a_snapshot = True
 
     def put_selection(self, name: str, where: str) -> None:
-        views = self._graph.views
+        views = self.graph.views
         views.select(name, where, views.selections.get(name) if name in self.engine.views else None)
         self.needs_a_snapshot = True
 

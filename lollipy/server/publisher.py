@@ -18,7 +18,7 @@ from lollipy.engine import Engine, coordinator_of
 from lollipy.errors import ViewFailure
 from lollipy.labels import Label
 from lollipy.results.layers import Layer, changes_between, stacked
-from lollipy.results.result import Result, trails_of, unordered
+from lollipy.results.result import Result, unordered
 from lollipy.server.snapshot import Snapshot, ViewSnapshot
 
 Announce = Callable[[Snapshot, Mapping[str, Layer]], None]
@@ -33,7 +33,8 @@ _log = logging.getLogger("lollipy")
 
 class Publisher:
     def __init__(self, engine: Engine, announce: Announce) -> None:
-        self._engine, self._intake, self._announce = engine, coordinator_of(engine).intake, announce
+        self._engine, self._graph, self._announce = engine, coordinator_of(engine), announce
+        self._intake = self._graph.intake
         self.is_ready = False
         self.latest: Snapshot
         self._number = 0
@@ -104,11 +105,12 @@ class Publisher:
         try:
             yield
         except ViewFailure as error:
-            graph = coordinator_of(self._engine)
             if not ((before := self._views.get(name)) and before.error):
                 _log.warning("the view %r has failed, and the others go on: %s", name, error)
             none = np.empty(0, np.int64)
-            self._keep(name, view, Result(none, dict.fromkeys(view.columns, none), graph.labels, set()), ())
+            self._keep(
+                name, view, Result(none, dict.fromkeys(view.columns, none), self._graph.labels, set()), ()
+            )
             # With a new uid, no subscriber can resume from before the failure.
             self._views[name] = replace(self._views[name], error=str(error), uid=secrets.token_hex(6))
 
@@ -126,10 +128,10 @@ class Publisher:
                 algorithm and compatibility.declared(algorithm, "paths_lead_to_source")
             ),
             vertex_columns=rows.vertex_columns,
-            labels=coordinator_of(self._engine).labels.lasting(),
+            labels=self._graph.labels.lasting(),
             layers=stacked(layers, layer),
             position=self._intake.events,
-            trails=trails_of(result),
+            trails=rows.trails,
         )
         return layer
 
@@ -137,18 +139,14 @@ class Publisher:
         self._published = self._seen = self._mark()
         latency = 0.0 if began is None else time.monotonic() - began
         self._number += 1
-        stats, options = self._engine.stats(), coordinator_of(self._engine).options
+        stats, options = self._engine.stats(), self._graph.options
         settings = {"undirected": options.undirected, "seed": options.seed, **self._intake.kept.keys()}
         views, map_data = dict(self._views), self._intake.map_data
-        graph = coordinator_of(self._engine)
-        for name in views.keys() & graph.views.selections.keys():
-            order = [
-                one for one in (*graph.views.selections[name].views, *graph.views.by_name) if one in views
-            ]
-            views[name] = replace(
-                views[name], explainers={one: views[one] for one in order if views[one].has_paths}
-            )
-        history = graph.history.archive if graph.history else None
+        for name in views.keys() & self._graph.views.selections.keys():
+            order = (*self._graph.views.selections[name].views, *self._graph.views.by_name)
+            explainers = {one: views[one] for one in order if one in views and views[one].has_paths}
+            views[name] = replace(views[name], explainers=explainers)
+        history = self._graph.history.archive if self._graph.history else None
         self.latest = Snapshot(
             self._number, views, stats, map_data, settings, self.is_ready, latency, history
         )

@@ -100,9 +100,7 @@ def _row(call: Call, view: ViewSnapshot, vertex: Label) -> dict[str, Any]:
 
 
 async def _rows(call: Call, vertices: list[Label] | None) -> Response:
-    if (format := call.query.get("format", "json")) not in _KINDS:
-        raise bad_request(f"format cannot be {format!r}. {suggest(format, _KINDS)}")
-    snapshot = await call.snapshot()
+    format, snapshot = call.format("csv", "arrow", "geojson"), await call.snapshot()
     view = await call.as_asked(snapshot.view(call.name))
     if format == "geojson" and not len(snapshot.map_data.positions):
         raise bad_request(

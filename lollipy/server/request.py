@@ -3,7 +3,7 @@
 import asyncio
 import json
 import math
-from collections.abc import AsyncIterator, Generator, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Generator, Iterator, Mapping
 from contextlib import AbstractContextManager, asynccontextmanager, suppress
 from typing import Any, NoReturn
 from urllib.parse import parse_qsl
@@ -12,11 +12,12 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from lollipy.errors import InputError
+from lollipy.errors import InputError, suggest
 from lollipy.labels import Label, as_label, parse_label
 from lollipy.server import limits
 from lollipy.server.encoding import json_bytes
 from lollipy.server.error_responses import Refusal, bad_request
+from lollipy.server.mutations import Mutations
 from lollipy.server.service_state import ServiceState
 from lollipy.server.snapshot import Snapshot, ViewSnapshot
 
@@ -61,6 +62,15 @@ class Call:
             raise bad_request(f"{key} must be true or false, not {text[:40]!r}")
         return text in ("true", "1")
 
+    def flag_if_given(self, key: str) -> bool | None:
+        return self.flag(key) if key in self.query else None
+
+    def format(self, *others: str) -> str:
+        """The answer's format: json, or one of `others`."""
+        if (format := self.query.get("format", "json")) not in (known := ("json", *others)):
+            raise bad_request(f"format cannot be {format[:40]!r}. {suggest(format[:40], known)}")
+        return format
+
     def vertices(self) -> list[Label]:
         """`vertex=` follows the rule for text, and `id=` is JSON."""
         return [
@@ -91,6 +101,11 @@ class Call:
 
     async def view(self) -> ViewSnapshot:
         return await self.as_asked((await self.snapshot()).view(self.name))
+
+    async def ask(self, question: Callable[[Mutations], Any]) -> tuple[Any, int]:
+        """The engine's own answer, once `after` has been reached, and the position that it is for."""
+        await self.snapshot()
+        return await self.service.ask(lambda mutations: (question(mutations), mutations.position))
 
     async def as_asked(self, view: ViewSnapshot, vertex: Label | None = None) -> ViewSnapshot:
         """The view itself, or as it was `at=` a position or a time. Given a vertex, only its row is read."""

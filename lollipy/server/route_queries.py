@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from starlette.responses import Response
 
-from lollipy.engine import Engine, coordinator_of
+from lollipy.engine import Engine
+from lollipy.engine.roads import list_roads
 from lollipy.labels import parse_label
 from lollipy.maps.isochrones import isochrones as draw_isochrones
 from lollipy.server.error_responses import bad_request
@@ -20,13 +21,11 @@ _MOST_STARTS, _MOST_CELLS, _STREETS_FOUND = 1_000, 1_000_000, 20
 
 
 async def route(call: Call) -> Response:
-    start, end = _place(call, "from"), _place(call, "to")
-    if (format := call.query.get("format", "json")) not in ("json", "geojson"):
-        raise bad_request(f"format must be json or geojson, not {format[:40]!r}")
-    found, head = await _ask(call, lambda engine: engine.route(start, end))
+    start, end, format = _place(call, "from"), _place(call, "to"), call.format("geojson")
+    found, position = await call.ask(lambda one: one.engine.route(start, end))
     if format == "geojson":
         return answer(found.to_geojson(), headers={"Content-Type": GEOJSON})
-    return answer(head | vars(found))
+    return answer({"position": position} | vars(found))
 
 
 async def matrix(call: Call) -> Response:
@@ -39,22 +38,27 @@ async def matrix(call: Call) -> Response:
         raise bad_request(
             f"a matrix has at most {_MOST_STARTS:,} rows and {_MOST_CELLS:,} cells; ask in parts"
         )
-    found, head = await _ask(call, lambda engine: engine.matrix(starts, ends))
-    return answer(head | {"distances": found.tolist()})
+    found, position = await call.ask(lambda one: one.engine.matrix(starts, ends))
+    return answer({"position": position, "distances": found.tolist()})
 
 
 async def nearest(call: Call) -> Response:
     if len(place := _numbers(call, "at", "43.73,7.42")) != 2:
         raise bad_request("at is a latitude and a longitude, as in at=43.73,7.42")
-    found, head = await _ask(call, lambda engine: engine.nearest(*place))
-    return answer(head | found._asdict())
+    found, position = await call.ask(lambda one: one.engine.nearest(*place))
+    return answer({"position": position} | found._asdict())
 
 
 async def roads(call: Call) -> Response:
-    name, closed = call.query.get("name"), call.flag("closed") if "closed" in call.query else None
+    name, closed = call.query.get("name"), call.flag_if_given("closed")
+
+    def listed(mutations: Mutations) -> list[dict[str, Any]]:
+        with mutations.engine.paused():
+            return list_roads(mutations.graph, name, closed)
+
     with call.service.large_reads:
-        found, head = await _ask(call, lambda engine: coordinator_of(engine).roads.roads(name, closed))
-        return await asyncio.to_thread(lambda: answer(head | {"roads": found}))
+        found, position = await call.ask(listed)
+        return await asyncio.to_thread(lambda: answer({"position": position, "roads": found}))
 
 
 async def close(call: Call) -> Response:
@@ -95,11 +99,6 @@ async def isochrones(call: Call) -> Response:
             lambda: draw_isochrones(*view.whole[:2], view.labels, snapshot.map_data, within)
         )
         return answer(areas, headers={"Content-Type": GEOJSON})
-
-
-async def _ask(call: Call, question: Callable[[Engine], Any]) -> tuple[Any, dict[str, Any]]:
-    await call.snapshot()
-    return await call.service.ask(lambda one: (question(one.engine), {"position": one.position}))
 
 
 async def _edit(call: Call, action: Callable[[Engine, Any, Any], int]) -> Response:

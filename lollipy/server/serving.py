@@ -14,10 +14,9 @@ from lollipy.errors import UsageError
 from lollipy.run.runner import RunOptions, run
 from lollipy.server.access_control import AccessControl
 from lollipy.server.engine_jobs import EngineJobs, Job
-from lollipy.server.mutations import Mutations
 from lollipy.server.options import ServeOptions
 from lollipy.server.snapshot import Layer, Snapshot
-from lollipy.server.web_server import BackgroundTask, WebServer
+from lollipy.server.web_server import WebServer
 from lollipy.sources import ReadOptions, open_source
 
 # The others describe the inputs, and say nothing of what a client sends.
@@ -39,35 +38,35 @@ def serve(
 
     Views may run any algorithm of `offered`.
     """
-    access, background = AccessControl(serving), list[BackgroundTask]()
+    access = AccessControl(serving)
     for_bodies = ReadOptions(
         **{key: value for key, value in vars(reading).items() if key in _KEYS_FOR_BODIES}
     )
+    if serving.demo and options.input:
+        raise UsageError("demo=true brings its own town, so leave out input=")
+    web = WebServer(serving, access, for_bodies)
     with ExitStack() as stack:
         if serving.demo:
             from lollipy.server.demo import Town
 
-            if options.input:
-                raise UsageError("demo=true brings its own town, so leave out input=")
             town = Town(engine_keys.get("seed", 0))
             roads, places = town.write(stack.enter_context(tempfile.TemporaryDirectory(prefix="lollipy-")))
             options = dataclasses.replace(options, input=(roads,))
             reading = dataclasses.replace(reading, positions=places)
-            background.append(town.drive)
-        web = WebServer(serving, access, for_bodies, background)
+            web.background.append(town.drive)
 
         def announce(snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
-            if web.is_started:
-                web.announce(snapshot, changes)
+            if web.service:
+                web.service.announce(snapshot, changes)
                 return
             gc.freeze()  # a full collection of all that was imported would hold up every read
             web.start(jobs, snapshot)
             _log.info("serving on %s", web.url)
 
-        jobs = EngineJobs(lambda observed: Mutations(observed.engine, offered), announce)
+        jobs = EngineJobs(offered, announce)
         if reading.positions and not options.input:
             placed = open_source([], reading)
-            jobs.submit(Job(lambda mutations: mutations.take_positions(placed), True, lambda _: None))
+            jobs.submit(Job(lambda one: one.graph.intake.take_map_data(placed), True, lambda _: None))
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:

@@ -42,11 +42,8 @@ class _Subscription:
 
     def __init__(self, call: Call, paths: str | None) -> None:
         self._paths = paths  # the view that has them
-        self._service, self._feed, self._infinity = (
-            call.service,
-            call.service.feed(call.name),
-            call.flag("infinity"),
-        )
+        self._service, self._feed = call.service, call.service.feed(call.name)
+        self._infinity = call.flag("infinity")
         self._number = self._feed.number_in(call.request.headers.get("last-event-id", ""))
 
     async def events(self) -> AsyncIterator[bytes]:

@@ -25,7 +25,7 @@ async def panels(call: Call) -> Response:
     whole = view if whole is present else await call.as_asked(whole)
 
     def found() -> dict[str, Any]:
-        facts = {
+        facts: dict[str, Any] = {
             "summary": _summary(call, view),
             "sources": list(whole.sources),
             "absent_sources": [source for source in whole.sources if whole.row(source) is None],
@@ -36,7 +36,7 @@ async def panels(call: Call) -> Response:
         if real and call.is_in_trial:
             is_level = real.position == view.position  # or the stream's own changes would count
             facts["differing"] = changes_between(real.whole, view.whole).size if is_level else None
-            facts["real_row"] = _row(real, call.vertex()) if call.vertices() else None
+            facts["real_row"] = encoding.with_infinity(real.row(call.vertex())) if call.vertices() else None
         return facts
 
     with call.service.large_reads:
@@ -66,15 +66,13 @@ def _summary(call: Call, view: ViewSnapshot) -> dict[str, Any]:
 
 def _vertex(view: ViewSnapshot, whole: ViewSnapshot, vertex: Label, roads: Roads) -> dict[str, Any]:
     """A vertex that is in the graph but not in a selection has no row."""
-    found: dict[str, Any] = {"exists": whole.row(vertex) is not None, "row": _row(view, vertex)}
+    found: dict[str, Any] = {
+        "exists": whole.row(vertex) is not None,
+        "row": encoding.with_infinity(view.row(vertex)),
+    }
     if found["exists"] and whole.has_paths:
         found["path"] = path = whole.path(vertex)
         if len(roads) and path and (nodes := np.array(path)).dtype == np.int64:
             rows, copies = roads.find(nodes[:-1], nodes[1:])
             found |= {"metres": roads.metres[rows[copies > 0]].sum(), "streets": roads.streets_along(nodes)}
     return found
-
-
-def _row(view: ViewSnapshot, vertex: Label) -> dict[str, Any] | None:
-    row = view.row(vertex)
-    return row and encoding.with_infinity(row)

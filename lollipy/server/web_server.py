@@ -5,7 +5,7 @@ import errno
 import resource
 import socket
 import threading
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
@@ -21,10 +21,8 @@ from lollipy.server.connection import Connection, sweep
 from lollipy.server.engine_jobs import EngineJobs
 from lollipy.server.options import ServeOptions
 from lollipy.server.service_state import ServiceState
-from lollipy.server.snapshot import Layer, Snapshot
+from lollipy.server.snapshot import Snapshot
 from lollipy.sources import ReadOptions
-
-BackgroundTask = Callable[[ServiceState], Coroutine[Any, Any, None]]
 
 _SECONDS_TO_FINISH = 0.5  # for answers that are on their way
 _SPARE_FILES = 1024
@@ -33,24 +31,16 @@ _SPARE_FILES = 1024
 class WebServer:
     """The web server takes its port at once, and listens from the first snapshot on."""
 
-    def __init__(
-        self,
-        options: ServeOptions,
-        access: AccessControl,
-        reading: ReadOptions,
-        background: Sequence[BackgroundTask],
-    ) -> None:
-        self._access, self._reading, self._background = access, reading, background
+    def __init__(self, options: ServeOptions, access: AccessControl, reading: ReadOptions) -> None:
+        self._access, self._reading = access, reading
+        self.background: list[Callable[[ServiceState], Coroutine[Any, Any, None]]] = []
+        """Tasks to run beside the requests."""
         self._socket = _bound(options.host, options.port)
         host, port = self._socket.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-        self._service: ServiceState | None = None
+        self.service: ServiceState | None = None
         self._thread: threading.Thread
         self._stop: Callable[[str, str], object]
-
-    @property
-    def is_started(self) -> bool:
-        return self._service is not None
 
     def start(self, jobs: EngineJobs, first: Snapshot) -> None:
         _allow_files(limits.CONNECTIONS + _SPARE_FILES)
@@ -68,15 +58,11 @@ class WebServer:
 
         self._thread = threading.Thread(target=run, name="lollipy-web", daemon=True)
         self._thread.start()
-        self._service = started.result()
-
-    def announce(self, snapshot: Snapshot, changes: Mapping[str, Layer]) -> None:
-        assert self._service
-        self._service.announce(snapshot, changes)
+        self.service = started.result()
 
     def stop(self, code: str, message: str) -> None:
         """Tell all who are waiting why, and hang up."""
-        if self._service:
+        if self.service:
             self._stop(code, message)
             self._thread.join(6 * _SECONDS_TO_FINISH)
         else:
@@ -114,7 +100,7 @@ class WebServer:
             service.feed_subscribers(),
             service.beat(),
             sweep(connections),
-            *(c(service) for c in self._background),
+            *(c(service) for c in self.background),
         )
         tasks = list(map(loop.create_task, background))
         started.set_result(service)

@@ -93,14 +93,10 @@ async def delete_view(call: Call) -> Response:
 async def edges(call: Call) -> Response:
     tail = call.vertex() if call.vertices() else None
     view, copies = call.query.get("view", "main"), call.flag("copies")
-    results = call.flag("results") if "results" in call.query else None
-    if (format := call.query.get("format", "json")) not in ("json", "arrow"):
-        raise bad_request(f"format must be json or arrow, not {format!r}")
-    await call.snapshot()
+    results, format = call.flag_if_given("results"), call.format("arrow")
+    await call.snapshot()  # a request that waits for its position takes no place among the large reads
     with call.service.large_reads:
-        rows, position = await call.service.ask(
-            lambda mutations: (mutations.edges(view, tail, copies, results), mutations.position)
-        )
+        rows, position = await call.ask(lambda mutations: mutations.edges(view, tail, copies, results))
     parts, kind = (
         (json_parts(rows, position, "edges"), JSON) if format == "json" else (arrow_parts(rows), ARROW)
     )

@@ -37,15 +37,17 @@ class Slow(lollipy.Algorithm):
 SIGNALLING = """
 import os, signal
 from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.view import View
 
-def signalling(graph, *arguments, original=Coordinator.CALL, **keys):
+def signalling(owner, *arguments, original=CALL, **keys):
     if os.path.exists("now"):
         os.remove("now")
-        with graph.lock:
-            graph.pipeline.guarded(signal.raise_signal, signal.SIGTERM)
-    return original(graph, *arguments, **keys)
+        pipeline = owner._pipeline if isinstance(owner, View) else owner.pipeline
+        with pipeline.lock:
+            pipeline.guarded(signal.raise_signal, signal.SIGTERM)
+    return original(owner, *arguments, **keys)
 
-Coordinator.CALL = signalling
+CALL = signalling
 """
 
 
@@ -169,7 +171,7 @@ def test_mistakes_are_told_before_it_starts(capsys, monkeypatch):
     assert all(words in told for words in ("another port=", "no such file", "'output'", 'install ".[serve]"'))
 
 
-@pytest.mark.parametrize("call", ["flush", "edges"])
+@pytest.mark.parametrize("call", ["Coordinator.flush", "View.edges"])
 def test_sigterm_during_a_checkup_or_a_read_saves_the_state(serve, tmp_path, call):
     (tmp_path / "signalling.py").write_text(SIGNALLING.replace("CALL", call))
     service = serve("workers=1 plugin=signalling.py state=kept")

@@ -96,3 +96,12 @@ def test_the_client_answers_as_an_engine_does(service):
             other.start()
             other.join()
         assert seen == [["s", "a"]]
+
+
+def test_a_clients_trial_leaves_the_pending_edge_changes(service):
+    with lollipy.connect(service.url) as client:
+        client.add_edge("s", "a")
+        with client.what_if():
+            client.add_edge("a", "b")
+            assert len(client.edge_changes()) == 2
+        assert client.edge_changes().to_pylist() == [{"src": "s", "dst": "a", "weight": 1}]

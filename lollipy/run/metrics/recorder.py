@@ -9,8 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from lollipy.api.version import VERSION
-from lollipy.errors import UsageError
-from lollipy.results.destination import STANDARD_OUTPUT, Destination, is_stream, open_destination
+from lollipy.results.destination import Destination, open_destination
 from lollipy.results.json_text import to_json
 from lollipy.run.callbacks import Callbacks, Query, Run
 from lollipy.run.metrics.figures import require_matplotlib
@@ -51,8 +50,6 @@ class _Recorder(Callbacks):
         self._seconds = 0.0
 
     def run_started(self, run: Run) -> None:
-        for key in self._destinations:
-            _refuse_shared_file(key, run.settings)
         if run.settings["state"]:
             self._events = run.engine.stats().events
 
@@ -131,18 +128,3 @@ class _Recorder(Callbacks):
 
 def _rate(events: int, seconds: float) -> float | None:
     return events / seconds if events and seconds > 0 else None
-
-
-def _refuse_shared_file(key: str, settings: Mapping[str, Any]) -> None:
-    others = [("input", name) for name in settings["input"] if name != "-"]
-    others += [(other, settings[other]) for other in ("plugin", "output", "snapshots", "changes", "metrics")]
-    place = _place(settings[key])
-    for other, name in others:
-        if place and name and other != key and _place(name) == place:
-            raise UsageError(f"{other} and {key} are both {settings[key]}; give {key} a file of its own")
-
-
-def _place(name: str) -> str | None:
-    if name in STANDARD_OUTPUT:
-        return "standard output"
-    return None if is_stream(name) else os.path.realpath(os.path.expanduser(name))

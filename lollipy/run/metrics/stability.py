@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lollipy.labels import NO_VERTEX
+from lollipy.results.layers import Layer, changes_between
 from lollipy.results.result import Result, unordered
 
 
@@ -15,11 +16,6 @@ class Movement(NamedTuple):
     """The percentage of the present vertices that are as they were."""
 
 
-class _Rows(NamedTuple):
-    keys: np.ndarray  # ascending
-    columns: list[np.ndarray]
-
-
 class StabilityMeter:
     """Compares the answers of one engine: their trees if they have predecessors, or else their whole rows.
 
@@ -27,19 +23,20 @@ class StabilityMeter:
     """
 
     def __init__(self) -> None:
-        self._previous: _Rows | None = None
+        self._previous: Layer | None = None
 
     def measure(self, result: Result) -> Movement:
-        before, now = self._previous, _compared_rows(result)
-        self._previous = now
+        rows = unordered(result)  # spelling out a million ids would cost far more than the query did
+        if has_tree(result):
+            in_tree = (parents := rows.columns["predecessor"]) != NO_VERTEX
+            rows = rows._replace(keys=rows.keys[in_tree], columns={"predecessor": parents[in_tree]})
+        before = self._previous
+        self._previous = now = Layer.of(rows)
         if before is None:
             return Movement(None, None)
-        _, old, new = np.intersect1d(before.keys, now.keys, assume_unique=True, return_indices=True)
-        is_same = np.ones(len(new), bool)
-        for earlier, later in zip(before.columns, now.columns, strict=True):
-            is_same &= _equal(earlier[old], later[new])
-        same, in_either = int(is_same.sum()), len(before.keys) + len(now.keys) - len(new)
-        return Movement(in_either - same, 100 * same / len(now.keys) if len(now.keys) else None)
+        changes = changes_between(before, now)
+        same = now.size - int(np.count_nonzero(changes.present))
+        return Movement(changes.size, 100 * same / now.size if now.size else None)
 
 
 def has_tree(result: Result) -> bool:
@@ -48,26 +45,3 @@ def has_tree(result: Result) -> bool:
 
 def tree_edge_count(result: Result) -> int:
     return int(np.count_nonzero(unordered(result).columns["predecessor"] != NO_VERTEX))
-
-
-def _compared_rows(result: Result) -> _Rows:
-    """Work on keys: spelling out a million ids would cost far more than the query did."""
-    rows = unordered(result)
-    order, columns = np.argsort(rows.keys), list(rows.columns.values())
-    if has_tree(result):
-        columns = [rows.columns["predecessor"]]
-        order = order[columns[0][order] != NO_VERTEX]
-    return _Rows(rows.keys[order], [column[order] for column in columns])
-
-
-def _equal(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-    if object in (earlier.dtype, later.dtype):
-        return np.fromiter(map(_equal_objects, earlier, later), bool, len(later))
-    same = (earlier == later) | ((earlier != earlier) & (later != later))  # NaN that stays NaN is no change
-    return same.all(axis=tuple(range(1, same.ndim)))
-
-
-def _equal_objects(earlier: object, later: object) -> bool:
-    if isinstance(earlier, np.ndarray) or isinstance(later, np.ndarray):
-        return np.array_equal(np.asarray(earlier), np.asarray(later))
-    return bool(earlier == later or (earlier != earlier and later != later))
