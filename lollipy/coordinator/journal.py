@@ -25,9 +25,6 @@ class Journal(Protocol):
     def all_or_nothing(self) -> AbstractContextManager[None]:
         """After a crash, what was recorded in this block is either all there or all gone."""
 
-    def checkpoint(self) -> None:
-        """Save the whole state now, because it has changed in a way that no event tells."""
-
     def rows_replaced(self) -> None:
         """The keyed rows have changed in a way that no event tells."""
 

@@ -24,7 +24,7 @@ from lollipy.coordinator.followers import Followers
 from lollipy.coordinator.journal import Journal
 from lollipy.coordinator.large_integers import LargeIntegers
 from lollipy.coordinator.pending import Pending
-from lollipy.coordinator.program import Program, changed_sets, member_changes
+from lollipy.coordinator.program import Program
 from lollipy.coordinator.reference_model import Model
 from lollipy.coordinator.router import Router
 from lollipy.coordinator.start import Start, parcel
@@ -175,30 +175,12 @@ class Pipeline:
             self._large_integers = LargeIntegers(self.labels)
             self._tell_large_integers()
 
-    def install(self, program: Program, catch_up: bool, may_repair: bool = False) -> None:
-        """Start a view, in the place of any that has its number."""
-        self.converge()
-        arguments, old = program.arguments, self.programs.get(program.number)
-        if self.first_vertex is not None:
-            arguments.take_first(self.first_vertex)
-        arguments.give_keys()
-        for present, _ in self.ask("among_vertices", list(arguments.absent)):
-            for key in present:
-                del arguments.absent[key]
-        self.programs = self.programs | {program.number: program}
-        self.failed.pop(program.number, None)
-        if old and may_repair and (names := changed_sets(old, program)):
-            for change, vertices in member_changes(old, program, names):
-                self.configure([program])
-                keys = [self.labels.key(vertex) for vertex in vertices]
-                self.request("take_members", [keys, int(change)], program.number)
-                self.guarded(self.cluster.run, Phase.MEMBERS, program.number)
-            return
-        if not self.trials:  # there the view runs the same code as before, and starts afresh in place
-            self.guarded(self._attach, program, bool(old and program.has_results_of(old)), self.programs)
-        self.configure([program])
-        if catch_up:
-            self.catch_up(program)
+    def attach_view(self, program: Program, has_same_results: bool, installed: Mapping[int, Program]) -> None:
+        """Give the workers a view's code. `installed` are all the programs that they then have."""
+        setup = program.setup._replace(workers=self.workers, kernel=self._setup.kernel)
+        names = [[number, one.name] for number, one in installed.items() if len(installed) > 1]
+        request = [*parcel(setup, program.schema, self.options), names, has_same_results]
+        self.cluster.ask(None, "attach", request, EVERYONE, program.number)
 
     def catch_up(self, program: Program) -> None:
         self.guarded(self.cluster.run, Phase.CATCH_UP, program.number)
@@ -209,12 +191,6 @@ class Pipeline:
         self.failed = self.guarded(
             failures_now, self.cluster, self.programs, self.failed, self.options.timeout
         )
-
-    def dismiss(self, program: Program) -> None:
-        self.ask("detach", None, EVERYONE, program.number)
-        self.failed.pop(program.number, None)
-        self.programs = {number: one for number, one in self.programs.items() if one is not program}
-        self.configure([])
 
     def add(self, op: int, src: int, dst: int, weight: float, time: float) -> None:
         if self._failure:
@@ -375,16 +351,10 @@ class Pipeline:
             for number, program in self.programs.items():
                 installed[number] = program
                 if number:
-                    self._attach(program, False, installed)
+                    self.attach_view(program, False, installed)
             self.configure()
             layouts = {number: program.schema.layout for number, program in installed.items()}
             scale_out.move_partition(alone, self.cluster, self._setup, self.router, layouts)
-
-    def _attach(self, program: Program, has_same_results: bool, installed: Mapping[int, Program]) -> None:
-        setup = program.setup._replace(workers=self.workers, kernel=self._setup.kernel)
-        names = [[number, one.name] for number, one in installed.items() if len(installed) > 1]
-        request = [*parcel(setup, program.schema, self.options), names, has_same_results]
-        self.cluster.ask(None, "attach", request, EVERYONE, program.number)
 
     def _route_pending(self) -> Router | None:
         """Return the router if it now holds the pending events, which can then share a request's job."""

@@ -58,8 +58,10 @@ class SharedReader:
             self._indexes, self._misses = [self._index(*share) for share in enumerate(counts)], 0
 
     def _index(self, worker: int, count: int) -> tuple[memoryview, memoryview]:
-        fields = {"key": ("i8", 0), "flags": ("u4", Vertex.offset_of("flags"))}
-        dtype = np.dtype((f"V{self._stride}", fields))
+        offsets = [0, Vertex.offset_of("flags")]
+        dtype = np.dtype(
+            {"names": ["key", "flags"], "formats": ["i8", "u4"], "offsets": offsets, "itemsize": self._stride}
+        )
         rows = np.frombuffer(self._pipeline.cluster.shared_rows(worker, count * self._stride), dtype)
         slots = np.flatnonzero(rows["flags"] & ANNOUNCED).astype(np.uint32)
         keys = rows["key"][slots]

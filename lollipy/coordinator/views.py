@@ -11,11 +11,11 @@ from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.coordinator.condition import Condition
 from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.program import MAIN, Program, changed_sets, later_schema, variant_of
+from lollipy.coordinator.program import MAIN, Program, changed_sets, later_schema, member_changes, variant_of
 from lollipy.coordinator.selection import Selection, require_numbers
 from lollipy.coordinator.view import View
 from lollipy.errors import UsageError, suggest, warn
-from lollipy.kernel.records import MOST_VIEWS
+from lollipy.kernel.records import MOST_VIEWS, Phase
 from lollipy.options import ENGINE_KEYS
 from lollipy.worker.setup import Setup
 
@@ -132,7 +132,11 @@ class Views:
             if (view := self.named(name)) is self.main:
                 raise UsageError(f"the view {MAIN!r} is the engine's own, and cannot be removed")
             self._refuse_if_selected(name, None)
-            self._pipeline.dismiss(view.program)
+            pipeline, number = self._pipeline, view.program.number
+            pipeline.ask("detach", view=number)
+            pipeline.failed.pop(number, None)
+            pipeline.programs = {other: one for other, one in pipeline.programs.items() if other != number}
+            pipeline.configure([])
             self.by_name = {other: one for other, one in self.by_name.items() if one is not view}
             view.is_removed, view.finished, view.verifier = True, None, None
             view.forget_turns()
@@ -165,7 +169,7 @@ class Views:
         if not program.schema.compiled:
             self._pipeline.scale_out()
         searches = self._intake.searches()
-        self._pipeline.install(program, catch_up, may_repair)
+        self._start(program, catch_up, may_repair)
         if catch_up and self._intake.map_data.has_zones and not set(self._intake.searches()) <= set(searches):
             warn(
                 "the links of this TNTP network's zones were chosen for the source that it was read with, so "
@@ -178,6 +182,31 @@ class Views:
         view = View(program, self._intake, self.set_parameters)
         self.by_name = self.by_name | {program.name: view}
         return view
+
+    def _start(self, program: Program, catch_up: bool, may_repair: bool) -> None:
+        pipeline, arguments, number = self._pipeline, program.arguments, program.number
+        pipeline.converge()
+        old = pipeline.programs.get(number)
+        if pipeline.first_vertex is not None:
+            arguments.take_first(pipeline.first_vertex)
+        arguments.give_keys()
+        for present, _ in pipeline.ask("among_vertices", list(arguments.absent)):
+            for key in present:
+                del arguments.absent[key]
+        pipeline.programs = pipeline.programs | {number: program}
+        pipeline.failed.pop(number, None)
+        if old and may_repair and (names := changed_sets(old, program)):
+            for change, vertices in member_changes(old, program, names):
+                pipeline.configure([program])
+                pipeline.request("take_members", [list(map(self._labels.key, vertices)), int(change)], number)
+                pipeline.guarded(pipeline.cluster.run, Phase.MEMBERS, number)
+            return
+        if not pipeline.trials:  # there the view runs the same code as before, and starts afresh in place
+            is_alike = bool(old and program.has_results_of(old))
+            pipeline.guarded(pipeline.attach_view, program, is_alike, pipeline.programs)
+        pipeline.configure([program])
+        if catch_up:
+            pipeline.catch_up(program)
 
     def _with_parameters(self, old: Program, new: Mapping[str, Any]) -> Program:
         """None restores a default. New vertices take the place of earlier ones that cannot go with them."""

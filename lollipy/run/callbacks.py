@@ -99,7 +99,7 @@ class Callbacks:
         return _NOTHING
 
     def unseen(self, steps: list[Step]) -> list[Step]:
-        """Return those of a batch's steps that the engine has not had yet."""
+        """Return those of a batch's steps that the engine has not had yet. Only one member may take this."""
         return steps
 
     def applying(self, piece: Events, steps: Sequence[Step], following: int) -> Block:
@@ -147,7 +147,7 @@ class CallbackList(Callbacks):
         self.wants_results = any(one.wants_results for one in self._members)
         self.serves = any(one.serves for one in self._members)
         for name, default in vars(Callbacks).items():
-            if callable(default) and name != "unseen":
+            if callable(default):
                 calls = [
                     getattr(one, name) for one in self._members if getattr(type(one), name) is not default
                 ]
@@ -166,11 +166,6 @@ class CallbackList(Callbacks):
     @property
     def is_between_steps(self) -> bool:
         return all(one.is_between_steps for one in self._members)
-
-    def unseen(self, steps: list[Step]) -> list[Step]:
-        for one in self._members:
-            steps = one.unseen(steps)
-        return steps
 
 
 def _in_turn(calls: list[Any]) -> Any:

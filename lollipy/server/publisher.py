@@ -12,11 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.api import compatibility
-from lollipy.api.parameters import VertexId, VertexSet, parameters_of
 from lollipy.engine import Engine, coordinator_of
 from lollipy.errors import ViewFailure
-from lollipy.labels import Label
 from lollipy.results.layers import Layer, changes_between, stacked
 from lollipy.results.result import Result, unordered
 from lollipy.server.snapshot import Snapshot, ViewSnapshot
@@ -117,18 +114,18 @@ class Publisher:
     def _keep(self, name: str, view: Any, result: Result, layers: tuple[Layer, ...]) -> Layer:
         rows, before, parameters = unordered(result), self._views.get(name), view.parameters
         layer, is_same = Layer.of(rows), before and before.parameters == parameters
-        algorithm = view.algorithm  # None for a selection
+        algorithm, labels = view.algorithm, self._graph.labels  # a selection has no algorithm
+        roots = self._graph.views.by_name[name].program.arguments.roots if algorithm else ()
         self._views[name] = ViewSnapshot(
             name=name,
             uid=before.uid if before else secrets.token_hex(6),
             algorithm=algorithm and algorithm.name,
             parameters=parameters,
-            sources=before.sources if before and is_same else _named_vertices(algorithm, parameters),
-            paths_lead_to_source=bool(
-                algorithm and compatibility.declared(algorithm, "paths_lead_to_source")
-            ),
+            sources=before.sources if before and is_same else frozenset(map(labels.label, roots)),
+            paths_lead_to_source=bool(algorithm)
+            and self._graph.views.by_name[name].schema.paths_lead_to_source,
             vertex_columns=rows.vertex_columns,
-            labels=self._graph.labels.lasting(),
+            labels=labels.lasting(),
             layers=stacked(layers, layer),
             position=self._intake.events,
             trails=rows.trails,
@@ -154,11 +151,3 @@ class Publisher:
 
     def _mark(self) -> tuple[Any, ...]:
         return self._intake.events, self._intake.ticks, self._intake.map_data, self.is_ready
-
-
-def _named_vertices(algorithm: type | None, parameters: Mapping[str, Any]) -> frozenset[Label]:
-    named: list[Label] = []
-    for name, declared in parameters_of(algorithm).items() if algorithm else ():
-        if declared.kind in (VertexId, VertexSet) and parameters[name] is not None:
-            named += parameters[name] if declared.kind is VertexSet else [parameters[name]]
-    return frozenset(named)
