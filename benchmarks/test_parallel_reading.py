@@ -36,7 +36,7 @@ def test_processor_time_for_each_named_event(kind, tmp_path, once, figure, monke
         return took / total * 1e9
 
     with overridden({"most_reading_threads": 0}), monkeypatch.context() as patched:
-        patched.setattr("lollipy.coordinator.intake.one_ahead", lambda batches: batches)
+        patched.setattr("lollipy.coordinator.graph.intake.one_ahead", lambda batches: batches)
         alone = min((nanoseconds() for _ in range(2)), key=sum)  # the first may compile
     shared = np.zeros(2)
     once(lambda: np.copyto(shared, nanoseconds()))

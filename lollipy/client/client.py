@@ -12,7 +12,7 @@ from lollipy.api.attributes import Kept, kept_by_keys
 from lollipy.client.bodies import BODY_BYTES, Upload, event_uploads, input_upload, repeatable
 from lollipy.client.connection import Connection
 from lollipy.client.view import RemoteView
-from lollipy.coordinator.attributes import with_attributes
+from lollipy.coordinator.graph.attributes import with_attributes
 from lollipy.coordinator.stats import Stats
 from lollipy.coordinator.sync import seconds_of
 from lollipy.coordinator.table_difference import Synced

@@ -13,7 +13,7 @@ from lollipy.client.connection import Connection
 from lollipy.client.results import changed_edges, result_in
 from lollipy.client.routes import RouteCalls
 from lollipy.client.subscription import Update, updates
-from lollipy.coordinator.answers import difference
+from lollipy.coordinator.views.answers import difference
 from lollipy.errors import InputError, UnknownVertexError, UsageError, warn
 from lollipy.history.reader import spelt_moment
 from lollipy.ids.labels import Labels

@@ -7,21 +7,21 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.intake import Intake
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema, variant_of
 from lollipy.coordinator.search_copy import SearchCopy
-from lollipy.coordinator.start import Start, start_cluster
 from lollipy.coordinator.stats import Stats, load_of
-from lollipy.coordinator.tracker import Tracker
-from lollipy.coordinator.views import Views
+from lollipy.coordinator.views.registry import Views
+from lollipy.coordinator.views.tracker import Tracker
+from lollipy.coordinator.workers.start import Start, start_cluster
 from lollipy.ids.labels import Labels
 from lollipy.options import EngineOptions
 from lollipy.stream.span import Span, parse_span
 from lollipy.thresholds import THRESHOLDS
 
 if TYPE_CHECKING:
-    from lollipy.coordinator.recorder import Recorder
+    from lollipy.coordinator.views.recorder import Recorder
 
 
 class Coordinator:
@@ -66,7 +66,7 @@ class Coordinator:
 
     def keep_history(self, keep: Span | None) -> None:
         """Record each query from now on, if that is not being done yet. `keep` is for how long."""
-        from lollipy.coordinator.recorder import Recorder
+        from lollipy.coordinator.views.recorder import Recorder
 
         if not self.history:
             self.history = Recorder(keep, self.views, self.intake)

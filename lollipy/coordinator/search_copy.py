@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from lollipy.coordinator import edges
-from lollipy.coordinator.followers import Follower
-from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.graph import edges
+from lollipy.coordinator.graph.followers import Follower
+from lollipy.coordinator.graph.intake import Intake
 from lollipy.errors import UsageError
 from lollipy.maps.search import SearchGraph
 from lollipy.maps.turns import Arcs, States

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.attributes import complete
 from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.graph.attributes import complete
 from lollipy.coordinator.table_difference import Difference, Synced, difference, is_last, numbered
 from lollipy.errors import InputError, warn
 from lollipy.events import NO_KEY, NO_TRAITS, Events, Op

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.scale_out import copy_dtype
+from lollipy.coordinator.graph.pipeline import Pipeline
+from lollipy.coordinator.workers.scale_out import copy_dtype
 from lollipy.events import Events, Op
 from lollipy.kernel.records import Column
 from lollipy.native.unit import address

@@ -11,12 +11,12 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from lollipy.coordinator.coordinator import Coordinator
-from lollipy.coordinator.edge_warnings import EdgeWarnings
-from lollipy.coordinator.large_integers import LargeIntegers
-from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.router import Router
-from lollipy.coordinator.scale_out import Workload
-from lollipy.coordinator.verifier import Verifier
+from lollipy.coordinator.graph.edge_warnings import EdgeWarnings
+from lollipy.coordinator.graph.pipeline import Pipeline
+from lollipy.coordinator.views.verifier import Verifier
+from lollipy.coordinator.workers.large_integers import LargeIntegers
+from lollipy.coordinator.workers.router import Router
+from lollipy.coordinator.workers.scale_out import Workload
 from lollipy.errors import UsageError
 from lollipy.kernel.records import DEEPEST_TRIAL
 from lollipy.sources import CallTimes, IdWarnings

@@ -10,7 +10,7 @@ import numpy as np
 
 from lollipy.api.attributes import category_code
 from lollipy.coordinator.program import MAIN
-from lollipy.coordinator.scale_out import ALL_SILENT, copy_dtype, shares
+from lollipy.coordinator.workers.scale_out import ALL_SILENT, copy_dtype, shares
 from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder
 from lollipy.durability.identity import given_in, parameters_in

@@ -11,7 +11,7 @@ import numpy as np
 from lollipy.api.attributes import Kept
 from lollipy.api.version import VERSION
 from lollipy.coordinator.program import Program
-from lollipy.coordinator.scale_out import chunks, copy_dtype
+from lollipy.coordinator.workers.scale_out import chunks, copy_dtype
 from lollipy.durability import tracked
 from lollipy.durability.contents import Contents
 from lollipy.durability.folder import Folder

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.scale_out import shares
-from lollipy.coordinator.view import View
+from lollipy.coordinator.views.view import View
+from lollipy.coordinator.workers.scale_out import shares
 from lollipy.durability.contents import Contents
 from lollipy.durability.migration import Migration
 from lollipy.durability.records import Record, Table

@@ -17,11 +17,11 @@ from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import parameters_of
 from lollipy.api.registry import find_algorithm
 from lollipy.coordinator.coordinator import Coordinator
-from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.start import Start, start_cluster
+from lollipy.coordinator.graph.intake import Intake
 from lollipy.coordinator.stats import Stats
 from lollipy.coordinator.sync import sync_source
 from lollipy.coordinator.table_difference import Synced
+from lollipy.coordinator.workers.start import Start, start_cluster
 from lollipy.durability.contents import Contents
 from lollipy.durability.identity import is_made_by, keys_in, parameters_in
 from lollipy.engine.algorithm_lookup import for_saved_view, for_view, require_algorithm

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lollipy.coordinator import edges
-from lollipy.coordinator.closures import Pair
 from lollipy.coordinator.coordinator import Coordinator
+from lollipy.coordinator.graph import edges
+from lollipy.coordinator.graph.closures import Pair
 from lollipy.errors import UsageError
 from lollipy.events import Op
 from lollipy.maps.pairs import Pairs

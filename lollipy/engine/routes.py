@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lollipy.coordinator.coordinator import Coordinator
-from lollipy.coordinator.places import Locator
+from lollipy.coordinator.views.places import Locator
 from lollipy.maps.positions import great_circle
 from lollipy.maps.snapping import listed_places
 from lollipy.results.route import Nearest, Route

@@ -7,11 +7,11 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.coordinator import view as asked
 from lollipy.coordinator.coordinator import Coordinator
-from lollipy.coordinator.edges import has_edge, has_vertex
+from lollipy.coordinator.graph.edges import has_edge, has_vertex
 from lollipy.coordinator.program import MAIN
 from lollipy.coordinator.trial import trial
+from lollipy.coordinator.views import view as asked
 from lollipy.engine.roads import RoadCalls
 from lollipy.engine.routes import RouteCalls
 from lollipy.errors import UnknownVertexError, UsageError, warn

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 
-from lollipy.coordinator.selection import Selection
 from lollipy.coordinator.sync import sync_batches
-from lollipy.coordinator.views import WHERE
+from lollipy.coordinator.views.registry import WHERE
+from lollipy.coordinator.views.selection import Selection
 from lollipy.engine import coordinator_of
 from lollipy.errors import LollipyError, UsageError, ViewFailure, warn
 from lollipy.events import Events, Op

@@ -12,8 +12,8 @@ from typing import Any, Literal
 from lollipy.api.algorithm import Algorithm, keys_for
 from lollipy.api.attributes import Kept, declared_by
 from lollipy.api.registry import find_algorithm
-from lollipy.coordinator.condition import Condition
-from lollipy.coordinator.selection import Selection
+from lollipy.coordinator.views.condition import Condition
+from lollipy.coordinator.views.selection import Selection
 from lollipy.durability.map_data import holds_roads
 from lollipy.engine import Engine, coordinator_of, journal_of
 from lollipy.errors import UsageError, warn

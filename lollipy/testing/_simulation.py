@@ -6,7 +6,7 @@ from typing import Any
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.cluster import Cluster, LocalCluster, ProcessCluster
+from lollipy.coordinator.workers.cluster import Cluster, LocalCluster, ProcessCluster
 from lollipy.engine import coordinator_of, engine_on
 from lollipy.errors import EngineError
 from lollipy.options import EngineOptions

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.coordinator.view import View
+from lollipy.coordinator.views.view import View
 from lollipy.engine import Engine
 from lollipy.errors import EngineError, LollipyWarning, VerificationError
 from lollipy.labels import Label

@@ -8,7 +8,7 @@ import pytest
 from library import churn, engine, first_column
 
 import lollipy
-from lollipy.coordinator.answers import Answers
+from lollipy.coordinator.views.answers import Answers
 from lollipy.testing import check
 
 SETTINGS = [

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from lollipy import Engine
-from lollipy.coordinator import scale_out
+from lollipy.coordinator.workers import scale_out
 from lollipy.options import EngineOptions
 from lollipy.thresholds import THRESHOLDS
 

@@ -56,7 +56,7 @@ def test_a_single_call_warns_of_a_leap():
 @pytest.mark.parametrize("algorithm", ["bfs", "pagerank"])
 def test_the_wall_clock_times_events_and_removes_them_in_silence(algorithm, tmp_path, monkeypatch):
     clock = SimpleNamespace(now=1.7e9, time=lambda: clock.now)
-    monkeypatch.setattr("lollipy.coordinator.intake.wall", clock)
+    monkeypatch.setattr("lollipy.coordinator.graph.intake.wall", clock)
     keys = {"window": "10s", "clock": "wall", "isolated": "drop", "workers": 1, "verify": True}
     with Engine(algorithm, **keys, state=tmp_path) as graph:
         graph.add_edge(0, 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lollipy import Engine, LollipyWarning, VerificationError
-from lollipy.coordinator.answers import Answers
+from lollipy.coordinator.views.answers import Answers
 from lollipy.stream.window import Window
 
 

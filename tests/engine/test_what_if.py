@@ -13,7 +13,7 @@ from histories import Shadow, check_tree, simulated_engine
 from witnesses import Notes, ResumeHooks
 
 import lollipy
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.testing._history import READS, WEIGHTS, random_history
 from lollipy.thresholds import draw_tiny, overridden
 

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from lollipy.coordinator.reference_model import Model
+from lollipy.coordinator.graph.reference_model import Model
 from lollipy.ids.labels import Labels
 from lollipy.labels import parse_label
 from lollipy.options import EngineOptions

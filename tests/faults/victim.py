@@ -18,7 +18,7 @@ import psutil
 
 import lollipy
 from lollipy.cli import main
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.durability import checkpoint_schedule, folder, log, view_restoring
 from lollipy.labels import parse_label
 from lollipy.results.destination import Destination

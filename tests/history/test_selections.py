@@ -2,7 +2,7 @@ import pytest
 
 import lollipy
 from lollipy import Engine, UsageError
-from lollipy.coordinator.view import View
+from lollipy.coordinator.views.view import View
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lollipy.coordinator.answers import difference
+from lollipy.coordinator.views.answers import difference
 from lollipy.results.layers import Layer, changes_between
 
 

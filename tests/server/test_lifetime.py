@@ -37,7 +37,7 @@ class Slow(lollipy.Algorithm):
 SIGNALLING = """
 import os, signal
 from lollipy.coordinator.coordinator import Coordinator
-from lollipy.coordinator.view import View
+from lollipy.coordinator.views.view import View
 
 def signalling(owner, *arguments, original=CALL, **keys):
     if os.path.exists("now"):

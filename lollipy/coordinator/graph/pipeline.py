@@ -16,19 +16,19 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from lollipy.coordinator import scale_out
-from lollipy.coordinator.closures import Closures
-from lollipy.coordinator.cluster import Cancelled, Cluster, NotConverged
-from lollipy.coordinator.failures import failures_now, spelt
-from lollipy.coordinator.followers import Followers
-from lollipy.coordinator.journal import Journal
-from lollipy.coordinator.large_integers import LargeIntegers
-from lollipy.coordinator.pending import Pending
+from lollipy.coordinator.graph.closures import Closures
+from lollipy.coordinator.graph.followers import Followers
+from lollipy.coordinator.graph.journal import Journal
+from lollipy.coordinator.graph.pending import Pending
+from lollipy.coordinator.graph.reference_model import Model
 from lollipy.coordinator.program import Program
-from lollipy.coordinator.reference_model import Model
-from lollipy.coordinator.router import Router
-from lollipy.coordinator.start import Start, parcel
 from lollipy.coordinator.stats import load_of
+from lollipy.coordinator.workers import scale_out
+from lollipy.coordinator.workers.cluster import Cancelled, Cluster, NotConverged
+from lollipy.coordinator.workers.failures import failures_now, spelt
+from lollipy.coordinator.workers.large_integers import LargeIntegers
+from lollipy.coordinator.workers.router import Router
+from lollipy.coordinator.workers.start import Start, parcel
 from lollipy.errors import EngineError, LollipyError, UsageError, ViewFailure
 from lollipy.events import Events, Op, additions_among
 from lollipy.ids.labels import Labels

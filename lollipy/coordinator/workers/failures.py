@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from lollipy.coordinator.cluster import Cluster
 from lollipy.coordinator.program import Program
+from lollipy.coordinator.workers.cluster import Cluster
 from lollipy.kernel.records import Failure
 from lollipy.worker.protocol import EVERYONE
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.cluster import Cluster
-from lollipy.coordinator.router import Router
+from lollipy.coordinator.workers.cluster import Cluster
+from lollipy.coordinator.workers.router import Router
 from lollipy.events import Events, Op, additions_among
 from lollipy.kernel.cursor import CopyRow, StateRow
 from lollipy.kernel.layout import Layout

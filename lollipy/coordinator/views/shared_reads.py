@@ -10,7 +10,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.kernel.layout import Layout
 from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, Vertex
 from lollipy.thresholds import THRESHOLDS

@@ -11,12 +11,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from lollipy.coordinator import edges
-from lollipy.coordinator.answers import Answers, Columns, subset
-from lollipy.coordinator.followers import Follower
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph import edges
+from lollipy.coordinator.graph.followers import Follower
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.coordinator.program import MAIN, Program, first_schema
-from lollipy.coordinator.start import start_cluster
+from lollipy.coordinator.views.answers import Answers, Columns, subset
+from lollipy.coordinator.workers.start import start_cluster
 from lollipy.errors import warn
 from lollipy.events import Events, Op
 from lollipy.maps.turns import Arcs, Trails, Turns

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from lollipy.coordinator.scale_out import events_of
+from lollipy.coordinator.workers.scale_out import events_of
 from lollipy.events import Events, Op
 
 Pair = tuple[int, int]

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.attributes import complete, with_attributes
-from lollipy.coordinator.edge_warnings import EdgeWarnings
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.attributes import complete, with_attributes
+from lollipy.coordinator.graph.edge_warnings import EdgeWarnings
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UsageError, warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits

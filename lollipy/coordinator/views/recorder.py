@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.selection import Selection
-from lollipy.coordinator.tracker import NO_KEYS, Tracker
-from lollipy.coordinator.view import View
-from lollipy.coordinator.views import Views
+from lollipy.coordinator.graph.intake import Intake
+from lollipy.coordinator.views.registry import Views
+from lollipy.coordinator.views.selection import Selection
+from lollipy.coordinator.views.tracker import NO_KEYS, Tracker
+from lollipy.coordinator.views.view import View
 from lollipy.errors import PluginError, UsageError
 from lollipy.history.archive import DETOURS, Archive, Query, Recorded
 from lollipy.history.files import IS_SOURCE, Cells, Shape

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from lollipy import errors
-from lollipy.coordinator.router import Router
+from lollipy.coordinator.workers.router import Router
 from lollipy.kernel.peer_frames import LEADER, Progress
 from lollipy.kernel.records import Phase
 from lollipy.native.library import CompiledCodeError

@@ -9,7 +9,7 @@ import numpy as np
 from lollipy.compiler.containers.forms import HeapField
 from lollipy.compiler.field_kinds import kind_of
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.cluster import Cluster
+from lollipy.coordinator.workers.cluster import Cluster
 from lollipy.errors import PluginError
 from lollipy.ids.labels import Labels
 from lollipy.kernel.records import ANNOUNCED, UNKNOWN_RESULT, VERTEX_BYTES

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.parameters import VertexId, VertexSet
-from lollipy.coordinator.edges import are_present, has_vertex
-from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.graph.edges import are_present, has_vertex
+from lollipy.coordinator.graph.intake import Intake
 from lollipy.coordinator.program import Program
 from lollipy.errors import InputError, UnknownVertexError, UsageError, warn
 from lollipy.labels import NO_VERTEX, Label, as_label

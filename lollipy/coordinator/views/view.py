@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from lollipy.api.algorithm import Algorithm
-from lollipy.coordinator.answers import Answers, Columns, difference, subset
-from lollipy.coordinator.edge_results import EdgeReader
-from lollipy.coordinator.edges import edge_rows, has_vertex
-from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.legal_paths import LegalPaths, heeding
-from lollipy.coordinator.places import Places
+from lollipy.coordinator.graph.edges import edge_rows, has_vertex
+from lollipy.coordinator.graph.intake import Intake
 from lollipy.coordinator.program import MAIN, Program
-from lollipy.coordinator.shared_reads import SharedReader
-from lollipy.coordinator.tracker import Tracker
-from lollipy.coordinator.verifier import Verifier, check_totals
+from lollipy.coordinator.views.answers import Answers, Columns, difference, subset
+from lollipy.coordinator.views.edge_results import EdgeReader
+from lollipy.coordinator.views.legal_paths import LegalPaths, heeding
+from lollipy.coordinator.views.places import Places
+from lollipy.coordinator.views.shared_reads import SharedReader
+from lollipy.coordinator.views.tracker import Tracker
+from lollipy.coordinator.views.verifier import Verifier, check_totals
 from lollipy.errors import UnknownVertexError, UsageError, VerificationError, warn
 from lollipy.labels import FIRST_PLAIN_KEY, LAST_PLAIN_KEY, NO_VERTEX, Label, as_label
 from lollipy.maps.turns import NO_TURNS, Trails

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from lollipy.compiler.schema import Schema
-from lollipy.coordinator.cluster import Cluster, LocalCluster, ProcessCluster
+from lollipy.coordinator.workers.cluster import Cluster, LocalCluster, ProcessCluster
 from lollipy.options import EngineOptions
 from lollipy.transport.mpi.entry import take_role
 from lollipy.worker.partition import Partition

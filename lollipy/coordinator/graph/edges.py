@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.attributes import edge_columns
-from lollipy.coordinator.pipeline import Pipeline
-from lollipy.coordinator.scale_out import chunks, copy_dtype
+from lollipy.coordinator.graph.attributes import edge_columns
+from lollipy.coordinator.graph.pipeline import Pipeline
+from lollipy.coordinator.workers.scale_out import chunks, copy_dtype
 from lollipy.errors import InputError, UnknownVertexError
 from lollipy.ids.labels import Labels
 from lollipy.labels import NO_VERTEX, as_label

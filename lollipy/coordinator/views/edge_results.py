@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.answers import Answers
-from lollipy.coordinator.edges import in_id_order
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.edges import in_id_order
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.coordinator.program import Program
+from lollipy.coordinator.views.answers import Answers
 from lollipy.errors import PluginError
 from lollipy.labels import NO_VERTEX
 from lollipy.results.edge_tracker import Edges, EdgeTracker

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.edges import joins
-from lollipy.coordinator.pipeline import Pipeline
+from lollipy.coordinator.graph.edges import joins
+from lollipy.coordinator.graph.pipeline import Pipeline
 from lollipy.errors import warn
 from lollipy.events import NO_TRAITS, Events, Op, Traits, place_in
 from lollipy.thresholds import THRESHOLDS

@@ -9,11 +9,11 @@ from typing import Any
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.compatibility import keys_beside
 from lollipy.api.parameters import VertexId, VertexSet, parameters_of
-from lollipy.coordinator.condition import Condition
-from lollipy.coordinator.intake import Intake
+from lollipy.coordinator.graph.intake import Intake
 from lollipy.coordinator.program import MAIN, Program, changed_sets, later_schema, member_changes, variant_of
-from lollipy.coordinator.selection import Selection, require_numbers
-from lollipy.coordinator.view import View
+from lollipy.coordinator.views.condition import Condition
+from lollipy.coordinator.views.selection import Selection, require_numbers
+from lollipy.coordinator.views.view import View
 from lollipy.errors import UsageError, suggest, warn
 from lollipy.kernel.records import MOST_VIEWS, Phase
 from lollipy.options import ENGINE_KEYS

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.coordinator.condition import Columns, Condition
-from lollipy.coordinator.intake import Intake
-from lollipy.coordinator.tracker import NO_KEYS, Tracker
-from lollipy.coordinator.view import View
+from lollipy.coordinator.graph.intake import Intake
+from lollipy.coordinator.views.condition import Columns, Condition
+from lollipy.coordinator.views.tracker import NO_KEYS, Tracker
+from lollipy.coordinator.views.view import View
 from lollipy.errors import UnknownVertexError, UsageError, suggest
 from lollipy.labels import FIRST_PLAIN_KEY, Label, as_label
 from lollipy.results.layers import Layer, rows_in

@@ -7,7 +7,7 @@ import numpy as np
 
 from lollipy.api.algorithm import Algorithm
 from lollipy.api.totals import Total
-from lollipy.coordinator.reference_model import Model
+from lollipy.coordinator.graph.reference_model import Model
 from lollipy.errors import VerificationError
 from lollipy.ids.labels import Labels
 from lollipy.labels import Label

@@ -1,0 +1,1 @@
+"""Views and selections, and the questions that they answer."""

@@ -1,0 +1,1 @@
+"""Starting the workers, routing events to them, and putting requests to them."""
