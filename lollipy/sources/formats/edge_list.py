@@ -13,6 +13,7 @@ from lollipy.sources.rows.items import ItemReader
 from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import has_attributes
 from lollipy.sources.text.lines import finished_lines
+from lollipy.sources.text.plan import Plan
 from lollipy.sources.text.planning import plan_edge_list
 
 _ATTRIBUTE = re.compile(r"'([^']+)': (?:np\.\w+\()?([^,)}]+)")
@@ -28,7 +29,10 @@ def read(file: InputFile) -> Iterator[Events]:
         return _read_with_dictionaries(file)
     if matrix.holds_a_matrix(file):
         return matrix.read(file)
-    plan = plan_edge_list(file.sample, file.reading, file.format)
+    return read_by_plan(file, plan_edge_list(file.sample, file.reading, file.format))
+
+
+def read_by_plan(file: InputFile, plan: Plan) -> Iterator[Events]:
     blocks = finished_lines(file.text.blocks(plan.first_row), file.reading)
     return DelimitedReader(plan, file.reading).read(blocks)
 

@@ -8,15 +8,14 @@ from lollipy.events import Events
 from lollipy.sources.cells.layout import Layout
 from lollipy.sources.cells.schema import EVENT_LAYOUT, column
 from lollipy.sources.cells.words import SIGNS
+from lollipy.sources.formats.edge_list import read_by_plan
 from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.guessing.unnamed_columns import unnamed_layout
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.mirroring import rename_targets
 from lollipy.sources.reading import Reading
-from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import usual_width
 from lollipy.sources.text.headers import Heading
-from lollipy.sources.text.lines import finished_lines
 from lollipy.sources.text.plan import Plan
 from lollipy.sources.text.planning import plan_edge_list
 
@@ -29,7 +28,7 @@ def read(file: InputFile) -> Iterator[Events]:
     plan = plan_edge_list(
         file.sample, reading, "konect", lambda heading, rows: _plan(heading, first_line, rows, reading)
     )
-    batches = DelimitedReader(plan, reading).read(finished_lines(file.text.blocks(plan.first_row), reading))
+    batches = read_by_plan(file, plan)
     if len(file.sample) > 1 and (size := _SIZE.fullmatch(file.sample[1][1])):
         batches = _counted(batches, int(size[1]), reading)
     if (match := _HEADER.match(first_line)) and match[1] == "bip":

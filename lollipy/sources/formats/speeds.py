@@ -9,9 +9,8 @@ from lollipy.sources.formats import edge_list
 from lollipy.sources.guessing.cell_formats import make_schema
 from lollipy.sources.input_file import InputFile
 from lollipy.sources.reading import Reading
-from lollipy.sources.text.delimited import DelimitedReader
 from lollipy.sources.text.dialect import try_split
-from lollipy.sources.text.lines import Sample, finished_lines
+from lollipy.sources.text.lines import Sample
 from lollipy.sources.text.plan import Plan
 from lollipy.sources.traffic import notice_lines
 
@@ -19,10 +18,8 @@ _MOST_CELLS = 1_000  # the comment may hold commas
 
 
 def read(file: InputFile) -> Iterator[Events]:
-    reading = file.reading
-    if (plan := plan_speeds(file.sample, reading)) is None:
-        return edge_list.read(file)
-    return DelimitedReader(plan, reading).read(finished_lines(file.text.blocks(), reading))
+    plan = plan_speeds(file.sample, file.reading)
+    return edge_list.read(file) if plan is None else edge_list.read_by_plan(file, plan)
 
 
 def plan_speeds(sample: Sample, reading: Reading) -> Plan | None:

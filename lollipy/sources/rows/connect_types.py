@@ -33,7 +33,7 @@ def with_types_decoded(
         if isinstance(listed, list)
         else {}
     )
-    decoded = {}
+    decoded: dict[str, Any] = {}
     for name, value in record.items():
         own = record.get("schema") if name == "payload" else schemas.get(name)
         if isinstance(value, dict) and value.keys() == {"scale", "value"}:

@@ -31,9 +31,7 @@ _LOW_HALVES, _BIT_4, _THREE_BITS = (byte * _EACH_BYTE for byte in (0x0F, 0x10, 0
 _IS_LITTLE_ENDIAN = sys.byteorder == "little"
 _LINE_BYTES = ctypes.sizeof(Line)
 
-_HASH, _BRACE = b"#{"
-
-_BACKSLASH, _SLASH, _COLON, _MINUS, _PLUS, _POINT, _ZERO = b"\\/:-+.0"
+_BACKSLASH, _SLASH, _COLON, _MINUS, _PLUS, _POINT, _ZERO, _HASH, _BRACE = b"\\/:-+.0#{"
 _A, _B, _E, _F, _N, _R, _T, _U, _Z = b"abefnrtuz"
 _LOWER_CASE = 0x20
 _TEXT, _INTEGER, _NUMBER, _KEY, _TRUTH, _NULL = range(256, 262)  # the kinds, as they go into a shape
