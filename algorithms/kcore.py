@@ -14,21 +14,26 @@ later neighbour too many steps past the nearest, which often has room for it. If
 one, on trial. The peers that it has passed may have to follow, which they do in order. As soon as enough of
 them have stayed, it lands behind those. This follows the order-based method of Zhang, Yu, Zhang and Qin, with
 the scheduler's queue for their heap. kcore_bounds.py spares most of the messages.
+
+A part of the graph that is all new, as in a load or a fresh start, finds its order by peeling. Its vertices
+wait above all shells, and at the k-th quiet those with at most k waiting neighbours take their places.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from lollipy_algorithms import kcore_bounds as bounds
 from lollipy_algorithms.kcore_bounds import Link, Promise, ToHead, ToTail
 from lollipy_algorithms.neighbours import degree, scrambled
 from lollipy_algorithms.references import by_vertex, core_numbers
+from lollipy_algorithms.subclasses import use_unless_overridden
 
 from lollipy import AT_ONCE, Algorithm, Change, Edge, Graph, Message, Vertex
 
 MOST_STEPS, MOST_TRIALS = 3, 14  # of one vertex in one batch, steps included
 SHELL_WIDTH = 2.0**20  # in priorities
-UNCHECKED = -1
+UNCHECKED, UNPLACED = -1, 2**30
 
 
 class Move(Message):
@@ -50,6 +55,7 @@ class KCore(Algorithm):
     name = "kcore"
     results = ("core",)
     weighted = False
+    start_over_beyond = 0.04
 
     class VertexState:
         core: int = 0
@@ -58,13 +64,17 @@ class KCore(Algorithm):
         supporters: np.int32
         added: np.int32  # links, in this batch
         moves: np.int32  # upwards, in this batch
-        looks: np.int32  # for a place to fall to
+        looks: np.int32  # for a place to fall to, or for its first
         trial: np.int8  # by how much it has risen on trial
         is_due: bool
         is_landing: bool
         is_early: bool  # the next on_quiet comes before this batch's additions have had their effect
 
     OutEdgeState = InEdgeState = Link
+
+    def __init_subclass__(cls, **keys: Any) -> None:
+        super().__init_subclass__(**keys)
+        use_unless_overridden(cls, start_over_beyond=math.inf)  # its own state may depend on the history
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
         vertex.state.turn = just_after(0.0, vertex)
@@ -83,13 +93,13 @@ class KCore(Algorithm):
         if change == Change.ADDED:
             if opposite is not None:
                 bounds.close(vertex, opposite)
+            if not state.core:
+                state.core, state.looks = UNPLACED, 0
             bounds.start(vertex, edge)
             state.added += 1
             vertex.call_when_quiet()
-            if state.core:
+            if state.core != UNPLACED:
                 bounds.renew(vertex, edge, True)
-            else:
-                self.move_if_needed(vertex, True)
         elif opposite is not None:
             bounds.hand_over(edge, opposite)
         else:
@@ -108,11 +118,16 @@ class KCore(Algorithm):
             self.land(vertex, message.turn, int(message.bound))
         else:
             vertex.state.is_due = False
-            if message.rising:
+            if vertex.state.core == UNPLACED:
+                self.place(vertex)
+            elif message.rising:
                 self.rise(vertex)
             else:
                 self.fall(vertex)
-        if isinstance(message, Promise):
+        if isinstance(message, Promise) and vertex.state.core == UNPLACED:
+            vertex.state.turn = max(vertex.state.turn, message.turn)
+            self.place_if_ready(vertex)
+        elif isinstance(message, Promise):
             self.move_if_needed(vertex, message.rising)
             self.land_if_needed(vertex, max(message.turn, vertex.state.turn), UNCHECKED)
 
@@ -121,7 +136,7 @@ class KCore(Algorithm):
         state = vertex.state
         if isinstance(message, Land):
             return (state.core - 1) * SHELL_WIDTH + message.turn
-        if not isinstance(message, Move):
+        if not isinstance(message, Move) or state.core == UNPLACED:
             return AT_ONCE
         if message.rising:
             return state.core * SHELL_WIDTH + state.turn
@@ -129,12 +144,30 @@ class KCore(Algorithm):
 
     def on_quiet(self, vertex: Vertex) -> None:
         state = vertex.state
-        if state.is_early:
+        if state.core == UNPLACED:
+            state.looks, state.turn = state.looks + 1, 0.0
+            vertex.call_when_quiet()
+            self.place_if_ready(vertex)
+        elif state.is_early:
             state.is_early = False
             vertex.call_when_quiet()
         else:
             state.added = state.moves = state.looks = state.trial = 0
             self.move_if_needed(vertex, False)
+
+    def place_if_ready(self, vertex: Vertex) -> None:
+        """Its supporters are the neighbours that wait too. One beside an older vertex overshoots at once."""
+        state = vertex.state
+        if not state.is_due and (state.supporters <= state.looks or not state.looks):
+            state.is_due = True
+            vertex.send(vertex.id, Move(True))
+
+    def place(self, vertex: Vertex) -> None:
+        state = vertex.state
+        state.core = state.looks or state.added
+        state.turn = just_after(state.turn if state.looks else 0.0, vertex)
+        state.added = state.looks = 0
+        self.publish(vertex, True)
 
     def move_if_needed(self, vertex: Vertex, rising: bool) -> None:
         state = vertex.state
@@ -147,7 +180,7 @@ class KCore(Algorithm):
         state = vertex.state
         if not must_rise(vertex):
             return
-        if state.core == 0 or 32 * (state.added - 2) > degree(vertex):
+        if 32 * (state.added - 2) > degree(vertex):
             state.core, state.trial, state.added = state.supporters, 0, 0
         elif state.trial == 2 or state.moves >= MOST_TRIALS:
             state.core, state.trial, state.moves = state.later, 0, MOST_TRIALS
@@ -208,8 +241,7 @@ class KCore(Algorithm):
 
 
 def must_rise(vertex: Vertex) -> bool:
-    state = vertex.state
-    return (state.later if state.core else state.supporters) > state.core
+    return bool(vertex.state.later > vertex.state.core)
 
 
 def may_land(vertex: Vertex) -> bool:

@@ -29,13 +29,17 @@ def keep_every_message(cls: Any) -> None:
     if cls.__module__.startswith(_PACKAGE):
         return
     cls.is_customised = True
-    plain = {
-        "lasting_edge_state": False,
-        "start_over_beyond": math.inf,
-        "on_member_changed": Algorithm.on_member_changed,
-    }
+    use_unless_overridden(
+        cls,
+        lasting_edge_state=False,
+        start_over_beyond=math.inf,
+        on_member_changed=Algorithm.on_member_changed,
+    )
     if cls.offer_along.__qualname__ == "SsspDel.offer_along":
-        plain["offer_along"] = _offer_along
+        use_unless_overridden(cls, offer_along=_offer_along)
+
+
+def use_unless_overridden(cls: Any, **plain: Any) -> None:
     for name, value in plain.items():
         if next(base for base in cls.__mro__ if name in vars(base)).__module__.startswith(_PACKAGE):
             setattr(cls, name, value)
