@@ -38,18 +38,23 @@ def plain_function(value: Any) -> Any:
     return getattr(value, "py_func", value) if type(value).__module__.startswith("numba.") else value
 
 
+def codes_in(code: CodeType) -> Iterator[CodeType]:
+    """Itself, and that of the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from codes_in(constant)
+
+
 def names_in(code: CodeType) -> list[str]:
     """The global and attribute names that some code uses."""
-    nested = (
-        name for constant in code.co_consts if isinstance(constant, CodeType) for name in names_in(constant)
-    )
-    return sorted({*code.co_names, *nested})
+    return sorted({name for one in codes_in(code) for name in one.co_names})
 
 
 def _globals_in(code: CodeType) -> set[str]:
     """Without the attributes, so that a notebook's own `weight` or `state` is no part of an algorithm."""
-    names = {code.co_names[number >> 1] for step, number in instructions(code) if step == _LOAD_GLOBAL}
-    return names.union(*(_globals_in(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
+    steps = ((one, *step) for one in codes_in(code) for step in instructions(one))
+    return {one.co_names[number >> 1] for one, step, number in steps if step == _LOAD_GLOBAL}
 
 
 def contents_of(cell: CellType) -> Any:
@@ -127,19 +132,14 @@ class Dependencies:
             if isinstance(member, int | float | str | tuple | np.ndarray):
                 self._visit((name, member), [])
 
-    def _number_lines(self, code: CodeType) -> None:
-        for start, _, line in code.co_lines():
-            self._record(start, line and self.lines.setdefault((code.co_filename, line), len(self.lines)))
-        for inner in code.co_consts:
-            if isinstance(inner, CodeType):
-                self._number_lines(inner)
-
     def _visit_function(self, function: FunctionType) -> None:
         if function in self.functions:
             self._record(self.functions.index(function))
             return
         self.functions.append(function)
-        self._number_lines(function.__code__)
+        for code in codes_in(function.__code__):
+            for start, _, line in code.co_lines():
+                self._record(start, line and self.lines.setdefault((code.co_filename, line), len(self.lines)))
         names = names_in(function.__code__)
         self._visit(
             (function.__code__, function.__defaults__, *(function.__kwdefaults__ or {}).items()), names

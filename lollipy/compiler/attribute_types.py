@@ -8,13 +8,12 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
-from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import lower_builtin, lower_getattr_generic, models, overload, register_model
+from numba.extending import lower_getattr_generic, models, overload, register_model
 
 from lollipy.api.algorithm import NO_COPIES, NO_EDGE_ATTRIBUTES, ONLY_ON_COPIES, Change
 from lollipy.api.attributes import FNV_OFFSET, FNV_PRIME, Attribute, Kept, category_code
-from lollipy.compiler.lazy_length import Uncounted
+from lollipy.compiler.iterables import Walked
 from lollipy.compiler.vertex_types import (
     EdgeType,
     Handle,
@@ -68,20 +67,28 @@ class CopyType(Handle):
         super().__init__("copy")
 
 
-class CopiesType(Handle, Uncounted):
+class CopiesType(Handle, Walked):
     words = 2  # view, the oldest Run
+    is_counted = False
 
     def __init__(self, copy: CopyType) -> None:
-        self.copy_type = copy
+        self.dtype = copy
         super().__init__("copies")
 
-    @property
-    def iterator_type(self) -> Any:
-        return CopyIterator(f"iterator of copies {self.key}", self.copy_type)
+    def start(self, builder: Any, copies: Any) -> Any:
+        return builder.extract_value(copies, 1)
 
-
-class CopyIterator(types.SimpleIteratorType):
-    pass
+    def step(self, builder: Any, copies: Any, place: Any, result: Any) -> None:
+        """Those that have yet to be announced come last."""
+        run = builder.load(place)
+        result.set_valid(False)
+        with builder.if_then(cgutils.is_not_null(builder, run)):
+            is_announced = builder.load(pointer_to(builder, run, DETAILS_OFFSET - 4, ir.IntType(32)), align=1)
+            builder.store(
+                builder.load(pointer_to(builder, run, Run.offset_of("newer"), WORD), align=1), place
+            )
+            result.set_valid(cgutils.is_not_null(builder, is_announced))
+        result.yield_(builder.insert_value(copies, run, 1))
 
 
 class DetailTypes:
@@ -95,14 +102,6 @@ class DetailTypes:
 
 for _handle in (AttributesType, CopyType, CopiesType):
     register_model(_handle)(HandleModel)
-
-
-@register_model(CopyIterator)
-class _CopyIteratorModel(models.StructModel):
-    def __init__(self, manager: Any, iterator: Any) -> None:
-        super().__init__(
-            manager, iterator, [("view_state", types.int64), ("next", types.EphemeralPointer(types.int64))]
-        )
 
 
 @infer_getattr
@@ -168,30 +167,6 @@ def _is_same_text(one, other):  # type: ignore[no-untyped-def]
 @overload(operator.ne, jit_options=INLINE, prefer_literal=True)
 def _is_other_text(one, other):  # type: ignore[no-untyped-def]
     return (lambda one, other: _code(one) != _code(other)) if _are_comparable(one, other) else None
-
-
-@lower_builtin("getiter", CopiesType)
-def _iterate_copies(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    iterator = context.make_helper(builder, signature.return_type)
-    iterator.view_state = builder.extract_value(args[0], 0)
-    iterator.next = cgutils.alloca_once_value(builder, builder.extract_value(args[0], 1))
-    return iterator._getvalue()
-
-
-@lower_builtin("iternext", CopyIterator)
-@iternext_impl(RefType.UNTRACKED)
-def _next_copy(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
-    """Those that have yet to be announced come last."""
-    iterator = context.make_helper(builder, signature.args[0], args[0])
-    run = builder.load(iterator.next)
-    result.set_valid(False)
-    with builder.if_then(cgutils.is_not_null(builder, run)):
-        is_announced = builder.load(pointer_to(builder, run, DETAILS_OFFSET - 4, ir.IntType(32)), align=1)
-        builder.store(
-            builder.load(pointer_to(builder, run, Run.offset_of("newer"), WORD), align=1), iterator.next
-        )
-        result.set_valid(cgutils.is_not_null(builder, is_announced))
-    result.yield_(cgutils.pack_array(builder, [iterator.view_state, run], WORD))
 
 
 def _copies(kind: EdgeType) -> Any:

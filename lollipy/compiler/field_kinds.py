@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import MISSING, dataclass
 from enum import IntEnum
 from types import NoneType, UnionType
@@ -38,6 +38,26 @@ def wrong_length(count: int) -> str:
     return (
         f"this field takes {count} items. For any length, declare a list or a tuple[T, ...] with no default"
     )
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """One plain number."""
+
+    stored: Any
+    hint: Any
+
+    def parts(self, name: str) -> list[str]:
+        return [name]
+
+    def to_parts(self, value: Any) -> list[Any]:
+        return [self.stored(value).value]
+
+    def from_parts(self, parts: Sequence[Any]) -> Any:
+        return parts[0]
+
+    def column(self, parts: Sequence[np.ndarray], _translate: Translate) -> np.ndarray:
+        return parts[0]
 
 
 @dataclass(frozen=True)
@@ -122,7 +142,7 @@ class Items:
         return [self.stored(item).value for item in value]
 
     def from_parts(self, parts: Sequence[Any]) -> Any:
-        return tuple(parts)
+        return list(parts) if self.is_list else tuple(parts)
 
     def column(self, parts: Sequence[np.ndarray], translate: Translate) -> np.ndarray:
         if self.hint is VertexId:
@@ -146,6 +166,11 @@ def kind_of(field: Field) -> Kind | None:
     return HeapField(form, form.zero if field.default is MISSING else field.default)
 
 
+def stored_kind(field: Field) -> Any:
+    """Of a field that compiles: its kind, or else a Scalar."""
+    return kind_of(field) or Scalar(STORED[field.hint], field.hint)
+
+
 def _kind_in_place(field: Field) -> Word | Items | None:
     origin, inner = get_origin(field.hint), get_args(field.hint)
     if is_subclass(field.hint, IntEnum) and len(field.hint):
@@ -162,26 +187,26 @@ def _kind_in_place(field: Field) -> Word | Items | None:
     return Items(inner[0], count, origin is list) if 0 < count <= MOST_ITEMS else None
 
 
-def accessor(kind: Word | Items, parts: list[str], offset: int, read_only: bool) -> property:
-    """How an interpreted handler reaches such a field of a record."""
+def parts_if_fitting(kind: Scalar | Word | Items, value: Any) -> list[Any] | None:
+    """None for a value that compiled code would refuse, and for an int that it would wrap around."""
+    try:
+        items, parts = list(value) if isinstance(kind, Items) else [value], kind.to_parts(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    if isinstance(kind, Items) and not isinstance(value, list | tuple | np.ndarray):
+        return None
+    if value is None and isinstance(kind, Word) and kind.is_optional:
+        return parts
+    are_numbers = all(isinstance(item, int | float | np.number | np.bool_) for item in items)
+    return parts if are_numbers and (kind.hint not in (int, VertexId) or parts == items) else None
 
-    def write(record: Any, value: Any) -> None:
-        for part, number in zip(parts, kind.to_parts(value), strict=True):
-            setattr(record, part, number)
 
-    if isinstance(kind, Items) and kind.is_list:
-        view = _list_view(kind, read_only)
-        return property(lambda record: view.from_address(ctypes.addressof(record) + offset), write)
-    return property(lambda record: kind.from_parts([getattr(record, part) for part in parts]), write)
+def converter(field: Field) -> Callable[[Any], Any]:
+    """What gives a value the type of a field that is no container, and leaves one that does not fit."""
+    kind, exact = stored_kind(field), int if field.hint is VertexId else field.hint
 
+    def convert(value: Any) -> Any:
+        parts = None if type(value) is exact and exact not in _SIZED else parts_if_fitting(kind, value)
+        return value if parts is None else kind.from_parts(parts)
 
-def _list_view(kind: Items, read_only: bool) -> Any:
-    def refuse(*_arguments: Any) -> None:
-        raise TypeError("vertex.reported cannot be assigned to")
-
-    body = {
-        "__eq__": lambda items, other: isinstance(other, list | ctypes.Array) and items[:] == other[:],
-        "__repr__": lambda items: repr(items[:]),
-        "index": lambda items, item: items[:].index(item),
-    }
-    return type("list", (kind.stored * kind.count,), body | ({"__setitem__": refuse} if read_only else {}))
+    return convert

@@ -8,7 +8,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.errors import TypingError
-from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.cpython.listobj import ListInstance
 from numba.extending import lower_builtin, models, overload, overload_method, register_model, type_callable
@@ -19,6 +18,7 @@ from lollipy.compiler.containers.item_types import Container
 from lollipy.compiler.containers.primitives import require_room
 from lollipy.compiler.containers.values import Emitter
 from lollipy.compiler.field_kinds import NO_ROOM, STORED, Items, Kind, Word, wrong_length
+from lollipy.compiler.iterables import Walked
 from lollipy.native.primitives import (
     INLINE,
     OURS,
@@ -35,33 +35,21 @@ from lollipy.native.primitives import (
 )
 
 
-class ListField(types.IterableType):
+class ListField(Walked):
     """The address of a list's items."""
 
     def __init__(self, items: Items, read_only: bool) -> None:
         self.items, self.read_only, self.dtype = items, read_only, scalar_type(items.stored)
         super().__init__(f"{'reported ' * read_only}{items}")
 
-    @property
-    def iterator_type(self) -> Any:
-        return ListFieldIterator(self)
+    def count(self, builder: Any, first: Any) -> Any:
+        return WORD(self.items.count)
 
-
-class ListFieldIterator(types.SimpleIteratorType):
-    def __init__(self, field: ListField) -> None:
-        self.field = field
-        super().__init__(f"iterator of {field}", field.dtype)
+    def item(self, builder: Any, first: Any, index: Any) -> Any:
+        return _item(builder, self.items, first, index)
 
 
 register_model(ListField)(lambda manager, field: models.PrimitiveModel(manager, field, WORD))
-
-
-@register_model(ListFieldIterator)
-class _IteratorModel(models.StructModel):
-    def __init__(self, manager: Any, iterator: Any) -> None:
-        super().__init__(
-            manager, iterator, [("first", types.int64), ("place", types.EphemeralPointer(types.int64))]
-        )
 
 
 def type_of(kind: Kind, read_only: bool = False) -> Any:
@@ -227,24 +215,6 @@ def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     place = _checked_place(context, builder, signature, args)
     builder.store(value, _place(builder, field.items, args[0], place), align=1)
     return context.get_dummy_value()
-
-
-@lower_builtin("getiter", ListField)
-def _iterate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    iterator = context.make_helper(builder, signature.return_type)
-    iterator.first, iterator.place = args[0], cgutils.alloca_once_value(builder, WORD(0))
-    return iterator._getvalue()
-
-
-@lower_builtin("iternext", ListFieldIterator)
-@iternext_impl(RefType.UNTRACKED)
-def _next_item(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
-    iterator, items = context.make_helper(builder, signature.args[0], args[0]), signature.args[0].field.items
-    place = builder.load(iterator.place)
-    result.set_valid(is_valid := builder.icmp_signed("<", place, WORD(items.count)))
-    with builder.if_then(is_valid):
-        result.yield_(_item(builder, items, iterator.first, place))
-        builder.store(builder.add(place, WORD(1)), iterator.place)
 
 
 @operation

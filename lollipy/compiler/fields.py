@@ -14,7 +14,7 @@ from lollipy.api.fields import Field, fields_of
 from lollipy.api.parameters import NO_VERTEX, VertexId
 from lollipy.api.source_locations import place_of
 from lollipy.compiler.containers.forms import HeapField, form_of, packed_defaults
-from lollipy.compiler.field_kinds import STORED, Items, Kind, accessor, kind_of
+from lollipy.compiler.field_kinds import STORED, Items, Kind, kind_of, stored_kind
 from lollipy.errors import PluginError
 from lollipy.kernel.records import ENVELOPE_BYTES
 from lollipy.native.structs import Struct, make_struct
@@ -77,11 +77,8 @@ class State:
 
     def record(self, count: int | None = None) -> type[Struct]:
         """As it is stored: in plain numbers."""
-        stored = {
-            part: kind.stored if kind else STORED[self.fields[name].hint]
-            for name, kind in self.kinds(count).items()
-            for part in (kind.parts(name) if kind else [name])
-        }
+        kinds = {name: stored_kind(self.fields[name]) for name in self.kinds(count)}
+        stored = {part: kind.stored for name, kind in kinds.items() for part in kind.parts(name)}
         if count is None:
             stored |= dict.fromkeys(self.heap_words().values(), HeapField.stored)
         return make_struct(self.name if count is None else "reported", stored, read_only=count is not None)
@@ -95,7 +92,7 @@ class State:
         return list(map(self.record().offset_of, self.heap_words().values()))
 
     def handle(self, count: int | None = None) -> type[Struct]:
-        """The same bytes, as handlers see them."""
+        """The same bytes, as compiled handlers see them."""
         record, kinds = self.record(count), self.kinds(count)
         hidden = {part: f".{part}" for name, kind in kinds.items() if kind for part in kind.parts(name)}
         stored = {hidden.get(part, part): its for part, its, *_ in record._fields_}
@@ -105,12 +102,7 @@ class State:
             if isinstance(kind, HeapField):
                 handle._kinds_[name] = kind, record.offset_of(name if count else self.heap_words()[name])
             elif kind:
-                handle._kinds_[name] = kind, (offset := record.offset_of(kind.parts(name)[0]))
-                parts = [hidden[part] for part in kind.parts(name)]
-                setattr(handle, name, accessor(kind, parts, offset, record._read_only_))
-        handle.__repr__ = lambda one: (
-            f"{record.__name__}({', '.join(f'{name}={getattr(one, name)!r}' for name in kinds)})"
-        )
+                handle._kinds_[name] = kind, record.offset_of(kind.parts(name)[0])
         return handle
 
     def defaults(self, is_typed: bool = False) -> dict[str, Any]:
@@ -122,12 +114,13 @@ class State:
         }
 
     def blank(self) -> bytes:
-        record = self.handle()()
+        record = self.record()()
         for name, default in self.defaults(True).items():
-            if isinstance(kind_of(self.fields[name]), HeapField):
+            if isinstance(kind := stored_kind(self.fields[name]), HeapField):
                 continue  # its word stays 0
             try:
-                setattr(record, name, default)
+                for part, number in zip(kind.parts(name), kind.to_parts(default), strict=True):
+                    setattr(record, part, number)
             except (TypeError, ValueError, OverflowError):
                 raise PluginError(
                     f"{place_of(self.declaration)}: {default!r} does not fit the field {name!r}"

@@ -14,10 +14,12 @@ from numba import types
 from numba.core.errors import NumbaError, TypingError
 
 from lollipy.api.algorithm import AT_ONCE, DROP, Change
+from lollipy.api.dependencies import codes_in
 from lollipy.compiler import neighbours  # noqa: F401  (it teaches numba)
 from lollipy.compiler.attribute_types import DetailTypes
 from lollipy.compiler.containers.fields import collect_if_due, prefetcher, use_heap
 from lollipy.compiler.containers.inference import inferring_items
+from lollipy.compiler.containers.primitives import MAKERS
 from lollipy.compiler.diagnosis import diagnose
 from lollipy.compiler.lowering import watching
 from lollipy.compiler.message_types import discard_message, read_message
@@ -41,23 +43,13 @@ from lollipy.kernel.records import (
     Word,
 )
 from lollipy.kernel.vertices import mark_changed
-from lollipy.native.build import build, default_settings
+from lollipy.native.build import build, default_settings, numbered_lines
 from lollipy.native.library import MachineCode
 from lollipy.native.primitives import OURS, address_of, at, inlined, native, operation, pointer_to, prefetch
 from lollipy.native.structs import Address
 
 plugin_function = functools.partial(native, _nrt=True, error_model="python")
-_MAKE_CONTAINERS = {
-    "BUILD_LIST",
-    "BUILD_SET",
-    "BUILD_MAP",
-    "set",
-    "frozenset",
-    "dict",
-    "list",
-    "tuple",
-    "sorted",
-}
+_MAKE_CONTAINERS = {"BUILD_LIST", "BUILD_SET", "BUILD_MAP", "sorted", *(kind.__name__ for kind in MAKERS)}
 
 
 @operation
@@ -203,21 +195,21 @@ def compile_handlers(schema: Schema) -> MachineCode:
 
 
 def _makes_containers(schema: Schema) -> bool:
-    codes = [function.__code__ for function in schema.reach.functions]
-    for code in codes:
-        codes += [constant for constant in code.co_consts if isinstance(constant, type(code))]
+    codes = (code for function in schema.reach.functions for code in codes_in(function.__code__))
     steps = (step for code in codes for step in dis.get_instructions(code))
     return any(step.opname in _MAKE_CONTAINERS or str(step.argval) in _MAKE_CONTAINERS for step in steps)
 
 
 @default_settings()
 def _compile(schema: Schema, uses_heap: bool) -> MachineCode:
-    plugin, files = (
-        PluginCode(schema, uses_heap),
-        {one.__code__.co_filename for one in schema.reach.functions},
-    )
+    plugin = PluginCode(schema, uses_heap)
+    files = {one.__code__.co_filename for one in schema.reach.functions}
     try:
-        with watching(files), inferring_items() if uses_heap else contextlib.nullcontext():
+        with (
+            numbered_lines(schema.reach.lines),
+            watching(files, bool(schema.edge_results)),
+            inferring_items() if uses_heap else contextlib.nullcontext(),
+        ):
             return build(_entries(schema, plugin))
     except Exception as error:
         if plugin.failures:

@@ -13,17 +13,18 @@ from typing import Any
 from numba.core import ir, types
 from numba.core.base import BaseContext
 from numba.core.callconv import CPUCallConv
-from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import TypingError
 from numba.core.lowering import Lower
 
 from lollipy.compiler.arithmetic import as_in_python
 from lollipy.compiler.containers.inference import require_no_copy
+from lollipy.compiler.edge_writes import note_if_written
 from lollipy.compiler.field_types import kind_in, load, require_kind, store
 from lollipy.compiler.message_types import MessageType
 from lollipy.compiler.mixed_numbers import CONTAINERS, refuse_rounding, rounding_of, stays_whole_in_python
 from lollipy.compiler.vertex_types import Handle
 from lollipy.native.primitives import OURS, WORD, Ref, require_fit
+from lollipy.native.shortcuts import replaced
 
 
 def _check_assignment(owner: Any, name: str, given: Any) -> None:
@@ -89,8 +90,8 @@ def _read_field(lower: Any, target: str, value: Any) -> Any:
 class _Watch:
     """Stands in for three of numba's methods."""
 
-    def __init__(self, files: Collection[str]) -> None:
-        self._files = files
+    def __init__(self, files: Collection[str], notes_edges: bool) -> None:
+        self._files, self._notes_edges = files, notes_edges
         self._open: list[tuple[Any, Any]] = []  # lowering one statement can compile another function
         self.originals = Lower.lower_inst, BaseContext.cast, CPUCallConv.return_user_exc
 
@@ -103,6 +104,8 @@ class _Watch:
     def lower_inst(self, lower: Any, statement: Any) -> Any:
         self._open.append((lower, statement))
         try:
+            if self._notes_edges and isinstance(getattr(statement, "value", None), ir.Expr):
+                note_if_written(lower, statement.target.name, statement.value)
             if self._authors(lower.builder):
                 if isinstance(statement, ir.SetAttr):
                     owner, given = (lower.typeof(one.name) for one in (statement.target, statement.value))
@@ -145,13 +148,12 @@ def _method(bound: Any) -> Any:
 
 
 @contextmanager
-def watching(files: Collection[str]) -> Iterator[None]:
-    """numba's methods are replaced while nothing else can compile."""
-    with global_compiler_lock:
-        watch = _Watch(files)
-        stand_ins = map(_method, (watch.lower_inst, watch.cast, watch.return_user_exc))
-        Lower.lower_inst, BaseContext.cast, CPUCallConv.return_user_exc = stand_ins
-        try:
-            yield
-        finally:
-            Lower.lower_inst, BaseContext.cast, CPUCallConv.return_user_exc = watch.originals
+def watching(files: Collection[str], notes_edges: bool) -> Iterator[None]:
+    """The caller holds numba's compiler lock."""
+    watch = _Watch(files, notes_edges)
+    with (
+        replaced(Lower, lower_inst=_method(watch.lower_inst)),
+        replaced(BaseContext, cast=_method(watch.cast)),
+        replaced(CPUCallConv, return_user_exc=_method(watch.return_user_exc)),
+    ):
+        yield

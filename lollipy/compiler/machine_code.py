@@ -1,7 +1,6 @@
 """An algorithm's compiled handlers, from the cache if they are there."""
 
 import sys
-from contextlib import nullcontext
 
 from lollipy.api.dependencies import names_in
 from lollipy.compiler.schema import Schema
@@ -12,15 +11,9 @@ from lollipy.native.library import MachineCode
 
 def handler_code(schema: Schema) -> MachineCode:
     def compile_now() -> MachineCode:
-        from lollipy.compiler.edge_writes import noting_edge_writes
         from lollipy.compiler.handlers import compile_handlers
-        from lollipy.native.build import numbered_lines
 
-        with (
-            numbered_lines(schema.reach.lines),
-            noting_edge_writes() if schema.edge_results else nullcontext(),
-        ):
-            return compile_handlers(schema)
+        return compile_handlers(schema)
 
     code = cached(schema.name, None if _may_use_overloads(schema) else schema.fingerprint, compile_now)
     if "use_heap" in code.symbols:

@@ -7,15 +7,15 @@ from numba import types
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import lower_builtin, overload, register_model
 
-from lollipy.compiler.lazy_length import Uncounted
+from lollipy.compiler.iterables import Iterable
 from lollipy.compiler.vertex_types import HandleModel, VertexType, define, from_words, words_of
 from lollipy.kernel.records import NO_VERTEX
 from lollipy.native.primitives import INLINE, WORD
 
 
-class Neighbours(Uncounted):
+class Neighbours(Iterable):
     words = VertexType.words
-    dtype = types.int64
+    dtype, is_counted = types.int64, False
 
     def __init__(self, vertex: VertexType) -> None:
         self.vertex = vertex

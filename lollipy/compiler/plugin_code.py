@@ -29,7 +29,7 @@ from lollipy.compiler.rewriting import PRESENT, SORT, Rewriter, rewritten
 from lollipy.compiler.schema import Schema
 from lollipy.compiler.unbound import CheckUnbound
 from lollipy.compiler.vertex_set import VERTEX_SET
-from lollipy.compiler.vertex_types import Handle, HandleModel, from_words, words_of
+from lollipy.compiler.vertex_types import Handle, HandleModel, define, from_words, words_of
 from lollipy.kernel.records import Byte, KeySet, Real, ViewState, Word
 from lollipy.native.deferred import DeferredCompiler
 from lollipy.native.primitives import INLINE, OURS, address_of, at, operation
@@ -139,9 +139,7 @@ class PluginCode:
         elif name in self.schema.totals:
             _define_total(subclass, self.schema, list(self.schema.totals).index(name))
         elif name == "per_deletion" and name not in self.schema.own_names:
-            overload_attribute(subclass, name, jit_options=INLINE)(
-                lambda owner: lambda owner: at(ViewState, words_of(owner)[0]).per_deletion
-            )
+            define(subclass, name, lambda _kind: lambda owner: at(ViewState, words_of(owner)[0]).per_deletion)
         elif isinstance(value, property):
             getter = self._translate(value, []).py_func
             overload_attribute(subclass, name, jit_options=self._options, strict=False)(lambda owner: getter)
@@ -156,7 +154,7 @@ class PluginCode:
             self.self_type.static[name] = self._translate(value, [])
         else:
             constant = frozen(value)
-            overload_attribute(subclass, name, jit_options=INLINE)(lambda owner: lambda owner: constant)
+            define(subclass, name, lambda _kind: lambda owner: constant)
 
     def _translate(self, value: Any, names: list[str]) -> Any:
         value = plain_function(value)
@@ -201,21 +199,18 @@ def _without_keyword_only(code: CodeType, function: FunctionType) -> tuple[CodeT
 
 
 def _define_parameter(subclass: type, name: str, record: Any, is_text: bool) -> None:
-    if name in dict(record._fields_):
+    def number(owner: Any) -> Any:
+        return getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
 
-        @overload_attribute(subclass, name, jit_options=INLINE)
-        def _parameter(owner):  # type: ignore[no-untyped-def]
-            def keys(owner):  # type: ignore[no-untyped-def]
-                held = getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
-                return from_words(VERTEX_SET, (address_of(held) + held.offset, held.size))
+    def text(owner: Any) -> Any:
+        return as_category(getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name))
 
-            if dict(record._fields_)[name] is KeySet:
-                return keys
-            if is_text:
-                return lambda owner: as_category(
-                    getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
-                )
-            return lambda owner: getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
+    def keys(owner: Any) -> Any:
+        held = getattr(at(record, at(ViewState, words_of(owner)[0]).parameters), name)
+        return from_words(VERTEX_SET, (address_of(held) + held.offset, held.size))
+
+    if stored := dict(record._fields_).get(name):
+        define(subclass, name, lambda _kind: keys if stored is KeySet else text if is_text else number)
 
 
 def _define_total(subclass: type, schema: Schema, number: int) -> None:
@@ -235,4 +230,4 @@ def _define_total(subclass: type, schema: Schema, number: int) -> None:
         return found if at(Byte, at(ViewState, words_of(owner)[0]).parameters + offset + 8).value else None
 
     getter = value if total_field.none is None or total_field.how == "sum" else value_or_none
-    overload_attribute(subclass, total_field.name, jit_options=INLINE, strict=False)(lambda owner: getter)
+    define(subclass, total_field.name, lambda _kind: getter)

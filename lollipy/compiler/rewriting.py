@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 from types import CodeType, FunctionType
 from typing import Any
 
-from lollipy.api.dependencies import contents_of
+from lollipy.api.dependencies import codes_in, contents_of
 
 PRESENT = "_lollipy_present"
 """The name of a function that the rewritten code needs: it takes the None out of an optional value's type."""
@@ -81,12 +81,9 @@ def _definitions(code: CodeType) -> Iterator[tuple[ast.Module, ast.FunctionDef]]
 def _compiled(module: ast.Module, like: CodeType) -> CodeType | None:
     future = like.co_flags & __future__.annotations.compiler_flag
     with warnings.catch_warnings(action="ignore"):  # the import has shown them
-        pending = [compile(module, like.co_filename, "exec", future, dont_inherit=True)]
-    for code in pending:
-        if (code.co_name, code.co_firstlineno) == (like.co_name, like.co_firstlineno):
-            return code
-        pending += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    return None
+        codes = codes_in(compile(module, like.co_filename, "exec", future, dont_inherit=True))
+    place = like.co_name, like.co_firstlineno
+    return next((code for code in codes if (code.co_name, code.co_firstlineno) == place), None)
 
 
 def _name(name: str) -> ast.Name:

@@ -1,6 +1,7 @@
 """Checks an algorithm's declarations once, and lays out its records."""
 
 import ctypes
+import hashlib
 import math
 from collections.abc import Mapping
 from types import FunctionType
@@ -34,7 +35,10 @@ TICKET_BYTES = 8  # stands in a message for fields that are Python objects
 
 
 class Schema:
-    """An algorithm, checked. `numeric` says whether its state lies in the store or is Python objects.
+    """An algorithm, checked. Its state lies in the store if it is `compiled`, and else is Python objects.
+
+    It is `typed` if it is compiled, or if only the key keeps it from that and it has no containers. A value
+    that fits its field then takes the declared type, and is saved as a number, so either can open the state.
 
     With `apart`, it has its own weights and visibility, because those that views share would not suit it.
     `kept` is what it declares of attributes and copies, and `stored` all that its engine keeps.
@@ -70,25 +74,24 @@ class Schema:
         self.vertex.results = self.results
         self.edge_results = self._edge_results()
         self._check()
-        self.numeric = algorithm.compiled and (self.vertex.declaration is not None or not self.results)
-        if self.numeric and not compile:
-            self.numeric = self._has_only_numbers()
-        self.compiled = self.numeric and compile
-        self._check_methods()
-        self.message_fields = lay_out_messages(self.messages) if self.numeric else {}
+        may_compile = algorithm.compiled and (self.vertex.declaration is not None or not self.results)
+        self.compiled = may_compile and compile
+        self.typed = self.compiled or (may_compile and self._has_only_numbers())
+        self._check_methods(self.compiled)
+        self.message_fields = lay_out_messages(self.messages) if self.compiled else {}
         self.watched = len({*self.results, *watched})
         """So many fields come first, and a change of one is noticed."""
-        self.result_kinds = self.vertex.kinds(len(self.results)) if self.numeric else {}
-        shown = {name: field for name, field in self.vertex.fields.items() if name in self.results}
+        self.result_kinds = self.vertex.kinds(len(self.results)) if self.compiled else {}
         self.vertex_columns = _ids_among(self.vertex, self.results)
         self.edge_vertex_columns = _ids_among(self.out_edge, self.edge_results)
-        kinds = {name: kind_of(field) for name, field in shown.items()}
-        self.heap_results = {name: kind for name, kind in kinds.items() if isinstance(kind, HeapField)}
-        self.packs_results = bool(self.heap_results) or not self.numeric
+        self.heap_results = {
+            name: one for name, one in self.result_kinds.items() if isinstance(one, HeapField)
+        }
+        self.packs_results = bool(self.heap_results) or not self.compiled
         """Whether a row has bytes beside its record."""
         self.result_parts = self.results
         """The results as they are stored, where an array has a part for each item."""
-        if self.numeric:
+        if self.compiled:
             self.result_parts = tuple(name for name, *_ in self.vertex.record(len(self.results))._fields_)
         self.layout = self._layout()
 
@@ -140,10 +143,10 @@ class Schema:
         return tuple(dict.fromkeys(names))
 
     def _has_only_numbers(self) -> bool:
-        """Whether interpreted handlers can use the compiled records, or need Python objects as state."""
+        """Whether the declarations would compile, and with no container among them."""
         states = self.vertex, self.out_edge, self.in_edge
         try:
-            self._check_methods()
+            self._check_methods(True)
             shapes = [field.shape for field in lay_out_messages(self.messages).values()]
             for state in states:
                 state.blank()
@@ -153,17 +156,17 @@ class Schema:
             state.has_typed_zeros = True
         return not any(state.heap_words() for state in states) and HeapField not in map(type, shapes)
 
-    def _check_methods(self) -> None:
+    def _check_methods(self, is_compiled: bool) -> None:
         """Refuse what compiled code would lack."""
         start = self.algorithm.__init__
         if isinstance(start, FunctionType) and (
-            self.numeric or start.__code__.co_argcount - len(start.__defaults__ or ()) > 1
+            is_compiled or start.__code__.co_argcount - len(start.__defaults__ or ()) > 1
         ):
             raise PluginError(
                 f"{place_of(start)}: the engine cannot run this __init__. Make a constant a class "
                 "attribute, and a setting a parameter, as in `k: int = lollipy.parameter(3)`"
             )
-        for state in (self.vertex, self.out_edge, self.in_edge) if self.numeric else ():
+        for state in (self.vertex, self.out_edge, self.in_edge) if is_compiled else ():
             for name, method in methods_of(state.declaration).items():
                 raise PluginError(
                     f"{place_of(plain_function(method))}: a compiled {state.name} holds only fields; "
@@ -172,7 +175,7 @@ class Schema:
 
     def _layout(self) -> Layout:
         blanks, result_format = (bytes(DIGEST_BYTES), b"", b""), f"{DIGEST_BYTES}s"
-        if self.numeric:
+        if self.compiled:
             blanks = self.vertex.blank() or bytes(8), self.out_edge.blank(), self.in_edge.blank()
             shown: Any = self.vertex.record(len(self.results))._fields_
             result_format = "".join(stored._type_ for _, stored, *_ in shown).replace("l", "q") or "8x"
@@ -187,7 +190,7 @@ class Schema:
             else ENVELOPE_BYTES + TICKET_BYTES,
             watch_in_edges=self.defines("on_in_edge_changed")
             or bool(self.in_edge.fields)
-            or not self.numeric,
+            or not self.compiled,
             combine=Combine[self.algorithm.combine.upper()].value,
             weighted=bool(self.algorithm.weighted),
             keep_lowest=[self.messages.index(message) for message in self.algorithm.keep_lowest],
@@ -197,7 +200,7 @@ class Schema:
             ignores_edges_while_blank=self._ignores_edges_while_blank(),
             message_names=[message.__name__ for message in self.messages] + ["plain"] * (not self.compiled),
             keeps_edges=any("keep_until_quiet" in names_in(one.__code__) for one in self.reach.functions),
-            total_fields=total_fields(self.algorithm, self.vertex, self.numeric),
+            total_fields=total_fields(self.algorithm, self.vertex, self.compiled),
             reads_totals=any(self.totals.keys() & names_in(one.__code__) for one in self.reach.functions),
             apart=self.apart,
             hears_copies=hears_copies(self.algorithm),
@@ -221,7 +224,7 @@ class Schema:
         return []
 
     def _container_fields(self) -> ContainerFields:
-        if not self.numeric:
+        if not self.compiled:
             return ContainerFields([], [], [], [], [], b"")
         vertex, out_edge, in_edge = (one.heap_offsets() for one in (self.vertex, self.out_edge, self.in_edge))
         sent = sorted(
@@ -235,7 +238,7 @@ class Schema:
         """Finding out runs the handlers, so only those that compile are tried: they reach nothing outside."""
         if not self.compiled or self._start_over_beyond == math.inf or self.apart or self.kept.copies:
             return False
-        blank = self.vertex.handle().from_buffer_copy(self.vertex.blank())
+        blank = self.vertex.record().from_buffer_copy(self.vertex.blank())
         plain = {name: getattr(blank, name) for name, kind in self.vertex.kinds().items() if not kind}
         settings = [*self.parameters, *self.totals, "per_deletion"]
         return ignores_edges_while_blank(self.algorithm, self.handlers, plain, settings)
@@ -243,7 +246,7 @@ class Schema:
     def row_dtype(self) -> np.dtype:
         """A vertex's record in the store, as NumPy sees it."""
         fields: dict[str, tuple[Any, int]] = {".key": ("i8", 0), ".flags": ("u4", Vertex.offset_of("flags"))}
-        if self.numeric:
+        if self.compiled:
             record = self.vertex.record(len(self.results))
             for name, stored, *_ in record._fields_:
                 fields[name] = np.dtype(stored), VERTEX_BYTES + record.offset_of(name)
@@ -253,7 +256,7 @@ class Schema:
 
     def edge_dtype(self) -> np.dtype:
         """An out-edge as the workers export it: a CopyRow, and then its state."""
-        state = self.out_edge.record()._fields_ if self.numeric else []
+        state = self.out_edge.record()._fields_ if self.compiled else []
         return np.dtype([*((f".{name}", stored) for name, stored, *_ in CopyRow._fields_), *state])
 
     def parameter_record(self) -> type[Struct]:
@@ -312,6 +315,10 @@ class Schema:
                 self.apart,
             )
         )
+
+
+def digest_of(results: bytes) -> bytes:
+    return hashlib.blake2b(results, digest_size=DIGEST_BYTES).digest()
 
 
 def _ids_among(state: State, names: tuple[str, ...]) -> frozenset[str]:

@@ -5,7 +5,7 @@ from types import FunctionType
 from typing import Any, NoReturn
 
 from lollipy.api.algorithm import Algorithm, Change
-from lollipy.api.dependencies import Dependencies, names_in
+from lollipy.api.dependencies import Dependencies, codes_in, names_in
 
 _WRITES = {"STORE_ATTR", "STORE_SUBSCR", "STORE_SLICE", "DELETE_SUBSCR"}
 _CALLS_WITH_EFFECTS = {
@@ -22,11 +22,10 @@ def _reach(algorithm: type[Algorithm], handler: FunctionType) -> tuple[list[Func
 
 
 def _writes(code: Any) -> bool:
-    steps = dis.get_instructions(code)
-    in_place = any(
+    steps = (step for one in codes_in(code) for step in dis.get_instructions(one))
+    return any(
         step.opname in _WRITES or (step.opname == "BINARY_OP" and "=" in step.argrepr) for step in steps
     )
-    return in_place or any(_writes(inner) for inner in code.co_consts if hasattr(inner, "co_code"))
 
 
 def drops_without_effects(algorithm: type[Algorithm], priority: FunctionType) -> bool:

@@ -13,14 +13,14 @@ from lollipy.kernel.layout import TotalField
 from lollipy.kernel.records import VERTEX_BYTES
 
 
-def total_fields(algorithm: type, state: State, is_numeric: bool) -> list[TotalField]:
+def total_fields(algorithm: type, state: State, is_compiled: bool) -> list[TotalField]:
     try:
-        return [_total_field(name, total, state, is_numeric) for name, total in totals_of(algorithm).items()]
+        return [_total_field(name, total, state, is_compiled) for name, total in totals_of(algorithm).items()]
     except ValueError as fault:
         raise PluginError(f"{place_of(algorithm)}: {fault}") from None
 
 
-def _total_field(name: str, total: Total, state: State, is_numeric: bool) -> TotalField:
+def _total_field(name: str, total: Total, state: State, is_compiled: bool) -> TotalField:
     if total.how not in ("sum", "min", "max") or not isinstance(total.field, str):
         raise ValueError(f'write {name} = total("sum", "FIELD"), or the same with "min" or "max"')
     if state.declaration is not None and total.field not in state.fields:
@@ -31,7 +31,7 @@ def _total_field(name: str, total: Total, state: State, is_numeric: bool) -> Tot
     if hint is VertexId or hint not in STORED:
         raise ValueError(f"{total.field} cannot be totalled, because it is no number or truth value")
     is_float = np.dtype(STORED[hint]).kind == "f"
-    if not is_numeric:
+    if not is_compiled:
         return TotalField(name, total.how, total.field, is_float, "", 0, None)
     stored = np.dtype(word.stored if word else STORED[hint]).str
     offset = VERTEX_BYTES + state.record().offset_of(total.field)

@@ -28,6 +28,7 @@ from lollipy.api.algorithm import (
     SPREADS_OWN_EDGES,
 )
 from lollipy.compiler.held_message import hold
+from lollipy.compiler.iterables import Iterable
 from lollipy.compiler.message_types import MessageType, as_sum, posted, write_message
 from lollipy.kernel import outbox
 from lollipy.kernel.accessors import store_of, table_of
@@ -104,7 +105,7 @@ class EdgeType(Handle):
         super().__init__("in-edge" if incoming else "out-edge")
 
 
-class EdgesType(Handle, types.IterableType):
+class EdgesType(Handle, Iterable):
     words = 6  # view, this vertex's key, first entry, end, stride, count
 
     def __init__(self, edge: EdgeType) -> None:
@@ -487,13 +488,3 @@ def _edge_is_false(edge):  # type: ignore[no-untyped-def]
 @overload(len, jit_options=INLINE)
 def _count_edges(edges):  # type: ignore[no-untyped-def]
     return (lambda edges: words_of(edges)[5]) if isinstance(edges, EdgesType) else None
-
-
-@overload(bool, jit_options=INLINE)
-def _has_edges(edges):  # type: ignore[no-untyped-def]
-    return (lambda edges: len(edges) > 0) if isinstance(edges, EdgesType) else None
-
-
-@overload(operator.not_, jit_options=INLINE)
-def _has_no_edges(edges):  # type: ignore[no-untyped-def]
-    return (lambda edges: len(edges) == 0) if isinstance(edges, EdgesType) else None

@@ -23,9 +23,9 @@ def name_of(algorithm: type[Algorithm]) -> str:
     return getattr(algorithm, "name", algorithm.__name__)
 
 
-def _fields(state: State, numeric: bool) -> dict[str, list]:
+def _fields(state: State, is_typed: bool) -> dict[str, list]:
     """Each field's type and default. Edges in the default state are not stored, so the default matters."""
-    if not numeric:
+    if not is_typed:
         return {name: ["object", None] for name in state.fields}
     blank = state.record().from_buffer_copy(state.blank())
     spelt = {name: "vertex" for name, field in state.fields.items() if field.hint is VertexId}
@@ -72,8 +72,8 @@ class Identity:
             "state_version": schema.algorithm.state_version,
             "results": list(schema.results),
             "combine": schema.algorithm.combine,
-            "objects": not schema.numeric,
-            **{name: _fields(state, schema.numeric) for name, state in states.items()},
+            "objects": not schema.typed,
+            **{name: _fields(state, schema.typed) for name, state in states.items()},
         }
 
     def changed_declarations(self, saved: Mapping[str, Any]) -> list[str]:

@@ -18,6 +18,7 @@ from lollipy.durability.log import Log
 from lollipy.durability.records import Table, encode, object_column
 from lollipy.durability.restoring import Restored
 from lollipy.durability.tables import Shape, Shapes, result_table, word_columns
+from lollipy.durability.typed_objects import to_numbers
 from lollipy.events import Events
 from lollipy.results.edge_tracker import Edges
 from lollipy.results.layers import Columns, Layer
@@ -236,10 +237,11 @@ class Journal:
             self._answers[program.number] = Shapes(program.schema).answer
         table = self._answers[program.number].table(b"".join(records for _, records in changed))
         if program.schema.packs_results:
-            name = "containers.result" if program.schema.numeric else "result.values"
+            name = "containers.result" if program.schema.compiled else "result.values"
             table[name] = values = object_column([None] * len(table["vertex"]))
             values[table["present"]] = object_column([row for rows, _ in changed for row in rows])
         if delivered or len(table["vertex"]):
+            table = to_numbers(program.schema, program.schema.vertex, table)
             self._append("answer", table, delivered=delivered, view=program.number)
 
     def _append(self, kind: str, table: Table, **fields: Any) -> None:

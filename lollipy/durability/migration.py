@@ -27,10 +27,11 @@ class Migration:
         self.has_same_results = saved["results"] == now["results"] and saved["objects"] == now["objects"]
         self._defaults = {name: default for name, (_, default) in now["vertex"].items()}
         self._keeps_cells = self.has_same_results and _containers(saved) == _containers(now)
-        if schema.numeric:
+        if schema.typed:
+            self._parts = [name for name, *_ in schema.vertex.record(len(schema.results))._fields_]
             self._kept = {
                 name
-                for name in set(schema.result_parts) & set(saved["vertex"])
+                for name in set(self._parts) & set(saved["vertex"])
                 if not saved["objects"] and saved["vertex"][name][0] == now["vertex"][name][0]
             }
         else:
@@ -44,7 +45,7 @@ class Migration:
             for name in ("vertex", "present", "reported", "delivered", "named")
             if name in vertices
         }
-        if self._schema.numeric:
+        if self._schema.typed:
             table |= {f"state.{name}": np.full(size, default) for name, default in self._defaults.items()}
         else:
             table["state"] = object_column([None] * size)
@@ -55,8 +56,8 @@ class Migration:
 
     def _results(self, table: Table, prefix: str) -> Table:
         size = len(table["vertex"])
-        if self._schema.numeric:
-            blank = {name: np.full(size, self._defaults[name]) for name in self._schema.result_parts}
+        if self._schema.typed:
+            blank = {name: np.full(size, self._defaults[name]) for name in self._parts}
         else:
             blank = {"digest": np.zeros(size, f"V{DIGEST_BYTES}"), "values": object_column([None] * size)}
         cells = {

@@ -10,6 +10,7 @@ import numpy as np
 
 from lollipy.api.attributes import Kept
 from lollipy.api.version import VERSION
+from lollipy.compiler.schema import Schema
 from lollipy.coordinator.program import Program
 from lollipy.coordinator.workers.scale_out import chunks, copy_dtype
 from lollipy.durability import tracked
@@ -18,6 +19,7 @@ from lollipy.durability.folder import Folder
 from lollipy.durability.map_data import map_data_records
 from lollipy.durability.records import Parts, Table, encode, object_column
 from lollipy.durability.tables import Shape, Shapes, result_table, word_columns
+from lollipy.durability.typed_objects import to_numbers
 from lollipy.errors import PluginError
 from lollipy.ids.table import NameTable
 from lollipy.labels import NO_VERTEX
@@ -57,7 +59,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
     for view in views:
         shape = Shapes(view.schema).vertices
         for objects, records in _chunks(held, view.program, "vertices"):
-            yield encode("vertices", _table(shape, objects, records), view=view.program.number)
+            yield encode("vertices", _table(view.schema, shape, objects, records), view=view.program.number)
     yield from category_records(pipeline.kept)
     for _, records in _chunks(held, views[0].program, "attributes"):
         words = np.frombuffer(records, np.int64).reshape(-1, 1 + len(pipeline.kept.vertex))
@@ -69,7 +71,7 @@ def checkpoint(held: Contents, events: int) -> Iterator[Parts]:
     for view, (incoming, kind) in itertools.product(views, ((False, "out_edges"), (True, "in_edges"))):
         shape = Shapes(view.schema).edge_states[incoming]
         for objects, records in _chunks(held, view.program, "edge_states", incoming):
-            yield encode(kind, _table(shape, objects, records), view=view.program.number)
+            yield encode(kind, _table(view.schema, shape, objects, records), view=view.program.number)
     for copies in window.expiring() if window else ():
         yield from _in_chunks("expiring", {name: copies[name] for name in copies.dtype.names or ()})
     yield from row_records(pipeline.rows, sorted(pipeline.keyed_tables))
@@ -150,8 +152,9 @@ def _in_chunks(
         )
 
 
-def _table(shape: Shape, objects: dict[str, list], records: Any) -> Table:
-    return shape.table(records) | {name: object_column(values) for name, values in objects.items()}
+def _table(schema: Schema, shape: Shape, objects: dict[str, list], records: Any) -> Table:
+    columns = {name: object_column(values) for name, values in objects.items()}
+    return to_numbers(schema, shape.state, shape.table(records) | columns)
 
 
 def _chunks(

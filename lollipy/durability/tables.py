@@ -29,8 +29,8 @@ def _placed(prefix: str, fields: Fields, start: int) -> Fields:
 class Shape:
     """One kind of packed record. Its flags are stored as a true-or-false column each."""
 
-    def __init__(self, fields: Fields, size: int, flags: Sequence[str] = ()) -> None:
-        self._names, self._flags = list(fields), flags
+    def __init__(self, state: State, fields: Fields, size: int, flags: Sequence[str] = ()) -> None:
+        self.state, self._names, self._flags = state, list(fields), flags
         fields = fields | ({"flags": ("u4", Vertex.offset_of("flags"))} if flags else {})
         formats, offsets = zip(*fields.values(), strict=True)
         self.dtype = np.dtype(
@@ -58,12 +58,13 @@ class Shapes:
 
     def __init__(self, schema: Schema) -> None:
         digest: Fields = {"digest": (np.dtype(f"V{DIGEST_BYTES}"), 0)}
-        results = _fields(schema.vertex, len(schema.results)) if schema.numeric else digest
-        state = _fields(schema.vertex) if schema.numeric else {}
+        results = _fields(schema.vertex, len(schema.results)) if schema.compiled else digest
+        state = _fields(schema.vertex) if schema.compiled else {}
         record = VERTEX_BYTES + len(schema.layout.blank_state)
         result = -(-struct.calcsize(schema.layout.result_format) // 8) * 8
         key: Fields = {"vertex": ("i8", 0)}
         self.vertices = Shape(
+            schema.vertex,
             key
             | _placed("state", state, VERTEX_BYTES)
             | _placed("reported", results, record)
@@ -71,11 +72,14 @@ class Shapes:
             record + 2 * result,
             list(_FLAGS),
         )
-        self.answer = Shape(key | _placed("result", results, VERTEX_BYTES), record, ["present"])
+        self.answer = Shape(
+            schema.vertex, key | _placed("result", results, VERTEX_BYTES), record, ["present"]
+        )
         self.edge_states = {
             incoming: Shape(
+                side,
                 {"dst" if incoming else "src": ("i8", 0), "src" if incoming else "dst": ("i8", 8)}
-                | _placed("state", _fields(side) if schema.numeric else {}, _ENDS_BYTES),
+                | _placed("state", _fields(side) if schema.compiled else {}, _ENDS_BYTES),
                 _ENDS_BYTES + len(blank),
             )
             for incoming, side, blank in (

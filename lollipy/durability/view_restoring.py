@@ -12,6 +12,7 @@ from lollipy.durability.migration import Migration
 from lollipy.durability.records import Record, Table
 from lollipy.durability.saving import unsavable
 from lollipy.durability.tables import Shape, Shapes
+from lollipy.durability.typed_objects import to_objects
 from lollipy.errors import warn
 from lollipy.results.edge_tracker import Edges
 from lollipy.results.layers import Columns
@@ -54,7 +55,7 @@ class ViewRestorer:
 
     def foretell(self, answer: Record | None) -> None:
         """Put in the vertex-valued columns of the next answer, ahead of its events."""
-        if answer and self.program.schema.numeric and (choices := self.program.schema.vertex_columns):
+        if answer and self.program.schema.typed and (choices := self.program.schema.vertex_columns):
             table = answer.table()
             listed = {name: column[table["present"]] for name, column in table.items()}
             self._report(listed, self._shapes.result_mask(choices))
@@ -83,6 +84,7 @@ class ViewRestorer:
         """Send each row to the owner of the vertex that its record starts with."""
 
         def shared_out(table: Table) -> dict[int, list]:
+            table = to_objects(self.program.schema, shape.state, table)
             objects = {name: column.tolist() for name, column in table.items() if column.dtype == object}
             records = shape.records(table)
             return shares(self._pipeline.router, request, records, records.itemsize, arguments, objects)

@@ -60,15 +60,4 @@ def struct(cls: type[AnyStruct]) -> type[AnyStruct]:
 def make_struct(name: str, fields: Mapping[str, Any], read_only: bool = False) -> type[Struct]:
     """Build a record of an algorithm's own, from field names and ctypes scalars known only at run time."""
     body = {"__slots__": (), "_fields_": list(fields.items()), "_read_only_": read_only}
-    return type(
-        name, (Struct,), body | {"__repr__": _spell} | ({"__setattr__": _refuse} if read_only else {})
-    )
-
-
-def _spell(record: Any) -> str:
-    fields = (f"{name}={getattr(record, name)!r}" for name, _ in record._fields_)
-    return f"{type(record).__name__}({', '.join(fields)})"
-
-
-def _refuse(record: Struct, name: str, _value: Any) -> None:
-    raise TypeError(f"{type(record).__name__}.{name} cannot be assigned to")
+    return type(name, (Struct,), body)

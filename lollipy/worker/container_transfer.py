@@ -10,8 +10,9 @@ from lollipy.kernel.cursor import StateRow
 from lollipy.kernel.records import ANNOUNCED, VERTEX_BYTES, WAS_DELIVERED
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer
-from lollipy.worker.container_view import ContainerView, as_rows, flags_of, set_words, words_at
+from lollipy.worker.container_view import ContainerView
 from lollipy.worker.object_scan import names_in_records
+from lollipy.worker.rows import as_rows, flags_of, set_words, words_at
 from lollipy.worker.transfer import Transfer
 from lollipy.worker.view import View
 
@@ -41,8 +42,9 @@ class ContainerTransfer(Transfer):
         return super().names_in_use() + b"".join(names_in_records(some).tobytes() for some in cells)
 
     def restore_vertices(self, rows: bytes, objects: dict[str, list]) -> Answer:
-        stride = self._view_state.vertices.stride + self._view_state.earlier.stride
-        return super().restore_vertices(self._unpacked(rows, stride, self._in_vertex, objects), {})
+        return super().restore_vertices(
+            self._unpacked(rows, self._vertex_row_bytes, self._in_vertex, objects), {}
+        )
 
     def restore_edge_states(self, rows: bytes, objects: dict[str, list], incoming: bool) -> Answer:
         rows = self._unpacked(rows, self._edge_row_bytes(incoming), self._in_edge[incoming], objects)

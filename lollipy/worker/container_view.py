@@ -15,13 +15,13 @@ import numpy as np
 
 from lollipy.kernel.heap.records import FUNCTIONS, Heap, heap_code
 from lollipy.kernel.layout import ContainerFields
-from lollipy.kernel.records import ANNOUNCED, DETACH_OUT, NO_SLOT, VERTEX_BYTES, Envelope, Vertex, Word
+from lollipy.kernel.records import ANNOUNCED, DETACH_OUT, NO_SLOT, VERTEX_BYTES, Envelope, Word
 from lollipy.native.library import Library, MachineCode, load
 from lollipy.native.structs import view
 from lollipy.native.unit import address
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer, buffers_in, contents, fill
-from lollipy.worker.edge_results import STATE_OFFSET
+from lollipy.worker.rows import STATE_OFFSET, as_rows, flags_of, set_words, words_at
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.view import View
@@ -30,26 +30,6 @@ _ARITIES = dict.fromkeys(("collect", "clear_edges", "settle"), 1)
 _ARITIES |= {"pack": 4, "unpack_all": 3, "post_all": 3, "take_all": 3}
 _SHARE_OF_TIME = 0.05  # for collections whose only purpose is a true count of the memory
 _SAVED_SECONDS = 20  # the share of so long a time without one may be spent at once
-
-
-def as_rows(records: Any, stride: int) -> np.ndarray:
-    return np.frombuffer(records, np.uint8).reshape(-1, stride)
-
-
-def flags_of(rows: np.ndarray) -> np.ndarray:
-    return rows[:, Vertex.offset_of("flags") :][:, :4].copy().view(np.uint32).ravel()
-
-
-def words_at(rows: np.ndarray, offsets: Sequence[int]) -> np.ndarray:
-    return np.ascontiguousarray(rows[:, _bytes_at(offsets)]).view(np.int64).reshape(len(rows), len(offsets))
-
-
-def set_words(rows: np.ndarray, offsets: Sequence[int], words: np.ndarray | None) -> None:
-    rows[:, _bytes_at(offsets)] = 0 if words is None else np.ascontiguousarray(words).view(np.uint8)
-
-
-def _bytes_at(offsets: Sequence[int]) -> list[int]:
-    return [offset + byte for offset in offsets for byte in range(8)]
 
 
 class ContainerView(View):
@@ -91,10 +71,6 @@ class ContainerView(View):
 
     def before_job(self) -> None:
         self._drop_undelivered()
-
-    def remember(self, _: None) -> Answer:
-        self._settle()
-        return super().remember(None)
 
     @contextmanager
     def taken_back(self) -> Iterator[None]:
@@ -163,13 +139,12 @@ class ContainerView(View):
         if heap.posted and not self.holds_messages():
             heap.in_transit.size = heap.free_ticket = heap.posted = 0
 
-    def _settle(self) -> None:
+    def settle(self) -> None:
         if self._snapshots:
             self._run.settle(self._heap)
 
-    def _cells(self, records: Any, offsets: list[int]) -> list[bytes] | None:
-        """For those of these vertices that are in the graph."""
-        if not offsets:
+    def cells(self, records: Any, are_settled: bool) -> list[bytes] | None:
+        if not (offsets := self._snapshots if are_settled else self._present):
             return None
         rows = as_rows(records, self._vertices.stride)
         return self.pack(words_at(rows, offsets)[flags_of(rows) & ANNOUNCED != 0])
@@ -185,24 +160,6 @@ class ContainerView(View):
             return super().read(key)
         record = as_rows(view(self.record_address(slot), self._vertices.stride), self._vertices.stride)
         return [*self.values(slot), *self.pack(words_at(record, self._present))], b""
-
-    def read_many(self, keys: bytes) -> Answer:
-        _, rows = super().read_many(keys)
-        return self._cells(rows, self._present), rows
-
-    def rows(self, _: None) -> Answer:
-        (size, has_gaps, _), rows = super().rows(None)
-        return [size, has_gaps, self._cells(rows, self._present)], rows
-
-    def changes(self, is_shared: bool | None) -> Answer:
-        self._settle()
-        place, rows = super().changes(is_shared)
-        return place or self._cells(rows, self._snapshots), rows
-
-    def unreported(self, _: None) -> Answer:
-        self._settle()
-        _, rows = super().unreported(None)
-        return self._cells(rows, self._snapshots), rows
 
     def delivered(self, _: None) -> Answer:
         _, rows = super().delivered(None)

@@ -9,32 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from lollipy.kernel.cursor import CopyRow, Cursor, StateRow
-from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Buffer, Vertex, Word
+from lollipy.kernel.cursor import CopyRow, StateRow
+from lollipy.kernel.records import ANNOUNCED, NO_SLOT, WAS_DELIVERED, WAS_REPORTED, Word
 from lollipy.thresholds import THRESHOLDS
 from lollipy.worker.buffers import Answer, contents
 from lollipy.worker.object_scan import names_in_objects, names_in_records
+from lollipy.worker.rows import as_rows, exported, flags_of, words_at
 from lollipy.worker.values import UnsavableError, Values
 from lollipy.worker.view import View
 
 _FEW_ROWS = 256
-_FLAGS = Vertex.offset_of("flags")
 
 
 def _address(data: bytes) -> int:
     return np.frombuffer(data, np.uint8).ctypes.data
 
 
-def _as_rows(buffer: Buffer) -> np.ndarray:
-    return np.frombuffer(contents(buffer), np.uint8).reshape(-1, buffer.stride)
-
-
 def _keys(rows: np.ndarray) -> list[int]:
-    return rows[:, :8].copy().view(np.int64).ravel().tolist()
-
-
-def _flags(rows: np.ndarray) -> np.ndarray:
-    return rows[:, _FLAGS : _FLAGS + 4].copy().view(np.uint32).ravel()
+    return words_at(rows, [0]).ravel().tolist()
 
 
 class Transfer:
@@ -43,6 +35,7 @@ class Transfer:
     def __init__(self, view: View, views: Mapping[int, View]) -> None:
         self._view, self._views, self._view_state, self._kernel = view, views, view.view_state, view.kernel
         self._store = view.store.record
+        self._vertex_row_bytes = view.view_state.vertices.stride + view.view_state.earlier.stride
         self._chunks: Iterator[Answer] = iter(())
 
     def start(self, table: str, *arguments: Any) -> Answer:
@@ -73,7 +66,7 @@ class Transfer:
         return np.concatenate(found).tobytes()
 
     def restore_vertices(self, rows: bytes, _objects: dict[str, list]) -> Answer:
-        count = len(rows) // (self._view_state.vertices.stride + self._view_state.earlier.stride)
+        count = len(rows) // self._vertex_row_bytes
         self._views[0].make_room(count)
         self._view_state.lists_untotalled = False
         self._kernel.restore_vertices(self._view.address, _address(rows), count)
@@ -108,11 +101,11 @@ class Transfer:
     def _vertex_rows(self, limit: int) -> Iterator[np.ndarray]:
         for start in range(0, self._view_state.vertices.size, limit):
             parts = [
-                _as_rows(part)[start : start + limit]
+                as_rows(contents(part), part.stride)[start : start + limit]
                 for part in (self._view_state.vertices, self._view_state.earlier)
             ]
             rows = np.hstack(parts)
-            yield rows[_flags(rows) & (ANNOUNCED | WAS_REPORTED | WAS_DELIVERED) != 0]
+            yield rows[flags_of(rows) & (ANNOUNCED | WAS_REPORTED | WAS_DELIVERED) != 0]
 
     def _vertices(self, limit: int) -> Iterator[Answer]:
         for rows in self._vertex_rows(limit):
@@ -135,15 +128,8 @@ class Transfer:
             stride = ctypes.sizeof(StateRow) + size
             yield from self._scan(self._kernel.export_edge_states, [ctypes.addressof(side)], stride, limit)
 
-    def _scan(
-        self, entry: Any, arguments: list[int], stride: int, limit: int, slot: int | None = None
-    ) -> Iterator[Answer]:
-        memory = np.empty((limit + 256) * stride, np.uint8)  # an edge's count of equal copies is one byte
-        cursor = Cursor(end=self._view_state.vertices.size) if slot is None else Cursor(slot, slot + 1)
-        rows = Buffer(memory.ctypes.data, 0, limit + 256, stride)
-        while entry(self._view.address, *arguments, ctypes.addressof(cursor), ctypes.addressof(rows), limit):
-            yield {}, memory[: rows.size * stride].data
-            rows.size = 0
+    def _scan(self, entry: Any, *arguments: Any) -> Iterator[Answer]:
+        return (({}, rows.ravel().data) for rows in exported(entry, self._view_state, *arguments))
 
 
 class ObjectTransfer(Transfer):
@@ -159,7 +145,7 @@ class ObjectTransfer(Transfer):
 
     def restore_vertices(self, rows: bytes, objects: dict[str, list]) -> Answer:
         super().restore_vertices(rows, objects)
-        keys = _keys(self._reshaped(rows, len(objects["state"])))
+        keys = _keys(as_rows(rows, self._vertex_row_bytes))
         try:
             for key, state, reported in zip(keys, objects["state"], objects["reported.values"], strict=True):
                 if state is not None:
@@ -182,14 +168,12 @@ class ObjectTransfer(Transfer):
         return None, b""
 
     def restore_reported(self, rows: bytes, objects: dict[str, list], mask: bytes) -> Answer:
+        """With an empty mask, only the columns of vertices are taken."""
         super().restore_reported(rows, objects, mask)
         values = objects["result.values"]
-        for key, reported in zip(_keys(self._reshaped(rows, len(values))), values, strict=True):
-            self._set_reported(key, reported)
+        for key, reported in zip(_keys(as_rows(rows, self._view_state.vertices.stride)), values, strict=True):
+            self._set_reported(key, reported if any(mask) else self._owner.with_ids_of(key, reported))
         return None, b""
-
-    def _reshaped(self, rows: bytes, count: int) -> np.ndarray:
-        return np.frombuffer(rows, np.uint8).reshape(count, -1)
 
     def _set_reported(self, key: int, reported: bytes | None) -> None:
         owner = self._owner
@@ -204,7 +188,7 @@ class ObjectTransfer(Transfer):
     def _vertices(self, limit: int) -> Iterator[Answer]:
         states, reported = self._owner.states, self._owner.reported
         for rows in self._vertex_rows(limit):
-            keys, present = _keys(rows), (_flags(rows) & ANNOUNCED).tolist()
+            keys, present = _keys(rows), (flags_of(rows) & ANNOUNCED).tolist()
             packed = [
                 self._values.pack(states[key]) if is_present and key in states else None
                 for key, is_present in zip(keys, present, strict=True)
@@ -214,6 +198,7 @@ class ObjectTransfer(Transfer):
             yield {"state": packed, **columns}, rows.tobytes()
 
     def _edge_states(self, limit: int, incoming: bool) -> Iterator[Answer]:
+        self._owner.forget_kept_edges()
         found = (
             (key, neighbour, state)
             for key, states in self._owner.edge_states.items()
@@ -223,7 +208,3 @@ class ObjectTransfer(Transfer):
         while chunk := list(itertools.islice(found, limit)):
             ends = np.array([row[:2] for row in chunk], np.int64)
             yield {"state": [self._values.pack(state) for _, _, state in chunk]}, ends.tobytes()
-
-
-def open_transfer(view: View, views: Mapping[int, View]) -> Transfer:
-    return (Transfer if view.can_share_rows else ObjectTransfer)(view, views)

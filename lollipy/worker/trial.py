@@ -25,7 +25,7 @@ class Trial:
         log.seen_shape.stride = ctypes.sizeof(IndexEntry)
         self._python_state = ExitStack()
         for one in views:
-            set_aside(one, functools.partial(kernel.save_once, self._address), self._python_state)
+            set_aside(one, self._python_state)
             one.view_state.inbox.size = one.view_state.inbox_read = (
                 0  # all read, and its memory may be given back
             )

@@ -5,11 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from lollipy.native.structs import Address
 
-
-def set_aside(view: Any, save: Callable[[Address, int], int], stack: ExitStack) -> None:
-    """Closing `stack` brings it back. `save` saves some bytes of the store."""
+def set_aside(view: Any, stack: ExitStack) -> None:
+    """Closing `stack` brings it back."""
     stack.enter_context(view.taken_back())
     if view.layout.total_fields:
         stack.enter_context(view._totals.taken_back())
@@ -17,15 +15,6 @@ def set_aside(view: Any, save: Callable[[Address, int], int], stack: ExitStack) 
         return
     own = vars(view._algorithm)
     _replace(own, {name: _copied(own[name]) for name in own.keys() - view.schema.parameters.keys()}, stack)
-    if view.can_share_rows:
-        edge_state = type(view).edge_state  # not that of an outer trial, which must save nothing meanwhile
-
-        def saved_edge_state(key: int, incoming: bool, neighbour: int, address: Address) -> Any:
-            save(address, view.edge_layouts[incoming].state_size)
-            return edge_state(view, key, incoming, neighbour, address)
-
-        _replace(vars(view), {"edge_state": saved_edge_state}, stack)
-        return
     overlays = {name: Overlay(getattr(view, name)) for name in ("reported", "superseded", "_touched")}
     overlays["states"] = Overlay(view.states, copy.deepcopy)
     overlays["edge_states"] = Overlay(view.edge_states, lambda states: Overlay(states, copy.deepcopy))

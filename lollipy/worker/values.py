@@ -16,6 +16,8 @@ from typing import Any, get_args
 import msgpack
 import numpy as np
 
+from lollipy.api.dependencies import contents_of, names_in
+
 _FACTORIES = {kind.__name__: kind for kind in (bool, int, float, str, list, tuple, set, dict, Counter, deque)}
 
 
@@ -194,16 +196,7 @@ def _classes_near(algorithm: type) -> Iterator[type]:
 
 
 def _mentioned(function: FunctionType) -> list[Any]:
-    names: list[str] = []
-    codes = [function.__code__]
-    for code in codes:
-        names += code.co_names
-        codes += [constant for constant in code.co_consts if isinstance(constant, type(code))]
-    found = [function.__globals__.get(name) for name in names]
-    for cell in function.__closure__ or ():
-        try:
-            found.append(cell.cell_contents)
-        except ValueError:
-            continue
+    names = names_in(function.__code__)
+    found = [*map(function.__globals__.get, names), *map(contents_of, function.__closure__ or ())]
     modules = [thing for thing in found if isinstance(thing, ModuleType)]
     return found + [vars(module).get(name) for module in modules for name in names]

@@ -185,6 +185,13 @@ class View:
             counts[name] += count  # a variant's message may have the name of the one that it extends
         return counts
 
+    def settle(self) -> None:
+        """Before a query, bring up to date what stands in the records for results that lie outside them."""
+
+    def cells(self, records: memoryview | bytes, are_settled: bool) -> list[bytes] | None:
+        """Those results, packed, for such of these vertices as are in the graph."""
+        return None
+
     def locate(self, key: int) -> int:
         return self.store.kernel.locate(self.store.address, key)
 
@@ -198,6 +205,10 @@ class View:
         return (
             self.kernel.find_owner(self.address, key) == self.view_state.worker
         )  # a ViewState starts with its Placement
+
+    def _changed_rows(self, are_settled: bool) -> Answer:
+        rows = contents(self.view_state.changed_rows)
+        return self.cells(rows, are_settled), rows
 
     # Requests, by the name that the coordinator sends.
 
@@ -225,9 +236,9 @@ class View:
     def _totals(self) -> Any:
         from lollipy.worker.totals import Totals  # a compiled worker starts without NumPy
 
-        return Totals(self.view_state, self.layout, self.state_object)
+        return Totals(self.view_state, self.layout, self.vertex_state)
 
-    def state_object(self, key: int) -> Any:
+    def vertex_state(self, key: int) -> Any:
         """A vertex's state, where it is a Python object and no part of the record."""
         raise NotImplementedError
 
@@ -251,12 +262,18 @@ class View:
 
     def edge_results(self, request: list) -> Answer:
         """Start to read out-edges, or with no request go on. The value is None after the last chunk."""
-        from lollipy.worker.edge_results import edge_chunks  # a compiled worker starts without NumPy
+        from lollipy.worker.rows import STATE_OFFSET, exported  # a compiled worker starts without NumPy
 
         if request:
             only_noted, key = request
             slot = None if key is None else self.locate(key)
-            self._edge_chunks = iter(()) if slot == NO_SLOT else edge_chunks(self, only_noted, slot)
+            stride, limit = STATE_OFFSET + self.view_state.out_layout.state_size, THRESHOLDS.edge_result_rows
+            chunks = exported(
+                self.kernel.export_edge_results, self.view_state, [only_noted], stride, limit, slot
+            )
+            self._edge_chunks = (
+                (self.edge_cells(rows), rows.tobytes()) for rows in (() if slot == NO_SLOT else chunks)
+            )
         return next(self._edge_chunks, (None, b""))
 
     def edge_cells(self, rows: Any) -> list[bytes] | str:
@@ -273,7 +290,7 @@ class View:
     def read_many(self, keys: bytes) -> Answer:
         held = ctypes.create_string_buffer(keys)
         self.kernel.export_rows(self.address, ctypes.addressof(held), len(keys) // 8)
-        return None, contents(self.view_state.changed_rows)
+        return self._changed_rows(False)
 
     def climb(self, request: list[int]) -> Answer:
         """Follow a column of vertices from `key` for as long as they are in this partition."""
@@ -282,27 +299,34 @@ class View:
         while key != NO_VERTEX and self._owns(key) and len(trail) <= self._vertices.size:
             if (slot := self.locate(key)) == NO_SLOT:
                 return None, b""
-            trail.append(key := self.values(slot)[column])
+            key = self.values(slot)[column]
+            trail.append(key := NO_VERTEX if key is None else key)
         return trail, b""
 
     def rows(self, _: None) -> Answer:
         """Every record, unless the coordinator can read them itself. Some may be of removed vertices."""
         records = contents(self._vertices)
         has_gaps = self._vertices.size != self.store.record.vertex_count
-        return [len(records), has_gaps, None], b"" if self._segment is not None else records
+        return [
+            len(records),
+            has_gaps,
+            self.cells(records, False),
+        ], b"" if self._segment is not None else records
 
     def changes(self, is_shared: bool | None) -> Answer:
         """The records that changed. If they are many and the coordinator can read them, only their slots."""
+        self.settle()
         if is_shared and self.view_state.undelivered.size >= THRESHOLDS.fewest_shared_changes:
             self.kernel.remember(self.address, Delivery.SLOTS)
             return [self.view_state.worker, self._vertices.size * self._vertices.stride], contents(
                 self.view_state.changed_slots
             )
         self.kernel.remember(self.address, Delivery.ROWS)
-        return None, contents(self.view_state.changed_rows)
+        return self._changed_rows(True)
 
     def remember(self, _: None) -> Answer:
         """A query was answered: its rows become `vertex.reported`."""
+        self.settle()
         self.kernel.remember(self.address, Delivery.NONE)
         return None, b""
 
@@ -313,5 +337,6 @@ class View:
 
     def unreported(self, _: None) -> Answer:
         """Like `changes`, but since the last query of either kind, and nothing is remembered."""
+        self.settle()
         self.kernel.export_unreported(self.address)
-        return None, contents(self.view_state.changed_rows)
+        return self._changed_rows(True)

@@ -20,15 +20,13 @@ def open_view(store: Store, setup: Setup, worker: int, number: int) -> View:
     if setup.handlers is not None:
         return View(store, setup, worker, number)
     from lollipy.compiler.schema import Schema
-    from lollipy.worker.interpreted.object_view import ObjectView
     from lollipy.worker.interpreted.view import InterpretedView
 
     algorithm: Any = setup.algorithm
     if isinstance(algorithm, bytes):
         algorithm = pickle.loads(algorithm)  # this run's own, straight from the coordinator
         _prepare_worker_process()
-    schema = Schema(algorithm, compile=False)
-    return (InterpretedView if schema.numeric else ObjectView)(store, setup, worker, number, schema)
+    return InterpretedView(store, setup, worker, number, Schema(algorithm, compile=False))
 
 
 def open_transfer(view: View, views: Mapping[int, View]) -> Any:
@@ -36,7 +34,7 @@ def open_transfer(view: View, views: Mapping[int, View]) -> Any:
 
     if isinstance(view, container_transfer.ContainerView):
         return container_transfer.ContainerTransfer(view, views)
-    return transfer.open_transfer(view, views)
+    return (transfer.Transfer if view.can_share_rows else transfer.ObjectTransfer)(view, views)
 
 
 def _prepare_worker_process() -> None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lollipy.compiler.containers.forms import HeapField
-from lollipy.compiler.field_kinds import kind_of
+from lollipy.compiler.field_kinds import kind_of, parts_if_fitting, stored_kind
+from lollipy.compiler.fields import State
 from lollipy.compiler.schema import Schema
 from lollipy.coordinator.workers.cluster import Cluster
 from lollipy.errors import PluginError
@@ -27,7 +28,7 @@ class Answers:
     def __init__(self, schema: Schema, labels: Labels) -> None:
         self._schema, self._labels = schema, labels
         self._dtype = schema.row_dtype()
-        self._objects = PlainValues(None if schema.numeric else schema.algorithm)
+        self._objects = PlainValues(None if schema.compiled else schema.algorithm)
         self._row = row_type(schema.results)
         self._vertex_places = [
             place for place, name in enumerate(schema.results) if name in schema.vertex_columns
@@ -72,16 +73,16 @@ class Answers:
         packed = [one for values, _ in replies for one in values or ()]
         first_words = np.ndarray(len(rows), "V8", rows, VERTEX_BYTES if len(rows) else 0, rows.strides)
         is_known = first_words != np.void(bytes([UNKNOWN_RESULT]) * 8)
-        if not self._schema.numeric:
+        if not self._schema.compiled:
             is_known &= np.array([one is not None for one in packed], bool)
         rows = self._select(rows, is_known)
         return rows[".key"], self._columns(rows, [list(itertools.compress(packed, is_known))])
 
     def row(self, vertex: Any, values: Any) -> Any:
         """The row in a reply to `read`."""
-        if not self._schema.numeric:
+        if not self._schema.typed:
             return self._row(vertex, *self._with_labels(self._objects.unpack(values)))
-        if self._kinds:
+        if self._kinds or not self._schema.compiled:
             return self.row_of(vertex, self.columns_of(values), self._schema.vertex_columns)
         values = list(values)
         for place in self._vertex_places:
@@ -91,7 +92,7 @@ class Answers:
     def columns_of(self, values: Any) -> Columns:
         """A reply to `read`, as columns of one row."""
         rows = np.zeros(1, self._dtype)
-        if not self._schema.numeric:
+        if not self._schema.compiled:
             return self._columns(rows, [[values]])
         values, cells = values[: len(self._schema.result_parts)], values[len(self._schema.result_parts) :]
         for part, value in zip(self._schema.result_parts, values, strict=True):
@@ -106,13 +107,9 @@ class Answers:
     def edge_columns(self, rows: np.ndarray, cells: list[bytes]) -> Columns:
         """The edge results in the replies to `edge_results`. Each has one dimension."""
         schema, ids = self._schema, self._schema.edge_vertex_columns
-        if not schema.numeric:
-            values, columns = list(map(self._objects.unpack, cells)), {}
-            for place, name in enumerate(schema.edge_results):
-                field = schema.out_edge.fields.get(name)
-                kind = field and kind_of(field)
-                columns[name] = self._object_column(name, [row[place] for row in values], name in ids, kind)
-            return columns
+        if not schema.compiled:
+            columns = self._object_columns(schema.out_edge, schema.edge_results, ids, cells)
+            return {name: flat(column) for name, column in columns.items()}
         kinds = schema.out_edge.kinds()
         columns = self._containers([cells], {name: kinds[name] for name in schema.out_edge.heap_words()})
         for name in set(schema.edge_results) - columns.keys():
@@ -144,7 +141,7 @@ class Answers:
 
     def _columns(self, rows: np.ndarray, packed: list[list[bytes]]) -> Columns:
         results = self._schema.results
-        if self._schema.numeric:
+        if self._schema.compiled:
             nested = self._containers(packed, self._schema.heap_results) if self._schema.heap_results else {}
             return {
                 name: nested[name]
@@ -152,11 +149,16 @@ class Answers:
                 else self._stored_column(rows, name, self._kinds.get(name))
                 for name in results
             }
-        ids, kinds = self._schema.vertex_columns, self._schema.heap_results
-        values = [self._objects.unpack(row) for part in packed for row in part]
+        cells = [cell for part in packed for cell in part]
+        return self._object_columns(self._schema.vertex, results, self._schema.vertex_columns, cells)
+
+    def _object_columns(
+        self, state: State, names: Sequence[str], ids: Set[str], cells: list[bytes]
+    ) -> Columns:
+        rows = list(map(self._objects.unpack, cells))
         return {
-            name: self._object_column(name, [row[place] for row in values], name in ids, kinds.get(name))
-            for place, name in enumerate(results)
+            name: self._object_column(name, [row[place] for row in rows], name in ids, state.fields.get(name))
+            for place, name in enumerate(names)
         }
 
     def _containers(self, packed: list[list[bytes]], kinds: Mapping[str, Any]) -> Columns:
@@ -175,14 +177,19 @@ class Answers:
             numbers[are_named] = self._labels.labels(keys)
         return numbers
 
-    def _object_column(self, name: str, values: list[Any], has_ids: bool, kind: Any) -> np.ndarray:
+    def _object_column(self, name: str, values: list[Any], has_ids: bool, field: Any) -> np.ndarray:
         if has_ids:
             if not {*map(type, values)} <= {int, type(None)}:
                 raise PluginError(
                     f"the result {name!r} of {self._schema.name} is declared as a VertexId, but holds others"
                 )
             return np.array([NO_VERTEX if key is None else key for key in values], np.int64)
-        values = self._with_labels(values)
+        if self._schema.typed:
+            kind = stored_kind(field)
+            if None not in (parts := [parts_if_fitting(kind, value) for value in values]):
+                matrix = np.array(parts, kind.stored).reshape(len(values), len(kind.parts(name)))
+                return kind.column(list(matrix.T), self._labels.labels)
+        kind, values = field and kind_of(field), self._with_labels(values)
         return kind.column_of(values) if isinstance(kind, HeapField) else _column(values)
 
     def _stored_column(self, rows: np.ndarray, name: str, kind: Any) -> np.ndarray:

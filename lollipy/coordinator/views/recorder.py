@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from lollipy.compiler.schema import Schema
 from lollipy.coordinator.graph.intake import Intake
 from lollipy.coordinator.views.registry import Views
 from lollipy.coordinator.views.selection import Selection
@@ -131,7 +132,8 @@ class Recorder:
             states, nodes, before = view.legal.detours(keys) if view.legal else (NO_KEYS,) * 3
             return Layer(states, {"node": nodes, "predecessor": before}, np.ones(len(states), bool)), NO_KEYS
         rows = view.read(keys)
-        self._shapes[name] = shape = _shape(view, rows)
+        recorded = self.archive.contents.views.get(name)
+        self._shapes[name] = shape = _shape(view, rows, recorded.shape if recorded else None)
         columns = dict(rows.columns)
         for column, cells in rows.columns.items():
             if column in shape.packed:
@@ -153,18 +155,25 @@ def _delete(scratch: Path | None, owner: int) -> None:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _shape(view: View | Selection, rows: Layer) -> Shape:
+def _shape(view: View | Selection, rows: Layer, before: Shape | None) -> Shape:
     """Where a column's type depends on the rows at hand, it is packed whatever they are."""
+
+    def is_loose(schema: Schema, name: str) -> bool:
+        """The key `compile` may differ from one run to the next, and a column stays as it began."""
+        return name in before.packed if before and schema.typed else not schema.compiled
+
     if isinstance(view, View):
         ids, backwards = view.program.vertex_columns, view.schema.paths_lead_to_source
         loose = {
-            name for name, cells in rows.columns.items() if cells.dtype == object or not view.schema.numeric
+            name
+            for name, cells in rows.columns.items()
+            if cells.dtype == object or is_loose(view.schema, name)
         }
     else:
         ids, backwards, loose = view.vertex_columns, False, set()
         for name, column in view.condition.columns.items():
             schema = view.views[column.view].schema
-            if not schema.numeric or schema.result_kinds.get(column.name):
+            if is_loose(schema, name) or schema.result_kinds.get(column.name):
                 loose.add(name)
     packed = {name: outline_of(rows.columns[name]) for name in sorted(loose - ids)}
     as_saved = json.loads(json.dumps(packed))  # with lists for tuples, so that it equals a restored one

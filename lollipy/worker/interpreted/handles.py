@@ -42,11 +42,11 @@ class Owner(Protocol):
 
     def read_edge(self, address: int) -> records.EdgeValues: ...
 
-    def vertex_state(self, key: int, slot: int) -> Any: ...
+    def vertex_state(self, key: int) -> Any: ...
 
-    def reported_state(self, key: int, slot: int) -> Any: ...
+    def reported_state(self, key: int) -> Any: ...
 
-    def edge_state(self, key: int, incoming: bool, neighbour: int, address: int) -> Any: ...
+    def edge_state(self, key: int, incoming: bool, neighbour: int) -> Any: ...
 
     def post(self, sender: int, target: int, message: Any) -> None: ...
 
@@ -90,8 +90,7 @@ class EdgeHandle:
         owner = self._vertex._owner
         if owner.view_state.notes_edges and not self._incoming:
             owner.kernel.note_edge(owner.address, self.source, self.target)
-        state = self._address + owner.edge_layouts[self._incoming].state
-        return owner.edge_state(self._vertex.id, self._incoming, self.neighbour, state)
+        return owner.edge_state(self._vertex.id, self._incoming, self.neighbour)
 
     @property
     def attributes(self) -> Any:
@@ -168,11 +167,11 @@ class VertexHandle:
 
     @property
     def state(self) -> Any:
-        return self._owner.vertex_state(self.id, self._slot)
+        return self._owner.vertex_state(self.id)
 
     @property
     def reported(self) -> Any:
-        return self._owner.reported_state(self.id, self._slot)
+        return self._owner.reported_state(self.id)
 
     @property
     def attributes(self) -> Any:

@@ -100,17 +100,12 @@ class Tracer:
         return f"{side} {self._spelt(edge.neighbour)}"
 
     def _fields(self, vertex: VertexHandle, told_of: list[EdgeHandle]) -> dict[str, str]:
-        owners = [("", vertex.state)]
-        edges, schema = list(told_of), vertex._owner.schema
-        if schema.out_edge.fields or not schema.numeric:
-            edges += vertex.out_edges
-        if schema.in_edge.fields or not schema.numeric:
-            edges += vertex.in_edges
-        owners += [(f"{self._named(edge)}, ", edge.state) for edge in edges]
+        edges = [*told_of, *vertex.out_edges, *vertex.in_edges]
+        owners = [("", vertex.state), *((f"{self._named(edge)}, ", edge.state) for edge in edges)]
         return {
-            prefix + name: self._spelt(getattr(state, name))
+            prefix + name: self._spelt(value)
             for prefix, state in owners
-            for name in (dict(state._fields_) if schema.numeric else vars(state))
+            for name, value in vars(state).items()
         }
 
     def _spelt(self, value: Any) -> str:

@@ -10,7 +10,7 @@ import itertools
 import math
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from numbers import Real
 from types import SimpleNamespace
 from typing import Any
@@ -27,12 +27,14 @@ from lollipy.api.algorithm import (
     attributes_of,
 )
 from lollipy.api.attributes import category_code
+from lollipy.api.fields import fields_of
 from lollipy.api.source_locations import authors_traceback, place_of
-from lollipy.compiler.schema import Schema
+from lollipy.compiler.schema import DIGEST_BYTES, Schema, digest_of
 from lollipy.errors import PluginError, suggest
 from lollipy.kernel.records import (
     ANNOUNCED,
     ENVELOPE_BYTES,
+    KEPT,
     MOST_SPREADS,
     NO_SLOT,
     PLACE_BITS,
@@ -42,16 +44,19 @@ from lollipy.kernel.records import (
     Asked,
     Call,
     EdgeValues,
+    Phase,
     Vertex,
 )
 from lollipy.labels import FIRST_PLAIN_KEY, NO_VERTEX
 from lollipy.native.library import load
 from lollipy.native.structs import Address, view
-from lollipy.worker.buffers import append
+from lollipy.worker.buffers import Answer, append
 from lollipy.worker.interpreted.attributes import DetailReader
 from lollipy.worker.interpreted.handles import EdgeHandle, VertexHandle, view_edge_of
 from lollipy.worker.interpreted.id_order import is_lower_id
+from lollipy.worker.interpreted.states import StateClass, converting
 from lollipy.worker.interpreted.tracing import Tracer
+from lollipy.worker.object_scan import estimated_bytes
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.values import PlainValues
@@ -73,7 +78,9 @@ class Plain(Message):
 
 
 class InterpretedView(View):
-    """Declared numeric state stays in the store, as when compiled."""
+    """Its state is Python objects. The store holds a digest of the results, which is how it finds changes."""
+
+    can_share_rows = False
 
     def __init__(self, store: Store, setup: Setup, worker: int, number: int, schema: Schema) -> None:
         super().__init__(store, setup, worker, number)
@@ -91,10 +98,8 @@ class InterpretedView(View):
         self._kinds = {cls: kind for kind, cls in enumerate([*schema.messages, Plain])}
         self._classes = list(self._kinds)
         self._field_names = [[field.name for field in dataclasses.fields(cls)] for cls in self._classes]
-        self._stored = [
-            [schema.message_fields[name] for name in names] if schema.numeric and cls is not Plain else []
-            for cls, names in zip(self._classes, self._field_names, strict=True)
-        ]
+        self._convert = [converting(fields_of(cls), schema.typed) for cls in schema.messages]
+        self._convert.append(converting({}, False))
         self._values = PlainValues(schema.algorithm)
         self._summed = self._classes[self.layout.summed[0]] if self.layout.summed else None
         if setup.summing:
@@ -108,48 +113,31 @@ class InterpretedView(View):
         self._parcels: dict[int, bytes] = {}
         self._envelope = ctypes.create_string_buffer(_ENVELOPE.size)
         self._edge_values = EdgeValues()
+        self.states: dict[int, Any] = {}
+        self.edge_states: dict[int, dict[tuple[bool, int], Any]] = {}
+        self.reported: dict[int, bytes] = {}
+        self.superseded: dict[int, bytes] = {}  # delivered results that are no longer the reported ones
+        self._touched: dict[int, int] = {}  # slots by key, since the last query
+        self._of_vertex = StateClass(schema.vertex, schema.typed)
+        self._of_edge = [StateClass(state, schema.typed) for state in (schema.out_edge, schema.in_edge)]
+        self._kept: list[tuple[int, bool, int]] = []  # removed edges whose state lasts until quiet
         self._callback = self._call
         self.view_state.interpreter = id(self._callback)
-
-    @functools.cached_property
-    def _records(self) -> SimpleNamespace:
-        schema = self.schema
-        edges = schema.out_edge.handle(), schema.in_edge.handle()
-        return SimpleNamespace(
-            vertex=schema.vertex.handle(), reported=schema.vertex.handle(len(schema.results)), edges=edges
-        )
 
     def read_edge(self, address: Address) -> EdgeValues:
         """The answer holds until the next call."""
         self.kernel.read_edge(address, ctypes.addressof(self._edge_values))
         return self._edge_values
 
-    def vertex_state(self, key: int, slot: int) -> Any:
-        return self._records.vertex.from_address(self.record_address(slot) + VERTEX_BYTES)
-
-    def reported_state(self, key: int, slot: int) -> Any:
-        rows = self.view_state.earlier
-        return self._records.reported.from_address(rows.base + slot * rows.stride)
-
-    def edge_state(self, key: int, incoming: bool, neighbour: int, address: Address) -> Any:
-        return self._records.edges[incoming].from_address(address)
-
     def post(self, sender: int, target: int, message: Any) -> None:
         kind = self._kinds.get(type(message))
         if kind is None:
             if isinstance(message, Message):
                 raise TypeError(f"list {type(message).__name__} in the algorithm's `messages`")
-            if self.schema.numeric or isinstance(message, type):
+            if isinstance(message, type):
                 raise TypeError(f"vertex.send takes a message, such as Offer(1.0), not {message!r}")
             kind, message = self._kinds[Plain], Plain(message)
         ticket, values = next(self._tickets), [getattr(message, name) for name in self._field_names[kind]]
-        for place, (stored, _, _, shape) in enumerate(self._stored[kind]):  # as compiled code would keep them
-            try:
-                values[place] = shape.to_parts(values[place]) if shape else stored(values[place]).value
-            except TypeError:
-                field = f"{type(message).__name__}.{self._field_names[kind][place]}"
-                wanted = shape or type(stored().value).__name__
-                raise TypeError(f"{field} takes {wanted}, not {values[place]!r}") from None
         try:
             _ENVELOPE.pack_into(self._envelope, 0, target, sender, kind, ticket)
         except struct.error:
@@ -206,6 +194,12 @@ class InterpretedView(View):
 
     def before(self, phase: int, is_own: bool) -> None:
         """A phase begins, which may concern this view alone."""
+        if phase in (Phase.RESTART, Phase.START_OVER) and is_own:
+            self.states.clear()  # no handler has heard of the vertices that left since the last
+            self.edge_states.clear()
+            self._touched = dict.fromkeys(self.reported, 0)
+        if phase == Phase.EXTEND:
+            self.forget_kept_edges()
         if not self.holds_messages():
             self._parcels.clear()  # of messages that the kernel dropped
 
@@ -230,7 +224,10 @@ class InterpretedView(View):
         self._quiet_totals = totals
 
     def python_objects(self) -> list[Any]:
-        return [self._algorithm, *(dict(vars(cls)) for cls in type(self._algorithm).__mro__[:-1])]
+        classes = [dict(vars(cls)) for cls in type(self._algorithm).__mro__[:-1]]
+        earlier = (*self.reported.items(), *self.superseded.items())
+        reported = [(key, self._values.unpack(packed)) for key, packed in earlier]
+        return [self._algorithm, *classes, self.states, self.edge_states, reported]
 
     def _call(self) -> None:
         view_state = self.view_state
@@ -264,10 +261,10 @@ class InterpretedView(View):
     def _visit(self, slot: int) -> VertexHandle:
         self.kernel.mark_changed(self.address, slot)
         vertex = VertexHandle(self, slot)
-        self._visited = vertex.id
+        self._visited, self._touched[vertex.id] = vertex.id, slot
         return vertex
 
-    def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
+    def _call_handler(self, vertex: VertexHandle, call: int, edge: Address) -> None:
         if call == Call.VERTEX:
             self._on["on_vertex_changed"](vertex, _CHANGES[self.view_state.change])
         elif call == Call.MEMBER:
@@ -320,10 +317,7 @@ class InterpretedView(View):
         _, sender, kind, ticket = _ENVELOPE.unpack(view(address, _ENVELOPE.size))
         is_sum = self._classes[kind] is self._summed
         values = _AMOUNT.unpack(_STEP.pack(ticket)) if is_sum else self._values.unpack(self._parcels[ticket])
-        for index, field in enumerate(self._stored[kind]):
-            if field.shape:
-                values[index] = field.shape.from_parts(values[index])
-        message = self._classes[kind](*values)
+        message = self._classes[kind](*map(self._convert[kind], self._field_names[kind], values))
         message.sender = sender
         priority: Any = AT_ONCE
         if arriving:
@@ -337,6 +331,131 @@ class InterpretedView(View):
         if priority == AT_ONCE:
             self._on["on_message_received"](vertex, message)
         return float(priority)
+
+    def join(self, model: View, replaces: bool, has_same_results: bool) -> None:
+        super().join(model, replaces, has_same_results)
+        if has_same_results and isinstance(model, InterpretedView):
+            self.reported, self.superseded = model.reported, model.superseded
+            self._touched = dict.fromkeys(self.reported, 0)
+
+    def set_reported(self, key: int, packed: bytes | None) -> None:
+        if key in self.reported and self.reported[key] != packed:
+            self.superseded.setdefault(key, self.reported[key])
+        if packed is None:
+            self.reported.pop(key, None)
+        else:
+            self.reported[key] = packed
+
+    def vertex_state(self, key: int) -> Any:
+        if key not in self.states:
+            self.states[key] = self._of_vertex.new()
+        return self._of_vertex.checked(self.states[key])
+
+    def reported_state(self, key: int) -> Any:
+        if key in self.reported:
+            values = zip(self.schema.results, self._values.unpack(self.reported[key]), strict=True)
+            return SimpleNamespace(**{name: self._of_vertex.convert(name, value) for name, value in values})
+        return SimpleNamespace(**dict.fromkeys(self.schema.results) | self._of_vertex.defaults)
+
+    def with_ids_of(self, key: int, packed: bytes) -> bytes:
+        """A vertex's reported results, but with the columns of vertices from these."""
+        old, ids = vars(self.reported_state(key)), self.schema.vertex_columns
+        new = zip(self.schema.results, self._values.unpack(packed), strict=True)
+        return self._values.pack([value if name in ids else old[name] for name, value in new])
+
+    def edge_state(self, key: int, incoming: bool, neighbour: int) -> Any:
+        states = self.edge_states.setdefault(key, {})
+        if (incoming, neighbour) not in states:
+            states[incoming, neighbour] = self._of_edge[incoming].new()
+        return self._of_edge[incoming].checked(states[incoming, neighbour])
+
+    def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
+        if call == Call.VERTEX and self.view_state.change == Change.ADDED:
+            self._forget(vertex.id)
+        self._call_handler(vertex, call, edge)
+        if self.view_state.change != Change.REMOVED:
+            return
+        if call == Call.VERTEX:
+            self._forget(vertex.id)
+            if vertex.id not in self.reported:
+                del self._touched[vertex.id]
+        elif call in (Call.OUT_EDGE, Call.IN_EDGE):
+            half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour
+            if view_edge_of(self, half[1], edge).flags & KEPT:
+                self._kept.append(half)
+            else:
+                self._forget_edge(*half)
+
+    def forget_kept_edges(self) -> None:
+        while self._kept:
+            self._forget_edge(*self._kept.pop())
+
+    def _forget_edge(self, key: int, incoming: bool, neighbour: int) -> None:
+        self.edge_states.get(key, {}).pop((incoming, neighbour), None)
+
+    def _forget(self, key: int) -> None:
+        self.states.pop(key, None)
+        self.edge_states.pop(key, None)
+
+    def _packed_results(self, key: int) -> bytes:
+        state, convert = self.vertex_state(key), self._of_vertex.convert
+        try:
+            return self._values.pack([convert(one, getattr(state, one, None)) for one in self.schema.results])
+        except (TypeError, OverflowError) as error:
+            raise PluginError(f"{self.schema.name} has a result that cannot be collected: {error}") from None
+
+    def edge_cells(self, rows: Any) -> list[bytes] | str:
+        blank, names = self._of_edge[False].new(), self.schema.edge_results
+        ends = rows[:, :16].copy().view("i8").tolist()
+        states = (self.edge_states.get(src, {}).get((False, dst), blank) for src, dst in ends)
+        try:
+            return [self._values.pack([getattr(state, name, None) for name in names]) for state in states]
+        except (TypeError, OverflowError) as error:
+            return f"{self.schema.name} has an edge result that cannot be collected: {error}"
+
+    def settle(self) -> None:
+        for key, slot in self._touched.items():
+            record = Vertex.from_address(self.record_address(slot))
+            if record.key == key and record.flags & ANNOUNCED:
+                self.set_reported(key, packed := self._packed_results(key))
+                view(self.record_address(slot) + VERTEX_BYTES, DIGEST_BYTES)[:] = digest_of(packed)
+            else:
+                self.set_reported(key, None)
+        self._touched.clear()
+        if len(self.superseded) > 2 * self._vertices.size:  # where changes() is never called
+            needed = {record.key for record in self._records_in(super().delivered(None)[1])}
+            self.superseded = {key: packed for key, packed in self.superseded.items() if key in needed}
+
+    def _records_in(self, rows: memoryview | bytes) -> Iterator[Vertex]:
+        return (Vertex.from_buffer_copy(rows, start) for start in range(0, len(rows), self._vertices.stride))
+
+    def cells(self, records: memoryview | bytes, are_settled: bool) -> list[bytes]:
+        return [self._packed_results(one.key) for one in self._records_in(records) if one.flags & ANNOUNCED]
+
+    def python_bytes(self) -> int:
+        return sum(
+            map(
+                estimated_bytes,
+                (self.states, self.edge_states, self.reported, self.superseded, self._touched),
+            )
+        )
+
+    def values(self, slot: int) -> Any:
+        return self._values.unpack(self._packed_results(Vertex.from_address(self.record_address(slot)).key))
+
+    def read(self, key: int) -> Answer:
+        values, _ = super().read(key)
+        return None if values is None else self._values.pack(values), b""
+
+    def changes(self, _: bool | None) -> Answer:
+        answer = super().changes(None)
+        self.superseded.clear()
+        return answer
+
+    def delivered(self, _: None) -> Answer:
+        _, rows = super().delivered(None)
+        keys = [record.key for record in self._records_in(rows)]
+        return [self.superseded.get(key) or self.reported.get(key) for key in keys], rows
 
 
 def _nearest_attribute(schema: Schema, error: AttributeError) -> str:
