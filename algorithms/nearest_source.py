@@ -26,13 +26,13 @@ class FromSources(Tree):
     source = NO_VERTEX
 
     def on_vertex_changed(self, vertex: Vertex, change: Change) -> None:
-        if change == Change.ADDED and vertex.id in self.sources:  # type: ignore[attr-defined]
+        if change == Change.ADDED and vertex.id in self.sources:
             vertex.state.distance = 0.0
             vertex.state.source = vertex.id
 
     def on_member_changed(self, vertex: Vertex, change: Change) -> None:
         if change == Change.REMOVED:
-            self.on_set_to_infinity(vertex)  # type: ignore[attr-defined]
+            self.on_set_to_infinity(vertex)
             return
         if not self.flags_last and vertex.state.predecessor != NO_VERTEX:
             vertex.send(vertex.state.predecessor, sssp_del.RemoveFromSuccessor())

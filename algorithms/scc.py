@@ -14,6 +14,7 @@ The root of a component that has grown to over twice the core's size becomes the
 from enum import IntEnum
 
 import numpy as np
+from lollipy_algorithms.narrow import Int8, Int32
 from lollipy_algorithms.neighbours import hubs_first, scrambled
 from lollipy_algorithms.references import by_row, by_vertex
 
@@ -49,15 +50,15 @@ class Stage(IntEnum):
 
 
 class Cut(Message):
-    way: np.int8
+    way: Int8
 
 
 class Ask(Message):
-    way: np.int8
+    way: Int8
 
 
 class Reach(Message):
-    way: np.int8
+    way: Int8
 
 
 class Leave(Message):
@@ -85,13 +86,13 @@ class MayClose(Message):
 
 
 class Doubt(Message):
-    group: np.int32
+    group: Int32
 
 
 class Label(Message):
-    way: np.int8
-    group: np.int32
-    rank: np.int32
+    way: Int8
+    group: Int32
+    rank: Int32
     root: VertexId
 
 
@@ -105,7 +106,7 @@ class Count(Message):
 
 class Counted(Message):
     component: VertexId
-    size: np.int32
+    size: Int32
 
 
 def tell(vertex: Vertex, way: int, message: Message) -> None:
@@ -161,10 +162,10 @@ class StrongComponents(Algorithm):
         as_pivot: int = NO_VERTEX  # its own id, if it is the pivot or stands for it
         parents: list[VertexId] = [NO_VERTEX] * 2
         roots: list[VertexId] = [NO_VERTEX] * 2
-        ranks: list[np.int32] = [0] * 2
-        claim: np.int32  # to be the pivot
-        group: np.int32
-        stage: np.int8
+        ranks: list[Int32] = [0] * 2
+        claim: Int32  # to be the pivot
+        group: Int32
+        stage: Int8
         in_core: bool
         in_doubt: bool  # its component must be solved again
 
@@ -356,7 +357,7 @@ class StrongComponents(Algorithm):
             wake(vertex, Stage.STAND)
             return
         if vertex.state.claim == self.best_claim:
-            vertex.send(self.pivot, Abdicate())
+            vertex.send(self.pivot, Abdicate())  # type: ignore[arg-type]
             vertex.state.as_pivot = vertex.id
         vertex.state.claim = 0
         wake(vertex, Stage.REATTACH)

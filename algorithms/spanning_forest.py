@@ -14,6 +14,7 @@ solved next in the same way, from a random member. As in quicksort, that takes a
 import math
 
 import numpy as np
+from lollipy_algorithms.narrow import Int8, Int32
 from lollipy_algorithms.neighbours import degree, hubs_first
 
 from lollipy import (
@@ -44,7 +45,7 @@ _LAST = 2.0**64  # as a priority: after the offers of any better root
 class Cut(Message):
     """The edge between us has left the forest."""
 
-    stage: np.int8
+    stage: Int8
 
 
 class Walk(Message):
@@ -54,10 +55,10 @@ class Walk(Message):
     origin: VertexId
     far: VertexId  # the new edge's other end
     to_cut: float
-    rank: np.int32
+    rank: Int32
     root: VertexId
     bottleneck: float
-    depth: np.int32
+    depth: Int32
     other: VertexId
 
 
@@ -77,10 +78,10 @@ class Yield(Message):
 
 
 class Offer(Message):
-    rank: np.int32
+    rank: Int32
     root: VertexId
     bottleneck: float
-    depth: np.int32  # in ponds of this same bottleneck; it keeps them from hanging on each other
+    depth: Int32  # in ponds of this same bottleneck; it keeps them from hanging on each other
     other: VertexId  # the pond's entry
 
 
@@ -96,10 +97,10 @@ class Link(Message):
 
 class Adopt(Message):
     weight: float
-    rank: np.int32
+    rank: Int32
     root: VertexId
     bottleneck: float
-    depth: np.int32
+    depth: Int32
 
 
 def weight_between(vertex: Vertex, neighbour: VertexId) -> tuple[float, bool]:
@@ -135,12 +136,12 @@ class SpanningForest(Algorithm):
         parent: VertexId = NO_VERTEX
         parent_weight: float
         # The best Offer in this round of solving. Each offer reads these, so they lie together.
-        stage: np.int8
+        stage: Int8
         owes_offers: bool
-        rank: np.int32
+        rank: Int32
         root: VertexId = NO_VERTEX
         bottleneck: float
-        depth: np.int32
+        depth: Int32
         entry: VertexId = NO_VERTEX
         via: VertexId = NO_VERTEX
         ceiling: float  # its pond's edges are lighter than this
@@ -149,11 +150,11 @@ class SpanningForest(Algorithm):
         above_weight: float
         tree: VertexId = NO_VERTEX  # the root's id
         heaviest: float = -math.inf  # no edge up to the root is heavier
-        tree_rank: np.int32 = _UNRANKED
-        level: np.int32
+        tree_rank: Int32 = _UNRANKED
+        level: Int32
         # The walks that began here, and those that passed the edge above. One that cut it is in the Offer.
-        open_walks: np.int32
-        passes: np.int32
+        open_walks: Int32
+        passes: Int32
         is_claimed: bool
         is_placed: bool
 

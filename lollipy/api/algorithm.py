@@ -350,6 +350,11 @@ class Algorithm:
         """
         return cls
 
+    if TYPE_CHECKING:  # the engine supplies it, and only where `orders_ids` is declared
+
+        def is_lower_id(self, one: int, other: int) -> bool:
+            """Compare two vertices by the ids that users gave them."""
+
     @classmethod
     def batch_variant(cls) -> type[Algorithm]:
         """Return the class to run in place of this variant, unless `epochs=per_deletion`."""

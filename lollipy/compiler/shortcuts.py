@@ -47,7 +47,7 @@ class _Unknown:
     def _refuse(self, *_arguments: Any) -> NoReturn:
         raise TypeError
 
-    __bool__ = __eq__ = __ne__ = __hash__ = __setattr__ = _refuse  # type: ignore[assignment]
+    __bool__ = __eq__ = __ne__ = __hash__ = __setattr__ = _refuse
 
 
 def ignores_edges_while_blank(

@@ -116,12 +116,13 @@ class Publisher:
         layer, is_same = Layer.of(rows), before and before.parameters == parameters
         algorithm, labels = view.algorithm, self._graph.labels  # a selection has no algorithm
         roots = self._graph.views.by_name[name].program.arguments.roots if algorithm else ()
+        named: Iterator[Any] = map(labels.label, roots)
         self._views[name] = ViewSnapshot(
             name=name,
             uid=before.uid if before else secrets.token_hex(6),
             algorithm=algorithm and algorithm.name,
             parameters=parameters,
-            sources=before.sources if before and is_same else frozenset(map(labels.label, roots)),
+            sources=before.sources if before and is_same else frozenset(named),
             paths_lead_to_source=bool(algorithm)
             and self._graph.views.by_name[name].schema.paths_lead_to_source,
             vertex_columns=rows.vertex_columns,

@@ -72,10 +72,8 @@ class Store:
         """Make these the views. The first is the engine's own."""
         record = self.record
         fill(self.kernel, record.views, [*map(ctypes.addressof, view_states)])
-        record.first, record.all_views = (
-            ctypes.addressof(view_states[0]),
-            sum(view_state.bit for view_state in view_states),
-        )  # type: ignore[assignment]
+        record.first = ctypes.addressof(view_states[0])  # type: ignore[assignment]
+        record.all_views = sum(view_state.bit for view_state in view_states)
         record.mixed = record.copy_bytes > 0 or any(view_state.apart for view_state in view_states)
         record.patience = self._patience if len(view_states) > 1 else 0
         record.failed, record.gave_up = record.failed & record.all_views, record.gave_up & record.all_views

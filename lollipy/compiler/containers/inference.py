@@ -17,7 +17,7 @@ from lollipy.compiler.containers.primitives import MAKERS
 from lollipy.native.primitives import OURS
 from lollipy.native.shortcuts import replaced
 
-_DISPLAYS = {"build_list": list, "build_set": set, "build_map": dict}
+_DISPLAYS: dict[str, Any] = {"build_list": list, "build_set": set, "build_map": dict}
 _BUILT_INS = {id(kind): maker for kind, maker in MAKERS.items()} | {id(reversed): backwards}
 _unify_pairs, _refine_target = BaseContext.unify_pairs, SetItemRefinement._refine_target_type
 _propagate = TypeInferer.propagate_refined_type
@@ -75,7 +75,7 @@ def _refine_by_assignment(constraint: Any, inferer: Any, target: Any, *rest: Any
 def _refine_outer(inferer: Any, name: str, kind: Any) -> None:
     """`groups[key].append(item)` tells what the lists in `groups` hold."""
     _propagate(inferer, name, kind)
-    source = guard(get_definition, inferer.func_ir, name) if isinstance(kind, Container) else None
+    source: Any = guard(get_definition, inferer.func_ir, name) if isinstance(kind, Container) else None
     if getattr(source, "op", None) == "call":
         source = guard(get_definition, inferer.func_ir, source.func)
     step = getattr(source, "op", "")
@@ -101,7 +101,7 @@ def require_no_copy(lower: Any, statement: Any, given: Any, wanted: Any) -> None
     """Only a new container may be converted. Of any other, the copy would get the writes that it should."""
     if not (isinstance(given, Container) and isinstance(wanted, Container) and given.mutable):
         return
-    value = getattr(statement, "value", None)
+    value: Any = getattr(statement, "value", None)
     is_new = getattr(value, "op", None) == "binop"
     if getattr(value, "op", None) == "call":
         is_new = isinstance(lower.typeof(value.func.name), types.Function)

@@ -13,7 +13,8 @@ from lollipy.compiler.containers.forms import HASHED_KINDS, MUTABLE_KINDS
 from lollipy.kernel.heap.records import MOST_WORDS, shape_of
 from lollipy.native.primitives import OURS, WORD
 
-KEYS, VALUES, ITEMS = type({}.keys()), type({}.values()), type({}.items())
+_NOTHING: dict = {}
+KEYS, VALUES, ITEMS = type(_NOTHING.keys()), type(_NOTHING.values()), type(_NOTHING.items())
 VIEWS = (KEYS, VALUES, ITEMS)
 NEEDS_A_TYPE = (
     "compiled code cannot tell what this container holds; declare it, as in `seen: set[int] = set()`"

@@ -187,7 +187,9 @@ class Emitter:
             return cgutils.unpack_tuple(builder, value)
         if isinstance(kind, types.Float):
             return [builder.bitcast(value, WORD)]
-        bits = builder.zext(value, ir.IntType(64 * count)) if count else None
+        if not count:
+            return []
+        bits = builder.zext(value, ir.IntType(64 * count))
         return [builder.trunc(builder.lshr(bits, bits.type(64 * n)), WORD) for n in range(count)]
 
     def _from_words(self, words: Iterator[Any], kind: Any) -> Any:

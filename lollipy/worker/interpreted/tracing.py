@@ -61,7 +61,7 @@ class Tracer:
         if self._sent is not None:
             self._sent.append(f"sends {self._spelt(message)} to {self._spelt(target)}")
 
-    def note_broadcast(self, message: Message) -> None:
+    def note_broadcast(self, message: Any) -> None:
         if self._sent is not None:
             self._sent.append(f"broadcasts {self._spelt(message)}")
 

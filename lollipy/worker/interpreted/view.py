@@ -161,7 +161,7 @@ class InterpretedView(View):
         if self._tracer:
             self._tracer.note_broadcast(message)
 
-    def _amount_bits(self, message: Message) -> int:
+    def _amount_bits(self, message: object) -> int:
         (name,) = self._field_names[self.layout.summed[0]]
         if not isinstance(amount := getattr(message, name), Real):
             raise TypeError(f"{type(message).__name__}.{name} takes float, not {amount!r}")

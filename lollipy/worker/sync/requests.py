@@ -39,9 +39,8 @@ class Matcher:
     def copies(self, packed: bytes, wanted: bytes) -> Answer:
         """`wanted` has a bit for each bucket of each worker."""
         buckets, listed, record = Buckets.from_buffer_copy(packed), Buffer(stride=8), self._store.record
-        own = np.frombuffer(wanted, np.uint8).reshape(record.placement.workers, -1)[
-            ViewState.from_address(record.first).worker
-        ]
+        worker = ViewState.from_address(record.first).worker  # type: ignore[arg-type]
+        own = np.frombuffer(wanted, np.uint8).reshape(record.placement.workers, -1)[worker]
         buckets.cells = address(_held := np.unpackbits(own))
         copies = Buffer(stride=ctypes.sizeof(CopyRow) + record.copy_bytes)
         self._code.export_buckets(self._store.address, *map(ctypes.addressof, (buckets, listed, copies)))
