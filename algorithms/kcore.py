@@ -96,7 +96,7 @@ class KCore(Algorithm):
             if not state.core:
                 state.core, state.looks = UNPLACED, 0
             bounds.start(vertex, edge)
-            state.added += 1
+            state.added += opposite is None
             vertex.call_when_quiet()
             if state.core != UNPLACED:
                 bounds.renew(vertex, edge, True)
