@@ -61,9 +61,7 @@ def test_rate(into, broker, stream, tmp_path, once, figure):
     if "topic" in into:
         rows = zip(result["vertex"].to_pylist(), result["distance"].to_pylist(), strict=True)
         assert broker.distances("from-all") == {name: far if np.isfinite(far) else None for name, far in rows}
-    figure(
-        f"{total / took:,.0f} events/s: {bare / took:.2f} of the bare loop's {total / bare:,.0f} (target 0.6)"
-    )
+    figure(f"{total / took:,.0f} events/s: {bare / took:.2f} of the bare loop's {total / bare:,.0f}")
 
 
 def test_memory_when_far_behind(broker, stream, tmp_path, once, figure):

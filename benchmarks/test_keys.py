@@ -61,4 +61,4 @@ def test_cost_of_keys(form, kind, key, tmp_path, once, figure):
 
     once(seconds, key)
     plain, keyed = np.min([(seconds("none"), seconds(key)) for _ in range(3)], axis=0)
-    figure(f"{len(table) / keyed:,.0f} events/s: {plain / keyed:.2f} of the speed without keys (target 0.67)")
+    figure(f"{len(table) / keyed:,.0f} events/s: {plain / keyed:.2f} of the speed without keys")

@@ -57,7 +57,7 @@ def test_names_and_dates(kind, tmp_path, once, figure):
     keys += [f"input={path}", f"changes={tmp_path}/changes.parquet", f"output={out}"]
     took = once(command_seconds, *keys) - start_up_seconds()
     require_exact(*distances_in(out, names), stream, slice(total - stream.window - 1, None))
-    figure(f"{total:,} rows at {total / took:,.0f} a second: {took / floor:.2f}x the floor (target 1.5)")
+    figure(f"{total:,} rows at {total / took:,.0f} a second: {took / floor:.2f}x the floor")
 
 
 def timetable(days, daily=16_000, places=230):
@@ -104,7 +104,7 @@ def test_small_graph_with_many_queries(tmp_path, once, figure):
     figure(
         f"{len(src):,} trips and {len(stops):,} queries in {default:.1f} s: "
         f"{scratch / default:.1f}x recomputing "
-        f"(target 3), and {one / default:.2f} of one worker's speed (target 0.9)"
+        f"and {one / default:.2f} of one worker's speed"
     )
 
 
@@ -143,7 +143,7 @@ def test_memory_of_an_endless_stream(tmp_path, once, figure):
         return memory
 
     short = 1 << (20 if FULL else 17)
-    once(lambda: figure(f"{peak(10 * short) / peak(short):.2f}x the memory for 10x the events (target 1.15)"))
+    once(lambda: figure(f"{peak(10 * short) / peak(short):.2f}x the memory for 10x the events"))
 
 
 @pytest.mark.parametrize("isolated", ["keep", "drop"])
@@ -163,4 +163,4 @@ def test_cost_along_rising_ids(isolated, once, figure):
         once(play, graph)
         assert 49_000 < graph.stats().edges <= 50_001
     tenths = np.reshape(costs, (10, -1)).sum(axis=1)
-    figure(f"the last tenth costs {tenths[-1] / tenths[0]:.2f}x the first (target 1.3)")
+    figure(f"the last tenth costs {tenths[-1] / tenths[0]:.2f}x the first")

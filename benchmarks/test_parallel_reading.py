@@ -42,6 +42,6 @@ def test_processor_time_for_each_named_event(kind, tmp_path, once, figure, monke
     once(lambda: np.copyto(shared, nanoseconds()))
     figure(
         f"the coordinator's thread takes {shared[0]:.0f} ns an event, against {alone[0]:.0f} with no reading "
-        f"threads: {shared[0] / alone[0]:.2f} (target 0.5). "
+        f"threads: {shared[0] / alone[0]:.2f}. "
         f"Its process takes {shared[1]:.0f}, against {alone[1]:.0f}"
     )

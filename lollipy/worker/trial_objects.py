@@ -18,7 +18,7 @@ def set_aside(view: Any, stack: ExitStack) -> None:
     overlays = {name: Overlay(getattr(view, name)) for name in ("reported", "superseded", "_touched")}
     overlays["states"] = Overlay(view.states, copy.deepcopy)
     overlays["edge_states"] = Overlay(view.edge_states, lambda states: Overlay(states, copy.deepcopy))
-    _replace(vars(view), overlays, stack)
+    _replace(vars(view), {**overlays, "_kept": set(view._kept)}, stack)
 
 
 def _replace(attributes: dict[str, Any], new: Mapping[str, Any], stack: ExitStack) -> None:

@@ -15,10 +15,12 @@ class Note(Message):
 class Loose(Algorithm):
     """No value has the type that its field declares."""
 
+    results = ("total", "bits", "label", "seen")
     edge_results = ("mark",)
 
     class VertexState:
         total: int
+        bits: int = 1
         huge: int = 1
         label: float
         seen: list[int] = [0]  # noqa: RUF012
@@ -28,6 +30,7 @@ class Loose(Algorithm):
 
     def on_edge_changed(self, vertex, edge, change):
         vertex.state.huge <<= 70
+        vertex.state.bits = vertex.state.huge.bit_length()
         edge.state.mark, vertex.state.label = None, "tail"
         vertex.send(edge.target, Note(edge.weight))
         vertex.send(edge.target, "bare")
@@ -48,12 +51,12 @@ class Loose(Algorithm):
 def test_values_that_do_not_fit_their_fields(algorithm, keys, tmp_path):
     with Engine(algorithm, workers=1, state=tmp_path, history=True, **keys) as graph:
         graph.add_edge(1, 2, 0.5)
-        assert list(graph.changes()) == [(1, 0, 2**70, "tail", [0]), (2, 0.5, 1, 0.0, [0, 1])]
+        assert list(graph.changes()) == [(1, 0, 71, "tail", [0]), (2, 0.5, 1, 0.0, [0, 1])]
         graph.save(tmp_path)
     with Engine(algorithm, workers=2, state=tmp_path, history=True, **keys) as graph:
         graph.add_edge(3, 2, 0.25)
-        assert list(graph.changes()) == [(2, 0.75, 1, 0.0, [0, 1, 2]), (3, 0, 2**70, "tail", [0])]
-        assert graph.get(1) == (1, 0, 2**70, "tail", [0])
+        assert list(graph.changes()) == [(2, 0.75, 1, 0.0, [0, 1, 2]), (3, 0, 71, "tail", [0])]
+        assert graph.get(1) == (1, 0, 71, "tail", [0])
         assert graph.get(2, at=1).total == 0.5
         assert graph.query_edges()["mark"].to_pylist() == [None, None]
 

@@ -79,8 +79,10 @@ def test_closing_a_road_and_moving_the_source_on_the_map(browser, serve, square)
     assert service.rows()[BIG]["distance"] == 7
     browser.click("#closed .edit")
     browser.shows("#chosen", "distance 2")
+    browser.shows("#closed-part", "No road is closed")
     browser.click("#undo")
     browser.shows("#chosen", "distance 6")
+    browser.shows("#closed-part", "1 closed road")
     browser.click(x - reach + 4, y - 5)  # nearer to the road north than to the closed one
     browser.shows("#closed-part", "No road is closed")
     assert service.get("/v1/edges?copies=true").json["edges"] == edges

@@ -120,7 +120,7 @@ class InterpretedView(View):
         self._touched: dict[int, int] = {}  # slots by key, since the last query
         self._of_vertex = StateClass(schema.vertex, schema.typed)
         self._of_edge = [StateClass(state, schema.typed) for state in (schema.out_edge, schema.in_edge)]
-        self._kept: list[tuple[int, bool, int]] = []  # removed edges whose state lasts until quiet
+        self._kept: set[tuple[int, bool, int]] = set()  # removed edges whose state handlers may still read
         self._callback = self._call
         self.view_state.interpreter = id(self._callback)
 
@@ -198,7 +198,7 @@ class InterpretedView(View):
             self.states.clear()  # no handler has heard of the vertices that left since the last
             self.edge_states.clear()
             self._touched = dict.fromkeys(self.reported, 0)
-        if phase == Phase.EXTEND:
+        if phase == Phase.RETRACT:  # in EXTEND, a kept edge stays in sight until its own turn
             self.forget_kept_edges()
         if not self.holds_messages():
             self._parcels.clear()  # of messages that the kernel dropped
@@ -217,7 +217,8 @@ class InterpretedView(View):
         if trace:
             if self._tracer is None:
                 self._tracer = tracer = Tracer(trace[0])
-                self._on = {name: tracer.watching(name, handler) for name, handler in self._on.items()}
+                unheard = set() if self.schema.defines("on_in_edge_changed") else {"on_in_edge_changed"}
+                self._on |= {one: tracer.watching(one, self._on[one]) for one in self._on.keys() - unheard}
             self._tracer.learn(*trace[1:])
 
     def take_totals(self, totals: dict[str, Any]) -> None:
@@ -370,8 +371,13 @@ class InterpretedView(View):
         return self._of_edge[incoming].checked(states[incoming, neighbour])
 
     def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
+        is_edge = call in (Call.OUT_EDGE, Call.IN_EDGE)
+        half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour if is_edge else 0
         if call == Call.VERTEX and self.view_state.change == Change.ADDED:
             self._forget(vertex.id)
+        elif is_edge and half in self._kept and self.view_state.change == Change.ADDED:
+            self._kept.remove(half)
+            self._forget_edge(*half)
         self._call_handler(vertex, call, edge)
         if self.view_state.change != Change.REMOVED:
             return
@@ -379,12 +385,10 @@ class InterpretedView(View):
             self._forget(vertex.id)
             if vertex.id not in self.reported:
                 del self._touched[vertex.id]
-        elif call in (Call.OUT_EDGE, Call.IN_EDGE):
-            half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour
-            if view_edge_of(self, half[1], edge).flags & KEPT:
-                self._kept.append(half)
-            else:
-                self._forget_edge(*half)
+        elif is_edge and view_edge_of(self, half[1], edge).flags & KEPT:
+            self._kept.add(half)
+        elif is_edge:
+            self._forget_edge(*half)
 
     def forget_kept_edges(self) -> None:
         while self._kept:
