@@ -137,9 +137,8 @@ class Totals:
         ]
         allowed: Any = (int, np.integer, np.bool_, *[float, np.floating] * total_field.is_float)
         for cell in cells:
-            if not (
-                cell is None or (isinstance(cell, allowed) and (total_field.is_float or abs(cell) < 2**63))
-            ):
+            fits = isinstance(cell, allowed) and (total_field.is_float or -(2**63) <= cell < 2**63)
+            if not (fits or cell is None):
                 wanted = "a number" if total_field.is_float else "a 64-bit int"
                 raise PluginError(
                     f"{total_field.field} is totalled, so it must be {wanted} or None, not {cell!r}"

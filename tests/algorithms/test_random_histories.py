@@ -1,5 +1,7 @@
 """lollipy.testing: every kind of event, both epoch modes, and frames in any order."""
 
+from importlib.metadata import distribution
+
 import pytest
 from library import NAMES, keys_of
 from lollipy_algorithms.bfs import Bfs
@@ -29,6 +31,12 @@ def test_at_several_worker_counts(name):
 )
 def test_other_settings(name, keys):
     check(**quick(name), histories=2, length=70, weights=[0, 1, 1, 2], seed=len(keys), **keys)
+
+
+@pytest.mark.parametrize("name", sorted(distribution("lollipy").entry_points.select(group="lollipy").names))
+def test_every_built_in_can_be_interpreted(name):
+    needs = {"sources": [0, 3]} if name == "k_nearest" else {}
+    check(**quick(name), **needs, histories=1, length=60, workers=2, compile=False)
 
 
 @pytest.mark.parametrize("keys", [{}, {"start": 3.0}, {"window": "20s"}, {"window": 25}], ids=str)
