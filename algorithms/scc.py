@@ -148,7 +148,7 @@ class StrongComponents(Algorithm):
     results = ("component", "size")
     weighted = False
     orders_ids = True
-    start_over_beyond = 0.15
+    start_over_beyond = 2 / 3  # a fresh start builds both trees, and solves every other component
     core_size: int = total("sum", "in_core")
     core_name: int = total("max", "lowest_in_core")
     pivot: int = total("max", "as_pivot")
