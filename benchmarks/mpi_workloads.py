@@ -128,8 +128,8 @@ def _install_counters():
             traffic.update({"sends": 1, link.route: len(piece)})
         post(link, rank, piece)
 
-    def with_traffic(partition, argument):
-        value, records = counters(partition, argument)
+    def with_traffic(partition, *arguments):
+        value, records = counters(partition, *arguments)
         return value | {"traffic": dict(traffic, rounds=leaders[-1]._sequencer.serial)}, records
 
     def counted_start(leader, *arguments):

@@ -143,8 +143,7 @@ def test_reading_a_row(churn, once, figure):
     once(take_turns)
     send_all(churn.writer, churn.round[len(churn.round) // 2 :])
     figure(
-        f"{5000 / seconds['row']:,.0f} a second, "
-        f"{seconds['empty'] / seconds['row']:.2f} of an empty route (0.5)"
+        f"{5000 / seconds['row']:,.0f} a second, {seconds['empty'] / seconds['row']:.2f} of an empty route"
     )
 
 
@@ -173,7 +172,7 @@ def test_reading_while_a_stream_runs(churn, once, figure):
     idle, busy = (1e6 * statistics.median(one) for one in times.values())
     figure(
         f"median {busy:.0f} us at {np.mean(kept):,.0f} of {full:,.0f} events/s, "
-        f"{busy / idle:.2f} times idle (3); "
+        f"{busy / idle:.2f} times idle; "
         f"99th percentile {1e3 * np.percentile(times['busy'], 99):.1f} ms"
     )
 
@@ -202,7 +201,7 @@ def test_posting_arrow(workers, tmp_path, once, figure):
 
     once(take_turns)
     posted, called = map(statistics.median, seconds.values())
-    figure(f"{len(stream.src) / posted:,.0f} events/s, {called / posted:.2f} of add_edges in process (0.6)")
+    figure(f"{len(stream.src) / posted:,.0f} events/s, {called / posted:.2f} of add_edges in process")
 
 
 @contextmanager
@@ -242,9 +241,7 @@ def test_a_hundred_subscribers(churn, once, figure):
     once(take_turns)
     assert sum(received) > 100
     cost = 1 - sum(watched) / sum(alone)
-    figure(
-        f"{np.mean(watched):,.0f} events/s, which costs {cost:.0%} (20%); they got {sum(received):,} events"
-    )
+    figure(f"{np.mean(watched):,.0f} events/s, which costs {cost:.0%}; they got {sum(received):,} events")
 
 
 def test_memory_over_ten_times_the_requests(churn, once, figure):
