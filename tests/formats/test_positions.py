@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import warnings
 
 import networkx
 import pandas
@@ -157,6 +158,19 @@ def test_a_nearer_vertex_takes_over_while_a_run_reads(file, capfd):
     )
     rows = capfd.readouterr().out.splitlines()
     assert "1,7,4,mill" in rows and "2,7,1,ford" in rows
+
+
+def test_closing_before_any_read_warns_only_of_sources_that_are_missing(file):
+    def warnings_from(sources):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            with lollipy.Engine("sssp_del", sources=sources, workers=1) as graph:
+                graph.ingest([("mill", 7, 1.0)], positions=file("places", CSV))
+                graph.flush()
+        return [str(one.message) for one in caught if one.category is LollipyWarning]
+
+    assert warnings_from([(43.3, 7.3)]) == []
+    assert warnings_from([(43.3, 7.3), "moat"]) == ["the sources 'moat' never appeared in the stream"]
 
 
 def test_places_that_cannot_be_meant(file):

@@ -85,15 +85,23 @@ class Places:
         self._found: dict[str, Label] = {}
         self._looked_at: tuple[MapData, int, bool] | None = None
 
+    @property
+    def overdue(self) -> set[str]:
+        """The places to look for at the next read, because the map or the graph has changed."""
+        is_due = self._intake.map_data.positions.in_degrees and self._moment() != self._looked_at
+        return set(self.unsettled) if is_due else set()
+
     def parameters(self) -> dict[str, Any]:
         """Look for nearer vertices. Return the parameters with ids for places, if any has been found."""
-        intake, before = self._intake, dict(self._found)
-        moment = intake.map_data, intake.events, intake.expects_more
-        if intake.map_data.positions.in_degrees and moment != self._looked_at:
-            self._looked_at = moment
-            for text in sorted(self.unsettled):
+        before = dict(self._found)
+        if overdue := self.overdue:
+            self._looked_at = self._moment()
+            for text in sorted(overdue):
                 self._look_for(text)
         return {} if self._found == before else {name: self._with_ids(v) for name, v in self._given.items()}
+
+    def _moment(self) -> tuple[MapData, int, bool]:
+        return self._intake.map_data, self._intake.events, self._intake.expects_more
 
     def _with_ids(self, value: Any) -> Any:
         if isinstance(value, Mapping):

@@ -219,12 +219,13 @@ class View:
         if self._intake.sample_time > _EARLIEST_DATE and not self._has_warned_of_times:
             self._warn_of_times_of_day()
         if (absent := self.program.arguments.absent) and self._intake.events and not self.has_warned:
+            overdue, labels = self._places.overdue, ((self._labels.label(key), key) for key in absent)
+            named = (f"{absent[key]} {label!r}" for label, key in labels if label not in overdue)
+            if not (listed := ", ".join(itertools.islice(named, 5))):
+                return
             self.has_warned = True
-            named = (f"{name} {self._labels.label(key)!r}" for key, name in absent.items())
-            message = (
-                f"the {', '.join(itertools.islice(named, 5))}{self._whose()} never appeared in the stream"
-            )
-            if self._places.unsettled:
+            message = f"the {listed}{self._whose()} never appeared in the stream"
+            if self._places.unsettled - overdue:
                 message += ". A latitude and a longitude need a map, or positions= in degrees"
             warn(message)
 
