@@ -63,8 +63,9 @@ def test_every_edit_takes_effect(write, keys):
 
 
 def test_an_imported_module_is_not_mixed_with_its_edited_file(write, folder):
+    """No other test compiles this formula. Cached code would rightly run, with no need of the file."""
     sys.path.append(str(folder))
-    file = write("imported.py", PLAIN)
+    file = write("imported.py", SCORE.format(imports="", formula="message.weight + 0.125"))
     from imported import Score
 
     file.write_text(file.read_text().replace("max(e.weight for", "max(9.00e-01 for"))

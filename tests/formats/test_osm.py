@@ -307,7 +307,7 @@ def test_monaco_against_osmnx(read, tmp_path, shared_data, osmnx):
     ours = read(pbf, weight="metres").weights
     assert ours == pytest.approx({(u, v): length for u, v, length in theirs.edges(data="length")})
     with lollipy.Engine("sssp_del", source=source, workers=1) as graph:
-        graph.ingest(pbf, weight="metres")
+        graph.ingest(pbf, weight="metres", restrictions=False)  # OSMnx heeds none
         reached = {row.vertex: row.distance for row in graph.query() if row.distance < math.inf}
     assert reached == pytest.approx(
         networkx.single_source_dijkstra_path_length(theirs, source, weight="length")
