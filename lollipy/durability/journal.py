@@ -235,13 +235,14 @@ class Journal:
         """The rows that differ from the answer before. They reach the disk with the next sync."""
         if program.number not in self._answers:
             self._answers[program.number] = Shapes(program.schema).answer
-        table = self._answers[program.number].table(b"".join(records for _, records in changed))
+        shape = self._answers[program.number]
+        table = shape.table(b"".join(records for _, records in changed))
         if program.schema.packs_results:
             name = "containers.result" if program.schema.compiled else "result.values"
             table[name] = values = object_column([None] * len(table["vertex"]))
             values[table["present"]] = object_column([row for rows, _ in changed for row in rows])
         if delivered or len(table["vertex"]):
-            table = to_numbers(program.schema, program.schema.vertex, table)
+            table = to_numbers(program.schema, shape, table)
             self._append("answer", table, delivered=delivered, view=program.number)
 
     def _append(self, kind: str, table: Table, **fields: Any) -> None:

@@ -154,7 +154,7 @@ def _in_chunks(
 
 def _table(schema: Schema, shape: Shape, objects: dict[str, list], records: Any) -> Table:
     columns = {name: object_column(values) for name, values in objects.items()}
-    return to_numbers(schema, shape.state, shape.table(records) | columns)
+    return to_numbers(schema, shape, shape.table(records) | columns)
 
 
 def _chunks(

@@ -22,15 +22,26 @@ def _fields(state: State, count: int | None = None) -> Fields:
     return {name: (np.dtype(stored), record.offset_of(name)) for name, stored, *_ in record._fields_}
 
 
-def _placed(prefix: str, fields: Fields, start: int) -> Fields:
-    return {f"{prefix}.{name}": (kind, start + offset) for name, (kind, offset) in fields.items()}
-
-
 class Shape:
-    """One kind of packed record. Its flags are stored as a true-or-false column each."""
+    """One kind of packed record. Its flags are stored as a true-or-false column each.
 
-    def __init__(self, state: State, fields: Fields, size: int, flags: Sequence[str] = ()) -> None:
-        self.state, self._names, self._flags = state, list(fields), flags
+    After its ids come `groups` of the fields of `state`. Each has a prefix for its columns, and an offset.
+    """
+
+    def __init__(
+        self,
+        ids: Fields,
+        state: State,
+        groups: Mapping[str, tuple[Fields, int]],
+        size: int,
+        flags: Sequence[str] = (),
+    ) -> None:
+        fields = ids | {
+            f"{prefix}.{name}": (kind, start + offset)
+            for prefix, (group, start) in groups.items()
+            for name, (kind, offset) in group.items()
+        }
+        self.state, self.prefixes, self._names, self._flags = state, list(groups), list(fields), flags
         fields = fields | ({"flags": ("u4", Vertex.offset_of("flags"))} if flags else {})
         formats, offsets = zip(*fields.values(), strict=True)
         self.dtype = np.dtype(
@@ -63,23 +74,18 @@ class Shapes:
         record = VERTEX_BYTES + len(schema.layout.blank_state)
         result = -(-struct.calcsize(schema.layout.result_format) // 8) * 8
         key: Fields = {"vertex": ("i8", 0)}
-        self.vertices = Shape(
-            schema.vertex,
-            key
-            | _placed("state", state, VERTEX_BYTES)
-            | _placed("reported", results, record)
-            | _placed("delivered", results, record + result),
-            record + 2 * result,
-            list(_FLAGS),
-        )
-        self.answer = Shape(
-            schema.vertex, key | _placed("result", results, VERTEX_BYTES), record, ["present"]
-        )
+        groups = {
+            "state": (state, VERTEX_BYTES),
+            "reported": (results, record),
+            "delivered": (results, record + result),
+        }
+        self.vertices = Shape(key, schema.vertex, groups, record + 2 * result, list(_FLAGS))
+        self.answer = Shape(key, schema.vertex, {"result": (results, VERTEX_BYTES)}, record, ["present"])
         self.edge_states = {
             incoming: Shape(
+                {"dst" if incoming else "src": ("i8", 0), "src" if incoming else "dst": ("i8", 8)},
                 side,
-                {"dst" if incoming else "src": ("i8", 0), "src" if incoming else "dst": ("i8", 8)}
-                | _placed("state", _fields(side) if schema.compiled else {}, _ENDS_BYTES),
+                {"state": (_fields(side) if schema.compiled else {}, _ENDS_BYTES)},
                 _ENDS_BYTES + len(blank),
             )
             for incoming, side, blank in (

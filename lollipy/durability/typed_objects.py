@@ -13,6 +13,7 @@ from lollipy.compiler.field_kinds import parts_if_fitting, stored_kind
 from lollipy.compiler.fields import State
 from lollipy.compiler.schema import DIGEST_BYTES, Schema, digest_of
 from lollipy.durability.records import Table, object_column
+from lollipy.durability.tables import Shape
 from lollipy.errors import UsageError
 from lollipy.kernel.records import UNKNOWN_RESULT
 from lollipy.worker.values import PlainValues, Values
@@ -58,19 +59,14 @@ class _Group:
 _group = functools.lru_cache(16)(_Group)
 
 
-def to_numbers(schema: Schema, state: State, table: Table) -> Table:
+def to_numbers(schema: Schema, shape: Shape, table: Table) -> Table:
     """Turn a table from the workers into the one that is saved."""
     if schema.compiled or not schema.typed:
         return table
     saved = dict(table)
-    for prefix, (name, _) in _GROUPS.items():
-        if name not in table:
-            continue
-        group, cells, digests = (
-            _group(schema, state, prefix),
-            saved.pop(name),
-            saved.pop(f"{prefix}.digest", None),
-        )
+    for prefix in shape.prefixes:
+        group, (name, _) = _group(schema, shape.state, prefix), _GROUPS[prefix]
+        cells, digests = saved.pop(name), saved.pop(f"{prefix}.digest", None)
         rows, misfits = np.ndarray(len(cells), group.dtype, bytearray(group.blank * len(cells))), {}
         for place, cell in enumerate(cells):
             cell = cell or (table["reported.values"][place] if prefix == "delivered" else None)
@@ -86,7 +82,7 @@ def to_numbers(schema: Schema, state: State, table: Table) -> Table:
     return saved
 
 
-def to_objects(schema: Schema, state: State, saved: Table) -> Table:
+def to_objects(schema: Schema, shape: Shape, saved: Table) -> Table:
     """Undo `to_numbers`."""
     if schema.compiled and any(name in saved for name, _ in _GROUPS.values()):
         raise UsageError(
@@ -96,9 +92,8 @@ def to_objects(schema: Schema, state: State, saved: Table) -> Table:
     if schema.compiled or not schema.typed:
         return saved
     table, size = dict(saved), len(next(iter(saved.values())))
-    is_answer = "vertex" in saved and "reported" not in saved
-    for prefix in ["result"] if is_answer else ["state", *["reported", "delivered"] * ("vertex" in saved)]:
-        group, (name, flag) = _group(schema, state, prefix), _GROUPS[prefix]
+    for prefix in shape.prefixes:
+        group, (name, flag) = _group(schema, shape.state, prefix), _GROUPS[prefix]
         rows, cells = np.zeros(size, group.dtype), saved.get(name, object_column([None] * size)).copy()
         for part in group.dtype.names or ():
             rows[part] = table.pop(part)

@@ -84,7 +84,7 @@ class ViewRestorer:
         """Send each row to the owner of the vertex that its record starts with."""
 
         def shared_out(table: Table) -> dict[int, list]:
-            table = to_objects(self.program.schema, shape.state, table)
+            table = to_objects(self.program.schema, shape, table)
             objects = {name: column.tolist() for name, column in table.items() if column.dtype == object}
             records = shape.records(table)
             return shares(self._pipeline.router, request, records, records.itemsize, arguments, objects)
