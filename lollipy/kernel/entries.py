@@ -58,7 +58,6 @@ _ENTRIES = {
     "export_unreported": ("export", 1),
     "move_edges": ("relayout", 2),
     "save_for_trial": ("undo_log", 4),
-    "save_once": ("undo_log", 3),
     "save_spans": ("undo_log", 4),
     "set_memory_aside": ("undo_log", 1),
     "put_back": ("undo_log", 1),
