@@ -57,6 +57,7 @@ from lollipy.worker.interpreted.id_order import is_lower_id
 from lollipy.worker.interpreted.states import StateClass, converting
 from lollipy.worker.interpreted.tracing import Tracer
 from lollipy.worker.object_scan import estimated_bytes
+from lollipy.worker.rows import words_at
 from lollipy.worker.setup import Setup
 from lollipy.worker.store import Store
 from lollipy.worker.values import PlainValues
@@ -371,24 +372,26 @@ class InterpretedView(View):
         return self._of_edge[incoming].checked(states[incoming, neighbour])
 
     def _announce(self, vertex: VertexHandle, call: int, edge: Address) -> None:
-        is_edge = call in (Call.OUT_EDGE, Call.IN_EDGE)
-        half = vertex.id, call == Call.IN_EDGE, self.read_edge(edge).neighbour if is_edge else 0
-        if call == Call.VERTEX and self.view_state.change == Change.ADDED:
+        change, incoming = self.view_state.change, call == Call.IN_EDGE
+        is_edge = incoming or call == Call.OUT_EDGE
+        if change == Change.ADDED and call == Call.VERTEX:
             self._forget(vertex.id)
-        elif is_edge and half in self._kept and self.view_state.change == Change.ADDED:
-            self._kept.remove(half)
-            self._forget_edge(*half)
+        elif change == Change.ADDED and is_edge and self._kept:
+            half = vertex.id, incoming, self.read_edge(edge).neighbour
+            if half in self._kept:
+                self._kept.remove(half)
+                self._forget_edge(*half)
         self._call_handler(vertex, call, edge)
-        if self.view_state.change != Change.REMOVED:
-            return
-        if call == Call.VERTEX:
+        if change == Change.REMOVED and call == Call.VERTEX:
             self._forget(vertex.id)
             if vertex.id not in self.reported:
                 del self._touched[vertex.id]
-        elif is_edge and view_edge_of(self, half[1], edge).flags & KEPT:
-            self._kept.add(half)
-        elif is_edge:
-            self._forget_edge(*half)
+        elif change == Change.REMOVED and is_edge:
+            half = vertex.id, incoming, self.read_edge(edge).neighbour
+            if view_edge_of(self, incoming, edge).flags & KEPT:
+                self._kept.add(half)
+            else:
+                self._forget_edge(*half)
 
     def forget_kept_edges(self) -> None:
         while self._kept:
@@ -410,7 +413,7 @@ class InterpretedView(View):
 
     def edge_cells(self, rows: Any) -> list[bytes] | str:
         blank, names = self._of_edge[False].new(), self.schema.edge_results
-        ends = rows[:, :16].copy().view("i8").tolist()
+        ends = words_at(rows, [0, 8]).tolist()
         states = (self.edge_states.get(src, {}).get((False, dst), blank) for src, dst in ends)
         try:
             return [self._values.pack([getattr(state, name, None) for name in names]) for state in states]
